@@ -1,0 +1,20 @@
+import { compareText, type Value } from "./value.ts";
+
+/**
+ * Named values, such as a unit's relation data, sorted by name. They are pairs and not an object so
+ * that `__proto__` is a name like any other. In a bag of changes, null stands for deletion.
+ */
+export type Bag = readonly (readonly [name: string, value: Value])[];
+
+export function bagOf(entries: Iterable<Bag[number]>): Bag {
+  return [...new Map(entries)].sort(([a], [b]) => compareText(a, b));
+}
+
+/** `bag` with `changes` applied. */
+export function merged(bag: Bag, changes: Iterable<Bag[number]>): Bag {
+  return bagOf([...bag, ...changes]).filter(([, value]) => value !== null);
+}
+
+export function valueIn(bag: Bag, name: string): Value {
+  return bag.find(([candidate]) => candidate === name)?.[1] ?? null;
+}

@@ -1,0 +1,139 @@
+/** Everything in which format 1, format 2 and modern charms differ. Nothing else asks which one a charm is. */
+import { floatYaml } from "./floats.ts";
+import { dumpJson } from "./json.ts";
+import { pythonStr } from "./python.ts";
+import { Refusal } from "./refusal.ts";
+import { decodeDocument, decodeUtf8, quote } from "./text.ts";
+import { isType, type Value } from "./value.ts";
+import { dumpJujuYaml, dumpPyYaml } from "./yaml-dump.ts";
+import { loadYaml, type YamlReading } from "./yaml-load.ts";
+
+export const DIALECT_NAMES = ["1", "2", "modern"] as const;
+export type DialectName = (typeof DIALECT_NAMES)[number];
+
+export interface Dialect {
+  /** The value that the text after `key=` stands for. */
+  parse(text: string): Value;
+  /** The text of the file in `key=@path`. Absent where `@` is an ordinary character. */
+  readonly decodeFile?: (bytes: Buffer) => string;
+  /** How a YAML file of settings is read. */
+  readonly fileReading: Extract<YamlReading, "text" | "pyyaml">;
+  /** Whether writing this value removes its key. */
+  deletes(value: Value): boolean;
+  readonly repeatedKey: "last wins" | "refused";
+  /** The complaint about an argument that is not `key=value`. */
+  malformed(argument: string): string;
+  /** What `charmer set` does: parse as above and check the result, or go by the option's declared type. */
+  readonly setBy: "dialect" | "declared type";
+
+  /** A stored relation value as this charm reads it, whoever wrote it. */
+  received(value: Value): Value;
+  /** What `relation-get` and `config-get` print by default. */
+  smart(value: Value): string;
+  /** What `--format json` prints. */
+  json(value: Value): string;
+  /** What `--format yaml` prints. */
+  yaml(value: Value): string;
+  /** Whether `relation-get` has `--format shell`. */
+  readonly hasShellFormat: boolean;
+
+  /** What a failed relation hook halts. */
+  readonly relationFailureHalts: "relation" | "unit";
+  /** Variables that hooks get beyond the common ones, given those. */
+  extraEnvironment(common: Readonly<Record<string, string>>): Record<string, string>;
+}
+
+/** Earlier names of hook variables, from Ensemble, Python Juju and Juju 1, and what they are called now. */
+const FORMER_NAMES = {
+  JUJU_AGENT_SOCKET: "JUJU_AGENT_SOCKET_ADDRESS",
+  JUJU_CLIENT_ID: "JUJU_CONTEXT_ID",
+  JUJU_ENV_NAME: "JUJU_MODEL_NAME",
+  JUJU_ENV_UUID: "JUJU_MODEL_UUID",
+  ENSEMBLE_AGENT_SOCKET: "JUJU_AGENT_SOCKET_ADDRESS",
+  ENSEMBLE_CLIENT_ID: "JUJU_CONTEXT_ID",
+  ENSEMBLE_UNIT_NAME: "JUJU_UNIT_NAME",
+  ENSEMBLE_RELATION: "JUJU_RELATION",
+  ENSEMBLE_REMOTE_UNIT: "JUJU_REMOTE_UNIT",
+} as const;
+
+function formerEnvironment(format: string, common: Readonly<Record<string, string>>): Record<string, string> {
+  const environment: Record<string, string> = { _JUJU_CHARM_FORMAT: format, JUJU_PYTHONPATH: "" };
+  for (const [former, current] of Object.entries(FORMER_NAMES)) {
+    if (common[current] !== undefined) environment[former] = common[current];
+  }
+  return environment;
+}
+
+/** A value in format 2's words, with no final newline. */
+export function format2Text(value: Value): string {
+  return dumpPyYaml(value).replace(/\n$/, "");
+}
+
+/** Null prints nothing at all, in every dialect. */
+const unlessNull =
+  (print: (value: Value) => string) =>
+  (value: Value): string =>
+    value === null ? "" : print(value);
+
+/** Juju's default output, which is also that of every dialect outside `relation-get` and `config-get`. */
+export function jujuSmart(value: Value): string {
+  if (value === null || value === "") return "";
+  if (typeof value === "string" || typeof value === "boolean") return `${pythonStr(value)}\n`;
+  if (isType(value, "list") && value.items.every((item) => typeof item === "string")) {
+    return value.items.map((item) => `${item}\n`).join("");
+  }
+  return dumpJujuYaml(value);
+}
+
+const bothFormats = {
+  repeatedKey: "last wins",
+  malformed: (argument) => `Expected \`option=value\`. Found \`${argument}\``,
+  setBy: "dialect",
+  received: (value) => value,
+  json: (value) => `${dumpJson(value)}\n`,
+  yaml: unlessNull((value) => dumpJujuYaml(value, floatYaml)),
+  hasShellFormat: true,
+  relationFailureHalts: "relation",
+} as const satisfies Partial<Dialect>;
+
+export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
+  1: {
+    ...bothFormats,
+    parse: (text) => text,
+    decodeFile: decodeUtf8,
+    fileReading: "text",
+    deletes: (value) => value === null || (typeof value === "string" && /^[ \t-\r]*$/.test(value)),
+    smart: unlessNull((value) => `${pythonStr(value)}\n`),
+    extraEnvironment: (common) => formerEnvironment("1", common),
+  },
+  2: {
+    ...bothFormats,
+    parse(text) {
+      try {
+        return loadYaml(text, "pyyaml");
+      } catch {
+        throw new Refusal("Invalid YAML value");
+      }
+    },
+    decodeFile: decodeDocument,
+    fileReading: "pyyaml",
+    deletes: (value) => value === null,
+    smart: unlessNull(dumpPyYaml),
+    extraEnvironment: (common) => formerEnvironment("2", common),
+  },
+  modern: {
+    parse: (text) => text,
+    fileReading: "text",
+    deletes: (value) => value === null || value === "",
+    repeatedKey: "refused",
+    malformed: (argument) => `expected "key=value", got ${quote(argument)}`,
+    setBy: "declared type",
+    received: (value) => (typeof value === "string" ? value : format2Text(value)),
+    smart: jujuSmart,
+    json: (value) => `${dumpJson(value, String)}\n`,
+    yaml: unlessNull(dumpJujuYaml),
+    hasShellFormat: false,
+    relationFailureHalts: "unit",
+    extraEnvironment: () => ({}),
+  },
+};

@@ -1,0 +1,29 @@
+import { getSystemErrorMap } from "node:util";
+
+/** A request that charmer declines. Its message is written for the user and names the cause. */
+export class Refusal extends Error {}
+
+/** A refusal of the way a command or tool was called, rather than of what it asked. Exit status 2. */
+export class UsageError extends Refusal {}
+
+/** The code of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+/** The cause of any error in words. A system error loses its code, call and path. */
+export function causeOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const errno = "errno" in error && typeof error.errno === "number" ? error.errno : 0;
+  return getSystemErrorMap().get(errno)?.[1] ?? error.message;
+}
+
+/** Runs `work`, and prefixes the message of any refusal with where it arose. */
+export function within<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof Refusal) error.message = `${place}: ${error.message}`;
+    throw error;
+  }
+}

@@ -1,0 +1,81 @@
+/**
+ * A YAML 1.1 value as plain JSON data, so that it crosses the store and the wire unchanged and two
+ * values are equal exactly when their structures are.
+ */
+export type Value = null | boolean | string | Int | Float | Timestamp | Bytes | List | Mapping;
+
+/** Decimal digits, of any length. */
+export type Int = { readonly type: "int"; readonly text: string };
+/** Text that `Number` reads back exactly, since JSON has no infinity, NaN or negative zero. */
+export type Float = { readonly type: "float"; readonly text: string };
+/** A date, or a date and time in UTC, as PyYAML prints it. */
+export type Timestamp = { readonly type: "date"; readonly text: string };
+export type Bytes = { readonly type: "bytes"; readonly base64: string };
+export type List = { readonly type: "list"; readonly items: readonly Value[] };
+/** Entries are sorted by key, and keys are distinct scalars. */
+export type Mapping = { readonly type: "map"; readonly entries: readonly Entry[] };
+export type Entry = readonly [key: Value, value: Value];
+
+export const int = (number: bigint | number): Int => ({ type: "int", text: String(number) });
+
+export const float = (number: number): Float => ({
+  type: "float",
+  text: Object.is(number, -0) ? "-0" : String(number),
+});
+
+export const list = (items: Iterable<Value>): List => ({ type: "list", items: [...items] });
+
+export const mapping = (entries: Iterable<Entry>): Mapping => ({
+  type: "map",
+  entries: [...entries].sort(([a], [b]) => compareKeys(a, b)),
+});
+
+/** A mapping with the given fields, less those that are undefined. */
+export const fields = (object: Readonly<Record<string, Value | undefined>>): Mapping =>
+  mapping(Object.entries(object).filter((entry): entry is [string, Value] => entry[1] !== undefined));
+
+type Tagged = Extract<Value, { type: string }>;
+
+export function isType<T extends Tagged["type"]>(
+  value: Value | undefined,
+  type: T,
+): value is Extract<Tagged, { type: T }> {
+  return typeof value === "object" && value?.type === type;
+}
+
+/** The value under a string key. */
+export function lookup(map: Mapping, key: string): Value | undefined {
+  return map.entries.find(([candidate]) => candidate === key)?.[1];
+}
+
+/** What kind of thing a value is, for an error message: "a list". */
+export function kindOf(value: Value): string {
+  if (value === null) return "nothing";
+  if (typeof value !== "object") return `a ${typeof value}`;
+  return KINDS[value.type];
+}
+
+const KINDS = {
+  int: "an integer",
+  float: "a float",
+  date: "a date",
+  bytes: "binary data",
+  list: "a list",
+  map: "a map",
+} as const;
+
+/** String order, the same in every locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** Numbers in numeric order, then other scalars, then strings. */
+function compareKeys(a: Value, b: Value): number {
+  if (typeof a === "string") return typeof b === "string" ? compareText(a, b) : 1;
+  if (typeof b === "string") return -1;
+  return magnitude(a) - magnitude(b) || compareText(JSON.stringify(a), JSON.stringify(b));
+}
+
+function magnitude(key: Value): number {
+  return isType(key, "int") || isType(key, "float") ? Number(key.text) : Number.MAX_VALUE;
+}

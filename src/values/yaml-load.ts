@@ -1,0 +1,139 @@
+/** YAML text to values. js-yaml parses; the tags here decide what each node means. */
+import {
+  defineMappingTag,
+  defineScalarTag,
+  defineSequenceTag,
+  loadAll,
+  mergeTag,
+  NOT_RESOLVED,
+  Schema,
+  strTag,
+  type TagDefinition,
+  YAMLException,
+} from "js-yaml";
+import { causeOf, Refusal } from "./refusal.ts";
+import { JUJU_RULES, NULL_RULE, PYYAML_RULES, type ScalarRule } from "./scalars.ts";
+import { type Entry, float, isType, type List, list, type Mapping, mapping, type Value } from "./value.ts";
+
+/**
+ * - `pyyaml`: as PyYAML's safe loader reads.
+ * - `juju`: as Juju reads charm files. Keys stay as they were written.
+ * - `text`: every scalar but null stays as it was written.
+ */
+export type YamlReading = "pyyaml" | "juju" | "text";
+
+/** A few lines of aliases can stand for gigabytes. No document may grow by more than this, or nest deeper. */
+const MAX_EXPANSION = 16 * 1024 * 1024;
+const MAX_DEPTH = 100;
+
+/** The one document in `text`, or null if it is empty. Of repeated keys the last wins. */
+export function loadYaml(text: string, reading: YamlReading): Value {
+  let documents: unknown[];
+  try {
+    documents = loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw new Refusal(causeOf(error));
+    throw new Refusal(error.mark ? `line ${error.mark.line + 1}: ${error.reason}` : error.reason);
+  }
+  if (documents.length > 1) throw new Refusal(`expected one YAML document, found ${documents.length}`);
+  const value = valueOfNode(documents[0] ?? null);
+  if (text.includes("*")) checkExpansion(value, 2 * text.length + MAX_EXPANSION);
+  return value;
+}
+
+/** A typed scalar that still knows its spelling, in case it turns out to be a key. */
+class Spelled {
+  constructor(
+    readonly text: string,
+    readonly value: Value,
+  ) {}
+}
+
+function valueOfNode(node: unknown): Value {
+  return node instanceof Spelled ? node.value : (node as Value);
+}
+
+export const yamlTag = (name: string): string => `tag:yaml.org,2002:${name}`;
+const loadOnly = (): boolean => false;
+
+function scalarTag(rule: ScalarRule): TagDefinition {
+  return defineScalarTag(yamlTag(rule.tag), {
+    implicit: true,
+    identify: loadOnly,
+    resolve(text, explicit) {
+      if (rule.pattern.test(text)) return new Spelled(text, rule.read(text));
+      // `!!float 1` is a float, although a bare `1` is not.
+      const isNumber = explicit && rule.tag === "float" && /^[-+]?\d+(?:[eE][-+]?\d+)?$/.test(text);
+      return isNumber ? new Spelled(text, float(Number(text))) : NOT_RESOLVED;
+    },
+  });
+}
+
+const binaryTag = defineScalarTag(yamlTag("binary"), {
+  identify: loadOnly,
+  resolve(text) {
+    if (!/^[\sA-Za-z\d+/=]*$/.test(text)) return NOT_RESOLVED;
+    return new Spelled(text, { type: "bytes", base64: Buffer.from(text, "base64").toString("base64") });
+  },
+});
+
+function listTag(name: string): TagDefinition {
+  return defineSequenceTag<Value[], List>(yamlTag(name), {
+    identify: loadOnly,
+    create: () => [],
+    addItem: (items, node) => void items.push(valueOfNode(node)),
+    finalize: list,
+  });
+}
+
+function mapTag(name: string, keyOf: (node: unknown) => Value): TagDefinition {
+  const identity = (node: unknown): string => JSON.stringify(keyOf(node));
+  return defineMappingTag<Map<string, Entry>, Mapping>(yamlTag(name), {
+    identify: loadOnly,
+    create: () => new Map(),
+    addPair(entries, node, value) {
+      const key = keyOf(node);
+      if (isCollection(key)) return "a list or a map cannot be a key";
+      entries.set(identity(key), [key, valueOfNode(value)]);
+      return "";
+    },
+    has: (entries, node) => !isCollection(keyOf(node)) && entries.has(identity(node)),
+    keys: (map) => map.entries.map(([key]) => key),
+    get: (map, key) => map.entries.find(([candidate]) => candidate === key)?.[1],
+    finalize: (entries) => mapping(entries.values()),
+  });
+}
+
+function isCollection(value: Value): value is List | Mapping {
+  return isType(value, "list") || isType(value, "map");
+}
+
+function schema(rules: readonly ScalarRule[], keyOf: (node: unknown) => Value): Schema {
+  return new Schema([
+    strTag,
+    mergeTag,
+    binaryTag,
+    ...rules.map(scalarTag),
+    ...["seq", "omap", "pairs"].map(listTag),
+    ...["map", "set"].map((name) => mapTag(name, keyOf)),
+  ]);
+}
+
+const asWritten = (node: unknown): Value => (node instanceof Spelled ? node.text : valueOfNode(node));
+
+const SCHEMAS: Readonly<Record<YamlReading, Schema>> = {
+  pyyaml: schema(PYYAML_RULES, valueOfNode),
+  juju: schema(JUJU_RULES, asWritten),
+  text: schema([NULL_RULE], asWritten),
+};
+
+function checkExpansion(root: Value, limit: number): void {
+  let size = 0;
+  const visit = (value: Value, depth: number): void => {
+    size += isCollection(value) ? 16 : JSON.stringify(value).length;
+    if (size > limit || depth > MAX_DEPTH) throw new Refusal("its aliases expand to too much data");
+    if (isType(value, "list")) for (const item of value.items) visit(item, depth + 1);
+    else if (isType(value, "map")) for (const part of value.entries.flat()) visit(part, depth + 1);
+  };
+  visit(root, 0);
+}
