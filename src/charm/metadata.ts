@@ -1,0 +1,99 @@
+/** metadata.yaml. Unknown keys are ignored, as Juju ignores them. */
+import { quote } from "../values/text.ts";
+import type { Field } from "./field.ts";
+
+export type Role = "provider" | "requirer" | "peer";
+
+export interface Endpoint {
+  readonly name: string;
+  readonly role: Role;
+  readonly interface: string;
+  readonly scope: "global" | "container";
+  /** How many relations the endpoint may have at once. */
+  readonly limit: number | null;
+}
+
+export interface Metadata {
+  readonly name: string;
+  readonly summary: string;
+  readonly subordinate: boolean;
+  readonly endpoints: readonly Endpoint[];
+  readonly extraBindings: readonly string[];
+}
+
+const SECTIONS = { provides: "provider", requires: "requirer", peers: "peer" } as const;
+
+export const NAME_RULE =
+  "use lower-case letters, digits and hyphens, with a letter first and in every part between hyphens";
+
+/** Whether a charm or an application may have this name. Such a name is safe as part of a path. */
+export function isValidName(name: string): boolean {
+  const parts = name.split("-");
+  const isPart = (part: string): boolean => /^[a-z\d]+$/.test(part) && /[a-z]/.test(part);
+  return name.length <= 128 && /^[a-z]/.test(name) && parts.every(isPart);
+}
+
+export function parseMetadata(root: Field): Metadata {
+  const name = root.at("name").string();
+  if (!isValidName(name)) root.at("name").refuse(`${quote(name)} is not a valid name; ${NAME_RULE}`);
+  const summary = root.at("summary").string();
+  root.at("description").string();
+  for (const key of ["tags", "categories", "series", "terms"]) {
+    for (const item of root.at(key).ifPresent()?.items() ?? []) item.string();
+  }
+  root.at("containers").ifSet()?.refuse("this is a Kubernetes charm, and charmer runs machine charms only");
+
+  const subordinate = root.at("subordinate").ifPresent()?.boolean() ?? false;
+  const endpoints = parseEndpoints(root, name, subordinate);
+  if (subordinate && !endpoints.some(attachesToPrincipal)) {
+    root.at("subordinate").refuse('a subordinate needs an endpoint under "requires" with "scope: container"');
+  }
+  const extraBindings = parseExtraBindings(root.at("extra-bindings"), endpoints);
+  return { name, summary, subordinate, endpoints, extraBindings };
+}
+
+function attachesToPrincipal(endpoint: Endpoint): boolean {
+  return endpoint.role === "requirer" && endpoint.scope === "container";
+}
+
+function parseEndpoints(root: Field, charm: string, subordinate: boolean): Endpoint[] {
+  const reserved = (name: string): boolean => /^juju(?:-|$)/.test(name) && !charm.startsWith("juju-");
+  const endpoints: Endpoint[] = [];
+  for (const [section, role] of Object.entries(SECTIONS)) {
+    for (const [name, field] of root.at(section).ifPresent()?.entries() ?? []) {
+      const endpoint = parseEndpoint(name, role, field);
+      // The name becomes part of a hook's file name and of a relation id.
+      if (!/^[^\s/:\p{Cc}]+$/u.test(name)) field.refuse('an endpoint\'s name cannot hold spaces, "/" or ":"');
+      if (endpoints.some((other) => other.name === name)) field.refuse("another endpoint has this name");
+      if (reserved(name) && !(subordinate && attachesToPrincipal(endpoint))) {
+        field.refuse('the names "juju" and "juju-*" are reserved');
+      }
+      if (reserved(endpoint.interface) && role !== "requirer") {
+        field.refuse(`the interface ${quote(endpoint.interface)} is reserved`);
+      }
+      endpoints.push(endpoint);
+    }
+  }
+  return endpoints;
+}
+
+function parseEndpoint(name: string, role: Role, field: Field): Endpoint {
+  if (typeof field.value === "string")
+    return { name, role, interface: field.value, scope: "global", limit: null };
+  field.at("optional").ifPresent()?.boolean();
+  return {
+    name,
+    role,
+    interface: field.at("interface").string(),
+    scope: field.at("scope").ifPresent()?.oneOf(["global", "container"]) ?? "global",
+    limit: field.at("limit").ifSet()?.integer() || null,
+  };
+}
+
+function parseExtraBindings(section: Field, endpoints: readonly Endpoint[]): string[] {
+  return (section.ifPresent()?.entries() ?? []).map(([name, field]) => {
+    field.ifSet()?.expected("no value");
+    if (endpoints.some((endpoint) => endpoint.name === name)) field.refuse("an endpoint has this name");
+    return name;
+  });
+}
