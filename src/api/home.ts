@@ -1,0 +1,42 @@
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { unitTag } from "../model/names.ts";
+
+/** Where each part of charmer's state is. */
+export interface Home {
+  readonly root: string;
+  readonly apiSocket: string;
+  readonly pidFile: string;
+  /** Held by the daemon for as long as it runs. */
+  readonly daemonLock: string;
+  readonly hookLock: string;
+  readonly store: string;
+  readonly library: string;
+  readonly logs: string;
+  /** The hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
+  readonly hookRuntime: string;
+  /** Where the C shim is built if the package came without one. */
+  readonly shimCache: string;
+  unit(model: string, unit: string): string;
+  charm(model: string, unit: string): string;
+}
+
+export function homeFrom(environment: NodeJS.ProcessEnv): Home {
+  const { CHARMER_HOME, XDG_DATA_HOME, CHARMER_LOCK_DIR } = environment;
+  const root = resolve(CHARMER_HOME || join(XDG_DATA_HOME || join(homedir(), ".local/share"), "charmer"));
+  const unit = (model: string, name: string): string => join(root, "models", model, unitTag(name));
+  return {
+    root,
+    apiSocket: join(root, "api.sock"),
+    pidFile: join(root, "daemon.pid"),
+    daemonLock: join(root, "daemon-lock"),
+    hookLock: resolve(CHARMER_LOCK_DIR || join(root, "hook-lock")),
+    store: join(root, "store"),
+    library: join(root, "library"),
+    logs: join(root, "logs"),
+    hookRuntime: join(root, "hook-runtime"),
+    shimCache: join(root, "shim"),
+    unit,
+    charm: (model, name) => join(unit(model, name), "charm"),
+  };
+}

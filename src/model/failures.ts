@@ -1,0 +1,84 @@
+/** Failed hooks, and operators' requests to get past them. */
+import { Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { findUnit } from "./find.ts";
+import type { Model } from "./model.ts";
+import { relationId, sortedBy } from "./names.ts";
+import type { Failure, Resolution } from "./records.ts";
+import { sidesFor } from "./relations.ts";
+
+export interface StandingFailure {
+  readonly unit: string;
+  readonly failure: Failure;
+  /** Whether it stops all the unit's hooks, or only one relation's. */
+  readonly halts: "unit" | "relation";
+  /** For a relation hook. */
+  readonly relation?: { readonly id: string; readonly endpoint: string; readonly number: number };
+}
+
+/** The unit's own failure first, and then those of its relations. */
+export function failuresOf(model: Model, unit: string): StandingFailure[] {
+  const standing = (failure: Failure | null, halts: StandingFailure["halts"]): StandingFailure[] => {
+    if (!failure) return [];
+    if (failure.hook.kind !== "relation") return [{ unit, failure, halts }];
+    const number = failure.hook.relation;
+    const endpoint = sidesFor(model.relations.need(number), unit).local.name;
+    return [{ unit, failure, halts, relation: { id: relationId(endpoint, number), endpoint, number } }];
+  };
+  const links = model.links.by("unit", unit).sort((a, b) => a.relation - b.relation);
+  return [
+    ...standing(model.progress.need(unit).failure, "unit"),
+    ...links.flatMap((link) => standing(link.failure, "relation")),
+  ];
+}
+
+export function allFailures(model: Model): StandingFailure[] {
+  const failures = model.units.all().flatMap((unit) => failuresOf(model, unit.name));
+  return sortedBy(failures, ({ unit }) => unit);
+}
+
+/**
+ * The failures that `resolved UNIT [RELATION]` means. `relation` is an endpoint's name or an id. Without
+ * it, they are the unit's own or, where it has none, those of all its relations.
+ */
+export function failuresToResolve(
+  model: Model,
+  unit: string,
+  relation: string | undefined,
+): StandingFailure[] {
+  const failures = failuresOf(model, findUnit(model, unit).name);
+  if (relation === undefined) {
+    if (failures.length === 0) throw new Refusal(`unit ${quote(unit)} is not in an error state`);
+    return failures[0]?.halts === "unit" ? failures.slice(0, 1) : failures;
+  }
+  const named = failures.filter(
+    (each) =>
+      each.relation &&
+      [each.relation.id, each.relation.endpoint, `${each.relation.number}`].includes(relation),
+  );
+  if (named.length > 0) return named;
+  const failed = failures.flatMap((each) => each.relation?.id ?? []);
+  const hint = failed.length ? `; its failed relations are: ${failed.join(", ")}` : "";
+  throw new Refusal(`unit ${quote(unit)} has no relation ${quote(relation)} in an error state${hint}`);
+}
+
+export function requestResolution(
+  model: Model,
+  { unit, failure }: StandingFailure,
+  alias: Resolution["alias"],
+): void {
+  const pending = model.resolutions.get(unit, failure.id);
+  if (pending && pending.alias !== alias) {
+    const verb = pending.alias === "retry_hook" ? "retry" : "skip";
+    throw new Refusal(`a request to ${verb} the ${failure.hook.name} hook of ${unit} is already pending`);
+  }
+  model.resolutions.put({ unit, failure: failure.id, alias });
+}
+
+/** A request is consumed in the same commit that ends or replaces its failure. */
+export function dropSpentResolutions(model: Model, unit: string): void {
+  for (const resolution of model.resolutions.by("unit", unit)) {
+    const stands = failuresOf(model, unit).some(({ failure }) => failure.id === resolution.failure);
+    if (!stands) model.resolutions.delete(resolution);
+  }
+}

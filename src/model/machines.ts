@@ -1,0 +1,46 @@
+/** Machine 0 is this host. Every other is the same host, with a loopback address of its own. */
+import { valueIn } from "../values/bag.ts";
+import type { Model } from "./model.ts";
+import type { Machine, Time } from "./records.ts";
+import { addressSettings, writeSettings } from "./settings.ts";
+
+export const HOST_MACHINE = "0";
+
+/** Creates machine 0, or follows a change of its address into the relations of its units. */
+export function setHostAddress(model: Model, address: string, now: Time): void {
+  const host = model.machines.get(HOST_MACHINE) ?? { id: HOST_MACHINE, address, created: now };
+  model.machines.put({ ...host, address });
+  for (const unit of model.units.by("machine", HOST_MACHINE)) {
+    for (const { relation } of model.links.by("unit", unit.name)) {
+      // An address that the charm wrote itself stays.
+      const { bag } = model.settings.need(relation, unit.name);
+      const old = addressSettings(host.address);
+      const changes = addressSettings(address).filter(([key]) => valueIn(bag, key) === valueIn(old, key));
+      writeSettings(model, relation, unit.name, changes);
+    }
+  }
+}
+
+export function addLocalMachine(model: Model, now: Time): Machine {
+  const number = model.nextNumber("machine", 1);
+  const machine = {
+    id: `${number}`,
+    address: loopbackAddress(model.info.need("model").uuid, number),
+    created: now,
+  };
+  model.machines.put(machine);
+  return machine;
+}
+
+export function removeMachineIfEmpty(model: Model, id: string): void {
+  if (id !== HOST_MACHINE && model.units.count("machine", id) === 0) model.machines.deleteKey(id);
+}
+
+/**
+ * Each model counts from a place of its own in 127.1.0.1 to 127.254.255.254, so that two models on one
+ * host are unlikely to meet. 127.0.x.y is left to the host.
+ */
+function loopbackAddress(uuid: string, number: number): string {
+  const network = (Number.parseInt(uuid.slice(0, 8), 16) + Math.floor((number - 1) / 254)) % (254 * 256);
+  return `127.${1 + (network >> 8)}.${network & 255}.${1 + ((number - 1) % 254)}`;
+}

@@ -1,0 +1,126 @@
+import { applicationOf } from "./names.ts";
+import type {
+  Application,
+  Charm,
+  HistoryEntry,
+  Link,
+  Machine,
+  ModelInfo,
+  Progress,
+  Relation,
+  Resolution,
+  Seen,
+  Sequence,
+  Settings,
+  Unit,
+} from "./records.ts";
+import { type RowChange, Table, type TableShape } from "./table.ts";
+
+/** The row of each table, by the table's name in the store. */
+export interface Rows {
+  info: ModelInfo;
+  sequences: Sequence;
+  charms: Charm;
+  applications: Application;
+  machines: Machine;
+  units: Unit;
+  relations: Relation;
+  settings: Settings;
+  progress: Progress;
+  links: Link;
+  seen: Seen;
+  resolutions: Resolution;
+  history: HistoryEntry;
+}
+
+export type TableName = keyof Rows;
+export type Change = { [Name in TableName]: RowChange<Rows[Name]> & { readonly table: Name } }[TableName];
+
+/**
+ * A model in memory. The rules in this folder are functions that read and write its tables and touch
+ * nothing else. They run inside `transact`, so a rule may refuse at any point and leave no trace.
+ */
+export class Model {
+  private journal: Change[] | undefined;
+
+  readonly info = this.table("info", { key: () => "model" });
+  readonly sequences = this.table("sequences", { key: (sequence) => sequence.name });
+  readonly charms = this.table("charms", { key: (charm) => charm.url });
+  readonly applications = this.table("applications", { key: (application) => application.name });
+  readonly machines = this.table("machines", { key: (machine) => machine.id });
+  readonly units = this.table("units", {
+    key: (unit) => unit.name,
+    indexes: { application: (unit) => [applicationOf(unit.name)], machine: (unit) => [unit.machine] },
+  });
+  readonly relations = this.table("relations", {
+    key: (relation) => `${relation.id}`,
+    indexes: { application: (relation) => relation.sides.map((side) => side.application) },
+  });
+  readonly settings = this.table("settings", {
+    key: ({ relation, owner }) => `${relation} ${owner}`,
+    indexes: { side: ({ relation, owner }) => [`${relation} ${applicationOf(owner)}`] },
+  });
+  readonly progress = this.table("progress", { key: (progress) => progress.unit });
+  readonly links = this.table("links", {
+    key: ({ unit, relation }) => `${unit} ${relation}`,
+    indexes: {
+      unit: ({ unit }) => [unit],
+      side: ({ unit, relation }) => [`${relation} ${applicationOf(unit)}`],
+    },
+  });
+  readonly seen = this.table("seen", {
+    key: ({ unit, relation, member }) => `${unit} ${relation} ${member}`,
+    indexes: { link: ({ unit, relation }) => [`${unit} ${relation}`] },
+  });
+  readonly resolutions = this.table("resolutions", {
+    key: ({ unit, failure }) => `${unit} ${failure}`,
+    indexes: { unit: ({ unit }) => [unit] },
+  });
+  readonly history = this.table("history", {
+    key: ({ unit, number }) => `${unit} ${number}`,
+    writeOnly: true,
+  });
+
+  /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
+  transact<T>(rule: (model: Model) => T): { result: T; changes: Change[] } {
+    const changes: Change[] = [];
+    this.journal = changes;
+    try {
+      return { result: rule(this), changes };
+    } catch (error) {
+      this.undo(changes);
+      throw error;
+    } finally {
+      this.journal = undefined;
+    }
+  }
+
+  undo(changes: readonly Change[]): void {
+    for (const { table, key, before } of changes.toReversed()) this.restore(table, key, before);
+  }
+
+  redo(changes: readonly Change[]): void {
+    for (const { table, key, after } of changes) this.restore(table, key, after);
+  }
+
+  restore(table: TableName, key: string, row: unknown): void {
+    (this[table] as Pick<Table<unknown>, "restore">).restore(key, row);
+  }
+
+  /** The next number of a sequence, and at least `least`. */
+  nextNumber(name: string, least = 0): number {
+    const number = Math.max(this.sequences.get(name)?.next ?? 0, least);
+    this.sequences.put({ name, next: number + 1 });
+    return number;
+  }
+
+  private table<Name extends TableName, Index extends string = never>(
+    table: Name,
+    shape: TableShape<Rows[Name], Index>,
+  ): Table<Rows[Name], Index> {
+    return new Table(shape, (change) => {
+      if (!this.journal) throw new Error("the model was changed outside a transaction");
+      this.journal.push({ table, ...change } as Change);
+    });
+  }
+}

@@ -1,0 +1,141 @@
+/** Matching endpoints, and adding and finding relations. */
+import { Refusal, UsageError } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { charmOf, findApplication, findLiveApplication } from "./find.ts";
+import type { Model } from "./model.ts";
+import { applicationOf } from "./names.ts";
+import type { Relation, RelationSide } from "./records.ts";
+
+/** `app` or `app:endpoint`. */
+export type EndpointName = string;
+type Pair = { readonly sides: readonly [provider: RelationSide, requirer: RelationSide] };
+
+export function sideName({ application, name }: RelationSide): string {
+  return `${application}:${name}`;
+}
+
+export function relationName({ sides }: Pick<Relation, "sides">): string {
+  return sides.map(sideName).join(" ");
+}
+
+/** The two sides as an application, or one of its units, sees them. They are one side in a peer relation. */
+export function sidesFor({ sides }: Relation, name: string): { local: RelationSide; remote: RelationSide } {
+  const [first, second = first] = sides;
+  return first.application === applicationOf(name)
+    ? { local: first, remote: second }
+    : { local: second, remote: first };
+}
+
+/** An application's relations. One removed by force is gone at once, though units may still have its hooks to run. */
+export function relationsOf(model: Model, application: string): Relation[] {
+  return model.relations
+    .by("application", application)
+    .filter((relation) => relation.life !== "forced")
+    .sort((a, b) => a.id - b.id);
+}
+
+export function addPeerRelations(model: Model, application: string): void {
+  for (const side of endpointsNamed(model, application)) if (side.role === "peer") addRelation(model, [side]);
+}
+
+/** Relates the one pair of endpoints that the names allow. */
+export function relate(model: Model, a: EndpointName, b: EndpointName): Relation {
+  const { sides } = theOnly(matchingPairs(model, a, b), "relate", () => {
+    const offers = [a, b].map((name) => describeEndpoints(model, name)).join("; ");
+    return `no endpoints of ${a} and ${b} match: one must provide an interface that the other requires (${offers})`;
+  });
+  for (const side of sides) findLiveApplication(model, side.application);
+
+  const name = relationName({ sides });
+  const existing = relationsOf(model, sides[0].application).find(
+    (relation) => relationName(relation) === name,
+  );
+  if (existing?.life === "alive") throw new Refusal(`the relation ${name} already exists`);
+  if (existing)
+    throw new Refusal(`the relation ${name} is still being removed; try again after: charmer wait`);
+  for (const side of sides) checkLimit(model, side);
+  return addRelation(model, sides);
+}
+
+/** The relation that two endpoint names, or its id alone, stand for. */
+export function findRelation(model: Model, names: readonly string[]): Relation {
+  const [a = "", b] = names;
+  if (b === undefined) {
+    const [, id] = /^(?:.+:)?(\d+)$/.exec(a) ?? [];
+    if (id === undefined)
+      throw new UsageError(`${quote(a)} is not a relation id; give an id or two applications`);
+    const relation = model.relations.get(Number(id));
+    if (relation && relation.life !== "forced") return relation;
+    throw new Refusal(`relation ${a} not found; see: charmer status --relations`);
+  }
+  const wanted = new Set(matchingPairs(model, a, b).map(relationName));
+  const relations = relationsOf(model, split(a).application).filter((each) => wanted.has(relationName(each)));
+  return theOnly(relations, "remove-relation", () => `${a} and ${b} are not related`);
+}
+
+function addRelation(model: Model, sides: Relation["sides"]): Relation {
+  const relation: Relation = { id: model.nextNumber("relation"), life: "alive", sides };
+  model.relations.put(relation);
+  return relation;
+}
+
+function split(name: EndpointName): { application: string; endpoint: string | undefined } {
+  const [, application = "", endpoint] = /^([^:]*)(?::(.*))?$/s.exec(name) ?? [];
+  return { application, endpoint };
+}
+
+function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
+  const { application, endpoint } = split(name);
+  findApplication(model, application);
+  const all = charmOf(model, application).endpoints.map((each) => ({ ...each, application }));
+  const named = all.filter((side) => endpoint === undefined || side.name === endpoint);
+  if (endpoint === undefined || named.length > 0) return named;
+  throw new Refusal(`there is no endpoint ${quote(name)}; ${describeEndpoints(model, application)}`);
+}
+
+function matchingPairs(model: Model, a: EndpointName, b: EndpointName): Pair[] {
+  const [ours, theirs] = [endpointsNamed(model, a), endpointsNamed(model, b)];
+  if (split(a).application === split(b).application) {
+    throw new Refusal(
+      `${split(a).application} has no relation to itself but its peer relations, which are automatic`,
+    );
+  }
+  return ours
+    .flatMap((one) =>
+      theirs.map((other): Pair => ({ sides: one.role === "provider" ? [one, other] : [other, one] })),
+    )
+    .filter(({ sides: [provider, requirer] }) => provider.role === "provider" && requirer.role === "requirer")
+    .filter(({ sides: [provider, requirer] }) => provider.interface === requirer.interface);
+}
+
+function theOnly<T extends Pick<Relation, "sides">>(
+  choices: readonly T[],
+  command: string,
+  none: () => string,
+): T {
+  const [only, ...others] = choices;
+  if (!only) throw new Refusal(none());
+  if (others.length === 0) return only;
+  const commands = choices.map((choice) => `charmer ${command} ${relationName(choice)}`);
+  throw new Refusal(`ambiguous relation; choose one of: ${commands.join("; ")}`);
+}
+
+const VERBS = { provider: "provides", requirer: "requires", peer: "has the peer endpoint" } as const;
+
+function describeEndpoints(model: Model, name: EndpointName): string {
+  const offers = endpointsNamed(model, name).map(
+    (side) => `${VERBS[side.role]} ${side.name} [${side.interface}]`,
+  );
+  return `${split(name).application} ${offers.join(", ") || "has no endpoints"}`;
+}
+
+function checkLimit(model: Model, side: RelationSide): void {
+  const taken = relationsOf(model, side.application).filter(
+    (relation) => relation.life === "alive" && sidesFor(relation, side.application).local.name === side.name,
+  );
+  if (side.limit === null || taken.length < side.limit) return;
+  const names = taken.map(relationName).join(", ");
+  throw new Refusal(
+    `${sideName(side)} has reached its limit of ${side.limit}; first remove one of: ${names}`,
+  );
+}

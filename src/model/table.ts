@@ -1,0 +1,90 @@
+import { isDeepStrictEqual } from "node:util";
+
+/** One record's change. `before` is undefined for a new record, and `after` for a deleted one. */
+export interface RowChange<Row> {
+  readonly key: string;
+  readonly before: Row | undefined;
+  readonly after: Row | undefined;
+}
+
+export interface TableShape<Row, Index extends string> {
+  key(row: Row): string;
+  /** For each index, the groups to which a row belongs. */
+  readonly indexes?: Readonly<Record<Index, (row: Row) => readonly (string | number)[]>>;
+  /** Rows that are stored and never held in memory, such as history. */
+  readonly writeOnly?: boolean;
+}
+
+/** Immutable rows by key, with indexes. It reports every `put` and `delete`, so that they can be stored or undone. */
+export class Table<Row, Index extends string = never> {
+  private readonly rows = new Map<string, Row>();
+  private readonly groups = new Map<string, Set<string>>();
+
+  constructor(
+    private readonly shape: TableShape<Row, Index>,
+    private readonly report: (change: RowChange<Row>) => void,
+  ) {}
+
+  get(...key: (string | number)[]): Row | undefined {
+    return this.rows.get(key.join(" "));
+  }
+
+  /** For a row that another refers to, whose absence is a bug. */
+  need(...key: (string | number)[]): Row {
+    const row = this.get(...key);
+    if (row === undefined) throw new Error(`the record "${key.join(" ")}" is missing`);
+    return row;
+  }
+
+  /** In no particular order, like `by`. */
+  all(): Row[] {
+    return [...this.rows.values()];
+  }
+
+  by(index: Index, ...group: (string | number)[]): Row[] {
+    return Array.from(this.groups.get(`${index} ${group.join(" ")}`) ?? [], (key) => this.need(key));
+  }
+
+  count(index: Index, ...group: (string | number)[]): number {
+    return this.groups.get(`${index} ${group.join(" ")}`)?.size ?? 0;
+  }
+
+  put(row: Row): void {
+    this.change(this.shape.key(row), row);
+  }
+
+  delete(row: Row): void {
+    this.change(this.shape.key(row), undefined);
+  }
+
+  deleteKey(...key: (string | number)[]): void {
+    this.change(key.join(" "), undefined);
+  }
+
+  /** Sets a row without reporting it: for loading, undoing and redoing. */
+  restore(key: string, row: Row | undefined): void {
+    if (this.shape.writeOnly) return;
+    for (const group of this.groupsOf(this.rows.get(key))) {
+      const keys = this.groups.get(group);
+      if (keys?.delete(key) && keys.size === 0) this.groups.delete(group);
+    }
+    if (row === undefined) this.rows.delete(key);
+    else this.rows.set(key, row);
+    for (const group of this.groupsOf(row))
+      this.groups.set(group, (this.groups.get(group) ?? new Set()).add(key));
+  }
+
+  private change(key: string, after: Row | undefined): void {
+    const before = this.rows.get(key);
+    if (!this.shape.writeOnly && isDeepStrictEqual(before, after)) return;
+    this.restore(key, after);
+    this.report({ key, before, after });
+  }
+
+  private groupsOf(row: Row | undefined): string[] {
+    if (row === undefined) return [];
+    return Object.entries<(row: Row) => readonly (string | number)[]>(this.shape.indexes ?? {}).flatMap(
+      ([index, groups]) => groups(row).map((group) => `${index} ${group}`),
+    );
+  }
+}

@@ -1,0 +1,28 @@
+import { open } from "lmdb";
+import type { Store, StoreRecord } from "./store.ts";
+
+/** The embedded store: an LMDB environment in `directory`. */
+export function openLmdb(directory: string): Store {
+  // With overlapping syncs, a commit would count as done before it was flushed.
+  const database = open<unknown, string>({
+    path: directory,
+    noSubdir: false,
+    encoding: "json",
+    overlappingSync: false,
+  });
+  return {
+    async load(prefix) {
+      const range = database.getRange({ start: prefix, end: `${prefix}\uffff` });
+      return Array.from(range, ({ key, value }): StoreRecord => [key, value]);
+    },
+    async commit(records) {
+      database.transactionSync(() => {
+        for (const [key, value] of records) {
+          if (value === undefined) database.removeSync(key);
+          else database.putSync(key, value);
+        }
+      });
+    },
+    close: () => database.close(),
+  };
+}
