@@ -1,0 +1,66 @@
+/** The protocol between a hook tool's shim and the agent. docs/protocols.md describes it; shim.c has a copy. */
+
+export const PROTOCOL_VERSION = 1;
+
+export const FROM_SHIM = { call: "C", data: "D", done: "K", failed: "F" } as const;
+export const FROM_AGENT = {
+  readStdin: "I",
+  readFile: "R",
+  writeFile: "W",
+  stdout: "O",
+  stderr: "E",
+  exit: "X",
+} as const;
+
+export interface Frame {
+  readonly type: string;
+  readonly payload: Buffer;
+}
+
+const HEADER_BYTES = 5;
+
+/** The payload's length in four bytes, most significant first; the type in one; the payload. */
+export function encodeFrame(type: string, payload: Buffer | string = ""): Buffer {
+  const header = Buffer.allocUnsafe(HEADER_BYTES);
+  header.writeUInt32BE(Buffer.byteLength(payload));
+  header.write(type, 4, "latin1");
+  return Buffer.concat([header, typeof payload === "string" ? Buffer.from(payload) : payload]);
+}
+
+/** The fields of a payload in which each ends with a zero byte. */
+export function splitFields(payload: Buffer): Buffer[] {
+  const fields: Buffer[] = [];
+  for (let start = 0, end = payload.indexOf(0); end >= 0; start = end + 1, end = payload.indexOf(0, start)) {
+    fields.push(payload.subarray(start, end));
+  }
+  return fields;
+}
+
+/** Cuts a stream of bytes into frames. */
+export class FrameReader {
+  private chunks: Buffer[] = [];
+  private size = 0;
+  private needed = HEADER_BYTES;
+
+  constructor(private readonly maxPayload: number) {}
+
+  /** The frames that `chunk` completes. Throws as soon as one announces more than the limit. */
+  push(chunk: Buffer): Frame[] {
+    this.chunks.push(chunk);
+    this.size += chunk.length;
+    if (this.size < this.needed) return [];
+
+    const frames: Frame[] = [];
+    let rest = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks);
+    for (;;) {
+      this.needed = HEADER_BYTES + (rest.length < HEADER_BYTES ? 0 : rest.readUInt32BE());
+      if (this.needed > HEADER_BYTES + this.maxPayload) throw new Error("the frame is too long");
+      if (rest.length < this.needed) break;
+      frames.push({ type: rest.toString("latin1", 4, 5), payload: rest.subarray(HEADER_BYTES, this.needed) });
+      rest = rest.subarray(this.needed);
+    }
+    this.chunks = rest.length ? [rest] : [];
+    this.size = rest.length;
+    return frames;
+  }
+}

@@ -1,0 +1,43 @@
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { Refusal } from "../../values/refusal.ts";
+import { quote, shellWord } from "../../values/text.ts";
+import { compiledPath, compileShim } from "./compile.ts";
+
+export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly why: string };
+
+export interface ShimSources {
+  /** The package's build output: shim.c, the twin, and a compiled shim if the build had a compiler. */
+  readonly assets: string;
+  /** Where a shim compiled at start-up is kept. */
+  readonly cache: string;
+  /** `c` or `node`, to insist on one. */
+  readonly wanted: string | undefined;
+}
+
+/** Fills `directory` with a link to the best shim at hand for each of `tools`, and says which shim that is. */
+export function installShim(directory: string, tools: readonly string[], sources: ShimSources): Shim {
+  mkdirSync(directory, { recursive: true });
+  const native = nativeShim(sources);
+  const program = "path" in native ? native.path : writeLauncher(directory, sources.assets);
+  for (const tool of tools) symlinkSync(program, join(directory, tool));
+  return "path" in native ? { kind: "c" } : { kind: "node", why: native.problem };
+}
+
+function nativeShim({ assets, cache, wanted }: ShimSources): ReturnType<typeof compileShim> {
+  if (wanted === "node") return { problem: "CHARMER_SHIM is node" };
+  if (wanted && wanted !== "c") throw new Refusal(`CHARMER_SHIM must be c or node, not ${quote(wanted)}`);
+  const source = join(assets, "shim.c");
+  const packaged = compiledPath(source, assets);
+  const compiled = existsSync(packaged) ? { path: packaged } : compileShim(source, cache);
+  if (wanted && "problem" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.problem}`);
+  return compiled;
+}
+
+/** Node would replace the link's name with its target's, so a shell passes the name on. */
+function writeLauncher(directory: string, assets: string): string {
+  const path = join(directory, ".twin");
+  const command = [process.execPath, join(assets, "twin.cjs")].map(shellWord).join(" ");
+  writeFileSync(path, `#!/bin/sh\nNODE_OPTIONS= exec ${command} "$0" "$@"\n`, { mode: 0o755 });
+  return path;
+}

@@ -1,0 +1,25 @@
+import { parseAssignments, settingsFrom } from "../values/assignments.ts";
+import type { Bag } from "../values/bag.ts";
+import type { Dialect } from "../values/dialect.ts";
+import { causeOf, Refusal, within } from "../values/refusal.ts";
+import { decodeDocument } from "../values/text.ts";
+import { loadYaml } from "../values/yaml-load.ts";
+import type { Flag, ToolCall } from "./tool.ts";
+
+export const FILE_FLAG: Flag = { value: "path", help: "a YAML map of settings, or - for standard input" };
+
+/** The settings in `--file` and then those in the arguments, as `dialect` reads them. */
+export async function givenSettings(call: ToolCall, dialect: Dialect): Promise<Bag> {
+  const fromArgs = await parseAssignments(call.args, dialect, (path) => call.caller.readFile(path));
+  const path = call.text("file");
+  if (!path) return fromArgs;
+
+  const name = path === "-" ? "standard input" : path;
+  const bytes = await (path === "-" ? call.caller.readStdin() : call.caller.readFile(path)).catch((error) => {
+    throw new Refusal(`cannot read ${name}: ${causeOf(error)}`);
+  });
+  const fromFile = within(name, () =>
+    settingsFrom(loadYaml(decodeDocument(bytes), dialect.fileReading), dialect),
+  );
+  return [...fromFile, ...fromArgs];
+}

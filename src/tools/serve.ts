@@ -1,0 +1,84 @@
+/** What is the same for every tool: flags, help, output and exit status. */
+import type { ToolReply, ToolRequest } from "../hook/tool-socket.ts";
+import { DIALECTS } from "../values/dialect.ts";
+import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { parseCommandLine } from "./flags.ts";
+import { TOOLS } from "./table.ts";
+import type { Flag, Tool, ToolCall } from "./tool.ts";
+
+export async function serveTool(request: ToolRequest): Promise<ToolReply> {
+  try {
+    return { ...(await run(request)), status: 0 };
+  } catch (error) {
+    return { stdout: "", stderr: `ERROR ${causeOf(error)}\n`, status: error instanceof UsageError ? 2 : 1 };
+  }
+}
+
+async function run(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
+  const tool = TOOLS.get(request.tool);
+  if (!tool) throw new Refusal(`there is no hook tool named ${quote(request.tool)}`);
+  const { args, flags } = parseCommandLine(request.args, flagsOf(tool));
+  if (flags.get("help")) return { stdout: help(request.tool, tool), stderr: "" };
+
+  const formats = new Map(Object.entries(tool.formats?.(request.context().dialect) ?? {}));
+  const text = (flag: string): string | undefined => flags.get(flag)?.toString();
+  const [defaultFormat = ""] = formats.keys();
+  const format = text("format") ?? defaultFormat;
+  const print = formats.get(format);
+  if (tool.formats && !print)
+    throw new UsageError(`invalid value for option --format: unknown format ${quote(format)}`);
+  if (args.length > tool.maxArgs)
+    throw new UsageError(`unrecognized args: ${JSON.stringify(args.slice(tool.maxArgs))}`);
+
+  const call: ToolCall = {
+    get context() {
+      return request.context();
+    },
+    caller: request.caller,
+    args,
+    format,
+    text,
+    isSet: (flag) => flags.get(flag) === true,
+  };
+  const value = await tool.run(call);
+  if (!print)
+    return { stdout: "", stderr: format && `--format flag deprecated for command ${quote(request.tool)}\n` };
+
+  const stdout = print(value, call);
+  const file = text("output");
+  if (!file) return { stdout, stderr: "" };
+  await request.caller.writeFile(file, stdout).catch((error) => {
+    throw new Refusal(`cannot write ${file}: ${causeOf(error)}`);
+  });
+  return { stdout: "", stderr: "" };
+}
+
+const FLAGS = new Map<Tool, Record<string, Flag>>();
+
+function flagsOf(tool: Tool): Record<string, Flag> {
+  const known = FLAGS.get(tool);
+  if (known) return known;
+  const formats = Object.keys(tool.formats?.(DIALECTS.modern) ?? {});
+  const flags = {
+    ...tool.flags,
+    ...(tool.formats && {
+      format: { value: formats.join("|"), help: `how to print; ${formats[0]} by default` },
+      output: { short: "o", value: "path", help: "print to a file" },
+    }),
+    ...(tool.formerlyPrinted && { format: { value: "format", help: "deprecated and ignored" } }),
+    help: { short: "h", help: "show this help" },
+  };
+  FLAGS.set(tool, flags);
+  return flags;
+}
+
+function help(name: string, tool: Tool): string {
+  const rows = Object.entries(flagsOf(tool)).map(([long, { short, value, help }]) => ({
+    spelling: `${short ? `-${short}, ` : ""}--${long}${value ? ` <${value}>` : ""}`,
+    help,
+  }));
+  const width = Math.max(...rows.map((row) => row.spelling.length));
+  const options = rows.map((row) => `  ${row.spelling.padEnd(width)}  ${row.help}\n`).join("");
+  return `${`Usage: ${name} [options] ${tool.usage}`.trim()}\n\n${tool.summary}\n\nOptions:\n${options}`;
+}
