@@ -1,0 +1,105 @@
+import { type Change, Model, type TableName } from "../model/model.ts";
+import type { HistoryEntry } from "../model/records.ts";
+import type { Store, StoreRecord } from "../store/store.ts";
+import { causeOf } from "../values/refusal.ts";
+
+interface Pending {
+  /** Applies the rule, and gives its changes and a function that answers the caller. */
+  apply(): { changes: Change[]; answer(): void };
+  reject(error: unknown): void;
+}
+
+/** Keys are `model/<name>/<table>/<row>`, and history, which is not loaded, is kept apart. */
+function prefixOf(model: string, table?: TableName): string {
+  return table === "history" ? `history/${model}/` : `model/${model}/${table ? `${table}/` : ""}`;
+}
+
+/**
+ * The one writer of a model. Readers of `model` only ever see what is durable.
+ *
+ * Rules that wait together share one write. Each must see the ones before it, so they are all applied
+ * in one synchronous pass and then undone, and done again only when the store has them.
+ */
+export class Commits {
+  private pending: Pending[] = [];
+  private writing: Promise<void> | undefined;
+
+  static async load(
+    store: Store,
+    name: string,
+    onChanges: (changes: readonly Change[]) => void,
+  ): Promise<Commits> {
+    const model = new Model();
+    const prefix = prefixOf(name);
+    for (const [key, row] of await store.load(prefix)) {
+      const slash = key.indexOf("/", prefix.length);
+      model.restore(key.slice(prefix.length, slash) as TableName, key.slice(slash + 1), row);
+    }
+    return new Commits(store, name, model, onChanges);
+  }
+
+  private constructor(
+    private readonly store: Store,
+    private readonly name: string,
+    readonly model: Model,
+    /** Called when changes have become durable, before whoever asked for them is answered. */
+    private readonly onChanges: (changes: readonly Change[]) => void,
+  ) {}
+
+  /** Resolves with the rule's result once its changes are durable. If it throws, nothing changes. */
+  commit<T>(rule: (model: Model) => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const apply: Pending["apply"] = () => {
+        const { result, changes } = this.model.transact(rule);
+        return { changes, answer: () => resolve(result) };
+      };
+      this.pending.push({ apply, reject });
+      this.writing ??= this.drain();
+    });
+  }
+
+  /** The history of the units whose names start with `start`, in no order. */
+  async history(start: string): Promise<HistoryEntry[]> {
+    const records = await this.store.load(prefixOf(this.name, "history") + start);
+    return records.map(([, entry]) => entry as HistoryEntry);
+  }
+
+  /** Resolves when every commit so far has been answered. */
+  async settled(): Promise<void> {
+    await this.writing;
+  }
+
+  private async drain(): Promise<void> {
+    do {
+      // Whatever else is ready gets its turn first, and may join this write.
+      await new Promise(setImmediate);
+      await this.write(this.pending.splice(0));
+    } while (this.pending.length > 0);
+    this.writing = undefined;
+  }
+
+  private async write(batch: readonly Pending[]): Promise<void> {
+    const outcomes = batch.map(({ apply, reject }) => {
+      try {
+        return apply();
+      } catch (error) {
+        return { changes: [], answer: () => reject(error) };
+      }
+    });
+    const changes = outcomes.flatMap((outcome) => outcome.changes);
+    this.model.undo(changes);
+
+    const records = changes.map(
+      ({ table, key, after }): StoreRecord => [prefixOf(this.name, table) + key, after],
+    );
+    try {
+      if (records.length > 0) await this.store.commit([...new Map(records)]);
+    } catch (error) {
+      for (const { reject } of batch) reject(new Error(`the change could not be stored: ${causeOf(error)}`));
+      return;
+    }
+    this.model.redo(changes);
+    this.onChanges(changes);
+    for (const { answer } of outcomes) answer();
+  }
+}

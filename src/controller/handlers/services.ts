@@ -1,0 +1,10 @@
+import type { Home } from "../../api/home.ts";
+import type { CharmLibrary } from "../../charm/library.ts";
+import type { Controller } from "../controller.ts";
+
+/** What request handlers work with. */
+export interface Services {
+  readonly controller: Controller;
+  readonly library: CharmLibrary;
+  readonly home: Home;
+}

@@ -1,0 +1,89 @@
+import { createServer } from "node:http";
+import { type RawData, type WebSocket, WebSocketServer } from "ws";
+import type { ZodType } from "zod";
+import type { Log } from "../api/log.ts";
+import { type ApiError, type EventOf, MAX_MESSAGE_BYTES, type Reply, type Results } from "../api/protocol.ts";
+import { type Method, PARAMETERS, type Params, REQUEST } from "../api/requests.ts";
+import { listenAt } from "../api/unix-socket.ts";
+import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+
+export interface Exchange<M extends Method> {
+  /** Aborts when the client has gone. */
+  readonly signal: AbortSignal;
+  /** Resolves when the event has left, so that a handler can keep to a slow client's pace. */
+  emit(event: EventOf<M>): Promise<void>;
+}
+
+export type Handler<M extends Method> = (
+  params: Params<M>,
+  exchange: Exchange<M>,
+) => Results[M] | Promise<Results[M]>;
+export type Handlers = { readonly [M in Method]: Handler<M> };
+
+export interface ApiServer {
+  /** Takes no more connections or requests. Those that are open end with the process. */
+  close(): void;
+}
+
+/** Serves the API on a Unix socket that only this user can reach. */
+export async function serveApi(path: string, handlers: Handlers, log: Log): Promise<ApiServer> {
+  const http = createServer((_, response) => response.writeHead(426).end());
+  const sockets = new WebSocketServer({
+    server: http,
+    maxPayload: MAX_MESSAGE_BYTES,
+    perMessageDeflate: false,
+  });
+  sockets.on("error", (error) => log("ERROR", "api", causeOf(error)));
+  sockets.on("connection", (socket) => {
+    const gone = new AbortController();
+    socket.on("close", () => gone.abort()).on("error", () => {});
+    socket.on("message", (data) => http.listening && answer(socket, data, gone.signal));
+  });
+
+  async function answer(socket: WebSocket, data: RawData, signal: AbortSignal): Promise<void> {
+    const send = (reply: Reply): Promise<void> =>
+      new Promise((sent) => socket.send(JSON.stringify(reply), () => sent()));
+    let id: number | null = null;
+    try {
+      const request = check(REQUEST, parseJson(data), "request");
+      id = request.id;
+      const emit = (event: unknown): Promise<void> => send({ id: request.id, event });
+      await send({ id, result: await dispatch(handlers, request.method, request.params, { signal, emit }) });
+    } catch (error) {
+      if (!(error instanceof Refusal))
+        log("ERROR", "api", error instanceof Error ? `${error.stack}` : `${error}`);
+      await send({ id, error: apiError(error) });
+    }
+  }
+
+  await listenAt(http, path);
+  return { close: () => void http.close() };
+}
+
+function dispatch(handlers: Handlers, name: string, params: unknown, exchange: Exchange<Method>): unknown {
+  if (!Object.hasOwn(PARAMETERS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
+  const method = name as Method;
+  const schema: ZodType<Params<Method>> = PARAMETERS[method];
+  return (handlers[method] as Handler<Method>)(check(schema, params, method), exchange);
+}
+
+function parseJson(data: RawData): unknown {
+  try {
+    return JSON.parse(data.toString());
+  } catch {
+    throw new UsageError("the request is not JSON");
+  }
+}
+
+function check<T>(schema: ZodType<T>, data: unknown, name: string): T {
+  const result = schema.safeParse(data);
+  if (result.success) return result.data;
+  const problems = result.error.issues.map(({ path, message }) => `${[name, ...path].join(".")}: ${message}`);
+  throw new UsageError(problems.slice(0, 3).join("; "));
+}
+
+function apiError(error: unknown): ApiError {
+  const kind = error instanceof UsageError ? "usage" : error instanceof Refusal ? "refused" : "failed";
+  return { kind, message: error instanceof Error ? error.message : String(error) };
+}

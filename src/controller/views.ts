@@ -1,0 +1,200 @@
+/** Turns changes to the model into updates for the units that they concern, and for no others. */
+import { createHash } from "node:crypto";
+import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
+import { effectiveConfig } from "../charm/config.ts";
+import type { Change, Model } from "../model/model.ts";
+import { applicationOf } from "../model/names.ts";
+import type { Application, Settings, Unit } from "../model/records.ts";
+import { sidesFor } from "../model/relations.ts";
+import type { Bag } from "../values/bag.ts";
+
+export type Update = Omit<ViewUpdate, "revision">;
+
+/** What a unit has to be told. */
+interface News {
+  facts: boolean;
+  readonly relations: Set<number>;
+  /** Relations whose members it has not yet been given. */
+  readonly entered: Set<number>;
+  readonly members: RelationChange[];
+}
+
+/** Every unit's whole view. */
+export function snapshots(model: Model): Update[] {
+  const mail = new Mail(model);
+  for (const unit of model.units.all()) mail.everything(unit.name);
+  return mail.updates();
+}
+
+/** `model` already has the changes. */
+export function updatesFor(model: Model, changes: readonly Change[]): Update[] {
+  const mail = new Mail(model);
+  for (const change of changes) mail.route(change);
+  return mail.updates();
+}
+
+class Mail {
+  private readonly news = new Map<string, News>();
+
+  constructor(private readonly model: Model) {}
+
+  everything(unit: string): void {
+    const news = this.to(unit);
+    news.facts = true;
+    for (const { id } of this.model.relations.by("application", applicationOf(unit))) news.relations.add(id);
+    for (const { relation } of this.model.links.by("unit", unit)) news.entered.add(relation);
+  }
+
+  route(change: Change): void {
+    const { units } = this.model;
+    switch (change.table) {
+      case "applications":
+        this.factsTo(units.by("application", change.key));
+        break;
+      case "machines":
+        this.factsTo(units.by("machine", change.key));
+        break;
+      case "units":
+        if (change.before) this.to(change.key).facts = true;
+        else this.everything(change.key);
+        break;
+      case "progress":
+      case "resolutions":
+        this.to(rowOf<{ unit: string }>(change).unit).facts = true;
+        break;
+      case "relations": {
+        const { id, sides } = rowOf(change);
+        const concerned = sides.flatMap((side) => units.by("application", side.application));
+        for (const unit of concerned) this.to(unit.name).relations.add(id);
+        break;
+      }
+      case "links": {
+        const { unit, relation } = rowOf(change);
+        this.to(unit).relations.add(relation);
+        if (!change.before) this.to(unit).entered.add(relation);
+        break;
+      }
+      case "seen": {
+        const { unit, relation, member } = rowOf(change);
+        this.to(unit).members.push({
+          kind: "seen",
+          relation,
+          member,
+          version: change.after?.version ?? null,
+        });
+        break;
+      }
+      case "settings":
+        if (versionOf(change.before) !== versionOf(change.after)) this.tellOtherSide(rowOf(change));
+        break;
+      case "info":
+      case "sequences":
+      case "charms":
+      case "history":
+        break;
+      default:
+        change satisfies never;
+    }
+  }
+
+  updates(): Update[] {
+    return Array.from(this.news, ([name, news]) => {
+      const unit = this.model.units.get(name);
+      if (!unit) return { unit: name, facts: null, changes: [] };
+      const changes = [
+        ...Array.from(news.relations, (relation): RelationChange => {
+          return { kind: "relation", relation, facts: this.relationFacts(name, relation) };
+        }),
+        ...news.members,
+        ...[...news.entered].flatMap((relation) => this.allMembers(name, relation)),
+      ];
+      return news.facts
+        ? { unit: name, facts: unitFacts(this.model, unit), changes }
+        : { unit: name, changes };
+    });
+  }
+
+  private to(unit: string): News {
+    const news = this.news.get(unit) ?? {
+      facts: false,
+      relations: new Set(),
+      entered: new Set(),
+      members: [],
+    };
+    this.news.set(unit, news);
+    return news;
+  }
+
+  private factsTo(units: readonly Unit[]): void {
+    for (const { name } of units) this.to(name).facts = true;
+  }
+
+  private tellOtherSide({ relation: id, owner }: Settings): void {
+    const relation = this.model.relations.get(id);
+    if (!relation) return;
+    const version = versionOf(this.model.settings.get(id, owner));
+    const change: RelationChange = { kind: "member", relation: id, member: owner, version };
+    for (const { unit } of this.model.links.by("side", id, sidesFor(relation, owner).remote.application)) {
+      if (unit !== owner) this.to(unit).members.push(change);
+    }
+  }
+
+  private relationFacts(unit: string, id: number): RelationFacts | null {
+    const relation = this.model.relations.get(id);
+    const link = this.model.links.get(unit, id) ?? null;
+    if (!relation || (!link && relation.life !== "alive")) return null;
+    return { id, life: relation.life, ...sidesFor(relation, unit), link };
+  }
+
+  private allMembers(unit: string, relation: number): RelationChange[] {
+    const { links, relations, settings, seen } = this.model;
+    if (!links.get(unit, relation)) return [];
+    const { remote } = sidesFor(relations.need(relation), unit);
+    const others = settings
+      .by("side", relation, remote.application)
+      .filter((each) => each.present && each.owner !== unit);
+    return [
+      ...others.map(({ owner, version }) => ({ kind: "member", relation, member: owner, version }) as const),
+      ...seen
+        .by("link", unit, relation)
+        .map(({ member, version }) => ({ kind: "seen", relation, member, version }) as const),
+    ];
+  }
+}
+
+function rowOf<Row>(change: { readonly before: Row | undefined; readonly after: Row | undefined }): Row {
+  return (change.after ?? change.before) as Row;
+}
+
+/** As the other side sees it. */
+function versionOf(settings: Settings | undefined): number | null {
+  return settings?.present ? settings.version : null;
+}
+
+function unitFacts(model: Model, unit: Unit): UnitFacts {
+  const application = model.applications.need(applicationOf(unit.name));
+  const machine = model.machines.need(unit.machine);
+  const { config, hash } = configOf(model, application);
+  return {
+    model: model.info.need("model"),
+    unit,
+    machine,
+    charm: model.charms.need(application.charm),
+    config,
+    configHash: `${hash} ${machine.address}`,
+    progress: model.progress.need(unit.name),
+    resolutions: model.resolutions.by("unit", unit.name),
+  };
+}
+
+/** Records never change in place, so a record's identity stands for its content. */
+const CONFIGS = new WeakMap<Application, { config: Bag; hash: string }>();
+
+function configOf(model: Model, application: Application): { config: Bag; hash: string } {
+  const known = CONFIGS.get(application);
+  if (known) return known;
+  const config = effectiveConfig(model.charms.need(application.charm).options, application.config);
+  const entry = { config, hash: createHash("sha256").update(JSON.stringify(config)).digest("base64url") };
+  CONFIGS.set(application, entry);
+  return entry;
+}

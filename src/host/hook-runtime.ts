@@ -1,0 +1,52 @@
+import { mkdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import type { Home } from "../api/home.ts";
+import { DAEMON_ENTITY, type Logs } from "../api/log.ts";
+import { FairLock } from "../hook/lock/fair-lock.ts";
+import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
+import { installShim, type Shim } from "../hook/shim/install.ts";
+import { ToolSocket } from "../hook/tool-socket.ts";
+import { serveTool } from "../tools/serve.ts";
+import { TOOLS } from "../tools/table.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+
+/** What this host needs in order to run hooks. */
+export interface HookRuntime {
+  readonly lock: FairLock;
+  readonly runner: HookRunner;
+  readonly shim: Shim;
+  readonly toolsDirectory: string;
+  readonly socketPath: string;
+  /** For when no hook is running. */
+  close(): Promise<void>;
+}
+
+/** `assets` is the directory of the package's build output. */
+export async function openHookRuntime(home: Home, assets: string, logs: Logs): Promise<HookRuntime> {
+  const log = logs(DAEMON_ENTITY);
+  // This comes first, since it ends any hook that a dead daemon left running.
+  const lock = await FairLock.open(home.hookLock, (holder, waiter) => {
+    const held = `held by ${holder.unit} for ${holder.hook} (pid ${holder.pid})`;
+    log("INFO", "lock", `${waiter.unit} waits to run ${waiter.hook}: the hook lock is ${held}`);
+  }).catch((error) => {
+    throw new Refusal(`cannot use ${home.hookLock} for the hook lock: ${causeOf(error)}`);
+  });
+
+  const directories = { tools: join(home.hookRuntime, "tools"), pipes: join(home.hookRuntime, "pipes") };
+  rmSync(home.hookRuntime, { recursive: true, force: true });
+  mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
+  const sources = { assets, cache: home.shimCache, wanted: process.env.CHARMER_SHIM };
+  const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
+  const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
+  return {
+    lock,
+    runner: new ProcessRunner(socket, directories),
+    shim,
+    toolsDirectory: directories.tools,
+    socketPath: socket.path,
+    close() {
+      socket.close();
+      return lock.close();
+    },
+  };
+}

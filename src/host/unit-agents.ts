@@ -1,0 +1,41 @@
+import type { ViewUpdate } from "../api/agents.ts";
+import type { Logs } from "../api/log.ts";
+import { unitTag } from "../model/names.ts";
+import { type Surroundings, UnitAgent } from "../unit/agent.ts";
+
+/** Keeps one agent running for each of this host's units. */
+export class UnitAgents {
+  private readonly agents = new Map<string, UnitAgent>();
+  private stopping = false;
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly logs: Logs,
+  ) {
+    around.controller.watch((update) => this.receive(update));
+  }
+
+  /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
+  async stop(): Promise<void> {
+    this.stopping = true;
+    const agents = [...this.agents.values()];
+    for (const agent of agents) agent.stop();
+    await Promise.all(agents.map((agent) => agent.finished));
+  }
+
+  interrupt(): void {
+    for (const agent of this.agents.values()) agent.interrupt();
+  }
+
+  private receive(update: ViewUpdate): void {
+    const { unit, facts } = update;
+    const agent = this.agents.get(unit);
+    if (agent) {
+      agent.receive(update);
+    } else if (facts && !this.stopping) {
+      const started = new UnitAgent({ ...update, facts }, this.around, this.logs(unitTag(unit)));
+      this.agents.set(unit, started);
+      void started.finished.then(() => this.agents.delete(unit));
+    }
+  }
+}

@@ -1,0 +1,36 @@
+/** The next step within one relation. */
+import { type RelationEvent, relationHookName } from "../charm/hook-names.ts";
+import type { RelationHook } from "../model/records.ts";
+import type { Operation } from "./operation.ts";
+import { type Entered, isPeer } from "./view.ts";
+
+/** A hook about `member`, as its data stands now. */
+export function relationHook(relation: Entered, event: RelationEvent, member?: string): RelationHook {
+  const hook = {
+    kind: "relation",
+    name: relationHookName(relation.local.name, event),
+    event,
+    relation: relation.id,
+  } as const;
+  if (member === undefined) return hook;
+  const { current, seen } = relation.members;
+  return { ...hook, member: { name: member, version: current.get(member) ?? seen.get(member) ?? 0 } };
+}
+
+/** The order of these lines is what gives relation hooks their guarantees. */
+export function nextInRelation(relation: Entered, isEnding: boolean): Operation | undefined {
+  const { link, members } = relation;
+  const run = (event: RelationEvent, member?: string): Operation => ({
+    kind: "run",
+    hook: relationHook(relation, event, member),
+  });
+
+  if (!link.created) return run("created");
+  if (link.owed) return run("changed", link.owed);
+  const leaver = isEnding ? members.known.first : members.departed.first;
+  if (leaver) return run("departed", leaver);
+  if (isEnding) return isPeer(relation) ? { kind: "leave", relation } : run("broken");
+  if (members.joining.first) return run("joined", members.joining.first);
+  if (members.changed.first) return run("changed", members.changed.first);
+  return undefined;
+}

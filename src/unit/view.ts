@@ -1,0 +1,78 @@
+import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
+import type { Hook, Link } from "../model/records.ts";
+import { DIALECTS, type Dialect } from "../values/dialect.ts";
+import { Members } from "./members.ts";
+
+export interface RelationView extends RelationFacts {
+  readonly members: Members;
+}
+
+/** A relation that the unit has entered. */
+export interface Entered extends RelationView {
+  readonly link: Link;
+}
+
+/** A unit's copy of what concerns it in the model, its own progress included. Only the controller's updates change it. */
+export class UnitView {
+  revision = 0;
+  private readonly byId = new Map<number, RelationView>();
+
+  constructor(public facts: UnitFacts) {}
+
+  apply({ revision, facts, changes }: ViewUpdate): void {
+    this.revision = revision;
+    this.facts = facts ?? this.facts;
+    for (const change of changes) this.applyChange(change);
+  }
+
+  get dialect(): Dialect {
+    return DIALECTS[this.facts.charm.dialect];
+  }
+
+  /** Oldest first, and peer relations last. */
+  relations(): RelationView[] {
+    return [...this.byId.values()].sort((a, b) => Number(isPeer(a)) - Number(isPeer(b)) || a.id - b.id);
+  }
+
+  entered(): Entered[] {
+    return this.relations().filter(isEntered);
+  }
+
+  /** A relation stays until the unit itself leaves it, so a hook's relation is always there. */
+  relation(id: number): Entered {
+    const relation = this.byId.get(id);
+    if (!relation || !isEntered(relation))
+      throw new Error(`${this.facts.unit.name} is not in relation ${id}`);
+    return relation;
+  }
+
+  /** Whether the unit is on its way out of the relation, because either of them is being removed. */
+  isEnding(relation: RelationView): boolean {
+    return relation.life !== "alive" || this.facts.unit.life !== "alive";
+  }
+
+  /** Whether a removal by force means that this hook must not hold anything up. */
+  isForced(hook: Hook): boolean {
+    if (this.facts.unit.life === "forced") return true;
+    return hook.kind === "relation" && this.byId.get(hook.relation)?.life === "forced";
+  }
+
+  private applyChange(change: RelationChange): void {
+    const members = this.byId.get(change.relation)?.members;
+    if (change.kind !== "relation") {
+      members?.set(change.kind === "seen" ? "seen" : "current", change.member, change.version);
+    } else if (change.facts) {
+      this.byId.set(change.relation, { ...change.facts, members: members ?? new Members() });
+    } else {
+      this.byId.delete(change.relation);
+    }
+  }
+}
+
+export function isPeer(relation: RelationFacts): boolean {
+  return relation.local.role === "peer";
+}
+
+function isEntered(relation: RelationView): relation is Entered {
+  return relation.link !== null;
+}
