@@ -1,0 +1,101 @@
+/** Commands about the daemon itself. */
+import { createRequire } from "node:module";
+import { type Command, Option } from "commander";
+import { homeFrom } from "../../api/home.ts";
+import type { LockParty } from "../../api/reports.ts";
+import { DEFAULT_GRACE_MS } from "../../api/startup.ts";
+import { Refusal } from "../../values/refusal.ts";
+import { connectIfRunning, withDaemon } from "../connection.ts";
+import { printData } from "../data.ts";
+import { define, duration, formatOption, isDataFormat } from "../definition.ts";
+import { type Cell, colours, print, table, tell } from "../terminal.ts";
+import { clockTime, durationText, isoTime } from "../times.ts";
+import { busyText } from "../waiting.ts";
+import { logLine } from "./debug-log.ts";
+
+export function addDaemonCommands(program: Command): void {
+  define(program, "lock", "Show who holds the hook lock and who waits for it", ["lock"])
+    .addOption(formatOption("tabular"))
+    .action(lock);
+
+  define(program, "doctor", "Check that hooks can run here, and say how", ["doctor"])
+    .addOption(formatOption("tabular"))
+    .action(doctor);
+
+  define(program, "daemon", "Run the daemon in the foreground; other commands start it when needed", [
+    "daemon",
+  ]).action(() => {
+    // The daemon is a bundle of its own, so that no other command pays for loading it.
+    const daemon: typeof import("../../daemon/main.ts") = createRequire(__filename)("./daemon.cjs");
+    return daemon.runInForeground((record) => tell(logLine(record)));
+  });
+
+  define(program, "shutdown", "Stop the daemon and leave workloads running; the next command carries on", [
+    "shutdown",
+  ])
+    .addOption(
+      new Option(
+        "--timeout <duration>",
+        "how long a running hook may go on, before it is ended to be run again later",
+      )
+        .argParser(duration)
+        .default(DEFAULT_GRACE_MS, durationText(DEFAULT_GRACE_MS)),
+    )
+    .action(shutdown);
+}
+
+async function lock({ format }: { format: string }): Promise<void> {
+  const { directory, holder, waiters } = await withDaemon((client) => client.call("lock", {}));
+  if (isDataFormat(format)) {
+    const party = (each: LockParty): object => ({ ...each, since: isoTime(each.since) });
+    return printData(
+      { directory, holder: holder ? party(holder) : undefined, waiters: waiters.map(party) },
+      format,
+    );
+  }
+  const row = (state: string, { unit, hook, pid, since }: LockParty): Cell[] => [
+    state,
+    unit,
+    hook,
+    `${pid}`,
+    clockTime(since),
+    durationText(Date.now() - since),
+  ];
+  const rows = [
+    ...(holder ? [row("holding", holder)] : []),
+    ...waiters.map((waiter) => row("waiting", waiter)),
+  ];
+  print(
+    rows.length > 0
+      ? table(["Lock", "Unit", "Hook", "Daemon", "Since", "For"], rows)
+      : "The hook lock is free.",
+  );
+}
+
+async function doctor({ format }: { format: string }): Promise<void> {
+  const { checks } = await withDaemon((client) => client.call("doctor", {}));
+  if (isDataFormat(format)) {
+    await printData(Object.fromEntries(checks.map(({ name, ...check }) => [name, check])), format);
+  } else {
+    const paints = { ok: colours.green, warning: colours.yellow, error: colours.red };
+    const rows = checks.map(({ name, verdict, detail }) => [
+      name,
+      { text: verdict, paint: paints[verdict] },
+      detail,
+    ]);
+    print(table(["Check", "Verdict", "Detail"], rows));
+  }
+  const failed = checks.find((check) => check.verdict === "error");
+  if (failed) throw new Refusal(failed.detail);
+}
+
+async function shutdown({ timeout }: { timeout: number }): Promise<void> {
+  const client = await connectIfRunning(homeFrom(process.env));
+  if (!client) return tell("no daemon is running");
+  // A daemon that goes without answering has done what was asked.
+  const { running } = await client.call("shutdown", { graceMs: timeout }).catch(() => ({ running: [] }));
+  if (running.length > 0 && timeout > 0)
+    tell(`waiting up to ${durationText(timeout)} for ${busyText(running)}`);
+  await client.closed;
+  tell("the daemon has stopped; workloads are still running");
+}

@@ -1,0 +1,51 @@
+import { type Command, Option } from "commander";
+import type { Params } from "../../api/requests.ts";
+import { UsageError } from "../../values/refusal.ts";
+import { define } from "../definition.ts";
+import { print, printable } from "../terminal.ts";
+import { change, type WaitFlags, withWaitFlags } from "../waiting.ts";
+
+interface ResolvedFlags extends WaitFlags {
+  readonly retry?: boolean;
+  readonly all?: boolean;
+}
+
+export function addResolvedCommand(program: Command): void {
+  withWaitFlags(
+    define(program, "resolved", "Get a unit past a failed hook, by running it again or skipping it", [
+      "resolved --retry kv/0",
+      "resolved web/0 store",
+      "resolved --retry --all --wait",
+    ]),
+  )
+    .alias("resolve")
+    .usage("[options] <unit> [relation]")
+    .argument("[unit...]", "units, or one unit and the name or id of its failed relation")
+    .option("-r, --retry", "run the hook again")
+    .addOption(new Option("--no-retry", "skip the hook, which is the default"))
+    .option("--all", "every failed hook in the model")
+    .action((words: string[], flags: ResolvedFlags) => {
+      const params = { targets: targetsOf(words, flags.all === true), retry: flags.retry === true };
+      return change(flags, async (client) => {
+        const { failures } = await client.call("resolve", params);
+        for (const { unit, hook, relation } of failures) {
+          const what = printable(`the ${hook} hook${relation ? ` of ${relation}` : ""}`);
+          print(
+            params.retry
+              ? `${unit}: retrying ${what}`
+              : `${unit}: skipping ${what}, which will not be run again (--retry reruns a hook)`,
+          );
+        }
+      });
+    });
+}
+
+function targetsOf(words: readonly string[], all: boolean): Params<"resolve">["targets"] {
+  const [unit, second] = words;
+  if (all === (unit !== undefined))
+    throw new UsageError(all ? "give units or --all, not both" : "give a unit, or --all");
+  if (unit === undefined) return "all";
+  return words.length === 2 && !second?.includes("/")
+    ? [{ unit, relation: second }]
+    : words.map((each) => ({ unit: each }));
+}

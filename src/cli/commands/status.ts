@@ -1,0 +1,72 @@
+import { type Command, Option } from "commander";
+import type { StatusReport } from "../../api/reports.ts";
+import { matchesPattern } from "../../model/names.ts";
+import { quote } from "../../values/text.ts";
+import { withDaemon } from "../connection.ts";
+import { printData } from "../data.ts";
+import { define, formatOption, isDataFormat } from "../definition.ts";
+import { statusDocument } from "../status-document.ts";
+import { statusTable } from "../status-table.ts";
+import { print, tell } from "../terminal.ts";
+import { timeoutOption, wait } from "../waiting.ts";
+
+interface StatusFlags {
+  readonly format: string;
+  readonly relations?: boolean;
+  readonly utc?: boolean;
+}
+
+export function addStatusCommands(program: Command): void {
+  define(program, "status", "Show applications, units, machines and failed hooks", [
+    "status --relations",
+    "status 'web*' --format json",
+  ])
+    .argument("[selector...]", "applications, units or machines to show; * matches anything")
+    .addOption(formatOption("tabular"))
+    .option("--relations", "show relations in the table")
+    .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
+    .option("--utc", "show times in UTC")
+    .action(status);
+
+  define(
+    program,
+    "wait",
+    "Wait until no unit has work left: exit 0, or 1 if a hook has failed, or 3 on timeout",
+    ["wait --timeout 5m"],
+  )
+    .addOption(timeoutOption())
+    .action(({ timeout }: { timeout: number }) => withDaemon((client) => wait(client, timeout)));
+}
+
+async function status(
+  selectors: string[],
+  { format, relations = false, utc = false }: StatusFlags,
+): Promise<void> {
+  const whole = await withDaemon((client) => client.call("status", {}));
+  const report = selectors.length > 0 ? selected(whole, selectors) : whole;
+  if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
+  else print(statusTable(report, { utc, relations }));
+
+  if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);
+  else if (report.applications.length + report.machines.length === 0)
+    tell(`Nothing matches ${selectors.join(" ")}.`);
+}
+
+function selected(report: StatusReport, selectors: readonly string[]): StatusReport {
+  const matches = (...names: string[]): boolean =>
+    names.some((name) => selectors.some((each) => matchesPattern(each, name)));
+  const applications = report.applications
+    .map((each) => ({
+      ...each,
+      units: each.units.filter((unit) => matches(each.name, unit.name, unit.machine)),
+    }))
+    .filter((each) => each.units.length > 0 || matches(each.name));
+  const names = new Set(applications.map((each) => each.name));
+  const hosts = new Set(applications.flatMap((each) => each.units.map((unit) => unit.machine)));
+  return {
+    ...report,
+    applications,
+    machines: report.machines.filter(({ id }) => hosts.has(id) || matches(id)),
+    relations: report.relations.filter(({ sides }) => sides.some((side) => names.has(side.application))),
+  };
+}

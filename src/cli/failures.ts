@@ -1,0 +1,30 @@
+/** Failed hooks, and what to type next. */
+import type { FailureReport } from "../api/reports.ts";
+import { applicationOf } from "../model/names.ts";
+import { shellWord } from "../values/text.ts";
+import { colours, printable } from "./terminal.ts";
+
+/** The arguments of `resolved` that name this failure. */
+export function resolvedTarget({ unit, halts, relation }: FailureReport): string {
+  return halts === "relation" && relation ? `${unit} ${shellWord(relation)}` : unit;
+}
+
+export function failureLine(failure: FailureReport): string {
+  const about = failure.remoteUnit ? `, about ${failure.remoteUnit}` : "";
+  return printable(`${failure.unit}: ${failure.message}${about} (${failure.cause})`);
+}
+
+export function failureDetails(failure: FailureReport): string {
+  const target = resolvedTarget(failure);
+  const output = failure.output
+    ? failure.output.split("\n").map((line) => `  ${colours.dim("|")} ${printable(line)}`)
+    : [];
+  return [
+    colours.red(failureLine(failure)),
+    ...output,
+    `  Mend the cause, then run the hook again:  charmer resolved --retry ${target}`,
+    `  Or go on without it:                      charmer resolved ${target}`,
+    `  The unit runs its own copy of the charm:  ${printable(failure.charmDirectory)}`,
+    `  A mended source first needs:              charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units`,
+  ].join("\n");
+}

@@ -1,0 +1,49 @@
+/** The command line's entry point. Whatever goes wrong becomes one `ERROR` line and an exit status. */
+import { CommanderError } from "commander";
+import { causeOf, errorCode, UsageError } from "../values/refusal.ts";
+import { buildProgram } from "./program.ts";
+import { printable, tell } from "./terminal.ts";
+import { TimedOut } from "./waiting.ts";
+
+async function main(args: string[]): Promise<number> {
+  const program = buildProgram();
+  try {
+    await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
+    return 0;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) {
+      return fail(
+        error instanceof Error ? error.message : `${error}`,
+        error instanceof UsageError ? 2 : error instanceof TimedOut ? 3 : 1,
+      );
+    }
+    if (error.exitCode === 0) return 0;
+    if (error.code === "commander.help") return 2;
+    const isUnknown = error.code === "commander.unknownCommand";
+    const topic = isUnknown || args[0]?.startsWith("-") ? "" : ` ${args[0]}`;
+    return fail(`${inOurWords(error.message)}; see: charmer help${topic}`, isUnknown ? 1 : 2);
+  }
+}
+
+function inOurWords(complaint: string): string {
+  return complaint
+    .replace(/^error: /, "")
+    .replace(/^unknown option '(.*)'/, "option provided but not defined: $1")
+    .replace(" is invalid. ", " is invalid: ")
+    .replace(/\.$/, "");
+}
+
+function fail(message: string, status: number): number {
+  tell(`ERROR ${printable(message)}`);
+  return status;
+}
+
+process.stdout.on("error", (error) => {
+  // A reader such as `head` has seen enough.
+  process.exit(errorCode(error) === "EPIPE" ? 0 : fail(`cannot write the output: ${causeOf(error)}`, 1));
+});
+process.stderr.on("error", () => {});
+
+void main(process.argv.slice(2)).then((status) => {
+  process.exitCode = status;
+});

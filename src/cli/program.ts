@@ -1,0 +1,34 @@
+import { Command } from "commander";
+import { CHARMER_VERSION } from "../api/versions.ts";
+import { addApplicationCommands } from "./commands/applications.ts";
+import { addConfigCommands } from "./commands/config.ts";
+import { addDaemonCommands } from "./commands/daemon.ts";
+import { addDebugLogCommand } from "./commands/debug-log.ts";
+import { addHistoryCommand } from "./commands/history.ts";
+import { addRelationCommands } from "./commands/relations.ts";
+import { addResolvedCommand } from "./commands/resolved.ts";
+import { addStatusCommands } from "./commands/status.ts";
+
+const GROUPS = {
+  "Change the model:": [addApplicationCommands, addRelationCommands, addConfigCommands, addResolvedCommand],
+  "See what is happening:": [addStatusCommands, addHistoryCommand, addDebugLogCommand],
+  "The daemon:": [addDaemonCommands],
+};
+
+/** Every command. Errors are thrown and not printed. */
+export function buildProgram(): Command {
+  const program = new Command("charmer")
+    .description("Deploy charms on this machine, run their hooks, relate them and resolve their failures.")
+    .version(CHARMER_VERSION, "--version", "show charmer's version")
+    .helpOption("-h, --help", "show this help")
+    .helpCommand("help [command]", "Show a command's flags and examples")
+    .configureHelp({ subcommandTerm: (command) => command.name() })
+    .configureOutput({ outputError: () => {} })
+    .enablePositionalOptions()
+    .exitOverride();
+  for (const [heading, families] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const addCommands of families) addCommands(program);
+  }
+  return program;
+}

@@ -1,0 +1,56 @@
+/** Printing for people. Text that came from a charm passes through `printable` on its way here. */
+import picocolors from "picocolors";
+
+const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
+const isTerminal = process.stdout.isTTY === true && TERM !== "dumb";
+
+export const colours = picocolors.createColors(!NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isTerminal));
+
+/** A result. */
+export function print(line: string): void {
+  process.stdout.write(`${line}\n`);
+}
+
+/** A remark on what a command has done or is doing. */
+export function tell(line: string): void {
+  process.stderr.write(`${line}\n`);
+}
+
+/** One line with no character that could drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, (character) => {
+    if (character === "\n" || character === "\t") return " ";
+    return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  });
+}
+
+export function shortened(text: string, width: number): string {
+  const characters = [...text];
+  return characters.length > width ? `${characters.slice(0, width - 3).join("")}...` : text;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export type Paint = (text: string) => string;
+export type Cell =
+  string | { readonly text: string; readonly paint?: Paint | undefined; readonly right?: boolean };
+
+/** Columns two spaces apart, under bold headings. */
+export function table(headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
+  const lines = [headings.map((text): Cell => ({ text, paint: colours.bold })), ...rows].map((row) =>
+    row.map((cell) =>
+      typeof cell === "string" ? { text: printable(cell) } : { ...cell, text: printable(cell.text) },
+    ),
+  );
+  const widths = headings.map((_, column) =>
+    lines.reduce((most, row) => Math.max(most, row[column]?.text.length ?? 0), 0),
+  );
+  const layOut = ({ text, paint = String, right }: Exclude<Cell, string>, column: number): string => {
+    const padding = " ".repeat((widths[column] ?? 0) - text.length);
+    const painted = text && paint(text);
+    return right ? padding + painted : painted + padding;
+  };
+  return lines.map((row) => row.map(layOut).join("  ").trimEnd()).join("\n");
+}

@@ -1,0 +1,69 @@
+import { execFile } from "node:child_process";
+import { accessSync, constants } from "node:fs";
+import { join } from "node:path";
+import type { Home } from "../api/home.ts";
+import type { Checkup } from "../api/reports.ts";
+import { CHARMER_VERSION } from "../api/versions.ts";
+import type { HookRuntime } from "../host/hook-runtime.ts";
+import { causeOf } from "../values/refusal.ts";
+
+/** Programs that the daemon runs itself, and what for. */
+const PROGRAMS = {
+  mkfifo: "hooks cannot run without it",
+  cat: "a hook's background children die when they print",
+};
+
+export async function checkUp(home: Home, runtime: HookRuntime, address: string): Promise<Checkup[]> {
+  const ok = (name: string, detail: string): Checkup => ({ name, verdict: "ok", detail });
+  return [
+    ok("daemon", `charmer ${CHARMER_VERSION} on Node ${process.version}, pid ${process.pid}`),
+    ok("home", home.root),
+    ok("address", address),
+    await checkLock(runtime),
+    await checkShim(runtime),
+    checkPrograms(),
+  ];
+}
+
+function checkLock({ lock }: HookRuntime): Promise<Checkup> {
+  return lock.inspect().then(
+    ({ directory }) => ({ name: "lock", verdict: "ok", detail: directory }),
+    (error) => ({ name: "lock", verdict: "error", detail: causeOf(error) }),
+  );
+}
+
+/** Calls a tool for real, since a file system mounted `noexec` shows in no other way. */
+async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Promise<Checkup> {
+  const options = { env: { JUJU_AGENT_SOCKET_ADDRESS: socketPath }, timeout: 10_000 };
+  const error = await new Promise((resolve) =>
+    execFile(join(toolsDirectory, "juju-log"), ["--help"], options, resolve),
+  );
+  if (error) return { name: "shim", verdict: "error", detail: `hook tools do not run: ${causeOf(error)}` };
+  if (shim.kind === "c") return { name: "shim", verdict: "ok", detail: "native (C)" };
+  return {
+    name: "shim",
+    verdict: "warning",
+    detail: `TypeScript fallback, which starts Node for each tool call: ${shim.why}`,
+  };
+}
+
+function checkPrograms(): Checkup {
+  const missing = Object.entries(PROGRAMS).filter(([program]) => !isOnPath(program));
+  if (missing.length === 0)
+    return { name: "programs", verdict: "ok", detail: Object.keys(PROGRAMS).join(", ") };
+  const detail = missing
+    .map(([program, loss]) => `${program} is not on the daemon's PATH, and ${loss}`)
+    .join("; ");
+  return { name: "programs", verdict: "error", detail };
+}
+
+function isOnPath(program: string): boolean {
+  return (process.env.PATH ?? "").split(":").some((directory) => {
+    try {
+      accessSync(join(directory, program), constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}

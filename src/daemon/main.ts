@@ -1,0 +1,59 @@
+/** The daemon as a process: its signals, its exit, and the word that it sends to whoever started it. */
+import { closeSync, writeSync } from "node:fs";
+import { homeFrom } from "../api/home.ts";
+import { DAEMON_ENTITY } from "../api/log.ts";
+import type { LogRecord } from "../api/reports.ts";
+import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
+import { AlreadyRunning } from "./claim-home.ts";
+import { type Daemon, startDaemon } from "./daemon.ts";
+import { Logbook } from "./logbook.ts";
+
+/** Runs until the daemon is stopped, and then ends the process. Rejects if it cannot start. */
+export async function runInForeground(show: (record: LogRecord) => void): Promise<never> {
+  return serve(await start(show));
+}
+
+/** For a daemon that a command has spawned. */
+export async function runInBackground(): Promise<never> {
+  const tell = (startup: Startup): void => {
+    try {
+      writeSync(STARTUP_FD, JSON.stringify(startup));
+      closeSync(STARTUP_FD);
+    } catch {
+      // The command has been interrupted, and the daemon does not need it.
+    }
+  };
+  const daemon = await start().catch((error: Error) => {
+    tell(error instanceof AlreadyRunning ? { state: "beaten" } : { state: "failed", cause: error.message });
+    process.exit(1);
+  });
+  tell({ state: "ready" });
+  return serve(daemon);
+}
+
+function start(show?: (record: LogRecord) => void): Promise<Daemon> {
+  const home = homeFrom(process.env);
+  const logbook = new Logbook(home.logs);
+  if (show) logbook.follow(show);
+  // The store holds all that matters, so the safe answer to a bug is to die; the next command recovers.
+  process.on("uncaughtException", (error) => {
+    logbook.for(DAEMON_ENTITY)("CRITICAL", "daemon", error.stack ?? error.message);
+    process.exit(1);
+  });
+  return startDaemon(home, __dirname, logbook);
+}
+
+async function serve(daemon: Daemon): Promise<never> {
+  let graceMs = DEFAULT_GRACE_MS;
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(signal, () => {
+      daemon.stop(graceMs);
+      // A second signal ends a running hook at once.
+      graceMs = 0;
+    });
+  }
+  await daemon.stopped;
+  process.exit(0);
+}
+
+if (require.main === module) void runInBackground();
