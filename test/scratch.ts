@@ -1,0 +1,19 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { onTestFinished } from "vitest";
+
+export function writeFiles(directory, files) {
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(directory, path)), { recursive: true });
+    writeFileSync(join(directory, path), content, { mode: String(content).startsWith("#!") ? 0o755 : 0o644 });
+  }
+  return directory;
+}
+
+/** A directory with these files, which is deleted when the test ends. */
+export function scratch(files = {}) {
+  const directory = mkdtempSync(join(tmpdir(), "charmer-test-"));
+  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  return writeFiles(directory, files);
+}
