@@ -1,15 +1,17 @@
 /** All that agents know of the controller: views come down, commits go up. Every argument is JSON data. */
+
 import type { Effect } from "../model/effects.ts";
-import type { UnitPorts } from "../model/ports.ts";
+import type { Job, Link, Progress, Resolution } from "../model/progress.ts";
+import type { Answer, Arguments, Question } from "../model/questions.ts";
 import type {
   Charm,
+  Leadership,
   Life,
-  Link,
   Machine,
   ModelInfo,
-  Progress,
   RelationSide,
-  Resolution,
+  Storage,
+  Task,
   Unit,
 } from "../model/records.ts";
 import type { Bag } from "../values/bag.ts";
@@ -23,14 +25,15 @@ export interface ControllerLink {
    */
   commit(unit: string, effects: readonly Effect[]): Promise<void>;
   report(unit: string, activity: Activity): void;
-  readSettings(unit: string, relation: number, owner: string): Promise<Bag>;
-  neighbourPorts(unit: string): Promise<UnitPorts[]>;
+  ask<Q extends Question>(unit: string, question: Q, ...args: Arguments<Q>): Promise<Answer<Q>>;
 }
 
 export type Activity =
   /** There is nothing to do about any update up to `revision`. */
   | { readonly state: "idle"; readonly revision: number }
-  | { readonly state: "waiting" | "running"; readonly hook: string }
+  | { readonly state: "waiting" | "running"; readonly job: Pick<Job, "kind" | "name"> }
+  /** A hook has asked for a reboot, and cannot go on without one. */
+  | { readonly state: "rebooting" }
   /** The agent cannot do its own work, and will try again. */
   | { readonly state: "stuck"; readonly cause: string };
 
@@ -46,11 +49,19 @@ export interface UnitFacts {
   readonly model: ModelInfo;
   readonly unit: Unit;
   readonly machine: Machine;
+  /** The charm whose files the unit has, or will first get. */
   readonly charm: Charm;
+  /** The application's charm, if the unit has yet to upgrade to it. */
+  readonly upgrade: { readonly charm: Charm; readonly forced: boolean } | null;
   /** Every option, null where it is unset. */
   readonly config: Bag;
   /** Differs whenever config-changed is due. */
   readonly configHash: string;
+  readonly leadership: Pick<Leadership, "leader" | "term" | "version">;
+  readonly hasSubordinates: boolean;
+  /** Oldest first, like `tasks`. */
+  readonly storage: readonly Storage[];
+  readonly tasks: readonly Task[];
   readonly progress: Progress;
   readonly resolutions: readonly Resolution[];
 }
@@ -68,7 +79,7 @@ export interface RelationFacts {
 export type RelationChange =
   | { readonly kind: "relation"; readonly relation: number; readonly facts: RelationFacts | null }
   | {
-      /** `member` is a remote unit as it is now, and `seen` as this unit's hooks last saw it. */
+      /** `member` is a remote unit or application as it is now, and `seen` as this unit's hooks last saw it. */
       readonly kind: "member" | "seen";
       readonly relation: number;
       readonly member: string;

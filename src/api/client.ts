@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { WebSocket } from "ws";
-import { Refusal, UsageError } from "../values/refusal.ts";
 import type { EventOf, Reply, Results } from "./protocol.ts";
+import { ERROR_KINDS } from "./protocol.ts";
 import type { Method, Params } from "./requests.ts";
 import { connectTo } from "./unix-socket.ts";
 
@@ -11,7 +11,7 @@ interface Call {
   onEvent(event: unknown): void;
 }
 
-const ERRORS = { usage: UsageError, refused: Refusal, failed: Error } as const;
+const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
 const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
 
 /** One connection to the daemon. Calls may overlap. */
@@ -68,7 +68,7 @@ export class Client {
       return;
     }
     this.calls.delete(reply.id);
-    if ("error" in reply) call?.reject(new ERRORS[reply.error.kind](reply.error.message));
+    if ("error" in reply) call?.reject(new (ERRORS.get(reply.error.kind) ?? Error)(reply.error.message));
     else call?.resolve(reply.result);
   }
 }

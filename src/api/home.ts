@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { unitTag } from "../model/names.ts";
+import type { Storage } from "../model/records.ts";
 
 /** Where each part of charmer's state is. */
 export interface Home {
@@ -19,6 +20,8 @@ export interface Home {
   readonly shimCache: string;
   unit(model: string, unit: string): string;
   charm(model: string, unit: string): string;
+  /** Where a unit finds a storage instance. */
+  storage(model: string, storage: Storage): string;
 }
 
 export function homeFrom(environment: NodeJS.ProcessEnv): Home {
@@ -38,5 +41,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     shimCache: join(root, "shim"),
     unit,
     charm: (model, name) => join(unit(model, name), "charm"),
+    storage: (model, { id, device }) =>
+      device ?? join(root, "models", model, "storage", id.replace("/", "-")),
   };
 }

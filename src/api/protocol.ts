@@ -1,5 +1,9 @@
 /** What comes back for each API method. docs/protocols.md describes the messages. */
-import type { HistoryEntry } from "../model/records.ts";
+
+import type { JournalEntry } from "../model/journals.ts";
+import type { ModelSetting } from "../model/model-config.ts";
+import type { Task } from "../model/records.ts";
+import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
 import type {
   BusyUnit,
   CharmReport,
@@ -8,16 +12,40 @@ import type {
   FailureReport,
   LockReport,
   LogRecord,
+  StatusLogEntry,
   StatusReport,
+  TaskReport,
+  UnitDetails,
   WaitReport,
 } from "./reports.ts";
 import type { Method } from "./requests.ts";
 
 export interface Results extends Record<Method, unknown> {
   deploy: { application: string; charm: CharmReport; units: string[] };
+  /** `waiting` are the units that will not upgrade until their error is resolved. */
+  refresh: { charm: CharmReport; dropped: string[]; waiting: string[] };
   addUnits: { units: string[] };
-  removeUnits: null;
-  removeApplications: { units: string[] };
+  removeUnits: Removal;
+  removeApplications: Removal;
+  addMachines: { machines: string[] };
+  removeMachines: Removal;
+  expose: null;
+  unexpose: null;
+  stopUnits: { unchanged: string[] };
+  startUnits: { unchanged: string[] };
+  elect: { former: string | null };
+  addStorage: { ids: string[] };
+  attachStorage: null;
+  detachStorage: null;
+  run: { tasks: TaskReport[] };
+  exec: { tasks: TaskReport[] };
+  showTask: TaskReport;
+  cancelTasks: null;
+  getModelConfig: { settings: ModelSetting[] };
+  setModelConfig: { unknown: string[] };
+  showUnits: { units: UnitDetails[] };
+  statusLog: { entries: StatusLogEntry[] };
+  metrics: { entries: JournalEntry<"metrics">[] };
   relate: { id: number; name: string };
   removeRelation: { id: number; name: string };
   getConfig: ConfigReport;
@@ -25,7 +53,7 @@ export interface Results extends Record<Method, unknown> {
   resolve: { failures: FailureReport[] };
   status: StatusReport;
   wait: WaitReport;
-  history: { entries: HistoryEntry[] };
+  history: { entries: JournalEntry<"history">[] };
   logs: null;
   lock: LockReport;
   doctor: { checks: Checkup[] };
@@ -33,17 +61,35 @@ export interface Results extends Record<Method, unknown> {
   shutdown: { running: BusyUnit[] };
 }
 
+/** For each name that was given, what goes with it. */
+export type Removal = {
+  readonly name: string;
+  readonly units: readonly string[];
+  readonly storage: readonly string[];
+}[];
+
 /** What a method may send before its result. */
 interface Streams {
+  /** The tasks when they have been stored, and then what they log. */
+  run: { readonly enqueued: TaskReport[] } | { readonly task: number; readonly log: Task["log"] };
+  /** The hook that has to end first. */
+  elect: BusyUnit;
   wait: BusyUnit[];
   logs: LogRecord[];
 }
 
 export type EventOf<M extends Method> = M extends keyof Streams ? Streams[M] : never;
 
+/** The most specific first. `failed` is the daemon's own trouble, and the others are about the request. */
+export const ERROR_KINDS = [
+  ["usage", UsageError],
+  ["not-found", NotFound],
+  ["refused", Refusal],
+  ["failed", Error],
+] as const;
+
 export interface ApiError {
-  /** `usage` and `refused` are about the request; `failed` is the daemon's own trouble. */
-  readonly kind: "usage" | "refused" | "failed";
+  readonly kind: (typeof ERROR_KINDS)[number][0];
   readonly message: string;
 }
 

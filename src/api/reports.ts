@@ -1,8 +1,13 @@
 /** What the API answers with. The CLI lays these out for people and for programs. */
+
 import type { Option } from "../charm/options.ts";
-import type { RelationSide, Time, UnitState, WorkloadStatus } from "../model/records.ts";
+import type { StatusEvent } from "../model/journals.ts";
+import type { UnitState } from "../model/progress.ts";
+import type { Exposure, RelationSide, Storage, Task, TaskOutcome, Time } from "../model/records.ts";
+import type { ShownStatus } from "../model/workloads.ts";
 import type { Bag } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
+import type { Value } from "../values/value.ts";
 
 export interface StatusReport {
   readonly model: string;
@@ -10,6 +15,7 @@ export interface StatusReport {
   readonly machines: readonly { readonly id: string; readonly address: string; readonly since: Time }[];
   readonly applications: readonly ApplicationReport[];
   readonly relations: readonly RelationReport[];
+  readonly storage: readonly StorageReport[];
 }
 
 export interface StatusInfo<Status extends string> {
@@ -18,14 +24,17 @@ export interface StatusInfo<Status extends string> {
   readonly since: Time;
 }
 
-export type WorkloadInfo = StatusInfo<WorkloadStatus["status"] | "error">;
-export type AgentInfo = StatusInfo<"allocating" | "executing" | "idle" | "failed">;
+export type AgentInfo = StatusInfo<"allocating" | "executing" | "idle" | "rebooting" | "failed">;
 
 export interface ApplicationReport {
   readonly name: string;
   readonly dying: boolean;
   readonly charm: CharmReport;
-  readonly status: WorkloadInfo;
+  readonly status: ShownStatus;
+  readonly version: string;
+  readonly exposed: readonly Exposure[];
+  /** For a subordinate, the principal applications that it is related to. */
+  readonly subordinateTo: readonly string[] | null;
   readonly units: readonly UnitReport[];
 }
 
@@ -43,9 +52,14 @@ export interface UnitReport {
   readonly address: string;
   readonly ports: readonly string[];
   readonly state: UnitState;
-  readonly workload: WorkloadInfo;
+  readonly principal: string | null;
+  readonly leader: boolean;
+  /** The URL of the charm that it has, if that is not its application's. */
+  readonly upgradingFrom?: string;
+  readonly rebootRequested: boolean;
+  readonly workload: ShownStatus;
   readonly agent: AgentInfo;
-  /** The hook that is running. */
+  /** The hook or action that is running. */
   readonly running?: string;
   readonly failures: readonly FailureReport[];
 }
@@ -54,6 +68,46 @@ export interface RelationReport {
   readonly id: number;
   readonly dying: boolean;
   readonly sides: readonly RelationSide[];
+}
+
+export interface StorageReport extends Pick<Storage, "id" | "kind" | "unit"> {
+  readonly status: "attaching" | "attached" | "detaching" | "detached";
+  readonly machine?: string;
+  readonly location: string;
+  readonly since: Time;
+}
+
+/** All that `show-unit` has to say. */
+export interface UnitDetails extends UnitReport {
+  readonly charm: string;
+  readonly version: string;
+  readonly relations: readonly RelationDetails[];
+}
+
+export interface RelationDetails {
+  readonly id: number;
+  readonly endpoint: string;
+  readonly remoteEndpoint: string;
+  readonly local: { readonly unit: MemberData; readonly application: Bag };
+  readonly remote: { readonly units: readonly MemberData[]; readonly application: Bag };
+}
+
+export interface MemberData {
+  readonly name: string;
+  readonly inScope: boolean;
+  readonly data: Bag;
+}
+
+export interface TaskReport extends Pick<Task, "id" | "enqueued" | "started" | "log"> {
+  readonly target: { readonly kind: "unit" | "machine"; readonly name: string };
+  readonly status: TaskOutcome["status"] | "pending" | "running";
+  readonly message: string;
+  readonly results: Value;
+  readonly completed: Time | null;
+}
+
+export interface StatusLogEntry extends StatusEvent {
+  readonly type: "workload" | "juju-unit" | "application";
 }
 
 export interface FailureReport {

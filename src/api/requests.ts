@@ -5,33 +5,95 @@ import { LOG_LEVELS } from "./reports.ts";
 
 const MAX_UNITS_AT_ONCE = 10_000;
 
-const names = z.array(z.string());
+const flag = z.boolean().default(false);
+const names = z.array(z.string()).default([]);
+const someNames = z.array(z.string()).min(1);
 const count = z.int().min(0);
+const milliseconds = z.number().min(0);
+
+/** A count of null is as few as the charm allows, but at least one. */
+const storageDirective = z.strictObject({
+  name: z.string(),
+  count: count.nullable(),
+  devices: z.array(z.string().startsWith("/")),
+});
+const storage = z.array(storageDirective).default([]);
+
 const placement = {
-  count: z.int().min(1).max(MAX_UNITS_AT_ONCE, `at most ${MAX_UNITS_AT_ONCE} units can be added at once`),
+  storage,
+  attachStorage: names,
+  count: z
+    .int()
+    .min(1)
+    .max(MAX_UNITS_AT_ONCE, `at most ${MAX_UNITS_AT_ONCE} units can be added at once`)
+    .default(1),
   to: names,
 };
 
 /** The client reads the files, with its own permissions and its own standard input. */
-const configInput = z.strictObject({
-  files: names,
-  words: names,
-  uploads: z.array(z.strictObject({ path: z.string(), base64: z.base64() })),
-});
+const configInput = z
+  .strictObject({
+    files: names,
+    words: names,
+    uploads: z.array(z.strictObject({ path: z.string(), base64: z.base64() })).default([]),
+  })
+  .prefault({});
+
+const upload = {
+  path: z.string().startsWith("/"),
+  format: z.enum(DIALECT_NAMES).optional(),
+  config: configInput,
+};
+const removal = { force: flag, dryRun: flag };
+
+/** Tells the daemon whether the client was started by the very hook that holds the lock. */
+const caller = z.strictObject({ pid: z.int(), contextId: z.string().optional() }).optional();
 
 export const PARAMETERS = {
-  deploy: z.strictObject({
-    path: z.string().startsWith("/"),
-    application: z.string().optional(),
-    format: z.enum(DIALECT_NAMES).optional(),
-    config: configInput,
-    ...placement,
-  }),
+  deploy: z.strictObject({ application: z.string().optional(), ...upload, ...placement }),
+  refresh: z.strictObject({ application: z.string(), ...upload, storage, forceUnits: flag }),
   addUnits: z.strictObject({ application: z.string(), ...placement }),
-  removeUnits: z.strictObject({ units: names, force: z.boolean() }),
-  removeApplications: z.strictObject({ applications: names, force: z.boolean() }),
+  removeUnits: z.strictObject({ names, ...removal, destroyStorage: flag }),
+  removeApplications: z.strictObject({ names, ...removal, destroyStorage: flag }),
+  addMachines: z.strictObject({ count: placement.count }),
+  removeMachines: z.strictObject({ names, ...removal }),
+  expose: z.strictObject({ application: z.string(), endpoints: names, cidrs: names }),
+  unexpose: z.strictObject({ application: z.string(), endpoints: names }),
+  stopUnits: z.strictObject({ units: names }),
+  startUnits: z.strictObject({ units: names }),
+  elect: z.strictObject({ unit: z.string(), caller }),
+  addStorage: z.strictObject({ unit: z.string(), storage }),
+  attachStorage: z.strictObject({ unit: z.string(), ids: names }),
+  detachStorage: z.strictObject({ ids: names, force: flag, destroy: flag }),
+  run: z.strictObject({
+    units: someNames,
+    action: z.string(),
+    params: configInput,
+    stringArgs: flag,
+    /** Null returns as soon as the tasks are stored. */
+    waitMs: milliseconds.nullable(),
+    caller,
+  }),
+  exec: z.strictObject({
+    command: z.string().regex(/^[^\0]*$/),
+    units: names,
+    applications: names,
+    machines: z.union([z.literal("all"), names]).default([]),
+    relation: z
+      .strictObject({ relation: z.string(), remoteUnit: z.string().optional(), forceRemoteUnit: flag })
+      .optional(),
+    waitMs: milliseconds,
+    caller,
+  }),
+  showTask: z.strictObject({ id: count, waitMs: milliseconds }),
+  cancelTasks: z.strictObject({ ids: z.array(count) }),
+  getModelConfig: z.strictObject({}),
+  setModelConfig: z.strictObject({ config: configInput, reset: names }),
+  showUnits: z.strictObject({ units: names }),
+  statusLog: z.strictObject({ name: z.string() }),
+  metrics: z.strictObject({ names }),
   relate: z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),
-  removeRelation: z.strictObject({ names: names.min(1).max(2), force: z.boolean() }),
+  removeRelation: z.strictObject({ names: someNames.max(2), force: flag }),
   getConfig: z.strictObject({ application: z.string() }),
   setConfig: z.strictObject({
     application: z.string(),
@@ -44,26 +106,30 @@ export const PARAMETERS = {
       z.literal("all"),
       z.array(z.strictObject({ unit: z.string(), relation: z.string().optional() })),
     ]),
-    retry: z.boolean(),
+    retry: flag,
   }),
   status: z.strictObject({}),
-  wait: z.strictObject({ timeoutMs: z.number().min(0), progress: z.boolean() }),
+  wait: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
   history: z.strictObject({ name: z.string().optional() }),
   logs: z.strictObject({
     /** How many of the latest records to begin with, or null for all. */
     backlog: count.nullable(),
-    follow: z.boolean(),
+    follow: flag,
     level: z.enum(LOG_LEVELS),
     include: names,
     exclude: names,
   }),
   lock: z.strictObject({}),
   doctor: z.strictObject({}),
-  shutdown: z.strictObject({ graceMs: z.number().min(0) }),
+  shutdown: z.strictObject({ graceMs: milliseconds }),
 };
 
 export const REQUEST = z.strictObject({ id: z.int(), method: z.string(), params: z.unknown() });
 
 export type Method = keyof typeof PARAMETERS;
-export type Params<M extends Method> = z.infer<(typeof PARAMETERS)[M]>;
+/** As a client sends them, and as a handler gets them, with the defaults filled in. */
+export type Params<M extends Method> = z.input<(typeof PARAMETERS)[M]>;
+export type CheckedParams<M extends Method> = z.output<(typeof PARAMETERS)[M]>;
 export type WireConfig = z.infer<typeof configInput>;
+export type StorageDirective = z.infer<typeof storageDirective>;
+export type CallerIdentity = z.infer<typeof caller>;

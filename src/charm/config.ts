@@ -1,13 +1,16 @@
 /** What a user's words and files mean for a charm's options. Every function gives a bag of changes. */
+
 import { parseAssignments, type ReadFile, settingsFrom } from "../values/assignments.ts";
 import { type Bag, bagOf, valueIn } from "../values/bag.ts";
 import { DIALECTS, type Dialect, format2Text } from "../values/dialect.ts";
 import { jsonKey } from "../values/json.ts";
 import { Refusal, within } from "../values/refusal.ts";
 import { decodeDocument, decodeUtf8, quote } from "../values/text.ts";
-import { isType, kindOf, lookup, type Value } from "../values/value.ts";
+import { isType, kindOf, lookup, mapping, type Value, withValueAt } from "../values/value.ts";
 import { loadYaml, type YamlReading } from "../values/yaml-load.ts";
+import type { OptionType } from "./options.ts";
 import { type Option, TYPES } from "./options.ts";
+import type { CharmSpec } from "./read.ts";
 
 export interface ConfigTarget {
   readonly application: string;
@@ -26,6 +29,22 @@ export interface ConfigInput {
 export function effectiveConfig(options: readonly Option[], chosen: Bag): Bag {
   const values = new Map(chosen);
   return bagOf(options.map((option) => [option.name, values.get(option.name) ?? option.default]));
+}
+
+/** The values that `to` can take over from `from`, and those that it cannot. */
+export function carriedOver(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept: Bag; dropped: Bag } {
+  const typeIn = (charm: CharmSpec, name: string): OptionType | undefined =>
+    charm.options.find((option) => option.name === name)?.type;
+  const kept = chosen.flatMap(([name, value]): Bag => {
+    const [before, after] = [typeIn(from, name), typeIn(to, name)];
+    if (!after) return [];
+    if (before === after && from.dialect === to.dialect) return [[name, value]];
+    // Format 1 stores an integer as its digits.
+    const typed = before === "int" && typeof value === "string" ? (TYPES.int.fromText(value) ?? null) : value;
+    const fitted = TYPES[after].fromValue(typed);
+    return fitted === undefined ? [] : [[name, fitted]];
+  });
+  return { kept, dropped: chosen.filter(([name]) => valueIn(kept, name) === null) };
 }
 
 export function optionNamed({ application, options }: ConfigTarget, name: string): Option {
@@ -86,6 +105,36 @@ export async function changesByDialect(
   });
 }
 
+/** Settings that no charm declares, as text. */
+export async function textChanges(input: ConfigInput): Promise<Bag> {
+  const fromFiles = await eachFile(input, (text) => settingsFrom(loadYaml(text, "text"), VERBATIM));
+  return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
+}
+
+/** An action's parameters. A dotted key reaches into maps, and a value is YAML unless `asText`. */
+export async function actionParams(input: ConfigInput, asText: boolean): Promise<Value> {
+  const fromFiles = await eachFile(input, (text) => entriesOf(loadYaml(text, "juju")));
+  const parse = (text: string): Value => (asText || text === "" ? text : loadYaml(text, "juju"));
+  const fromWords = await parseAssignments(
+    input.words,
+    { ...DIALECTS.modern, parse, deletes: () => false },
+    input.read,
+  );
+  return fromWords.reduce<Value>(
+    (params, [key, value]) => withValueAt(params, key.split("."), value),
+    mapping(bagOf(fromFiles)),
+  );
+}
+
+async function eachFile({ files, read }: ConfigInput, interpret: (text: string) => Bag): Promise<Bag> {
+  const changes: Bag[] = [];
+  for (const path of files) {
+    const bytes = await read(path);
+    changes.push(within(path, () => interpret(decodeDocument(bytes))));
+  }
+  return changes.flat();
+}
+
 function entriesOf(settings: Value): Bag {
   if (settings === null) return [];
   if (!isType(settings, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(settings)}`);
@@ -93,7 +142,7 @@ function entriesOf(settings: Value): Bag {
 }
 
 /** A file holds the settings under the application's name, or nothing but the settings. */
-async function readFiles(
+function readFiles(
   { application, options }: ConfigTarget,
   input: ConfigInput,
   interpret: (load: (reading: YamlReading) => Value) => Bag,
@@ -108,11 +157,5 @@ async function readFiles(
     const names = sections.map(([key]) => jsonKey(key)).join(", ");
     throw new Refusal(`it has settings for ${names}, and none for ${application}`);
   };
-  const changes: Bag[] = [];
-  for (const path of input.files) {
-    const bytes = await input.read(path);
-    const load = (reading: YamlReading): Value => settingsIn(loadYaml(decodeDocument(bytes), reading));
-    changes.push(within(path, () => interpret(load)));
-  }
-  return changes.flat();
+  return eachFile(input, (text) => interpret((reading) => settingsIn(loadYaml(text, reading))));
 }

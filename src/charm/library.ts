@@ -36,10 +36,14 @@ export class CharmLibrary {
     }
   }
 
+  /** A kept charm's manifest. */
+  files(digest: string): CharmFile[] {
+    return listFiles(join(this.root, digest), []);
+  }
+
   /** Writes a kept charm into `target`, a new directory. */
   copyOut(digest: string, target: string): Promise<void> {
-    const kept = join(this.root, digest);
-    return copyFiles(kept, listFiles(kept, []), target);
+    return copyFiles(join(this.root, digest), this.files(digest), target);
   }
 }
 

@@ -1,6 +1,9 @@
 /** metadata.yaml. Unknown keys are ignored, as Juju ignores them. */
+
 import { quote } from "../values/text.ts";
 import type { Field } from "./field.ts";
+import type { StorageSpec } from "./storage.ts";
+import { parseStorage } from "./storage.ts";
 
 export type Role = "provider" | "requirer" | "peer";
 
@@ -19,6 +22,33 @@ export interface Metadata {
   readonly subordinate: boolean;
   readonly endpoints: readonly Endpoint[];
   readonly extraBindings: readonly string[];
+  readonly storage: readonly StorageSpec[];
+}
+
+/** Every charm provides this without declaring it, and runs no hooks for it. */
+export const JUJU_INFO: Endpoint = {
+  name: "juju-info",
+  role: "provider",
+  interface: "juju-info",
+  scope: "global",
+  limit: null,
+};
+
+export function isSameEndpoint(a: Endpoint, b: Endpoint): boolean {
+  return a.name === b.name && a.role === b.role && a.interface === b.interface && a.scope === b.scope;
+}
+
+export function declares({ endpoints }: Metadata, endpoint: Endpoint): boolean {
+  return endpoints.some((each) => isSameEndpoint(each, endpoint));
+}
+
+export function supports(charm: Metadata, endpoint: Endpoint): boolean {
+  return declares(charm, endpoint) || isSameEndpoint(JUJU_INFO, endpoint);
+}
+
+/** The names that have an address and may have ports. */
+export function bindingNames({ endpoints, extraBindings }: Metadata): string[] {
+  return [...endpoints.map(({ name }) => name), ...extraBindings];
 }
 
 const SECTIONS = { provides: "provider", requires: "requirer", peers: "peer" } as const;
@@ -31,6 +61,10 @@ export function isValidName(name: string): boolean {
   const parts = name.split("-");
   const isPart = (part: string): boolean => /^[a-z\d]+$/.test(part) && /[a-z]/.test(part);
   return name.length <= 128 && /^[a-z]/.test(name) && parts.every(isPart);
+}
+
+export function isReservedName(name: string, charm: string): boolean {
+  return /^juju(?:-|$)/.test(name) && !charm.startsWith("juju-");
 }
 
 export function parseMetadata(root: Field): Metadata {
@@ -49,7 +83,7 @@ export function parseMetadata(root: Field): Metadata {
     root.at("subordinate").refuse('a subordinate needs an endpoint under "requires" with "scope: container"');
   }
   const extraBindings = parseExtraBindings(root.at("extra-bindings"), endpoints);
-  return { name, summary, subordinate, endpoints, extraBindings };
+  return { name, summary, subordinate, endpoints, extraBindings, storage: parseStorage(root.at("storage")) };
 }
 
 function attachesToPrincipal(endpoint: Endpoint): boolean {
@@ -57,7 +91,7 @@ function attachesToPrincipal(endpoint: Endpoint): boolean {
 }
 
 function parseEndpoints(root: Field, charm: string, subordinate: boolean): Endpoint[] {
-  const reserved = (name: string): boolean => /^juju(?:-|$)/.test(name) && !charm.startsWith("juju-");
+  const reserved = (name: string): boolean => isReservedName(name, charm);
   const endpoints: Endpoint[] = [];
   for (const [section, role] of Object.entries(SECTIONS)) {
     for (const [name, field] of root.at(section).ifPresent()?.entries() ?? []) {

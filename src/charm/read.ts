@@ -1,17 +1,23 @@
 /** Reads a charm directory, and refuses a bad one with the file, the key or line, and the cause. */
+
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { DialectName } from "../values/dialect.ts";
 import { causeOf, errorCode, Refusal, within } from "../values/refusal.ts";
 import { decodeDocument, quote } from "../values/text.ts";
 import { loadYaml } from "../values/yaml-load.ts";
+import type { Action } from "./actions.ts";
+import { parseActions } from "./actions.ts";
 import { Field } from "./field.ts";
 import { type Metadata, parseMetadata } from "./metadata.ts";
+import { parseMetrics } from "./metrics.ts";
 import { type Option, parseOptions } from "./options.ts";
 
 /** What a charm declares about itself. */
 export interface CharmSpec extends Metadata {
   readonly options: readonly Option[];
+  readonly actions: readonly Action[];
+  readonly metrics: readonly string[];
   readonly revision: number;
   readonly dialect: DialectName;
 }
@@ -43,6 +49,8 @@ export function readCharm(directory: string, dialect?: DialectName): CharmSpec {
   return {
     ...declared,
     options: readYaml("config.yaml", parseOptions) ?? [],
+    actions: readYaml("actions.yaml", (root) => parseActions(root, declared.name)) ?? [],
+    metrics: readYaml("metrics.yaml", parseMetrics) ?? [],
     revision: read("revision", parseRevisionFile) ?? declared.revision,
   };
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { WireConfig } from "../api/requests.ts";
-import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
+import { causeOf, errorCode, Refusal, UsageError } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
 
 /** Settings for the daemon to interpret, with the files that they name. It reports those that do not exist. */
 export function configInput(files: string[], words: string[]): WireConfig {
@@ -15,4 +16,27 @@ export function configInput(files: string[], words: string[]): WireConfig {
     }
   });
   return { files, words, uploads };
+}
+
+/** For a flag that takes either `key=value` or a file. */
+export function mixedInput(values: readonly string[]): WireConfig {
+  return configInput(
+    values.filter((each) => !each.includes("=")),
+    values.filter((each) => each.includes("=")),
+  );
+}
+
+/** Whether a command such as `config` is to change settings, or to show one or all. */
+export function getOrSet(
+  words: string[],
+  files: string[],
+  reset: string[],
+): { config: WireConfig } | { key: string | undefined } {
+  const [key, ...otherKeys] = words.filter((word) => !word.includes("="));
+  if (files.length > 0 || reset.length > 0 || words.some((word) => word.includes("="))) {
+    if (key === undefined) return { config: configInput(files, words) };
+    throw new UsageError(`cannot show ${quote(key)} and set options at once; write ${key}=VALUE to set it`);
+  }
+  if (otherKeys.length > 0) throw new UsageError("give one key to show, or none for all");
+  return { key };
 }

@@ -1,8 +1,10 @@
 /** Reaching the daemon, and starting it if need be. */
+
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { Client } from "../api/client.ts";
 import { type Home, homeFrom } from "../api/home.ts";
+import type { CallerIdentity } from "../api/requests.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 
@@ -53,4 +55,8 @@ async function spawnDaemon(home: Home): Promise<Startup> {
   return word
     ? JSON.parse(word)
     : { state: "failed", cause: "the daemon died while starting; to see why, run: charmer daemon" };
+}
+
+export function thisCaller(): CallerIdentity {
+  return { pid: process.pid, contextId: process.env.JUJU_CONTEXT_ID };
 }

@@ -1,7 +1,9 @@
 /** Printing for programs. */
+
 import { floatYaml } from "../values/floats.ts";
 import { dumpJson } from "../values/json.ts";
-import { float, int, list, type Value } from "../values/value.ts";
+import type { Value } from "../values/value.ts";
+import { toValue } from "../values/value.ts";
 import type { DataFormat } from "./definition.ts";
 
 /** Prints plain data, less any field that is undefined. */
@@ -19,15 +21,6 @@ export async function printValue(value: Value, format: DataFormat): Promise<void
   // Loaded only when needed, to keep other commands quick to start.
   const { dumpJujuYaml } = await import("../values/yaml-dump.ts");
   process.stdout.write(dumpJujuYaml(value, floatYaml));
-}
-
-/** Fields keep their order, which was chosen for reading. */
-function toValue(data: unknown): Value {
-  if (typeof data === "number") return Number.isSafeInteger(data) ? int(data) : float(data);
-  if (typeof data !== "object" || data === null) return data as Value;
-  if (Array.isArray(data)) return list(data.map(toValue));
-  const present = Object.entries(data).filter(([, item]) => item !== undefined);
-  return { type: "map", entries: present.map(([key, item]) => [key, toValue(item)]) };
 }
 
 /** An object with an entry for each item, or undefined for no items, so that the field is left out. */

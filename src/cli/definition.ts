@@ -46,7 +46,7 @@ export function commaList(text: string, earlier: readonly string[] = []): string
 export type DataFormat = "json" | "yaml";
 
 /** `--format`, with `json` and `yaml` besides the default. */
-export function formatOption(byDefault: "tabular" | "text" | "yaml"): Option {
+export function formatOption(byDefault: "tabular" | "plain" | "text" | "yaml"): Option {
   return new Option("--format <format>", "how to print")
     .choices([...new Set([byDefault, "json", "yaml"])])
     .default(byDefault);

@@ -1,5 +1,7 @@
 /** Failed hooks, and what to type next. */
+
 import type { FailureReport } from "../api/reports.ts";
+import { UPGRADE_FAILED } from "../model/failures.ts";
 import { applicationOf } from "../model/names.ts";
 import { shellWord } from "../values/text.ts";
 import { colours, printable } from "./terminal.ts";
@@ -16,6 +18,15 @@ export function failureLine(failure: FailureReport): string {
 
 export function failureDetails(failure: FailureReport): string {
   const target = resolvedTarget(failure);
+  const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units`;
+  if (failure.message === UPGRADE_FAILED) {
+    return [
+      colours.red(failureLine(failure)),
+      `  The unit's own copy of the charm is in:   ${printable(failure.charmDirectory)}`,
+      `  Clear the way there, then try again:      charmer resolved --retry ${target}`,
+      `  Or have what is in the way moved aside:   ${refresh}`,
+    ].join("\n");
+  }
   const output = failure.output
     ? failure.output.split("\n").map((line) => `  ${colours.dim("|")} ${printable(line)}`)
     : [];
@@ -25,6 +36,6 @@ export function failureDetails(failure: FailureReport): string {
     `  Mend the cause, then run the hook again:  charmer resolved --retry ${target}`,
     `  Or go on without it:                      charmer resolved ${target}`,
     `  The unit runs its own copy of the charm:  ${printable(failure.charmDirectory)}`,
-    `  A mended source first needs:              charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units`,
+    `  A mended source first needs:              ${refresh}`,
   ].join("\n");
 }

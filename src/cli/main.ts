@@ -1,7 +1,9 @@
 /** The command line's entry point. Whatever goes wrong becomes one `ERROR` line and an exit status. */
+
 import { CommanderError } from "commander";
 import { causeOf, errorCode, UsageError } from "../values/refusal.ts";
 import { buildProgram } from "./program.ts";
+import { ExitStatus } from "./task-output.ts";
 import { printable, tell } from "./terminal.ts";
 import { TimedOut } from "./waiting.ts";
 
@@ -11,6 +13,7 @@ async function main(args: string[]): Promise<number> {
     await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
     return 0;
   } catch (error) {
+    if (error instanceof ExitStatus) return error.status;
     if (!(error instanceof CommanderError)) {
       return fail(
         error instanceof Error ? error.message : `${error}`,

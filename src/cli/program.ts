@@ -5,13 +5,22 @@ import { addConfigCommands } from "./commands/config.ts";
 import { addDaemonCommands } from "./commands/daemon.ts";
 import { addDebugLogCommand } from "./commands/debug-log.ts";
 import { addHistoryCommand } from "./commands/history.ts";
+import { addModelConfigCommand } from "./commands/model-config.ts";
 import { addRelationCommands } from "./commands/relations.ts";
+import { addRemovalCommands } from "./commands/removal.ts";
 import { addResolvedCommand } from "./commands/resolved.ts";
+import { addShowCommands } from "./commands/show.ts";
 import { addStatusCommands } from "./commands/status.ts";
+import { addStorageCommands } from "./commands/storage.ts";
+import { addTaskCommands } from "./commands/tasks.ts";
+import { addUnitCommands } from "./commands/units.ts";
 
 const GROUPS = {
-  "Change the model:": [addApplicationCommands, addRelationCommands, addConfigCommands, addResolvedCommand],
-  "See what is happening:": [addStatusCommands, addHistoryCommand, addDebugLogCommand],
+  "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
+  "Configure:": [addConfigCommands, addModelConfigCommand],
+  "Operate:": [addResolvedCommand, addTaskCommands, addUnitCommands],
+  "Storage:": [addStorageCommands],
+  "See what is happening:": [addStatusCommands, addShowCommands, addHistoryCommand, addDebugLogCommand],
   "The daemon:": [addDaemonCommands],
 };
 

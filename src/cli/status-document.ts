@@ -4,6 +4,7 @@ import type {
   RelationReport,
   StatusInfo,
   StatusReport,
+  StorageReport,
   UnitReport,
 } from "../api/reports.ts";
 import { JUJU_VERSION } from "../api/versions.ts";
@@ -14,6 +15,15 @@ export const CONTROLLER = "charmer";
 export const CLOUD = "local";
 
 export function statusDocument(report: StatusReport, utc: boolean): object {
+  const subordinates = subordinatesIn(report);
+  const unitDocument = (each: UnitReport): [string, object] => [
+    each.name,
+    { ...unit(each, utc), subordinates: keyed(subordinates.get(each.name) ?? [], unitDocument) },
+  ];
+  const applicationDocument = (each: ApplicationReport): [string, object] => [
+    each.name,
+    { ...application(each, report, utc), units: keyed(each.subordinateTo ? [] : each.units, unitDocument) },
+  ];
   return {
     model: { name: report.model, type: "iaas", controller: CONTROLLER, cloud: CLOUD, version: JUJU_VERSION },
     machines:
@@ -27,11 +37,46 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
           "instance-id": `${report.model}-${id}`,
         },
       ]) ?? {},
-    applications:
-      keyed(report.applications, (each) => [each.name, application(each, report.relations, utc)]) ?? {},
-    storage: {},
+    applications: keyed(report.applications, applicationDocument) ?? {},
+    storage: storageDocument(report.storage, utc),
     controller: { timestamp: zonedTime(report.at, utc) },
   };
+}
+
+/** By the name of their principal. */
+export function subordinatesIn({ applications }: StatusReport): Map<string, UnitReport[]> {
+  const byPrincipal = new Map<string, UnitReport[]>();
+  for (const each of applications.flatMap(({ units }) => units)) {
+    if (each.principal) byPrincipal.set(each.principal, [...(byPrincipal.get(each.principal) ?? []), each]);
+  }
+  return byPrincipal;
+}
+
+export function storageDocument(storage: readonly StorageReport[], utc: boolean): object {
+  const instance = ({
+    id,
+    kind,
+    status,
+    since,
+    unit: name,
+    machine,
+    location,
+  }: StorageReport): [string, object] => {
+    const life = status === "detaching" ? "dying" : "alive";
+    const attachments = name === null ? undefined : { units: { [name]: { machine, location, life } } };
+    return [
+      id,
+      {
+        kind,
+        life: "alive",
+        status: statusInfo({ status, message: "", since }, utc),
+        persistent: true,
+        location,
+        attachments,
+      },
+    ];
+  };
+  return { storage: keyed(storage, instance) };
 }
 
 function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean): object {
@@ -40,19 +85,30 @@ function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean
 
 const life = (dying: boolean): string | undefined => (dying ? "dying" : undefined);
 
-function application(report: ApplicationReport, relations: readonly RelationReport[], utc: boolean): object {
-  const { charm } = report;
+function application(
+  report: ApplicationReport,
+  { relations, applications }: StatusReport,
+  utc: boolean,
+): object {
+  const { charm, exposed } = report;
+  // Clients look each of these up, so one that a selector has left out must not be named.
+  const principals = report.subordinateTo?.filter((name) => applications.some((each) => each.name === name));
   return {
     charm: charm.url,
     "charm-origin": "local",
     "charm-name": charm.name,
     "charm-rev": charm.revision,
     "charm-format": charm.format,
-    exposed: false,
+    exposed: exposed.length > 0,
+    "exposed-endpoints": keyed(exposed, ({ endpoint, cidrs }) => [
+      endpoint === "*" ? "" : endpoint,
+      { "expose-to-cidrs": cidrs },
+    ]),
+    version: report.version || undefined,
+    "subordinate-to": principals?.length ? principals : undefined,
     life: life(report.dying),
     "application-status": statusInfo(report.status, utc),
     relations: relationsByEndpoint(report.name, relations),
-    units: keyed(report.units, (each) => [each.name, unit(each, utc)]),
   };
 }
 
@@ -79,6 +135,9 @@ function unit(report: UnitReport, utc: boolean): object {
       relation,
       { hook, "remote-unit": remoteUnit, message },
     ]),
+    leader: report.leader || undefined,
+    "upgrading-from": report.upgradingFrom,
+    "reboot-requested": report.rebootRequested || undefined,
     machine: report.machine,
     "open-ports": report.ports.length > 0 ? report.ports : undefined,
     "public-address": report.address,

@@ -1,18 +1,30 @@
 /** Status for people. */
-import type { ApplicationReport, RelationReport, StatusReport, UnitReport } from "../api/reports.ts";
+
+import type {
+  ApplicationReport,
+  RelationReport,
+  StatusReport,
+  StorageReport,
+  UnitReport,
+} from "../api/reports.ts";
 import { JUJU_VERSION } from "../api/versions.ts";
 import { failureLine, resolvedTarget } from "./failures.ts";
-import { CLOUD, CONTROLLER } from "./status-document.ts";
+import { CLOUD, CONTROLLER, subordinatesIn } from "./status-document.ts";
 import { type Cell, colours, type Paint, shortened, table } from "./terminal.ts";
 import { zonedTime } from "./times.ts";
 
 const MESSAGE_WIDTH = 120;
+const VERSION_WIDTH = 15;
 
 export function statusTable(
   report: StatusReport,
-  { utc, relations }: { utc: boolean; relations: boolean },
+  { utc, relations, storage }: { utc: boolean; relations: boolean; storage: boolean },
 ): string {
   const units = report.applications.flatMap((application) => application.units);
+  const subordinates = subordinatesIn(report);
+  const families = units
+    .filter((unit) => !unit.principal)
+    .flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
   const section = (headings: string[], rows: Cell[][]): string =>
     rows.length > 0 ? table(headings, rows) : "";
   const failures = units.flatMap((unit) => unit.failures);
@@ -22,21 +34,22 @@ export function statusTable(
       [[report.model, CONTROLLER, CLOUD, JUJU_VERSION, zonedTime(report.at, utc)]],
     ),
     section(
-      ["App", "Status", "Scale", "Charm", "Rev", "Format", "Message"],
+      ["App", "Version", "Status", "Scale", "Charm", "Rev", "Format", "Exposed", "Message"],
       report.applications.map(applicationRow),
     ),
     section(
       ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
-      units.map(unitRow),
+      families.map(unitRow),
     ),
     section(
       ["Machine", "State", "Address"],
-      report.machines.map(({ id, address }) => [id, word("started"), address]),
+      report.machines.map(({ id, address }) => [id, statusWord("started"), address]),
     ),
     section(
       ["Integration provider", "Requirer", "Interface", "Type", "Id", "Message"],
       relations ? report.relations.map(relationRow) : [],
     ),
+    storage && report.storage.length > 0 ? storageTable(report.storage) : "",
     failures
       .map(
         (each) =>
@@ -48,44 +61,59 @@ export function statusTable(
     .join("\n\n");
 }
 
+export function storageTable(storage: readonly StorageReport[]): string {
+  const rows = storage.map(({ unit, id, kind, status, location }) => [
+    unit ?? "",
+    id,
+    kind,
+    statusWord(status),
+    location,
+  ]);
+  return table(["Unit", "Storage ID", "Type", "Status", "Location"], rows);
+}
+
 function paintFor(status: string): Paint | undefined {
   if (/error$|^blocked$|^failed$/.test(status)) return colours.red;
-  if (["active", "idle", "started"].includes(status)) return colours.green;
+  if (["active", "idle", "started", "attached"].includes(status)) return colours.green;
   return status === "unknown" ? undefined : colours.yellow;
 }
 
-const word = (status: string): Cell => ({ text: status, paint: paintFor(status) });
+export const statusWord = (status: string): Cell => ({ text: status, paint: paintFor(status) });
 const number = (text: string): Cell => ({ text, right: true });
 
-function applicationRow({ name, dying, charm, status, units }: ApplicationReport): Cell[] {
+function applicationRow({ name, dying, charm, status, version, exposed, units }: ApplicationReport): Cell[] {
   const ready = units.filter(
     ({ agent, workload }) => ["idle", "executing"].includes(agent.status) && workload.status !== "terminated",
   );
   const scale = ready.length === units.length ? `${units.length}` : `${ready.length}/${units.length}`;
   return [
     name,
-    word(status.status),
+    shortened(version, VERSION_WIDTH),
+    statusWord(status.status),
     number(scale),
     charm.name,
     number(`${charm.revision}`),
     charm.format,
+    exposed.length > 0 ? "yes" : "no",
     message(dying && "(being removed)", status.message),
   ];
 }
 
 function unitRow(unit: UnitReport): Cell[] {
   const { workload, agent, failures } = unit;
-  const trouble = agent.status === "failed" ? agent.message : failures[0]?.message;
+  const trouble = ["failed", "rebooting"].includes(agent.status) ? agent.message : failures[0]?.message;
   const text = message(
     unit.dying && "(being removed)",
+    unit.rebootRequested && !trouble && "(reboot requested)",
+    unit.upgradingFrom && `(upgrading from ${unit.upgradingFrom})`,
     unit.running && `(${unit.running})`,
     trouble ?? workload.message,
   );
   return [
-    unit.name,
-    word(workload.status),
-    word(agent.status),
-    word(unit.state),
+    `${unit.principal ? "  " : ""}${unit.name}${unit.leader ? "*" : ""}`,
+    statusWord(workload.status),
+    statusWord(agent.status),
+    statusWord(unit.state),
     unit.machine,
     unit.address,
     unit.ports.join(",").replace(/\/(\w+)(?=,[\d-]+\/\1)/g, ""),
@@ -95,7 +123,12 @@ function unitRow(unit: UnitReport): Cell[] {
 
 function relationRow({ id, dying, sides }: RelationReport): Cell[] {
   const [provider = "", requirer = provider] = sides.map((side) => `${side.application}:${side.name}`);
-  const type = sides.length === 1 ? "peer" : "regular";
+  const type =
+    sides.length === 1
+      ? "peer"
+      : sides.some(({ scope }) => scope === "container")
+        ? "subordinate"
+        : "regular";
   return [
     provider,
     requirer,

@@ -16,6 +16,10 @@ export function tell(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
+export function warn(line: string): void {
+  tell(`WARNING ${printable(line)}`);
+}
+
 /** One line with no character that could drive a terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, (character) => {

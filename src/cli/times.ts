@@ -34,6 +34,11 @@ export function jujuTime(time: Time, utc = false): string {
   return `${date} ${zonedTime(time, utc)}`;
 }
 
+/** As Go prints a time: `2026-03-03 09:16:00 +0000 UTC`. */
+export function goTime(time: Time): string {
+  return `${jujuTime(time, true).slice(0, -1)} +0000 UTC`;
+}
+
 export function isoTime(time: Time): string {
   return new Date(time).toISOString();
 }

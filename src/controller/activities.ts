@@ -16,26 +16,27 @@ export interface UnitActivity {
  */
 export class Activities {
   private readonly units = new Map<string, UnitActivity>();
-  private readonly unacknowledged = new Map<string, number>();
+  private readonly lastSent = new Map<string, number>();
+  private readonly busy = new Set<string>();
 
   sent(unit: string, revision: number, now: Time): void {
-    if (!this.unacknowledged.has(unit)) this.units.set(unit, { busy: true, doing: undefined, since: now });
-    this.unacknowledged.set(unit, revision);
+    this.lastSent.set(unit, revision);
+    if (!this.busy.has(unit)) this.set(unit, { busy: true, doing: undefined, since: now });
   }
 
   reported(unit: string, activity: Activity, now: Time): void {
     if (!this.units.has(unit)) return;
     if (activity.state !== "idle") {
-      this.units.set(unit, { busy: true, doing: activity, since: now });
-    } else if (activity.revision === this.unacknowledged.get(unit)) {
-      this.unacknowledged.delete(unit);
-      this.units.set(unit, { busy: false, doing: undefined, since: now });
+      this.set(unit, { busy: true, doing: activity, since: now });
+    } else if (this.busy.has(unit) && activity.revision === this.lastSent.get(unit)) {
+      this.set(unit, { busy: false, doing: undefined, since: now });
     }
   }
 
   forget(unit: string): void {
     this.units.delete(unit);
-    this.unacknowledged.delete(unit);
+    this.lastSent.delete(unit);
+    this.busy.delete(unit);
   }
 
   of(unit: string): UnitActivity | undefined {
@@ -43,10 +44,16 @@ export class Activities {
   }
 
   busyUnits(): string[] {
-    return [...this.unacknowledged.keys()];
+    return [...this.busy];
   }
 
   isSettled(): boolean {
-    return this.unacknowledged.size === 0;
+    return this.busy.size === 0;
+  }
+
+  private set(unit: string, activity: UnitActivity): void {
+    this.units.set(unit, activity);
+    if (activity.busy) this.busy.add(unit);
+    else this.busy.delete(unit);
   }
 }

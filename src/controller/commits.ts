@@ -1,5 +1,5 @@
-import { type Change, Model, type TableName } from "../model/model.ts";
-import type { HistoryEntry } from "../model/records.ts";
+import type { ArchiveName, Rows } from "../model/model.ts";
+import { type Change, isArchive, Model, type TableName } from "../model/model.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
 import { causeOf } from "../values/refusal.ts";
 
@@ -9,9 +9,10 @@ interface Pending {
   reject(error: unknown): void;
 }
 
-/** Keys are `model/<name>/<table>/<row>`, and history, which is not loaded, is kept apart. */
+/** Keys are `model/<name>/<table>/<row>`. Archives, which are not loaded, start with `archive` instead. */
 function prefixOf(model: string, table?: TableName): string {
-  return table === "history" ? `history/${model}/` : `model/${model}/${table ? `${table}/` : ""}`;
+  if (!table) return `model/${model}/`;
+  return `${isArchive(table) ? "archive" : "model"}/${model}/${table}/`;
 }
 
 /**
@@ -58,10 +59,10 @@ export class Commits {
     });
   }
 
-  /** The history of the units whose names start with `start`, in no order. */
-  async history(start: string): Promise<HistoryEntry[]> {
-    const records = await this.store.load(prefixOf(this.name, "history") + start);
-    return records.map(([, entry]) => entry as HistoryEntry);
+  /** The rows of an archive whose keys begin with `start`, in no order. */
+  async archived<Name extends ArchiveName>(table: Name, start: string): Promise<Rows[Name][]> {
+    const records = await this.store.load(prefixOf(this.name, table) + start);
+    return records.map(([, row]) => row as Rows[Name]);
   }
 
   /** Resolves when every commit so far has been answered. */

@@ -3,10 +3,10 @@ import type { ControllerLink, ViewUpdate } from "../api/agents.ts";
 import type { Clock } from "../model/clock.ts";
 import { applyEffects } from "../model/effects.ts";
 import { setHostAddress } from "../model/machines.ts";
-import type { Change, Model } from "../model/model.ts";
-import { neighbourPorts } from "../model/ports.ts";
-import type { HistoryEntry, Time } from "../model/records.ts";
-import { readSettings } from "../model/settings.ts";
+import type { ArchiveName, Change, Model, Rows } from "../model/model.ts";
+import { answer } from "../model/questions.ts";
+import type { Time } from "../model/records.ts";
+import { cancelAbandonedCommands } from "../model/tasks.ts";
 import type { Store } from "../store/store.ts";
 import { Activities } from "./activities.ts";
 import { Commits } from "./commits.ts";
@@ -14,10 +14,13 @@ import { snapshots, type Update, updatesFor } from "./views.ts";
 
 const MODEL_NAME = "default";
 
+/** `changes` is empty when only an agent's activity has changed. */
+type Observer = (changes: readonly Change[]) => void;
+
 /** Holds the model, makes changes to it durable, and tells each unit's agent what concerns it. */
 export class Controller {
   readonly activities = new Activities();
-  private readonly observers = new Set<() => void>();
+  private readonly observers = new Set<Observer>();
   private listener: ((update: ViewUpdate) => void) | undefined;
   private revision = 0;
 
@@ -25,7 +28,8 @@ export class Controller {
     const commits = await Commits.load(store, MODEL_NAME, (changes) => controller.publish(changes));
     const controller: Controller = new Controller(commits, clock);
     await controller.commit((model, now) => {
-      model.info.put(model.info.get("model") ?? { name: MODEL_NAME, uuid: randomUUID() });
+      model.info.put(model.info.get("model") ?? { name: MODEL_NAME, uuid: randomUUID(), config: [] });
+      cancelAbandonedCommands(model, now);
       setHostAddress(model, hostAddress, now);
     });
     return controller;
@@ -45,12 +49,12 @@ export class Controller {
     return this.commits.commit((model) => rule(model, this.clock.now()));
   }
 
-  history(start: string): Promise<HistoryEntry[]> {
-    return this.commits.history(start);
+  archived<Name extends ArchiveName>(table: Name, start: string): Promise<Rows[Name][]> {
+    return this.commits.archived(table, start);
   }
 
   /** Calls `observer` whenever the model or an agent's activity changes, until `signal` aborts. */
-  observe(observer: () => void, signal: AbortSignal): void {
+  observe(observer: Observer, signal: AbortSignal): void {
     if (signal.aborted) return;
     this.observers.add(observer);
     signal.addEventListener("abort", () => this.observers.delete(observer));
@@ -72,6 +76,20 @@ export class Controller {
     });
   }
 
+  /** Runs `work` with a signal that aborts with `signal`, after `ms`, or when the work is done. */
+  async within<T>(ms: number, signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const over = new AbortController();
+    const cancelTimeout = this.clock.after(ms, () => over.abort());
+    if (signal.aborted) over.abort();
+    signal.addEventListener("abort", () => over.abort(), { signal: over.signal });
+    try {
+      return await work(over.signal);
+    } finally {
+      over.abort();
+      cancelTimeout();
+    }
+  }
+
   /** The link for agents in this process. */
   link(): ControllerLink {
     return {
@@ -79,13 +97,12 @@ export class Controller {
         this.listener = listener;
         this.send(snapshots(this.model));
       },
-      commit: (unit, effects) => this.commit((model) => applyEffects(model, unit, effects)),
+      commit: (unit, effects) => this.commit((model, now) => applyEffects(model, unit, effects, now)),
       report: (unit, activity) => {
         this.activities.reported(unit, activity, this.clock.now());
-        this.notify();
+        this.notify([]);
       },
-      readSettings: async (unit, relation, owner) => readSettings(this.model, unit, relation, owner),
-      neighbourPorts: async (unit) => neighbourPorts(this.model, unit),
+      ask: async (unit, question, ...args) => answer(this.model, unit, question, args),
     };
   }
 
@@ -96,7 +113,7 @@ export class Controller {
 
   private publish(changes: readonly Change[]): void {
     this.send(updatesFor(this.model, changes));
-    this.notify();
+    this.notify(changes);
   }
 
   /** All count as busy before any hears, since the first to hear may at once report that it is idle. */
@@ -109,7 +126,7 @@ export class Controller {
     for (const update of updates) this.listener?.({ ...update, revision });
   }
 
-  private notify(): void {
-    for (const observer of this.observers) observer();
+  private notify(changes: readonly Change[]): void {
+    for (const observer of this.observers) observer(changes);
   }
 }

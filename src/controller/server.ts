@@ -2,8 +2,16 @@ import { createServer } from "node:http";
 import { type RawData, type WebSocket, WebSocketServer } from "ws";
 import type { ZodType } from "zod";
 import type { Log } from "../api/log.ts";
-import { type ApiError, type EventOf, MAX_MESSAGE_BYTES, type Reply, type Results } from "../api/protocol.ts";
-import { type Method, PARAMETERS, type Params, REQUEST } from "../api/requests.ts";
+import {
+  type ApiError,
+  ERROR_KINDS,
+  type EventOf,
+  MAX_MESSAGE_BYTES,
+  type Reply,
+  type Results,
+} from "../api/protocol.ts";
+import type { CheckedParams } from "../api/requests.ts";
+import { type Method, PARAMETERS, REQUEST } from "../api/requests.ts";
 import { listenAt } from "../api/unix-socket.ts";
 import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
@@ -16,7 +24,7 @@ export interface Exchange<M extends Method> {
 }
 
 export type Handler<M extends Method> = (
-  params: Params<M>,
+  params: CheckedParams<M>,
   exchange: Exchange<M>,
 ) => Results[M] | Promise<Results[M]>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
@@ -64,7 +72,7 @@ export async function serveApi(path: string, handlers: Handlers, log: Log): Prom
 function dispatch(handlers: Handlers, name: string, params: unknown, exchange: Exchange<Method>): unknown {
   if (!Object.hasOwn(PARAMETERS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
-  const schema: ZodType<Params<Method>> = PARAMETERS[method];
+  const schema: ZodType<CheckedParams<Method>> = PARAMETERS[method];
   return (handlers[method] as Handler<Method>)(check(schema, params, method), exchange);
 }
 
@@ -84,6 +92,6 @@ function check<T>(schema: ZodType<T>, data: unknown, name: string): T {
 }
 
 function apiError(error: unknown): ApiError {
-  const kind = error instanceof UsageError ? "usage" : error instanceof Refusal ? "refused" : "failed";
+  const kind = ERROR_KINDS.find(([, type]) => error instanceof type)?.[0] ?? "failed";
   return { kind, message: error instanceof Error ? error.message : String(error) };
 }

@@ -1,4 +1,5 @@
 /** The model and its agents' activity, as reports. */
+
 import type { Home } from "../api/home.ts";
 import type {
   AgentInfo,
@@ -7,22 +8,24 @@ import type {
   CharmReport,
   FailureReport,
   StatusReport,
+  StorageReport,
   UnitReport,
-  WorkloadInfo,
 } from "../api/reports.ts";
 import { failuresOf, type StandingFailure } from "../model/failures.ts";
+import { charmOf } from "../model/find.ts";
+import { leaderOf } from "../model/leadership.ts";
 import type { Model } from "../model/model.ts";
 import { compareNames, sortedBy } from "../model/names.ts";
 import { portText } from "../model/ports.ts";
-import type { Application, Charm, Unit } from "../model/records.ts";
-import { sideName, sidesFor } from "../model/relations.ts";
+import type { Progress } from "../model/progress.ts";
+import { jobText, remoteUnitOf } from "../model/progress.ts";
+import type { Application, Charm, Storage, Unit } from "../model/records.ts";
+import { relationsOf, sidesFor } from "../model/relations.ts";
+import { isContainer, isSubordinate } from "../model/subordinates.ts";
+import { applicationStatus, unitStatus } from "../model/workloads.ts";
 import { stateOf } from "../unit/workflow.ts";
-import { quote } from "../values/text.ts";
 import type { UnitActivity } from "./activities.ts";
 import type { Controller } from "./controller.ts";
-
-/** An application shows the most severe status among its units. */
-const SEVERITY = ["error", "blocked", "maintenance", "waiting", "active", "terminated", "unknown"] as const;
 
 export function statusReport(controller: Controller, home: Home): StatusReport {
   const { model } = controller;
@@ -41,6 +44,7 @@ export function statusReport(controller: Controller, home: Home): StatusReport {
     relations: relations
       .sort((a, b) => a.id - b.id)
       .map(({ id, life, sides }) => ({ id, dying: life !== "alive", sides })),
+    storage: sortedBy(model.storage.all(), ({ id }) => id).map((each) => storageReport(model, home, each)),
   };
 }
 
@@ -51,17 +55,17 @@ export function charmReport({ url, name, revision, dialect }: Charm): CharmRepor
 export function failureReport(
   model: Model,
   home: Home,
-  { unit, failure, halts, relation }: StandingFailure,
+  { unit, failure, halts, message, relation }: StandingFailure,
 ): FailureReport {
   const { hook, cause, output } = failure;
-  const remote = relation && sidesFor(model.relations.need(relation.number), unit).remote;
+  const remoteUnit = remoteUnitOf(hook);
   return {
     unit,
     halts,
     hook: hook.name,
     ...(relation && { relation: relation.id }),
-    ...(hook.kind === "relation" && hook.member && { remoteUnit: hook.member.name }),
-    message: `hook failed: ${quote(hook.name)}${remote ? ` for ${sideName(remote)}` : ""}`,
+    ...(remoteUnit && { remoteUnit }),
+    message,
     cause,
     output,
     charmDirectory: home.charm(model.info.need("model").name, unit),
@@ -74,7 +78,7 @@ export function busyUnits({ activities }: Controller): BusyUnit[] {
   return activities
     .busyUnits()
     .sort((a, b) => rank(a) - rank(b) || compareNames(a, b))
-    .map((unit) => ({ unit, doing: describe(activities.of(unit)?.doing) || "working" }));
+    .map((unit) => ({ unit, doing: describe(unit, activities.of(unit)?.doing) || "working" }));
 }
 
 function applicationReport(controller: Controller, home: Home, application: Application): ApplicationReport {
@@ -82,52 +86,98 @@ function applicationReport(controller: Controller, home: Home, application: Appl
   const units = sortedBy(model.units.by("application", application.name), ({ name }) => name).map((unit) =>
     unitReport(controller, home, unit),
   );
-  const [worst] = units
-    .map((unit) => unit.workload)
-    .sort((a, b) => SEVERITY.indexOf(a.status) - SEVERITY.indexOf(b.status));
+  const { name } = application;
+  const charm = model.charms.need(application.charm);
   return {
-    name: application.name,
+    name,
     dying: application.life !== "alive",
-    charm: charmReport(model.charms.need(application.charm)),
-    status: worst ?? { status: "unknown", message: "", since: application.created },
+    charm: charmReport(charm),
+    status: applicationStatus(
+      model,
+      name,
+      units.map((unit) => unit.workload),
+    ),
+    version: model.summaries.need(name).version,
+    exposed: application.exposed,
+    subordinateTo: charm.subordinate ? principalsOf(model, name) : null,
     units,
   };
 }
 
-function unitReport({ model, activities }: Controller, home: Home, unit: Unit): UnitReport {
-  const progress = model.progress.need(unit.name);
-  const failures = failuresOf(model, unit.name).map((failure) => failureReport(model, home, failure));
-  const { status, message, since } = unit.workload;
-  const workload: WorkloadInfo = progress.failure
-    ? { status: "error", message: failures[0]?.message ?? "", since: progress.failure.at }
-    : { status, message, since };
-  const activity = activities.of(unit.name) ?? { busy: true, doing: undefined, since };
+function principalsOf(model: Model, subordinate: string): string[] {
+  const names = relationsOf(model, subordinate)
+    .filter(isContainer)
+    .map((relation) => sidesFor(relation, subordinate).remote.application);
+  return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
+}
+
+export function unitReport({ model, activities }: Controller, home: Home, unit: Unit): UnitReport {
+  const { name } = unit;
+  const progress = model.progress.need(name);
+  const activity = activities.of(name) ?? { busy: true, doing: undefined, since: unit.workload.since };
   return {
-    name: unit.name,
+    name,
     dying: unit.life !== "alive",
     machine: unit.machine,
     address: model.machines.need(unit.machine).address,
     ports: unit.ports.map(portText),
     state: stateOf(progress),
-    workload,
-    agent: agentInfo(activity, progress.charm !== null),
-    ...(activity.doing?.state === "running" && { running: activity.doing.hook }),
-    failures,
+    principal: unit.principal,
+    leader: leaderOf(model, name) === name,
+    ...(progress.charm && progress.charm !== charmOf(model, name).url && { upgradingFrom: progress.charm }),
+    rebootRequested: progress.reboot !== null,
+    workload: unitStatus(model, unit),
+    agent: {
+      ...agentStatus(activity, progress),
+      message: describe(name, activity.doing) || rebootNote(name, progress),
+    },
+    ...(activity.doing?.state === "running" && { running: activity.doing.job.name }),
+    failures: failuresOf(model, name).map((failure) => failureReport(model, home, failure)),
   };
 }
 
-function agentInfo({ busy, doing, since }: UnitActivity, isDeployed: boolean): AgentInfo {
-  const working = isDeployed ? "executing" : "allocating";
-  const status = doing?.state === "stuck" ? "failed" : busy ? working : "idle";
-  return { status, message: describe(doing), since };
+function storageReport(model: Model, home: Home, storage: Storage): StorageReport {
+  const { id, kind, unit: name, life, created: since } = storage;
+  const common = {
+    id,
+    kind,
+    unit: name,
+    since,
+    location: home.storage(model.info.need("model").name, storage),
+  };
+  if (name === null) return { ...common, status: "detached" };
+  const unit = model.units.need(name);
+  const arrival = model.progress.need(name).storage.includes(id) ? "attached" : "attaching";
+  return {
+    ...common,
+    machine: unit.machine,
+    status: life === "alive" && unit.life === "alive" ? arrival : "detaching",
+  };
 }
 
-function describe(doing: UnitActivity["doing"]): string {
+function agentStatus({ busy, doing, since }: UnitActivity, { charm }: Progress): Omit<AgentInfo, "message"> {
+  if (doing?.state === "stuck") return { status: "failed", since };
+  if (doing?.state === "rebooting") return { status: "rebooting", since };
+  const working = charm === null ? "allocating" : "executing";
+  return { status: busy ? working : "idle", since };
+}
+
+function rebootNote(unit: string, { reboot }: Pick<Progress, "reboot">): string {
+  return reboot ? `reboot requested; ${withoutReboot(unit)}` : "";
+}
+
+function withoutReboot(unit: string): string {
+  return `to go on without one: charmer start-unit ${unit}`;
+}
+
+function describe(unit: string, doing: UnitActivity["doing"]): string {
   switch (doing?.state) {
     case "running":
-      return `running ${doing.hook} hook`;
+      return `running ${jobText(doing.job)}`;
     case "waiting":
-      return `waiting for the hook lock, to run ${doing.hook}`;
+      return `waiting for the hook lock, to run ${doing.job.name}`;
+    case "rebooting":
+      return `waiting for a reboot; ${withoutReboot(unit)}`;
     case "stuck":
       return `stuck: ${doing.cause}`;
     case undefined:

@@ -1,12 +1,10 @@
-/** Turns changes to the model into updates for the units that they concern, and for no others. */
-import { createHash } from "node:crypto";
-import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
-import { effectiveConfig } from "../charm/config.ts";
+import type { RelationChange, RelationFacts, ViewUpdate } from "../api/agents.ts";
 import type { Change, Model } from "../model/model.ts";
 import { applicationOf } from "../model/names.ts";
-import type { Application, Settings, Unit } from "../model/records.ts";
+import type { Settings, Unit } from "../model/records.ts";
 import { sidesFor } from "../model/relations.ts";
-import type { Bag } from "../values/bag.ts";
+import { concerns } from "../model/subordinates.ts";
+import { unitFacts } from "./facts.ts";
 
 export type Update = Omit<ViewUpdate, "revision">;
 
@@ -48,16 +46,27 @@ class Mail {
   route(change: Change): void {
     const { units } = this.model;
     switch (change.table) {
+      case "info":
+        this.factsTo(units.all());
+        break;
       case "applications":
+      case "leaderships":
         this.factsTo(units.by("application", change.key));
         break;
       case "machines":
         this.factsTo(units.by("machine", change.key));
         break;
-      case "units":
+      case "units": {
         if (change.before) this.to(change.key).facts = true;
         else this.everything(change.key);
+        const { principal } = rowOf(change);
+        if (principal && !(change.before && change.after)) this.to(principal).facts = true;
         break;
+      }
+      case "storage":
+        for (const unit of [change.before?.unit, change.after?.unit]) if (unit) this.to(unit).facts = true;
+        break;
+      case "tasks":
       case "progress":
       case "resolutions":
         this.to(rowOf<{ unit: string }>(change).unit).facts = true;
@@ -87,10 +96,15 @@ class Mail {
       case "settings":
         if (versionOf(change.before) !== versionOf(change.after)) this.tellOtherSide(rowOf(change));
         break;
-      case "info":
       case "sequences":
       case "charms":
+      case "summaries":
+      case "unitData":
+      case "graves":
       case "history":
+      case "statuses":
+      case "metrics":
+      case "results":
         break;
       default:
         change satisfies never;
@@ -103,7 +117,7 @@ class Mail {
       if (!unit) return { unit: name, facts: null, changes: [] };
       const changes = [
         ...Array.from(news.relations, (relation): RelationChange => {
-          return { kind: "relation", relation, facts: this.relationFacts(name, relation) };
+          return { kind: "relation", relation, facts: this.relationFacts(unit, relation) };
         }),
         ...news.members,
         ...[...news.entered].flatMap((relation) => this.allMembers(name, relation)),
@@ -129,30 +143,35 @@ class Mail {
     for (const { name } of units) this.to(name).facts = true;
   }
 
-  private tellOtherSide({ relation: id, owner }: Settings): void {
-    const relation = this.model.relations.get(id);
+  private tellOtherSide({ relation: id, owner, scope }: Settings): void {
+    const { relations, links, settings } = this.model;
+    const relation = relations.get(id);
     if (!relation) return;
-    const version = versionOf(this.model.settings.get(id, owner));
+    const { application } = sidesFor(relation, owner).remote;
+    const version = versionOf(settings.get(id, owner));
     const change: RelationChange = { kind: "member", relation: id, member: owner, version };
-    for (const { unit } of this.model.links.by("side", id, sidesFor(relation, owner).remote.application)) {
-      if (unit !== owner) this.to(unit).members.push(change);
-    }
+    const readers = scope
+      ? settings.by("scope", id, application, scope).flatMap((each) => links.get(each.owner, id) ?? [])
+      : links.by("side", id, application);
+    for (const { unit } of readers) if (unit !== owner) this.to(unit).members.push(change);
   }
 
-  private relationFacts(unit: string, id: number): RelationFacts | null {
+  private relationFacts(unit: Unit, id: number): RelationFacts | null {
     const relation = this.model.relations.get(id);
-    const link = this.model.links.get(unit, id) ?? null;
-    if (!relation || (!link && relation.life !== "alive")) return null;
-    return { id, life: relation.life, ...sidesFor(relation, unit), link };
+    const link = this.model.links.get(unit.name, id) ?? null;
+    if (!relation || !(link || (relation.life === "alive" && concerns(this.model, relation, unit))))
+      return null;
+    return { id, life: relation.life, ...sidesFor(relation, unit.name), link };
   }
 
   private allMembers(unit: string, relation: number): RelationChange[] {
     const { links, relations, settings, seen } = this.model;
     if (!links.get(unit, relation)) return [];
-    const { remote } = sidesFor(relations.need(relation), unit);
+    const { application } = sidesFor(relations.need(relation), unit).remote;
     const others = settings
-      .by("side", relation, remote.application)
-      .filter((each) => each.present && each.owner !== unit);
+      .by("scope", relation, application, settings.need(relation, unit).scope)
+      .filter((each) => each.present && each.owner !== unit)
+      .concat(settings.get(relation, application) ?? []);
     return [
       ...others.map(({ owner, version }) => ({ kind: "member", relation, member: owner, version }) as const),
       ...seen
@@ -169,32 +188,4 @@ function rowOf<Row>(change: { readonly before: Row | undefined; readonly after: 
 /** As the other side sees it. */
 function versionOf(settings: Settings | undefined): number | null {
   return settings?.present ? settings.version : null;
-}
-
-function unitFacts(model: Model, unit: Unit): UnitFacts {
-  const application = model.applications.need(applicationOf(unit.name));
-  const machine = model.machines.need(unit.machine);
-  const { config, hash } = configOf(model, application);
-  return {
-    model: model.info.need("model"),
-    unit,
-    machine,
-    charm: model.charms.need(application.charm),
-    config,
-    configHash: `${hash} ${machine.address}`,
-    progress: model.progress.need(unit.name),
-    resolutions: model.resolutions.by("unit", unit.name),
-  };
-}
-
-/** Records never change in place, so a record's identity stands for its content. */
-const CONFIGS = new WeakMap<Application, { config: Bag; hash: string }>();
-
-function configOf(model: Model, application: Application): { config: Bag; hash: string } {
-  const known = CONFIGS.get(application);
-  if (known) return known;
-  const config = effectiveConfig(model.charms.need(application.charm).options, application.config);
-  const entry = { config, hash: createHash("sha256").update(JSON.stringify(config)).digest("base64url") };
-  CONFIGS.set(application, entry);
-  return entry;
 }

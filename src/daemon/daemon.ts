@@ -8,9 +8,11 @@ import { modelHandlers } from "../controller/handlers/all.ts";
 import { type Handlers, serveApi } from "../controller/server.ts";
 import { busyUnits } from "../controller/status.ts";
 import { hostAddress } from "../host/address.ts";
+import { MachineCommands } from "../host/commands.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
 import { UnitAgents } from "../host/unit-agents.ts";
-import { systemClock as clock } from "../model/clock.ts";
+import type { Clock } from "../model/clock.ts";
+
 import { checkFormat } from "../store/format.ts";
 import { openLmdb } from "../store/lmdb.ts";
 import type { Store } from "../store/store.ts";
@@ -28,32 +30,49 @@ export interface Daemon {
   stop(graceMs: number): void;
 }
 
-/** Starts the controller, this host's agents and the API. `assets` is the package's build output. */
-export async function startDaemon(home: Home, assets: string, logbook: Logbook): Promise<Daemon> {
+export interface DaemonSetting {
+  readonly home: Home;
+  /** The directory of the package's build output. */
+  readonly assets: string;
+  readonly logbook: Logbook;
+  readonly environment: NodeJS.ProcessEnv;
+  readonly clock: Clock;
+  /** Differs after each reboot of the host. */
+  readonly boot: string;
+}
+
+/** Starts the controller, this host's agents and the API. */
+export async function startDaemon({
+  home,
+  assets,
+  logbook,
+  environment,
+  clock,
+  boot,
+}: DaemonSetting): Promise<Daemon> {
   const log = logbook.for(DAEMON_ENTITY);
-  const address = hostAddress(process.env.CHARMER_ADDRESS);
+  const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
   const store = await openStore(home.store);
   const controller = await Controller.open(store, clock, address);
-  const runtime = await openHookRuntime(home, assets, (entity) => logbook.for(entity));
+  const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
   const library = new CharmLibrary(home.library);
   const { lock, runner } = runtime;
-  const around = {
-    controller: controller.link(),
-    lock,
-    runner,
-    deployer: diskDeployer(home, library),
-    clock,
-  };
+  const deployer = diskDeployer(home, library);
+  const around = { controller: controller.link(), lock, runner, deployer, clock, boot };
   const agents = new UnitAgents(around, (entity) => logbook.for(entity));
+  const commands = new MachineCommands(around);
 
   const asked = new AbortController();
   const stop = (graceMs: number): void => {
-    clock.after(graceMs, () => agents.interrupt());
+    clock.after(graceMs, () => {
+      agents.interrupt();
+      commands.interrupt();
+    });
     asked.abort();
   };
   const handlers: Handlers = {
-    ...modelHandlers({ controller, library, home }),
+    ...modelHandlers({ controller, library, home, host: { commands, deployer, lock } }),
     logs: logStream(logbook),
     lock: () => lock.inspect(),
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
@@ -69,6 +88,7 @@ export async function startDaemon(home: Home, assets: string, logbook: Logbook):
 
   const stopped = new Promise((resolve) => asked.signal.addEventListener("abort", resolve)).then(async () => {
     await agents.stop();
+    await commands.stop();
     api.close();
     await controller.close();
     await runtime.close();

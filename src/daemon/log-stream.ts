@@ -1,5 +1,5 @@
 import { LOG_LEVELS, type LogRecord } from "../api/reports.ts";
-import type { Params } from "../api/requests.ts";
+import type { CheckedParams } from "../api/requests.ts";
 import type { Handler } from "../controller/server.ts";
 import { matchesPattern, unitTag } from "../model/names.ts";
 import type { Logbook } from "./logbook.ts";
@@ -29,7 +29,7 @@ export function logStream(logbook: Logbook): Handler<"logs"> {
   };
 }
 
-function filterFor({ level, include, exclude }: Params<"logs">): (record: LogRecord) => boolean {
+function filterFor({ level, include, exclude }: CheckedParams<"logs">): (record: LogRecord) => boolean {
   const least = LOG_LEVELS.indexOf(level);
   return (record) => {
     const matches = (name: string): boolean => isEntity(name, record.entity);

@@ -1,9 +1,12 @@
 /** The daemon as a process: its signals, its exit, and the word that it sends to whoever started it. */
+
 import { closeSync, writeSync } from "node:fs";
 import { homeFrom } from "../api/home.ts";
 import { DAEMON_ENTITY } from "../api/log.ts";
 import type { LogRecord } from "../api/reports.ts";
 import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
+import { currentBoot } from "../hook/orphans.ts";
+import { systemClock } from "../model/clock.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
 import { Logbook } from "./logbook.ts";
@@ -40,7 +43,14 @@ function start(show?: (record: LogRecord) => void): Promise<Daemon> {
     logbook.for(DAEMON_ENTITY)("CRITICAL", "daemon", error.stack ?? error.message);
     process.exit(1);
   });
-  return startDaemon(home, __dirname, logbook);
+  return startDaemon({
+    home,
+    assets: __dirname,
+    logbook,
+    environment: process.env,
+    clock: systemClock,
+    boot: currentBoot(),
+  });
 }
 
 async function serve(daemon: Daemon): Promise<never> {

@@ -3,99 +3,105 @@ import type { ControllerLink, UnitFacts } from "../api/agents.ts";
 import type { Log } from "../api/log.ts";
 import type { Clock } from "../model/clock.ts";
 import type { Effect } from "../model/effects.ts";
-import { unitTag } from "../model/names.ts";
-import type { UnitPorts } from "../model/ports.ts";
-import type { Hook, OpenPort, WorkloadStatus } from "../model/records.ts";
-import { type Bag, merged } from "../values/bag.ts";
-import { DIALECTS, type Dialect } from "../values/dialect.ts";
+import { applicationOf, unitTag } from "../model/names.ts";
+import type { Answer, Arguments, Question } from "../model/questions.ts";
+import type { OpenPort, Time, WorkloadStatus } from "../model/records.ts";
+import type { Bag } from "../values/bag.ts";
+import { merged } from "../values/bag.ts";
+import type { Dialect } from "../values/dialect.ts";
+import { DIALECTS } from "../values/dialect.ts";
+import type { Value } from "../values/value.ts";
+import { mapping } from "../values/value.ts";
+import type { Situation } from "./situation.ts";
+import { Writes } from "./writes.ts";
 
-/** A relation as one hook sees it. */
-export interface HookRelation {
-  readonly number: number;
-  /** `db:3` */
-  readonly id: string;
-  readonly endpoint: string;
-  readonly remoteApplication: string;
-  /** Whether `relation-ids` shows it. */
-  readonly listed: boolean;
-  /** The remote units that the charm has been told of, in string order. */
-  members(): string[];
+/** What a context needs of its unit's agent. */
+export interface Agency {
+  readonly controller: ControllerLink;
+  readonly clock: Clock;
+  readonly log: Log;
+  /** The unit's facts at this moment. */
+  facts(): UnitFacts;
+  /** Says that the hook has asked for something that the agent must see to at once. */
+  poke(): void;
 }
 
-/** The model as it stood when a hook started. It stays so for the whole run. */
-export interface Situation {
-  readonly facts: UnitFacts;
-  readonly hook: Hook;
-  readonly relations: readonly HookRelation[];
-  /** The relation and the remote unit that the hook is about. */
-  readonly relation?: HookRelation | undefined;
-  readonly remoteUnit?: string | undefined;
-  readonly departingUnit?: string | undefined;
-}
-
-/** One run of a hook, as its tools see it: frozen reads, and writes that wait for the hook to succeed. */
+/** One run of a job, as its tools see it. */
 export class HookContext {
-  /** Whoever knows it can act as the unit, for as long as the hook runs. */
+  /** Whoever knows it can act as the unit, for as long as the job runs. */
   readonly id: string;
   readonly unit: string;
   readonly dialect: Dialect;
-  /** The unit's open ports, with this hook's changes. */
-  ports: readonly OpenPort[];
+  readonly log: Log;
+  readonly writes = new Writes();
+  /** What an action reports, whether or not it succeeds. */
+  readonly action: { results: Value; failure?: string } = { results: mapping([]) };
+  reboot: "after" | "now" | undefined;
 
-  private readonly bags = new Map<string, Promise<Bag>>();
-  private readonly writes = new Map<number, Bag>();
-  private firstStatusRead: WorkloadStatus | undefined;
+  private readonly answers = new Map<string, Promise<unknown>>();
+  private firstStatus: WorkloadStatus | undefined;
+  private wasLeader = true;
 
   constructor(
     readonly situation: Situation,
-    private workload: WorkloadStatus,
-    readonly log: Log,
-    private readonly controller: ControllerLink,
-    private readonly clock: Clock,
+    private readonly agency: Agency,
   ) {
     const { unit, charm } = situation.facts;
     this.id = `${unitTag(unit.name)}-${randomUUID()}`;
     this.unit = unit.name;
     this.dialect = DIALECTS[charm.dialect];
-    this.ports = unit.ports;
+    this.log = agency.log;
   }
 
-  /** A bag as it was when this hook first read it, with the hook's own writes. */
+  now(): Time {
+    return this.agency.clock.now();
+  }
+
+  ask<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>> {
+    return this.agency.controller.ask(this.unit, question, ...args);
+  }
+
+  /** Like `ask`, but the first answer stands for the rest of the job. */
+  recall<Q extends Question>(question: Q, ...args: Arguments<Q>): Promise<Answer<Q>> {
+    const key = [question, ...args].join(" ");
+    const answer = this.answers.get(key) ?? this.ask(question, ...args);
+    this.answers.set(key, answer);
+    return answer as Promise<Answer<Q>>;
+  }
+
+  /** Takes effect at once, and survives the job's failure. */
+  async commit(...effects: Effect[]): Promise<void> {
+    await this.agency.controller.commit(this.unit, effects);
+    if (effects.some(({ kind }) => kind === "leader-settings")) this.answers.delete("leaderSettings");
+  }
+
+  /** A bag as it was when this job first read it, with the job's own writes. */
   async settings(relation: number, owner: string): Promise<Bag> {
-    const key = `${relation} ${owner}`;
-    const stored = this.bags.get(key) ?? this.controller.readSettings(this.unit, relation, owner);
-    this.bags.set(key, stored);
-    const bag = await stored;
-    return owner === this.unit ? merged(bag, this.writes.get(relation) ?? []) : bag;
+    const bag = await this.recall("settings", relation, owner);
+    if (owner === this.unit) return merged(bag, this.writes.changesTo(relation, "unit"));
+    return owner === applicationOf(this.unit)
+      ? merged(bag, this.writes.changesTo(relation, "application"))
+      : bag;
   }
 
-  writeSettings(relation: number, changes: Bag): void {
-    this.writes.set(relation, [...new Map([...(this.writes.get(relation) ?? []), ...changes])]);
+  get ports(): readonly OpenPort[] {
+    return this.writes.ports ?? this.situation.facts.unit.ports;
   }
 
-  neighbourPorts(): Promise<UnitPorts[]> {
-    return this.controller.neighbourPorts(this.unit);
-  }
-
-  /** As in Juju, the first answer stands for the rest of the hook. */
+  /** As in Juju, the first answer stands for the rest of the job. */
   status(): WorkloadStatus {
-    this.firstStatusRead ??= this.workload;
-    return this.firstStatusRead;
+    this.firstStatus ??= this.agency.facts().unit.workload;
+    return this.firstStatus;
   }
 
-  /** Takes effect at once, and survives the hook's failure. */
-  async setStatus(status: WorkloadStatus["status"], message: string): Promise<void> {
-    const workload = { status, message, setBy: "charm", since: this.clock.now() } as const;
-    await this.controller.commit(this.unit, [{ kind: "status", workload }]);
-    this.workload = workload;
+  /** Once false, it stays false for the rest of the job. */
+  isLeader(): boolean {
+    this.wasLeader &&= this.agency.facts().leadership.leader === this.unit;
+    return this.wasLeader;
   }
 
-  /** The writes to commit if the hook succeeds. */
-  effects(): Effect[] {
-    const settings = [...this.writes].map(
-      ([relation, changes]): Effect => ({ kind: "settings", relation, changes }),
-    );
-    const portsChanged = this.ports !== this.situation.facts.unit.ports;
-    return portsChanged ? [...settings, { kind: "ports", ports: this.ports }] : settings;
+  requestReboot(when: "after" | "now"): void {
+    if (this.reboot !== "now") this.reboot = when;
+    this.agency.poke();
   }
 }

@@ -5,11 +5,10 @@ import { causeOf } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 
 /**
- * The file to run for a hook, relative to the charm, or undefined if the charm has no such hook. A charm
+ * The file to run for `hook`, such as `hooks/install`, or undefined if the charm has no such hook. A charm
  * that has vanished has every hook, so that its loss is an error and not a row of silent successes.
  */
-export function findHook(charm: string, name: string): string | undefined {
-  const hook = `hooks/${name}`;
+export function findHook(charm: string, hook: string): string | undefined {
   const found = ["dispatch", hook].find((file) => existsSync(join(charm, file)));
   return found ?? (isMissing(charm) ? hook : undefined);
 }

@@ -16,6 +16,7 @@ export interface ProcessId {
 }
 
 interface ProcessInfo extends ProcessId {
+  readonly parent: number;
   readonly group: number;
 }
 
@@ -28,15 +29,32 @@ function readProc(path: string): string {
   }
 }
 
-export const BOOT_ID = readProc("sys/kernel/random/boot_id").trim();
+const BOOT_ID = readProc("sys/kernel/random/boot_id").trim();
 
 /** Undefined for a process that has ended, even if nobody has reaped it. */
 export function describeProcess(pid: number): ProcessInfo | undefined {
   const stat = readProc(`${pid}/stat`);
   // The command's name comes first, in brackets, and may hold anything.
-  const [state, , group, ...rest] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const [state, parent, group, ...rest] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   if (!stat || state === "Z" || state === "X") return undefined;
-  return { pid, group: Number(group), started: `${BOOT_ID} ${rest[16]}` };
+  return { pid, parent: Number(parent), group: Number(group), started: `${BOOT_ID} ${rest[16]}` };
+}
+
+/** Differs after the host has rebooted, and after a container has been started anew. Either ends all workloads. */
+export function currentBoot(): string {
+  return describeProcess(1)?.started ?? BOOT_ID;
+}
+
+/** Whether the hook started this process, directly or not, and so may be waiting for it. */
+export function isWithin(
+  { contextId, leader }: RunningHook,
+  caller: { pid: number; contextId?: string | undefined },
+): boolean {
+  if (caller.contextId === contextId) return true;
+  for (let each = describeProcess(caller.pid); each; each = describeProcess(each.parent)) {
+    if (each.group === leader?.pid) return true;
+  }
+  return false;
 }
 
 /** Signals a process group, and says whether any of it could be signalled. */

@@ -1,111 +1,116 @@
-import type { ChildProcess } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { causeOf } from "../values/refusal.ts";
+import type { LogLevel } from "../api/reports.ts";
+import type { Job } from "../model/progress.ts";
+import { isTask } from "../model/progress.ts";
+import type { Entry } from "../values/value.ts";
+import { Capture } from "./capture.ts";
 import type { HookContext } from "./context.ts";
-import { hookEnvironment, inheritedEnvironment } from "./environment.ts";
+import type { Environment } from "./environment.ts";
+import { hookEnvironment } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
-import { describeProcess, type RunningHook, signalGroup } from "./orphans.ts";
 import { HookOutput } from "./output.ts";
 import { Pipes } from "./pipes.ts";
-import { spawnDetached } from "./spawn.ts";
+import type { Exit, ProcessRun, Supervision } from "./process.ts";
+import { runProcess } from "./process.ts";
+import type { Situation } from "./situation.ts";
+import { dispatchPath } from "./situation.ts";
 import type { ToolSocket } from "./tool-socket.ts";
 
-export type Ending =
-  | { readonly kind: "exited"; readonly code: number }
-  | { readonly kind: "signalled"; readonly signal: string }
-  | { readonly kind: "unstartable"; readonly cause: string };
-
-export interface HookRun {
+export interface HookRun extends Supervision {
   readonly context: HookContext;
-  /** The unit's charm directory, and the file in it that `find` gave. */
+  /** The unit's charm directory. */
   readonly charm: string;
-  readonly file: string;
-  /** Ends the hook's process group. */
-  readonly signal: AbortSignal;
-  /** Told what would have to be ended if the daemon died now. */
-  track(running: RunningHook | undefined): void;
+}
+
+export interface RunResult {
+  readonly exit: Exit;
+  /** The end of what a hook printed. */
+  readonly output: string;
+  /** All that a task printed. */
+  readonly streams?: readonly Entry[];
 }
 
 export interface HookRunner {
-  find(charm: string, hook: string): string | undefined;
-  /** Resolves when the hook's own process has exited, whatever it left running. */
-  run(run: HookRun): Promise<{ ending: Ending; output: string }>;
+  /** Whether the charm has something to run for the job. */
+  has(charm: string, job: Job): boolean;
+  /** Resolves when the job's own process has exited, whatever it left running. */
+  run(run: HookRun): Promise<RunResult>;
+  /** Runs a shell command on a machine, outside any unit's context. */
+  runCommand(command: string, machine: string, supervision: Supervision): Promise<RunResult>;
 }
 
-/** How long a hook has between SIGTERM and SIGKILL. */
-const TERMINATE_MS = 1000;
+/** Commands written for Juju expect bash. */
+const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
 
-/** Runs hooks as processes of this host. */
+/** Runs jobs as processes of this host. */
 export class ProcessRunner implements HookRunner {
-  readonly find = findHook;
   private readonly pipes: Pipes;
-  private readonly inherited = inheritedEnvironment(process.env);
 
   constructor(
     private readonly socket: ToolSocket,
     private readonly directories: { readonly tools: string; readonly pipes: string },
+    private readonly base: Environment,
   ) {
     this.pipes = new Pipes(directories.pipes);
   }
 
-  async run(run: HookRun): Promise<{ ending: Ending; output: string }> {
-    const { context, charm, file } = run;
-    const cause = whyNotRunnable(charm, file);
-    if (cause) return { ending: { kind: "unstartable", cause }, output: "" };
-
-    const module = `unit.${context.unit}.${context.situation.hook.name}`;
-    const output = new HookOutput((level, line) => context.log(level, module, line));
-    const stdout = await this.pipes.open((chunk) => output.add("DEBUG", chunk));
-    const stderr = await this.pipes.open((chunk) => output.add("WARNING", chunk));
-    const dismiss = this.socket.admit(context);
-    const ending = await this.execute(run, stdout.fd, stderr.fd).finally(() => {
-      dismiss();
-      return Promise.all([stdout.finish(), stderr.finish()]);
-    });
-    return { ending, output: output.finish() };
+  has(charm: string, job: Job): boolean {
+    const path = dispatchPath(job);
+    return path === undefined || findHook(charm, path) !== undefined;
   }
 
-  private async execute(run: HookRun, stdout: number, stderr: number): Promise<Ending> {
-    const { context, charm, file, signal } = run;
+  async run({ context, charm, signal, track }: HookRun): Promise<RunResult> {
+    const { job } = context.situation;
+    const start = startOf(charm, context.situation);
+    if ("cause" in start) return { exit: { kind: "unstartable", ...start }, output: "" };
+
     const places = { charm, tools: this.directories.tools, socket: this.socket.path };
-    const env = hookEnvironment(context, places, this.inherited);
-    run.track({ contextId: context.id });
-    try {
-      const child = spawnDetached({
-        program: join(charm, file),
-        cwd: charm,
-        env,
-        stdio: ["ignore", stdout, stderr],
-      });
-      const leader = child.pid === undefined ? undefined : describeProcess(child.pid);
-      if (leader) run.track({ contextId: context.id, leader });
-      return await endingOf(child, signal);
-    } catch (error) {
-      return { kind: "unstartable", cause: `cannot start ${file}: ${causeOf(error)}` };
-    } finally {
-      run.track(undefined);
-    }
+    const env = hookEnvironment(context, places, this.base);
+    const dismiss = this.socket.admit(context);
+    const run = { ...start, cwd: charm, env, contextId: context.id, signal, track, onExit: dismiss };
+    const module = `unit.${context.unit}.${job.name}`;
+    const log = (level: LogLevel, line: string): void => context.log(level, module, line);
+    return (isTask(job) ? this.captured(run) : this.logged(run, log)).finally(dismiss);
+  }
+
+  runCommand(command: string, machine: string, { signal, track }: Supervision): Promise<RunResult> {
+    const contextId = `machine-${machine}-${randomUUID()}`;
+    const env = { ...this.base, JUJU_MACHINE_ID: machine, JUJU_CONTEXT_ID: contextId };
+    return this.captured({ ...inShell(command), cwd: "/", env, contextId, signal, track });
+  }
+
+  private async captured(run: Omit<ProcessRun, "onOutput">): Promise<RunResult> {
+    const capture = new Capture();
+    const exit = await runProcess(this.pipes, {
+      ...run,
+      onOutput: (name, chunk) => capture.add(name, chunk),
+    });
+    return { exit, output: "", streams: capture.results() };
+  }
+
+  private async logged(
+    run: Omit<ProcessRun, "onOutput">,
+    log: (level: LogLevel, line: string) => void,
+  ): Promise<RunResult> {
+    const output = new HookOutput(log);
+    const onOutput: ProcessRun["onOutput"] = (name, chunk) =>
+      output.add(name === "stdout" ? "DEBUG" : "WARNING", chunk);
+    return { exit: await runProcess(this.pipes, { ...run, onOutput }), output: output.finish() };
   }
 }
 
-async function endingOf(child: ChildProcess, signal: AbortSignal): Promise<Ending> {
-  const send = (name: NodeJS.Signals): void => void (child.pid && signalGroup(child.pid, name));
-  let timer: NodeJS.Timeout | undefined;
-  const terminate = (): void => {
-    send("SIGTERM");
-    timer = setTimeout(send, TERMINATE_MS, "SIGKILL");
-  };
-  if (signal.aborted) terminate();
-  signal.addEventListener("abort", terminate);
-  try {
-    return await new Promise((resolve, reject) => {
-      child.once("error", reject).once("exit", (code, name) => {
-        resolve(code === null ? { kind: "signalled", signal: `${name}` } : { kind: "exited", code });
-      });
-    });
-  } finally {
-    signal.removeEventListener("abort", terminate);
-    clearTimeout(timer);
-    if (signal.aborted) send("SIGKILL");
-  }
+type Start = Pick<ProcessRun, "program" | "args">;
+
+function startOf(charm: string, { job, work }: Situation): Start | { readonly cause: string } {
+  if (work?.kind === "exec") return inShell(work.command);
+  const path = dispatchPath(job) ?? "";
+  const file = findHook(charm, path) ?? path;
+  const cause = whyNotRunnable(charm, file);
+  return cause ? { cause } : { program: join(charm, file) };
+}
+
+function inShell(command: string): Start {
+  return { program: SHELL, args: ["-c", "--", command] };
 }

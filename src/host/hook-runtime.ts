@@ -2,6 +2,7 @@ import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Home } from "../api/home.ts";
 import { DAEMON_ENTITY, type Logs } from "../api/log.ts";
+import { baseEnvironment } from "../hook/environment.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
@@ -22,7 +23,12 @@ export interface HookRuntime {
 }
 
 /** `assets` is the directory of the package's build output. */
-export async function openHookRuntime(home: Home, assets: string, logs: Logs): Promise<HookRuntime> {
+export async function openHookRuntime(
+  home: Home,
+  assets: string,
+  environment: NodeJS.ProcessEnv,
+  logs: Logs,
+): Promise<HookRuntime> {
   const log = logs(DAEMON_ENTITY);
   // This comes first, since it ends any hook that a dead daemon left running.
   const lock = await FairLock.open(home.hookLock, (holder, waiter) => {
@@ -35,12 +41,12 @@ export async function openHookRuntime(home: Home, assets: string, logs: Logs): P
   const directories = { tools: join(home.hookRuntime, "tools"), pipes: join(home.hookRuntime, "pipes") };
   rmSync(home.hookRuntime, { recursive: true, force: true });
   mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
-  const sources = { assets, cache: home.shimCache, wanted: process.env.CHARMER_SHIM };
+  const sources = { assets, cache: home.shimCache, wanted: environment.CHARMER_SHIM };
   const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
   return {
     lock,
-    runner: new ProcessRunner(socket, directories),
+    runner: new ProcessRunner(socket, directories, baseEnvironment(environment, home.root)),
     shim,
     toolsDirectory: directories.tools,
     socketPath: socket.path,

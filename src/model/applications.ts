@@ -1,30 +1,32 @@
-/** Deploying applications, adding units and changing configuration. */
+/** Deploying applications, and changing their settings. */
+
+import { carriedOver, effectiveConfig } from "../charm/config.ts";
 import { isValidName, NAME_RULE } from "../charm/metadata.ts";
 import type { CharmSpec } from "../charm/read.ts";
-import { type Bag, merged } from "../values/bag.ts";
+import type { Bag } from "../values/bag.ts";
+import { merged } from "../values/bag.ts";
+import type { DialectName } from "../values/dialect.ts";
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { findLiveApplication, findMachine } from "./find.ts";
-import { addLocalMachine } from "./machines.ts";
+import { findLiveApplication } from "./find.ts";
 import type { Model } from "./model.ts";
-import type { Charm, Time, Unit } from "./records.ts";
+import type { Application, Charm, StorageRequest, Time, Unit } from "./records.ts";
 import { addPeerRelations } from "./relations.ts";
-
-export interface Placement {
-  readonly count: number;
-  /** A machine's id or `new` for each of the first units. The rest get new machines. */
-  readonly to: readonly string[];
-}
+import { checkStorageRequests } from "./storage.ts";
+import type { Placement } from "./units.ts";
+import { addUnits } from "./units.ts";
 
 export interface Deployment extends Placement {
   readonly application: string;
   readonly spec: CharmSpec;
   readonly digest: string;
+  readonly format?: DialectName | undefined;
   readonly config: Bag;
+  readonly storage?: readonly StorageRequest[];
 }
 
 export function deploy(model: Model, deployment: Deployment, now: Time): { charm: Charm; units: Unit[] } {
-  const { application: name, spec, digest, config } = deployment;
+  const { application: name, spec, digest, format = null, config, storage = [] } = deployment;
   if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
   const existing = model.applications.get(name);
   if (existing) {
@@ -34,57 +36,55 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
         : "it is being removed, so try again after: charmer wait";
     throw new Refusal(`application ${quote(name)} already exists; ${next}`);
   }
+  checkStorageRequests(spec, storage);
   const charm = addCharm(model, spec, digest);
-  model.applications.put({ name, life: "alive", charm: charm.url, config: merged([], config), created: now });
+  model.applications.put({
+    name,
+    life: "alive",
+    charm: charm.url,
+    format,
+    forceUnits: false,
+    config: merged([], config),
+    dropped: [],
+    storage,
+    exposed: [],
+    created: now,
+  });
+  model.leaderships.put({
+    application: name,
+    leader: null,
+    term: 0,
+    successor: null,
+    settings: [],
+    version: 0,
+  });
+  model.summaries.put({ application: name, status: null, version: "" });
   addPeerRelations(model, name);
-  return { charm, units: addUnits(model, name, deployment, now) };
+  // One unit is the default, and so says nothing about what the user expects of a subordinate.
+  const isUnplaced = deployment.count <= 1 && deployment.to.length === 0;
+  return { charm, units: spec.subordinate && isUnplaced ? [] : addUnits(model, name, deployment, now) };
 }
 
 /** Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
-function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
+export function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
   const revision = model.nextNumber(`charm ${spec.name}`, spec.revision);
   const charm = { ...spec, revision, digest, url: `local:${spec.name}-${revision}` };
   model.charms.put(charm);
   return charm;
 }
 
-export function addUnits(model: Model, application: string, { count, to }: Placement, now: Time): Unit[] {
-  findLiveApplication(model, application);
-  if (to.length > count)
-    throw new Refusal(`--to names ${to.length} machines for ${count} units; add: -n ${to.length}`);
-  return Array.from({ length: count }, (_, index) => {
-    const id = to[index] ?? "new";
-    const machine = id === "new" ? addLocalMachine(model, now) : findMachine(model, id);
-    return addUnit(model, application, machine.id, now);
-  });
-}
-
-function addUnit(model: Model, application: string, machine: string, now: Time): Unit {
-  const unit: Unit = {
-    name: `${application}/${model.nextNumber(`unit ${application}`)}`,
-    life: "alive",
-    machine,
-    workload: { status: "waiting", message: "waiting for machine", setBy: "agent", since: now },
-    ports: [],
-  };
-  model.units.put(unit);
-  model.progress.put({
-    unit: unit.name,
-    state: "pending",
-    failure: null,
-    failures: 0,
-    charm: null,
-    configHash: null,
-    queued: null,
-    intent: null,
-    removed: false,
-  });
-  return unit;
-}
-
 /** `changes` have been checked against the options of `charm`. */
 export function configure(model: Model, name: string, charm: string, changes: Bag): void {
   const application = findLiveApplication(model, name);
   if (application.charm !== charm) throw new Refusal(`the charm of ${name} has just changed; try again`);
-  model.applications.put({ ...application, config: merged(application.config, changes) });
+  const dropped = application.dropped.filter(([key]) => !changes.some(([changed]) => changed === key));
+  model.applications.put({ ...application, config: merged(application.config, changes), dropped });
+}
+
+/** Every option of `charm`, which a unit that has yet to upgrade may still have, with its value. */
+export function configFor(model: Model, application: Application, charm: Charm): Bag {
+  if (charm.url === application.charm) return effectiveConfig(charm.options, application.config);
+  const current = carriedOver(application.config, model.charms.need(application.charm), charm);
+  const former = carriedOver(application.dropped, charm, charm);
+  return effectiveConfig(charm.options, merged(former.kept, current.kept));
 }

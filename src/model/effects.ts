@@ -1,13 +1,23 @@
 /** What a unit's agent may change. One commit is a list of effects, applied wholly or not at all. */
+
 import type { Bag } from "../values/bag.ts";
 import { Refusal } from "../values/refusal.ts";
-import { dropSpentResolutions } from "./failures.ts";
+import { dropSpentResolutions, failuresOf } from "./failures.ts";
 import { findUnit } from "./find.ts";
+import type { HistoryEvent, MetricEvent } from "./journals.ts";
+import { record } from "./journals.ts";
+import { NOT_LEADER, requireLeader, settleLeadership, writeLeaderSettings } from "./leadership.ts";
 import type { Model } from "./model.ts";
+import { applicationOf } from "./names.ts";
 import { setPorts } from "./ports.ts";
-import type { HistoryEvent, Link, OpenPort, Progress, WorkloadStatus } from "./records.ts";
+import type { Link, Progress } from "./progress.ts";
+import type { OpenPort, TaskOutcome, Time, WorkloadStatus } from "./records.ts";
 import { deleteUnit, leaveRelation } from "./removal.ts";
 import { addressSettings, writeSettings } from "./settings.ts";
+import { addStorage, releaseStorage } from "./storage.ts";
+import { addSubordinates, scopeOf } from "./subordinates.ts";
+import { finishTask, logTask } from "./tasks.ts";
+import { setApplicationStatus, setUnitStatus, setVersion, writeUnitData } from "./units.ts";
 
 export type Effect =
   | { readonly kind: "progress"; readonly progress: Progress }
@@ -21,78 +31,125 @@ export type Effect =
       readonly version: number | null;
     }
   | { readonly kind: "leave"; readonly relation: number }
-  | { readonly kind: "settings"; readonly relation: number; readonly changes: Bag }
+  | { readonly kind: "settings"; readonly relation: number; readonly of: Whose; readonly changes: Bag }
+  | { readonly kind: "leader-settings"; readonly changes: Bag }
+  /** Changes nothing, but refuses the commit unless the unit leads. */
+  | { readonly kind: "as-leader" }
   | { readonly kind: "ports"; readonly ports: readonly OpenPort[] }
-  | { readonly kind: "status"; readonly workload: WorkloadStatus }
+  | { readonly kind: "status"; readonly of: Whose; readonly workload: WorkloadStatus }
+  | { readonly kind: "version"; readonly version: string }
+  | { readonly kind: "data"; readonly changes: Bag }
+  | { readonly kind: "add-storage"; readonly name: string; readonly count: number }
+  | { readonly kind: "release-storage"; readonly storage: string; readonly deleted: boolean }
+  | { readonly kind: "task-started"; readonly task: number }
+  | { readonly kind: "task-logged"; readonly task: number; readonly message: string }
+  | { readonly kind: "task-ended"; readonly task: number; readonly outcome: TaskOutcome }
   | { readonly kind: "history"; readonly event: HistoryEvent }
+  | { readonly kind: "metric"; readonly event: MetricEvent }
   /** The unit's last effect: it is deleted. */
   | { readonly kind: "retire" };
 
-/** How many of each unit's history entries are kept. */
-export const HISTORY_LENGTH = 10_000;
+/** Only the leader may write for the application. */
+export type Whose = "unit" | "application";
 
-export function applyEffects(model: Model, unit: string, effects: readonly Effect[]): void {
+export function applyEffects(model: Model, unit: string, effects: readonly Effect[], now: Time): void {
   findUnit(model, unit);
-  for (const effect of effects) apply(model, unit, effect);
+  for (const effect of effects) apply(model, unit, effect, now);
   dropSpentResolutions(model, unit);
+  if (model.leaderships.get(applicationOf(unit))?.successor) settleLeadership(model, applicationOf(unit));
 }
 
-function apply(model: Model, unit: string, effect: Effect): void {
+function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
   switch (effect.kind) {
     case "progress":
-      model.progress.put({ ...effect.progress, unit });
-      break;
+      return setProgress(model, { ...effect.progress, unit });
     case "enter":
-      enterRelation(model, unit, effect.relation);
-      break;
+      return enterRelation(model, unit, effect.relation, now);
     case "link":
-      model.links.put({ ...effect.link, unit });
-      break;
+      return model.links.put({ ...effect.link, unit, relation: entered(model, unit, effect.link.relation) });
     case "seen": {
-      const { relation, member, version } = effect;
-      if (version === null) model.seen.deleteKey(unit, relation, member);
-      else model.seen.put({ unit, relation, member, version });
-      break;
+      const { member, version } = effect;
+      const relation = entered(model, unit, effect.relation);
+      if (version === null) return model.seen.deleteKey(unit, relation, member);
+      return model.seen.put({ unit, relation, member, version });
     }
     case "leave":
-      leaveRelation(model, unit, effect.relation);
-      break;
-    case "settings":
-      writeSettings(model, effect.relation, unit, effect.changes);
-      break;
-    case "ports":
-      setPorts(model, unit, effect.ports);
-      break;
-    case "status":
-      setWorkload(model, unit, effect.workload);
-      break;
-    case "history": {
-      const number = model.nextNumber(`history ${unit}`, 1);
-      model.history.put({ unit, number, event: effect.event });
-      if (number > HISTORY_LENGTH) model.history.deleteKey(unit, number - HISTORY_LENGTH);
-      break;
+      return leaveRelation(model, unit, entered(model, unit, effect.relation));
+    case "settings": {
+      if (effect.of === "application") requireLeader(model, unit, CANNOT_WRITE_SETTINGS);
+      const owner = effect.of === "unit" ? unit : applicationOf(unit);
+      return writeSettings(model, entered(model, unit, effect.relation), owner, effect.changes);
     }
+    case "leader-settings":
+      return writeLeaderSettings(model, unit, effect.changes);
+    case "as-leader":
+      return requireLeader(model, unit);
+    case "ports":
+      return setPorts(model, unit, effect.ports);
+    case "status":
+      return (effect.of === "unit" ? setUnitStatus : setApplicationStatus)(model, unit, effect.workload);
+    case "version":
+      return setVersion(model, unit, effect.version);
+    case "data":
+      return writeUnitData(model, unit, effect.changes);
+    case "add-storage":
+      for (let added = 0; added < effect.count; added++) addStorage(model, unit, effect.name, null, now);
+      return;
+    case "release-storage":
+      return releaseStorage(model, own(unit, model.storage.get(effect.storage)).id, effect.deleted);
+    case "task-started":
+      return model.tasks.put({ ...own(unit, model.tasks.get(effect.task)), started: now });
+    case "task-logged":
+      return logTask(model, own(unit, model.tasks.get(effect.task)), effect.message, now);
+    case "task-ended":
+      return finishTask(model, own(unit, model.tasks.get(effect.task)), effect.outcome, now);
+    case "history":
+      return record(model, "history", unit, effect.event);
+    case "metric":
+      return record(model, "metrics", unit, effect.event);
     case "retire":
-      deleteUnit(model, unit);
-      break;
+      return deleteUnit(model, unit, now);
     default:
-      effect satisfies never;
+      return effect satisfies never;
   }
 }
 
-function enterRelation(model: Model, name: string, relation: number): void {
+export const CANNOT_WRITE_SETTINGS = `cannot write relation settings: ${NOT_LEADER}`;
+
+function own<Row extends { readonly unit: string | null }>(unit: string, row: Row | undefined): Row {
+  if (row?.unit !== unit) throw new Refusal(`${unit} no longer has what it meant to change`);
+  return row;
+}
+
+function entered(model: Model, unit: string, relation: number): number {
+  return own(unit, model.links.get(unit, relation)).relation;
+}
+
+/** A failure stands in for the workload's status, so it goes into the status log. */
+function setProgress(model: Model, progress: Progress): void {
+  const { unit, failures } = model.progress.need(progress.unit);
+  model.progress.put(progress);
+  const fresh =
+    progress.failures > failures && failuresOf(model, unit).find(({ failure }) => failure.id > failures);
+  if (fresh)
+    record(model, "statuses", unit, { at: fresh.failure.at, status: "error", message: fresh.message });
+}
+
+function enterRelation(model: Model, name: string, id: number, now: Time): void {
   const unit = model.units.need(name);
-  if (unit.life !== "alive" || model.relations.get(relation)?.life !== "alive") {
-    throw new Refusal(`${name} cannot enter relation ${relation}: one of them is being removed`);
+  const relation = model.relations.by("application", applicationOf(name)).find((each) => each.id === id);
+  if (unit.life !== "alive" || relation?.life !== "alive") {
+    throw new Refusal(`${name} cannot enter relation ${id}: one of them is being removed`);
   }
   const bag = addressSettings(model.machines.need(unit.machine).address);
-  model.settings.put({ relation, owner: name, bag, version: 1, present: true });
-  model.links.put({ unit: name, relation, state: "up", created: false, owed: null, failure: null });
-}
-
-/** Setting the same status again keeps its time. */
-function setWorkload(model: Model, name: string, workload: WorkloadStatus): void {
-  const unit = model.units.need(name);
-  const same = unit.workload.status === workload.status && unit.workload.message === workload.message;
-  model.units.put({ ...unit, workload: same ? { ...workload, since: unit.workload.since } : workload });
+  model.settings.put({
+    relation: id,
+    owner: name,
+    scope: scopeOf(relation, unit),
+    bag,
+    version: 1,
+    present: true,
+  });
+  model.links.put({ unit: name, relation: id, state: "up", created: false, owed: null, failure: null });
+  addSubordinates(model, name, now);
 }

@@ -1,33 +1,42 @@
 /** Failed hooks, and operators' requests to get past them. */
+
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { findUnit } from "./find.ts";
 import type { Model } from "./model.ts";
 import { relationId, sortedBy } from "./names.ts";
-import type { Failure, Resolution } from "./records.ts";
-import { sidesFor } from "./relations.ts";
+import type { Failure, Resolution } from "./progress.ts";
+import { sideName, sidesFor } from "./relations.ts";
 
 export interface StandingFailure {
   readonly unit: string;
   readonly failure: Failure;
   /** Whether it stops all the unit's hooks, or only one relation's. */
   readonly halts: "unit" | "relation";
+  /** Juju's line: `hook failed: "install"`. */
+  readonly message: string;
   /** For a relation hook. */
   readonly relation?: { readonly id: string; readonly endpoint: string; readonly number: number };
 }
+
+export const UPGRADE_FAILED = "upgrade failed";
 
 /** The unit's own failure first, and then those of its relations. */
 export function failuresOf(model: Model, unit: string): StandingFailure[] {
   const standing = (failure: Failure | null, halts: StandingFailure["halts"]): StandingFailure[] => {
     if (!failure) return [];
-    if (failure.hook.kind !== "relation") return [{ unit, failure, halts }];
+    const message = `hook failed: ${quote(failure.hook.name)}`;
+    if (failure.hook.kind !== "relation") return [{ unit, failure, halts, message }];
     const number = failure.hook.relation;
-    const endpoint = sidesFor(model.relations.need(number), unit).local.name;
-    return [{ unit, failure, halts, relation: { id: relationId(endpoint, number), endpoint, number } }];
+    const { local, remote } = sidesFor(model.relations.need(number), unit);
+    const relation = { id: relationId(local.name, number), endpoint: local.name, number };
+    return [{ unit, failure, halts, message: `${message} for ${sideName(remote)}`, relation }];
   };
+  const { conflict, failure } = model.progress.need(unit);
   const links = model.links.by("unit", unit).sort((a, b) => a.relation - b.relation);
   return [
-    ...standing(model.progress.need(unit).failure, "unit"),
+    ...standing(conflict, "unit").map((each) => ({ ...each, message: UPGRADE_FAILED })),
+    ...standing(failure, "unit"),
     ...links.flatMap((link) => standing(link.failure, "relation")),
   ];
 }

@@ -1,9 +1,10 @@
 /** Looks up what a user named, and refuses a name that matches nothing. */
-import { Refusal } from "../values/refusal.ts";
+
+import { NotFound, Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, compareNames } from "./names.ts";
-import type { Application, Charm, Machine, Unit } from "./records.ts";
+import type { Application, Charm, Machine, Storage, Unit } from "./records.ts";
 
 export function findApplication(model: Model, name: string): Application {
   const known = (): string[] => model.applications.all().map((application) => application.name);
@@ -21,6 +22,24 @@ export function findUnit(model: Model, name: string): Unit {
   return model.units.get(name) ?? notFound("unit", name, known());
 }
 
+export function findLiveUnit(model: Model, name: string): Unit {
+  const unit = findUnit(model, name);
+  if (unit.life !== "alive") throw new Refusal(`unit ${quote(name)} is being removed`);
+  return unit;
+}
+
+/** Also takes `wiki/leader`. */
+export function findUnitOrLeader(model: Model, name: string): Unit {
+  if (!name.endsWith("/leader")) return findUnit(model, name);
+  const { leader } = model.leaderships.need(findApplication(model, applicationOf(name)).name);
+  return findUnit(model, leader ?? name);
+}
+
+export function findStorage(model: Model, id: string): Storage {
+  const known = (): string[] => model.storage.all().map((storage) => storage.id);
+  return model.storage.get(id) ?? notFound("storage", id, known(), "storage");
+}
+
 export function findMachine(model: Model, id: string): Machine {
   const known = (): string[] => model.machines.all().map((machine) => machine.id);
   return model.machines.get(id) ?? notFound("machine", id, known());
@@ -31,8 +50,14 @@ export function charmOf(model: Model, name: string): Charm {
   return model.charms.need(model.applications.need(applicationOf(name)).charm);
 }
 
-function notFound(kind: string, name: string, known: string[]): never {
+/** The charm whose files a unit has, or will first get. */
+export function deployedCharm(model: Model, unit: string): Charm {
+  const { charm } = model.progress.need(unit);
+  return charm ? model.charms.need(charm) : charmOf(model, unit);
+}
+
+export function notFound(kind: string, name: string, known: string[], command = "status"): never {
   const few = known.length > 0 && known.length <= 10;
-  const hint = few ? `choose from: ${known.sort(compareNames).join(", ")}` : "see: charmer status";
-  throw new Refusal(`${kind} ${quote(name)} not found; ${hint}`);
+  const hint = few ? `choose from: ${known.sort(compareNames).join(", ")}` : `see: charmer ${command}`;
+  throw new NotFound(`${kind} ${quote(name)} not found; ${hint}`);
 }

@@ -8,7 +8,7 @@ export const HOST_MACHINE = "0";
 
 /** Creates machine 0, or follows a change of its address into the relations of its units. */
 export function setHostAddress(model: Model, address: string, now: Time): void {
-  const host = model.machines.get(HOST_MACHINE) ?? { id: HOST_MACHINE, address, created: now };
+  const host = model.machines.get(HOST_MACHINE) ?? { id: HOST_MACHINE, address, kept: true, created: now };
   model.machines.put({ ...host, address });
   for (const unit of model.units.by("machine", HOST_MACHINE)) {
     for (const { relation } of model.links.by("unit", unit.name)) {
@@ -21,11 +21,12 @@ export function setHostAddress(model: Model, address: string, now: Time): void {
   }
 }
 
-export function addLocalMachine(model: Model, now: Time): Machine {
+export function addLocalMachine(model: Model, kept: boolean, now: Time): Machine {
   const number = model.nextNumber("machine", 1);
   const machine = {
     id: `${number}`,
     address: loopbackAddress(model.info.need("model").uuid, number),
+    kept,
     created: now,
   };
   model.machines.put(machine);
@@ -33,7 +34,7 @@ export function addLocalMachine(model: Model, now: Time): Machine {
 }
 
 export function removeMachineIfEmpty(model: Model, id: string): void {
-  if (id !== HOST_MACHINE && model.units.count("machine", id) === 0) model.machines.deleteKey(id);
+  if (!model.machines.need(id).kept && model.units.count("machine", id) === 0) model.machines.deleteKey(id);
 }
 
 /**

@@ -1,18 +1,21 @@
-import { applicationOf } from "./names.ts";
+import type { Grave, JournalEntry, JournalName } from "./journals.ts";
+import { applicationOf, isUnitName } from "./names.ts";
+import type { Link, Progress, Resolution, Seen } from "./progress.ts";
 import type {
   Application,
   Charm,
-  HistoryEntry,
-  Link,
+  FinishedTask,
+  Leadership,
   Machine,
   ModelInfo,
-  Progress,
   Relation,
-  Resolution,
-  Seen,
   Sequence,
   Settings,
+  Storage,
+  Summary,
+  Task,
   Unit,
+  UnitData,
 } from "./records.ts";
 import { type RowChange, Table, type TableShape } from "./table.ts";
 
@@ -22,16 +25,35 @@ export interface Rows {
   sequences: Sequence;
   charms: Charm;
   applications: Application;
+  leaderships: Leadership;
+  summaries: Summary;
   machines: Machine;
   units: Unit;
+  unitData: UnitData;
+  storage: Storage;
+  tasks: Task;
   relations: Relation;
   settings: Settings;
   progress: Progress;
   links: Link;
   seen: Seen;
   resolutions: Resolution;
-  history: HistoryEntry;
+  graves: Grave;
+  history: JournalEntry<"history">;
+  statuses: JournalEntry<"statuses">;
+  metrics: JournalEntry<"metrics">;
+  results: FinishedTask;
 }
+
+/** The tables that are stored and never held in memory. */
+export const ARCHIVES = ["history", "statuses", "metrics", "results"] as const;
+export type ArchiveName = (typeof ARCHIVES)[number];
+
+export function isArchive(table: TableName): table is ArchiveName {
+  return ARCHIVES.some((name) => name === table);
+}
+
+const JOURNAL = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 
 export type TableName = keyof Rows;
 export type Change = { [Name in TableName]: RowChange<Rows[Name]> & { readonly table: Name } }[TableName];
@@ -47,10 +69,25 @@ export class Model {
   readonly sequences = this.table("sequences", { key: (sequence) => sequence.name });
   readonly charms = this.table("charms", { key: (charm) => charm.url });
   readonly applications = this.table("applications", { key: (application) => application.name });
+  readonly leaderships = this.table("leaderships", { key: (leadership) => leadership.application });
+  readonly summaries = this.table("summaries", { key: (summary) => summary.application });
   readonly machines = this.table("machines", { key: (machine) => machine.id });
   readonly units = this.table("units", {
     key: (unit) => unit.name,
-    indexes: { application: (unit) => [applicationOf(unit.name)], machine: (unit) => [unit.machine] },
+    indexes: {
+      application: (unit) => [applicationOf(unit.name)],
+      machine: (unit) => [unit.machine],
+      principal: ({ principal }) => (principal ? [principal] : []),
+    },
+  });
+  readonly unitData = this.table("unitData", { key: (data) => data.unit });
+  readonly storage = this.table("storage", {
+    key: (storage) => storage.id,
+    indexes: { unit: ({ unit }) => (unit ? [unit] : []) },
+  });
+  readonly tasks = this.table("tasks", {
+    key: (task) => `${task.id}`,
+    indexes: { unit: ({ unit }) => [unit] },
   });
   readonly relations = this.table("relations", {
     key: (relation) => `${relation.id}`,
@@ -58,7 +95,11 @@ export class Model {
   });
   readonly settings = this.table("settings", {
     key: ({ relation, owner }) => `${relation} ${owner}`,
-    indexes: { side: ({ relation, owner }) => [`${relation} ${applicationOf(owner)}`] },
+    indexes: {
+      relation: ({ relation }) => [relation],
+      scope: ({ relation, owner, scope }) =>
+        isUnitName(owner) ? [`${relation} ${applicationOf(owner)} ${scope}`] : [],
+    },
   });
   readonly progress = this.table("progress", { key: (progress) => progress.unit });
   readonly links = this.table("links", {
@@ -76,10 +117,11 @@ export class Model {
     key: ({ unit, failure }) => `${unit} ${failure}`,
     indexes: { unit: ({ unit }) => [unit] },
   });
-  readonly history = this.table("history", {
-    key: ({ unit, number }) => `${unit} ${number}`,
-    writeOnly: true,
-  });
+  readonly graves = this.table("graves", { key: (grave) => `${grave.number}` });
+  readonly history = this.table("history", JOURNAL);
+  readonly statuses = this.table("statuses", JOURNAL);
+  readonly metrics = this.table("metrics", JOURNAL);
+  readonly results = this.table("results", { key: (task) => `${task.id}` });
 
   /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
   transact<T>(rule: (model: Model) => T): { result: T; changes: Change[] } {
@@ -93,6 +135,13 @@ export class Model {
     } finally {
       this.journal = undefined;
     }
+  }
+
+  /** What a rule would give or throw. The model stays as it is. */
+  rehearse<T>(rule: (model: Model) => T): T {
+    const { result, changes } = this.transact(rule);
+    this.undo(changes);
+    return result;
   }
 
   undo(changes: readonly Change[]): void {
@@ -118,7 +167,7 @@ export class Model {
     table: Name,
     shape: TableShape<Rows[Name], Index>,
   ): Table<Rows[Name], Index> {
-    return new Table(shape, (change) => {
+    return new Table({ ...shape, writeOnly: isArchive(table) }, (change) => {
       if (!this.journal) throw new Error("the model was changed outside a transaction");
       this.journal.push({ table, ...change } as Change);
     });

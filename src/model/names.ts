@@ -11,6 +11,11 @@ export function isUnitName(name: string): boolean {
   return /^[^/]+\/\d+$/.test(name);
 }
 
+/** 3 for the unit `wiki/3` or the storage `data/3`. */
+export function numberOf(name: string): number {
+  return Number(name.slice(name.indexOf("/") + 1));
+}
+
 /** `unit-wiki-0` for `wiki/0`. */
 export function unitTag(unit: string): string {
   return `unit-${unit.replace("/", "-")}`;

@@ -1,8 +1,14 @@
-/** Everything that is stored, as plain JSON data. Changing a shape here changes the store's format. */
-import type { RelationEvent, UnitHookName } from "../charm/hook-names.ts";
+/**
+ * What users and charms have made, as plain JSON data. With progress.ts and journals.ts this is all that is
+ * stored, so changing a shape in any of them changes the store's format.
+ */
+
 import type { Endpoint } from "../charm/metadata.ts";
 import type { CharmSpec } from "../charm/read.ts";
+import type { StorageSpec } from "../charm/storage.ts";
 import type { Bag } from "../values/bag.ts";
+import type { DialectName } from "../values/dialect.ts";
+import type { Value } from "../values/value.ts";
 
 /** Milliseconds since 1970. */
 export type Time = number;
@@ -13,6 +19,8 @@ export type Life = "alive" | "dying" | "forced";
 export interface ModelInfo {
   readonly name: string;
   readonly uuid: string;
+  /** Only the keys that a user has set, as text. */
+  readonly config: Bag;
 }
 
 /** Hands out numbers that are never used again. */
@@ -32,14 +40,51 @@ export interface Application {
   readonly name: string;
   readonly life: Life;
   readonly charm: string;
+  /** The format that the user chose in place of the charm's own. It outlasts a refresh. */
+  readonly format: DialectName | null;
+  /** Whether units take `charm` even while they are in error. */
+  readonly forceUnits: boolean;
   /** Only the options that a user has set. */
   readonly config: Bag;
+  /** Values that `charm` could not take over. Units that still have an earlier charm still read them. */
+  readonly dropped: Bag;
+  /** How many instances of its storage each new unit gets, where that is not the least that the charm allows. */
+  readonly storage: readonly StorageRequest[];
+  readonly exposed: readonly Exposure[];
   readonly created: Time;
+}
+
+export interface Exposure {
+  /** `*` stands for all. */
+  readonly endpoint: string;
+  readonly cidrs: readonly string[];
+}
+
+export interface Leadership {
+  readonly application: string;
+  /** Null only while there is no unit. */
+  readonly leader: string | null;
+  /** Rises with each change of leader. */
+  readonly term: number;
+  /** Takes over as soon as the leader is between hooks. */
+  readonly successor: string | null;
+  readonly settings: Bag;
+  /** Rises with each write that changes the settings. */
+  readonly version: number;
+}
+
+/** What an application's units have said of it as a whole. No hook depends on it. */
+export interface Summary {
+  readonly application: string;
+  readonly status: WorkloadStatus | null;
+  readonly version: string;
 }
 
 export interface Machine {
   readonly id: string;
   readonly address: string;
+  /** Whether it stays when it has no units, as one that a user asked for does. */
+  readonly kept: boolean;
   readonly created: Time;
 }
 
@@ -65,8 +110,21 @@ export interface Unit {
   readonly name: string;
   readonly life: Life;
   readonly machine: string;
+  /** For a subordinate, the unit that it serves. */
+  readonly principal: string | null;
+  /** Whether the operator wants it stopped. */
+  readonly paused: boolean;
+  /** How often the operator has told it to go on as if the host had rebooted. */
+  readonly wakes: number;
   readonly workload: WorkloadStatus;
+  readonly version: string;
   readonly ports: readonly OpenPort[];
+}
+
+/** What a charm keeps with `state-set`. */
+export interface UnitData {
+  readonly unit: string;
+  readonly bag: Bag;
 }
 
 export interface RelationSide extends Endpoint {
@@ -80,123 +138,68 @@ export interface Relation {
   readonly sides: readonly [RelationSide] | readonly [RelationSide, RelationSide];
 }
 
-/** A unit's data in a relation. It outlives the unit, and goes with the relation. */
+/** A unit's or an application's data in a relation. It outlives a unit, and goes with the relation. */
 export interface Settings {
   readonly relation: number;
   readonly owner: string;
+  /** Only units of one scope see each other. It is a principal unit in a container relation, and otherwise empty. */
+  readonly scope: string;
   readonly bag: Bag;
   /** Rises with each write that changes the bag. */
   readonly version: number;
-  /** Whether the other side counts the unit as a member: it has entered, and is not dying. */
+  /** Whether the other side counts the owner as a member: it has entered, and is not dying. */
   readonly present: boolean;
 }
 
-/** One occasion for a hook, with the state of the model that it answers to. */
-export type Hook = UnitHook | ConfigHook | RelationHook;
-export type UnitHook = { readonly kind: "unit"; readonly name: Exclude<UnitHookName, "config-changed"> };
-export type ConfigHook = { readonly kind: "config"; readonly name: "config-changed"; readonly hash: string };
-export interface RelationHook {
-  readonly kind: "relation";
+export interface StorageRequest {
   readonly name: string;
-  readonly event: RelationEvent;
-  readonly relation: number;
-  /** The remote unit and the version of its data, for joined, changed and departed. */
-  readonly member?: { readonly name: string; readonly version: number };
+  readonly count: number;
 }
 
-export interface Failure {
-  /** Distinct for each failure of a unit, so that a request to resolve one never applies to the next. */
-  readonly id: number;
-  readonly hook: Hook;
-  /** Such as `exit status 3`. */
-  readonly cause: string;
-  /** The end of what the hook printed. */
-  readonly output: string;
-  readonly at: Time;
+export interface Storage {
+  /** `data/0` */
+  readonly id: string;
+  readonly name: string;
+  readonly kind: StorageSpec["kind"];
+  /** The user's own device or file, for block storage. */
+  readonly device: string | null;
+  /** Null once it has been detached. */
+  readonly unit: string | null;
+  /** That of its attachment to the unit. */
+  readonly life: Life;
+  /** Whether it is deleted once detached. */
+  readonly destroy: boolean;
+  readonly created: Time;
 }
 
-export type HealthyState = "pending" | "installed" | "started" | "stopped";
-export type ErrorState =
-  "install_error" | "start_error" | "configure_error" | "charm_upgrade_error" | "stop_error" | "hook_error";
-export type UnitState = HealthyState | ErrorState;
-
-/** How far a unit's agent has come. Only that agent writes it. */
-export interface Progress {
-  readonly unit: string;
-  /** The workflow state, or while there is a failure the state in which it happened. */
-  readonly state: HealthyState;
-  readonly failure: (Failure & { readonly state: ErrorState }) | null;
-  /** How many failures the unit has had, in relations too. */
-  readonly failures: number;
-  /** The URL of the charm whose files the unit has. */
-  readonly charm: string | null;
-  /** The hash of the configuration that config-changed last handled. */
-  readonly configHash: string | null;
-  /** A hook that must come next, because of the one before it. */
-  readonly queued: "config-changed" | "start" | null;
-  /** Stored before a hook starts and cleared with its outcome, so a crash leaves it behind. */
-  readonly intent: { readonly hook: Hook; readonly starts: number } | null;
-  /** Whether `remove`, the last hook of all, is done. */
-  readonly removed: boolean;
-}
-
-export type RelationState = "up" | "down" | "error";
-
-/** How far a unit's agent has come in one relation, from entering it until it departs. */
-export interface Link {
-  readonly unit: string;
-  readonly relation: number;
-  readonly state: RelationState;
-  /** Whether `-created` is done. */
-  readonly created: boolean;
-  /** A member that has joined and whose `-changed` must be this relation's next hook. */
-  readonly owed: string | null;
-  /** `ending` says whether the unit was already leaving the relation when the hook failed. */
-  readonly failure: (Failure & { readonly ending: boolean }) | null;
-}
-
-/** A remote unit that `unit` has seen join, and the version of its data that was last handled. */
-export interface Seen {
-  readonly unit: string;
-  readonly relation: number;
-  readonly member: string;
-  readonly version: number;
-}
-
-/** An operator's request to get past one failure. It goes when that failure does. */
-export interface Resolution {
-  readonly unit: string;
-  readonly failure: number;
-  /** `retry` goes on without the hook; `retry_hook` runs it again. */
-  readonly alias: "retry" | "retry_hook";
-}
-
-export type HistoryEvent =
+export type Work =
+  | { readonly kind: "action"; readonly name: string; readonly params: Value }
   | {
-      readonly kind: "transition";
-      readonly at: Time;
-      readonly transition: string;
-      readonly from: string;
-      readonly to: string;
-      /** The relation's id, when the transition is of a relation's workflow. */
-      readonly relation?: string;
-    }
-  | {
-      readonly kind: "hook";
-      readonly at: Time;
-      readonly hook: string;
-      readonly relation?: string;
-      readonly remoteUnit?: string;
-      readonly waitedMs: number;
-      readonly durationMs: number;
-      readonly exitCode?: number;
-      readonly signal?: string;
-      /** Why it did not succeed. */
-      readonly error?: string;
+      readonly kind: "exec";
+      readonly command: string;
+      readonly relation?: number | undefined;
+      readonly remoteUnit?: string | undefined;
     };
 
-export interface HistoryEntry {
+/** An action or a command that a unit has yet to finish. */
+export interface Task {
+  readonly id: number;
   readonly unit: string;
-  readonly number: number;
-  readonly event: HistoryEvent;
+  readonly work: Work;
+  readonly enqueued: Time;
+  readonly started: Time | null;
+  /** Whether it is to be ended. One that has not started is simply dropped. */
+  readonly cancelled: boolean;
+  readonly log: readonly { readonly at: Time; readonly message: string }[];
+}
+
+export interface TaskOutcome {
+  readonly status: "completed" | "failed" | "aborted" | "cancelled";
+  readonly message: string;
+  /** What the action set, with `return-code`, `stdout` and `stderr`. */
+  readonly results: Value;
+}
+
+export interface FinishedTask extends Task, TaskOutcome {
+  readonly completed: Time;
 }

@@ -1,4 +1,5 @@
 /** Matching endpoints, and adding and finding relations. */
+import { declares, isSameEndpoint, JUJU_INFO } from "../charm/metadata.ts";
 import { Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { charmOf, findApplication, findLiveApplication } from "./find.ts";
@@ -34,19 +35,37 @@ export function relationsOf(model: Model, application: string): Relation[] {
     .sort((a, b) => a.id - b.id);
 }
 
+export function liveRelationsOn(model: Model, application: string, endpoint: string): Relation[] {
+  return relationsOf(model, application).filter(
+    (relation) => relation.life === "alive" && sidesFor(relation, application).local.name === endpoint,
+  );
+}
+
+/** Adds those that the application does not have yet. */
 export function addPeerRelations(model: Model, application: string): void {
-  for (const side of endpointsNamed(model, application)) if (side.role === "peer") addRelation(model, [side]);
+  for (const side of endpointsNamed(model, application)) {
+    if (side.role === "peer" && liveRelationsOn(model, application, side.name).length === 0)
+      addRelation(model, [side]);
+  }
 }
 
 /** Relates the one pair of endpoints that the names allow. */
 export function relate(model: Model, a: EndpointName, b: EndpointName): Relation {
-  const { sides } = theOnly(matchingPairs(model, a, b), "relate", () => {
+  const { sides } = theOnly(preferDeclared(matchingPairs(model, a, b)), "relate", () => {
     const offers = [a, b].map((name) => describeEndpoints(model, name)).join("; ");
     return `no endpoints of ${a} and ${b} match: one must provide an interface that the other requires (${offers})`;
   });
   for (const side of sides) findLiveApplication(model, side.application);
 
   const name = relationName({ sides });
+  if (
+    sides.some((side) => side.scope === "container") &&
+    !sides.some((side) => charmOf(model, side.application).subordinate)
+  ) {
+    throw new Refusal(
+      `the relation ${name} has container scope, so one of its applications must be a subordinate`,
+    );
+  }
   const existing = relationsOf(model, sides[0].application).find(
     (relation) => relationName(relation) === name,
   );
@@ -70,7 +89,7 @@ export function findRelation(model: Model, names: readonly string[]): Relation {
   }
   const wanted = new Set(matchingPairs(model, a, b).map(relationName));
   const relations = relationsOf(model, split(a).application).filter((each) => wanted.has(relationName(each)));
-  return theOnly(relations, "remove-relation", () => `${a} and ${b} are not related`);
+  return theOnly(preferDeclared(relations), "remove-relation", () => `${a} and ${b} are not related`);
 }
 
 function addRelation(model: Model, sides: Relation["sides"]): Relation {
@@ -87,7 +106,9 @@ function split(name: EndpointName): { application: string; endpoint: string | un
 function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
   const { application, endpoint } = split(name);
   findApplication(model, application);
-  const all = charmOf(model, application).endpoints.map((each) => ({ ...each, application }));
+  const charm = charmOf(model, application);
+  const implicit = declares(charm, JUJU_INFO) ? [] : [JUJU_INFO];
+  const all = [...charm.endpoints, ...implicit].map((each) => ({ ...each, application }));
   const named = all.filter((side) => endpoint === undefined || side.name === endpoint);
   if (endpoint === undefined || named.length > 0) return named;
   throw new Refusal(`there is no endpoint ${quote(name)}; ${describeEndpoints(model, application)}`);
@@ -108,6 +129,12 @@ function matchingPairs(model: Model, a: EndpointName, b: EndpointName): Pair[] {
     .filter(({ sides: [provider, requirer] }) => provider.interface === requirer.interface);
 }
 
+/** `juju-info` matches every charm, so it is meant only when nothing else could be. */
+function preferDeclared<T extends Pick<Relation, "sides">>(choices: readonly T[]): readonly T[] {
+  const declared = choices.filter(({ sides }) => !isSameEndpoint(sides[0], JUJU_INFO));
+  return declared.length > 0 ? declared : choices;
+}
+
 function theOnly<T extends Pick<Relation, "sides">>(
   choices: readonly T[],
   command: string,
@@ -123,16 +150,14 @@ function theOnly<T extends Pick<Relation, "sides">>(
 const VERBS = { provider: "provides", requirer: "requires", peer: "has the peer endpoint" } as const;
 
 function describeEndpoints(model: Model, name: EndpointName): string {
-  const offers = endpointsNamed(model, name).map(
-    (side) => `${VERBS[side.role]} ${side.name} [${side.interface}]`,
-  );
+  const offers = endpointsNamed(model, name)
+    .filter((side) => name.includes(":") || !isSameEndpoint(side, JUJU_INFO))
+    .map((side) => `${VERBS[side.role]} ${side.name} [${side.interface}]`);
   return `${split(name).application} ${offers.join(", ") || "has no endpoints"}`;
 }
 
 function checkLimit(model: Model, side: RelationSide): void {
-  const taken = relationsOf(model, side.application).filter(
-    (relation) => relation.life === "alive" && sidesFor(relation, side.application).local.name === side.name,
-  );
+  const taken = liveRelationsOn(model, side.application, side.name);
   if (side.limit === null || taken.length < side.limit) return;
   const names = taken.map(relationName).join(", ");
   throw new Refusal(

@@ -2,25 +2,33 @@
  * Removal has two steps. A command marks things as dying. Their agents then run the teardown, and each
  * record is deleted when the last thing that depends on it has gone.
  */
+
 import { Refusal } from "../values/refusal.ts";
-import { findApplication, findUnit } from "./find.ts";
-import { removeMachineIfEmpty } from "./machines.ts";
+import { findApplication, findMachine, findUnit } from "./find.ts";
+import { bury } from "./journals.ts";
+import { settleLeadership } from "./leadership.ts";
+import type { Ending } from "./life.ts";
+import { ended } from "./life.ts";
+import { HOST_MACHINE, removeMachineIfEmpty } from "./machines.ts";
 import type { Model } from "./model.ts";
-import { applicationOf } from "./names.ts";
-import type { Life, Relation } from "./records.ts";
+import { applicationOf, compareNames } from "./names.ts";
+import type { Relation, Time, Unit } from "./records.ts";
 import { relationName, relationsOf } from "./relations.ts";
+import { releaseStorage } from "./storage.ts";
+import { addSubordinates, looseSubordinates } from "./subordinates.ts";
+import { finishTask, withoutResults } from "./tasks.ts";
 
-export type Ending = Exclude<Life, "alive">;
-
-/** A plain removal never takes back a forced one. */
-function ended<T extends { readonly life: Life }>(entity: T, life: Ending): T {
-  return entity.life === "forced" ? entity : { ...entity, life };
-}
-
-export function removeUnit(model: Model, name: string, life: Ending): void {
-  model.units.put(ended(findUnit(model, name), life));
-  // The other side learns at once, without waiting for this unit's hooks.
-  for (const { relation } of model.links.by("unit", name)) withdraw(model, name, relation);
+export function removeUnits(model: Model, names: readonly string[], life: Ending): void {
+  for (const name of names) {
+    const { principal, life: current } = findUnit(model, name);
+    if (principal && current === "alive" && !names.includes(principal)) {
+      const applications = [name, principal].map(applicationOf).join(" ");
+      throw new Refusal(
+        `${name} is a subordinate, and goes with ${principal} or by: charmer remove-relation ${applications}`,
+      );
+    }
+  }
+  endUnits(model, names, life);
 }
 
 export function removeRelation(model: Model, relation: Relation, life: Ending): void {
@@ -30,11 +38,31 @@ export function removeRelation(model: Model, relation: Relation, life: Ending): 
   endRelation(model, relation, life);
 }
 
-export function removeApplication(model: Model, name: string, life: Ending): void {
+/** Returns the units that will go, as `removeMachine` does. */
+export function removeApplication(model: Model, name: string, life: Ending): string[] {
   model.applications.put(ended(findApplication(model, name), life));
-  for (const unit of model.units.by("application", name)) removeUnit(model, unit.name, life);
+  const units = endUnits(model, unitNames(model.units.by("application", name)), life);
   for (const relation of relationsOf(model, name)) endRelation(model, relation, life);
   deleteApplicationIfDone(model, name);
+  return units;
+}
+
+export function removeMachine(model: Model, id: string, force: boolean): string[] {
+  const machine = findMachine(model, id);
+  if (id === HOST_MACHINE) throw new Refusal("machine 0 is this host, and cannot be removed");
+  const units = unitNames(model.units.by("machine", id));
+  if (units.length > 0 && !force) {
+    throw new Refusal(`machine ${id} has ${units.join(", ")}; remove the units first, or add: --force`);
+  }
+  model.machines.put({ ...machine, kept: false });
+  removeMachineIfEmpty(model, id);
+  return endUnits(model, units, "forced");
+}
+
+export function endRelation(model: Model, relation: Relation, life: Ending): void {
+  model.relations.put(ended(relation, life));
+  for (const { application } of relation.sides) endUnits(model, looseSubordinates(model, application), life);
+  deleteRelationIfDone(model, model.relations.need(relation.id));
 }
 
 /** A unit has finished with a relation. Its data stays readable. */
@@ -45,31 +73,53 @@ export function leaveRelation(model: Model, unit: string, relation: number): voi
   deleteRelationIfDone(model, model.relations.need(relation));
 }
 
-export function deleteUnit(model: Model, name: string): void {
+export function deleteUnit(model: Model, name: string, now: Time): void {
   const unit = model.units.need(name);
   for (const { relation } of model.links.by("unit", name)) leaveRelation(model, name, relation);
   for (const resolution of model.resolutions.by("unit", name)) model.resolutions.delete(resolution);
+  for (const { id } of model.storage.by("unit", name)) releaseStorage(model, id, false);
+  for (const task of model.tasks.by("unit", name)) {
+    finishTask(model, task, withoutResults("failed", `${name} was removed first`), now);
+  }
+  model.unitData.deleteKey(name);
   model.progress.deleteKey(name);
   model.units.delete(unit);
+  bury(model, name);
+  settleLeadership(model, applicationOf(name));
+  if (unit.principal) addSubordinates(model, unit.principal, now);
   removeMachineIfEmpty(model, unit.machine);
   deleteApplicationIfDone(model, applicationOf(name));
+}
+
+export function withSubordinates(model: Model, names: readonly string[]): string[] {
+  return [...new Set(names.flatMap((name) => [name, ...unitNames(model.units.by("principal", name))]))];
+}
+
+function endUnits(model: Model, names: readonly string[], life: Ending): string[] {
+  const all = withSubordinates(model, names);
+  for (const name of all) {
+    model.units.put(ended(model.units.need(name), life));
+    // The other side learns at once, without waiting for this unit's hooks.
+    for (const { relation } of model.links.by("unit", name)) withdraw(model, name, relation);
+  }
+  // Only now, so that leadership never passes to a unit that goes with the same command.
+  for (const application of new Set(all.map(applicationOf))) settleLeadership(model, application);
+  return all;
+}
+
+function unitNames(units: readonly Unit[]): string[] {
+  return units.map(({ name }) => name).sort(compareNames);
 }
 
 function withdraw(model: Model, unit: string, relation: number): void {
   model.settings.put({ ...model.settings.need(relation, unit), present: false });
 }
 
-function endRelation(model: Model, relation: Relation, life: Ending): void {
-  model.relations.put(ended(relation, life));
-  deleteRelationIfDone(model, model.relations.need(relation.id));
-}
-
 function deleteRelationIfDone(model: Model, relation: Relation): void {
   const applications = relation.sides.map((side) => side.application);
   if (relation.life === "alive") return;
   if (applications.every((name) => model.links.count("side", relation.id, name) === 0)) {
-    const bags = applications.flatMap((name) => model.settings.by("side", relation.id, name));
-    for (const settings of bags) model.settings.delete(settings);
+    for (const settings of model.settings.by("relation", relation.id)) model.settings.delete(settings);
     model.relations.delete(relation);
   }
   for (const name of applications) deleteApplicationIfDone(model, name);
@@ -80,4 +130,7 @@ function deleteApplicationIfDone(model: Model, name: string): void {
   if (!application || application.life === "alive") return;
   if (model.units.count("application", name) > 0 || relationsOf(model, name).length > 0) return;
   model.applications.delete(application);
+  model.leaderships.deleteKey(name);
+  model.summaries.deleteKey(name);
+  bury(model, name);
 }

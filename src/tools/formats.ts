@@ -12,3 +12,7 @@ export function commonFormats({ json, yaml }: Dialect): Formats {
 export function dialectFormats({ smart, json, yaml }: Dialect): Formats {
   return { smart, json, yaml };
 }
+
+export function documentFormats({ json, yaml }: Dialect): Formats {
+  return { yaml, json };
+}

@@ -23,3 +23,8 @@ export async function givenSettings(call: ToolCall, dialect: Dialect): Promise<B
   );
   return [...fromFile, ...fromArgs];
 }
+
+/** The first argument as a key, or undefined if it stands for all keys. */
+export function chosenKey({ args: [key] }: ToolCall): string | undefined {
+  return key === "-" || key === "" ? undefined : key;
+}

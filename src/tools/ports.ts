@@ -1,3 +1,4 @@
+import { bindingNames } from "../charm/metadata.ts";
 import {
   ALL_ENDPOINTS,
   checkPort,
@@ -21,16 +22,15 @@ function portTool(verb: "open" | "close", summary: string, change: typeof withPo
     formerlyPrinted: true,
     async run({ context, args, text }) {
       const range = parsePortRange(required(args[0], "no port or range specified"));
-      const { endpoints, extraBindings } = context.situation.facts.charm;
-      const declared = [...endpoints.map((endpoint) => endpoint.name), ...extraBindings];
+      const declared = bindingNames(context.situation.facts.charm);
       const named = (text("endpoints") ?? "").split(",").flatMap((name) => name.trim() || []);
       const unknown = named.find((name) => !declared.includes(name));
       if (unknown)
         throw new Refusal(`cannot ${verb} ${portText(range)}: the charm has no endpoint ${quote(unknown)}`);
 
-      const neighbours = await context.neighbourPorts();
+      const neighbours = await context.ask("neighbourPorts");
       checkPort(verb, context.unit, range, [{ name: context.unit, ports: context.ports }, ...neighbours]);
-      context.ports = change(context.ports, range, named.length ? named : [ALL_ENDPOINTS], declared);
+      context.writes.ports = change(context.ports, range, named.length ? named : [ALL_ENDPOINTS], declared);
       return null;
     },
   };

@@ -1,12 +1,13 @@
-import type { HookRelation } from "../hook/context.ts";
+import type { HookRelation } from "../hook/situation.ts";
+import { CANNOT_WRITE_SETTINGS } from "../model/effects.ts";
 import { applicationOf, isUnitName } from "../model/names.ts";
 import { valueIn } from "../values/bag.ts";
 import { jsonKey } from "../values/json.ts";
-import { UsageError } from "../values/refusal.ts";
+import { Refusal, UsageError } from "../values/refusal.ts";
 import { quote, shellWord } from "../values/text.ts";
 import { type Entry, isType, list, mapping, type Value } from "../values/value.ts";
 import { commonFormats, dialectFormats } from "./formats.ts";
-import { FILE_FLAG, givenSettings } from "./input.ts";
+import { chosenKey, FILE_FLAG, givenSettings } from "./input.ts";
 import { type Flag, required, type ToolCall, type Tools } from "./tool.ts";
 
 export const RELATION_FLAG: Flag = { short: "r", value: "id", help: "a relation, if not the hook's own" };
@@ -36,11 +37,6 @@ function chosenOwner(call: ToolCall, relation: HookRelation): string {
     named ?? situation.remoteUnit ?? situation.relation?.remoteApplication,
     "no unit or application specified",
   );
-}
-
-function chosenKey(call: ToolCall): string | undefined {
-  const [key] = call.args;
-  return key === "-" || key === "" ? undefined : key;
 }
 
 /** `VAR_KEY=value` lines, which are safe to `eval`. */
@@ -102,15 +98,24 @@ export const relationTools: Tools = {
   },
 
   "relation-set": {
-    summary: "Change this unit's relation data, if the hook succeeds.",
+    summary: "Change this unit's or its application's relation data, if the hook succeeds.",
     usage: "[key=value ...]",
     maxArgs: Number.POSITIVE_INFINITY,
-    flags: { relation: RELATION_FLAG, file: FILE_FLAG },
+    flags: {
+      relation: RELATION_FLAG,
+      app: { help: "change the application's data, as its leader" },
+      file: FILE_FLAG,
+    },
     formerlyPrinted: true,
     async run(call) {
       const relation = chosenRelation(call);
       const changes = await givenSettings(call, call.context.dialect);
-      call.context.writeSettings(relation.number, changes);
+      if (call.isSet("app") && !call.context.isLeader()) throw new Refusal(CANNOT_WRITE_SETTINGS);
+      call.context.writes.changeSettings(
+        relation.number,
+        call.isSet("app") ? "application" : "unit",
+        changes,
+      );
       return null;
     },
   },

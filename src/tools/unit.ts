@@ -1,13 +1,12 @@
-/** The unit's own configuration, address, status and log. */
+/** The unit's own configuration, log and host. */
+
 import { LOG_LEVELS, type LogLevel } from "../api/reports.ts";
 import { valueIn } from "../values/bag.ts";
-import { UsageError } from "../values/refusal.ts";
+import { Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { fields, mapping } from "../values/value.ts";
-import { commonFormats, dialectFormats } from "./formats.ts";
+import { mapping } from "../values/value.ts";
+import { dialectFormats } from "./formats.ts";
 import { required, type Tool, type Tools } from "./tool.ts";
-
-const SETTABLE = ["maintenance", "blocked", "waiting", "active"] as const;
 
 /** Other spellings of levels, with Python's numbers, which the tools of 2012 took. */
 const LEVEL_ALIASES = new Map<string, LogLevel>([
@@ -58,45 +57,16 @@ export const unitTools: Tools = {
     },
   },
 
-  "unit-get": {
-    summary: "Print the unit's address.",
-    usage: "private-address|public-address",
-    maxArgs: 1,
-    formats: commonFormats,
-    run({ context, args }) {
-      const setting = required(args[0], "no setting specified");
-      if (setting === "private-address" || setting === "public-address")
-        return context.situation.facts.machine.address;
-      throw new UsageError(`unknown setting ${quote(setting)}`);
-    },
-  },
-
-  "status-set": {
-    summary: "Set the workload's status, at once.",
-    usage: `${SETTABLE.join("|")} [message]`,
-    maxArgs: 2,
-    async run({ context, args: [word, message = ""] }) {
-      const choices = `expected one of ${SETTABLE.join(", ")}`;
-      required(word, `no status specified; ${choices}`);
-      const status = required(
-        SETTABLE.find((each) => each === word),
-        `invalid status ${quote(word ?? "")}, ${choices}`,
-      );
-      await context.setStatus(status, message);
-      return null;
-    },
-  },
-
-  "status-get": {
-    summary: "Print the workload's status.",
+  "juju-reboot": {
+    summary: "Ask for the host to be rebooted, once the hook has succeeded.",
     usage: "",
     maxArgs: 0,
-    flags: { "include-data": { help: "print the message too" } },
-    formats: commonFormats,
-    run({ context, format, isSet }) {
-      const { status, message } = context.status();
-      if (isSet("include-data")) return fields({ status, message, "status-data": mapping([]) });
-      return format === "smart" ? status : fields({ status });
+    flags: { now: { help: "end the hook at once, and run it again after the reboot" } },
+    run({ context, isSet }) {
+      if (context.situation.job.kind === "action")
+        throw new Refusal("juju-reboot is not supported when running an action.");
+      context.requestReboot(isSet("now") ? "now" : "after");
+      return null;
     },
   },
 };

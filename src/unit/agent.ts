@@ -1,20 +1,34 @@
-import type { ControllerLink, UnitFacts, ViewUpdate } from "../api/agents.ts";
+import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/agents.ts";
 import type { Log } from "../api/log.ts";
 import { HookContext } from "../hook/context.ts";
 import type { FairLock, HeldLock } from "../hook/lock/fair-lock.ts";
-import type { HookRun, HookRunner } from "../hook/runner.ts";
+import type { Supervision } from "../hook/process.ts";
+import { exitTrouble } from "../hook/process.ts";
+import type { HookRunner } from "../hook/runner.ts";
 import type { Clock } from "../model/clock.ts";
-import type { Effect } from "../model/effects.ts";
-import type { Hook } from "../model/records.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
-import { type Attempt, concluded, type Interruption, troubleWith } from "./attempt.ts";
+import { modelSetting } from "../model/model-config.ts";
+import type { Job } from "../model/progress.ts";
+import { isTask, jobText } from "../model/progress.ts";
+import type { Time } from "../model/records.ts";
+import { Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import type { Attempt, Interruption } from "./attempt.ts";
+import { asksForReboot, concluded, troubleWith } from "./attempt.ts";
 import type { Deployer } from "./deployer.ts";
+import type { FileWork } from "./file-steps.ts";
+import { deployCharm, releaseInstance, replaceCharm, retire } from "./file-steps.ts";
+import { FORCED_LOCK_MS, jobLimits } from "./limits.ts";
 import type { Operation } from "./operation.ts";
-import { deployed, recorded, starting, succeeded } from "./outcomes.ts";
-import { nextOperation } from "./resolver.ts";
+import { recorded, starting, succeeded } from "./outcomes.ts";
+import { lastOperation, nextOperation } from "./resolver.ts";
 import { situationOf } from "./situation.ts";
+import { Step } from "./step.ts";
+import { isAttached } from "./storage-hooks.ts";
+import type { Moment, Ticks } from "./timers.ts";
+import { firstTicks, isPeriodic, ticksAfter, untilNextAlarm } from "./timers.ts";
 import { UnitView } from "./view.ts";
-import { type Limit, Watch } from "./watch.ts";
+import type { Limit } from "./watch.ts";
+import { Watch } from "./watch.ts";
 
 /** Everything that an agent touches outside itself. */
 export interface Surroundings {
@@ -23,11 +37,10 @@ export interface Surroundings {
   readonly runner: HookRunner;
   readonly deployer: Deployer;
   readonly clock: Clock;
+  /** Differs after each reboot of the host. */
+  readonly boot: string;
 }
 
-/** How long removal by force lets one hook run, and how long it waits for the lock. */
-const FORCED_HOOK_MS = 5000;
-const FORCED_LOCK_MS = 10_000;
 const RETRY_MS = { first: 100, longest: 5000 };
 
 /** Moves one unit through its workflow: resolve, lock, run the hook, commit. */
@@ -38,6 +51,7 @@ export class UnitAgent {
   private readonly view: UnitView;
   private readonly watch: Watch;
   private state: "running" | "stopping" | "interrupting" = "running";
+  private ticks: Ticks;
   /** Set when the unit's removal by force has been kept waiting too long. No more hooks are tried. */
   private outOfPatience = false;
   private setbacks = 0;
@@ -48,9 +62,10 @@ export class UnitAgent {
     private readonly log: Log,
   ) {
     this.name = first.unit;
-    this.view = new UnitView(first.facts);
+    this.view = new UnitView(first.facts, around.boot);
     this.view.apply(first);
     this.watch = new Watch(around.clock);
+    this.ticks = firstTicks(around.clock.now());
     this.finished = this.loop();
   }
 
@@ -80,13 +95,9 @@ export class UnitAgent {
     while (!this.isStopping()) {
       const { revision } = this.view;
       try {
-        const operation = this.next();
-        if (operation) {
-          await this.perform(operation);
-        } else {
-          this.around.controller.report(this.name, { state: "idle", revision });
-          await this.watch.until(() => this.view.revision !== revision || this.isStopping());
-        }
+        const moment = this.moment();
+        const operation = this.next(moment);
+        await (operation ? this.perform(operation) : this.rest(moment));
         this.setbacks = 0;
       } catch (error) {
         // A step that the model has moved on from is simply chosen anew.
@@ -95,56 +106,90 @@ export class UnitAgent {
     }
   }
 
-  private next(): Operation | undefined {
-    return this.outOfPatience ? { kind: "retire" } : nextOperation(this.view);
+  private moment(): Moment {
+    return { now: this.around.clock.now(), ticks: this.ticks };
   }
 
-  private async perform(operation: Operation): Promise<void> {
-    const { view, around } = this;
+  private next(moment = this.moment()): Operation | undefined {
+    return this.outOfPatience ? lastOperation(this.view) : nextOperation(this.view, moment);
+  }
+
+  private rest(moment: Moment): Promise<void> {
+    const { revision, facts } = this.view;
+    this.report(facts.progress.reboot?.resume ? { state: "rebooting" } : { state: "idle", revision });
+    const hasNews = (): boolean => this.view.revision !== revision || this.isStopping();
+    return this.watch.until(hasNews, untilNextAlarm(this.view, moment));
+  }
+
+  private perform(operation: Operation): Promise<void> {
+    const work: FileWork = {
+      view: this.view,
+      deployer: this.around.deployer,
+      log: this.log,
+      commit: (fill) => this.commit(fill),
+    };
     switch (operation.kind) {
       case "deploy":
-        await around.deployer.deploy(view.facts);
-        return this.commit(deployed(view));
+        return deployCharm(work);
+      case "replace":
+        return replaceCharm(work, operation.charm, operation.forced);
+      case "release":
+        return releaseInstance(work, operation.storage);
       case "retire":
-        await around.deployer.remove(view.facts).catch((error) => {
-          this.log("WARNING", "agent", `some of the unit's files could not be deleted: ${causeOf(error)}`);
-        });
-        return this.commit([{ kind: "retire" }]);
+        return retire(work);
       case "run":
-        if (this.fileFor(operation.hook)) return this.runUnderLock(operation.hook);
-        return this.commit(succeeded(view, operation.hook, around.clock.now()));
+        return this.isImplemented(operation.job)
+          ? this.runUnderLock(operation.job)
+          : this.passOver(operation.job);
       default:
-        return this.commit(recorded(view, operation, around.clock.now()));
+        return this.commit((step) => recorded(step, operation));
     }
   }
 
-  private fileFor(hook: Hook): string | undefined {
-    return this.around.runner.find(this.around.deployer.charmDirectory(this.view.facts), hook.name);
+  private isImplemented(job: Job): boolean {
+    const { runner, deployer } = this.around;
+    return this.view.isForCharm(job) && runner.has(deployer.charmDirectory(this.view.facts), job);
   }
 
-  private async runUnderLock(wanted: Hook): Promise<void> {
+  /** A missing hook counts as a success, and a missing action as a failure. */
+  private async passOver(job: Job): Promise<void> {
+    await this.provideStorage(this.view.facts);
+    const message = `action not implemented on unit ${quote(this.name)}`;
+    await this.commit((step) =>
+      isTask(job) ? recorded(step, { kind: "fail-task", task: job.task, message }) : succeeded(step, job),
+    );
+    if (isPeriodic(job)) this.ticks = ticksAfter(this.view, job, this.moment());
+  }
+
+  private async runUnderLock(wanted: Job): Promise<void> {
     const asked = this.around.clock.now();
     const lock = await this.acquire(wanted);
     if (!lock) return;
     try {
-      // The model may have moved on during the wait, so the hook is chosen again.
+      // The model may have moved on during the wait, so the job is chosen again.
       const operation = this.isStopping() ? undefined : this.next();
-      const file = operation?.kind === "run" && this.fileFor(operation.hook);
-      if (file) await this.conclude(await this.attempt(operation.hook, file, lock, asked));
+      if (operation?.kind !== "run" || !this.isImplemented(operation.job)) return;
+      const attempt = await this.conclude(await this.attempt(operation.job, lock, asked));
+      this.ticks = ticksAfter(this.view, operation.job, this.moment());
+      if (asksForReboot(attempt)) await this.reboot(lock);
     } finally {
       lock.release();
     }
   }
 
   /** Undefined if there came a reason to stop waiting. */
-  private acquire(hook: Hook): Promise<HeldLock | undefined> {
-    this.around.controller.report(this.name, { state: "waiting", hook: hook.name });
+  private acquire(job: Job): Promise<HeldLock | undefined> {
+    // What the clock alone calls for is not work left, or a model with many units would never settle.
+    const isRoutine = isPeriodic(job) && !this.view.facts.progress.failure;
+    const { revision } = this.view;
+    this.report(isRoutine ? { state: "idle", revision } : { state: "waiting", job });
     const limits: Limit<string>[] = [
       { when: () => this.isStopping() || this.next()?.kind !== "run", reason: "needless" },
+      { when: () => isRoutine && this.view.revision !== revision, reason: "news" },
       { when: () => this.view.facts.unit.life === "forced", afterMs: FORCED_LOCK_MS, reason: "overdue" },
     ];
     return this.watch.during(limits, (signal) =>
-      this.around.lock.acquire({ unit: this.name, hook: hook.name }, signal).catch((error) => {
+      this.around.lock.acquire({ unit: this.name, hook: job.name }, signal).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.losePatience();
         return undefined;
@@ -152,44 +197,39 @@ export class UnitAgent {
     );
   }
 
-  private async attempt(hook: Hook, file: string, lock: HeldLock, asked: number): Promise<Attempt> {
-    const { view } = this;
+  private async attempt(job: Job, lock: HeldLock, asked: Time): Promise<Attempt> {
+    const { view, log, watch } = this;
     const { controller, runner, deployer, clock } = this.around;
-    controller.report(this.name, { state: "running", hook: hook.name });
-    const situation = situationOf(view, hook);
-    await this.commit(starting(view, hook, clock.now()));
+    this.report({ state: "running", job });
+    const situation = situationOf(view, job, (storage) => deployer.storageLocation(view.facts, storage));
+    await this.provideStorage(situation.facts);
+    await this.commit((step) => starting(step, job));
 
-    const context = new HookContext(situation, view.facts.unit.workload, this.log, controller, clock);
-    const overdue = `removal by force ended it after ${FORCED_HOOK_MS / 1000} seconds`;
-    const limits: Limit<Interruption>[] = [
-      { when: () => this.state === "interrupting", reason: { kind: "shutdown" } },
-      {
-        when: () => view.isForced(hook),
-        afterMs: FORCED_HOOK_MS,
-        reason: { kind: "overdue", cause: overdue },
-      },
-    ];
-    const started = clock.now();
-    return this.watch.during(limits, async (signal) => {
-      const track: HookRun["track"] = (running) => lock.record({ unit: this.name, hook: hook.name }, running);
-      const result = await runner.run({
-        context,
-        charm: deployer.charmDirectory(view.facts),
-        file,
-        signal,
-        track,
-      });
-      const interruption: Interruption | undefined = signal.reason;
-      if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.losePatience();
-      return { context, waitedMs: started - asked, started, ended: clock.now(), ...result, interruption };
+    const context = new HookContext(situation, {
+      controller,
+      clock,
+      log,
+      facts: () => view.facts,
+      poke: () => watch.poke(),
     });
+    const started = clock.now();
+    return watch.during(
+      jobLimits(view, context, () => this.state === "interrupting"),
+      async (signal) => {
+        const charm = deployer.charmDirectory(view.facts);
+        const result = await runner.run({ context, charm, signal, track: this.tracker(lock, job.name) });
+        const interruption: Interruption | undefined = signal.reason;
+        if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.losePatience();
+        return { context, waitedMs: started - asked, started, ended: clock.now(), ...result, interruption };
+      },
+    );
   }
 
-  /** Commits a hook's outcome. Only the commit is tried again if the store fails, never the hook. */
-  private async conclude(attempt: Attempt): Promise<void> {
+  /** Commits a job's outcome, and returns it. Only the commit is tried again if the store fails, never the job. */
+  private async conclude(attempt: Attempt): Promise<Attempt> {
     for (;;) {
       try {
-        await this.commit(concluded(this.view, attempt));
+        await this.commit((step) => concluded(step, attempt));
         break;
       } catch (error) {
         if (error instanceof Refusal && !troubleWith(attempt))
@@ -198,14 +238,54 @@ export class UnitAgent {
         await this.backOff(error);
       }
     }
-    const { name } = attempt.context.situation.hook;
+    const what = jobText(attempt.context.situation.job);
     const trouble = troubleWith(attempt);
-    if (trouble) this.log("ERROR", "agent", `the ${name} hook failed: ${trouble}`);
-    else this.log("INFO", "agent", `ran the ${name} hook in ${attempt.ended - attempt.started} ms`);
+    if (trouble) this.log("ERROR", "agent", `the ${what} failed: ${trouble}`);
+    else this.log("INFO", "agent", `ran the ${what} in ${attempt.ended - attempt.started} ms`);
+    return attempt;
   }
 
-  private commit(effects: readonly Effect[]): Promise<void> {
-    return this.around.controller.commit(this.name, effects);
+  /** It is tried once, so that a crash can never make a loop of reboots. The request stays in status until one happens. */
+  private async reboot(lock: HeldLock): Promise<void> {
+    const { model, machine } = this.view.facts;
+    const command = modelSetting(model, "reboot-command");
+    this.log(
+      "WARNING",
+      "agent",
+      `the charm asks for a reboot; ${command ? "running the" : "the model has no"} reboot-command`,
+    );
+    if (!command) return;
+    const { exit } = await this.watch.during(
+      [{ when: () => this.state === "interrupting", reason: "shutdown" }],
+      (signal) =>
+        this.around.runner.runCommand(command, machine.id, {
+          signal,
+          track: this.tracker(lock, "reboot-command"),
+        }),
+    );
+    const trouble = exitTrouble(exit);
+    if (trouble) this.log("ERROR", "agent", `the reboot-command failed: ${trouble}`);
+  }
+
+  private tracker(lock: HeldLock, hook: string): Supervision["track"] {
+    return (running) => lock.record({ unit: this.name, hook }, running);
+  }
+
+  /** Any job may list storage whose own hook is still to come, so all of it is made first. */
+  private async provideStorage(facts: UnitFacts): Promise<void> {
+    for (const storage of facts.storage) {
+      if (!isAttached(facts, storage)) await this.around.deployer.provideStorage(facts, storage);
+    }
+  }
+
+  private commit(fill: (step: Step) => void): Promise<void> {
+    const step = new Step(this.view, this.around.clock.now());
+    fill(step);
+    return this.around.controller.commit(this.name, step.effects());
+  }
+
+  private report(activity: Activity): void {
+    this.around.controller.report(this.name, activity);
   }
 
   private losePatience(): void {
@@ -218,7 +298,7 @@ export class UnitAgent {
     const cause = error instanceof Error ? error.message : String(error);
     const delay = Math.min(RETRY_MS.first * 2 ** this.setbacks++, RETRY_MS.longest);
     this.log("ERROR", "agent", `${cause}; trying again in ${delay} ms`);
-    this.around.controller.report(this.name, { state: "stuck", cause });
+    this.report({ state: "stuck", cause });
     await this.watch.until(() => this.isStopping(), delay);
   }
 }

@@ -1,77 +1,119 @@
-/** One run of a hook's process, and what its ending means for the unit. */
+/** One run of a job's process, and what its ending means for the unit. */
+
 import type { HookContext } from "../hook/context.ts";
-import type { Ending } from "../hook/runner.ts";
+import { exitTrouble, returnCode } from "../hook/process.ts";
+import type { RunResult } from "../hook/runner.ts";
 import type { Effect } from "../model/effects.ts";
-import type { Time } from "../model/records.ts";
-import { MAX_STARTS } from "./operation.ts";
-import { failed, postponed, succeeded } from "./outcomes.ts";
-import type { UnitView } from "./view.ts";
+import type { Hook } from "../model/progress.ts";
+import { isTask } from "../model/progress.ts";
+import type { TaskOutcome, Time } from "../model/records.ts";
+import { WRITES_REFUSED } from "../model/tasks.ts";
+import { jsonKey } from "../values/json.ts";
+import type { Entry, Value } from "../values/value.ts";
+import { int, withValueAt } from "../values/value.ts";
+import { MAX_STARTS, TERMINATED } from "./operation.ts";
+import { failed, succeeded } from "./outcomes.ts";
+import type { Step } from "./step.ts";
 
-/** Why the agent ended a hook. */
-export type Interruption =
-  { readonly kind: "shutdown" } | { readonly kind: "overdue"; readonly cause: string };
+/** Why the agent ended a job. */
+export interface Interruption {
+  readonly kind: "shutdown" | "overdue" | "cancelled" | "reboot";
+  readonly cause: string;
+}
 
-export interface Attempt {
+export interface Attempt extends RunResult {
   readonly context: HookContext;
   readonly waitedMs: number;
   readonly started: Time;
   readonly ended: Time;
-  readonly ending: Ending;
-  readonly output: string;
   readonly interruption: Interruption | undefined;
-  /** Why the model declined the writes of a hook that exited 0. */
+  /** Why the model declined the writes of a job that exited 0. */
   readonly refusal?: string;
 }
 
 /** Why the attempt did not succeed, if it did not. */
-export function troubleWith({ ending, interruption, refusal }: Attempt): string | undefined {
-  if (refusal) return `its changes were refused: ${refusal}`;
-  if (interruption)
-    return interruption.kind === "shutdown" ? "ended so that the daemon could stop" : interruption.cause;
-  switch (ending.kind) {
-    case "exited":
-      return ending.code === 0 ? undefined : `exit status ${ending.code}`;
-    case "signalled":
-      return `killed by ${ending.signal}`;
-    case "unstartable":
-      return ending.cause;
+export function troubleWith({ exit, interruption, refusal }: Attempt): string | undefined {
+  return refusal ? `${WRITES_REFUSED}: ${refusal}` : (interruption?.cause ?? exitTrouble(exit));
+}
+
+export function asksForReboot(attempt: Attempt): boolean {
+  return (
+    attempt.interruption?.kind === "reboot" || (attempt.context.reboot !== undefined && !troubleWith(attempt))
+  );
+}
+
+export function concluded(step: Step, attempt: Attempt): void {
+  const { context } = attempt;
+  const { job } = context.situation;
+  const cause = troubleWith(attempt);
+  step.add(historyEntry(attempt, cause), ...(cause ? [] : context.writes.effects()));
+  if (asksForReboot(attempt)) {
+    step.advance({
+      intent: null,
+      reboot: { boot: step.view.boot, resume: cause && !isTask(job) ? job : null },
+    });
+  }
+
+  if (isTask(job)) {
+    step.advance({ intent: null });
+    step.add({ kind: "task-ended", task: job.task, outcome: taskOutcome(attempt, cause) });
+  } else if (cause) {
+    hookUnfinished(step, job, attempt, cause);
+  } else {
+    succeeded(step, job);
   }
 }
 
-export function concluded(view: UnitView, attempt: Attempt): Effect[] {
-  const { context, ended, output, interruption } = attempt;
-  const { hook } = context.situation;
-  const cause = troubleWith(attempt);
-  const entry = historyEntry(attempt, cause);
-  if (!cause) return [entry, ...context.effects(), ...succeeded(view, hook, ended)];
-  if (interruption?.kind === "shutdown") return [entry, ...postponed(view)];
-  // The intent stays, as it would after a crash.
-  if (wasCutShort(attempt) && (view.facts.progress.intent?.starts ?? 0) < MAX_STARTS) return [entry];
-  return [entry, ...failed(view, hook, { cause, output }, ended)];
+function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
+  const { interruption, output } = attempt;
+  const starts = step.view.facts.progress.intent?.starts ?? 0;
+  if (interruption?.kind === "reboot") return;
+  // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.
+  if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
+  // Otherwise the intent of one that was cut short stays, as it would after a crash.
+  else if (!wasCutShort(attempt) || starts >= MAX_STARTS) failed(step, hook, { cause, output });
 }
 
 /** These signals come from outside, as when the host shuts down, and say nothing about the hook. */
-function wasCutShort({ ending, interruption }: Attempt): boolean {
-  return !interruption && ending.kind === "signalled" && ["SIGTERM", "SIGKILL"].includes(ending.signal);
+function wasCutShort({ exit, interruption }: Attempt): boolean {
+  return !interruption && exit.kind === "signalled" && ["SIGTERM", "SIGKILL"].includes(exit.signal);
+}
+
+function taskOutcome(attempt: Attempt, cause: string | undefined): TaskOutcome {
+  const { context, interruption, refusal, exit } = attempt;
+  const results = taskResults(attempt, context.action.results);
+  if (interruption?.kind === "cancelled") return { status: "aborted", message: interruption.cause, results };
+  if (interruption?.kind === "shutdown") return { status: "failed", message: TERMINATED, results };
+  // A command's exit status is its result, whatever it is.
+  const ranItsCourse =
+    context.situation.job.kind === "exec" && !interruption && !refusal && exit.kind === "exited";
+  const message = ranItsCourse ? undefined : (cause ?? context.action.failure);
+  return { status: message === undefined ? "completed" : "failed", message: message ?? "", results };
+}
+
+/** What a process returned and printed, added to `own`. */
+export function taskResults({ exit, streams = [] }: RunResult, own: Value): Value {
+  const added: Entry[] = [["return-code", int(returnCode(exit))], ...streams];
+  return added.reduce((results, [key, value]) => withValueAt(results, [jsonKey(key)], value), own);
 }
 
 function historyEntry(
-  { context, waitedMs, started, ended, ending }: Attempt,
+  { context, waitedMs, started, ended, exit }: Attempt,
   error: string | undefined,
 ): Effect {
-  const { hook, relation, remoteUnit } = context.situation;
+  const { job, relation, remoteUnit } = context.situation;
   return {
     kind: "history",
     event: {
-      kind: "hook",
+      kind: isTask(job) ? job.kind : "hook",
       at: started,
-      hook: hook.name,
+      hook: job.name,
       ...(relation && { relation: relation.id }),
       ...(remoteUnit && { remoteUnit }),
       waitedMs,
       durationMs: ended - started,
-      ...(ending.kind === "exited" && { exitCode: ending.code }),
-      ...(ending.kind === "signalled" && { signal: ending.signal }),
+      ...(exit.kind === "exited" && { exitCode: exit.code }),
+      ...(exit.kind === "signalled" && { signal: exit.signal }),
       ...(error && { error }),
     },
   };

@@ -1,45 +1,77 @@
-import { chmod, readdir, rm, writeFile } from "node:fs/promises";
+import { mkdir, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { UnitFacts } from "../api/agents.ts";
 import type { Home } from "../api/home.ts";
 import type { CharmLibrary } from "../charm/library.ts";
-import { errorCode } from "../values/refusal.ts";
+import type { Replacement } from "../charm/replace.ts";
+import { obstacles, replaceFiles } from "../charm/replace.ts";
+import { removeTree } from "../charm/trees.ts";
+import type { Charm, Storage } from "../model/records.ts";
+import { Refusal } from "../values/refusal.ts";
 
 /** Looks after units' files. Each method may be interrupted at any point and called again. */
 export interface Deployer {
   charmDirectory(facts: UnitFacts): string;
   deploy(facts: UnitFacts): Promise<void>;
+  /** Refuses if what hooks made is in the way of `charm`. With `onMoved`, it is moved aside instead. */
+  clearWay(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
+  replace(facts: UnitFacts, charm: Charm): Promise<void>;
   remove(facts: UnitFacts): Promise<void>;
+
+  storageLocation(facts: UnitFacts, storage: Storage): string;
+  provideStorage(facts: UnitFacts, storage: Storage): Promise<void>;
+  /** A user's own device is left as it is. */
+  destroyStorage(facts: Pick<UnitFacts, "model">, storage: Storage): Promise<void>;
 }
 
 export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   const charmDirectory = ({ model, unit }: UnitFacts): string => home.charm(model.name, unit.name);
+  const replacement = (facts: UnitFacts, charm: Charm): Replacement => ({
+    directory: charmDirectory(facts),
+    former: [facts.charm.digest, ...facts.progress.replacing].flatMap((digest) => library.files(digest)),
+    wanted: [...library.files(charm.digest), { kind: "file", path: "revision", executable: false }],
+  });
+  const copyOut = async ({ digest, revision }: Charm, directory: string): Promise<void> => {
+    await removeTree(directory);
+    await library.copyOut(digest, directory);
+    await writeFile(join(directory, "revision"), `${revision}\n`);
+  };
+
   return {
     charmDirectory,
-    async deploy(facts) {
-      const directory = charmDirectory(facts);
-      await removeTree(directory);
-      await library.copyOut(facts.charm.digest, directory);
-      await writeFile(join(directory, "revision"), `${facts.charm.revision}\n`);
+    deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
+
+    async clearWay(facts, charm, onMoved) {
+      const paths = obstacles(replacement(facts, charm));
+      if (paths.length > 0 && !onMoved) {
+        throw new Refusal(`the new charm would destroy what hooks have made: ${paths.join(", ")}`);
+      }
+      for (const path of paths) {
+        const aside = `${path}.before-${charm.revision}`;
+        await rename(join(charmDirectory(facts), path), join(charmDirectory(facts), aside));
+        onMoved?.(path, aside);
+      }
     },
+
+    async replace(facts, charm) {
+      const staged = `${charmDirectory(facts)}.next`;
+      try {
+        await copyOut(charm, staged);
+        await mkdir(charmDirectory(facts), { recursive: true });
+        await replaceFiles(replacement(facts, charm), staged);
+      } finally {
+        await removeTree(staged);
+      }
+    },
+
     remove: ({ model, unit }) => removeTree(home.unit(model.name, unit.name)),
+
+    storageLocation: ({ model }, storage) => home.storage(model.name, storage),
+    async provideStorage({ model }, storage) {
+      if (!storage.device) await mkdir(home.storage(model.name, storage), { recursive: true });
+    },
+    async destroyStorage({ model }, storage) {
+      if (!storage.device) await removeTree(home.storage(model.name, storage));
+    },
   };
-}
-
-/** Hooks leave read-only directories behind, as Go's module cache does. */
-async function removeTree(path: string): Promise<void> {
-  try {
-    await rm(path, { recursive: true, force: true });
-  } catch (error) {
-    if (errorCode(error) !== "EACCES") throw error;
-    await makeWritable(path);
-    await rm(path, { recursive: true, force: true });
-  }
-}
-
-async function makeWritable(directory: string): Promise<void> {
-  await chmod(directory, 0o700);
-  for (const entry of await readdir(directory, { withFileTypes: true })) {
-    if (entry.isDirectory()) await makeWritable(join(directory, entry.name));
-  }
 }

@@ -1,3 +1,5 @@
+import { isUnitName } from "../model/names.ts";
+
 /** Names in string order, of which the first is known at once. */
 class SortedNames {
   private readonly names: string[] = [];
@@ -37,14 +39,21 @@ export class Members {
   readonly changed = new SortedNames();
   readonly departed = new SortedNames();
 
+  /** Whether the data of a remote unit, or of the remote application, differs from what was last handled. */
+  hasNews(name: string): boolean {
+    return this.current.has(name) && this.current.get(name) !== this.seen.get(name);
+  }
+
   set(side: "current" | "seen", name: string, version: number | null): void {
     if (version === null) this[side].delete(name);
     else this[side].set(name, version);
+    // An application has data, but neither joins nor departs.
+    if (!isUnitName(name)) return;
 
     const [isThere, isKnown] = [this.current.has(name), this.seen.has(name)];
     this.known.include(name, isKnown);
     this.joining.include(name, isThere && !isKnown);
-    this.changed.include(name, isThere && isKnown && this.current.get(name) !== this.seen.get(name));
+    this.changed.include(name, isKnown && this.hasNews(name));
     this.departed.include(name, isKnown && !isThere);
   }
 }

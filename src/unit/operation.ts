@@ -1,11 +1,16 @@
-import type { Hook } from "../model/records.ts";
+import type { Hook, Job } from "../model/progress.ts";
+import type { Charm, Storage } from "../model/records.ts";
 import type { Entered, RelationView } from "./view.ts";
 
-/** One step of a unit's agent. Each ends in a single commit. */
+/** One step of a unit's agent. Its outcome is a single commit. */
 export type Operation =
   /** Give the unit its own copy of its charm. */
   | { readonly kind: "deploy" }
-  | { readonly kind: "run"; readonly hook: Hook }
+  /** Put the files of another charm in place of those that the unit has. */
+  | { readonly kind: "replace"; readonly charm: Charm; readonly forced: boolean }
+  | { readonly kind: "run"; readonly job: Job }
+  /** Let go of storage, and delete it if the user asked for that. */
+  | { readonly kind: "release"; readonly storage: Storage }
   /** Delete the unit's files, and then the unit. */
   | { readonly kind: "retire" }
   | Bookkeeping;
@@ -19,8 +24,14 @@ export type Bookkeeping =
   | { readonly kind: "give-up"; readonly hook: Hook }
   /** Forget a relation's failed hook, because the relation is ending anyway. */
   | { readonly kind: "abandon"; readonly relation: Entered }
+  | { readonly kind: "fail-task"; readonly task: number; readonly message: string }
+  /** The reboot that the charm asked for has happened. */
+  | { readonly kind: "rebooted" }
   /** Leave a relation that has no `-broken` hook to run. */
   | { readonly kind: "leave"; readonly relation: Entered };
 
 /** A hook that has been started this often without reaching its end has failed. */
 export const MAX_STARTS = 2;
+
+/** Juju's words for a task that was cut short. Unlike a hook, it is never run again. */
+export const TERMINATED = "action terminated";

@@ -1,72 +1,98 @@
-/** What each operation commits, as pure functions of the unit's view. */
-import type { Effect } from "../model/effects.ts";
-import type { Failure, Hook, Link, RelationHook, Resolution, Time } from "../model/records.ts";
-import { type Bookkeeping, MAX_STARTS } from "./operation.ts";
-import { Step } from "./step.ts";
-import type { UnitView } from "./view.ts";
-import { stateOf, unitTransition } from "./workflow.ts";
+/** What the start, the success and the failure of a hook each add to a commit. */
+
+import { UNITS_METRIC } from "../charm/metrics.ts";
+import type { Failure, Hook, Job, Link, RelationHook, Resolution, UnitHook } from "../model/progress.ts";
+import { isTask } from "../model/progress.ts";
+import { withoutResults } from "../model/tasks.ts";
+import type { Bookkeeping } from "./operation.ts";
+import { MAX_STARTS } from "./operation.ts";
+import { requestFor } from "./recovery.ts";
+import type { Step } from "./step.ts";
+import { stateOfHooks, unitTransition } from "./workflow.ts";
 
 export type Trouble = Pick<Failure, "cause" | "output">;
 
-export function deployed(view: UnitView): Effect[] {
-  return [{ kind: "progress", progress: { ...view.facts.progress, charm: view.facts.charm.url } }];
-}
-
-/** Committed before a hook's process starts. */
-export function starting(view: UnitView, hook: Hook, now: Time): Effect[] {
-  const { progress, unit } = view.facts;
-  const step = new Step(progress, now);
-  step.advance({ intent: { hook, starts: (progress.intent?.starts ?? 0) + 1 } });
-  if (hook.name === "install" && unit.workload.setBy === "agent") step.setWorkload("maintenance", INSTALLING);
-  if (hook.name === "stop") step.setWorkload("maintenance", "stopping charm software");
-  if (hook.name === "remove") step.setWorkload("maintenance", "cleaning up prior to charm deletion");
-  return step.effects();
-}
-
 const INSTALLING = "installing charm software";
 
-/** A hook that the daemon ended in order to stop is run again later, and that start is not held against it. */
-export function postponed({ facts: { progress } }: UnitView): Effect[] {
-  const intent = progress.intent && { ...progress.intent, starts: progress.intent.starts - 1 };
-  return [{ kind: "progress", progress: { ...progress, intent } }];
+/** Committed before a job's process starts. */
+export function starting(step: Step, job: Job): void {
+  const { progress, unit } = step.view.facts;
+  step.advance({ intent: { job, starts: (progress.intent?.starts ?? 0) + 1 } });
+  if (isTask(job)) step.add({ kind: "task-started", task: job.task });
+  if (job.kind !== "unit") return;
+  if (job.name === "leader-elected") step.add({ kind: "as-leader" });
+  if (job.name === "install" && unit.workload.setBy === "agent") step.setWorkload("maintenance", INSTALLING);
+  if (job.name === "stop") step.setWorkload("maintenance", "stopping charm software");
+  if (job.name === "remove") step.setWorkload("maintenance", "cleaning up prior to charm deletion");
 }
 
 /** The hook succeeded or is missing. With the alias `retry`, it failed and is being skipped. */
-export function succeeded(
-  view: UnitView,
-  hook: Hook,
-  now: Time,
-  alias: Resolution["alias"] = "retry_hook",
-): Effect[] {
-  const { progress, unit } = view.facts;
-  const step = new Step(progress, now);
+export function succeeded(step: Step, hook: Hook, alias: Resolution["alias"] = "retry_hook"): void {
+  const { progress } = step.view.facts;
   const transition = unitTransition(progress, hook.name, alias);
   const state = transition.to === "unchanged" ? progress.state : transition.to;
   const queued = progress.queued === hook.name ? null : progress.queued;
   step.advance({ state, queued, failure: null, intent: null });
   // An ordinary hook changes no state, and its own entry says all that there is to say.
-  if (transition.id !== "run") step.unitMoved(transition.id, stateOf(progress), state);
+  if (transition.id !== "run") step.unitMoved(transition.id, stateOfHooks(progress), state);
 
-  if (hook.kind === "relation") {
-    relationHookDone(step, view, hook);
-  } else if (hook.kind === "config") {
-    step.advance({ configHash: hook.hash, queued: state === "installed" ? "start" : queued });
-  } else if (hook.name === "upgrade-charm") {
-    step.advance({ queued: "config-changed" });
-  } else if (hook.name === "stop") {
-    step.setWorkload("maintenance", "");
-  } else if (hook.name === "remove") {
-    step.advance({ removed: true });
-    step.setWorkload("terminated", "");
-  } else if (unit.workload.setBy === "agent") {
-    if (hook.name === "install") step.setWorkload("maintenance", INSTALLING);
-    if (hook.name === "start") step.setWorkload("unknown", "");
+  if (hook.kind === "unit") {
+    unitHookDone(step, hook);
+  } else if (hook.kind === "relation") {
+    relationHookDone(step, hook);
+  } else {
+    const others = progress.storage.filter((id) => id !== hook.storage);
+    step.advance({ storage: hook.event === "attached" ? [...others, hook.storage] : others });
   }
-  return step.effects();
 }
 
-function relationHookDone(step: Step, view: UnitView, { relation: id, event, member }: RelationHook): void {
-  const relation = view.relation(id);
+function unitHookDone(step: Step, { name, mark }: UnitHook): void {
+  const { progress, unit, charm } = step.view.facts;
+  const isSilent = unit.workload.setBy === "agent";
+  if (mark !== null) step.mark(name, mark);
+  switch (name) {
+    case "install":
+      if (isSilent) step.setWorkload("maintenance", INSTALLING);
+      break;
+    case "config-changed":
+      if (progress.state === "installed") step.advance({ queued: "start" });
+      break;
+    case "start":
+      if (isSilent) step.setWorkload("unknown", "");
+      moveRelations(step, "restart");
+      break;
+    case "upgrade-charm":
+      step.advance({ queued: "config-changed" });
+      step.mark("leader-settings-changed", null);
+      break;
+    case "leader-deposed":
+      step.mark("leader-elected", null);
+      break;
+    case "collect-metrics":
+      if (charm.metrics.includes(UNITS_METRIC)) {
+        step.add({ kind: "metric", event: { at: step.now, name: UNITS_METRIC, value: "1", labels: [] } });
+      }
+      break;
+    case "stop":
+      step.setWorkload("maintenance", unit.life === "alive" ? "stopped" : "");
+      moveRelations(step, "stop");
+      break;
+    case "remove":
+      step.advance({ removed: true });
+      step.setWorkload("terminated", "");
+      break;
+  }
+}
+
+function moveRelations(step: Step, transition: "stop" | "restart"): void {
+  for (const relation of step.view.entered()) {
+    const state = step.relationMoved(relation, transition, relation.link.state);
+    if (state && state !== "departed") step.setLink(relation, { state });
+  }
+}
+
+function relationHookDone(step: Step, { relation: id, event, member }: RelationHook): void {
+  const relation = step.view.relation(id);
   const { link } = relation;
   const state = link.failure && step.relationMoved(relation, "reset", link.state) ? "up" : link.state;
   if (event === "broken") {
@@ -85,13 +111,15 @@ function relationHookDone(step: Step, view: UnitView, { relation: id, event, mem
   }
 }
 
-export function failed(view: UnitView, hook: Hook, trouble: Trouble, now: Time): Effect[] {
+export function failed(step: Step, hook: Hook, trouble: Trouble): void {
+  const { view } = step;
   const { progress } = view.facts;
-  const step = new Step(progress, now);
-  const failure = { id: progress.failures + 1, hook, ...trouble, at: now };
+  const relation = hook.kind === "relation" ? view.relation(hook.relation) : undefined;
+  const previous = progress.failure ?? relation?.link.failure;
+  const repeats = previous && !requestFor(view, previous) ? previous.repeats + 1 : 0;
+  const failure = { id: progress.failures + 1, hook, ...trouble, at: step.now, repeats };
   step.advance({ failures: failure.id, intent: null });
 
-  const relation = hook.kind === "relation" ? view.relation(hook.relation) : undefined;
   // A hook that has failed before fails again where it did then, even if the charm's format has changed.
   const haltsRelation = relation?.link.failure || view.dialect.relationFailureHalts === "relation";
   if (relation && haltsRelation && !progress.failure) {
@@ -100,30 +128,43 @@ export function failed(view: UnitView, hook: Hook, trouble: Trouble, now: Time):
   } else {
     const transition = unitTransition(progress, hook.name, "retry_hook");
     const state = transition.onError ?? progress.failure?.state ?? "hook_error";
-    step.unitMoved(transition.id, stateOf(progress), state);
+    step.unitMoved(transition.id, stateOfHooks(progress), state);
     step.advance({ failure: { ...failure, state } });
   }
-  return step.effects();
 }
 
-export function recorded(view: UnitView, operation: Bookkeeping, now: Time): Effect[] {
-  const step = new Step(view.facts.progress, now);
+export function recorded(step: Step, operation: Bookkeeping): void {
   switch (operation.kind) {
     case "skip":
-      return succeeded(view, operation.hook, now, "retry");
-    case "give-up": {
-      const cause = `it was cut short ${MAX_STARTS} times running`;
-      return failed(view, operation.hook, { cause, output: "" }, now);
-    }
+      succeeded(step, operation.hook, "retry");
+      break;
+    case "give-up":
+      failed(step, operation.hook, { cause: `it was cut short ${MAX_STARTS} times running`, output: "" });
+      break;
     case "enter":
       step.add({ kind: "enter", relation: operation.relation.id });
       step.relationMoved(operation.relation, "start", "none");
-      return step.effects();
+      break;
     case "abandon":
       step.setLink(operation.relation, { created: true, owed: null, failure: null });
-      return step.effects();
+      break;
     case "leave":
       step.leave(operation.relation, operation.relation.link.state);
-      return step.effects();
+      break;
+    case "fail-task":
+      step.advance({ intent: null });
+      step.add({
+        kind: "task-ended",
+        task: operation.task,
+        outcome: withoutResults("failed", operation.message),
+      });
+      break;
+    case "rebooted": {
+      const job = step.view.facts.progress.reboot?.resume;
+      step.advance({ reboot: null, intent: job ? { job, starts: 0 } : null });
+      break;
+    }
+    default:
+      operation satisfies never;
   }
 }

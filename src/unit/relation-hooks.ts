@@ -1,6 +1,7 @@
 /** The next step within one relation. */
+
 import { type RelationEvent, relationHookName } from "../charm/hook-names.ts";
-import type { RelationHook } from "../model/records.ts";
+import type { RelationHook } from "../model/progress.ts";
 import type { Operation } from "./operation.ts";
 import { type Entered, isPeer } from "./view.ts";
 
@@ -19,10 +20,10 @@ export function relationHook(relation: Entered, event: RelationEvent, member?: s
 
 /** The order of these lines is what gives relation hooks their guarantees. */
 export function nextInRelation(relation: Entered, isEnding: boolean): Operation | undefined {
-  const { link, members } = relation;
+  const { link, members, remote } = relation;
   const run = (event: RelationEvent, member?: string): Operation => ({
     kind: "run",
-    hook: relationHook(relation, event, member),
+    job: relationHook(relation, event, member),
   });
 
   if (!link.created) return run("created");
@@ -30,6 +31,7 @@ export function nextInRelation(relation: Entered, isEnding: boolean): Operation 
   const leaver = isEnding ? members.known.first : members.departed.first;
   if (leaver) return run("departed", leaver);
   if (isEnding) return isPeer(relation) ? { kind: "leave", relation } : run("broken");
+  if (members.hasNews(remote.application)) return run("changed", remote.application);
   if (members.joining.first) return run("joined", members.joining.first);
   if (members.changed.first) return run("changed", members.changed.first);
   return undefined;

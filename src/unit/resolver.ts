@@ -1,125 +1,185 @@
 /**
- * Chooses a unit's next operation from its view alone. No queue of events exists: changes that pile up
- * collapse into one hook, and an agent that restarts simply asks again.
+ * Chooses a unit's next operation from its view and the time alone. No queue of events exists: changes
+ * that pile up collapse into one hook, and an agent that restarts simply asks again.
  */
-import type { Failure, Hook, UnitHook } from "../model/records.ts";
-import { MAX_STARTS, type Operation } from "./operation.ts";
-import { nextInRelation, relationHook } from "./relation-hooks.ts";
+
+import { supports } from "../charm/metadata.ts";
+import type { Operation } from "./operation.ts";
+import { requestFor, resumeInterrupted, wayOut } from "./recovery.ts";
+import { nextInRelation } from "./relation-hooks.ts";
+import { nextForStorage } from "./storage-hooks.ts";
+import type { Moment } from "./timers.ts";
+import { duePeriodic } from "./timers.ts";
+import { runIfDue, runUnitHook } from "./unit-hooks.ts";
 import type { UnitView } from "./view.ts";
 
-/** `halt` means that nothing further down may run. */
-type Rule = (view: UnitView) => Operation | "halt" | undefined;
+/** `halt` means that no hook further down may run. */
+type Verdict = Operation | "halt" | undefined;
+type Rule = (view: UnitView, moment: Moment) => Verdict;
 
 /** The first rule with an answer wins. */
 const RULES: readonly Rule[] = [
   resumeInterrupted,
+  replaceNow,
+  awaitReboot,
   leaveErrorState,
+  finishUpgrade,
   runQueued,
   resetRelations,
+  deploy,
+  followStorage,
   tearDown,
   install,
+  stopOrStart,
   joinRelations,
+  followLeadership,
+  upgrade,
   configure,
+  runTask,
   followRelations,
+  runPeriodic,
 ];
 
 /** Undefined when the unit has nothing to do. */
-export function nextOperation(view: UnitView): Operation | undefined {
+export function nextOperation(view: UnitView, moment: Moment): Operation | undefined {
   for (const rule of RULES) {
-    const answer = rule(view);
-    if (answer) return answer === "halt" ? undefined : answer;
+    const verdict = rule(view, moment);
+    // Actions and commands are how an operator looks into a halted unit.
+    if (verdict) return verdict === "halt" ? runTask(view) : verdict;
   }
   return undefined;
 }
 
-function resumeInterrupted(view: UnitView): Operation | undefined {
-  const { intent } = view.facts.progress;
-  if (!intent) return undefined;
-  return intent.starts < MAX_STARTS ? rerun(view, intent.hook) : { kind: "give-up", hook: intent.hook };
+/** What is left of a removal when no more hooks will run. */
+export function lastOperation({ facts }: UnitView): Operation | undefined {
+  const [storage] = facts.storage;
+  if (storage) return { kind: "release", storage };
+  return facts.hasSubordinates ? undefined : { kind: "retire" };
 }
 
-function leaveErrorState(view: UnitView): Operation | "halt" | undefined {
+/** A replacement that is forced, or has begun, goes ahead whatever state the unit is in. */
+function replaceNow(view: UnitView): Verdict {
+  const { progress, upgrade, unit } = view.facts;
+  if (!upgrade || unit.life === "forced") return undefined;
+  const replace = { kind: "replace", ...upgrade } as const;
+  const { conflict } = progress;
+  if (!conflict) return upgrade.forced || progress.replacing.length > 0 ? replace : undefined;
+  return requestFor(view, conflict) || (upgrade.forced && upgrade.charm.url !== conflict.charm)
+    ? replace
+    : "halt";
+}
+
+function awaitReboot({ facts: { progress, unit }, boot }: UnitView): Verdict {
+  if (!progress.reboot || unit.life === "forced") return undefined;
+  if (progress.reboot.boot !== boot) return { kind: "rebooted" };
+  return progress.reboot.resume ? "halt" : undefined;
+}
+
+function leaveErrorState(view: UnitView, { now }: Moment): Verdict {
   const { failure } = view.facts.progress;
-  return failure ? (wayOut(view, failure) ?? "halt") : undefined;
+  return failure ? (wayOut(view, failure, now) ?? "halt") : undefined;
 }
 
-function runQueued(view: UnitView): Operation | undefined {
+function finishUpgrade(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
-  if (!progress.queued || unit.life === "forced") return undefined;
-  return progress.queued === "config-changed" ? runConfigChanged(view) : run(progress.queued);
+  return progress.state === "started" && unit.life === "alive" ? runIfDue(view, "upgrade-charm") : undefined;
 }
 
-/** A request for a relation is kept until the unit is running, or on its way out. */
-function resetRelations(view: UnitView): Operation | undefined {
+function runQueued(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
-  if (progress.state !== "started" && unit.life === "alive") return undefined;
+  return progress.queued && unit.life !== "forced" ? runUnitHook(view, progress.queued) : undefined;
+}
+
+/** A request for a relation is kept until the unit is running, or on its way out of the relation. */
+function resetRelations(view: UnitView, { now }: Moment): Verdict {
   return firstOf(view.entered(), (relation) => {
     const { failure } = relation.link;
-    if (!failure) return undefined;
-    const isMoot = view.isEnding(relation) && !failure.ending;
-    return wayOut(view, failure) ?? (isMoot ? { kind: "abandon", relation } : undefined);
+    const isEnding = view.isEnding(relation);
+    if (!failure || (view.facts.progress.state !== "started" && !isEnding)) return undefined;
+    return (
+      wayOut(view, failure, now) ?? (isEnding && !failure.ending ? { kind: "abandon", relation } : undefined)
+    );
   });
 }
 
-function tearDown(view: UnitView): Operation | "halt" | undefined {
+function deploy({ facts: { progress, unit } }: UnitView): Verdict {
+  return progress.charm === null && unit.life === "alive" ? { kind: "deploy" } : undefined;
+}
+
+function followStorage({ facts }: UnitView): Verdict {
+  return firstOf(facts.storage, (storage) => nextForStorage(facts, storage));
+}
+
+function tearDown(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
   if (unit.life === "alive") return undefined;
   // Strictly one relation after another, so that peers go last even when an earlier one is in error.
   const [relation] = view.entered();
   if (relation) return relation.link.failure ? "halt" : nextInRelation(relation, true);
-  if (progress.state === "started") return run("stop");
-  if (progress.state !== "pending" && !progress.removed) return run("remove");
-  return { kind: "retire" };
+  if (progress.state === "started") return runUnitHook(view, "stop");
+  if (progress.state !== "pending" && !progress.removed) return runUnitHook(view, "remove");
+  return lastOperation(view) ?? "halt";
 }
 
-function install({ facts: { progress } }: UnitView): Operation | undefined {
-  if (progress.charm === null) return { kind: "deploy" };
-  return progress.state === "pending" ? run("install") : undefined;
+function install(view: UnitView): Verdict {
+  return view.facts.progress.state === "pending" ? runUnitHook(view, "install") : undefined;
 }
 
-/** The unit enters all its relations before the first of their hooks. */
-function joinRelations(view: UnitView): Operation | undefined {
-  const unentered = view.relations().find((relation) => !relation.link && relation.life === "alive");
+/** A stopped unit does nothing but see relations out. A started one starts again after a reboot. */
+function stopOrStart(view: UnitView): Verdict {
+  const { progress, unit } = view.facts;
+  if (progress.state === "started") return unit.paused ? runUnitHook(view, "stop") : runIfDue(view, "start");
+  if (progress.state !== "stopped") return undefined;
+  if (!unit.paused) return runUnitHook(view, "start");
+  const ending = view.entered().find((relation) => view.isEnding(relation) && !relation.link.failure);
+  return ending ? nextInRelation(ending, true) : "halt";
+}
+
+/** The unit enters all its relations before the first of their hooks. One that only a later charm has waits. */
+function joinRelations(view: UnitView): Verdict {
+  const unentered = view
+    .relations()
+    .find(({ link, life, local }) => !link && life === "alive" && supports(view.facts.charm, local));
   if (unentered) return { kind: "enter", relation: unentered };
   const fresh = view.entered().find(({ link }) => !link.created && !link.failure);
   return fresh && nextInRelation(fresh, view.isEnding(fresh));
 }
 
-function configure(view: UnitView): Operation | undefined {
-  return view.facts.configHash === view.facts.progress.configHash ? undefined : runConfigChanged(view);
+function followLeadership(view: UnitView): Verdict {
+  if (view.isLeader) return runIfDue(view, "leader-elected");
+  if (view.facts.progress.marks["leader-elected"]) return runUnitHook(view, "leader-deposed");
+  return runIfDue(view, "leader-settings-changed");
 }
 
-function followRelations(view: UnitView): Operation | undefined {
+function upgrade({ facts }: UnitView): Verdict {
+  return facts.upgrade && facts.progress.state === "started"
+    ? { kind: "replace", ...facts.upgrade }
+    : undefined;
+}
+
+function configure(view: UnitView): Verdict {
+  return runIfDue(view, "config-changed");
+}
+
+function runTask(view: UnitView): Operation | undefined {
+  const [task] = view.facts.tasks;
+  if (!task) return undefined;
+  const { id, work } = task;
+  if (work.kind === "action") return { kind: "run", job: { kind: "action", name: work.name, task: id } };
+  if (work.relation === undefined || view.isIn(work.relation))
+    return { kind: "run", job: { kind: "exec", name: "exec", task: id } };
+  return { kind: "fail-task", task: id, message: `relation ${work.relation} was removed first` };
+}
+
+function followRelations(view: UnitView): Verdict {
   return firstOf(view.entered(), (relation) =>
     relation.link.failure ? undefined : nextInRelation(relation, view.isEnding(relation)),
   );
 }
 
-/** What the operator has asked for. Removal by force stands for a request to skip. */
-function wayOut(view: UnitView, { id, hook }: Failure): Operation | undefined {
-  const request = view.facts.resolutions.find((resolution) => resolution.failure === id);
-  if (request?.alias === "retry" || view.isForced(hook)) return { kind: "skip", hook };
-  return request && rerun(view, hook);
-}
-
-/** The same occasion, but the hook will see, and so will have handled, the model as it is now. */
-function rerun(view: UnitView, hook: Hook): Operation {
-  switch (hook.kind) {
-    case "unit":
-      return { kind: "run", hook };
-    case "config":
-      return runConfigChanged(view);
-    case "relation":
-      return { kind: "run", hook: relationHook(view.relation(hook.relation), hook.event, hook.member?.name) };
-  }
-}
-
-function run(name: UnitHook["name"]): Operation {
-  return { kind: "run", hook: { kind: "unit", name } };
-}
-
-function runConfigChanged(view: UnitView): Operation {
-  return { kind: "run", hook: { kind: "config", name: "config-changed", hash: view.facts.configHash } };
+function runPeriodic(view: UnitView, moment: Moment): Verdict {
+  const name = duePeriodic(view, moment);
+  return name && runUnitHook(view, name);
 }
 
 function firstOf<T>(items: readonly T[], choose: (item: T) => Operation | undefined): Operation | undefined {

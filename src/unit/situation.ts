@@ -1,22 +1,34 @@
-import type { HookRelation, Situation } from "../hook/context.ts";
+import type { HookRelation, Situation } from "../hook/situation.ts";
 import { relationId } from "../model/names.ts";
-import type { Hook, RelationHook } from "../model/records.ts";
+import type { Job, RelationHook } from "../model/progress.ts";
+import { remoteUnitOf } from "../model/progress.ts";
+import type { Storage } from "../model/records.ts";
+import { isArriving, isAttached } from "./storage-hooks.ts";
 import type { Entered, UnitView } from "./view.ts";
 
-/** What a hook that starts now will see of the model. */
-export function situationOf(view: UnitView, hook: Hook): Situation {
+/** What a job that starts now will see of the model. `locate` says where storage is. */
+export function situationOf(view: UnitView, job: Job, locate: (storage: Storage) => string): Situation {
   const { facts } = view;
-  const own = hook.kind === "relation" ? hook : undefined;
+  const own = job.kind === "relation" ? job : undefined;
+  const work = view.taskOf(job)?.work;
+  const command = work?.kind === "exec" ? work : undefined;
   const relations = view.entered().map((each) => asSeenBy(each, each.id === own?.relation ? own : undefined));
-  const remoteUnit = own?.member?.name;
+  const isOwn = ({ id }: Pick<Storage, "id">): boolean => job.kind === "storage" && job.storage === id;
+  const storage = facts.storage
+    .filter((each) => isAttached(facts, each) || isArriving(facts, each) || isOwn(each))
+    .map((each) => ({ id: each.id, name: each.name, kind: each.kind, location: locate(each) }));
+  const remoteUnit = remoteUnitOf(job) ?? command?.remoteUnit;
   const leaver = facts.unit.life === "alive" ? remoteUnit : facts.unit.name;
   return {
     facts,
-    hook,
+    job,
     relations,
-    relation: relations.find((each) => each.number === own?.relation),
+    storage,
+    relation: relations.find((each) => each.number === (own ?? command)?.relation),
     remoteUnit,
     departingUnit: own?.event === "departed" ? leaver : undefined,
+    ownStorage: storage.find(isOwn),
+    work,
   };
 }
 
@@ -31,7 +43,7 @@ function asSeenBy(
     id: relationId(local.name, id),
     endpoint: local.name,
     remoteApplication: remote.application,
-    listed: hook ? hook.event !== "broken" : life === "alive" || members.seen.size > 0,
+    listed: hook ? hook.event !== "broken" : life === "alive" || members.known.first !== undefined,
     members() {
       const known = members.known.all();
       if (subject && hook?.event === "joined") return [...known, subject].sort();

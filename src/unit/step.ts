@@ -1,48 +1,63 @@
+import type { UnitHookName } from "../charm/hook-names.ts";
 import type { Effect } from "../model/effects.ts";
 import { relationId } from "../model/names.ts";
-import type { Link, Progress, RelationState, Time, UnitState, WorkloadStatus } from "../model/records.ts";
-import type { Entered, RelationView } from "./view.ts";
+import type { Link, Progress, RelationState, UnitState } from "../model/progress.ts";
+import type { Time, WorkloadStatus } from "../model/records.ts";
+import type { Entered, RelationView, UnitView } from "./view.ts";
 import { type RelationTransition, relationTransition } from "./workflow.ts";
 
 /** Gathers the effects of one commit, and keeps every transition for the unit's history. */
 export class Step {
   private readonly gathered: Effect[] = [];
 
+  private progress: Progress;
+
   constructor(
-    private progress: Progress,
+    readonly view: UnitView,
     readonly now: Time,
-  ) {}
+  ) {
+    this.progress = view.facts.progress;
+  }
 
   effects(): Effect[] {
     return [{ kind: "progress", progress: this.progress }, ...this.gathered];
   }
 
-  add(effect: Effect): void {
-    this.gathered.push(effect);
+  add(...effects: Effect[]): void {
+    this.gathered.push(...effects);
   }
 
   advance(change: Partial<Progress>): void {
     this.progress = { ...this.progress, ...change };
   }
 
+  /** A null mark makes the hook due again. */
+  mark(hook: UnitHookName, mark: string | null): void {
+    this.advance({ marks: { ...this.progress.marks, [hook]: mark } });
+  }
+
   setWorkload(status: WorkloadStatus["status"], message: string): void {
-    this.add({ kind: "status", workload: { status, message, setBy: "agent", since: this.now } });
+    this.add({ kind: "status", of: "unit", workload: { status, message, setBy: "agent", since: this.now } });
   }
 
   unitMoved(transition: string, from: UnitState, to: UnitState): void {
     this.add({ kind: "history", event: { kind: "transition", at: this.now, transition, from, to } });
   }
 
-  /** Takes a transition if the relation's state has it, and says whether it did. */
-  relationMoved(relation: RelationView, id: RelationTransition["id"], from: RelationState | "none"): boolean {
+  /** Takes a transition if the relation's state has it, and gives the state that it leads to. */
+  relationMoved(
+    relation: RelationView,
+    id: RelationTransition["id"],
+    from: RelationState | "none",
+  ): RelationTransition["to"] | undefined {
     const to = relationTransition(id, from)?.to;
-    if (!to) return false;
+    if (!to) return undefined;
     const name = relationId(relation.local.name, relation.id);
     this.add({
       kind: "history",
       event: { kind: "transition", at: this.now, transition: id, from, to, relation: name },
     });
-    return true;
+    return to;
   }
 
   setLink(relation: Entered, change: Partial<Link>): void {

@@ -1,5 +1,8 @@
 import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
-import type { Hook, Link } from "../model/records.ts";
+import { declares } from "../charm/metadata.ts";
+import type { Job, Link } from "../model/progress.ts";
+import { isTask } from "../model/progress.ts";
+import type { Task } from "../model/records.ts";
 import { DIALECTS, type Dialect } from "../values/dialect.ts";
 import { Members } from "./members.ts";
 
@@ -17,7 +20,19 @@ export class UnitView {
   revision = 0;
   private readonly byId = new Map<number, RelationView>();
 
-  constructor(public facts: UnitFacts) {}
+  constructor(
+    public facts: UnitFacts,
+    private readonly hostBoot: string,
+  ) {}
+
+  /** Changes when the host reboots, or the operator tells the unit to act as if it had. */
+  get boot(): string {
+    return `${this.hostBoot} ${this.facts.unit.wakes}`;
+  }
+
+  get isLeader(): boolean {
+    return this.facts.leadership.leader === this.facts.unit.name;
+  }
 
   apply({ revision, facts, changes }: ViewUpdate): void {
     this.revision = revision;
@@ -38,6 +53,10 @@ export class UnitView {
     return this.relations().filter(isEntered);
   }
 
+  isIn(id: number): boolean {
+    return Boolean(this.byId.get(id)?.link);
+  }
+
   /** A relation stays until the unit itself leaves it, so a hook's relation is always there. */
   relation(id: number): Entered {
     const relation = this.byId.get(id);
@@ -51,10 +70,21 @@ export class UnitView {
     return relation.life !== "alive" || this.facts.unit.life !== "alive";
   }
 
-  /** Whether a removal by force means that this hook must not hold anything up. */
-  isForced(hook: Hook): boolean {
+  /** Whether a removal by force means that this job must not hold anything up. */
+  isForced(job: Job): boolean {
     if (this.facts.unit.life === "forced") return true;
-    return hook.kind === "relation" && this.byId.get(hook.relation)?.life === "forced";
+    if (job.kind === "storage")
+      return this.facts.storage.some(({ id, life }) => id === job.storage && life === "forced");
+    return job.kind === "relation" && this.byId.get(job.relation)?.life === "forced";
+  }
+
+  /** The charm is never called for an endpoint that it does not declare, such as `juju-info`. */
+  isForCharm(job: Job): boolean {
+    return job.kind !== "relation" || declares(this.facts.charm, this.relation(job.relation).local);
+  }
+
+  taskOf(job: Job): Task | undefined {
+    return isTask(job) ? this.facts.tasks.find(({ id }) => id === job.task) : undefined;
   }
 
   private applyChange(change: RelationChange): void {

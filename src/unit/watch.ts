@@ -36,12 +36,10 @@ export class Watch {
     const check = (): void => {
       for (const limit of limits) {
         if (timers.has(limit) || !limit.when()) continue;
-        if (limit.afterMs === undefined) controller.abort(limit.reason);
-        else
-          timers.set(
-            limit,
-            this.clock.after(limit.afterMs, () => controller.abort(limit.reason)),
-          );
+        const { afterMs, reason } = limit;
+        const abort = (): void => controller.abort(reason);
+        if (afterMs === undefined) abort();
+        else timers.set(limit, this.clock.after(afterMs, abort));
       }
     };
     this.checks.add(check);

@@ -6,7 +6,7 @@ import type {
   RelationState,
   Resolution,
   UnitState,
-} from "../model/records.ts";
+} from "../model/progress.ts";
 
 export interface Transition {
   readonly id: string;
@@ -29,7 +29,7 @@ export const UNIT_TRANSITIONS: readonly Transition[] = [
   { id: "retry_install_hook",       from: ["install_error"],        to: "installed", hook: "install",        alias: "retry_hook" },
 
   { id: "start",                    from: ["installed"],            to: "started",   hook: "start",          onError: "start_error" },
-  { id: "restart",                  from: ["stopped"],              to: "started",   hook: "start",          onError: "start_error" },
+  { id: "restart",                  from: ["stopped", "started"],   to: "started",   hook: "start",          onError: "start_error" },
   { id: "retry_start",              from: ["start_error"],          to: "started",                           alias: "retry" },
   { id: "retry_start_hook",         from: ["start_error"],          to: "started",   hook: "start",          alias: "retry_hook" },
 
@@ -67,12 +67,17 @@ export const RELATION_TRANSITIONS: readonly RelationTransition[] = [
 ];
 
 export function stateOf(progress: Progress): UnitState {
+  return progress.conflict ? "charm_upgrade_error" : stateOfHooks(progress);
+}
+
+/** The state apart from any conflict, which is about the unit's files and not its hooks. */
+export function stateOfHooks(progress: Progress): UnitState {
   return progress.failure?.state ?? progress.state;
 }
 
 /** The transition in which `hook` runs, or is skipped if that is the way out of an error state. */
 export function unitTransition(progress: Progress, hook: string, alias: Resolution["alias"]): Transition {
-  const state = stateOf(progress);
+  const state = stateOfHooks(progress);
   const choices = UNIT_TRANSITIONS.filter((each) => each.from.includes(state));
   const transition = progress.failure
     ? choices.find((each) => each.alias === alias)

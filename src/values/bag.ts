@@ -1,3 +1,4 @@
+import { Refusal } from "./refusal.ts";
 import { compareText, type Value } from "./value.ts";
 
 /**
@@ -17,4 +18,11 @@ export function merged(bag: Bag, changes: Iterable<Bag[number]>): Bag {
 
 export function valueIn(bag: Bag, name: string): Value {
   return bag.find(([candidate]) => candidate === name)?.[1] ?? null;
+}
+
+/** Refuses a bag that is too large to store. `what` names it. */
+export function checkSize(bag: Bag, maxBytes: number, what: string): void {
+  if (Buffer.byteLength(JSON.stringify(bag)) > maxBytes) {
+    throw new Refusal(`${what} would exceed ${maxBytes / 2 ** 20} MiB`);
+  }
 }

@@ -27,3 +27,6 @@ export function within<T>(place: string, work: () => T): T {
     throw error;
   }
 }
+
+/** A refusal of a name that stands for nothing. */
+export class NotFound extends Refusal {}

@@ -34,6 +34,15 @@ export const mapping = (entries: Iterable<Entry>): Mapping => ({
 export const fields = (object: Readonly<Record<string, Value | undefined>>): Mapping =>
   mapping(Object.entries(object).filter((entry): entry is [string, Value] => entry[1] !== undefined));
 
+/** Plain data as a value, less any field that is undefined. Fields keep their order. */
+export function toValue(data: unknown): Value {
+  if (typeof data === "number") return Number.isSafeInteger(data) ? int(data) : float(data);
+  if (typeof data !== "object" || data === null) return data as Value;
+  if (Array.isArray(data)) return list(data.map(toValue));
+  const present = Object.entries(data).filter(([, item]) => item !== undefined);
+  return { type: "map", entries: present.map(([key, item]) => [key, toValue(item)]) };
+}
+
 type Tagged = Extract<Value, { type: string }>;
 
 export function isType<T extends Tagged["type"]>(
@@ -46,6 +55,21 @@ export function isType<T extends Tagged["type"]>(
 /** The value under a string key. */
 export function lookup(map: Mapping, key: string): Value | undefined {
   return map.entries.find(([candidate]) => candidate === key)?.[1];
+}
+
+/** The value that a path of keys leads to, or null. */
+export function valueAt(value: Value, path: readonly string[]): Value {
+  return path.reduce<Value>(
+    (inner, key) => (isType(inner, "map") ? (lookup(inner, key) ?? null) : null),
+    value,
+  );
+}
+
+/** `root` with `value` at the end of a path of keys, in place of whatever was in the way. */
+export function withValueAt(root: Value, [key, ...rest]: readonly string[], value: Value): Value {
+  if (key === undefined) return value;
+  const others = isType(root, "map") ? root.entries.filter(([name]) => name !== key) : [];
+  return mapping([...others, [key, withValueAt(valueAt(root, [key]), rest, value)]]);
 }
 
 /** What kind of thing a value is, for an error message: "a list". */

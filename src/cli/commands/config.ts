@@ -7,7 +7,7 @@ import { dumpJson } from "../../values/json.ts";
 import { Refusal, UsageError } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import { fields, mapping, type Value } from "../../values/value.ts";
-import { configInput } from "../config-input.ts";
+import { configInput, getOrSet } from "../config-input.ts";
 import { withDaemon } from "../connection.ts";
 import { printValue } from "../data.ts";
 import { commaList, type DataFormat, define, formatOption, repeated } from "../definition.ts";
@@ -62,17 +62,11 @@ export function addConfigCommands(program: Command): void {
 
 async function config(application: string, words: string[], flags: ConfigFlags): Promise<void> {
   const { file = [], reset = [], format } = flags;
-  const [key, ...otherKeys] = words.filter((word) => !word.includes("="));
-  if (file.length > 0 || reset.length > 0 || words.some((word) => word.includes("="))) {
-    if (key !== undefined)
-      throw new UsageError(`cannot show ${quote(key)} and set options at once; write ${key}=VALUE to set it`);
-    const input = configInput(file, words);
-    return change(flags, (client) =>
-      client.call("setConfig", { application, by: "type", config: input, reset }),
-    );
-  }
-  if (otherKeys.length > 0) throw new UsageError("give one key to show, or none for all");
+  const wish = getOrSet(words, file, reset);
+  if ("config" in wish)
+    return change(flags, (client) => client.call("setConfig", { application, by: "type", ...wish, reset }));
 
+  const { key } = wish;
   const report = await fetchConfig(application);
   if (key === undefined) {
     const settings = mapping(report.options.map((option) => [option.name, jujuSetting(option, report)]));

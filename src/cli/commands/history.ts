@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { HistoryEntry } from "../../model/records.ts";
+import type { JournalEntry } from "../../model/journals.ts";
 import { withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat, positiveNumber } from "../definition.ts";
@@ -23,7 +23,7 @@ export function addHistoryCommand(program: Command): void {
     });
 }
 
-function document({ unit, number, event }: HistoryEntry): object {
+function document({ owner: unit, number, event }: JournalEntry<"history">): object {
   const common = { unit, number, time: isoTime(event.at), kind: event.kind };
   if (event.kind === "transition") {
     const { transition, from, to, relation } = event;
@@ -42,7 +42,7 @@ function document({ unit, number, event }: HistoryEntry): object {
   };
 }
 
-function row({ unit, number, event }: HistoryEntry): Cell[] {
+function row({ owner: unit, number, event }: JournalEntry<"history">): Cell[] {
   const common = [preciseTime(event.at), unit, { text: `${number}`, right: true }, event.kind];
   if (event.kind === "transition") {
     const paint = event.to.endsWith("error") ? colours.red : undefined;

@@ -1,8 +1,13 @@
 import type { Command } from "commander";
-import { define } from "../definition.ts";
+import { withDaemon } from "../connection.ts";
+import { commaList, define } from "../definition.ts";
 import { printable, tell } from "../terminal.ts";
 import { change, type WaitFlags, withWaitFlags } from "../waiting.ts";
-import { type RemovalFlags, withRemovalFlags } from "./applications.ts";
+
+interface ExposeFlags {
+  readonly endpoints?: string[];
+  readonly toCidrs?: string[];
+}
 
 export function addRelationCommands(program: Command): void {
   withWaitFlags(
@@ -21,16 +26,24 @@ export function addRelationCommands(program: Command): void {
       }),
     );
 
-  withRemovalFlags(
-    define(program, "remove-relation", "Remove a relation", ["remove-relation web kv", "remove-relation 3"]),
-  )
-    .argument("<application[:endpoint]|id>")
-    .argument("[other[:endpoint]]")
-    .action((one: string, other: string | undefined, flags: RemovalFlags) =>
-      change(flags, async (client) => {
-        const names = other === undefined ? [one] : [one, other];
-        const { id, name } = await client.call("removeRelation", { names, force: flags.force === true });
-        tell(`${flags.force ? "removed" : "will remove"} relation ${id}: ${printable(name)}`);
-      }),
-    );
+  define(program, "expose", "Mark an application's opened ports as reachable from outside the model", [
+    "expose web",
+    "expose web --to-cidrs 10.0.0.0/8",
+  ])
+    .argument("<application>")
+    .option("--endpoints <names>", "only the ports of these endpoints", commaList)
+    .option("--to-cidrs <cidrs>", "only from these networks", commaList)
+    .action(async (application: string, { endpoints = [], toCidrs: cidrs = [] }: ExposeFlags) => {
+      await withDaemon((client) => client.call("expose", { application, endpoints, cidrs }));
+      tell(
+        `${application} is exposed; nothing is enforced, since charmer does not manage this host's firewall`,
+      );
+    });
+
+  define(program, "unexpose", "Take back what expose did", ["unexpose web"])
+    .argument("<application>")
+    .option("--endpoints <names>", "only for these endpoints", commaList)
+    .action(async (application: string, { endpoints = [] }: ExposeFlags) => {
+      await withDaemon((client) => client.call("unexpose", { application, endpoints }));
+    });
 }

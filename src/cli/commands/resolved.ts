@@ -1,5 +1,7 @@
 import { type Command, Option } from "commander";
+import type { FailureReport } from "../../api/reports.ts";
 import type { Params } from "../../api/requests.ts";
+import { UPGRADE_FAILED } from "../../model/failures.ts";
 import { UsageError } from "../../values/refusal.ts";
 import { define } from "../definition.ts";
 import { print, printable } from "../terminal.ts";
@@ -28,16 +30,16 @@ export function addResolvedCommand(program: Command): void {
       const params = { targets: targetsOf(words, flags.all === true), retry: flags.retry === true };
       return change(flags, async (client) => {
         const { failures } = await client.call("resolve", params);
-        for (const { unit, hook, relation } of failures) {
-          const what = printable(`the ${hook} hook${relation ? ` of ${relation}` : ""}`);
-          print(
-            params.retry
-              ? `${unit}: retrying ${what}`
-              : `${unit}: skipping ${what}, which will not be run again (--retry reruns a hook)`,
-          );
-        }
+        for (const failure of failures)
+          print(printable(`${failure.unit}: ${consequence(failure, params.retry)}`));
       });
     });
+}
+
+function consequence({ hook, relation, message }: FailureReport, retry: boolean): string {
+  if (message === UPGRADE_FAILED) return "replacing the charm's files again";
+  const what = `the ${hook} hook${relation ? ` of ${relation}` : ""}`;
+  return retry ? `retrying ${what}` : `skipping ${what}, which will not be run again (--retry reruns a hook)`;
 }
 
 function targetsOf(words: readonly string[], all: boolean): Params<"resolve">["targets"] {

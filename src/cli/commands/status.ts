@@ -13,6 +13,7 @@ import { timeoutOption, wait } from "../waiting.ts";
 interface StatusFlags {
   readonly format: string;
   readonly relations?: boolean;
+  readonly storage?: boolean;
   readonly utc?: boolean;
 }
 
@@ -25,6 +26,7 @@ export function addStatusCommands(program: Command): void {
     .addOption(formatOption("tabular"))
     .option("--relations", "show relations in the table")
     .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
+    .option("--storage", "show storage in the table")
     .option("--utc", "show times in UTC")
     .action(status);
 
@@ -40,12 +42,12 @@ export function addStatusCommands(program: Command): void {
 
 async function status(
   selectors: string[],
-  { format, relations = false, utc = false }: StatusFlags,
+  { format, relations = false, storage = false, utc = false }: StatusFlags,
 ): Promise<void> {
   const whole = await withDaemon((client) => client.call("status", {}));
   const report = selectors.length > 0 ? selected(whole, selectors) : whole;
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
-  else print(statusTable(report, { utc, relations }));
+  else print(statusTable(report, { utc, relations, storage }));
 
   if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);
   else if (report.applications.length + report.machines.length === 0)
@@ -55,10 +57,16 @@ async function status(
 function selected(report: StatusReport, selectors: readonly string[]): StatusReport {
   const matches = (...names: string[]): boolean =>
     names.some((name) => selectors.some((each) => matchesPattern(each, name)));
+  // A principal and its subordinates are shown together or not at all.
+  const families = new Set(
+    report.applications
+      .flatMap(({ name, units }) => units.filter((unit) => matches(name, unit.name, unit.machine)))
+      .map((unit) => unit.principal ?? unit.name),
+  );
   const applications = report.applications
     .map((each) => ({
       ...each,
-      units: each.units.filter((unit) => matches(each.name, unit.name, unit.machine)),
+      units: each.units.filter((unit) => families.has(unit.principal ?? unit.name)),
     }))
     .filter((each) => each.units.length > 0 || matches(each.name));
   const names = new Set(applications.map((each) => each.name));
@@ -67,6 +75,7 @@ function selected(report: StatusReport, selectors: readonly string[]): StatusRep
     ...report,
     applications,
     machines: report.machines.filter(({ id }) => hosts.has(id) || matches(id)),
+    storage: report.storage.filter(({ unit }) => unit && families.has(unit)),
     relations: report.relations.filter(({ sides }) => sides.some((side) => names.has(side.application))),
   };
 }

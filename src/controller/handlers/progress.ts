@@ -1,4 +1,5 @@
 /** Seeing how units are getting on, and getting them past failures. */
+
 import type { FailureReport } from "../../api/reports.ts";
 import {
   allFailures,
@@ -6,12 +7,11 @@ import {
   requestResolution,
   type StandingFailure,
 } from "../../model/failures.ts";
-import { findApplication, findUnit } from "../../model/find.ts";
-import { compareNames, isUnitName } from "../../model/names.ts";
-import type { HistoryEntry } from "../../model/records.ts";
+import { findUnitOrLeader } from "../../model/find.ts";
 import { Refusal } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
 import { busyUnits, failureReport, statusReport } from "../status.ts";
+import { unitDetails } from "../unit-details.ts";
 import type { Services } from "./services.ts";
 
 /** How often, at most, a waiting client is told who is busy. */
@@ -20,7 +20,7 @@ const PROGRESS_MS = 100;
 export function progressHandlers({
   controller,
   home,
-}: Services): Pick<Handlers, "status" | "wait" | "resolve" | "history"> {
+}: Services): Pick<Handlers, "status" | "showUnits" | "wait" | "resolve"> {
   const { model, clock } = controller;
   const reports = (failures: readonly StandingFailure[]): FailureReport[] =>
     failures.map((failure) => failureReport(model, home, failure));
@@ -28,10 +28,11 @@ export function progressHandlers({
   return {
     status: () => statusReport(controller, home),
 
+    showUnits: ({ units }) => ({
+      units: units.map((name) => unitDetails(controller, home, findUnitOrLeader(model, name))),
+    }),
+
     async wait({ timeoutMs, progress }, { signal, emit }) {
-      const over = new AbortController();
-      const cancelTimeout = clock.after(timeoutMs, () => over.abort());
-      signal.addEventListener("abort", () => over.abort(), { signal: over.signal });
       let cancelProgress: (() => void) | undefined;
       const showProgress = (): void => {
         cancelProgress ??= clock.after(PROGRESS_MS, () => {
@@ -39,14 +40,13 @@ export function progressHandlers({
           void emit(busyUnits(controller));
         });
       };
-      if (progress) {
-        controller.observe(showProgress, over.signal);
-        showProgress();
-      }
-
-      await controller.until(() => controller.activities.isSettled(), over.signal);
-      over.abort();
-      cancelTimeout();
+      await controller.within(timeoutMs, signal, (over) => {
+        if (progress) {
+          controller.observe(showProgress, over);
+          showProgress();
+        }
+        return controller.until(() => controller.activities.isSettled(), over);
+      });
       cancelProgress?.();
       return { busy: busyUnits(controller), failures: reports(allFailures(model)) };
     },
@@ -61,27 +61,5 @@ export function progressHandlers({
         for (const failure of failures) requestResolution(model, failure, retry ? "retry_hook" : "retry");
         return { failures: reports(failures) };
       }),
-
-    async history({ name }) {
-      const entries = await controller.history(
-        name === undefined ? "" : `${name}${isUnitName(name) ? " " : "/"}`,
-      );
-      // What has been removed still has its history.
-      if (name !== undefined && entries.length === 0)
-        (isUnitName(name) ? findUnit : findApplication)(model, name);
-      return { entries: inOrder(entries) };
-    },
   };
-}
-
-/** By time, but never against the order in which each unit's entries were made, whatever the clock did. */
-function inOrder(entries: HistoryEntry[]): HistoryEntry[] {
-  entries.sort((a, b) => (a.unit === b.unit ? a.number - b.number : compareNames(a.unit, b.unit)));
-  const latest = new Map<string, number>();
-  const timed = entries.map((entry) => {
-    const at = Math.max(entry.event.at, latest.get(entry.unit) ?? 0);
-    latest.set(entry.unit, at);
-    return { entry, at };
-  });
-  return timed.sort((a, b) => a.at - b.at).map(({ entry }) => entry);
 }

@@ -1,20 +1,58 @@
-/** Relating and removing. */
+/** Machines and relations, and removing anything. */
+
+import type { Removal } from "../../api/protocol.ts";
+import { findUnitOrLeader } from "../../model/find.ts";
+import type { Ending } from "../../model/life.ts";
+import { endingFor } from "../../model/life.ts";
+import { addLocalMachine } from "../../model/machines.ts";
+import { compareNames } from "../../model/names.ts";
 import { findRelation, relate, relationName } from "../../model/relations.ts";
-import { type Ending, removeApplication, removeRelation, removeUnit } from "../../model/removal.ts";
+import {
+  removeApplication,
+  removeMachine,
+  removeRelation,
+  removeUnits,
+  withSubordinates,
+} from "../../model/removal.ts";
+import { detachStorage } from "../../model/storage.ts";
 import type { Handlers } from "../server.ts";
 import type { Services } from "./services.ts";
 
-const ending = (force: boolean): Ending => (force ? "forced" : "dying");
+type Methods =
+  "addMachines" | "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
 
-/** Removal by force is answered only when the thing has gone, which nothing can put off for long. */
-export function topologyHandlers({
-  controller,
-}: Services): Pick<Handlers, "relate" | "removeRelation" | "removeUnits" | "removeApplications"> {
+export function topologyHandlers({ controller }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
-  const gone = (units: readonly string[], signal: AbortSignal): Promise<boolean> =>
-    controller.until(() => units.every((unit) => !model.units.get(unit)), signal);
+
+  /** Removal by force is answered only when the units have gone, which nothing can put off for long. */
+  async function remove(
+    { force, dryRun, destroyStorage = false }: { force: boolean; dryRun: boolean; destroyStorage?: boolean },
+    signal: AbortSignal,
+    rule: (life: Ending) => (readonly [name: string, units: string[]])[],
+  ): Promise<Removal> {
+    const whole = (): Removal =>
+      rule(endingFor(force)).map(([name, units]) => {
+        const storage = units.flatMap((unit) => model.storage.by("unit", unit)).map(({ id }) => id);
+        if (destroyStorage) for (const id of storage) detachStorage(model, id, "dying", true);
+        return { name, units, storage: storage.sort(compareNames) };
+      });
+    if (dryRun) return model.rehearse(whole);
+    const removal = await controller.commit(whole);
+    const left = removal.flatMap(({ units }) => units);
+    const haveGone = (): boolean => {
+      while (left.length > 0 && !model.units.get(left.at(-1) ?? "")) left.pop();
+      return left.length === 0;
+    };
+    if (force) await controller.until(haveGone, signal);
+    return removal;
+  }
 
   return {
+    addMachines: ({ count }) =>
+      controller.commit((_, now) => ({
+        machines: Array.from({ length: count }, () => addLocalMachine(model, true, now).id),
+      })),
+
     async relate({ endpoints }) {
       const relation = await controller.commit(() => relate(model, ...endpoints));
       return { id: relation.id, name: relationName(relation) };
@@ -23,26 +61,23 @@ export function topologyHandlers({
     removeRelation: ({ names, force }) =>
       controller.commit(() => {
         const relation = findRelation(model, names);
-        removeRelation(model, relation, ending(force));
+        removeRelation(model, relation, endingFor(force));
         return { id: relation.id, name: relationName(relation) };
       }),
 
-    async removeUnits({ units, force }, { signal }) {
-      await controller.commit(() => {
-        for (const unit of units) removeUnit(model, unit, ending(force));
-      });
-      if (force) await gone(units, signal);
-      return null;
-    },
+    removeUnits: ({ names, ...how }, { signal }) =>
+      remove(how, signal, (life) => {
+        const units = [...new Set(names)].map((name) => findUnitOrLeader(model, name).name);
+        removeUnits(model, units, life);
+        return units.map((name) => [name, withSubordinates(model, [name])]);
+      }),
 
-    async removeApplications({ applications, force }, { signal }) {
-      const units = await controller.commit(() => {
-        const names = [...new Set(applications)];
-        for (const name of names) removeApplication(model, name, ending(force));
-        return names.flatMap((name) => model.units.by("application", name).map((unit) => unit.name));
-      });
-      if (force) await gone(units, signal);
-      return { units };
-    },
+    removeApplications: ({ names, ...how }, { signal }) =>
+      remove(how, signal, (life) =>
+        [...new Set(names)].map((name) => [name, removeApplication(model, name, life)]),
+      ),
+
+    removeMachines: ({ names, ...how }, { signal }) =>
+      remove(how, signal, () => [...new Set(names)].map((id) => [id, removeMachine(model, id, how.force)])),
   };
 }

@@ -5,8 +5,9 @@ import type { LockParty, LockReport } from "../../api/reports.ts";
 import { causeOf, errorCode } from "../../values/refusal.ts";
 import { compareText } from "../../values/value.ts";
 import type { RunningHook } from "../orphans.ts";
+import { isWithin } from "../orphans.ts";
 import { Rivals } from "./rivals.ts";
-import { type Holder, OwnSeat } from "./seat.ts";
+import { type Holder, OwnSeat, Seat } from "./seat.ts";
 
 export type Purpose = Pick<LockParty, "unit" | "hook">;
 
@@ -101,6 +102,13 @@ export class FairLock {
         .flatMap(({ party }) => party ?? []);
       return { directory: this.directory, holder: holder ? partyOf(holder) : null, waiters };
     });
+  }
+
+  /** The holder, if it is running the process that asks. That process would wait for the lock for ever. */
+  enclosingHolder(caller: Parameters<typeof isWithin>[1]): LockParty | undefined {
+    const holders = Seat.all(this.directory).map((seat) => seat.holder());
+    const holder = holders.find((each) => each?.running && isWithin(each.running, caller));
+    return holder && partyOf(holder);
   }
 
   /** For when nothing here holds the lock or waits for it. */

@@ -1,0 +1,93 @@
+import type { Command } from "commander";
+import { Option } from "commander";
+import type { Client } from "../../api/client.ts";
+import type { Removal } from "../../api/protocol.ts";
+import { define } from "../definition.ts";
+import { print, printable, tell } from "../terminal.ts";
+import type { WaitFlags } from "../waiting.ts";
+import { change, withWaitFlags } from "../waiting.ts";
+
+interface RemovalFlags extends WaitFlags {
+  readonly force?: boolean;
+  readonly dryRun?: boolean;
+  readonly destroyStorage?: boolean;
+}
+
+/** charmer never prompts, and `--force` never waits long, so those two flags of Juju's change nothing. */
+function withRemovalFlags(command: Command, force = "go past hooks that fail or hang"): Command {
+  return withWaitFlags(command.option("--force", force))
+    .addOption(new Option("--no-prompt").hideHelp())
+    .addOption(new Option("--no-wait").hideHelp());
+}
+
+export function addRemovalCommands(program: Command): void {
+  const dryRun = ["--dry-run", "only say what would be removed"] as const;
+  const destroyStorage = ["--destroy-storage", "delete their storage too, which is otherwise kept"] as const;
+
+  withRemovalFlags(
+    define(program, "remove-unit", "Remove units, running their last hooks", ["remove-unit web/1 web/2"]),
+  )
+    .argument("<unit...>")
+    .option(...destroyStorage)
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("unit", flags, (client, how) =>
+        client.call("removeUnits", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      ),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-application", "Remove applications, with their units and relations", [
+      "remove-application web",
+    ]),
+  )
+    .alias("destroy-service")
+    .argument("<application...>")
+    .option(...destroyStorage)
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("application", flags, (client, how) =>
+        client.call("removeApplications", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      ),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-relation", "Remove a relation", ["remove-relation web kv", "remove-relation 3"]),
+  )
+    .argument("<application[:endpoint]|id>")
+    .argument("[other[:endpoint]]")
+    .action((one: string, other: string | undefined, flags: RemovalFlags) =>
+      change(flags, async (client) => {
+        const names = other === undefined ? [one] : [one, other];
+        const { id, name } = await client.call("removeRelation", { names, force: flags.force === true });
+        tell(`${flags.force ? "removed" : "will remove"} relation ${id}: ${printable(name)}`);
+      }),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-machine", "Remove machines", ["remove-machine 3"]),
+    "remove their units too, by force",
+  )
+    .argument("<machine...>")
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("machine", flags, (client, how) => client.call("removeMachines", { names, ...how })),
+    );
+}
+
+function remove(
+  kind: string,
+  flags: RemovalFlags,
+  call: (client: Client, how: { force: boolean; dryRun: boolean }) => Promise<Removal>,
+): Promise<void> {
+  const how = { force: flags.force === true, dryRun: flags.dryRun === true };
+  const isDone = how.force && !how.dryRun;
+  const [removes, detaches] = isDone ? ["removed", "detached"] : ["will remove", "will detach"];
+  return change(flags, async (client) => {
+    for (const { name, units, storage } of await call(client, how)) {
+      print(`${removes} ${kind} ${name}`);
+      for (const unit of units) if (unit !== name) print(`- ${removes} unit ${unit}`);
+      for (const id of storage) print(`- ${flags.destroyStorage ? removes : detaches} storage ${id}`);
+    }
+  });
+}

@@ -1,0 +1,47 @@
+/** What clients send, as the model's rules take it. */
+
+import { statSync } from "node:fs";
+import type { StorageDirective, WireConfig } from "../../api/requests.ts";
+import type { ConfigInput } from "../../charm/config.ts";
+import type { CharmSpec } from "../../charm/read.ts";
+import type { StorageRequest } from "../../model/records.ts";
+import type { Supplies } from "../../model/storage.ts";
+import { storageNamed } from "../../model/storage.ts";
+import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+
+/** The client sends every file that it could find, so one that is not here does not exist. */
+export function settingsInput({ files, words, uploads }: WireConfig): ConfigInput {
+  const read = async (path: string): Promise<Buffer> => {
+    const upload = uploads.find((each) => each.path === path);
+    if (upload) return Buffer.from(upload.base64, "base64");
+    throw Object.assign(new Refusal(`No such file or directory: ${path}`), { code: "ENOENT" });
+  };
+  return { files, words, read };
+}
+
+export function storageRequests(charm: CharmSpec, directives: readonly StorageDirective[]): StorageRequest[] {
+  const names = directives.map(({ name }) => name);
+  const twice = names.find((name, index) => names.indexOf(name) !== index);
+  if (twice !== undefined) throw new UsageError(`the storage ${quote(twice)} is given more than once`);
+  return directives
+    .filter(({ devices }) => devices.length === 0)
+    .map(({ name, count }) => ({ name, count: count ?? Math.max(storageNamed(charm, name).least, 1) }));
+}
+
+export function storageDevices(directives: readonly StorageDirective[]): Supplies["devices"] {
+  return directives.flatMap(({ name, devices }) =>
+    devices.map((path) => ({ name, path: checkedDevice(path) })),
+  );
+}
+
+/** The path stays as it was given, since a link under /dev/disk is what keeps a device's name across reboots. */
+function checkedDevice(path: string): string {
+  try {
+    const stats = statSync(path);
+    if (stats.isBlockDevice() || stats.isFile()) return path;
+    throw new Refusal("it is neither a block device nor a file");
+  } catch (error) {
+    throw new Refusal(`cannot use ${path} as block storage: ${causeOf(error)}`);
+  }
+}

@@ -1,0 +1,85 @@
+/** What units have done, said and measured. What has been removed keeps its journals for a while. */
+
+import type { StatusLogEntry } from "../../api/reports.ts";
+import { findApplication, findUnit } from "../../model/find.ts";
+import type { HistoryEvent, JournalEntry, JournalName } from "../../model/journals.ts";
+import { compareNames, isUnitName } from "../../model/names.ts";
+import { jobText } from "../../model/progress.ts";
+import type { Handlers } from "../server.ts";
+import type { Services } from "./services.ts";
+
+export function journalHandlers({
+  controller,
+}: Services): Pick<Handlers, "history" | "statusLog" | "metrics"> {
+  const { model } = controller;
+
+  /** The entries of a unit, of an application's units, or of all. */
+  async function read<Name extends JournalName>(
+    journal: Name,
+    name: string | undefined,
+  ): Promise<JournalEntry<Name>[]> {
+    const start = name === undefined ? "" : `${name}${isUnitName(name) ? " " : "/"}`;
+    return checked(name, (await controller.archived(journal, start)) as JournalEntry<Name>[]);
+  }
+
+  function checked<Name extends JournalName>(
+    name: string | undefined,
+    entries: JournalEntry<Name>[],
+  ): JournalEntry<Name>[] {
+    if (name !== undefined && entries.length === 0)
+      (isUnitName(name) ? findUnit : findApplication)(model, name);
+    return inOrder(entries);
+  }
+
+  return {
+    history: async ({ name }) => ({ entries: await read("history", name) }),
+
+    async metrics({ names }) {
+      const all = await Promise.all(
+        (names.length > 0 ? names : [undefined]).map((name) => read("metrics", name)),
+      );
+      return { entries: inOrder(all.flat()) };
+    },
+
+    async statusLog({ name }) {
+      const type = isUnitName(name) ? "workload" : "application";
+      const statuses = checked(name, await controller.archived("statuses", `${name} `));
+      const runs = isUnitName(name) ? await read("history", name) : [];
+      const entries = [
+        ...runs.flatMap(({ event }, index) => agentEntries(event, runs.slice(index + 1, index + 4))),
+        ...statuses.map(({ event }): StatusLogEntry => ({ ...event, type })),
+      ];
+      return { entries: entries.sort((a, b) => a.at - b.at) };
+    },
+  };
+}
+
+/** An agent that starts its next job within this time does not count as having been idle. */
+const IDLE_MS = 1000;
+
+/** An agent's statuses are not stored, since its history implies them. */
+function agentEntries(event: HistoryEvent, later: readonly JournalEntry<"history">[]): StatusLogEntry[] {
+  if (event.kind === "transition") return [];
+  const type = "juju-unit";
+  const job = { kind: event.kind === "hook" ? "unit" : event.kind, name: event.hook } as const;
+  const ended = event.at + event.durationMs;
+  const goesOn = later.some(
+    ({ event: next }) => next.kind !== "transition" && next.at - next.waitedMs < ended + IDLE_MS,
+  );
+  return [
+    { type, at: event.at, status: "executing", message: `running ${jobText(job)}` },
+    ...(goesOn ? [] : [{ type, at: ended, status: "idle", message: "" } as const]),
+  ];
+}
+
+/** By time, but never against the order in which each owner's entries were made, whatever the clock did. */
+function inOrder<Entry extends JournalEntry<JournalName>>(entries: Entry[]): Entry[] {
+  entries.sort((a, b) => (a.owner === b.owner ? a.number - b.number : compareNames(a.owner, b.owner)));
+  const latest = new Map<string, number>();
+  const timed = entries.map((entry) => {
+    const at = Math.max(entry.event.at, latest.get(entry.owner) ?? 0);
+    latest.set(entry.owner, at);
+    return { entry, at };
+  });
+  return timed.sort((a, b) => a.at - b.at).map(({ entry }) => entry);
+}

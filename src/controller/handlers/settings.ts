@@ -1,0 +1,67 @@
+/** The settings of applications and of the model. */
+
+import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/config.ts";
+import { configure } from "../../model/applications.ts";
+import { expose, unexpose } from "../../model/exposure.ts";
+import { charmOf, findApplication } from "../../model/find.ts";
+import { configureModel, isModelKey, modelSettings } from "../../model/model-config.ts";
+import type { Bag } from "../../values/bag.ts";
+import { DIALECTS } from "../../values/dialect.ts";
+import { Refusal } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+import type { Handlers } from "../server.ts";
+import { charmReport } from "../status.ts";
+import { settingsInput } from "./inputs.ts";
+import type { Services } from "./services.ts";
+
+type Methods = "getConfig" | "setConfig" | "getModelConfig" | "setModelConfig" | "expose" | "unexpose";
+
+export function settingsHandlers({ controller }: Services): Pick<Handlers, Methods> {
+  const { model } = controller;
+  return {
+    getConfig({ application }) {
+      const { config } = findApplication(model, application);
+      const charm = charmOf(model, application);
+      return { charm: charmReport(charm), options: charm.options, chosen: config };
+    },
+
+    async setConfig({ application, by, config, reset }) {
+      const charm = charmOf(model, findApplication(model, application).name);
+      const target = { application, options: charm.options };
+      const input = settingsInput(config);
+      const set = await (by === "type"
+        ? changesByType(target, input)
+        : changesByDialect(target, input, DIALECTS[charm.dialect]));
+      const changes = withResets(
+        set,
+        reset.map((name) => optionNamed(target, name).name),
+      );
+      await controller.commit(() => configure(model, application, charm.url, changes));
+      return null;
+    },
+
+    getModelConfig: () => ({ settings: modelSettings(model.info.need("model")) }),
+
+    async setModelConfig({ config, reset }) {
+      const set = await textChanges(settingsInput(config));
+      await controller.commit(() => configureModel(model, withResets(set, reset)));
+      return { unknown: set.map(([name]) => name).filter((name) => !isModelKey(name)) };
+    },
+
+    async expose({ application, endpoints, cidrs }) {
+      await controller.commit(() => expose(model, application, endpoints, cidrs));
+      return null;
+    },
+
+    async unexpose({ application, endpoints }) {
+      await controller.commit(() => unexpose(model, application, endpoints));
+      return null;
+    },
+  };
+}
+
+function withResets(set: Bag, reset: readonly string[]): Bag {
+  const clash = set.find(([name]) => reset.includes(name));
+  if (clash) throw new Refusal(`cannot both set and reset ${quote(clash[0])}`);
+  return [...set, ...reset.map((name) => [name, null] as const)];
+}

@@ -1,0 +1,172 @@
+/** Actions and commands. */
+
+import type { TaskReport } from "../../api/reports.ts";
+import { checkedParams } from "../../charm/actions.ts";
+import { actionParams } from "../../charm/config.ts";
+import { findApplication, findMachine, findUnitOrLeader } from "../../model/find.ts";
+import type { Model } from "../../model/model.ts";
+import { compareNames } from "../../model/names.ts";
+import type { FinishedTask, Task } from "../../model/records.ts";
+import { actionNamed, cancelTask, enqueue, nextTaskId, relationContext } from "../../model/tasks.ts";
+import { NotFound, Refusal } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+import { mapping } from "../../values/value.ts";
+import type { Handlers } from "../server.ts";
+import { settingsInput } from "./inputs.ts";
+import type { Services } from "./services.ts";
+import { refuseDeadlock } from "./services.ts";
+
+export function taskHandlers(
+  services: Services,
+): Pick<Handlers, "run" | "exec" | "showTask" | "cancelTasks"> {
+  const { controller, host } = services;
+  const { model, clock } = controller;
+
+  /** The tasks as they stand when all have finished, or when `signal` aborts. None may have finished yet. */
+  async function follow(
+    tasks: readonly Task[],
+    signal: AbortSignal,
+    onLog: (task: number, log: Task["log"]) => void = () => {},
+  ): Promise<TaskReport[]> {
+    const reports = new Map(tasks.map((task) => [task.id, taskReport(task)]));
+    let left = reports.size;
+    controller.observe((changes) => {
+      for (const change of changes) {
+        if (change.table !== "tasks" && change.table !== "results") continue;
+        const known = change.after && reports.get(change.after.id);
+        if (!change.after || !known) continue;
+        if (change.after.log.length > known.log.length)
+          onLog(known.id, change.after.log.slice(known.log.length));
+        reports.set(known.id, taskReport(change.after));
+        if (change.table === "results") left--;
+      }
+    }, signal);
+    await controller.until(() => left === 0, signal);
+    return [...reports.values()];
+  }
+
+  async function onMachine(
+    id: number,
+    machine: string,
+    command: string,
+    signal: AbortSignal,
+  ): Promise<TaskReport> {
+    const enqueued = clock.now();
+    const outcome = await host.commands.run(machine, command, signal);
+    const report = {
+      id,
+      target: { kind: "machine", name: machine },
+      enqueued,
+      started: null,
+      log: [],
+    } as const;
+    if (signal.aborted) return { ...report, ...outcome, status: "running", completed: null };
+    return { ...report, ...outcome, completed: clock.now() };
+  }
+
+  return {
+    async run({ units, action, waitMs, ...params }, { signal, emit }) {
+      if (waitMs !== null) refuseDeadlock(services, "run", params.caller);
+      const given = await actionParams(settingsInput(params.params), params.stringArgs);
+      const tasks = await controller.commit((_, now) =>
+        unitsNamed(model, units, []).map((unit) => {
+          const work = {
+            kind: "action",
+            name: action,
+            params: checkedParams(actionNamed(model, unit, action), given),
+          } as const;
+          return enqueue(model, unit, work, now);
+        }),
+      );
+      const enqueued = tasks.map(taskReport);
+      if (waitMs === null) return { tasks: enqueued };
+      void emit({ enqueued });
+      return {
+        tasks: await controller.within(waitMs, signal, (over) =>
+          follow(tasks, over, (task, log) => emit({ task, log })),
+        ),
+      };
+    },
+
+    async exec({ command, relation, waitMs, ...targets }, { signal }) {
+      refuseDeadlock(services, "exec", targets.caller);
+      const { tasks, machines } = await controller.commit((_, now) => {
+        const ids = targets.machines === "all" ? model.machines.all().map(({ id }) => id) : targets.machines;
+        return {
+          tasks: unitsNamed(model, targets.units, targets.applications).map((unit) =>
+            enqueue(
+              model,
+              unit,
+              { kind: "exec", command, ...(relation && relationContext(model, unit, relation)) },
+              now,
+            ),
+          ),
+          machines: [...new Set(ids)]
+            .sort(compareNames)
+            .map((id) => ({ machine: findMachine(model, id).id, task: nextTaskId(model) })),
+        };
+      });
+      const reports = await controller.within(waitMs, signal, (over) =>
+        Promise.all([
+          follow(tasks, over),
+          ...machines.map(({ task, machine }) => onMachine(task, machine, command, over)),
+        ]),
+      );
+      // Nobody will ever see the rest.
+      await controller.commit((_, now) => {
+        for (const task of tasks.flatMap(({ id }) => model.tasks.get(id) ?? [])) cancelTask(model, task, now);
+      });
+      return { tasks: reports.flat() };
+    },
+
+    async showTask({ id, waitMs }, { signal }) {
+      const task = model.tasks.get(id);
+      const [report] = task
+        ? await controller.within(waitMs, signal, (over) => follow([task], over))
+        : (await controller.archived("results", `${id}`)).filter((each) => each.id === id).map(taskReport);
+      if (report) return report;
+      throw new NotFound(`task ${id} not found; only the latest actions are kept, and no commands`);
+    },
+
+    async cancelTasks({ ids }) {
+      await controller.commit((_, now) => {
+        for (const id of new Set(ids)) {
+          const task = model.tasks.get(id);
+          if (!task) throw new Refusal(`task ${id} is neither pending nor running`);
+          cancelTask(model, task, now);
+        }
+      });
+      return null;
+    },
+  };
+}
+
+function unitsNamed(model: Model, units: readonly string[], applications: readonly string[]): string[] {
+  const ofApplications = applications.flatMap((name) => {
+    const all = model.units.by("application", findApplication(model, name).name);
+    if (all.length === 0) throw new NotFound(`application ${quote(name)} has no units`);
+    return all;
+  });
+  const named = units.map((name) => findUnitOrLeader(model, name));
+  return [...new Set([...named, ...ofApplications].map(({ name }) => name))].sort(compareNames);
+}
+
+function taskReport(task: Task | FinishedTask): TaskReport {
+  const { id, unit, enqueued, started, log } = task;
+  const common = { id, target: { kind: "unit", name: unit }, enqueued, started, log } as const;
+  if ("status" in task)
+    return {
+      ...common,
+      status: task.status,
+      message: task.message,
+      results: task.results,
+      completed: task.completed,
+    };
+  return {
+    ...common,
+    status: started === null ? "pending" : "running",
+    message: "",
+    results: mapping([]),
+    completed: null,
+  };
+}

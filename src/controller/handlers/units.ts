@@ -1,0 +1,83 @@
+/** Stopping, starting and electing units, and their storage. */
+
+import { findUnit, findUnitOrLeader } from "../../model/find.ts";
+import { elect, leaderOf } from "../../model/leadership.ts";
+import { endingFor } from "../../model/life.ts";
+import { applicationOf } from "../../model/names.ts";
+import type { Leadership } from "../../model/records.ts";
+import { addStorage, attachStorage, detachStorage, releaseStorage } from "../../model/storage.ts";
+import { startUnit, stopUnit } from "../../model/units.ts";
+import { causeOf, Refusal } from "../../values/refusal.ts";
+import type { Handlers } from "../server.ts";
+import { busyUnits } from "../status.ts";
+import { storageDevices } from "./inputs.ts";
+import type { Services } from "./services.ts";
+import { refuseDeadlock } from "./services.ts";
+
+type Methods = "stopUnits" | "startUnits" | "elect" | "addStorage" | "attachStorage" | "detachStorage";
+
+export function unitHandlers(services: Services): Pick<Handlers, Methods> {
+  const { controller, host } = services;
+  const { model } = controller;
+  const changeUnits = (names: readonly string[], rule: typeof stopUnit): Promise<{ unchanged: string[] }> =>
+    controller.commit(() => ({
+      unchanged: [...new Set(names.map((name) => findUnitOrLeader(model, name).name))].filter(
+        (name) => !rule(model, name),
+      ),
+    }));
+
+  return {
+    stopUnits: ({ units }) => changeUnits(units, stopUnit),
+    startUnits: ({ units }) => changeUnits(units, startUnit),
+
+    async elect({ unit, caller }, { signal, emit }) {
+      refuseDeadlock(services, "elect", caller);
+      const former = await controller.commit(() => {
+        const leader = leaderOf(model, findUnit(model, unit).name);
+        elect(model, unit);
+        return leader;
+      });
+      const leadership = (): Leadership | undefined => model.leaderships.get(applicationOf(unit));
+      const isDecided = (): boolean => leadership()?.successor !== unit;
+      const obstacle = busyUnits(controller).find((each) => each.unit === former);
+      if (!isDecided() && obstacle) void emit(obstacle);
+      await controller.until(isDecided, signal);
+      if (leadership()?.leader !== unit)
+        throw new Refusal(`${unit} was removed, or another unit was elected, before it could take over`);
+      return { former };
+    },
+
+    addStorage({ unit, storage }) {
+      const devices = storageDevices(storage);
+      const directories = storage.filter((each) => each.devices.length === 0);
+      return controller.commit((_, now) => {
+        const ids = devices.map(({ name, path }) => addStorage(model, unit, name, path, now).id);
+        for (const { name, count } of directories) {
+          for (let left = count ?? 1; left > 0; left--) ids.push(addStorage(model, unit, name, null, now).id);
+        }
+        return { ids };
+      });
+    },
+
+    async attachStorage({ unit, ids }) {
+      await controller.commit(() => {
+        for (const id of ids) attachStorage(model, unit, id);
+      });
+      return null;
+    },
+
+    async detachStorage({ ids, force, destroy }) {
+      const marked = await controller.commit(() =>
+        ids.map((id) => detachStorage(model, id, endingFor(force), destroy)),
+      );
+      // No agent looks after storage that no unit has. Its record goes last, so that an interruption can be made up for.
+      for (const storage of marked.filter(({ unit }) => unit === null)) {
+        await host.deployer.destroyStorage({ model: model.info.need("model") }, storage).catch((error) => {
+          throw new Refusal(`cannot delete the storage ${storage.id}: ${causeOf(error)}`);
+        });
+        await controller.commit(() => releaseStorage(model, storage.id, true));
+      }
+      return null;
+    },
+  };
+}

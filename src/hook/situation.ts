@@ -1,0 +1,39 @@
+import type { UnitFacts } from "../api/agents.ts";
+import type { Job } from "../model/progress.ts";
+import type { Storage, Work } from "../model/records.ts";
+
+/** The model as it stood when a job started. It stays so for the whole run. */
+export interface Situation {
+  readonly facts: UnitFacts;
+  readonly job: Job;
+  readonly relations: readonly HookRelation[];
+  readonly storage: readonly HookStorage[];
+  /** What the job is about. */
+  readonly relation?: HookRelation | undefined;
+  readonly remoteUnit?: string | undefined;
+  readonly departingUnit?: string | undefined;
+  readonly ownStorage?: HookStorage | undefined;
+  readonly work?: Work | undefined;
+}
+
+/** A relation as one hook sees it. */
+export interface HookRelation {
+  readonly number: number;
+  /** `db:3` */
+  readonly id: string;
+  readonly endpoint: string;
+  readonly remoteApplication: string;
+  /** Whether `relation-ids` shows it. */
+  readonly listed: boolean;
+  /** The remote units that the charm has been told of, in string order. */
+  members(): string[];
+}
+
+export interface HookStorage extends Pick<Storage, "id" | "name" | "kind"> {
+  readonly location: string;
+}
+
+/** Where a charm with no `dispatch` keeps the job. A command is not in the charm. */
+export function dispatchPath({ kind, name }: Job): string | undefined {
+  return kind === "exec" ? undefined : `${kind === "action" ? "actions" : "hooks"}/${name}`;
+}

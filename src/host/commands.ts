@@ -1,0 +1,53 @@
+import type { Supervision } from "../hook/process.ts";
+import { exitTrouble } from "../hook/process.ts";
+import type { TaskOutcome } from "../model/records.ts";
+import { withoutResults } from "../model/tasks.ts";
+import type { Surroundings } from "../unit/agent.ts";
+import { taskResults } from "../unit/attempt.ts";
+import { mapping } from "../values/value.ts";
+
+/** Shell commands on a machine, which belong to no unit and leave nothing in the model. */
+export class MachineCommands {
+  private readonly running = new Set<Promise<unknown>>();
+  private readonly interrupted = new AbortController();
+
+  constructor(private readonly around: Pick<Surroundings, "lock" | "runner">) {}
+
+  /** Takes the hook lock first. When `signal` aborts, the wait or the command is ended. */
+  run(machine: string, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const outcome = this.underLock(machine, command, AbortSignal.any([signal, this.interrupted.signal]));
+    const settled: Promise<unknown> = outcome.catch(() => {}).then(() => this.running.delete(settled));
+    this.running.add(settled);
+    return outcome;
+  }
+
+  /** Resolves when no command is running. They may finish, until `interrupt` is called. */
+  async stop(): Promise<void> {
+    while (this.running.size > 0) await Promise.all(this.running);
+  }
+
+  interrupt(): void {
+    this.interrupted.abort();
+  }
+
+  private async underLock(machine: string, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const purpose = { unit: `machine ${machine}`, hook: "exec" };
+    const lock = await this.around.lock.acquire(purpose, signal).catch((error) => {
+      if (!signal.aborted) throw error;
+    });
+    if (!lock) return withoutResults("cancelled", "it was cancelled");
+    try {
+      const track: Supervision["track"] = (running) => lock.record(purpose, running);
+      const result = await this.around.runner.runCommand(command, machine, { signal, track });
+      const results = taskResults(result, mapping([]));
+      if (result.exit.kind === "exited") return { status: "completed", message: "", results };
+      return {
+        status: signal.aborted ? "aborted" : "failed",
+        message: exitTrouble(result.exit) ?? "",
+        results,
+      };
+    } finally {
+      lock.release();
+    }
+  }
+}

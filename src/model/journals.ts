@@ -1,0 +1,107 @@
+/** Records of the past. They are stored but never held in memory, and the oldest make room for the newest. */
+
+import type { Model } from "./model.ts";
+import type { Time, Work } from "./records.ts";
+import type { Table } from "./table.ts";
+
+export type HistoryEvent =
+  | {
+      readonly kind: "transition";
+      readonly at: Time;
+      readonly transition: string;
+      readonly from: string;
+      readonly to: string;
+      /** The relation's id, when the transition is of a relation's workflow. */
+      readonly relation?: string;
+    }
+  | {
+      readonly kind: "hook" | Work["kind"];
+      readonly at: Time;
+      readonly hook: string;
+      readonly relation?: string;
+      readonly remoteUnit?: string;
+      readonly waitedMs: number;
+      readonly durationMs: number;
+      readonly exitCode?: number;
+      readonly signal?: string;
+      /** Why it did not succeed. */
+      readonly error?: string;
+    };
+
+export interface StatusEvent {
+  readonly at: Time;
+  readonly status: string;
+  readonly message: string;
+}
+
+export interface MetricEvent {
+  readonly at: Time;
+  readonly name: string;
+  /** As the charm wrote it. */
+  readonly value: string;
+  readonly labels: readonly (readonly [key: string, value: string])[];
+}
+
+export interface JournalEvents {
+  history: HistoryEvent;
+  statuses: StatusEvent;
+  metrics: MetricEvent;
+}
+
+export type JournalName = keyof JournalEvents;
+
+export interface JournalEntry<Name extends JournalName> {
+  /** A unit, or for statuses also an application. */
+  readonly owner: string;
+  readonly number: number;
+  readonly event: JournalEvents[Name];
+}
+
+/** Stands for the journals of something that has been removed. */
+export interface Grave {
+  readonly number: number;
+  readonly owner: string;
+}
+
+/** How many entries are kept for each owner. */
+export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
+  history: 10_000,
+  statuses: 1000,
+  metrics: 5000,
+};
+
+/** How many removed units and applications keep their journals. */
+export const GRAVES = 1000;
+
+export function record<Name extends JournalName>(
+  model: Model,
+  journal: Name,
+  owner: string,
+  event: JournalEvents[Name],
+): void {
+  const table: Pick<Table<never>, "deleteKey"> & { put(entry: JournalEntry<JournalName>): void } =
+    model[journal];
+  const number = model.nextNumber(`${journal} ${owner}`, 1);
+  table.put({ owner, number, event });
+  if (number > JOURNAL_LENGTHS[journal]) table.deleteKey(owner, number - JOURNAL_LENGTHS[journal]);
+}
+
+/** Keeps the journals of something removed, in place of those of what was removed longest ago. */
+export function bury(model: Model, owner: string): void {
+  const number = model.nextNumber("grave");
+  model.graves.put({ number, owner });
+  const oldest = model.graves.get(number - GRAVES);
+  if (!oldest) return;
+  model.graves.delete(oldest);
+  // An application's name can be used again.
+  if (model.applications.get(oldest.owner)) return;
+  for (const journal of Object.keys(JOURNAL_LENGTHS) as JournalName[]) erase(model, journal, oldest.owner);
+}
+
+function erase(model: Model, journal: JournalName, owner: string): void {
+  const next = model.sequences.get(journal, owner)?.next ?? 0;
+  for (let number = Math.max(1, next - JOURNAL_LENGTHS[journal]); number < next; number++) {
+    model[journal].deleteKey(owner, number);
+  }
+  model.sequences.deleteKey(journal, owner);
+}

@@ -1,0 +1,47 @@
+/** Why an agent would end a job that is running. */
+
+import type { HookContext } from "../hook/context.ts";
+import { modelSetting } from "../model/model-config.ts";
+import { isTask } from "../model/progress.ts";
+import type { Interruption } from "./attempt.ts";
+import type { UnitView } from "./view.ts";
+import type { Limit } from "./watch.ts";
+
+/** How long removal by force lets one job run, and how long it waits for the lock. */
+const FORCED_JOB_MS = 5000;
+export const FORCED_LOCK_MS = 10_000;
+
+export function jobLimits(
+  view: UnitView,
+  context: HookContext,
+  mustStop: () => boolean,
+): Limit<Interruption>[] {
+  const { job } = context.situation;
+  const timeoutMs = (): number => (isTask(job) ? 0 : modelSetting(view.facts.model, "hook-timeout"));
+  return [
+    { when: mustStop, reason: { kind: "shutdown", cause: "ended so that the daemon could stop" } },
+    {
+      when: () => context.reboot === "now",
+      reason: { kind: "reboot", cause: "it asked for a reboot at once" },
+    },
+    {
+      when: () => view.taskOf(job)?.cancelled === true,
+      reason: { kind: "cancelled", cause: "it was cancelled" },
+    },
+    {
+      when: () => view.isForced(job),
+      afterMs: FORCED_JOB_MS,
+      reason: { kind: "overdue", cause: `removal by force ended it after ${FORCED_JOB_MS / 1000} seconds` },
+    },
+    {
+      // Read anew, so that setting a timeout also ends a hook that hangs already.
+      when: () => timeoutMs() > 0,
+      get afterMs() {
+        return timeoutMs();
+      },
+      get reason() {
+        return { kind: "overdue", cause: `it ran past the hook-timeout of ${timeoutMs() / 1000}s` } as const;
+      },
+    },
+  ];
+}

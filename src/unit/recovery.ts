@@ -1,0 +1,45 @@
+/** How a unit gets past a job that was cut short or has failed. */
+
+import type { Failure, Hook, Resolution } from "../model/progress.ts";
+import { isTask } from "../model/progress.ts";
+import type { Time } from "../model/records.ts";
+import type { Operation } from "./operation.ts";
+import { MAX_STARTS, TERMINATED } from "./operation.ts";
+import { relationHook } from "./relation-hooks.ts";
+import { retryAt } from "./timers.ts";
+import { runUnitHook } from "./unit-hooks.ts";
+import type { UnitView } from "./view.ts";
+
+export function resumeInterrupted(view: UnitView): Operation | undefined {
+  const { intent } = view.facts.progress;
+  if (!intent) return undefined;
+  const { job, starts } = intent;
+  if (isTask(job)) return { kind: "fail-task", task: job.task, message: TERMINATED };
+  return starts < MAX_STARTS ? rerun(view, job) : { kind: "give-up", hook: job };
+}
+
+export function requestFor({ facts }: UnitView, { id }: Failure): Resolution | undefined {
+  return facts.resolutions.find((resolution) => resolution.failure === id);
+}
+
+/** What the operator has asked for. Removal by force stands for a request to skip. */
+export function wayOut(view: UnitView, failure: Failure, now: Time): Operation | undefined {
+  const { hook } = failure;
+  const request = requestFor(view, failure);
+  if (request?.alias === "retry" || view.isForced(hook)) return { kind: "skip", hook };
+  return request || retryAt(view, failure) <= now ? rerun(view, hook) : undefined;
+}
+
+/** The same occasion, but the hook will see, and so will have handled, the model as it is now. */
+function rerun(view: UnitView, hook: Hook): Operation {
+  switch (hook.kind) {
+    case "unit":
+      return hook.name === "leader-elected" && !view.isLeader
+        ? { kind: "skip", hook }
+        : runUnitHook(view, hook.name);
+    case "relation":
+      return { kind: "run", job: relationHook(view.relation(hook.relation), hook.event, hook.member?.name) };
+    case "storage":
+      return { kind: "run", job: hook };
+  }
+}
