@@ -143,7 +143,7 @@ test("the API checks every request, and carries on after a bad one", async () =>
   expect((await call("addUnits", { application: "a", count: "1", to: [] })).error.message).toContain(
     "addUnits.count",
   );
-  expect((await call("addUnits", { application: "a", count: 1, to: [] })).error.kind).toBe("refused");
+  expect((await call("addUnits", { application: "a", count: 1, to: [] })).error.kind).toBe("not-found");
   expect((await call("status", {})).result.applications).toEqual([]);
   socket.terminate();
 });

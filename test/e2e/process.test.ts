@@ -71,7 +71,7 @@ test("a hook gets a clean environment, its own name, its charm's directory and n
     JUJU_MACHINE_ID: "1",
     _JUJU_CHARM_FORMAT: "2",
   });
-  for (const name of ["OPERATOR_DISPATCH", "CHARMER_HOME", "JUJU_RELATION", "ENSEMBLE_RELATION"])
+  for (const name of ["OPERATOR_DISPATCH", "CHARMER_ADDRESS", "JUJU_RELATION", "ENSEMBLE_RELATION"])
     expect(env).not.toHaveProperty(name);
   const open = readdirSync(`/proc/${pid}/fd`).map((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`));
   expect([open[0], open.filter((path) => path.includes("/store/"))]).toEqual(["/dev/null", []]);
@@ -89,7 +89,9 @@ test("dispatch runs for every hook, in place of hooks/", async () => {
   const world = new World();
   const dispatch = '#!/bin/sh\necho "$JUJU_DISPATCH_PATH" >>"$TMPDIR/dispatched"\n';
   await world.ok("deploy", world.charm("a", { files: { dispatch } }), "--wait");
-  expect(world.read("dispatched")).toBe("hooks/install\nhooks/config-changed\nhooks/start\n");
+  expect(world.read("dispatched")).toBe(
+    "hooks/install\nhooks/leader-elected\nhooks/config-changed\nhooks/start\n",
+  );
   expect(world.hooks("a/0")).toEqual([]);
 });
 

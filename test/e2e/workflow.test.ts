@@ -114,7 +114,7 @@ test("wait shows the failed hook, its output, the unit's charm and what to type"
   ]) {
     expect(stdout).toContain(part);
   }
-  expect(await world.ok("status")).toMatch(/a\/0 +error +idle +install_error .* hook failed: "install"/);
+  expect(await world.ok("status")).toMatch(/a\/0\* +error +idle +install_error .* hook failed: "install"/);
 });
 
 test("changes made while a unit is in error get their hooks afterwards, even when the hook is skipped", async () => {

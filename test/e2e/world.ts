@@ -10,6 +10,8 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CHARMER = join(ROOT, "bin/charmer");
 
 const UNIT_HOOKS = ["install", "config-changed", "start", "stop", "remove"];
+/** Traced only by the tests that ask for them. */
+export const LEADER_HOOKS = { "leader-elected": "", "leader-deposed": "", "leader-settings-changed": "" };
 const RELATION_EVENTS = ["created", "joined", "changed", "departed", "broken"];
 
 /**
@@ -18,8 +20,9 @@ const RELATION_EVENTS = ["created", "joined", "changed", "departed", "broken"];
  */
 const PREAMBLE = `#!/bin/bash
 set -eu
-name="\${JUJU_UNIT_NAME/\\//-}.$JUJU_HOOK_NAME"
-echo "$JUJU_UNIT_NAME $JUJU_HOOK_NAME\${JUJU_REMOTE_UNIT:+ $JUJU_REMOTE_UNIT}" >>"$TMPDIR/trace"
+job=\${JUJU_DISPATCH_PATH#*/}
+name="\${JUJU_UNIT_NAME/\\//-}.$job"
+echo "$JUJU_UNIT_NAME $job\${JUJU_REMOTE_UNIT:+ $JUJU_REMOTE_UNIT}" >>"$TMPDIR/trace"
 if [ -e "$TMPDIR/$name.gate" ]; then
   env -0 >"$TMPDIR/$name.draft"
   printf 'HOOK_PID=%s' $$ >>"$TMPDIR/$name.draft"
@@ -84,21 +87,43 @@ export class World {
   /** Writes a charm in which every hook is traced. `hooks` gives what some of them do besides. */
   charm(
     name,
-    { format, provides = {}, requires = {}, peers = {}, metadata = {}, options, hooks = {}, files = {} } = {},
+    {
+      format,
+      provides = {},
+      requires = {},
+      peers = {},
+      metadata = {},
+      options,
+      hooks = {},
+      actions = {},
+      files = {},
+    } = {},
   ) {
     const endpoints = Object.keys({ ...provides, ...requires, ...peers });
     const relationHooks = endpoints.flatMap((endpoint) =>
       RELATION_EVENTS.map((event) => `${endpoint}-relation-${event}`),
     );
-    const scripts = [...UNIT_HOOKS, ...relationHooks, ...Object.keys(hooks)].map((hook) => [
-      `hooks/${hook}`,
-      `${PREAMBLE}${hooks[hook] ?? ""}\n`,
-    ]);
+    const storageHooks = Object.keys(metadata.storage ?? {}).flatMap((storage) =>
+      ["attached", "detaching"].map((event) => `${storage}-storage-${event}`),
+    );
+    const scripts = [
+      ...[...UNIT_HOOKS, ...relationHooks, ...storageHooks, ...Object.keys(hooks)].map((hook) => [
+        `hooks/${hook}`,
+        hooks[hook],
+      ]),
+      ...Object.entries(actions).map(([action, script]) => [`actions/${action}`, script]),
+    ].map(([path, script]) => [path, `${PREAMBLE}${script ?? ""}\n`]);
+    rmSync(this.path("charms", name), { recursive: true, force: true });
     const declared = { name, summary: "s", description: "d", provides, requires, peers, ...metadata };
     return writeFiles(this.path("charms", name), {
       "metadata.yaml": JSON.stringify(typeof format === "number" ? { ...declared, format } : declared),
       ...(format === "modern" && { "manifest.yaml": "bases: []" }),
       ...(options && { "config.yaml": JSON.stringify({ options }) }),
+      ...(Object.keys(actions).length > 0 && {
+        "actions.yaml": Object.keys(actions)
+          .map((each) => `${each}:\n`)
+          .join(""),
+      }),
       ...Object.fromEntries(scripts),
       ...files,
     });
@@ -130,7 +155,22 @@ export class World {
   }
 
   async unit(name) {
-    return (await this.json("status")).applications[name.split("/")[0]]?.units?.[name];
+    const principals = Object.values((await this.json("status")).applications).flatMap((each) =>
+      Object.entries(each.units ?? {}),
+    );
+    return new Map(
+      principals.flatMap((entry) => [entry, ...Object.entries(entry[1].subordinates ?? {})]),
+    ).get(name);
+  }
+
+  /** What a script prints when it is run as a hook of the unit. It must succeed. */
+  exec(unit, script, ...flags) {
+    return this.ok("exec", "--unit", unit, ...flags, "--", script);
+  }
+
+  /** A path in a unit's own copy of its charm. */
+  charmFile(unit, ...parts) {
+    return join(this.home, "models/default", `unit-${unit.replace("/", "-")}`, "charm", ...parts);
   }
 
   /** Waits for every unit to finish, in error or not. */

@@ -1,9 +1,10 @@
 import { expect, test } from "vitest";
-import { addUnits, configure, deploy } from "../../src/model/applications.ts";
+import { configure, deploy } from "../../src/model/applications.ts";
 import { allFailures, requestResolution } from "../../src/model/failures.ts";
 import { applicationOf } from "../../src/model/names.ts";
 import { findRelation, relate, sidesFor } from "../../src/model/relations.ts";
-import { removeApplication, removeRelation, removeUnit } from "../../src/model/removal.ts";
+import { removeApplication, removeRelation, removeUnits } from "../../src/model/removal.ts";
+import { addUnits } from "../../src/model/units.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { charmSpec, randomness, simulate, turns } from "./simulation.ts";
 
@@ -22,7 +23,7 @@ class Witness {
   members = new Map();
   departed = new Set();
 
-  check({ hook: { event }, remoteUnit, relation, facts }) {
+  check({ job: { event }, remoteUnit, relation, facts }) {
     expect(this.broken, "-broken is the last hook").toBe(false);
     expect(event === "created", "-created is the first hook, once").toBe(!this.created);
     if (this.owed) expect([event, remoteUnit], "-changed follows -joined").toEqual(["changed", this.owed]);
@@ -39,7 +40,7 @@ class Witness {
     expect(relation.members()).toEqual([...listed].sort());
   }
 
-  record({ hook: { event }, remoteUnit }, value) {
+  record({ job: { event }, remoteUnit }, value) {
     this.created = true;
     this.broken = event === "broken";
     this.owed = event === "joined" ? remoteUnit : undefined;
@@ -74,7 +75,7 @@ function randomCommand(random, model, now) {
       () =>
         configure(model, spec.name, model.applications.get(spec.name)?.charm, [["k", `${random.below(99)}`]]),
     ],
-    [3, () => unit && removeUnit(model, unit, "dying")],
+    [3, () => unit && removeUnits(model, [unit], "dying")],
     [1, () => removeRelation(model, findRelation(model, [client, "db"]), "dying")],
     [1, () => removeApplication(model, spec.name, "dying")],
     [3, () => retryAll(model)],
@@ -105,14 +106,16 @@ test.each(Array.from({ length: 60 }, (_, seed) => seed))(
       try {
         witness?.check(situation);
       } catch (error) {
-        objections.push(`${context.unit} ${situation.hook.name} ${remoteUnit}: ${error.message}`);
+        objections.push(`${context.unit} ${situation.job.name} ${remoteUnit}: ${error.message}`);
       }
       const value = remoteUnit && valueIn(await context.settings(relation.number, remoteUnit), "k");
       await turns(random.below(3));
       // A relation that ends drops an older charm's failed hook, so only the modern charm's relation hooks fail.
       if (troubled && (!relation || context.unit.startsWith("new")) && random.oneIn(12)) return 1;
       if (troubled && situation.relations.length > 0 && random.oneIn(3)) {
-        context.writeSettings(random.pick(situation.relations).number, [["k", `${random.below(3)}`]]);
+        context.writes.changeSettings(random.pick(situation.relations).number, "unit", [
+          ["k", `${random.below(3)}`],
+        ]);
       }
       witness?.record(situation, value);
       return 0;
@@ -158,6 +161,6 @@ test.each(Array.from({ length: 60 }, (_, seed) => seed))(
     const tables = [...simulation.store.records.keys()]
       .filter((key) => key.startsWith("model/"))
       .map((key) => key.split("/")[2]);
-    expect(new Set(tables)).toEqual(new Set(["charms", "info", "machines", "sequences"]));
+    expect(new Set(tables)).toEqual(new Set(["charms", "graves", "info", "machines", "sequences"]));
   },
 );

@@ -88,6 +88,9 @@ export function charmSpec(name, dialect, endpoints, more = {}) {
     revision: 0,
     subordinate: false,
     extraBindings: [],
+    storage: [],
+    actions: [],
+    metrics: [],
     options: [{ name: "k", type: "string", description: "", default: null }],
     endpoints: Object.entries(endpoints).map(([name, role]) => ({
       name,
@@ -107,7 +110,7 @@ export async function simulate(random, onHook) {
   const complaints = [];
   const log = (_level, _module, message) => message.includes("trying again") && complaints.push(message);
   const run = async ({ context }) => ({
-    ending: { kind: "exited", code: await onHook(context) },
+    exit: { kind: "exited", code: await onHook(context) },
     output: "",
   });
 
@@ -120,7 +123,8 @@ export async function simulate(random, onHook) {
       const around = {
         controller: this.controller.link(),
         lock: capriciousLock(random),
-        runner: { find: (_, hook) => hook, run },
+        runner: { has: () => true, run },
+        boot: "first",
         deployer: { charmDirectory: () => "", deploy: async () => {}, remove: async () => {} },
         clock,
       };

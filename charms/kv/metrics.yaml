@@ -1,0 +1,4 @@
+metrics:
+  keys:
+    type: gauge
+    description: How many keys the unit holds.

@@ -1,0 +1,5 @@
+options:
+  port:
+    type: int
+    default: 8080
+    description: The TCP port to watch.
