@@ -1,0 +1,99 @@
+/** What the butler keeps in its directory. */
+import { existsSync, mkdirSync, realpathSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { Field } from "../../charm/field.ts";
+import { FairLock } from "../../hook/lock/fair-lock.ts";
+import { Refusal, within } from "../../values/refusal.ts";
+import { decodeDocument, shellWord } from "../../values/text.ts";
+import { loadYaml } from "../../values/yaml-load.ts";
+import { attempt, readBytes, replaceFile } from "../files.ts";
+
+const MEMORY_FILE = "butler.json";
+
+export interface Memory {
+  readonly repo: string;
+  readonly branch: string;
+  readonly command: string;
+  /** As it was typed, so that the same command line can be given again. */
+  readonly since: string | undefined;
+  /** The commit after which testing goes on. Absent until the first one has been tested. */
+  readonly commit: string | undefined;
+  /** The number of the latest run, or zero. */
+  readonly run: number;
+}
+
+export class BuildDirectory {
+  readonly checkout: string;
+  readonly waterfall: string;
+  readonly page: string;
+  /** Whatever is unfinished lies here, and is moved into place when it is whole. */
+  readonly scratch: string;
+
+  /** Makes this process the directory's one butler until `release`. A dead butler's claim does not count. */
+  static async claim(name: string): Promise<BuildDirectory> {
+    attempt(`use ${name}`, () => mkdirSync(join(name, ".butler"), { recursive: true }));
+    const root = realpathSync(name);
+    const beaten = new AbortController();
+    const lock = await FairLock.open(join(root, ".butler/lock"), ({ pid }) => {
+      beaten.abort(new Refusal(`another butler is at work in ${name} (pid ${pid})`));
+    });
+    try {
+      const held = await lock.acquire({ unit: "", hook: "" }, beaten.signal);
+      return new BuildDirectory(name, root, () => {
+        held.release();
+        return lock.close();
+      });
+    } catch (error) {
+      await lock.close();
+      throw error;
+    }
+  }
+
+  /** Refuses a first run that could not begin, or would overwrite something, before anything is created. */
+  static check(name: string, repo: string | undefined): void {
+    if (existsSync(join(name, MEMORY_FILE))) return;
+    const taken = ["checkout", "waterfall", "waterfall.html"].find((part) => existsSync(join(name, part)));
+    if (taken) throw new Refusal(`${join(name, taken)} is in the way: no butler has a record of making it`);
+    if (!repo) throw needsRepo(name);
+  }
+
+  private constructor(
+    /** As the user typed it. */
+    readonly name: string,
+    readonly root: string,
+    readonly release: () => Promise<void>,
+  ) {
+    this.checkout = join(root, "checkout");
+    this.waterfall = join(root, "waterfall");
+    this.page = join(root, "waterfall.html");
+    this.scratch = join(root, ".butler/scratch");
+  }
+
+  /** Undefined before the first run. */
+  recall(): Memory | undefined {
+    const file = join(this.name, MEMORY_FILE);
+    if (!existsSync(file)) return undefined;
+    const bytes = readBytes(file);
+    return within(file, () => {
+      const memory = new Field(loadYaml(decodeDocument(bytes), "juju"));
+      const text = (key: string): string => memory.at(key).string();
+      const optional = (key: string): string | undefined => memory.at(key).ifSet()?.string();
+      return {
+        repo: text("repo"),
+        branch: text("branch"),
+        command: text("command"),
+        since: optional("since"),
+        commit: optional("commit"),
+        run: memory.at("run").integer(),
+      };
+    });
+  }
+
+  remember(memory: Memory): void {
+    replaceFile(resolve(this.root, MEMORY_FILE), `${JSON.stringify(memory, undefined, 2)}\n`);
+  }
+}
+
+export function needsRepo(directory: string): Refusal {
+  return new Refusal(`the first run needs a repository: charmer butler ${shellWord(directory)} --repo URL`);
+}

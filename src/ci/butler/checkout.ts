@@ -1,0 +1,123 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { causeOf, Refusal } from "../../values/refusal.ts";
+import type { Revision } from "../runs.ts";
+
+/** A git hook that starts the butler sets these, and they would turn every command on its repository. */
+export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
+  ["DIR", "WORK_TREE", "INDEX_FILE", "COMMON_DIR", "OBJECT_DIRECTORY", "PREFIX"].map((name) => [
+    `GIT_${name}`,
+    undefined,
+  ]),
+);
+
+/** Tidying in the background would be killed with the butler's other processes. */
+const SETTINGS = ["-c", "gc.autoDetach=false", "-c", "maintenance.autoDetach=false"];
+
+interface GitResult {
+  readonly ok: boolean;
+  readonly output: string;
+  readonly complaint: string;
+}
+
+/** The butler's own clone, worked through the git command line. */
+export class Checkout {
+  constructor(
+    readonly path: string,
+    private readonly env: NodeJS.ProcessEnv,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async clone(repo: string): Promise<void> {
+    await this.must(
+      `clone ${repo}`,
+      ["clone", "-q", "--no-checkout", "--origin=origin", "--", repo, this.path],
+      "/",
+    );
+  }
+
+  /** The branch that the repository's HEAD named when it was cloned. */
+  defaultBranch(): Promise<string> {
+    return this.must("tell which branch to follow, so give --branch", ["symbolic-ref", "--short", "HEAD"]);
+  }
+
+  /** For when no git can be running here, but one may have been killed. */
+  breakLocks(): void {
+    const store = join(this.path, ".git");
+    const refs = readdirSync(join(store, "refs"), { recursive: true, encoding: "utf8" });
+    for (const file of [...readdirSync(store), ...refs.map((ref) => join("refs", ref))]) {
+      if (file.endsWith(".lock")) rmSync(join(store, file));
+    }
+  }
+
+  /** Fetches a branch, and gives its first-parent line from the first commit to the tip. */
+  async fetch(repo: string, branch: string): Promise<string[]> {
+    const tip = `refs/remotes/origin/${branch}`;
+    const action = `fetch the branch ${branch} of ${repo}`;
+    await this.must(action, ["fetch", "-q", "--", repo, `+refs/heads/${branch}:${tip}`]);
+    return (await this.must(action, ["rev-list", "--first-parent", "--reverse", tip, "--"])).split("\n");
+  }
+
+  /** The commit that a name stands for, such as a tag or `main~3`. The repository's branches come first. */
+  async resolve(name: string, branch: string): Promise<string | undefined> {
+    const spelt = name.replace(/^HEAD(?=$|[~^])/, () => branch);
+    for (const candidate of [`refs/remotes/origin/${spelt}`, spelt]) {
+      const { ok, output } = await this.git([
+        "rev-parse",
+        "--verify",
+        "--end-of-options",
+        `${candidate}^{commit}`,
+      ]);
+      if (ok) return output;
+    }
+    return undefined;
+  }
+
+  /** A commit and its first parents, newest first. Empty if the clone does not have it. */
+  async ancestry(commit: string): Promise<string[]> {
+    const { ok, output } = await this.git(["rev-list", "--first-parent", commit, "--"]);
+    return ok ? output.split("\n") : [];
+  }
+
+  /** Leaves exactly the commit's files, and nothing of what earlier tests wrote. */
+  async switchTo(commit: string): Promise<Revision> {
+    const action = `check out ${commit}`;
+    await this.must(action, ["checkout", "-q", "--force", "--detach", commit, "--"]);
+    await this.must(action, ["clean", "-q", "-ffdx"]);
+    const subject = await this.must(action, ["log", "-1", "--no-show-signature", "--format=%s"]);
+    return { commit, subject };
+  }
+
+  private async must(action: string, args: readonly string[], cwd?: string): Promise<string> {
+    const { ok, output, complaint } = await this.git(args, cwd);
+    if (ok) return output;
+    const cause = /^(?:fatal|error): (.*)/m.exec(complaint)?.[1] ?? (complaint.trim() || "git failed");
+    throw new Refusal(`cannot ${action}: ${cause}`);
+  }
+
+  private async git(args: readonly string[], cwd?: string): Promise<GitResult> {
+    // Were .git to go missing, git would otherwise work on whichever repository holds the build directory.
+    const repository = cwd ? {} : { GIT_DIR: join(this.path, ".git"), GIT_WORK_TREE: this.path };
+    const child = spawn("git", [...SETTINGS, ...args], {
+      cwd: cwd ?? this.path,
+      env: { ...this.env, ...NO_OUTER_REPOSITORY, ...repository, GIT_TERMINAL_PROMPT: "0" },
+      stdio: ["ignore", "pipe", "pipe"],
+      signal: this.signal,
+    });
+    try {
+      const [[code], output, complaint] = await Promise.all([
+        once(child, "exit"),
+        text(child.stdout),
+        text(child.stderr),
+      ]);
+      this.signal.throwIfAborted();
+      return { ok: code === 0, output: output.trim(), complaint };
+    } catch (error) {
+      this.signal.throwIfAborted();
+      throw new Refusal(`cannot run git: ${causeOf(error)}`);
+    }
+  }
+}

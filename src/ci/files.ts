@@ -1,0 +1,29 @@
+/** File operations whose failures name the file. */
+import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { causeOf, Refusal } from "../values/refusal.ts";
+
+/** Runs `work`. Any failure becomes the refusal `cannot <action>: <cause>`. */
+export function attempt<T>(action: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw new Refusal(`cannot ${action}: ${causeOf(error)}`);
+  }
+}
+
+export function readBytes(path: string): Buffer {
+  return attempt(`read ${path}`, () => readFileSync(path));
+}
+
+/** A reader, or a crash, finds either the old file or the new. */
+export function replaceFile(path: string, text: string): void {
+  const draft = `${path}.new`;
+  try {
+    attempt(`write ${path}`, () => {
+      writeFileSync(draft, text, { flush: true });
+      renameSync(draft, path);
+    });
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}

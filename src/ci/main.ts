@@ -1,0 +1,9 @@
+/** The entry point of dist/ci.cjs, which only the commands for testing charms load. */
+export { runButler } from "./butler/butler.ts";
+export { classText } from "./matrix/classes.ts";
+export { DEFAULT_CONFIG, readConfig } from "./matrix/config.ts";
+export { buildMatrix, repeatText } from "./matrix/matrix.ts";
+export { matrixPage } from "./pages/matrix.ts";
+export { waterfallPage } from "./pages/waterfall.ts";
+export { readRecords } from "./records/read.ts";
+export { runTests } from "./runner.ts";

@@ -1,0 +1,55 @@
+/** What the results of one test say about it. */
+import type { Outcome } from "../records/record.ts";
+
+export type TestClass =
+  | { readonly class: "never-failing" | "always-failing" | "intermittent-without-pattern" }
+  | {
+      readonly class: "intermittent-with-pattern";
+      readonly pattern: "same-builds";
+      readonly builds: string[];
+    }
+  | {
+      readonly class: "intermittent-with-pattern";
+      readonly pattern: "one-platform";
+      readonly platform: string;
+    };
+
+export interface Verdict {
+  readonly platform: string;
+  readonly build: string;
+  readonly outcome: Exclude<Outcome, "none">;
+}
+
+/** A pattern needs a second platform to compare with. A missing result neither makes one nor breaks it. */
+export function classify(verdicts: readonly Verdict[]): TestClass {
+  const failures = verdicts.filter(({ outcome }) => outcome === "fail");
+  const [first] = failures;
+  if (!first) return { class: "never-failing" };
+  if (failures.length === verdicts.length) return { class: "always-failing" };
+
+  const { platform } = first;
+  const isHere = (verdict: Verdict): boolean => verdict.platform === platform;
+  if (failures.every(isHere) && !verdicts.every(isHere))
+    return { class: "intermittent-with-pattern", pattern: "one-platform", platform };
+
+  const builds = new Set(failures.map(({ build }) => build));
+  const isShared = builds.size < failures.length;
+  if (isShared && verdicts.every(({ build, outcome }) => outcome === "fail" || !builds.has(build)))
+    return { class: "intermittent-with-pattern", pattern: "same-builds", builds: [...builds] };
+  return { class: "intermittent-without-pattern" };
+}
+
+export function classText(test: TestClass): string {
+  switch (test.class) {
+    case "never-failing":
+      return "never failing";
+    case "always-failing":
+      return "always failing";
+    case "intermittent-without-pattern":
+      return "intermittent, no pattern";
+    case "intermittent-with-pattern":
+      return test.pattern === "one-platform"
+        ? `intermittent, only on ${test.platform}`
+        : "intermittent, same builds";
+  }
+}

@@ -1,0 +1,113 @@
+/** The matrix's config file: which machines make a platform, and what the states are. */
+import namedColours from "color-name";
+import { Field } from "../../charm/field.ts";
+import { matchesPattern } from "../../model/names.ts";
+import { Refusal, within } from "../../values/refusal.ts";
+import { decodeDocument, quote } from "../../values/text.ts";
+import { mapping } from "../../values/value.ts";
+import { loadYaml } from "../../values/yaml-load.ts";
+import { readBytes } from "../files.ts";
+import { OUTCOMES, type Outcome, placeOf, type ReadRecord, STANDARD_STATES } from "../records/record.ts";
+
+export interface State {
+  readonly code: string;
+  readonly name: string;
+  /** Always `#rrggbb`, so that it is safe in a style sheet. */
+  readonly colour: string;
+  readonly outcome: Outcome;
+}
+
+export interface MatrixConfig {
+  /** The first pattern that matches a machine gives its platform. */
+  readonly machines: readonly (readonly [pattern: string, platform: string])[];
+  /** From best to worst. */
+  readonly states: readonly State[];
+}
+
+export const DEFAULT_CONFIG: MatrixConfig = { machines: [], states: STANDARD_STATES };
+
+const COLOURS = {
+  pass: STANDARD_STATES[0].colour,
+  fail: STANDARD_STATES[1].colour,
+  none: STANDARD_STATES[2].colour,
+};
+
+export function readConfig(file: string): MatrixConfig {
+  const bytes = readBytes(file);
+  return within(file, () => {
+    const root = new Field(loadYaml(decodeDocument(bytes), "text") ?? mapping([]));
+    allowOnly(root, ["machines", "states"]);
+    const machines = (root.at("machines").ifSet()?.entries() ?? [])
+      .map(([pattern, platform]) => [pattern, word(platform)] as const)
+      .sort(([a], [b]) => Number(a.includes("*")) - Number(b.includes("*")) || b.length - a.length);
+    const states = root.at("states").ifSet();
+    return { machines, states: states ? readStates(states) : STANDARD_STATES };
+  });
+}
+
+/** A machine that the config does not list is a platform of its own. */
+export function platformOf({ machines }: MatrixConfig, machine: string): string {
+  return machines.find(([pattern]) => matchesPattern(pattern, machine))?.[1] ?? machine;
+}
+
+export function stateOf({ states }: MatrixConfig, record: ReadRecord): State {
+  const { status, outcome } = record;
+  const isSpelt = (text: string): boolean => text.toLowerCase() === status.toLowerCase();
+  const candidates = outcome ? states.filter((state) => state.outcome === outcome) : states;
+  const state =
+    candidates.find(({ code }) => code === status) ??
+    candidates.find(({ code, name }) => isSpelt(code) || isSpelt(name)) ??
+    (outcome && candidates[0]);
+  if (state) return state;
+  const codes = states.map(({ code }) => code).join(", ");
+  throw new Refusal(
+    `${placeOf(record)}: the status ${quote(status)} is none of ${codes}; list it under states in a --config file`,
+  );
+}
+
+function readStates(list: Field): State[] {
+  const states: State[] = [];
+  for (const item of list.items()) {
+    const state = readState(item);
+    if (states.some(({ code }) => code === state.code)) item.refuse(`${quote(state.code)} is listed twice`);
+    states.push(state);
+  }
+  return states.length > 0 ? states : list.refuse("expected at least one state");
+}
+
+/** A standard code brings its own name, colour and outcome, and any other code must give its outcome. */
+function readState(item: Field): State {
+  allowOnly(item, ["code", "name", "colour", "outcome"]);
+  const code = word(item.at("code"));
+  const standard = STANDARD_STATES.find((state) => state.code === code);
+  const outcome =
+    item.at("outcome").ifSet()?.oneOf(OUTCOMES) ??
+    standard?.outcome ??
+    item.at("outcome").expected("pass, fail or none");
+  const [name, colour] = [item.at("name").ifSet(), item.at("colour").ifPresent()];
+  return {
+    code,
+    name: name ? word(name) : (standard?.name ?? code),
+    colour: colour ? readColour(colour) : (standard?.colour ?? COLOURS[outcome]),
+    outcome,
+  };
+}
+
+function readColour(field: Field): string {
+  const text = field.ifSet()?.string().trim().toLowerCase() ?? "";
+  if (/^#[\da-f]{6}$/.test(text)) return text;
+  if (/^#[\da-f]{3}$/.test(text)) return text.replace(/\w/g, "$&$&");
+  const named = Object.entries(namedColours).find(([name]) => name === text)?.[1];
+  if (named) return `#${Buffer.from(named).toString("hex")}`;
+  return field.refuse(`expected a CSS colour name, or "#rrggbb" in quotes; found ${quote(text)}`);
+}
+
+function word(field: Field): string {
+  return field.string().trim() || field.refuse("it is empty");
+}
+
+function allowOnly(field: Field, keys: readonly string[]): void {
+  for (const [key, value] of field.entries()) {
+    if (!keys.includes(key)) value.refuse(`unknown key; expected one of ${keys.join(", ")}`);
+  }
+}

@@ -1,0 +1,109 @@
+/** Records, gathered into one result for each test, platform and build. */
+import { compareNames, sortedBy } from "../../model/names.ts";
+import { quote } from "../../values/text.ts";
+import { placeOf, type ReadRecord } from "../records/record.ts";
+import { classify, type TestClass, type Verdict } from "./classes.ts";
+import { type MatrixConfig, platformOf, type State, stateOf } from "./config.ts";
+
+export interface Matrix {
+  readonly states: readonly State[];
+  readonly builds: readonly string[];
+  readonly platforms: readonly string[];
+  /** Those with most failures first, and then by name. */
+  readonly tests: readonly Test[];
+  readonly repeats: readonly Repeat[];
+}
+
+export interface Test {
+  readonly name: string;
+  readonly kind: TestClass;
+  readonly failures: number;
+  /** How many results passed or failed. */
+  readonly runs: number;
+  /** For each platform on which it has a result, a place for every build. */
+  readonly rows: readonly Row[];
+}
+
+export interface Row {
+  readonly platform: string;
+  readonly cells: readonly (Cell | undefined)[];
+}
+
+export interface Cell {
+  readonly state: State;
+  readonly record: ReadRecord;
+}
+
+export interface Repeat {
+  readonly platform: string;
+  readonly record: ReadRecord;
+  readonly earlier: ReadRecord;
+}
+
+export type Keep = "first" | "last" | "optimistic" | "pessimistic";
+
+type CellsByBuild = Map<string, Cell>;
+
+export function buildMatrix(records: readonly ReadRecord[], config: MatrixConfig, keep: Keep): Matrix {
+  const platformsByMachine = new Map<string, string>();
+  const results = new Map<string, Map<string, CellsByBuild>>();
+  const repeats: Repeat[] = [];
+  for (const record of records) {
+    const platform = ensure(platformsByMachine, record.machine, () => platformOf(config, record.machine));
+    const byPlatform = ensure(results, record.test, () => new Map<string, CellsByBuild>());
+    const cells = ensure(byPlatform, platform, (): CellsByBuild => new Map());
+    const [held, cell] = [cells.get(record.build), { state: stateOf(config, record), record }];
+    if (held) repeats.push({ platform, record, earlier: held.record });
+    if (!held || replaces(cell, held, keep, config.states)) cells.set(record.build, cell);
+  }
+
+  const builds = [...new Set(records.map(({ build }) => build))].sort(compareNames);
+  const platforms = [...new Set(platformsByMachine.values())].sort(compareNames);
+  const tests = sortedBy(results, ([name]) => name).map(([name, byPlatform]) => {
+    const rows = platforms.flatMap((platform) => {
+      const cells = byPlatform.get(platform);
+      return cells ? [{ platform, cells: builds.map((build) => cells.get(build)) }] : [];
+    });
+    return summarise(name, rows, builds);
+  });
+  tests.sort((a, b) => b.failures - a.failures);
+  return { states: config.states, builds, platforms, tests, repeats };
+}
+
+export function repeatText({ platform, record, earlier }: Repeat): string {
+  const subject = `${quote(record.test)} on ${platform} in build ${record.build}`;
+  return `${placeOf(record)}: ${subject} already has a result (${placeOf(earlier)})`;
+}
+
+/** First and last go by the start times, or by the order of reading where those do not tell. */
+function replaces(cell: Cell, held: Cell, keep: Keep, states: readonly State[]): boolean {
+  const beganSooner = (cell.record.started ?? Infinity) < (held.record.started ?? -Infinity);
+  const worseBy = states.indexOf(cell.state) - states.indexOf(held.state);
+  switch (keep) {
+    case "first":
+      return beganSooner;
+    case "last":
+      return !beganSooner;
+    case "optimistic":
+      return worseBy < 0;
+    case "pessimistic":
+      return worseBy > 0;
+  }
+}
+
+function summarise(name: string, rows: readonly Row[], builds: readonly string[]): Test {
+  const verdicts: Verdict[] = [];
+  for (const [column, build] of builds.entries()) {
+    for (const { platform, cells } of rows) {
+      const outcome = cells[column]?.state.outcome ?? "none";
+      if (outcome !== "none") verdicts.push({ platform, build, outcome });
+    }
+  }
+  const failures = verdicts.filter(({ outcome }) => outcome === "fail").length;
+  return { name, kind: classify(verdicts), failures, runs: verdicts.length, rows };
+}
+
+function ensure<V>(map: Map<string, V>, key: string, create: () => V): V {
+  if (!map.has(key)) map.set(key, create());
+  return map.get(key) as V;
+}

@@ -1,0 +1,57 @@
+import { Refusal } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+
+/** One run of one test. */
+export interface TestRecord {
+  readonly build: string;
+  readonly machine: string;
+  readonly test: string;
+  /** The code or the name of a state. */
+  readonly status: string;
+  readonly seconds: number | undefined;
+  /** Milliseconds since 1970. */
+  readonly started: number | undefined;
+}
+
+/** A record, and where it was read. */
+export interface ReadRecord extends TestRecord {
+  readonly file: string;
+  readonly line?: number;
+  /** Set when charmer chose the status. It finds a state for it among states that have other codes. */
+  readonly outcome?: Outcome | undefined;
+}
+
+export const OUTCOMES = ["pass", "fail", "none"] as const;
+
+/** What a state says of the test. `none` is evidence neither way. */
+export type Outcome = (typeof OUTCOMES)[number];
+
+export const STANDARD_STATES = [
+  { code: "P", name: "passed", colour: "#2da44e", outcome: "pass" },
+  { code: "F", name: "failed", colour: "#cf222e", outcome: "fail" },
+  { code: "S", name: "skipped", colour: "#8c959f", outcome: "none" },
+  { code: "A", name: "aborted", colour: "#e3a008", outcome: "fail" },
+  { code: "K", name: "killed", colour: "#8250df", outcome: "fail" },
+] as const;
+
+export type StandardCode = (typeof STANDARD_STATES)[number]["code"];
+
+export const STANDARD_OUTCOMES: ReadonlyMap<string, Outcome> = new Map(
+  STANDARD_STATES.map(({ code, outcome }) => [code, outcome]),
+);
+
+/** For results that do not say where they ran. */
+export const UNKNOWN_MACHINE = "unknown";
+
+export function placeOf({ file, line }: ReadRecord): string {
+  return line === undefined ? file : `${file}: line ${line}`;
+}
+
+/** Takes `1.5`, `1,5`, `1,234.5` and `1e-3`, but not `1,234`, which could be either of two numbers. */
+export function parseSeconds(text: string): number {
+  if (/^[1-9]\d{0,2},\d{3}$/.test(text))
+    throw new Refusal(`the comma in ${quote(text)} is ambiguous; write seconds as in 1234.5`);
+  const plain = /^\d{1,3}(,\d{3})+\./.test(text) ? text.replaceAll(",", "") : text.replace(",", ".");
+  if (/^\+?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(plain)) return Number(plain);
+  throw new Refusal(`expected a number of seconds, found ${quote(text)}`);
+}

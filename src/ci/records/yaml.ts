@@ -1,0 +1,133 @@
+/** Records as a YAML stream, in which each document is a record or a list of them. */
+import {
+  constructFromEvents,
+  dump,
+  EVENT_ID,
+  type Event,
+  FAILSAFE_SCHEMA,
+  mergeTag,
+  parseEvents,
+  YAMLException,
+} from "js-yaml";
+import { Refusal, within } from "../../values/refusal.ts";
+import { dateReader, dateText } from "./dates.ts";
+import { parseSeconds, type ReadRecord, type TestRecord } from "./record.ts";
+
+/** Every scalar stays as it was written, so that a test named `no` or a build `1.10` keeps its name. */
+const SCHEMA = FAILSAFE_SCHEMA.withTags([mergeTag]);
+
+/** The parser keeps an object for every node, so a long stream is given to it in pieces of this size. */
+const PIECE_LENGTH = 32 * 1024;
+
+export function recordYaml({ build, machine, test, status, seconds, started }: TestRecord): string {
+  const document = {
+    buildNum: /^[1-9]\d{0,14}$/.test(build) ? Number(build) : build,
+    machineName: machine,
+    testcaseName: test,
+    runStatus: status,
+    runDuration: seconds ?? null,
+    startDateTime: started === undefined ? null : dateText(started),
+  };
+  return `---\n${dump(document, { lineWidth: -1 })}`;
+}
+
+/** `text` has LF line ends. */
+export function yamlRecords(text: string, file: string): ReadRecord[] {
+  // Files that were joined with `cat` have a byte order mark at each seam.
+  const stream = text.replace(/^\uFEFF/gm, "");
+  const lineAt = lineCounter(stream);
+  const readDate = dateReader(stream);
+  const records: ReadRecord[] = [];
+  for (const [start, piece] of pieces(stream)) {
+    for (const { node, offset } of nodesOf(piece, lineAt(start))) {
+      if (node === "") continue;
+      const line = lineAt(start + offset);
+      records.push(within(`line ${line}`, () => recordOf(node, readDate, file, line)));
+    }
+  }
+  return records;
+}
+
+function recordOf(node: unknown, readDate: (text: string) => number, file: string, line: number): ReadRecord {
+  if (typeof node !== "object" || node === null || Array.isArray(node))
+    throw new Refusal("expected a record, with keys such as buildNum and testcaseName");
+  const field = (key: string): string => {
+    const value = (node as Record<string, unknown>)[key];
+    if (typeof value === "string") return value.trim();
+    throw new Refusal(value === undefined ? `the record has no ${key}` : `${key}: expected a single value`);
+  };
+  const name = (key: string): string => {
+    const text = field(key);
+    if (!text) throw new Refusal(`${key}: it is empty`);
+    return text;
+  };
+  const measure = (key: string, parse: (text: string) => number): number | undefined => {
+    const text = field(key);
+    return /^(|~|null)$/i.test(text) ? undefined : within(key, () => parse(text));
+  };
+  return {
+    build: name("buildNum"),
+    machine: name("machineName"),
+    test: name("testcaseName"),
+    status: name("runStatus"),
+    seconds: measure("runDuration", parseSeconds),
+    started: measure("startDateTime", readDate),
+    file,
+    line,
+  };
+}
+
+/** Whole documents, with their offset. `---` at the start of a line begins one wherever it stands. */
+function* pieces(stream: string): Generator<[start: number, text: string]> {
+  // A directive must stay with the document that follows it.
+  const length = /^%/m.test(stream) ? stream.length : PIECE_LENGTH;
+  const marker = /\n---\s/g;
+  for (let start = 0; start < stream.length; ) {
+    marker.lastIndex = start + length;
+    const end = (marker.exec(stream)?.index ?? stream.length) + 1;
+    yield [start, stream.slice(start, end)];
+    start = end;
+  }
+}
+
+/** What should be records: each document, or its items if it is a list. */
+function nodesOf(source: string, firstLine: number): { node: unknown; offset: number }[] {
+  try {
+    const events = parseEvents(source, {});
+    const offsets = offsetsOf(events);
+    const nodes = constructFromEvents(events, { source, schema: SCHEMA }).flat();
+    return nodes.map((node, index) => ({ node, offset: offsets[index] ?? 0 }));
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const hint = error.reason.includes("duplicated") ? "; a line with --- goes between records" : "";
+    throw new Refusal(`line ${firstLine + (error.mark?.line ?? 0)}: ${error.reason}${hint}`);
+  }
+}
+
+/** Where each of those nodes begins. */
+function offsetsOf(events: readonly Event[]): number[] {
+  const offsets: number[] = [];
+  let [depth, nodeDepth] = [0, 1];
+  for (const event of events) {
+    if (event.type === EVENT_ID.POP) {
+      depth--;
+    } else if (event.type === EVENT_ID.DOCUMENT) {
+      [depth, nodeDepth] = [1, 1];
+    } else if ("start" in event) {
+      if (depth === 1 && event.type === EVENT_ID.SEQUENCE) nodeDepth = 2;
+      if (depth++ === nodeDepth) offsets.push(event.start);
+    } else if (depth === nodeDepth) {
+      offsets.push(event.type === EVENT_ID.SCALAR ? event.valueStart : event.anchorStart);
+    }
+  }
+  return offsets;
+}
+
+/** Gives the line of each offset, when asked in ascending order. */
+function lineCounter(text: string): (offset: number) => number {
+  let [line, lineEnd] = [1, text.indexOf("\n")];
+  return (offset) => {
+    for (; lineEnd >= 0 && lineEnd < offset; line++) lineEnd = text.indexOf("\n", lineEnd + 1);
+    return line;
+  };
+}

@@ -1,0 +1,169 @@
+import { type ChildProcess, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { signalGroup } from "../hook/orphans.ts";
+import { Pipes } from "../hook/pipes.ts";
+import { spawnDetached } from "../hook/spawn.ts";
+import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
+import { attempt } from "./files.ts";
+import type { Transcript } from "./transcript.ts";
+
+/** How long a program that has been asked to stop may take over it. */
+const GRACE_MS = 5000;
+
+export interface Job {
+  readonly program: string;
+  readonly args?: readonly string[];
+  readonly cwd?: string;
+  readonly env?: NodeJS.ProcessEnv;
+  /** Takes both stdout and stderr, in the order in which they were written. */
+  readonly transcript: Transcript;
+  /** Zero or absent for no limit. */
+  readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
+}
+
+export type Ending =
+  | { readonly kind: "exited"; readonly code: number }
+  | { readonly kind: "killed"; readonly signal: string }
+  | { readonly kind: "timed-out"; readonly afterMs: number }
+  | { readonly kind: "interrupted" }
+  | { readonly kind: "unstartable"; readonly cause: string };
+
+export function succeeded(ending: Ending): boolean {
+  return ending.kind === "exited" && ending.code === 0;
+}
+
+export function endingText(ending: Ending): string {
+  switch (ending.kind) {
+    case "exited":
+      return `exit status ${ending.code}`;
+    case "killed":
+      return `killed by ${ending.signal}`;
+    case "timed-out":
+      return `timed out after ${ending.afterMs / 1000}s`;
+    case "interrupted":
+      return "interrupted";
+    case "unstartable":
+      return `cannot start: ${ending.cause}`;
+  }
+}
+
+/**
+ * A throw-away CHARMER_HOME and TMPDIR, with `charmer` on PATH. It keeps runs apart, and is no defence
+ * against them. Daemons and workloads leave their process group but inherit TMPDIR, which is how they
+ * are found at the end.
+ */
+export class Sandbox {
+  readonly env: NodeJS.ProcessEnv;
+  private readonly pipes: Pipes;
+
+  /** Takes over `directory`, and first clears away whatever a killed process left there. */
+  static async open(directory: string, charmer: string): Promise<Sandbox> {
+    if (directory.includes(":"))
+      throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
+    const sandbox = new Sandbox(directory);
+    await sandbox.endProcesses();
+    attempt(`prepare ${directory}`, () => {
+      mkdirSync(directory, { recursive: true, mode: 0o700 });
+      for (const left of readdirSync(directory)) removeTree(sandbox.path(left));
+      for (const part of ["bin", "tmp"]) mkdirSync(sandbox.path(part));
+      symlinkSync(charmer, sandbox.path("bin/charmer"));
+    });
+    return sandbox;
+  }
+
+  private constructor(private readonly directory: string) {
+    this.pipes = new Pipes(directory);
+    this.env = {
+      ...process.env,
+      // Under cron, the Node that runs this may not be on PATH.
+      PATH: [this.path("bin"), process.env.PATH || "/usr/bin:/bin", dirname(process.execPath)].join(":"),
+      TMPDIR: this.path("tmp"),
+      CHARMER_HOME: this.path("home"),
+      CHARMER_RUN_DIR: undefined,
+    };
+  }
+
+  path(name: string): string {
+    return join(this.directory, name);
+  }
+
+  /** Runs a program with no input, and then ends what is left of its process group. */
+  async run({ program, args, cwd = ".", env, transcript, ...limits }: Job): Promise<Ending> {
+    const pipe = await this.pipes.open((chunk) => transcript.write(chunk));
+    let child: ChildProcess | undefined;
+    try {
+      const stdio = ["ignore", pipe.fd, pipe.fd] as const;
+      child = spawnDetached({ program, args, cwd, env: { ...this.env, ...env }, stdio });
+      await once(child, "spawn");
+      return await supervise(child, limits);
+    } catch (error) {
+      const hint = errorCode(error) === "ENOENT" ? "; check its #! line, and that its line ends are LF" : "";
+      return { kind: "unstartable", cause: causeOf(error) + hint };
+    } finally {
+      await pipe.finish();
+      if (child?.pid) signalGroup(child.pid, "SIGKILL");
+    }
+  }
+
+  /** Returns when every process that was started here has gone, and the directory with them. */
+  async close(): Promise<void> {
+    await this.endProcesses();
+    attempt(`remove ${this.directory}`, () => removeTree(this.directory));
+  }
+
+  /** A sandbox made inside this one lies under its TMPDIR, so its processes are found too. */
+  private async endProcesses(): Promise<void> {
+    const marks = ["TMPDIR", "CHARMER_HOME"].map((name) => `\0${name}=${this.directory}/`);
+    const killIfOurs = (pid: string): boolean => {
+      try {
+        const environment = `\0${readFileSync(`/proc/${pid}/environ`, "utf8")}`;
+        return marks.some((mark) => environment.includes(mark)) && process.kill(Number(pid), "SIGKILL");
+      } catch {
+        // It has gone, or is another user's.
+        return false;
+      }
+    };
+    const others = (): string[] =>
+      readdirSync("/proc").filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
+    // They are not our children, so nothing tells us when they end.
+    while (others().filter(killIfOurs).length > 0) await sleep(5);
+  }
+}
+
+async function supervise(child: ChildProcess, limits: Pick<Job, "timeoutMs" | "signal">): Promise<Ending> {
+  const { timeoutMs, signal } = limits;
+  const group = child.pid as number;
+  const timers: NodeJS.Timeout[] = [];
+  let imposed: Ending | undefined;
+  const stop = (ending: Ending): void => {
+    imposed ??= ending;
+    signalGroup(group, "SIGTERM");
+    timers.push(setTimeout(signalGroup, GRACE_MS, group, "SIGKILL"));
+  };
+  const interrupt = (): void => stop({ kind: "interrupted" });
+
+  // A timer that is longer than this fires at once.
+  if (timeoutMs && timeoutMs < 2 ** 31)
+    timers.push(setTimeout(stop, timeoutMs, { kind: "timed-out", afterMs: timeoutMs }));
+  if (signal?.aborted) interrupt();
+  signal?.addEventListener("abort", interrupt);
+  const [code, killer] = await once(child, "exit");
+  signal?.removeEventListener("abort", interrupt);
+  for (const timer of timers) clearTimeout(timer);
+  return imposed ?? (killer ? { kind: "killed", signal: killer } : { kind: "exited", code });
+}
+
+function removeTree(path: string): void {
+  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+  try {
+    remove();
+  } catch {
+    // A test may leave directories that it made read-only.
+    spawnSync("chmod", ["-R", "u+rwx", path]);
+    remove();
+  }
+}

@@ -1,0 +1,30 @@
+import { appendFileSync, closeSync, openSync } from "node:fs";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { attempt } from "./files.ts";
+
+/** A file that output is written to as it arrives. A failure to write is kept, and thrown by `close`. */
+export class Transcript {
+  private readonly fd: number;
+  private failure: unknown;
+
+  constructor(readonly path: string) {
+    this.fd = attempt(`write ${path}`, () => openSync(path, "w"));
+  }
+
+  write(data: Buffer | string): void {
+    try {
+      appendFileSync(this.fd, data);
+    } catch (error) {
+      this.failure ??= error;
+    }
+  }
+
+  heading(text: string): void {
+    this.write(`\n==== ${text} ====\n`);
+  }
+
+  close(): void {
+    closeSync(this.fd);
+    if (this.failure) throw new Refusal(`cannot write ${this.path}: ${causeOf(this.failure)}`);
+  }
+}

@@ -1,0 +1,129 @@
+/** The commands that draw charms' test results. */
+import { readlinkSync, statSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { type Command, Option } from "commander";
+import type { Keep, Matrix } from "../../ci/matrix/matrix.ts";
+import type { ReadRecord } from "../../ci/records/record.ts";
+import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
+import { printData } from "../data.ts";
+import { define, formatOption, isDataFormat } from "../definition.ts";
+import { counted, print, printable, table, tell } from "../terminal.ts";
+import { loadCi } from "./ci-bundle.ts";
+
+interface MatrixFlags {
+  readonly output?: string;
+  readonly config?: string;
+  readonly repeats: "count" | "warn" | "exit";
+  readonly keep: Keep;
+  readonly format: string;
+  readonly order?: boolean;
+}
+
+export function addReportCommands(program: Command): void {
+  define(program, "waterfall", "Draw a folder of test runs as a page, with a row for each run", [
+    "waterfall runs > waterfall.html",
+  ])
+    .argument("<directory>", "holds one folder for each run")
+    .action((directory: string) => {
+      process.stdout.write(loadCi().waterfallPage(directory, stdoutDirectory()));
+    });
+
+  define(program, "matrix", "Draw tests against builds for each platform, and find the intermittent ones", [
+    "matrix runs -o report.html",
+    "matrix results.yaml 341/junit.xml --config matrix.yaml --format json",
+  ])
+    .argument("<file...>", "YAML records, JUnit XML or waterfall folders")
+    .option("-o, --output <file>", "write the page to this file")
+    .option("--config <file>", "a YAML file that gives the platforms and the states")
+    .addOption(
+      new Option("--repeats <action>", "what to do about a second result for a test, platform and build")
+        .choices(["count", "warn", "exit"])
+        .default("count"),
+    )
+    .addOption(
+      new Option("--keep <result>", "which of such results to keep")
+        .choices(["first", "last", "optimistic", "pessimistic"])
+        .default("last"),
+    )
+    .addOption(formatOption("tabular"))
+    .addOption(new Option("--order", "print only the tests' names, by most failures").conflicts("format"))
+    .action(matrix);
+}
+
+/** Where the page will lie, which its links start from: beside the file that stdout is, or else here. */
+function stdoutDirectory(): string {
+  try {
+    const file = readlinkSync("/proc/self/fd/1");
+    return statSync(file).isFile() ? dirname(file) : ".";
+  } catch {
+    return ".";
+  }
+}
+
+async function matrix(files: string[], flags: MatrixFlags, command: Command): Promise<void> {
+  const ci = loadCi();
+  const { output, format } = flags;
+  if (output !== undefined) refuseToOverwrite(output, [...files, flags.config]);
+  const config = flags.config === undefined ? ci.DEFAULT_CONFIG : ci.readConfig(flags.config);
+  const result = ci.buildMatrix(readAll(files), config, flags.keep);
+  reportRepeats(result, flags);
+
+  if (output !== undefined) writePage(output, ci.matrixPage(result));
+  const { builds, platforms, tests } = result;
+  if (flags.order) {
+    print(tests.map(({ name }) => printable(name)).join("\n"));
+  } else if (isDataFormat(format)) {
+    const classes = tests.map(({ name, kind, failures, runs }) => ({ name, ...kind, failures, runs }));
+    await printData({ builds, platforms, tests: classes }, format);
+  } else if (output === undefined || command.getOptionValueSource("format") !== "default") {
+    const number = (count: number): { text: string; right: true } => ({ text: `${count}`, right: true });
+    const rows = tests.map((test) => [
+      test.name,
+      number(test.failures),
+      number(test.runs),
+      ci.classText(test.kind),
+    ]);
+    print(table(["Test", "Failures", "Runs", "Class"], rows));
+  }
+}
+
+function readAll(files: readonly string[]): ReadRecord[] {
+  const { readRecords } = loadCi();
+  const records = files.map((file) => readRecords(file));
+  const empty = files.filter((_, index) => records[index]?.length === 0);
+  const complaint = `there are no test results in ${empty.join(", ")}`;
+  if (empty.length === files.length) throw new Refusal(complaint);
+  if (empty.length > 0) tell(`WARNING ${printable(complaint)}`);
+  return records.flat();
+}
+
+function reportRepeats({ repeats }: Matrix, flags: MatrixFlags): void {
+  const { repeatText } = loadCi();
+  const [first] = repeats;
+  if (!first) return;
+  switch (flags.repeats) {
+    case "exit":
+      throw new Refusal(repeatText(first));
+    case "warn":
+      for (const repeat of repeats) tell(`WARNING ${printable(repeatText(repeat))}`);
+      return;
+    case "count":
+      tell(
+        `WARNING ${counted(repeats.length, "repeated result")}, decided by --keep ${flags.keep}; list with --repeats warn`,
+      );
+  }
+}
+
+/** `-o *.yaml` is an easy slip, and results cannot be made again. */
+function refuseToOverwrite(output: string, inputs: readonly (string | undefined)[]): void {
+  if (/\.(ya?ml|xml)$/i.test(output) || inputs.includes(output))
+    throw new UsageError(`the page is HTML and must not take the place of ${output}; try: -o report.html`);
+}
+
+function writePage(path: string, page: string): void {
+  try {
+    writeFileSync(path, page);
+  } catch (error) {
+    throw new Refusal(`cannot write ${path}: ${causeOf(error)}`);
+  }
+}

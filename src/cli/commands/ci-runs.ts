@@ -1,0 +1,120 @@
+/** The commands that run charms' tests. */
+import { dirname, join, resolve } from "node:path";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { TestResult } from "../../ci/runner.ts";
+import type { Revision, Run } from "../../ci/runs.ts";
+import { Refusal } from "../../values/refusal.ts";
+import { define, duration, positiveNumber } from "../definition.ts";
+import { colours, counted, print, printable, shortened, tell } from "../terminal.ts";
+import { durationText } from "../times.ts";
+import { loadCi } from "./ci-bundle.ts";
+
+interface TestFlags {
+  readonly out: string;
+  readonly jobs: number;
+  readonly timeout: number;
+  readonly history?: string | true;
+}
+
+interface ButlerFlags {
+  readonly repo?: string;
+  readonly branch?: string;
+  readonly since?: string;
+  readonly command?: string;
+}
+
+export function addRunCommands(program: Command): void {
+  define(program, "test", "Run each executable in a directory, in a throw-away home of its own", [
+    "test --out runs/1",
+    "test charms/kv/tests --out runs/2 --jobs 4 --history",
+  ])
+    .argument("[directory]", "where the tests are", "tests")
+    .addOption(
+      new Option("--out <directory>", "where to write the results; its name is the build number")
+        .env("CHARMER_RUN_DIR")
+        .argParser(filled)
+        .makeOptionMandatory(),
+    )
+    .option("-j, --jobs <count>", "how many tests run at once", positiveNumber, 1)
+    .addOption(
+      new Option("--timeout <duration>", "how long each test may take; 0 for no limit")
+        .argParser(duration)
+        .default(600_000, "10m"),
+    )
+    .option(
+      "--history [path]",
+      "begin with the tests that failed most in these results, or in the runs beside --out",
+    )
+    .action(test);
+
+  define(program, "butler", "Test every new revision of a git branch, and keep a waterfall of the results", [
+    "butler build --repo https://example.com/kv.git --since v1.0",
+    "butler build",
+  ])
+    .argument("<directory>", "where the butler keeps its settings, checkout and results", filled)
+    .option("--repo <url|path>", "the repository; needed for the first run", filled)
+    .option("--branch <name>", "the branch to follow; the repository's own by default", filled)
+    .option("--since <revision>", "begin after this commit, and not with the first", filled)
+    .option(
+      "--command <command>",
+      'the shell command that tests a checkout (default: "charmer test")',
+      filled,
+    )
+    .action(butler);
+}
+
+/** An empty value is nearly always a shell variable that was not set. */
+function filled(text: string): string {
+  if (text.trim() === "") throw new InvalidArgumentError("it is empty");
+  return text;
+}
+
+/** This program, and a signal that aborts when it is asked to stop, so that it can clean up first. */
+function surroundings(consequence: string): { charmer: string; signal: AbortSignal } {
+  const controller = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    process.on(name, () => controller.abort(new Refusal(`interrupted by ${name}; ${consequence}`)));
+  }
+  return { charmer: join(__dirname, "../bin/charmer"), signal: controller.signal };
+}
+
+async function test(directory: string, { out, jobs, timeout, history }: TestFlags): Promise<void> {
+  const around = surroundings(`the results so far are in ${out}`);
+  const results = await loadCi().runTests({
+    ...around,
+    directory,
+    out,
+    jobs,
+    timeoutMs: timeout,
+    history: history === true ? dirname(resolve(out)) : history,
+    onResult: (result) => tell(resultLine(result)),
+  });
+  around.signal.throwIfAborted();
+  const failed = results.filter(({ status }) => status !== "P");
+  print(`${results.length - failed.length} passed, ${failed.length} failed`);
+  if (failed[0]) throw new Refusal(`${counted(failed.length, "test")} failed; see ${failed[0].output}`);
+}
+
+function resultLine({ test, status, durationMs, ending }: TestResult): string {
+  const line = `${printable(test)} (${durationText(durationMs)})`;
+  return status === "P" ? `ok      ${line}` : `${colours.red("FAILED")}  ${line}: ${ending}`;
+}
+
+async function butler(directory: string, flags: ButlerFlags): Promise<void> {
+  const { tested, page } = await loadCi().runButler({
+    ...surroundings("the next run goes on from the last finished revision"),
+    ...flags,
+    directory,
+    onWarning: (message) => tell(`WARNING ${printable(message)}`),
+    onRun: (run, revision) => tell(runLine(run, revision)),
+  });
+  print(
+    printable(`${tested > 0 ? `tested ${counted(tested, "revision")}` : "no new revisions"}; see ${page}`),
+  );
+}
+
+function runLine({ name, outputs }: Run, { commit, subject }: Revision): string {
+  const failed = [...outputs].filter(([, output]) => output.failed).map(([test]) => printable(test));
+  const verdict = failed.length > 0 ? `${colours.red("FAILED")} ${failed.join(", ")}` : "ok";
+  return `${name} ${commit.slice(0, 7)} ${printable(shortened(subject, 50))}: ${verdict}`;
+}
