@@ -1,4 +1,4 @@
-// Builds dist/: the command line, the daemon and both shims.
+// Builds dist/: the command line, the daemon, the test commands and both shims.
 // With --install it first installs the dependencies, if they are missing or older than the lock file.
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
@@ -30,7 +30,8 @@ function place(path, contents) {
 
 async function bundle(entry, format = "cjs") {
   const external = ["lmdb", "bufferutil", "utf-8-validate"];
-  const { outputFiles } = await build({ ...common, entryPoints: [entry], format, external });
+  const loader = { ".css": "text", ".hbs": "text" };
+  const { outputFiles } = await build({ ...common, entryPoints: [entry], format, external, loader });
   return outputFiles[0].text;
 }
 
@@ -43,5 +44,7 @@ if (problem) console.error(`WARNING hook tools will use the slower TypeScript sh
 
 place(join(dist, "twin.cjs"), await bundle("src/hook/shim/twin.ts"));
 place(join(dist, "daemon.cjs"), await bundle("src/daemon/main.ts"));
+place(join(dist, "matrix-page.js"), await bundle("src/ci/pages/browser/matrix.ts", "iife"));
+place(join(dist, "ci.cjs"), await bundle("src/ci/main.ts"));
 // Last, because bin/charmer takes it as the sign of a finished build.
 place(join(dist, "cli.cjs"), await bundle("src/cli/main.ts"));

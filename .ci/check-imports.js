@@ -13,6 +13,7 @@ const LAYERS = [
   "unit",
   "host",
   "controller",
+  "ci",
   "daemon",
   "cli",
 ];

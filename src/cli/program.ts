@@ -1,6 +1,8 @@
 import { Command } from "commander";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { addApplicationCommands } from "./commands/applications.ts";
+import { addReportCommands } from "./commands/ci-reports.ts";
+import { addRunCommands } from "./commands/ci-runs.ts";
 import { addConfigCommands } from "./commands/config.ts";
 import { addDaemonCommands } from "./commands/daemon.ts";
 import { addDebugLogCommand } from "./commands/debug-log.ts";
@@ -21,6 +23,7 @@ const GROUPS = {
   "Operate:": [addResolvedCommand, addTaskCommands, addUnitCommands],
   "Storage:": [addStorageCommands],
   "See what is happening:": [addStatusCommands, addShowCommands, addHistoryCommand, addDebugLogCommand],
+  "Test charms:": [addRunCommands, addReportCommands],
   "The daemon:": [addDaemonCommands],
 };
 
