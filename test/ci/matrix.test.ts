@@ -116,6 +116,12 @@ test("JUnit's results find their states by outcome when the codes are others", (
   expect(letters(tests[0])).toEqual({ unknown: "BAD" });
 });
 
+test("the config's outcome for a standard code holds for a waterfall folder too", () => {
+  const config = configOf("states: [{code: P}, {code: F}, {code: A, outcome: none}]");
+  const records = readRecords(scratch({ "1/results.yaml": record(1, "m", "t", "A") }));
+  expect(buildMatrix(records, config, "last").tests[0]).toMatchObject({ failures: 0, runs: 0 });
+});
+
 test("a status that is no state is named by file and line", () => {
   expect(() => matrixOf(stream({ t: { m: "PX" } }))).toThrow(
     '/r: line 9: the status "X" is none of P, F, S, A, K',

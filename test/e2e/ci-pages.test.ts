@@ -3,6 +3,7 @@ import { pathToFileURL } from "node:url";
 import { afterAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { CHROMIUM, launchChromium, NO_CHROMIUM } from "../ci/chromium.js";
 import { record, stream } from "../ci/samples.ts";
+import { writeFiles } from "../scratch.ts";
 import { CHARMER, run, World } from "./world.ts";
 
 const MARKUP = `<img src=x onerror="alert(1)"> & {{style}} #50%?`;
@@ -31,9 +32,7 @@ async function open(file, options) {
 
 async function waterfall(files, options) {
   const world = new World();
-  world.write({
-    ...Object.fromEntries(Object.entries(files).map(([path, text]) => [`site/runs/${path}`, text])),
-  });
+  writeFiles(world.path("site/runs"), files);
   symlinkSync("100", world.path("site/runs/latest"));
   await run("sh", ["-c", '"$0" waterfall runs >waterfall.html', CHARMER], {
     cwd: world.path("site"),

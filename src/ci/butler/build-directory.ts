@@ -76,7 +76,7 @@ export class BuildDirectory {
     const bytes = readBytes(file);
     return within(file, () => {
       const memory = new Field(loadYaml(decodeDocument(bytes), "juju"));
-      const text = (key: string): string => memory.at(key).string();
+      const text = (key: string): string => memory.at(key).string() || memory.at(key).refuse("it is empty");
       const optional = (key: string): string | undefined => memory.at(key).ifSet()?.string();
       return {
         repo: text("repo"),

@@ -53,11 +53,10 @@ export function platformOf({ machines }: MatrixConfig, machine: string): string 
 export function stateOf({ states }: MatrixConfig, record: ReadRecord): State {
   const { status, outcome } = record;
   const isSpelt = (text: string): boolean => text.toLowerCase() === status.toLowerCase();
-  const candidates = outcome ? states.filter((state) => state.outcome === outcome) : states;
   const state =
-    candidates.find(({ code }) => code === status) ??
-    candidates.find(({ code, name }) => isSpelt(code) || isSpelt(name)) ??
-    (outcome && candidates[0]);
+    states.find(({ code }) => code === status) ??
+    states.find(({ code, name }) => isSpelt(code) || isSpelt(name)) ??
+    states.find((each) => each.outcome === outcome);
   if (state) return state;
   const codes = states.map(({ code }) => code).join(", ");
   throw new Refusal(
