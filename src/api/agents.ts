@@ -10,10 +10,12 @@ import type {
   Machine,
   ModelInfo,
   RelationSide,
+  Resource,
   Storage,
   Task,
   Unit,
 } from "../model/records.ts";
+import type { SecretDuty } from "../model/secrets/hooks.ts";
 import type { Bag } from "../values/bag.ts";
 
 export interface ControllerLink {
@@ -57,6 +59,9 @@ export interface UnitFacts {
   readonly config: Bag;
   /** Differs whenever config-changed is due. */
   readonly configHash: string;
+  readonly trusted: boolean;
+  readonly resources: readonly Resource[];
+  readonly secretDuties: readonly SecretDuty[];
   readonly leadership: Pick<Leadership, "leader" | "term" | "version">;
   readonly hasSubordinates: boolean;
   /** Oldest first, like `tasks`. */

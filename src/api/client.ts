@@ -18,6 +18,8 @@ const LOST = "the daemon stopped before it answered; see what was done with: cha
 export class Client {
   /** Resolves when the connection has ended, whichever side ended it. */
   readonly closed: Promise<void>;
+  /** The model that calls are about. Undefined means the one named `default`. */
+  model: string | undefined;
   private readonly calls = new Map<number | null, Call>();
   private nextId = 1;
 
@@ -53,7 +55,7 @@ export class Client {
   ): Promise<Results[M]> {
     if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST));
     const id = this.nextId++;
-    this.socket.send(JSON.stringify({ id, method, params }));
+    this.socket.send(JSON.stringify({ id, model: this.model, method, params }));
     return new Promise((resolve, reject) => this.calls.set(id, { resolve, reject, onEvent }));
   }
 

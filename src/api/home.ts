@@ -12,12 +12,19 @@ export interface Home {
   readonly daemonLock: string;
   readonly hookLock: string;
   readonly store: string;
+  /** Encrypts the secrets in the store. */
+  readonly secretKey: string;
+  /** Holds the name of the model that commands mean by default. */
+  readonly currentModel: string;
+  /** Storage that outlived its model. */
+  readonly released: string;
   readonly library: string;
   readonly logs: string;
   /** The hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
   readonly hookRuntime: string;
   /** Where the C shim is built if the package came without one. */
   readonly shimCache: string;
+  model(model: string): string;
   unit(model: string, unit: string): string;
   charm(model: string, unit: string): string;
   /** Where a unit finds a storage instance. */
@@ -35,6 +42,10 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     daemonLock: join(root, "daemon-lock"),
     hookLock: resolve(CHARMER_LOCK_DIR || join(root, "hook-lock")),
     store: join(root, "store"),
+    secretKey: join(root, "secret.key"),
+    currentModel: join(root, "current-model"),
+    released: join(root, "released"),
+    model: (model) => join(root, "models", model),
     library: join(root, "library"),
     logs: join(root, "logs"),
     hookRuntime: join(root, "hook-runtime"),

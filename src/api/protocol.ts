@@ -3,6 +3,7 @@
 import type { JournalEntry } from "../model/journals.ts";
 import type { ModelSetting } from "../model/model-config.ts";
 import type { Task } from "../model/records.ts";
+import type { SecretDetails } from "../model/secrets/access.ts";
 import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
 import type {
   BusyUnit,
@@ -12,6 +13,8 @@ import type {
   FailureReport,
   LockReport,
   LogRecord,
+  ModelReport,
+  SecretReport,
   StatusLogEntry,
   StatusReport,
   TaskReport,
@@ -24,6 +27,20 @@ export interface Results extends Record<Method, unknown> {
   deploy: { application: string; charm: CharmReport; units: string[] };
   /** `waiting` are the units that will not upgrade until their error is resolved. */
   refresh: { charm: CharmReport; dropped: string[]; waiting: string[] };
+  deployBundle: { steps: string[] };
+  attachResources: null;
+  trust: null;
+  addSecret: { id: string };
+  updateSecret: null;
+  grantSecret: null;
+  revokeSecret: null;
+  removeSecret: null;
+  secrets: { secrets: SecretDetails[] };
+  showSecret: SecretReport;
+  addModel: { unknown: string[] };
+  /** The model stays, dying, if hooks have failed. `released` is where its storage is now. */
+  destroyModel: { failures: FailureReport[]; released?: string };
+  models: { models: ModelReport[] };
   addUnits: { units: string[] };
   removeUnits: Removal;
   removeApplications: Removal;
@@ -52,6 +69,7 @@ export interface Results extends Record<Method, unknown> {
   setConfig: null;
   resolve: { failures: FailureReport[] };
   status: StatusReport;
+  watch: null;
   wait: WaitReport;
   history: { entries: JournalEntry<"history">[] };
   logs: null;
@@ -74,6 +92,8 @@ interface Streams {
   run: { readonly enqueued: TaskReport[] } | { readonly task: number; readonly log: Task["log"] };
   /** The hook that has to end first. */
   elect: BusyUnit;
+  /** The status now, and again whenever it may have changed, until the client goes. */
+  watch: StatusReport;
   wait: BusyUnit[];
   logs: LogRecord[];
 }

@@ -3,14 +3,47 @@
 import type { Option } from "../charm/options.ts";
 import type { StatusEvent } from "../model/journals.ts";
 import type { UnitState } from "../model/progress.ts";
-import type { Exposure, RelationSide, Storage, Task, TaskOutcome, Time } from "../model/records.ts";
+import type {
+  Exposure,
+  ModelInfo,
+  RelationSide,
+  SecretContent,
+  Storage,
+  Task,
+  TaskOutcome,
+  Time,
+} from "../model/records.ts";
+import type { SecretDetails } from "../model/secrets/access.ts";
 import type { ShownStatus } from "../model/workloads.ts";
 import type { Bag } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
 
+/** An operating system, as Juju names it. */
+export interface Base {
+  readonly name: string;
+  readonly channel: string;
+}
+
+export interface ModelReport extends Pick<ModelInfo, "name" | "uuid" | "created"> {
+  readonly controllerUuid: string;
+  readonly dying: boolean;
+  readonly machines: readonly string[];
+  readonly units: number;
+}
+
+export interface SecretReport extends SecretDetails {
+  readonly revisions: readonly {
+    readonly revision: number;
+    readonly created: Time;
+    readonly expires: Time | null;
+  }[];
+  readonly content?: SecretContent;
+}
+
 export interface StatusReport {
   readonly model: string;
+  readonly dying: boolean;
   readonly at: Time;
   readonly machines: readonly { readonly id: string; readonly address: string; readonly since: Time }[];
   readonly applications: readonly ApplicationReport[];
@@ -140,11 +173,13 @@ export interface ConfigReport {
   readonly options: readonly Option[];
   /** What users have set. */
   readonly chosen: Bag;
+  readonly trusted: boolean;
 }
 
 export interface LockParty {
   /** The daemon's. */
   readonly pid: number;
+  readonly model?: string | undefined;
   readonly unit: string;
   readonly hook: string;
   readonly since: Time;
@@ -163,6 +198,8 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
 export interface LogRecord {
   readonly time: Time;
   readonly level: LogLevel;
+  /** The model's uuid. The daemon's own records have none. */
+  readonly model?: string | undefined;
   /** `unit-wiki-0`, or `controller-0`. */
   readonly entity: string;
   readonly module: string;

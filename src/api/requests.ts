@@ -1,9 +1,9 @@
 /** The parameters of each API method. Only the daemon loads this file, which keeps zod out of the CLI. */
+
 import * as z from "zod";
+import { MAX_UNITS_AT_ONCE } from "../charm/places.ts";
 import { DIALECT_NAMES } from "../values/dialect.ts";
 import { LOG_LEVELS } from "./reports.ts";
-
-const MAX_UNITS_AT_ONCE = 10_000;
 
 const flag = z.boolean().default(false);
 const names = z.array(z.string()).default([]);
@@ -11,11 +11,11 @@ const someNames = z.array(z.string()).min(1);
 const count = z.int().min(0);
 const milliseconds = z.number().min(0);
 
-/** A count of null is as few as the charm allows, but at least one. */
+const absolutePath = z.string().startsWith("/");
 const storageDirective = z.strictObject({
   name: z.string(),
   count: count.nullable(),
-  devices: z.array(z.string().startsWith("/")),
+  devices: z.array(absolutePath),
 });
 const storage = z.array(storageDirective).default([]);
 
@@ -39,10 +39,21 @@ const configInput = z
   })
   .prefault({});
 
+const python = z
+  .strictObject({
+    chosen: absolutePath.optional(),
+    onPath: absolutePath.optional(),
+    libraries: z.array(absolutePath).optional(),
+  })
+  .default({});
+const resources = z.array(z.strictObject({ name: z.string(), path: absolutePath })).default([]);
 const upload = {
-  path: z.string().startsWith("/"),
+  path: absolutePath,
   format: z.enum(DIALECT_NAMES).optional(),
+  python,
   config: configInput,
+  resources,
+  trust: flag,
 };
 const removal = { force: flag, dryRun: flag };
 
@@ -52,6 +63,37 @@ const caller = z.strictObject({ pid: z.int(), contextId: z.string().optional() }
 export const PARAMETERS = {
   deploy: z.strictObject({ application: z.string().optional(), ...upload, ...placement }),
   refresh: z.strictObject({ application: z.string(), ...upload, storage, forceUnits: flag }),
+  deployBundle: z.strictObject({
+    /** The bundle, and then its overlays. */
+    paths: z.array(absolutePath).min(1),
+    python,
+    /** `existing`, or `BUNDLE_ID=MODEL_ID`. */
+    mapMachines: names,
+    trust: flag,
+    dryRun: flag,
+  }),
+  attachResources: z.strictObject({ application: z.string(), resources }),
+  trust: z.strictObject({ application: z.string(), trusted: z.boolean() }),
+  addSecret: z.strictObject({ name: z.string(), description: z.string().optional(), content: configInput }),
+  updateSecret: z.strictObject({
+    secret: z.string(),
+    name: z.string().optional(),
+    description: z.string().optional(),
+    autoPrune: z.boolean().optional(),
+    content: configInput,
+  }),
+  grantSecret: z.strictObject({ secret: z.string(), applications: someNames }),
+  revokeSecret: z.strictObject({ secret: z.string(), applications: someNames }),
+  removeSecret: z.strictObject({ secret: z.string(), revision: count.optional() }),
+  secrets: z.strictObject({}),
+  showSecret: z.strictObject({ secret: z.string(), reveal: flag, revision: count.optional() }),
+  addModel: z.strictObject({ name: z.string(), config: configInput }),
+  destroyModel: z.strictObject({
+    name: z.string(),
+    force: flag,
+    storage: z.enum(["destroy", "release"]).optional(),
+  }),
+  models: z.strictObject({}),
   addUnits: z.strictObject({ application: z.string(), ...placement }),
   removeUnits: z.strictObject({ names, ...removal, destroyStorage: flag }),
   removeApplications: z.strictObject({ names, ...removal, destroyStorage: flag }),
@@ -109,6 +151,7 @@ export const PARAMETERS = {
     retry: flag,
   }),
   status: z.strictObject({}),
+  watch: z.strictObject({}),
   wait: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
   history: z.strictObject({ name: z.string().optional() }),
   logs: z.strictObject({
@@ -124,12 +167,17 @@ export const PARAMETERS = {
   shutdown: z.strictObject({ graceMs: milliseconds }),
 };
 
-export const REQUEST = z.strictObject({ id: z.int(), method: z.string(), params: z.unknown() });
+export const REQUEST = z.strictObject({
+  id: z.int(),
+  model: z.string().optional(),
+  method: z.string(),
+  params: z.unknown(),
+});
 
 export type Method = keyof typeof PARAMETERS;
 /** As a client sends them, and as a handler gets them, with the defaults filled in. */
 export type Params<M extends Method> = z.input<(typeof PARAMETERS)[M]>;
 export type CheckedParams<M extends Method> = z.output<(typeof PARAMETERS)[M]>;
 export type WireConfig = z.infer<typeof configInput>;
-export type StorageDirective = z.infer<typeof storageDirective>;
+
 export type CallerIdentity = z.infer<typeof caller>;

@@ -59,17 +59,23 @@ export function optionNamed({ application, options }: ConfigTarget, name: string
 /** Text as it was typed, even when empty, with `@path` for a file's. */
 const VERBATIM: Dialect = { ...DIALECTS.modern, decodeFile: decodeUtf8, deletes: (value) => value === null };
 
+/** An option's value, from how it was spelled and how YAML typed it. Null resets it. */
+export function optionValue(target: ConfigTarget, name: string, text: Value, typed: Value): Value {
+  const { noun, fromText, fromValue } = TYPES[optionNamed(target, name).type];
+  if (text === null) return null;
+  const value = fromValue(typed) ?? (typeof text === "string" ? fromText(text) : undefined);
+  if (value !== undefined) return value;
+  throw new Refusal(
+    `option ${quote(name)} takes ${noun}, not ${typeof text === "string" ? quote(text) : kindOf(text)}`,
+  );
+}
+
 /** As `charmer config` and `deploy --config` read: by each option's declared type. */
 export async function changesByType(target: ConfigTarget, input: ConfigInput): Promise<Bag> {
-  const convert = (name: string, text: Value, typed: Value): Bag[number] => {
-    const { noun, fromText, fromValue } = TYPES[optionNamed(target, name).type];
-    if (text === null) return [name, null];
-    const value = fromValue(typed) ?? (typeof text === "string" ? fromText(text) : undefined);
-    if (value !== undefined) return [name, value];
-    throw new Refusal(
-      `option ${quote(name)} takes ${noun}, not ${typeof text === "string" ? quote(text) : kindOf(text)}`,
-    );
-  };
+  const convert = (name: string, text: Value, typed: Value): Bag[number] => [
+    name,
+    optionValue(target, name, text, typed),
+  ];
   const fromFiles = await readFiles(target, input, (load) => {
     // Read twice, so that `1.10` keeps its spelling for a string option and `yes` suits a boolean.
     const typed = entriesOf(load("juju"));

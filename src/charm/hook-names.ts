@@ -6,6 +6,10 @@ export type RelationEvent = (typeof RELATION_EVENTS)[number];
 const STORAGE_EVENTS = ["attached", "detaching"] as const;
 export type StorageEvent = (typeof STORAGE_EVENTS)[number];
 
+/** In the order in which they run when several are due. */
+export const SECRET_HOOKS = ["secret-expired", "secret-rotate", "secret-changed", "secret-remove"] as const;
+export type SecretHookName = (typeof SECRET_HOOKS)[number];
+
 export const UNIT_HOOKS = [
   "install",
   "config-changed",
@@ -33,6 +37,7 @@ export function storageHookName(storage: string, event: StorageEvent): string {
 export function hookNames({ endpoints, storage }: Metadata): string[] {
   return [
     ...UNIT_HOOKS,
+    ...SECRET_HOOKS,
     ...endpoints.flatMap(({ name }) => RELATION_EVENTS.map((event) => relationHookName(name, event))),
     ...storage.flatMap(({ name }) => STORAGE_EVENTS.map((event) => storageHookName(name, event))),
   ];

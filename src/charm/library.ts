@@ -1,22 +1,73 @@
 import { createHash, randomUUID } from "node:crypto";
-import { constants, createReadStream, existsSync } from "node:fs";
-import { chmod, copyFile, mkdir, open, rename, rm, symlink } from "node:fs/promises";
-import { join } from "node:path";
+import { constants, createReadStream, existsSync, readdirSync, renameSync } from "node:fs";
+import { chmod, copyFile, mkdir, open, rename, rm, symlink, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 import { type CharmFile, listFiles } from "./files.ts";
+import type { CharmSource } from "./source.ts";
+import { inParallel, removeTree } from "./trees.ts";
 
-/** How many files are copied at once: enough to keep the disk busy, and far from the limit on open files. */
-const PARALLEL_FILES = 32;
+/** A resource is kept as a directory with this one file. */
+const RESOURCE = "content";
 
-/** Charms as they were when deployed, each in a directory named by the digest of its content. */
+/** Charms and resources as they were when deployed, each in a directory named by the digest of its content. */
 export class CharmLibrary {
+  private uploads = 0;
   constructor(private readonly root: string) {}
 
-  /** Keeps a copy of `files`, and returns its digest once the copy would survive a power cut. */
-  async add(source: string, files: readonly CharmFile[]): Promise<string> {
-    const draft = join(this.root, `draft-${randomUUID()}`);
+  /**
+   * For work that adds something and then records it in the model. Nothing is collected meanwhile.
+   * `scratch` gives it empty directories, which are deleted afterwards.
+   */
+  async upload<T>(work: (scratch: () => Promise<string>) => Promise<T>): Promise<T> {
+    const scratches: string[] = [];
+    this.uploads++;
     try {
-      await copyFiles(source, files, draft);
+      return await work(async () => {
+        const path = this.newDraft();
+        scratches.push(path);
+        await mkdir(path, { recursive: true });
+        return path;
+      });
+    } finally {
+      await Promise.all(scratches.map(removeTree)).finally(() => this.uploads--);
+    }
+  }
+
+  /** Deletes what is not in `used`, and what a crash left. Says whether it could, which it cannot during an upload. */
+  async collect(used: ReadonlySet<string>): Promise<boolean> {
+    if (this.uploads > 0) return false;
+    // Each is renamed in this same turn, so that no later upload takes a half-deleted directory for a whole one.
+    const doomed = (existsSync(this.root) ? readdirSync(this.root) : [])
+      .filter((name) => !used.has(name))
+      .map((name) => {
+        const draft = this.newDraft();
+        renameSync(join(this.root, name), draft);
+        return draft;
+      });
+    for (const path of doomed) await removeTree(path);
+    return true;
+  }
+
+  addResource(path: string): Promise<string> {
+    return this.add(
+      { directory: dirname(path), files: [{ kind: "file", path: RESOURCE, executable: false }] },
+      () => path,
+    );
+  }
+
+  resourcePath(digest: string): string {
+    return join(this.root, digest, RESOURCE);
+  }
+
+  /** Keeps a copy of the files, and returns its digest once the copy would survive a power cut. */
+  async add(
+    { directory: source, files }: Pick<CharmSource, "directory" | "files">,
+    locate: (path: string) => string = (path) => join(source, path),
+  ): Promise<string> {
+    const draft = this.newDraft();
+    try {
+      await copyFiles(locate, files, draft);
       const digest = await digestOf(draft, files);
       const kept = join(this.root, digest);
       if (!existsSync(kept)) {
@@ -38,23 +89,32 @@ export class CharmLibrary {
 
   /** A kept charm's manifest. */
   files(digest: string): CharmFile[] {
-    return listFiles(join(this.root, digest), []);
+    return listFiles(join(this.root, digest));
   }
 
   /** Writes a kept charm into `target`, a new directory. */
   copyOut(digest: string, target: string): Promise<void> {
-    return copyFiles(join(this.root, digest), this.files(digest), target);
+    return copyFiles((path) => join(this.root, digest, path), this.files(digest), target);
+  }
+
+  private newDraft(): string {
+    return join(this.root, `draft-${randomUUID()}`);
   }
 }
 
-async function copyFiles(source: string, files: readonly CharmFile[], target: string): Promise<void> {
+async function copyFiles(
+  locate: (path: string) => string,
+  files: readonly CharmFile[],
+  target: string,
+): Promise<void> {
   await mkdir(target, { recursive: true });
   for (const { kind, path } of files) if (kind === "directory") await mkdir(join(target, path));
   await inParallel(files, async (file) => {
     const to = join(target, file.path);
     if (file.kind === "link") await symlink(file.target, to);
     if (file.kind !== "file") return;
-    await copyFile(join(source, file.path), to, constants.COPYFILE_FICLONE);
+    if (file.generated === undefined) await copyFile(locate(file.path), to, constants.COPYFILE_FICLONE);
+    else await writeFile(to, file.generated);
     await chmod(to, file.executable ? 0o755 : 0o644);
   });
 }
@@ -78,14 +138,4 @@ function flush(directory: string, files: readonly CharmFile[]): Promise<void> {
     const handle = await open(path);
     await handle.sync().finally(() => handle.close());
   });
-}
-
-/** Rejects only when all the work has stopped, so that the caller can clean up after it. */
-async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
-  const queue = items.values();
-  const worker = async (): Promise<void> => {
-    for (const item of queue) await work(item);
-  };
-  const results = await Promise.allSettled(Array.from({ length: PARALLEL_FILES }, worker));
-  for (const result of results) if (result.status === "rejected") throw result.reason;
 }

@@ -23,6 +23,8 @@ export interface Metadata {
   readonly endpoints: readonly Endpoint[];
   readonly extraBindings: readonly string[];
   readonly storage: readonly StorageSpec[];
+  /** Only those of type `file`. */
+  readonly resources: readonly { readonly name: string; readonly filename: string }[];
 }
 
 /** Every charm provides this without declaring it, and runs no hooks for it. */
@@ -75,7 +77,7 @@ export function parseMetadata(root: Field): Metadata {
   for (const key of ["tags", "categories", "series", "terms"]) {
     for (const item of root.at(key).ifPresent()?.items() ?? []) item.string();
   }
-  root.at("containers").ifSet()?.refuse("this is a Kubernetes charm, and charmer runs machine charms only");
+  signOfKubernetes(root)?.refuse("this is a Kubernetes charm, and charmer runs machine charms only");
 
   const subordinate = root.at("subordinate").ifPresent()?.boolean() ?? false;
   const endpoints = parseEndpoints(root, name, subordinate);
@@ -83,7 +85,37 @@ export function parseMetadata(root: Field): Metadata {
     root.at("subordinate").refuse('a subordinate needs an endpoint under "requires" with "scope: container"');
   }
   const extraBindings = parseExtraBindings(root.at("extra-bindings"), endpoints);
-  return { name, summary, subordinate, endpoints, extraBindings, storage: parseStorage(root.at("storage")) };
+  return {
+    name,
+    summary,
+    subordinate,
+    endpoints,
+    extraBindings,
+    storage: parseStorage(root.at("storage")),
+    resources: parseResources(root.at("resources")),
+  };
+}
+
+function signOfKubernetes(root: Field): Field | undefined {
+  const items = (key: string): Field[] => root.at(key).ifSet()?.items() ?? [];
+  const isOnly = items("series").every(({ value }) => value === "kubernetes");
+  return (
+    root.at("containers").ifSet()?.entries()[0]?.[1] ??
+    root.at("deployment").ifSet() ??
+    items("assumes").find(({ value }) => typeof value === "string" && value.startsWith("k8s-api")) ??
+    (isOnly ? items("series")[0] : undefined)
+  );
+}
+
+function parseResources(section: Field): Metadata["resources"] {
+  const isFileName = (name: string): boolean => /^[^/\p{Cc}]{1,200}$/u.test(name) && !/^\.\.?$/.test(name);
+  return (section.ifPresent()?.entries() ?? []).flatMap(([name, field]) => {
+    if (field.at("type").ifSet()?.oneOf(["file", "oci-image"]) === "oci-image") return [];
+    const filename = field.at("filename").string();
+    if (!isFileName(name)) field.refuse('a resource\'s name cannot hold "/"');
+    if (!isFileName(filename)) field.at("filename").refuse('expected a file\'s name, with no "/"');
+    return { name, filename };
+  });
 }
 
 function attachesToPrincipal(endpoint: Endpoint): boolean {

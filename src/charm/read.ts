@@ -1,17 +1,19 @@
 /** Reads a charm directory, and refuses a bad one with the file, the key or line, and the cause. */
 
-import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { DialectName } from "../values/dialect.ts";
-import { causeOf, errorCode, Refusal, within } from "../values/refusal.ts";
-import { decodeDocument, quote } from "../values/text.ts";
-import { loadYaml } from "../values/yaml-load.ts";
+import { Refusal, within } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
 import type { Action } from "./actions.ts";
 import { parseActions } from "./actions.ts";
-import { Field } from "./field.ts";
-import { type Metadata, parseMetadata } from "./metadata.ts";
+import { CHARMCRAFT, derivedDocuments, entryPoint, isUnbuiltReactive } from "./charmcraft.ts";
+import type { Field } from "./field.ts";
+import { Folder } from "./folder.ts";
+import type { Metadata } from "./metadata.ts";
+import { parseMetadata } from "./metadata.ts";
 import { parseMetrics } from "./metrics.ts";
-import { type Option, parseOptions } from "./options.ts";
+import type { Option } from "./options.ts";
+import { parseOptions } from "./options.ts";
 
 /** What a charm declares about itself. */
 export interface CharmSpec extends Metadata {
@@ -23,20 +25,23 @@ export interface CharmSpec extends Metadata {
 }
 
 /** A charm with one of these was written for a Juju that ignores `format`. */
-const MODERN_FILES = ["dispatch", "manifest.yaml", "charmcraft.yaml"];
-const MAX_FILE_BYTES = 4 * 1024 * 1024;
+const MODERN_FILES = ["dispatch", "manifest.yaml", CHARMCRAFT];
 
 /** `dialect` overrides whatever the charm says or shows of its own. */
-export function readCharm(directory: string, dialect?: DialectName): CharmSpec {
-  const read = <T>(file: string, parse: (text: string) => T): T | undefined =>
-    within(join(directory, file), () => {
-      const bytes = readIfPresent(join(directory, file));
-      return bytes && parse(decodeDocument(bytes));
-    });
-  const readYaml = <T>(file: string, parse: (root: Field) => T): T | undefined =>
-    read(file, (text) => parse(new Field(loadYaml(text, "juju"))));
+export function readCharm(directory: string, dialect?: DialectName, shownAs: string = directory): CharmSpec {
+  const folder = new Folder(directory, shownAs);
+  if (isUnbuiltReactive(folder)) {
+    throw new Refusal(
+      `${shownAs} is the source of a reactive charm; build it with charmcraft pack or charm build, and deploy the result`,
+    );
+  }
+  const derived = derivedDocuments(folder);
+  const readYaml = <T>(file: string, parse: (root: Field) => T): T | undefined => {
+    const section = derived.get(file);
+    return section ? within(join(shownAs, CHARMCRAFT), () => parse(section)) : folder.readYaml(file, parse);
+  };
 
-  const isModern = MODERN_FILES.some((file) => existsSync(join(directory, file)));
+  const isModern = MODERN_FILES.some((file) => folder.has(file)) || entryPoint(folder) !== undefined;
   const declared = readYaml("metadata.yaml", (root) => {
     const metadata = parseMetadata(root);
     return {
@@ -45,33 +50,19 @@ export function readCharm(directory: string, dialect?: DialectName): CharmSpec {
       dialect: dialect ?? (isModern ? "modern" : parseFormat(root.at("format"), metadata.name)),
     };
   });
-  if (!declared) throw new Refusal(`no charm was found at ${quote(directory)}: ${whyNoCharm(directory)}`);
+  if (!declared) throw new Refusal(`no charm was found at ${quote(shownAs)}: ${whyNoCharm(folder)}`);
   return {
     ...declared,
     options: readYaml("config.yaml", parseOptions) ?? [],
     actions: readYaml("actions.yaml", (root) => parseActions(root, declared.name)) ?? [],
     metrics: readYaml("metrics.yaml", parseMetrics) ?? [],
-    revision: read("revision", parseRevisionFile) ?? declared.revision,
+    revision: folder.read("revision", parseRevisionFile) ?? declared.revision,
   };
 }
 
-function readIfPresent(path: string): Buffer | undefined {
-  try {
-    const stats = statSync(path);
-    if (!stats.isFile()) throw new Refusal("it is not a regular file");
-    if (stats.size > MAX_FILE_BYTES) throw new Refusal(`it is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`);
-    return readFileSync(path);
-  } catch (error) {
-    if (errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR") return undefined;
-    throw new Refusal(causeOf(error));
-  }
-}
-
-function whyNoCharm(path: string): string {
-  if (!existsSync(path)) return "there is no such directory";
-  return statSync(path).isDirectory()
-    ? "it has no metadata.yaml"
-    : "it is a file; give the charm's directory";
+function whyNoCharm(folder: Folder): string {
+  if (!folder.has(".")) return "there is no such file or directory";
+  return `it has no metadata.yaml or ${CHARMCRAFT}${folder.has("bundle.yaml") ? "; to deploy its bundle, name bundle.yaml" : ""}`;
 }
 
 function parseFormat(field: Field, charm: string): DialectName {

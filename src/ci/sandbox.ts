@@ -84,6 +84,8 @@ export class Sandbox {
       TMPDIR: this.path("tmp"),
       CHARMER_HOME: this.path("home"),
       CHARMER_RUN_DIR: undefined,
+      JUJU_MODEL: undefined,
+      JUJU_MODEL_NAME: undefined,
     };
   }
 

@@ -4,8 +4,8 @@ import { causeOf, errorCode, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 
 /** Settings for the daemon to interpret, with the files that they name. It reports those that do not exist. */
-export function configInput(files: string[], words: string[]): WireConfig {
-  const named = words.flatMap((word) => /^[^=]+=@(.*)$/s.exec(word)?.[1] ?? []);
+export function configInput(files: string[], words: string[], pathIn: RegExp = /^[^=]+=@(.*)$/s): WireConfig {
+  const named = words.flatMap((word) => pathIn.exec(word)?.[1] ?? []);
   const uploads = [...new Set([...files, ...named])].flatMap((path) => {
     try {
       const isStdin = path === "/dev/stdin" || (path === "-" && files.includes(path));

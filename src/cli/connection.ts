@@ -7,6 +7,7 @@ import { type Home, homeFrom } from "../api/home.ts";
 import type { CallerIdentity } from "../api/requests.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
+import { currentModel } from "./current-model.ts";
 
 /** How long to keep trying while another daemon is starting or stopping. */
 const PATIENCE_MS = 30_000;
@@ -15,6 +16,7 @@ const PAUSE_MS = 20;
 export async function withDaemon<T>(work: (client: Client) => Promise<T>): Promise<T> {
   const home = homeFrom(process.env);
   const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
+  client.model = currentModel(home);
   return work(client).finally(() => client.close());
 }
 

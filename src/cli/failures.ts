@@ -4,11 +4,12 @@ import type { FailureReport } from "../api/reports.ts";
 import { UPGRADE_FAILED } from "../model/failures.ts";
 import { applicationOf } from "../model/names.ts";
 import { shellWord } from "../values/text.ts";
+import { modelFlagText } from "./current-model.ts";
 import { colours, printable } from "./terminal.ts";
 
 /** The arguments of `resolved` that name this failure. */
 export function resolvedTarget({ unit, halts, relation }: FailureReport): string {
-  return halts === "relation" && relation ? `${unit} ${shellWord(relation)}` : unit;
+  return (halts === "relation" && relation ? `${unit} ${shellWord(relation)}` : unit) + modelFlagText();
 }
 
 export function failureLine(failure: FailureReport): string {
@@ -18,7 +19,7 @@ export function failureLine(failure: FailureReport): string {
 
 export function failureDetails(failure: FailureReport): string {
   const target = resolvedTarget(failure);
-  const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units`;
+  const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units${modelFlagText()}`;
   if (failure.message === UPGRADE_FAILED) {
     return [
       colours.red(failureLine(failure)),

@@ -8,21 +8,29 @@ import { addDaemonCommands } from "./commands/daemon.ts";
 import { addDebugLogCommand } from "./commands/debug-log.ts";
 import { addHistoryCommand } from "./commands/history.ts";
 import { addModelConfigCommand } from "./commands/model-config.ts";
+import { addModelCommands } from "./commands/models.ts";
 import { addRelationCommands } from "./commands/relations.ts";
 import { addRemovalCommands } from "./commands/removal.ts";
 import { addResolvedCommand } from "./commands/resolved.ts";
+import { addSecretCommands } from "./commands/secrets.ts";
 import { addShowCommands } from "./commands/show.ts";
 import { addStatusCommands } from "./commands/status.ts";
 import { addStorageCommands } from "./commands/storage.ts";
 import { addTaskCommands } from "./commands/tasks.ts";
 import { addUnitCommands } from "./commands/units.ts";
+import { withModelFlag } from "./current-model.ts";
 
-const GROUPS = {
+const IN_A_MODEL = {
   "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
   "Operate:": [addResolvedCommand, addTaskCommands, addUnitCommands],
   "Storage:": [addStorageCommands],
+  "Secrets:": [addSecretCommands],
   "See what is happening:": [addStatusCommands, addShowCommands, addHistoryCommand, addDebugLogCommand],
+};
+
+const OTHERS = {
+  "Models:": [addModelCommands],
   "Test charms:": [addRunCommands, addReportCommands],
   "The daemon:": [addDaemonCommands],
 };
@@ -38,9 +46,15 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: () => {} })
     .enablePositionalOptions()
     .exitOverride();
-  for (const [heading, families] of Object.entries(GROUPS)) {
+  addGroups(program, IN_A_MODEL);
+  for (const command of program.commands) withModelFlag(command);
+  addGroups(program, OTHERS);
+  return program;
+}
+
+function addGroups(program: Command, groups: Record<string, ((program: Command) => void)[]>): void {
+  for (const [heading, families] of Object.entries(groups)) {
     program.commandsGroup(heading);
     for (const addCommands of families) addCommands(program);
   }
-  return program;
 }

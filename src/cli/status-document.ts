@@ -1,4 +1,7 @@
 /** Status in the shape that Juju gives it, which clients such as Jubilant parse. What is absent is left out, never null. */
+
+import { hostname } from "node:os";
+import { CLOUD, CONTROLLER } from "../api/models.ts";
 import type {
   ApplicationReport,
   RelationReport,
@@ -8,30 +11,42 @@ import type {
   UnitReport,
 } from "../api/reports.ts";
 import { JUJU_VERSION } from "../api/versions.ts";
+import { hostBase } from "../host/base.ts";
 import { keyed } from "./data.ts";
 import { jujuTime, zonedTime } from "./times.ts";
 
-export const CONTROLLER = "charmer";
-export const CLOUD = "local";
-
 export function statusDocument(report: StatusReport, utc: boolean): object {
   const subordinates = subordinatesIn(report);
+  const base = hostBase();
   const unitDocument = (each: UnitReport): [string, object] => [
     each.name,
     { ...unit(each, utc), subordinates: keyed(subordinates.get(each.name) ?? [], unitDocument) },
   ];
   const applicationDocument = (each: ApplicationReport): [string, object] => [
     each.name,
-    { ...application(each, report, utc), units: keyed(each.subordinateTo ? [] : each.units, unitDocument) },
+    {
+      ...application(each, report, utc),
+      base,
+      units: keyed(each.subordinateTo ? [] : each.units, unitDocument),
+    },
   ];
   return {
-    model: { name: report.model, type: "iaas", controller: CONTROLLER, cloud: CLOUD, version: JUJU_VERSION },
+    model: {
+      name: report.model,
+      type: "iaas",
+      controller: CONTROLLER,
+      cloud: CLOUD,
+      version: JUJU_VERSION,
+      "model-status": { current: report.dying ? "destroying" : "available" },
+    },
     machines:
       keyed(report.machines, ({ id, address, since }) => [
         id,
         {
           "juju-status": statusInfo({ status: "started", message: "", since }, utc),
           "machine-status": statusInfo({ status: "running", message: "", since }, utc),
+          base,
+          hostname: hostname(),
           "dns-name": address,
           "ip-addresses": [address],
           "instance-id": `${report.model}-${id}`,

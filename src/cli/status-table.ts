@@ -1,5 +1,6 @@
 /** Status for people. */
 
+import { CLOUD, CONTROLLER } from "../api/models.ts";
 import type {
   ApplicationReport,
   RelationReport,
@@ -9,8 +10,8 @@ import type {
 } from "../api/reports.ts";
 import { JUJU_VERSION } from "../api/versions.ts";
 import { failureLine, resolvedTarget } from "./failures.ts";
-import { CLOUD, CONTROLLER, subordinatesIn } from "./status-document.ts";
-import { type Cell, colours, type Paint, shortened, table } from "./terminal.ts";
+import { subordinatesIn } from "./status-document.ts";
+import { type Cell, colours, counted, type Paint, shortened, table } from "./terminal.ts";
 import { zonedTime } from "./times.ts";
 
 const MESSAGE_WIDTH = 120;
@@ -21,10 +22,6 @@ export function statusTable(
   { utc, relations, storage }: { utc: boolean; relations: boolean; storage: boolean },
 ): string {
   const units = report.applications.flatMap((application) => application.units);
-  const subordinates = subordinatesIn(report);
-  const families = units
-    .filter((unit) => !unit.principal)
-    .flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
   const section = (headings: string[], rows: Cell[][]): string =>
     rows.length > 0 ? table(headings, rows) : "";
   const failures = units.flatMap((unit) => unit.failures);
@@ -39,7 +36,7 @@ export function statusTable(
     ),
     section(
       ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
-      families.map(unitRow),
+      inFamilies(report).map(unitRow),
     ),
     section(
       ["Machine", "State", "Address"],
@@ -59,6 +56,32 @@ export function statusTable(
   ]
     .filter((text) => text !== "")
     .join("\n\n");
+}
+
+export function statusLines(report: StatusReport): string {
+  const line = ({ name, principal, address, agent, workload, ports }: UnitReport): string =>
+    `${principal ? "  " : ""}- ${name}: ${address} (agent:${agent.status}, workload:${workload.status}) ${ports.join(", ")}`.trimEnd();
+  return inFamilies(report).map(line).join("\n");
+}
+
+export function statusSummary({ machines, applications }: StatusReport): string {
+  const statuses = applications.flatMap(({ units }) => units.map(({ workload }) => workload.status));
+  const counts = [...new Set(statuses)]
+    .sort()
+    .map((status) => `${statuses.filter((each) => each === status).length} ${status}`);
+  const totals = [
+    counted(machines.length, "machine"),
+    counted(applications.length, "application"),
+    counted(statuses.length, "unit"),
+  ];
+  return [totals.join(", "), counts.join(", ")].filter(Boolean).join(": ");
+}
+
+/** Each principal, followed by its subordinates. */
+function inFamilies(report: StatusReport): UnitReport[] {
+  const subordinates = subordinatesIn(report);
+  const principals = report.applications.flatMap(({ units }) => units.filter((unit) => !unit.principal));
+  return principals.flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
 }
 
 export function storageTable(storage: readonly StorageReport[]): string {

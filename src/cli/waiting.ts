@@ -1,9 +1,11 @@
 /** `charmer wait`, and `--wait` on the commands that change the model. */
+
 import { type Command, Option } from "commander";
 import type { Client } from "../api/client.ts";
 import type { BusyUnit, WaitReport } from "../api/reports.ts";
 import { Refusal } from "../values/refusal.ts";
 import { withDaemon } from "./connection.ts";
+import { modelFlagText } from "./current-model.ts";
 import { duration } from "./definition.ts";
 import { failureDetails, failureLine, resolvedTarget } from "./failures.ts";
 import { counted, print, printable, shortened } from "./terminal.ts";
@@ -47,7 +49,7 @@ export async function wait(client: Client, timeoutMs: number): Promise<void> {
   const [first, ...others] = failures;
   if (!first) return;
   const more = others.length > 0 ? `, and ${counted(others.length, "more hook")}` : "";
-  const target = others.length > 0 ? "--all" : resolvedTarget(first);
+  const target = others.length > 0 ? `--all${modelFlagText()}` : resolvedTarget(first);
   throw new Refusal(
     `${failureLine(first)}${more}; mend the cause, then run: charmer resolved --retry ${target}`,
   );

@@ -1,7 +1,8 @@
 import type { ArchiveName, Rows } from "../model/model.ts";
-import { type Change, isArchive, Model, type TableName } from "../model/model.ts";
+import { type Change, isArchive, Model, SEALED, type TableName } from "../model/model.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
-import { causeOf } from "../values/refusal.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
 
 interface Pending {
   /** Applies the rule, and gives its changes and a function that answers the caller. */
@@ -15,6 +16,16 @@ function prefixOf(model: string, table?: TableName): string {
   return `${isArchive(table) ? "archive" : "model"}/${model}/${table}/`;
 }
 
+export function isSealedKey(key: string): boolean {
+  const [, , table] = key.split("/", 3);
+  return SEALED.some((name) => name === table);
+}
+
+/** The keys of all that is stored of a model. */
+export async function keysOfModel(store: Store, name: string): Promise<string[]> {
+  return [...(await store.keys(prefixOf(name))), ...(await store.keys(`archive/${name}/`))];
+}
+
 /**
  * The one writer of a model. Readers of `model` only ever see what is durable.
  *
@@ -24,6 +35,7 @@ function prefixOf(model: string, table?: TableName): string {
 export class Commits {
   private pending: Pending[] = [];
   private writing: Promise<void> | undefined;
+  private isClosed = false;
 
   static async load(
     store: Store,
@@ -49,6 +61,7 @@ export class Commits {
 
   /** Resolves with the rule's result once its changes are durable. If it throws, nothing changes. */
   commit<T>(rule: (model: Model) => T): Promise<T> {
+    if (this.isClosed) return Promise.reject(new Refusal(`the model ${quote(this.name)} has been closed`));
     return new Promise((resolve, reject) => {
       const apply: Pending["apply"] = () => {
         const { result, changes } = this.model.transact(rule);
@@ -65,8 +78,9 @@ export class Commits {
     return records.map(([, row]) => row as Rows[Name]);
   }
 
-  /** Resolves when every commit so far has been answered. */
-  async settled(): Promise<void> {
+  /** Takes no more commits, and resolves when those so far have been answered. */
+  async close(): Promise<void> {
+    this.isClosed = true;
     await this.writing;
   }
 

@@ -4,15 +4,15 @@ import type { Clock } from "../model/clock.ts";
 import { applyEffects } from "../model/effects.ts";
 import { setHostAddress } from "../model/machines.ts";
 import type { ArchiveName, Change, Model, Rows } from "../model/model.ts";
+import { configureModel } from "../model/model-config.ts";
 import { answer } from "../model/questions.ts";
-import type { Time } from "../model/records.ts";
+import type { ModelInfo, Time } from "../model/records.ts";
 import { cancelAbandonedCommands } from "../model/tasks.ts";
 import type { Store } from "../store/store.ts";
+import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
 import { Commits } from "./commits.ts";
 import { snapshots, type Update, updatesFor } from "./views.ts";
-
-const MODEL_NAME = "default";
 
 /** `changes` is empty when only an agent's activity has changed. */
 type Observer = (changes: readonly Change[]) => void;
@@ -24,11 +24,27 @@ export class Controller {
   private listener: ((update: ViewUpdate) => void) | undefined;
   private revision = 0;
 
-  static async open(store: Store, clock: Clock, hostAddress: string): Promise<Controller> {
-    const commits = await Commits.load(store, MODEL_NAME, (changes) => controller.publish(changes));
+  /** Loads the model, or makes it with `config` if the store has none of that name. */
+  static async open(
+    store: Store,
+    name: string,
+    clock: Clock,
+    hostAddress: string,
+    config: Bag = [],
+  ): Promise<Controller> {
+    const commits = await Commits.load(store, name, (changes) => controller.publish(changes));
     const controller: Controller = new Controller(commits, clock);
     await controller.commit((model, now) => {
-      model.info.put(model.info.get("model") ?? { name: MODEL_NAME, uuid: randomUUID(), config: [] });
+      const fresh: ModelInfo = {
+        name,
+        uuid: randomUUID(),
+        life: "alive",
+        keepsStorage: false,
+        created: now,
+        config: [],
+      };
+      model.info.put(model.info.get("model") ?? fresh);
+      configureModel(model, config);
       cancelAbandonedCommands(model, now);
       setHostAddress(model, hostAddress, now);
     });
@@ -43,6 +59,10 @@ export class Controller {
   /** For reading. All of it is durable. */
   get model(): Model {
     return this.commits.model;
+  }
+
+  get info(): ModelInfo {
+    return this.model.info.need("model");
   }
 
   commit<T>(rule: (model: Model, now: Time) => T): Promise<T> {
@@ -108,7 +128,7 @@ export class Controller {
 
   /** Resolves when the commits under way are done. */
   close(): Promise<void> {
-    return this.commits.settled();
+    return this.commits.close();
   }
 
   private publish(changes: readonly Change[]): void {

@@ -7,6 +7,7 @@ import { deployedCharm } from "../model/find.ts";
 import type { Model } from "../model/model.ts";
 import { applicationOf, numberOf } from "../model/names.ts";
 import type { Application, Charm, Unit } from "../model/records.ts";
+import { secretDuties } from "../model/secrets/hooks.ts";
 import type { Bag } from "../values/bag.ts";
 
 export function unitFacts(model: Model, unit: Unit): UnitFacts {
@@ -25,7 +26,10 @@ export function unitFacts(model: Model, unit: Unit): UnitFacts {
       ? null
       : { charm: model.charms.need(application.charm), forced: application.forceUnits },
     config,
-    configHash: `${hash} ${machine.address}`,
+    configHash: `${hash} ${machine.address} ${application.trusted}`,
+    trusted: application.trusted,
+    resources: application.resources,
+    secretDuties: secretDuties(model, unit.name),
     leadership: { leader, term, version },
     hasSubordinates: model.units.count("principal", unit.name) > 0,
     storage: model.storage.by("unit", unit.name).sort((a, b) => numberOf(a.id) - numberOf(b.id)),

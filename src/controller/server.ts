@@ -19,6 +19,8 @@ import { quote } from "../values/text.ts";
 export interface Exchange<M extends Method> {
   /** Aborts when the client has gone. */
   readonly signal: AbortSignal;
+  /** The model that the client named. */
+  readonly model: string | undefined;
   /** Resolves when the event has left, so that a handler can keep to a slow client's pace. */
   emit(event: EventOf<M>): Promise<void>;
 }
@@ -29,13 +31,16 @@ export type Handler<M extends Method> = (
 ) => Results[M] | Promise<Results[M]>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
 
+/** Finds the handler of a method, which for most depends on the model. */
+export type Router = <M extends Method>(method: M, model: string | undefined) => Handler<M>;
+
 export interface ApiServer {
   /** Takes no more connections or requests. Those that are open end with the process. */
   close(): void;
 }
 
 /** Serves the API on a Unix socket that only this user can reach. */
-export async function serveApi(path: string, handlers: Handlers, log: Log): Promise<ApiServer> {
+export async function serveApi(path: string, route: Router, log: Log): Promise<ApiServer> {
   const http = createServer((_, response) => response.writeHead(426).end());
   const sockets = new WebSocketServer({
     server: http,
@@ -57,7 +62,10 @@ export async function serveApi(path: string, handlers: Handlers, log: Log): Prom
       const request = check(REQUEST, parseJson(data), "request");
       id = request.id;
       const emit = (event: unknown): Promise<void> => send({ id: request.id, event });
-      await send({ id, result: await dispatch(handlers, request.method, request.params, { signal, emit }) });
+      await send({
+        id,
+        result: await dispatch(route, request.method, request.params, { signal, emit, model: request.model }),
+      });
     } catch (error) {
       if (!(error instanceof Refusal))
         log("ERROR", "api", error instanceof Error ? `${error.stack}` : `${error}`);
@@ -69,11 +77,11 @@ export async function serveApi(path: string, handlers: Handlers, log: Log): Prom
   return { close: () => void http.close() };
 }
 
-function dispatch(handlers: Handlers, name: string, params: unknown, exchange: Exchange<Method>): unknown {
+function dispatch(route: Router, name: string, params: unknown, exchange: Exchange<Method>): unknown {
   if (!Object.hasOwn(PARAMETERS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
   const schema: ZodType<CheckedParams<Method>> = PARAMETERS[method];
-  return (handlers[method] as Handler<Method>)(check(schema, params, method), exchange);
+  return route(method, exchange.model)(check(schema, params, method), exchange);
 }
 
 function parseJson(data: RawData): unknown {

@@ -32,6 +32,7 @@ export function statusReport(controller: Controller, home: Home): StatusReport {
   const relations = model.relations.all().filter((relation) => relation.life !== "forced");
   return {
     model: model.info.need("model").name,
+    dying: controller.info.life !== "alive",
     at: controller.clock.now(),
     machines: sortedBy(model.machines.all(), ({ id }) => id).map(({ id, address, created }) => ({
       id,

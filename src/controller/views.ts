@@ -1,8 +1,9 @@
 import type { RelationChange, RelationFacts, ViewUpdate } from "../api/agents.ts";
 import type { Change, Model } from "../model/model.ts";
 import { applicationOf } from "../model/names.ts";
-import type { Settings, Unit } from "../model/records.ts";
+import type { Secret, Settings, Unit } from "../model/records.ts";
 import { sidesFor } from "../model/relations.ts";
+import { managerOf } from "../model/secrets/access.ts";
 import { concerns } from "../model/subordinates.ts";
 import { unitFacts } from "./facts.ts";
 
@@ -65,6 +66,17 @@ class Mail {
       }
       case "storage":
         for (const unit of [change.before?.unit, change.after?.unit]) if (unit) this.to(unit).facts = true;
+        break;
+      case "secrets":
+        this.tellManager(rowOf(change));
+        for (const { unit } of this.model.readers.by("secret", change.key)) this.to(unit).facts = true;
+        break;
+      case "revisions":
+        this.tellManager(this.model.secrets.get(rowOf(change).secret));
+        break;
+      case "readers":
+        this.to(rowOf(change).unit).facts = true;
+        this.tellManager(this.model.secrets.get(rowOf(change).secret));
         break;
       case "tasks":
       case "progress":
@@ -141,6 +153,11 @@ class Mail {
 
   private factsTo(units: readonly Unit[]): void {
     for (const { name } of units) this.to(name).facts = true;
+  }
+
+  private tellManager(secret: Secret | undefined): void {
+    const manager = secret && managerOf(this.model, secret);
+    if (manager) this.to(manager).facts = true;
   }
 
   private tellOtherSide({ relation: id, owner, scope }: Settings): void {

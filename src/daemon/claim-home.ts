@@ -13,23 +13,17 @@ const STICKY = 0o1000;
  */
 export async function claimHome(home: Home): Promise<() => Promise<void>> {
   prepare(home.root);
-  const beaten = new AbortController();
-  const lock = await FairLock.open(home.daemonLock, ({ pid }) => {
-    beaten.abort(
+  const release = await FairLock.claim(
+    home.daemonLock,
+    (pid) =>
       new AlreadyRunning(
         `a daemon is already running in ${home.root} (pid ${pid}); stop it with: charmer shutdown`,
       ),
-    );
-  });
-  const held = await lock.acquire({ unit: "", hook: "" }, beaten.signal).catch(async (error) => {
-    await lock.close();
-    throw error;
-  });
+  );
   writeFileSync(home.pidFile, `${process.pid}\n`);
-  return async () => {
+  return () => {
     rmSync(home.pidFile, { force: true });
-    held.release();
-    await lock.close();
+    return release();
   };
 }
 

@@ -1,25 +1,36 @@
 import { existsSync, watch } from "node:fs";
 import type { Home } from "../api/home.ts";
 import { DAEMON_ENTITY, type Log } from "../api/log.ts";
+import type { BusyUnit } from "../api/reports.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { CharmLibrary } from "../charm/library.ts";
-import { Controller } from "../controller/controller.ts";
+import { isSealedKey } from "../controller/commits.ts";
+import type { Controller } from "../controller/controller.ts";
+import type { DaemonMethod } from "../controller/handlers/all.ts";
 import { modelHandlers } from "../controller/handlers/all.ts";
+import type { ModelsMethod } from "../controller/handlers/models.ts";
+import { modelsHandlers } from "../controller/handlers/models.ts";
+import type { Services } from "../controller/handlers/services.ts";
+import { Models } from "../controller/models.ts";
+import type { Router } from "../controller/server.ts";
 import { type Handlers, serveApi } from "../controller/server.ts";
 import { busyUnits } from "../controller/status.ts";
 import { hostAddress } from "../host/address.ts";
 import { MachineCommands } from "../host/commands.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
 import { UnitAgents } from "../host/unit-agents.ts";
+import { digestsInUse } from "../model/charms.ts";
 import type { Clock } from "../model/clock.ts";
-
 import { checkFormat } from "../store/format.ts";
 import { openLmdb } from "../store/lmdb.ts";
+import { keyFile, sealing } from "../store/sealed.ts";
 import type { Store } from "../store/store.ts";
+import { shared } from "../store/store.ts";
 import { diskDeployer } from "../unit/deployer.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { claimHome } from "./claim-home.ts";
 import { checkUp } from "./doctor.ts";
+import { Collector, clearAwayModel } from "./housekeeping.ts";
 import { logStream } from "./log-stream.ts";
 import type { Logbook } from "./logbook.ts";
 
@@ -53,44 +64,70 @@ export async function startDaemon({
   const log = logbook.for(DAEMON_ENTITY);
   const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
-  const store = await openStore(home.store);
-  const controller = await Controller.open(store, clock, address);
+  const store = await openStore(home);
   const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
   const library = new CharmLibrary(home.library);
   const { lock, runner } = runtime;
   const deployer = diskDeployer(home, library);
-  const around = { controller: controller.link(), lock, runner, deployer, clock, boot };
-  const agents = new UnitAgents(around, (entity) => logbook.for(entity));
+  const around = { lock, runner, deployer, clock, boot };
   const commands = new MachineCommands(around);
+  const collector = new Collector(
+    library,
+    clock,
+    () => new Set(models.all().flatMap(({ model }) => digestsInUse(model))),
+    log,
+  );
+  const models: Models = await Models.open({
+    store,
+    clock,
+    hostAddress: address,
+    log,
+    startAgents: (controller) =>
+      new UnitAgents({ ...around, controller: controller.link() }, (entity) =>
+        logbook.for(entity, controller.info.uuid),
+      ),
+    clearAway: (info) => clearAwayModel(home, info),
+    onUnused: () => collector.soon(),
+  });
+  collector.soon();
 
   const asked = new AbortController();
   const stop = (graceMs: number): void => {
     clock.after(graceMs, () => {
-      agents.interrupt();
+      models.interrupt();
       commands.interrupt();
     });
     asked.abort();
   };
-  const handlers: Handlers = {
-    ...modelHandlers({ controller, library, home, host: { commands, deployer, lock } }),
-    logs: logStream(logbook),
+  const own: Pick<Handlers, DaemonMethod | ModelsMethod> = {
+    ...modelsHandlers(models, home),
+    logs: logStream(logbook, models),
     lock: () => lock.inspect(),
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
     shutdown({ graceMs }) {
       stop(graceMs);
-      const isRunning = (unit: string): boolean => controller.activities.of(unit)?.doing?.state === "running";
-      return { running: busyUnits(controller).filter(({ unit }) => isRunning(unit)) };
+      return { running: models.all().flatMap(runningUnits) };
     },
   };
-  const api = await serveApi(home.apiSocket, handlers, log);
+  const route: Router = (method, model) => {
+    const services = (): Services => ({
+      controller: models.find(model),
+      library,
+      home,
+      host: { commands, deployer, lock },
+    });
+    return ((method in own ? own : modelHandlers(services())) as Handlers)[method];
+  };
+  const api = await serveApi(home.apiSocket, route, log);
   stopIfUnreachable(home, log, () => stop(0), asked.signal);
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
 
   const stopped = new Promise((resolve) => asked.signal.addEventListener("abort", resolve)).then(async () => {
-    await agents.stop();
+    await models.stopAgents();
     await commands.stop();
     api.close();
-    await controller.close();
+    await collector.stop();
+    await models.close();
     await runtime.close();
     await store.close();
     log("INFO", "daemon", "stopped");
@@ -99,13 +136,19 @@ export async function startDaemon({
   return { stopped, stop };
 }
 
-async function openStore(directory: string): Promise<Store> {
+function runningUnits(controller: Controller): BusyUnit[] {
+  return busyUnits(controller).filter(
+    ({ unit }) => controller.activities.of(unit)?.doing?.state === "running",
+  );
+}
+
+async function openStore(home: Home): Promise<Store> {
   try {
-    const store = openLmdb(directory);
+    const store = openLmdb(home.store);
     await checkFormat(store);
-    return store;
+    return shared(sealing(store, keyFile(home.secretKey), isSealedKey));
   } catch (error) {
-    throw new Refusal(`cannot open the store in ${directory}: ${causeOf(error)}`);
+    throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   }
 }
 

@@ -1,10 +1,11 @@
 import { execFile } from "node:child_process";
-import { accessSync, constants } from "node:fs";
 import { join } from "node:path";
 import type { Home } from "../api/home.ts";
 import type { Checkup } from "../api/reports.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
+import { findProgram } from "../hook/executable.ts";
 import type { HookRuntime } from "../host/hook-runtime.ts";
+import { findJujud } from "../host/jujud.ts";
 import { causeOf } from "../values/refusal.ts";
 
 /** Programs that the daemon runs itself, and what for. */
@@ -22,6 +23,7 @@ export async function checkUp(home: Home, runtime: HookRuntime, address: string)
     await checkLock(runtime),
     await checkShim(runtime),
     checkPrograms(),
+    checkJujud(),
   ];
 }
 
@@ -47,23 +49,28 @@ async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Pro
   };
 }
 
+function checkJujud(): Checkup {
+  const name = "jujud";
+  try {
+    const path = findJujud();
+    if (path) return { name, verdict: "ok", detail: path };
+    return {
+      name,
+      verdict: "warning",
+      detail:
+        "charms that ask charm-helpers for Juju's version will fail; as root, run: charmer doctor --fix",
+    };
+  } catch (error) {
+    return { name, verdict: "warning", detail: `cannot look for one: ${causeOf(error)}` };
+  }
+}
+
 function checkPrograms(): Checkup {
-  const missing = Object.entries(PROGRAMS).filter(([program]) => !isOnPath(program));
+  const missing = Object.entries(PROGRAMS).filter(([program]) => !findProgram(program));
   if (missing.length === 0)
     return { name: "programs", verdict: "ok", detail: Object.keys(PROGRAMS).join(", ") };
   const detail = missing
     .map(([program, loss]) => `${program} is not on the daemon's PATH, and ${loss}`)
     .join("; ");
   return { name: "programs", verdict: "error", detail };
-}
-
-function isOnPath(program: string): boolean {
-  return (process.env.PATH ?? "").split(":").some((directory) => {
-    try {
-      accessSync(join(directory, program), constants.X_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
 }

@@ -1,5 +1,6 @@
 import { LOG_LEVELS, type LogRecord } from "../api/reports.ts";
 import type { CheckedParams } from "../api/requests.ts";
+import type { Models } from "../controller/models.ts";
 import type { Handler } from "../controller/server.ts";
 import { matchesPattern, unitTag } from "../model/names.ts";
 import type { Logbook } from "./logbook.ts";
@@ -8,9 +9,9 @@ const BATCH = 500;
 /** A follower that falls further behind than this misses records, rather than fill the daemon's memory. */
 const MAX_BEHIND = 10_000;
 
-export function logStream(logbook: Logbook): Handler<"logs"> {
-  return async (params, { signal, emit }) => {
-    const isWanted = filterFor(params);
+export function logStream(logbook: Logbook, models: Models): Handler<"logs"> {
+  return async (params, { signal, emit, model }) => {
+    const isWanted = filterFor(params, models.find(model).info.uuid);
     const queue = logbook.latest(params.backlog ?? Number.POSITIVE_INFINITY, isWanted);
     const limit = queue.length + MAX_BEHIND;
     let wake = (): void => {};
@@ -29,11 +30,15 @@ export function logStream(logbook: Logbook): Handler<"logs"> {
   };
 }
 
-function filterFor({ level, include, exclude }: CheckedParams<"logs">): (record: LogRecord) => boolean {
+function filterFor(
+  { level, include, exclude }: CheckedParams<"logs">,
+  model: string,
+): (record: LogRecord) => boolean {
   const least = LOG_LEVELS.indexOf(level);
   return (record) => {
     const matches = (name: string): boolean => isEntity(name, record.entity);
     return (
+      (record.model ?? model) === model &&
       LOG_LEVELS.indexOf(record.level) >= least &&
       (include.length === 0 || include.some(matches)) &&
       !exclude.some(matches)

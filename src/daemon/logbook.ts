@@ -26,11 +26,13 @@ export class Logbook {
     this.logger = pino({ level: "trace", base: null }, this.files);
   }
 
-  for(entity: string): Log {
+  /** `model` is the uuid of the entity's model. */
+  for(entity: string, model?: string): Log {
     return (level, module, message) => {
       // Given as a field, so that a `%s` in a hook's text is never taken for a format.
-      this.logger[PINO_LEVELS[level]]({ entity, module, msg: message });
-      for (const follower of this.followers) follower({ time: Date.now(), level, entity, module, message });
+      this.logger[PINO_LEVELS[level]]({ model, entity, module, msg: message });
+      for (const follower of this.followers)
+        follower({ time: Date.now(), level, model, entity, module, message });
     };
   }
 
@@ -58,8 +60,8 @@ export class Logbook {
 /** Undefined for a line that a crash or a full disk cut short. */
 function parseLine(line: string): LogRecord | undefined {
   try {
-    const { time, level, entity, module, msg } = JSON.parse(line);
-    return { time, level: LOG_LEVELS[level / 10 - 1] ?? "INFO", entity, module, message: msg };
+    const { time, level, model, entity, module, msg } = JSON.parse(line);
+    return { time, level: LOG_LEVELS[level / 10 - 1] ?? "INFO", model, entity, module, message: msg };
   } catch {
     return undefined;
   }

@@ -5,13 +5,14 @@ import type { Clock } from "../model/clock.ts";
 import type { Effect } from "../model/effects.ts";
 import { applicationOf, unitTag } from "../model/names.ts";
 import type { Answer, Arguments, Question } from "../model/questions.ts";
-import type { OpenPort, Time, WorkloadStatus } from "../model/records.ts";
+import type { OpenPort, Resource, Time, WorkloadStatus } from "../model/records.ts";
 import type { Bag } from "../values/bag.ts";
 import { merged } from "../values/bag.ts";
 import type { Dialect } from "../values/dialect.ts";
 import { DIALECTS } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
 import { mapping } from "../values/value.ts";
+import { Redaction } from "./redaction.ts";
 import type { Situation } from "./situation.ts";
 import { Writes } from "./writes.ts";
 
@@ -22,6 +23,8 @@ export interface Agency {
   readonly log: Log;
   /** The unit's facts at this moment. */
   facts(): UnitFacts;
+  /** Gives the unit its own copy of a resource, and says where. */
+  provideResource(resource: Resource, filename: string): Promise<string>;
   /** Says that the hook has asked for something that the agent must see to at once. */
   poke(): void;
 }
@@ -34,6 +37,7 @@ export class HookContext {
   readonly dialect: Dialect;
   readonly log: Log;
   readonly writes = new Writes();
+  readonly redaction = new Redaction();
   /** What an action reports, whether or not it succeeds. */
   readonly action: { results: Value; failure?: string } = { results: mapping([]) };
   reboot: "after" | "now" | undefined;
@@ -50,7 +54,7 @@ export class HookContext {
     this.id = `${unitTag(unit.name)}-${randomUUID()}`;
     this.unit = unit.name;
     this.dialect = DIALECTS[charm.dialect];
-    this.log = agency.log;
+    this.log = (level, module, message) => agency.log(level, module, this.redaction.apply(message));
   }
 
   now(): Time {
@@ -98,6 +102,10 @@ export class HookContext {
   isLeader(): boolean {
     this.wasLeader &&= this.agency.facts().leadership.leader === this.unit;
     return this.wasLeader;
+  }
+
+  resourcePath(resource: Resource, filename: string): Promise<string> {
+    return this.agency.provideResource(resource, filename);
   }
 
   requestReboot(when: "after" | "now"): void {

@@ -1,6 +1,8 @@
 import { userInfo } from "node:os";
 import { JUJU_VERSION } from "../api/versions.ts";
-import { isTask } from "../model/progress.ts";
+import { modelSetting } from "../model/model-config.ts";
+import { isAboutRevision, isTask } from "../model/progress.ts";
+import type { ModelInfo } from "../model/records.ts";
 import type { HookContext } from "./context.ts";
 import { dispatchPath } from "./situation.ts";
 
@@ -56,6 +58,7 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
     JUJU_CONTEXT_ID: context.id,
     JUJU_AGENT_SOCKET_ADDRESS: places.socket,
     JUJU_AGENT_SOCKET_NETWORK: "unix",
+    ...proxies(facts.model),
     ...Object.fromEntries(ALWAYS_EMPTY.map((name) => [name, ""])),
     ...(relation && {
       JUJU_RELATION: relation.endpoint,
@@ -69,6 +72,11 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
       JUJU_STORAGE_LOCATION: ownStorage.location,
       JUJU_STORAGE_KIND: ownStorage.kind,
     }),
+    ...(job.kind === "secret" && {
+      JUJU_SECRET_ID: `secret:${job.secret}`,
+      JUJU_SECRET_LABEL: job.label,
+      ...(isAboutRevision(job) && { JUJU_SECRET_REVISION: `${job.revision}` }),
+    }),
     ...(job.kind === "action" && {
       JUJU_ACTION_NAME: job.name,
       JUJU_ACTION_UUID: `${job.task}`,
@@ -78,15 +86,24 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
   return { ...common, ...context.dialect.extraEnvironment(common) };
 }
 
+/** The `juju-` settings are for charms to apply as they see fit. The others reach every program, if they are set. */
+function proxies(model: ModelInfo): Environment {
+  const environment: Environment = {};
+  for (const kind of ["http", "https", "ftp", "no"] as const) {
+    const name = `${kind}_proxy`;
+    environment[`JUJU_CHARM_${name.toUpperCase()}`] = modelSetting(model, `juju-${kind}-proxy`);
+    const legacy = modelSetting(model, `${kind}-proxy`);
+    if (legacy) Object.assign(environment, { [name]: legacy, [name.toUpperCase()]: legacy });
+  }
+  return environment;
+}
+
 /** Juju always sets these, and they describe things that charmer does not have. */
 const ALWAYS_EMPTY = [
   "CLOUD_API_VERSION",
   "JUJU_API_ADDRESSES",
   "JUJU_AVAILABILITY_ZONE",
-  "JUJU_CHARM_FTP_PROXY",
-  "JUJU_CHARM_HTTP_PROXY",
-  "JUJU_CHARM_HTTPS_PROXY",
-  "JUJU_CHARM_NO_PROXY",
+
   "JUJU_METER_INFO",
   "JUJU_METER_STATUS",
   "JUJU_SLA",

@@ -38,6 +38,14 @@ export function whyNotRunnable(charm: string, file: string): string | undefined 
   }
 }
 
+/** Where a shell would find it. */
+export function findProgram(name: string): string | undefined {
+  return (process.env.PATH ?? "")
+    .split(":")
+    .map((directory) => resolve(directory, name))
+    .find(isExecutable);
+}
+
 function isExecutable(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);

@@ -1,13 +1,16 @@
-import type { Effect, Whose } from "../model/effects.ts";
+import type { Effect } from "../model/effects.ts";
+import type { Whose } from "../model/leadership.ts";
 import type { OpenPort } from "../model/records.ts";
 import type { Bag } from "../values/bag.ts";
 import { bagOf } from "../values/bag.ts";
+import { SecretWrites } from "./secret-writes.ts";
 
 /** What a hook has written, which is stored only if it succeeds. Its own later reads see it. */
 export class Writes {
   /** All the unit's open ports, if the hook has changed any. */
   ports: readonly OpenPort[] | undefined;
   data: Bag = [];
+  readonly secrets = new SecretWrites();
   private readonly settings = new Map<string, Extract<Effect, { kind: "settings" }>>();
   private readonly others: Effect[] = [];
 
@@ -31,6 +34,7 @@ export class Writes {
 
   effects(): Effect[] {
     const effects = [...this.settings.values(), ...this.others];
+    for (const change of this.secrets.pending()) effects.push({ kind: "secret", change });
     if (this.ports) effects.push({ kind: "ports", ports: this.ports });
     if (this.data.length > 0) effects.push({ kind: "data", changes: this.data });
     return effects;

@@ -8,9 +8,10 @@ import { merged } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { findLiveApplication } from "./find.ts";
+import { addCharm } from "./charms.ts";
+import { charmOf, findLiveApplication } from "./find.ts";
 import type { Model } from "./model.ts";
-import type { Application, Charm, StorageRequest, Time, Unit } from "./records.ts";
+import type { Application, Charm, Resource, StorageRequest, Time, Unit } from "./records.ts";
 import { addPeerRelations } from "./relations.ts";
 import { checkStorageRequests } from "./storage.ts";
 import type { Placement } from "./units.ts";
@@ -27,6 +28,7 @@ export interface Deployment extends Placement {
 
 export function deploy(model: Model, deployment: Deployment, now: Time): { charm: Charm; units: Unit[] } {
   const { application: name, spec, digest, format = null, config, storage = [] } = deployment;
+  if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");
   if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
   const existing = model.applications.get(name);
   if (existing) {
@@ -47,6 +49,8 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
     config: merged([], config),
     dropped: [],
     storage,
+    resources: [],
+    trusted: false,
     exposed: [],
     created: now,
   });
@@ -62,15 +66,37 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   addPeerRelations(model, name);
   // One unit is the default, and so says nothing about what the user expects of a subordinate.
   const isUnplaced = deployment.count <= 1 && deployment.to.length === 0;
-  return { charm, units: spec.subordinate && isUnplaced ? [] : addUnits(model, name, deployment, now) };
+  return {
+    charm,
+    units:
+      deployment.count === 0 || (spec.subordinate && isUnplaced)
+        ? []
+        : addUnits(model, name, deployment, now),
+  };
 }
 
-/** Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
-export function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
-  const revision = model.nextNumber(`charm ${spec.name}`, spec.revision);
-  const charm = { ...spec, revision, digest, url: `local:${spec.name}-${revision}` };
-  model.charms.put(charm);
-  return charm;
+/** Each of the application's units then runs `upgrade-charm`. */
+export function attachResources(
+  model: Model,
+  name: string,
+  uploads: readonly Omit<Resource, "revision">[],
+): void {
+  for (const upload of uploads) {
+    const application = findLiveApplication(model, name);
+    const declared = charmOf(model, name).resources.map((each) => each.name);
+    if (!declared.includes(upload.name)) {
+      throw new Refusal(
+        `${name} has no file resource ${quote(upload.name)}; ${declared.length ? `it has ${declared.join(", ")}` : "it declares none"}`,
+      );
+    }
+    const revision = (application.resources.find((each) => each.name === upload.name)?.revision ?? 0) + 1;
+    const others = application.resources.filter((each) => each.name !== upload.name);
+    model.applications.put({ ...application, resources: [...others, { ...upload, revision }] });
+  }
+}
+
+export function setTrust(model: Model, name: string, trusted: boolean): void {
+  model.applications.put({ ...findLiveApplication(model, name), trusted });
 }
 
 /** `changes` have been checked against the options of `charm`. */

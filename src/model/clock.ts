@@ -22,3 +22,8 @@ export const systemClock: Clock = {
     return () => clearTimeout(timer);
   },
 };
+
+/** `2026-03-03T09:00:00Z` */
+export function rfc3339(time: Time): string {
+  return new Date(time).toISOString().replace(/\.\d+/, "");
+}

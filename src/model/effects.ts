@@ -2,17 +2,22 @@
 
 import type { Bag } from "../values/bag.ts";
 import { Refusal } from "../values/refusal.ts";
+import { checkCharmsOf, dropCharmIfUnused } from "./charms.ts";
 import { dropSpentResolutions, failuresOf } from "./failures.ts";
 import { findUnit } from "./find.ts";
 import type { HistoryEvent, MetricEvent } from "./journals.ts";
 import { record } from "./journals.ts";
+import type { Whose } from "./leadership.ts";
 import { NOT_LEADER, requireLeader, settleLeadership, writeLeaderSettings } from "./leadership.ts";
 import type { Model } from "./model.ts";
 import { applicationOf } from "./names.ts";
 import { setPorts } from "./ports.ts";
-import type { Link, Progress } from "./progress.ts";
+import type { Link, Progress, SecretHook } from "./progress.ts";
 import type { OpenPort, TaskOutcome, Time, WorkloadStatus } from "./records.ts";
 import { deleteUnit, leaveRelation } from "./removal.ts";
+import type { SecretChange } from "./secrets/access.ts";
+import { changeSecret } from "./secrets/access.ts";
+import { secretHookDone } from "./secrets/hooks.ts";
 import { addressSettings, writeSettings } from "./settings.ts";
 import { addStorage, releaseStorage } from "./storage.ts";
 import { addSubordinates, scopeOf } from "./subordinates.ts";
@@ -41,6 +46,8 @@ export type Effect =
   | { readonly kind: "data"; readonly changes: Bag }
   | { readonly kind: "add-storage"; readonly name: string; readonly count: number }
   | { readonly kind: "release-storage"; readonly storage: string; readonly deleted: boolean }
+  | { readonly kind: "secret"; readonly change: SecretChange }
+  | { readonly kind: "secret-hook-done"; readonly hook: SecretHook }
   | { readonly kind: "task-started"; readonly task: number }
   | { readonly kind: "task-logged"; readonly task: number; readonly message: string }
   | { readonly kind: "task-ended"; readonly task: number; readonly outcome: TaskOutcome }
@@ -48,9 +55,6 @@ export type Effect =
   | { readonly kind: "metric"; readonly event: MetricEvent }
   /** The unit's last effect: it is deleted. */
   | { readonly kind: "retire" };
-
-/** Only the leader may write for the application. */
-export type Whose = "unit" | "application";
 
 export function applyEffects(model: Model, unit: string, effects: readonly Effect[], now: Time): void {
   findUnit(model, unit);
@@ -97,6 +101,10 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
       return;
     case "release-storage":
       return releaseStorage(model, own(unit, model.storage.get(effect.storage)).id, effect.deleted);
+    case "secret":
+      return changeSecret(model, unit, effect.change, now);
+    case "secret-hook-done":
+      return secretHookDone(model, unit, effect.hook, now);
     case "task-started":
       return model.tasks.put({ ...own(unit, model.tasks.get(effect.task)), started: now });
     case "task-logged":
@@ -127,8 +135,11 @@ function entered(model: Model, unit: string, relation: number): number {
 
 /** A failure stands in for the workload's status, so it goes into the status log. */
 function setProgress(model: Model, progress: Progress): void {
-  const { unit, failures } = model.progress.need(progress.unit);
+  const before = model.progress.need(progress.unit);
+  const { unit, failures } = before;
+  checkCharmsOf(model, before, progress);
   model.progress.put(progress);
+  dropCharmIfUnused(model, before.charm);
   const fresh =
     progress.failures > failures && failuresOf(model, unit).find(({ failure }) => failure.id > failures);
   if (fresh)

@@ -12,6 +12,9 @@ import type { Unit } from "./records.ts";
 /** What Juju allows in one document. */
 const MAX_SETTINGS_BYTES = 16 * 2 ** 20;
 
+/** Only the leader may write for the application. */
+export type Whose = "unit" | "application";
+
 export function leaderOf(model: Model, name: string): string | null {
   return model.leaderships.need(applicationOf(name)).leader;
 }

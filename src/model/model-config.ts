@@ -19,7 +19,7 @@ interface Key<T> {
 const text = (byDefault = ""): Key<string> => ({
   default: byDefault,
   expects: "text",
-  parse: (value) => value,
+  parse: (value) => (value.includes("\0") ? undefined : value),
 });
 
 const KEYS = {
@@ -40,12 +40,24 @@ const KEYS = {
     parse: (value) => (value === "" || value === "none" ? 0 : parseDuration(value)),
   },
   "reboot-command": text(),
+  "http-proxy": text(),
+  "https-proxy": text(),
+  "ftp-proxy": text(),
+  "no-proxy": text(),
+  "juju-http-proxy": text(),
+  "juju-https-proxy": text(),
+  "juju-ftp-proxy": text(),
+  "juju-no-proxy": text(),
 } satisfies Record<string, Key<unknown>>;
 
 export type ModelKey = keyof typeof KEYS;
 type Parsed<Name extends ModelKey> = NonNullable<ReturnType<(typeof KEYS)[Name]["parse"]>>;
 
-export function isModelKey(name: string): name is ModelKey {
+export function unknownModelKeys(settings: Bag): string[] {
+  return settings.map(([name]) => name).filter((name) => !isModelKey(name));
+}
+
+function isModelKey(name: string): name is ModelKey {
   return Object.hasOwn(KEYS, name);
 }
 

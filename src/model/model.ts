@@ -9,6 +9,9 @@ import type {
   Machine,
   ModelInfo,
   Relation,
+  Secret,
+  SecretReader,
+  SecretRevision,
   Sequence,
   Settings,
   Storage,
@@ -32,6 +35,9 @@ export interface Rows {
   unitData: UnitData;
   storage: Storage;
   tasks: Task;
+  secrets: Secret;
+  revisions: SecretRevision;
+  readers: SecretReader;
   relations: Relation;
   settings: Settings;
   progress: Progress;
@@ -53,6 +59,9 @@ export function isArchive(table: TableName): table is ArchiveName {
   return ARCHIVES.some((name) => name === table);
 }
 
+/** The tables that are encrypted in the store. What goes into and comes out of a task is often a password too. */
+export const SEALED: readonly TableName[] = ["revisions", "tasks", "results"];
+
 const JOURNAL = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 
 export type TableName = keyof Rows;
@@ -68,7 +77,10 @@ export class Model {
   readonly info = this.table("info", { key: () => "model" });
   readonly sequences = this.table("sequences", { key: (sequence) => sequence.name });
   readonly charms = this.table("charms", { key: (charm) => charm.url });
-  readonly applications = this.table("applications", { key: (application) => application.name });
+  readonly applications = this.table("applications", {
+    key: (application) => application.name,
+    indexes: { charm: ({ charm }) => [charm] },
+  });
   readonly leaderships = this.table("leaderships", { key: (leadership) => leadership.application });
   readonly summaries = this.table("summaries", { key: (summary) => summary.application });
   readonly machines = this.table("machines", { key: (machine) => machine.id });
@@ -89,6 +101,26 @@ export class Model {
     key: (task) => `${task.id}`,
     indexes: { unit: ({ unit }) => [unit] },
   });
+  readonly secrets = this.table("secrets", {
+    key: (secret) => secret.id,
+    indexes: {
+      owner: ({ owner }) => [owner ?? ""],
+      label: ({ owner, label }) => (label ? [`${owner ?? ""} ${label}`] : []),
+      grantee: ({ grants }) => grants.map(({ target }) => applicationOf(target)),
+    },
+  });
+  readonly revisions = this.table("revisions", {
+    key: ({ secret, revision }) => `${secret} ${revision}`,
+    indexes: { secret: ({ secret }) => [secret] },
+  });
+  readonly readers = this.table("readers", {
+    key: ({ unit, secret }) => `${unit} ${secret}`,
+    indexes: {
+      unit: ({ unit }) => [unit],
+      secret: ({ secret }) => [secret],
+      tracked: ({ secret, tracked }) => [`${secret} ${tracked}`],
+    },
+  });
   readonly relations = this.table("relations", {
     key: (relation) => `${relation.id}`,
     indexes: { application: (relation) => relation.sides.map((side) => side.application) },
@@ -101,7 +133,10 @@ export class Model {
         isUnitName(owner) ? [`${relation} ${applicationOf(owner)} ${scope}`] : [],
     },
   });
-  readonly progress = this.table("progress", { key: (progress) => progress.unit });
+  readonly progress = this.table("progress", {
+    key: (progress) => progress.unit,
+    indexes: { charm: ({ charm }) => (charm ? [charm] : []) },
+  });
   readonly links = this.table("links", {
     key: ({ unit, relation }) => `${unit} ${relation}`,
     indexes: {

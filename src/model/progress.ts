@@ -1,10 +1,10 @@
 /** What is stored of each unit agent's own work. */
-import type { RelationEvent, StorageEvent, UnitHookName } from "../charm/hook-names.ts";
+import type { RelationEvent, SecretHookName, StorageEvent, UnitHookName } from "../charm/hook-names.ts";
 import { isUnitName } from "./names.ts";
 import type { Time, Work } from "./records.ts";
 
 /** One occasion for a hook. */
-export type Hook = UnitHook | RelationHook | StorageHook;
+export type Hook = UnitHook | RelationHook | StorageHook | SecretHook;
 
 export interface UnitHook {
   readonly kind: "unit";
@@ -27,6 +27,19 @@ export interface StorageHook {
   readonly name: string;
   readonly event: StorageEvent;
   readonly storage: string;
+}
+
+export interface SecretHook {
+  readonly kind: "secret";
+  readonly name: SecretHookName;
+  readonly secret: string;
+  readonly label: string;
+  /** The one that it is about, or else the latest. */
+  readonly revision: number;
+}
+
+export function isAboutRevision({ name }: SecretHook): boolean {
+  return name === "secret-expired" || name === "secret-remove";
 }
 
 /** Anything that runs in a hook's context. */

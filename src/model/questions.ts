@@ -8,6 +8,7 @@ import { applicationOf, sortedBy } from "./names.ts";
 import { neighbourPorts } from "./ports.ts";
 import type { Time } from "./records.ts";
 import { relationsOf, sidesFor } from "./relations.ts";
+import { lookUpSecret, managedSecrets } from "./secrets/access.ts";
 import { readSettings } from "./settings.ts";
 import { concerns } from "./subordinates.ts";
 import type { ShownStatus } from "./workloads.ts";
@@ -20,6 +21,8 @@ export const QUESTIONS = {
   data: (model: Model, unit: string): Bag => model.unitData.get(unit)?.bag ?? [],
   statuses,
   goalState,
+  secret: lookUpSecret,
+  managedSecrets,
 } as const;
 
 export type Question = keyof typeof QUESTIONS;

@@ -19,6 +19,10 @@ export type Life = "alive" | "dying" | "forced";
 export interface ModelInfo {
   readonly name: string;
   readonly uuid: string;
+  readonly life: Life;
+  /** Whether, when the model has been destroyed, its storage stays on disk. */
+  readonly keepsStorage: boolean;
+  readonly created: Time;
   /** Only the keys that a user has set, as text. */
   readonly config: Bag;
 }
@@ -50,8 +54,18 @@ export interface Application {
   readonly dropped: Bag;
   /** How many instances of its storage each new unit gets, where that is not the least that the charm allows. */
   readonly storage: readonly StorageRequest[];
+  readonly resources: readonly Resource[];
+  readonly trusted: boolean;
   readonly exposed: readonly Exposure[];
   readonly created: Time;
+}
+
+export interface Resource {
+  readonly name: string;
+  /** Names its content in the library. */
+  readonly digest: string;
+  /** Rises each time that it is attached. */
+  readonly revision: number;
 }
 
 export interface Exposure {
@@ -202,4 +216,51 @@ export interface TaskOutcome {
 
 export interface FinishedTask extends Task, TaskOutcome {
   readonly completed: Time;
+}
+
+export type RotatePolicy = "hourly" | "daily" | "weekly" | "monthly" | "quarterly" | "yearly";
+
+export interface Secret {
+  /** Twenty characters of `0-9a-v`. */
+  readonly id: string;
+  /** An application or a unit, or null for a user's. */
+  readonly owner: string | null;
+  /** The owner's label, or the name of a user's secret. It may be empty. */
+  readonly label: string;
+  readonly description: string;
+  readonly rotation: { readonly policy: RotatePolicy; readonly due: Time } | null;
+  /** Whether revisions that nobody tracks are deleted. */
+  readonly autoPrune: boolean;
+  /** Each lets an application or a unit read, for as long as its relation, if it has one, lasts. */
+  readonly grants: readonly { readonly target: string; readonly relation: number | null }[];
+  /** The newest revision that exists, and the newest that ever did. */
+  readonly latest: number;
+  readonly made: number;
+  readonly created: Time;
+  readonly updated: Time;
+}
+
+/** Keys in order, with their values in base64. */
+export type SecretContent = readonly (readonly [key: string, base64: string])[];
+
+export interface SecretRevision {
+  readonly secret: string;
+  readonly revision: number;
+  readonly content: SecretContent;
+  readonly created: Time;
+  /** `due` is when `secret-expired` next runs. */
+  readonly expiry: { readonly at: Time; readonly due: Time } | null;
+  /** Whether `secret-remove` has run for it. */
+  readonly announced: boolean;
+}
+
+/** A unit that has read a secret. */
+export interface SecretReader {
+  readonly unit: string;
+  readonly secret: string;
+  readonly label: string;
+  /** The revision that it reads. */
+  readonly tracked: number;
+  /** The newest that it has been told of. */
+  readonly announced: number;
 }

@@ -9,7 +9,7 @@ import { merged, valueIn } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import { Refusal, within } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { addCharm } from "./applications.ts";
+import { addCharm, dropCharmIfUnused } from "./charms.ts";
 import { charmOf, findLiveApplication } from "./find.ts";
 import type { Model } from "./model.ts";
 import type { Charm, Relation, StorageRequest, Time } from "./records.ts";
@@ -57,6 +57,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
     dropped: merged(application.dropped, dropped),
     storage,
   });
+  dropCharmIfUnused(model, old.url);
   for (const relation of orphans(model, name, spec)) endRelation(model, relation, "dying");
   addPeerRelations(model, name);
   const isNew = (each: StorageSpec): boolean =>

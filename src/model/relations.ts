@@ -87,9 +87,16 @@ export function findRelation(model: Model, names: readonly string[]): Relation {
     if (relation && relation.life !== "forced") return relation;
     throw new Refusal(`relation ${a} not found; see: charmer status --relations`);
   }
+  return theOnly(
+    preferDeclared(relationsBetween(model, a, b)),
+    "remove-relation",
+    () => `${a} and ${b} are not related`,
+  );
+}
+
+export function relationsBetween(model: Model, a: EndpointName, b: EndpointName): Relation[] {
   const wanted = new Set(matchingPairs(model, a, b).map(relationName));
-  const relations = relationsOf(model, split(a).application).filter((each) => wanted.has(relationName(each)));
-  return theOnly(preferDeclared(relations), "remove-relation", () => `${a} and ${b} are not related`);
+  return relationsOf(model, split(a).application).filter((each) => wanted.has(relationName(each)));
 }
 
 function addRelation(model: Model, sides: Relation["sides"]): Relation {

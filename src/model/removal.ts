@@ -4,6 +4,8 @@
  */
 
 import { Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { dropCharmIfUnused } from "./charms.ts";
 import { findApplication, findMachine, findUnit } from "./find.ts";
 import { bury } from "./journals.ts";
 import { settleLeadership } from "./leadership.ts";
@@ -14,6 +16,7 @@ import type { Model } from "./model.ts";
 import { applicationOf, compareNames } from "./names.ts";
 import type { Relation, Time, Unit } from "./records.ts";
 import { relationName, relationsOf } from "./relations.ts";
+import { dropGrants, forgetSecretsOf } from "./secrets/secrets.ts";
 import { releaseStorage } from "./storage.ts";
 import { addSubordinates, looseSubordinates } from "./subordinates.ts";
 import { finishTask, withoutResults } from "./tasks.ts";
@@ -59,6 +62,22 @@ export function removeMachine(model: Model, id: string, force: boolean): string[
   return endUnits(model, units, "forced");
 }
 
+/** What is to become of the model's storage. It has to be said if there is any. */
+export type StorageFate = "destroy" | "release" | undefined;
+
+/** Everything in the model is removed, after which the model itself can go. */
+export function endModel(model: Model, life: Ending, fate: StorageFate): void {
+  const info = model.info.need("model");
+  if (!fate && info.life === "alive" && model.storage.all().length > 0) {
+    throw new Refusal(
+      `the model ${quote(info.name)} has storage; add --destroy-storage to delete its data, or --release-storage to keep it`,
+    );
+  }
+  model.info.put({ ...ended(info, life), keepsStorage: fate ? fate === "release" : info.keepsStorage });
+  for (const { name } of model.applications.all())
+    if (model.applications.get(name)) removeApplication(model, name, life);
+}
+
 export function endRelation(model: Model, relation: Relation, life: Ending): void {
   model.relations.put(ended(relation, life));
   for (const { application } of relation.sides) endUnits(model, looseSubordinates(model, application), life);
@@ -82,8 +101,11 @@ export function deleteUnit(model: Model, name: string, now: Time): void {
     finishTask(model, task, withoutResults("failed", `${name} was removed first`), now);
   }
   model.unitData.deleteKey(name);
+  forgetSecretsOf(model, name);
+  const { charm } = model.progress.need(name);
   model.progress.deleteKey(name);
   model.units.delete(unit);
+  dropCharmIfUnused(model, charm);
   bury(model, name);
   settleLeadership(model, applicationOf(name));
   if (unit.principal) addSubordinates(model, unit.principal, now);
@@ -121,6 +143,7 @@ function deleteRelationIfDone(model: Model, relation: Relation): void {
   if (applications.every((name) => model.links.count("side", relation.id, name) === 0)) {
     for (const settings of model.settings.by("relation", relation.id)) model.settings.delete(settings);
     model.relations.delete(relation);
+    for (const name of applications) dropGrants(model, name, (grant) => grant.relation === relation.id);
   }
   for (const name of applications) deleteApplicationIfDone(model, name);
 }
@@ -130,6 +153,8 @@ function deleteApplicationIfDone(model: Model, name: string): void {
   if (!application || application.life === "alive") return;
   if (model.units.count("application", name) > 0 || relationsOf(model, name).length > 0) return;
   model.applications.delete(application);
+  dropCharmIfUnused(model, application.charm);
+  forgetSecretsOf(model, name);
   model.leaderships.deleteKey(name);
   model.summaries.deleteKey(name);
   bury(model, name);

@@ -12,9 +12,9 @@ export function openLmdb(directory: string): Store {
   });
   return {
     async load(prefix) {
-      const range = database.getRange({ start: prefix, end: `${prefix}\uffff` });
-      return Array.from(range, ({ key, value }): StoreRecord => [key, value]);
+      return Array.from(database.getRange(rangeOf(prefix)), ({ key, value }): StoreRecord => [key, value]);
     },
+    keys: async (prefix) => [...database.getKeys(rangeOf(prefix))],
     async commit(records) {
       database.transactionSync(() => {
         for (const [key, value] of records) {
@@ -25,4 +25,8 @@ export function openLmdb(directory: string): Store {
     },
     close: () => database.close(),
   };
+}
+
+function rangeOf(prefix: string): { start: string; end: string } {
+  return { start: prefix, end: `${prefix}\uffff` };
 }

@@ -5,7 +5,21 @@ export type StoreRecord = readonly [key: string, value: unknown];
 export interface Store {
   /** Every record whose key starts with `prefix`. */
   load(prefix: string): Promise<StoreRecord[]>;
+  keys(prefix: string): Promise<string[]>;
   /** Stores all the records or none. It resolves only when they would survive a power cut. */
   commit(records: readonly StoreRecord[]): Promise<void>;
   close(): Promise<void>;
+}
+
+/** Lets several writers share a store, by making their commits take turns. */
+export function shared(store: Store): Store {
+  let last: Promise<unknown> = Promise.resolve();
+  return {
+    ...store,
+    commit(records) {
+      const result = last.then(() => store.commit(records));
+      last = result.catch(() => {});
+      return result;
+    },
+  };
 }

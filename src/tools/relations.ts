@@ -5,7 +5,7 @@ import { valueIn } from "../values/bag.ts";
 import { jsonKey } from "../values/json.ts";
 import { Refusal, UsageError } from "../values/refusal.ts";
 import { quote, shellWord } from "../values/text.ts";
-import { type Entry, isType, list, mapping, type Value } from "../values/value.ts";
+import { type Entry, fields, isType, list, mapping, type Value } from "../values/value.ts";
 import { commonFormats, dialectFormats } from "./formats.ts";
 import { chosenKey, FILE_FLAG, givenSettings } from "./input.ts";
 import { type Flag, required, type ToolCall, type Tools } from "./tool.ts";
@@ -73,6 +73,18 @@ export const relationTools: Tools = {
     run(call) {
       const relation = chosenRelation(call);
       return call.isSet("app") ? relation.remoteApplication : list(relation.members());
+    },
+  },
+
+  "relation-model-get": {
+    summary: "Print the model of a relation's remote application, which is always this one.",
+    usage: "",
+    maxArgs: 0,
+    flags: { relation: RELATION_FLAG },
+    formats: commonFormats,
+    run(call) {
+      chosenRelation(call);
+      return fields({ uuid: call.context.situation.facts.model.uuid });
     },
   },
 

@@ -42,6 +42,7 @@ async function run(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
     isSet: (flag) => flags.get(flag) === true,
   };
   const value = await tool.run(call);
+  if (tool.verbatim) return { stdout: `${value}`, stderr: "" };
   if (!print)
     return { stdout: "", stderr: format && `--format flag deprecated for command ${quote(request.tool)}\n` };
 

@@ -1,5 +1,6 @@
 /** What a charm says of its workload, and learns of its application's other units. */
 
+import { rfc3339 } from "../model/clock.ts";
 import type { Goal } from "../model/questions.ts";
 import type { Time } from "../model/records.ts";
 import type { ShownStatus } from "../model/workloads.ts";
@@ -18,7 +19,7 @@ function described({ status, message }: ShownStatus, withData: boolean): Record<
 }
 
 function goals(all: readonly Goal[]): Value {
-  const time = (since: Time): string => new Date(since).toISOString().replace("T", " ").replace(/\.\d+/, "");
+  const time = (since: Time): string => rfc3339(since).replace("T", " ");
   return mapping(all.map(({ name, status, since }) => [name, fields({ status, since: time(since) })]));
 }
 

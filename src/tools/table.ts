@@ -4,6 +4,7 @@ import { metricTools } from "./metrics.ts";
 import { networkTools } from "./network.ts";
 import { portTools } from "./ports.ts";
 import { relationTools } from "./relations.ts";
+import { secretTools } from "./secrets.ts";
 import { stateTools } from "./state.ts";
 import { statusTools } from "./status.ts";
 import { storageTools } from "./storage.ts";
@@ -21,6 +22,7 @@ export const TOOLS: ReadonlyMap<string, Tool> = new Map(
     portTools,
     stateTools,
     storageTools,
+    secretTools,
     actionTools,
     metricTools,
   ].flatMap(Object.entries),

@@ -35,6 +35,8 @@ export interface Tool {
   readonly flags?: Readonly<Record<string, Flag>>;
   /** For a tool that prints: its formats in a dialect, the default first. It gets `--format` and `--output`. */
   readonly formats?: (dialect: Dialect) => Readonly<Record<string, Printer>>;
+  /** Whether it gives text that is printed as it is, with no choice of format. */
+  readonly verbatim?: boolean;
   /** Whether the tool once took `--format`, which it now ignores with a notice. */
   readonly formerlyPrinted?: boolean;
   run(call: ToolCall): Value | Promise<Value>;

@@ -1,11 +1,13 @@
 /** The unit's own configuration, log and host. */
 
+import { CLOUD } from "../api/models.ts";
 import { LOG_LEVELS, type LogLevel } from "../api/reports.ts";
+import { applicationOf } from "../model/names.ts";
 import { valueIn } from "../values/bag.ts";
-import { Refusal, UsageError } from "../values/refusal.ts";
+import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { mapping } from "../values/value.ts";
-import { dialectFormats } from "./formats.ts";
+import { fields, mapping } from "../values/value.ts";
+import { commonFormats, dialectFormats } from "./formats.ts";
 import { required, type Tool, type Tools } from "./tool.ts";
 
 /** Other spellings of levels, with Python's numbers, which the tools of 2012 took. */
@@ -54,6 +56,41 @@ export const unitTools: Tools = {
       if (!key) return mapping(config.filter(([, value]) => value !== null || isSet("all")));
       if (isSet("all")) throw new UsageError(`cannot use argument --all together with key ${quote(key)}`);
       return valueIn(config, key);
+    },
+  },
+
+  "resource-get": {
+    summary: "Print the path of the unit's own copy of a resource.",
+    usage: "name",
+    maxArgs: 1,
+    verbatim: true,
+    run({ context, args }) {
+      const name = required(args[0], "missing resource name");
+      const { charm, resources } = context.situation.facts;
+      const declared = charm.resources.find((each) => each.name === name);
+      const resource = resources.find((each) => each.name === name);
+      const refuse = (cause: string): never => {
+        throw new Refusal(`could not download resource: ${cause}`);
+      };
+      if (!declared) return refuse(`the charm has no file resource ${quote(name)}`);
+      if (!resource)
+        return refuse(
+          `none has been attached; run: charmer attach-resource ${applicationOf(context.unit)} ${name}=PATH`,
+        );
+      return context.resourcePath(resource, declared.filename).catch((error) => refuse(causeOf(error)));
+    },
+  },
+
+  "credential-get": {
+    summary: "Print the cloud of a trusted application. It is this host, which needs no credential.",
+    usage: "",
+    maxArgs: 0,
+    formats: commonFormats,
+    run({ context }) {
+      if (context.situation.facts.trusted) return fields({ name: CLOUD, type: "manual" });
+      throw new Refusal(
+        `cannot access cloud credentials: permission denied; run: charmer trust ${applicationOf(context.unit)}`,
+      );
     },
   },
 

@@ -1,7 +1,7 @@
 import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/agents.ts";
 import type { Log } from "../api/log.ts";
 import { HookContext } from "../hook/context.ts";
-import type { FairLock, HeldLock } from "../hook/lock/fair-lock.ts";
+import type { FairLock, HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
 import type { Supervision } from "../hook/process.ts";
 import { exitTrouble } from "../hook/process.ts";
 import type { HookRunner } from "../hook/runner.ts";
@@ -189,7 +189,7 @@ export class UnitAgent {
       { when: () => this.view.facts.unit.life === "forced", afterMs: FORCED_LOCK_MS, reason: "overdue" },
     ];
     return this.watch.during(limits, (signal) =>
-      this.around.lock.acquire({ unit: this.name, hook: job.name }, signal).catch((error) => {
+      this.around.lock.acquire(this.purpose(job.name), signal).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.losePatience();
         return undefined;
@@ -210,6 +210,7 @@ export class UnitAgent {
       clock,
       log,
       facts: () => view.facts,
+      provideResource: (resource, filename) => deployer.provideResource(view.facts, resource, filename),
       poke: () => watch.poke(),
     });
     const started = clock.now();
@@ -268,7 +269,11 @@ export class UnitAgent {
   }
 
   private tracker(lock: HeldLock, hook: string): Supervision["track"] {
-    return (running) => lock.record({ unit: this.name, hook }, running);
+    return (running) => lock.record(this.purpose(hook), running);
+  }
+
+  private purpose(hook: string): Purpose {
+    return { model: this.view.facts.model.name, unit: this.name, hook };
   }
 
   /** Any job may list storage whose own hook is still to come, so all of it is made first. */

@@ -65,7 +65,8 @@ export function concluded(step: Step, attempt: Attempt): void {
 }
 
 function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
-  const { interruption, output } = attempt;
+  const { interruption, context } = attempt;
+  const output = context.redaction.apply(attempt.output);
   const starts = step.view.facts.progress.intent?.starts ?? 0;
   if (interruption?.kind === "reboot") return;
   // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.

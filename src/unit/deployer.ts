@@ -1,4 +1,5 @@
-import { mkdir, rename, writeFile } from "node:fs/promises";
+import { constants, existsSync } from "node:fs";
+import { copyFile, mkdir, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { UnitFacts } from "../api/agents.ts";
 import type { Home } from "../api/home.ts";
@@ -6,7 +7,7 @@ import type { CharmLibrary } from "../charm/library.ts";
 import type { Replacement } from "../charm/replace.ts";
 import { obstacles, replaceFiles } from "../charm/replace.ts";
 import { removeTree } from "../charm/trees.ts";
-import type { Charm, Storage } from "../model/records.ts";
+import type { Charm, Resource, Storage } from "../model/records.ts";
 import { Refusal } from "../values/refusal.ts";
 
 /** Looks after units' files. Each method may be interrupted at any point and called again. */
@@ -17,6 +18,9 @@ export interface Deployer {
   clearWay(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
   replace(facts: UnitFacts, charm: Charm): Promise<void>;
   remove(facts: UnitFacts): Promise<void>;
+
+  /** Returns where the unit's own copy is. */
+  provideResource(facts: UnitFacts, resource: Resource, filename: string): Promise<string>;
 
   storageLocation(facts: UnitFacts, storage: Storage): string;
   provideStorage(facts: UnitFacts, storage: Storage): Promise<void>;
@@ -65,6 +69,17 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
     },
 
     remove: ({ model, unit }) => removeTree(home.unit(model.name, unit.name)),
+
+    async provideResource({ model, unit }, { name, digest }, filename) {
+      const directory = join(home.unit(model.name, unit.name), "resources", name);
+      const [path, stamp] = [join(directory, filename), join(directory, `.${digest}`)];
+      if (existsSync(stamp) && existsSync(path)) return path;
+      await removeTree(directory);
+      await mkdir(directory, { recursive: true });
+      await copyFile(library.resourcePath(digest), path, constants.COPYFILE_FICLONE);
+      await writeFile(stamp, "");
+      return path;
+    },
 
     storageLocation: ({ model }, storage) => home.storage(model.name, storage),
     async provideStorage({ model }, storage) {

@@ -5,6 +5,7 @@ import type { Charm, Storage } from "../model/records.ts";
 import { causeOf } from "../values/refusal.ts";
 import type { Deployer } from "./deployer.ts";
 import type { Step } from "./step.ts";
+import { upgradeMark } from "./unit-hooks.ts";
 import type { UnitView } from "./view.ts";
 import { stateOf, stateOfHooks } from "./workflow.ts";
 
@@ -20,7 +21,7 @@ export async function deployCharm({ view, deployer, commit }: FileWork): Promise
   await deployer.deploy(facts);
   await commit((step) => {
     step.advance({ charm: facts.charm.url });
-    step.mark("upgrade-charm", facts.charm.url);
+    step.mark("upgrade-charm", upgradeMark(facts));
   });
 }
 

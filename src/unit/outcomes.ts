@@ -40,6 +40,8 @@ export function succeeded(step: Step, hook: Hook, alias: Resolution["alias"] = "
     unitHookDone(step, hook);
   } else if (hook.kind === "relation") {
     relationHookDone(step, hook);
+  } else if (hook.kind === "secret") {
+    step.add({ kind: "secret-hook-done", hook });
   } else {
     const others = progress.storage.filter((id) => id !== hook.storage);
     step.advance({ storage: hook.event === "attached" ? [...others, hook.storage] : others });

@@ -1,7 +1,7 @@
 /** How a unit gets past a job that was cut short or has failed. */
 
-import type { Failure, Hook, Resolution } from "../model/progress.ts";
-import { isTask } from "../model/progress.ts";
+import type { Failure, Hook, Resolution, SecretHook } from "../model/progress.ts";
+import { isAboutRevision, isTask } from "../model/progress.ts";
 import type { Time } from "../model/records.ts";
 import type { Operation } from "./operation.ts";
 import { MAX_STARTS, TERMINATED } from "./operation.ts";
@@ -41,5 +41,14 @@ function rerun(view: UnitView, hook: Hook): Operation {
       return { kind: "run", job: relationHook(view.relation(hook.relation), hook.event, hook.member?.name) };
     case "storage":
       return { kind: "run", job: hook };
+    case "secret": {
+      // What it was about may have been deleted, or have passed to another leader.
+      const isSame = ({ name, secret, revision }: SecretHook): boolean =>
+        name === hook.name &&
+        secret === hook.secret &&
+        (revision === hook.revision || !isAboutRevision(hook));
+      const job = view.facts.secretDuties.map((duty) => duty.hook).find(isSame);
+      return job ? { kind: "run", job } : { kind: "skip", hook };
+    }
   }
 }

@@ -33,6 +33,7 @@ const RULES: readonly Rule[] = [
   stopOrStart,
   joinRelations,
   followLeadership,
+  followSecrets,
   upgrade,
   configure,
   runTask,
@@ -82,7 +83,10 @@ function leaveErrorState(view: UnitView, { now }: Moment): Verdict {
 
 function finishUpgrade(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
-  return progress.state === "started" && unit.life === "alive" ? runIfDue(view, "upgrade-charm") : undefined;
+  const hook =
+    progress.state === "started" && unit.life === "alive" ? runIfDue(view, "upgrade-charm") : undefined;
+  // One run of the hook is enough for all that has changed by now.
+  return hook && (upgrade(view) ?? hook);
 }
 
 function runQueued(view: UnitView): Verdict {
@@ -149,6 +153,11 @@ function followLeadership(view: UnitView): Verdict {
   if (view.isLeader) return runIfDue(view, "leader-elected");
   if (view.facts.progress.marks["leader-elected"]) return runUnitHook(view, "leader-deposed");
   return runIfDue(view, "leader-settings-changed");
+}
+
+function followSecrets({ facts }: UnitView, { now }: Moment): Verdict {
+  const duty = facts.secretDuties.find(({ due }) => due <= now);
+  return duty && { kind: "run", job: duty.hook };
 }
 
 function upgrade({ facts }: UnitView): Verdict {

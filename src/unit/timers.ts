@@ -1,4 +1,4 @@
-/** What is due by the clock: the periodic hooks, and automatic retries. */
+/** What is due by the clock: the periodic hooks, automatic retries, and secrets' rotation and expiry. */
 
 import { modelSetting } from "../model/model-config.ts";
 import type { Failure, Job } from "../model/progress.ts";
@@ -49,9 +49,13 @@ export function untilNextAlarm(view: UnitView, { now, ticks }: Moment): number |
   const failures = [view.facts.progress.failure, ...view.entered().map(({ link }) => link.failure)];
   const times = [
     ...PERIODIC.map((name) => dueAt(view, ticks, name)),
+    ...view.facts.secretDuties.map(({ due }) => due),
     ...failures.flatMap((failure) => (failure ? retryAt(view, failure) : [])),
   ];
-  const next = Math.min(...times.filter((time) => time > now));
+  const next = times.reduce(
+    (soonest, time) => (time > now && time < soonest ? time : soonest),
+    Number.POSITIVE_INFINITY,
+  );
   return Number.isFinite(next) ? Math.ceil(next - now) : undefined;
 }
 

@@ -28,17 +28,37 @@ const MAX_DEPTH = 100;
 
 /** The one document in `text`, or null if it is empty. Of repeated keys the last wins. */
 export function loadYaml(text: string, reading: YamlReading): Value {
+  const documents = loadYamlDocuments(text, reading);
+  if (documents.length > 1) throw new Refusal(`expected one YAML document, found ${documents.length}`);
+  return documents[0] ?? null;
+}
+
+export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
   let documents: unknown[];
   try {
     documents = loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
   } catch (error) {
     if (!(error instanceof YAMLException)) throw new Refusal(causeOf(error));
-    throw new Refusal(error.mark ? `line ${error.mark.line + 1}: ${error.reason}` : error.reason);
+    throw new Refusal(
+      error.mark
+        ? `line ${error.mark.line + 1}: ${likelyCause(text, error.mark.line) ?? error.reason}`
+        : error.reason,
+    );
   }
-  if (documents.length > 1) throw new Refusal(`expected one YAML document, found ${documents.length}`);
-  const value = valueOfNode(documents[0] ?? null);
-  if (text.includes("*")) checkExpansion(value, 2 * text.length + MAX_EXPANSION);
-  return value;
+  const values = documents.map((document) => valueOfNode(document ?? null));
+  if (text.includes("*")) checkExpansion(list(values), 2 * text.length + MAX_EXPANSION);
+  return values;
+}
+
+/** What pasting from a web page leaves in a file, which the parser's own reason would not point to. */
+function likelyCause(text: string, line: number): string | undefined {
+  const near = text
+    .split("\n", line + 1)
+    .slice(-2)
+    .join("\n");
+  if (/^[ -]*\u00a0|:\u00a0/m.test(near))
+    return "there is a no-break space (U+00A0) where YAML needs a plain one";
+  return /^```/m.test(near) ? "a Markdown code fence (```) is not YAML" : undefined;
 }
 
 /** A typed scalar that still knows its spelling, in case it turns out to be a key. */

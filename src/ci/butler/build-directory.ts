@@ -33,20 +33,8 @@ export class BuildDirectory {
   static async claim(name: string): Promise<BuildDirectory> {
     attempt(`use ${name}`, () => mkdirSync(join(name, ".butler"), { recursive: true }));
     const root = realpathSync(name);
-    const beaten = new AbortController();
-    const lock = await FairLock.open(join(root, ".butler/lock"), ({ pid }) => {
-      beaten.abort(new Refusal(`another butler is at work in ${name} (pid ${pid})`));
-    });
-    try {
-      const held = await lock.acquire({ unit: "", hook: "" }, beaten.signal);
-      return new BuildDirectory(name, root, () => {
-        held.release();
-        return lock.close();
-      });
-    } catch (error) {
-      await lock.close();
-      throw error;
-    }
+    const busy = (pid: number): Error => new Refusal(`another butler is at work in ${name} (pid ${pid})`);
+    return new BuildDirectory(name, root, await FairLock.claim(join(root, ".butler/lock"), busy));
   }
 
   /** Refuses a first run that could not begin, or would overwrite something, before anything is created. */

@@ -10,7 +10,7 @@ import { fields, mapping, type Value } from "../../values/value.ts";
 import { configInput, getOrSet } from "../config-input.ts";
 import { withDaemon } from "../connection.ts";
 import { printValue } from "../data.ts";
-import { commaList, type DataFormat, define, formatOption, repeated } from "../definition.ts";
+import { commaList, type DataFormat, define, formatOption, ignoring, repeated } from "../definition.ts";
 import { print } from "../terminal.ts";
 import { change, type WaitFlags, withWaitFlags } from "../waiting.ts";
 
@@ -54,6 +54,18 @@ export function addConfigCommands(program: Command): void {
       );
     });
 
+  ignoring(
+    withWaitFlags(
+      define(program, "trust", "Let an application call credential-get", ["trust web", "trust web --remove"]),
+    ),
+    "--scope <scope>",
+  )
+    .argument("<application>")
+    .option("--remove", "take that back")
+    .action((application: string, flags: WaitFlags & { remove?: boolean }) =>
+      change(flags, (client) => client.call("trust", { application, trusted: !flags.remove })),
+    );
+
   define(program, "get", "Show an application's options, as Juju did in 2012", ["get kv"])
     .argument("<application>")
     .addOption(formatOption("yaml"))
@@ -70,7 +82,16 @@ async function config(application: string, words: string[], flags: ConfigFlags):
   const report = await fetchConfig(application);
   if (key === undefined) {
     const settings = mapping(report.options.map((option) => [option.name, jujuSetting(option, report)]));
-    return printValue(fields({ application, charm: report.charm.name, settings }), format);
+    const trust = fields({
+      type: "bool",
+      default: false,
+      source: report.trusted ? "user" : "default",
+      value: report.trusted,
+    });
+    return printValue(
+      fields({ application, "application-config": fields({ trust }), charm: report.charm.name, settings }),
+      format,
+    );
   }
   const option = report.options.find(({ name }) => name === key);
   if (!option)

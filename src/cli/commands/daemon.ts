@@ -1,9 +1,11 @@
 /** Commands about the daemon itself. */
+
 import { createRequire } from "node:module";
 import { type Command, Option } from "commander";
 import { homeFrom } from "../../api/home.ts";
 import type { LockParty } from "../../api/reports.ts";
 import { DEFAULT_GRACE_MS } from "../../api/startup.ts";
+import { provideJujud } from "../../host/jujud.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { connectIfRunning, withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
@@ -18,7 +20,8 @@ export function addDaemonCommands(program: Command): void {
     .addOption(formatOption("tabular"))
     .action(lock);
 
-  define(program, "doctor", "Check that hooks can run here, and say how", ["doctor"])
+  define(program, "doctor", "Check that hooks can run here, and say how", ["doctor", "doctor --fix"])
+    .option("--fix", "only write the jujud that charm-helpers looks for, under /var/lib/juju/tools")
     .addOption(formatOption("tabular"))
     .action(doctor);
 
@@ -53,8 +56,9 @@ async function lock({ format }: { format: string }): Promise<void> {
       format,
     );
   }
-  const row = (state: string, { unit, hook, pid, since }: LockParty): Cell[] => [
+  const row = (state: string, { model = "", unit, hook, pid, since }: LockParty): Cell[] => [
     state,
+    model,
     unit,
     hook,
     `${pid}`,
@@ -67,12 +71,17 @@ async function lock({ format }: { format: string }): Promise<void> {
   ];
   print(
     rows.length > 0
-      ? table(["Lock", "Unit", "Hook", "Daemon", "Since", "For"], rows)
+      ? table(["Lock", "Model", "Unit", "Hook", "Daemon", "Since", "For"], rows)
       : "The hook lock is free.",
   );
 }
 
-async function doctor({ format }: { format: string }): Promise<void> {
+async function doctor({ format, fix }: { format: string; fix?: boolean }): Promise<void> {
+  // This is run with sudo, and so must not start a daemon.
+  if (fix) {
+    const { path, isNew } = provideJujud();
+    return tell(isNew ? `wrote ${path}` : `${path} exists already, and is left as it is`);
+  }
   const { checks } = await withDaemon((client) => client.call("doctor", {}));
   if (isDataFormat(format)) {
     await printData(Object.fromEntries(checks.map(({ name, ...check }) => [name, check])), format);

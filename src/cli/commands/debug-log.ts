@@ -43,7 +43,13 @@ function level(text: string): LogLevel {
 async function debugLog(flags: LogFlags): Promise<void> {
   const { lines, replay, limit, tail, level, include = [], exclude = [], format } = flags;
   const follow = !limit && (tail ?? process.stdout.isTTY === true);
-  const params = { backlog: limit || (replay ? null : lines), follow, level, include, exclude };
+  const params = {
+    backlog: limit || (replay || limit === 0 ? null : lines),
+    follow,
+    level,
+    include,
+    exclude,
+  };
   if (!isDataFormat(format)) {
     await withDaemon((client) =>
       client.call("logs", params, (records) => print(records.map(logLine).join("\n"))),
@@ -52,7 +58,7 @@ async function debugLog(flags: LogFlags): Promise<void> {
   }
   // A log may have no end, so JSON is an object a line, and YAML a list that grows.
   const show = (records: LogRecord[]): void => {
-    const documents = records.map((record) => ({ ...record, time: isoTime(record.time) }));
+    const documents = records.map((record) => ({ ...record, model: undefined, time: isoTime(record.time) }));
     for (const each of format === "json" ? documents : [documents]) void printData(each, format);
   };
   await withDaemon((client) => client.call("logs", params, show));

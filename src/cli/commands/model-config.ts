@@ -34,8 +34,7 @@ async function modelConfig(
   const wish = getOrSet(words, file, reset);
   if ("config" in wish) {
     const { unknown } = await withDaemon((client) => client.call("setModelConfig", { ...wish, reset }));
-    for (const key of unknown)
-      warn(`${quote(key)} is kept, but means nothing to charmer; see: charmer model-config`);
+    warnOfUnknownKeys(unknown);
     return;
   }
   const report = await withDaemon((client) => client.call("getModelConfig", {}));
@@ -57,4 +56,9 @@ async function modelConfig(
   } else {
     print(`${settings[0]?.value}`);
   }
+}
+
+export function warnOfUnknownKeys(keys: readonly string[]): void {
+  for (const key of keys)
+    warn(`${quote(key)} is kept, but means nothing to charmer; see: charmer model-config`);
 }

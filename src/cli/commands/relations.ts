@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { Option } from "commander";
 import { withDaemon } from "../connection.ts";
 import { commaList, define } from "../definition.ts";
 import { printable, tell } from "../terminal.ts";
@@ -17,6 +18,7 @@ export function addRelationCommands(program: Command): void {
     ]),
   )
     .aliases(["integrate", "add-relation"])
+    .addOption(new Option("--via <cidrs>").hideHelp())
     .argument("<application[:endpoint]>")
     .argument("<other[:endpoint]>")
     .action((one: string, other: string, flags: WaitFlags) =>

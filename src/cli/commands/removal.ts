@@ -1,8 +1,7 @@
 import type { Command } from "commander";
-import { Option } from "commander";
 import type { Client } from "../../api/client.ts";
 import type { Removal } from "../../api/protocol.ts";
-import { define } from "../definition.ts";
+import { define, ignoring } from "../definition.ts";
 import { print, printable, tell } from "../terminal.ts";
 import type { WaitFlags } from "../waiting.ts";
 import { change, withWaitFlags } from "../waiting.ts";
@@ -15,9 +14,7 @@ interface RemovalFlags extends WaitFlags {
 
 /** charmer never prompts, and `--force` never waits long, so those two flags of Juju's change nothing. */
 function withRemovalFlags(command: Command, force = "go past hooks that fail or hang"): Command {
-  return withWaitFlags(command.option("--force", force))
-    .addOption(new Option("--no-prompt").hideHelp())
-    .addOption(new Option("--no-wait").hideHelp());
+  return ignoring(withWaitFlags(command.option("--force", force)), "--no-prompt", "--no-wait");
 }
 
 export function addRemovalCommands(program: Command): void {

@@ -6,7 +6,7 @@ import { withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
 import { statusDocument } from "../status-document.ts";
-import { statusTable } from "../status-table.ts";
+import { statusLines, statusSummary, statusTable } from "../status-table.ts";
 import { print, tell } from "../terminal.ts";
 import { timeoutOption, wait } from "../waiting.ts";
 
@@ -23,7 +23,7 @@ export function addStatusCommands(program: Command): void {
     "status 'web*' --format json",
   ])
     .argument("[selector...]", "applications, units or machines to show; * matches anything")
-    .addOption(formatOption("tabular"))
+    .addOption(formatOption("tabular").choices(["tabular", "json", "yaml", "oneline", "summary"]))
     .option("--relations", "show relations in the table")
     .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
     .option("--storage", "show storage in the table")
@@ -47,6 +47,8 @@ async function status(
   const whole = await withDaemon((client) => client.call("status", {}));
   const report = selectors.length > 0 ? selected(whole, selectors) : whole;
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
+  else if (format === "oneline") print(statusLines(report));
+  else if (format === "summary") print(statusSummary(report));
   else print(statusTable(report, { utc, relations, storage }));
 
   if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { StorageDirective } from "../../api/requests.ts";
+import type { StorageDirective } from "../../charm/directives.ts";
 import { withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";

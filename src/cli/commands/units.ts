@@ -1,6 +1,9 @@
 import type { Command } from "commander";
+import { isContainerPlace } from "../../charm/places.ts";
+import { UsageError } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
 import { thisCaller, withDaemon } from "../connection.ts";
-import { define, positiveNumber } from "../definition.ts";
+import { define, ignoring, positiveNumber } from "../definition.ts";
 import { printable, tell } from "../terminal.ts";
 import type { WaitFlags } from "../waiting.ts";
 import { busyText, change, withWaitFlags } from "../waiting.ts";
@@ -46,11 +49,19 @@ export function addUnitCommands(program: Command): void {
       }),
     );
 
-  define(program, "add-machine", "Add local machines, which stay until they are removed", [
-    "add-machine -n 2",
-  ])
+  ignoring(
+    define(program, "add-machine", "Add local machines, which stay until they are removed", [
+      "add-machine -n 2",
+    ]),
+    "--base <base>",
+    "--constraints <constraints>",
+    "--disks <disks>",
+  )
+    .argument("[container]", "such as lxd:0, which is a local machine too")
     .option("-n <count>", "how many", positiveNumber, 1)
-    .action(async ({ n: count }: { n: number }) => {
+    .action(async (place: string | undefined, { n: count }: { n: number }) => {
+      if (place !== undefined && !isContainerPlace(place))
+        throw new UsageError(`charmer cannot make a machine at ${quote(place)}`);
       const { machines } = await withDaemon((client) => client.call("addMachines", { count }));
       for (const id of machines) tell(`created machine ${id}`);
     });

@@ -1,75 +1,179 @@
-/** Deploying and refreshing charms, and adding units. */
+/** Deploying and refreshing charms, bundles and resources, and adding units. */
 
-import { changesByType } from "../../charm/config.ts";
-import { listFiles } from "../../charm/files.ts";
-import { hookNames } from "../../charm/hook-names.ts";
-import type { CharmSpec } from "../../charm/read.ts";
-import { readCharm } from "../../charm/read.ts";
-import { deploy } from "../../model/applications.ts";
-import { findApplication } from "../../model/find.ts";
-import { sortedBy } from "../../model/names.ts";
+import { existsSync, statSync } from "node:fs";
+import type { CheckedParams } from "../../api/requests.ts";
+import type { Bundle, BundleApplication } from "../../charm/bundle.ts";
+import { readBundle } from "../../charm/bundle.ts";
+import { changesByType, optionValue } from "../../charm/config.ts";
+import type { StorageDirective } from "../../charm/directives.ts";
+import { parseStorageDirective } from "../../charm/directives.ts";
+import type { PythonChoice } from "../../charm/python.ts";
+import { openCharm } from "../../charm/source.ts";
+import { attachResources, deploy, setTrust } from "../../model/applications.ts";
+import type { PreparedApplication } from "../../model/bundles.ts";
+import { deployBundle } from "../../model/bundles.ts";
+import { findApplication, findMachine } from "../../model/find.ts";
+import type { Model } from "../../model/model.ts";
+import { compareNames } from "../../model/names.ts";
 import type { Time } from "../../model/records.ts";
 import { refresh } from "../../model/refresh.ts";
 import { addUnits } from "../../model/units.ts";
 import { unitStatus } from "../../model/workloads.ts";
-import { Refusal } from "../../values/refusal.ts";
+import { Refusal, UsageError, within } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
 import type { Handlers } from "../server.ts";
 import { charmReport } from "../status.ts";
 import { settingsInput, storageDevices, storageRequests } from "./inputs.ts";
 import type { Services } from "./services.ts";
 
-export function applicationHandlers({
-  controller,
-  library,
-}: Services): Pick<Handlers, "deploy" | "refresh" | "addUnits"> {
+type Methods = "deploy" | "refresh" | "deployBundle" | "attachResources" | "addUnits";
+type Upload = Pick<
+  CheckedParams<"deploy">,
+  "path" | "format" | "python" | "config" | "resources" | "storage" | "trust"
+>;
+type Prepared = Pick<PreparedApplication, "spec" | "digest" | "config" | "storage"> & {
+  readonly application: string;
+};
+
+export function applicationHandlers({ controller, library }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
 
-  /** Keeps the charm and commits the rule. One that the model would refuse leaves no copy behind. */
-  async function withCharm<T>(
-    path: string,
-    spec: CharmSpec,
-    rule: (digest: string, now: Time) => T,
+  async function addResources(resources: Upload["resources"]): Promise<PreparedApplication["resources"]> {
+    const uploads = [];
+    for (const { name, path } of resources) {
+      if (existsSync(path) && !statSync(path).isFile())
+        throw new Refusal(`the resource ${path} is not a regular file`);
+      uploads.push({ name, digest: await library.addResource(path) });
+    }
+    return uploads;
+  }
+
+  /** Reads and keeps a charm, and commits `rule` for it. One that the model would refuse is not copied. */
+  function withCharm<T>(
+    name: string | undefined,
+    params: Upload,
+    rule: (prepared: Prepared, now: Time) => T,
   ): Promise<T> {
-    const files = listFiles(path, hookNames(spec));
-    model.rehearse(() => rule("", 0));
-    const digest = await library.add(path, files);
-    return controller.commit((_, now) => rule(digest, now));
+    return library.upload(async (scratch) => {
+      const source = await openCharm(params.path, params, scratch);
+      const { spec } = source;
+      const application = name ?? spec.name;
+      const config = await changesByType(
+        { application, options: spec.options },
+        settingsInput(params.config),
+      );
+      const storage = storageRequests(spec, params.storage);
+      const whole = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
+        const result = rule({ application, spec, digest, config, storage }, now);
+        attachResources(model, application, resources);
+        if (params.trust) setTrust(model, application, true);
+        return result;
+      };
+      model.rehearse(() =>
+        whole(
+          "",
+          params.resources.map((each) => ({ ...each, digest: "" })),
+          0,
+        ),
+      );
+      const [resources, digest] = [await addResources(params.resources), await library.add(source)];
+      return controller.commit((_, now) => whole(digest, resources, now));
+    });
+  }
+
+  async function prepare(
+    wanted: BundleApplication,
+    python: PythonChoice,
+    scratch: () => Promise<string>,
+  ): Promise<PreparedApplication> {
+    const format = model.applications.get(wanted.name)?.format ?? undefined;
+    const source = await openCharm(wanted.charm, { format, python }, scratch);
+    const { spec } = source;
+    const target = { application: wanted.name, options: spec.options };
+    const directives = wanted.storage.map((text) => parseStorageDirective(text, "/"));
+    return {
+      ...wanted,
+      spec,
+      config: within(wanted.name, () =>
+        wanted.options.map(({ name, text, typed }) => [name, optionValue(target, name, text, typed)]),
+      ),
+      storage: storageRequests(spec, withoutDevices(directives)),
+      resources: await addResources([...wanted.resources]),
+      digest: await library.add(source),
+    };
   }
 
   return {
-    async deploy({ path, format, count, to, ...params }) {
-      const spec = readCharm(path, format);
-      const application = params.application ?? spec.name;
-      const config = await changesByType(
-        { application, options: spec.options },
-        settingsInput(params.config),
-      );
-      const storage = storageRequests(spec, params.storage);
+    deploy({ format, count, to, ...params }) {
       const supplies = { detached: params.attachStorage, devices: storageDevices(params.storage) };
-      const { charm, units } = await withCharm(path, spec, (digest, now) =>
-        deploy(model, { application, spec, digest, format, config, count, to, storage, supplies }, now),
-      );
-      return { application, charm: charmReport(charm), units: units.map((unit) => unit.name) };
+      return withCharm(params.application, { ...params, format }, (prepared, now) => {
+        const { charm, units } = deploy(model, { ...prepared, format, count, to, supplies }, now);
+        return {
+          application: prepared.application,
+          charm: charmReport(charm),
+          units: units.map((unit) => unit.name),
+        };
+      });
     },
 
-    async refresh({ application, path, forceUnits, ...params }) {
-      const format = params.format ?? findApplication(model, application).format;
-      const spec = readCharm(path, format ?? undefined);
-      const config = await changesByType(
-        { application, options: spec.options },
-        settingsInput(params.config),
-      );
-      if (storageDevices(params.storage).length > 0)
-        throw new Refusal("a device goes to one unit, by: charmer add-storage");
-      const storage = storageRequests(spec, params.storage);
-      const { charm, dropped } = await withCharm(path, spec, (digest, now) =>
-        refresh(model, { application, spec, digest, format, forceUnits, config, storage }, now),
-      );
-      const halted = sortedBy(model.units.by("application", application), ({ name }) => name)
-        .filter((unit) => unitStatus(model, unit).status === "error")
-        .map(({ name }) => name);
-      return { charm: charmReport(charm), dropped, waiting: forceUnits ? [] : halted };
+    refresh({ application, forceUnits, ...params }) {
+      const format = findApplication(model, application).format;
+      const upload = {
+        ...params,
+        format: params.format ?? format ?? undefined,
+        storage: withoutDevices(params.storage),
+      };
+      return withCharm(application, upload, (prepared, now) => {
+        const { charm, dropped } = refresh(
+          model,
+          { ...prepared, format: upload.format ?? null, forceUnits },
+          now,
+        );
+        const halted = model.units
+          .by("application", application)
+          .filter((unit) => unitStatus(model, unit).status === "error");
+        return {
+          charm: charmReport(charm),
+          dropped,
+          waiting: forceUnits ? [] : halted.map(({ name }) => name).sort(compareNames),
+        };
+      });
     },
+
+    deployBundle: ({ paths, python, mapMachines, trust, dryRun }) =>
+      library.upload(async (scratch) => {
+        const bundle = readBundle(paths);
+        const wary = bundle.applications.filter(
+          (each) => each.trust && !model.applications.get(each.name)?.trusted,
+        );
+        if (wary.length > 0 && !trust)
+          throw new Refusal(
+            `the bundle asks for trust in ${wary.map(({ name }) => name).join(", ")}; add: --trust`,
+          );
+        const applications: PreparedApplication[] = [];
+        for (const each of bundle.applications) applications.push(await prepare(each, python, scratch));
+        const rule = (_: Model, now: Time = 0): string[] =>
+          deployBundle(
+            model,
+            { ...bundle, applications, mapped: machineMap(model, bundle, mapMachines) },
+            now,
+          );
+        return { steps: dryRun ? model.rehearse(rule) : await controller.commit(rule) };
+      }),
+
+    attachResources: ({ application, resources }) =>
+      library.upload(async () => {
+        model.rehearse(() =>
+          attachResources(
+            model,
+            application,
+            resources.map(({ name }) => ({ name, digest: "" })),
+          ),
+        );
+        const uploads = await addResources(resources);
+        await controller.commit(() => attachResources(model, application, uploads));
+        return null;
+      }),
 
     async addUnits({ application, count, to, storage, attachStorage }) {
       const directive = storage.find(({ devices }) => devices.length === 0);
@@ -84,4 +188,24 @@ export function applicationHandlers({
       return { units: units.map((unit) => unit.name) };
     },
   };
+}
+
+function withoutDevices(directives: StorageDirective[]): StorageDirective[] {
+  if (directives.every(({ devices }) => devices.length === 0)) return directives;
+  throw new Refusal("a device goes to one unit, by add-unit --storage or add-storage");
+}
+
+function machineMap(model: Model, { machines }: Bundle, words: readonly string[]): Map<string, string> {
+  const existing = words.includes("existing") ? machines.filter((id) => model.machines.get(id)) : [];
+  const pairs = words
+    .filter((word) => word !== "existing")
+    .map((word): [string, string] => {
+      const [, own = "", id] = /^([^=]+)=(.+)$/.exec(word) ?? [];
+      if (id === undefined || !machines.includes(own))
+        throw new UsageError(
+          `${quote(word)} is neither "existing" nor a machine of the bundle, "=" and one of the model`,
+        );
+      return [own, findMachine(model, id).id];
+    });
+  return new Map([...existing.map((id): [string, string] => [id, id]), ...pairs]);
 }

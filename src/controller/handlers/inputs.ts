@@ -1,8 +1,9 @@
 /** What clients send, as the model's rules take it. */
 
 import { statSync } from "node:fs";
-import type { StorageDirective, WireConfig } from "../../api/requests.ts";
+import type { WireConfig } from "../../api/requests.ts";
 import type { ConfigInput } from "../../charm/config.ts";
+import type { StorageDirective } from "../../charm/directives.ts";
 import type { CharmSpec } from "../../charm/read.ts";
 import type { StorageRequest } from "../../model/records.ts";
 import type { Supplies } from "../../model/storage.ts";

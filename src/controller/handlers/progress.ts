@@ -16,11 +16,13 @@ import type { Services } from "./services.ts";
 
 /** How often, at most, a waiting client is told who is busy. */
 const PROGRESS_MS = 100;
+/** How often, at most, a watching client is sent the status. */
+const WATCH_MS = 250;
 
 export function progressHandlers({
   controller,
   home,
-}: Services): Pick<Handlers, "status" | "showUnits" | "wait" | "resolve"> {
+}: Services): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
   const { model, clock } = controller;
   const reports = (failures: readonly StandingFailure[]): FailureReport[] =>
     failures.map((failure) => failureReport(model, home, failure));
@@ -31,6 +33,17 @@ export function progressHandlers({
     showUnits: ({ units }) => ({
       units: units.map((name) => unitDetails(controller, home, findUnitOrLeader(model, name))),
     }),
+
+    async watch(_, { signal, emit }) {
+      let isStale = true;
+      controller.observe(() => (isStale = true), signal);
+      while (await controller.until(() => isStale && !signal.aborted, signal)) {
+        isStale = false;
+        await emit(statusReport(controller, home));
+        await controller.within(WATCH_MS, signal, (pause) => controller.until(() => false, pause));
+      }
+      return null;
+    },
 
     async wait({ timeoutMs, progress }, { signal, emit }) {
       let cancelProgress: (() => void) | undefined;

@@ -1,10 +1,10 @@
 /** The settings of applications and of the model. */
 
 import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/config.ts";
-import { configure } from "../../model/applications.ts";
+import { configure, setTrust } from "../../model/applications.ts";
 import { expose, unexpose } from "../../model/exposure.ts";
 import { charmOf, findApplication } from "../../model/find.ts";
-import { configureModel, isModelKey, modelSettings } from "../../model/model-config.ts";
+import { configureModel, modelSettings, unknownModelKeys } from "../../model/model-config.ts";
 import type { Bag } from "../../values/bag.ts";
 import { DIALECTS } from "../../values/dialect.ts";
 import { Refusal } from "../../values/refusal.ts";
@@ -14,15 +14,16 @@ import { charmReport } from "../status.ts";
 import { settingsInput } from "./inputs.ts";
 import type { Services } from "./services.ts";
 
-type Methods = "getConfig" | "setConfig" | "getModelConfig" | "setModelConfig" | "expose" | "unexpose";
+type Methods =
+  "getConfig" | "setConfig" | "getModelConfig" | "setModelConfig" | "trust" | "expose" | "unexpose";
 
 export function settingsHandlers({ controller }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
   return {
     getConfig({ application }) {
-      const { config } = findApplication(model, application);
+      const { config, trusted } = findApplication(model, application);
       const charm = charmOf(model, application);
-      return { charm: charmReport(charm), options: charm.options, chosen: config };
+      return { charm: charmReport(charm), options: charm.options, chosen: config, trusted };
     },
 
     async setConfig({ application, by, config, reset }) {
@@ -45,7 +46,12 @@ export function settingsHandlers({ controller }: Services): Pick<Handlers, Metho
     async setModelConfig({ config, reset }) {
       const set = await textChanges(settingsInput(config));
       await controller.commit(() => configureModel(model, withResets(set, reset)));
-      return { unknown: set.map(([name]) => name).filter((name) => !isModelKey(name)) };
+      return { unknown: unknownModelKeys(set) };
+    },
+
+    async trust({ application, trusted }) {
+      await controller.commit(() => setTrust(model, application, trusted));
+      return null;
     },
 
     async expose({ application, endpoints, cidrs }) {

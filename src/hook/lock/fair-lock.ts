@@ -9,7 +9,7 @@ import { isWithin } from "../orphans.ts";
 import { Rivals } from "./rivals.ts";
 import { type Holder, OwnSeat, Seat } from "./seat.ts";
 
-export type Purpose = Pick<LockParty, "unit" | "hook">;
+export type Purpose = Pick<LockParty, "model" | "unit" | "hook">;
 
 export interface HeldLock {
   /** Records what the lock is used for now. `running` is ended by whoever finds this process dead. */
@@ -49,6 +49,20 @@ export class FairLock {
     const lock = new FairLock(directory, await OwnSeat.take(directory), onContention);
     await lock.rivals.survey(lock.seat);
     return lock;
+  }
+
+  /** Takes the lock at once, until the function that it returns is called, or throws what `refusal` makes of its holder's pid. */
+  static async claim(directory: string, refusal: (pid: number) => Error): Promise<() => Promise<void>> {
+    const beaten = new AbortController();
+    const lock = await FairLock.open(directory, ({ pid }) => beaten.abort(refusal(pid)));
+    const held = await lock.acquire({ unit: "", hook: "" }, beaten.signal).catch(async (error) => {
+      await lock.close();
+      throw error;
+    });
+    return () => {
+      held.release();
+      return lock.close();
+    };
   }
 
   private constructor(
@@ -195,8 +209,8 @@ export class FairLock {
   }
 }
 
-function partyOf({ pid, unit, hook, since }: Holder): LockParty {
-  return { pid, unit, hook, since };
+function partyOf({ pid, model, unit, hook, since }: Holder): LockParty {
+  return { pid, model, unit, hook, since };
 }
 
 /** Only for a process whose claim is the only one. */

@@ -1,0 +1,179 @@
+import { availableParallelism } from "node:os";
+import type { Command } from "commander";
+import { Option } from "commander";
+import { homeFrom } from "../../api/home.ts";
+import { CLOUD, CONTROLLER, DEFAULT_MODEL, shortModelName, USER } from "../../api/models.ts";
+import type { ModelReport } from "../../api/reports.ts";
+import { JUJU_VERSION } from "../../api/versions.ts";
+import { jujuVersionText } from "../../host/base.ts";
+import { rfc3339 } from "../../model/clock.ts";
+import { notFound } from "../../model/find.ts";
+import { Refusal } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+import { mixedInput } from "../config-input.ts";
+import { withDaemon } from "../connection.ts";
+import { currentModel, switchedModel, switchModel } from "../current-model.ts";
+import { keyed, printData } from "../data.ts";
+import type { DataFormat } from "../definition.ts";
+import { define, formatOption, ignoring, isDataFormat, repeated } from "../definition.ts";
+import { failureLine } from "../failures.ts";
+import { counted, print, table, tell } from "../terminal.ts";
+import { warnOfUnknownKeys } from "./model-config.ts";
+
+interface DestroyFlags {
+  readonly prompt: boolean;
+  readonly force?: boolean;
+  readonly destroyStorage?: boolean;
+  readonly releaseStorage?: boolean;
+}
+
+export function addModelCommands(program: Command): void {
+  ignoring(
+    define(program, "add-model", "Add an empty model, and switch to it", ["add-model staging"]),
+    "--credential <name>",
+  )
+    .argument("<name>")
+    .argument("[cloud]", "ignored, since every model is on this host")
+    .option("--no-switch", "stay in the current model")
+    .option("--config <key=value|file>", "set a model setting, or those in a YAML file", repeated)
+    .addOption(new Option("-c, --controller <name>").choices([CONTROLLER]).hideHelp())
+    .action(async (name: string, _cloud: unknown, flags: { switch: boolean; config?: string[] }) => {
+      const config = mixedInput(flags.config ?? []);
+      warnOfUnknownKeys((await withDaemon((client) => client.call("addModel", { name, config }))).unknown);
+      if (flags.switch) switchModel(homeFrom(process.env), name);
+      tell(`Added '${name}' model`);
+    });
+
+  ignoring(
+    define(program, "destroy-model", "Remove a model and all that is in it", [
+      "destroy-model staging --destroy-storage",
+    ]),
+    "--no-wait",
+    "--timeout <duration>",
+  )
+    .argument("<model>")
+    .option("--no-prompt", "do not ask first")
+    .option("--force", "go past hooks that fail or hang")
+    .option("--destroy-storage", "delete the data in its storage")
+    .addOption(new Option("--release-storage", "leave that data on disk").conflicts("destroyStorage"))
+    .action(destroyModel);
+
+  define(program, "models", "List the models", ["models"])
+    .addOption(formatOption("tabular"))
+    .action(listModels);
+
+  define(program, "show-model", "Show a model", ["show-model", "show-model staging --format json"])
+    .argument("[model]", "the current one by default")
+    .addOption(formatOption("yaml"))
+    .action(async (name: string | undefined, { format }: { format: DataFormat }) => {
+      const model = await findModel(name ?? currentModel(homeFrom(process.env)));
+      await printData({ [model.name]: modelDocument(model) }, format);
+    });
+
+  define(program, "switch", "Choose the model that commands mean, or show it", ["switch staging"])
+    .argument("[model]")
+    .action(switchTo);
+
+  ignoring(
+    define(program, "version", "Show which Juju charmer stands in for; --version shows its own", ["version"]),
+    "--all",
+  )
+    .addOption(formatOption("plain"))
+    .action(({ format }: { format: string }) =>
+      isDataFormat(format) ? printData({ version: jujuVersionText() }, format) : print(jujuVersionText()),
+    );
+}
+
+const fullName = (model: string): string => `${CONTROLLER}:${USER}/${shortModelName(model)}`;
+
+async function findModel(name: string): Promise<ModelReport> {
+  const { models } = await withDaemon((client) => client.call("models", {}));
+  return (
+    models.find((each) => each.name === shortModelName(name)) ??
+    notFound(
+      "model",
+      name,
+      models.map((each) => each.name),
+      "models",
+    )
+  );
+}
+
+function modelDocument({ name, uuid, controllerUuid, dying, created, machines }: ModelReport): object {
+  return {
+    name: `${USER}/${name}`,
+    "short-name": name,
+    "model-uuid": uuid,
+    "model-type": "iaas",
+    "controller-uuid": controllerUuid,
+    "controller-name": CONTROLLER,
+    "is-controller": false,
+    owner: USER,
+    cloud: CLOUD,
+    life: dying ? "dying" : "alive",
+    status: { current: dying ? "destroying" : "available", since: rfc3339(created) },
+    machines: keyed(machines, (id) => [id, { cores: availableParallelism() }]),
+    "agent-version": JUJU_VERSION,
+  };
+}
+
+async function listModels({ format }: { format: string }): Promise<void> {
+  const { models } = await withDaemon((client) => client.call("models", {}));
+  const chosen = shortModelName(currentModel(homeFrom(process.env)));
+  const current = models.find(({ name }) => name === chosen)?.name;
+  if (isDataFormat(format))
+    return printData({ models: models.map(modelDocument), "current-model": current }, format);
+  const rows = models.map(({ name, dying, machines, units }) => [
+    `${name}${name === current ? "*" : ""}`,
+    dying ? "destroying" : "available",
+    ...[machines.length, units].map((count) => ({ text: `${count}`, right: true })),
+  ]);
+  print(`Controller: ${CONTROLLER}\n\n${table(["Model", "Status", "Machines", "Units"], rows)}`);
+}
+
+async function switchTo(name: string | undefined): Promise<void> {
+  const home = homeFrom(process.env);
+  const old = fullName(currentModel(home));
+  if (name === undefined) return print(old);
+  if (process.env.JUJU_MODEL)
+    throw new Refusal(`cannot switch while JUJU_MODEL is set, as it is to ${quote(process.env.JUJU_MODEL)}`);
+  switchModel(home, (await findModel(name)).name);
+  tell(old === fullName(name) ? `${old} (no change)` : `${old} -> ${fullName(name)}`);
+}
+
+async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
+  const { name, units } = await findModel(given);
+  if (
+    flags.prompt &&
+    (await ask(
+      `This destroys the model ${name}, with ${counted(units, "unit")}. To go on, type its name: `,
+    )) !== name
+  ) {
+    throw new Refusal("the model was left as it is; --no-prompt destroys it without asking");
+  }
+  const storage = flags.destroyStorage ? "destroy" : flags.releaseStorage ? "release" : undefined;
+  tell("Destroying model");
+  const { failures, released } = await withDaemon((client) =>
+    client.call("destroyModel", { name, force: flags.force, storage }),
+  );
+  const [failure] = failures;
+  if (failure)
+    throw new Refusal(
+      `${failureLine(failure)}; the model goes when that is resolved, or run this again with --force`,
+    );
+  const home = homeFrom(process.env);
+  if (switchedModel(home) === name) switchModel(home, DEFAULT_MODEL);
+  if (released) tell(`Its storage is kept in ${released}`);
+  tell("Model destroyed.");
+}
+
+/** Empty if standard input has ended. */
+async function ask(question: string): Promise<string> {
+  const { createInterface } = await import("node:readline");
+  process.stderr.write(question);
+  const lines = createInterface({ input: process.stdin });
+  const { value = "" } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  if (!process.stdin.isTTY) tell("");
+  return value.trim();
+}

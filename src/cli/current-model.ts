@@ -1,0 +1,36 @@
+/** Which model a command means. */
+
+import { existsSync, readFileSync } from "node:fs";
+import type { Command } from "commander";
+import type { Home } from "../api/home.ts";
+import { DEFAULT_MODEL } from "../api/models.ts";
+import { writeDurably } from "../charm/trees.ts";
+import { shellWord } from "../values/text.ts";
+
+let flagged: string | undefined;
+
+/** Gives a command `-m`. */
+export function withModelFlag(command: Command): void {
+  command.option("-m, --model <model>", "the model, if not the current one").hook("preAction", () => {
+    flagged = command.opts().model;
+  });
+}
+
+/** What hooks start knows its own model by JUJU_MODEL_NAME. */
+export function currentModel(home: Home): string {
+  const { JUJU_MODEL, JUJU_MODEL_NAME } = process.env;
+  return flagged || JUJU_MODEL || JUJU_MODEL_NAME || switchedModel(home);
+}
+
+export function switchedModel({ currentModel: file }: Home): string {
+  return (existsSync(file) && readFileSync(file, "utf8").trim()) || DEFAULT_MODEL;
+}
+
+export function switchModel(home: Home, name: string): void {
+  writeDurably(home.currentModel, `${name}\n`);
+}
+
+/** For a command that is shown for the user to type next. */
+export function modelFlagText(): string {
+  return flagged ? ` -m ${shellWord(flagged)}` : "";
+}

@@ -1,0 +1,46 @@
+/** Making, listing and destroying models. */
+
+import type { Home } from "../../api/home.ts";
+import { textChanges } from "../../charm/config.ts";
+import { allFailures } from "../../model/failures.ts";
+import { endingFor } from "../../model/life.ts";
+import { unknownModelKeys } from "../../model/model-config.ts";
+import { compareNames } from "../../model/names.ts";
+import type { Models } from "../models.ts";
+import type { Handlers } from "../server.ts";
+import { failureReport } from "../status.ts";
+import { settingsInput } from "./inputs.ts";
+
+export type ModelsMethod = "addModel" | "destroyModel" | "models";
+
+export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
+  return {
+    async addModel({ name, config }) {
+      const settings = await textChanges(settingsInput(config));
+      await models.add(name, settings);
+      return { unknown: unknownModelKeys(settings) };
+    },
+
+    async destroyModel({ name, force, storage }, { signal }) {
+      const { model } = models.find(name);
+      const gone = await models.destroy(name, endingFor(force), storage, signal);
+      if (gone) return { failures: [], ...(gone.released && { released: gone.released }) };
+      return { failures: allFailures(model).map((failure) => failureReport(model, home, failure)) };
+    },
+
+    models: () => ({
+      models: models.all().map(({ info: { name, uuid, life, created }, model }) => ({
+        name,
+        uuid,
+        created,
+        controllerUuid: models.uuid,
+        dying: life !== "alive",
+        machines: model.machines
+          .all()
+          .map(({ id }) => id)
+          .sort(compareNames),
+        units: model.units.all().length,
+      })),
+    }),
+  };
+}

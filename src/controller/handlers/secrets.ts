@@ -1,0 +1,113 @@
+/** Users' own secrets, and the operator's view of all. */
+
+import { findApplication, findLiveApplication } from "../../model/find.ts";
+import type { Secret, Time } from "../../model/records.ts";
+import { secretDetails } from "../../model/secrets/access.ts";
+import { newSecretId, secretContent, secretIdIn } from "../../model/secrets/content.ts";
+import {
+  addSecret,
+  findRevision,
+  grantSecret,
+  removeSecret,
+  secretNotFound,
+  setGrants,
+  updateSecret,
+} from "../../model/secrets/secrets.ts";
+import { Refusal, UsageError } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+import { compareText } from "../../values/value.ts";
+import type { Handlers } from "../server.ts";
+import { settingsInput } from "./inputs.ts";
+import type { Services } from "./services.ts";
+
+type Methods =
+  "addSecret" | "updateSecret" | "grantSecret" | "revokeSecret" | "removeSecret" | "secrets" | "showSecret";
+
+export function secretHandlers({ controller }: Services): Pick<Handlers, Methods> {
+  const { model } = controller;
+
+  /** By its URI, or by the name of a user's secret. */
+  const findSecret = (name: string): Secret =>
+    model.secrets.by("label", "", name)[0] ??
+    model.secrets.get(secretIdIn(name) ?? "") ??
+    secretNotFound(name);
+
+  const changeOwn = (name: string, rule: (secret: Secret, now: Time) => void): Promise<null> =>
+    controller.commit((_, now) => {
+      const secret = findSecret(name);
+      if (secret.owner)
+        throw new Refusal(`secret ${quote(name)} belongs to ${secret.owner}, and only its charm changes it`);
+      rule(secret, now);
+      return null;
+    });
+
+  return {
+    async addSecret({ name, description, content }) {
+      const update = {
+        label: checkedName(name),
+        description,
+        content: (await secretContent(settingsInput(content))) ?? undefined,
+      };
+      const id = newSecretId();
+      await controller.commit((_, now) => addSecret(model, id, null, update, now));
+      return { id };
+    },
+
+    async updateSecret({ secret, name, content, ...rest }) {
+      const label = name === undefined ? undefined : checkedName(name);
+      const update = { ...rest, label, content: (await secretContent(settingsInput(content))) ?? undefined };
+      if (Object.values(update).every((part) => part === undefined))
+        throw new UsageError("give new content, or a flag that says what to change");
+      return changeOwn(secret, (found, now) => updateSecret(model, found, update, now));
+    },
+
+    grantSecret: ({ secret, applications }) =>
+      changeOwn(secret, ({ id }) => {
+        for (const name of applications) {
+          grantSecret(model, model.secrets.need(id), {
+            target: findLiveApplication(model, name).name,
+            relation: null,
+          });
+        }
+      }),
+
+    revokeSecret: ({ secret, applications }) =>
+      changeOwn(secret, (found) => {
+        for (const name of applications) findApplication(model, name);
+        setGrants(
+          model,
+          found,
+          found.grants.filter(({ target }) => !applications.includes(target)),
+        );
+      }),
+
+    removeSecret: ({ secret, revision }) =>
+      changeOwn(secret, (found) => removeSecret(model, found, revision)),
+
+    secrets: () => ({
+      secrets: model.secrets
+        .all()
+        .sort((a, b) => a.created - b.created || compareText(a.id, b.id))
+        .map((each) => secretDetails(model, each)),
+    }),
+
+    showSecret({ secret: name, reveal, revision }) {
+      const secret = findSecret(name);
+      const { content } = findRevision(model, secret, revision ?? secret.latest);
+      const revisions = model.revisions
+        .by("secret", secret.id)
+        .sort((a, b) => a.revision - b.revision)
+        .map((each) => ({
+          revision: each.revision,
+          created: each.created,
+          expires: each.expiry?.at ?? null,
+        }));
+      return { ...secretDetails(model, secret), revisions, ...(reveal && { content }) };
+    },
+  };
+}
+
+function checkedName(name: string): string {
+  if (/^[^\s=:]+$/.test(name)) return name;
+  throw new UsageError('a secret\'s name comes before its content, and has no spaces, ":" or "="');
+}

@@ -1,0 +1,163 @@
+/** Every model of a store, each with its controller and this host's agents for it. */
+
+import { randomUUID } from "node:crypto";
+import type { Log } from "../api/log.ts";
+import { DEFAULT_MODEL, shortModelName } from "../api/models.ts";
+import type { UnitAgents } from "../host/unit-agents.ts";
+import type { Clock } from "../model/clock.ts";
+import { notFound } from "../model/find.ts";
+import type { Ending } from "../model/life.ts";
+import { sortedBy } from "../model/names.ts";
+import type { ModelInfo } from "../model/records.ts";
+import type { StorageFate } from "../model/removal.ts";
+import { endModel } from "../model/removal.ts";
+import type { Store } from "../store/store.ts";
+import type { Bag } from "../values/bag.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { keysOfModel } from "./commits.ts";
+import { Controller } from "./controller.ts";
+
+export interface ModelsSetting {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly hostAddress: string;
+  readonly log: Log;
+  startAgents(controller: Controller): Pick<UnitAgents, "stop" | "interrupt">;
+  /** Deletes what a destroyed model has left on disk, and says where any storage that it keeps is now. */
+  clearAway(info: ModelInfo): Promise<string | undefined>;
+  /** Called when charms or resources may have fallen out of use. */
+  onUnused(): void;
+}
+
+interface OpenModel {
+  readonly controller: Controller;
+  readonly agents: Pick<UnitAgents, "stop" | "interrupt">;
+  /** Set once the model is dying and empty. Resolves when it has gone. */
+  ending?: Promise<string | undefined> | undefined;
+}
+
+/** Exists from the first start on, so that the default model is made once and not whenever it is missing. */
+const IDENTITY_KEY = "controller";
+
+export class Models {
+  private readonly byName = new Map<string, OpenModel>();
+  private readonly opening = new Set<string>();
+  private readonly closing = new AbortController();
+
+  static async open(setting: ModelsSetting): Promise<Models> {
+    const { store } = setting;
+    const [identity] = await store.load(IDENTITY_KEY);
+    const models = new Models(setting, (identity?.[1] as { uuid: string } | undefined)?.uuid ?? randomUUID());
+    const names = new Set((await store.keys("model/")).map((key) => key.split("/", 2)[1] ?? ""));
+    if (!identity) names.add(DEFAULT_MODEL);
+    // All are loaded before any agent starts, so that a store that cannot be read is left as it is.
+    const controllers: Controller[] = [];
+    for (const name of names)
+      controllers.push(await Controller.open(store, name, setting.clock, setting.hostAddress));
+    if (!identity) await store.commit([[IDENTITY_KEY, { uuid: models.uuid }]]);
+    for (const controller of controllers) models.start(controller);
+    return models;
+  }
+
+  private constructor(
+    private readonly setting: ModelsSetting,
+    /** The controller's own. */
+    readonly uuid: string,
+  ) {}
+
+  all(): Controller[] {
+    return sortedBy(this.byName.values(), ({ controller }) => controller.info.name).map(
+      ({ controller }) => controller,
+    );
+  }
+
+  find(name: string = DEFAULT_MODEL): Controller {
+    return this.opened(name).controller;
+  }
+
+  async add(name: string, config: Bag): Promise<void> {
+    if (!/^[a-z\d][a-z\d-]{0,127}$/.test(name))
+      throw new Refusal(
+        `${quote(name)} is not a valid model name; use lower-case letters, digits and hyphens`,
+      );
+    if (this.byName.has(name) || this.opening.has(name))
+      throw new Refusal(`model ${quote(name)} already exists`);
+    const { store, clock, hostAddress } = this.setting;
+    this.opening.add(name);
+    this.start(
+      await Controller.open(store, name, clock, hostAddress, config).finally(() => this.opening.delete(name)),
+    );
+  }
+
+  /** Resolves when the model has gone, or to false when it cannot go until a failed hook is resolved. */
+  async destroy(
+    name: string,
+    life: Ending,
+    fate: StorageFate,
+    signal: AbortSignal,
+  ): Promise<false | { released: string | undefined }> {
+    const open = this.opened(name);
+    const { controller } = open;
+    if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
+    this.endIfEmpty(open);
+    await controller.until(() => open.ending !== undefined || controller.activities.isSettled(), signal);
+    return open.ending !== undefined && { released: await open.ending };
+  }
+
+  /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
+  async stopAgents(): Promise<void> {
+    this.closing.abort();
+    await Promise.all([...this.byName.values()].map(({ agents }) => agents.stop()));
+  }
+
+  interrupt(): void {
+    for (const { agents } of this.byName.values()) agents.interrupt();
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(
+      [...this.byName.values()].map(({ controller, ending }) => ending ?? controller.close()),
+    );
+  }
+
+  private opened(name: string): OpenModel {
+    return (
+      this.byName.get(shortModelName(name)) ?? notFound("model", name, [...this.byName.keys()], "models")
+    );
+  }
+
+  private start(controller: Controller): void {
+    const open: OpenModel = { controller, agents: this.setting.startAgents(controller) };
+    if (this.closing.signal.aborted) void open.agents.stop();
+    this.byName.set(controller.info.name, open);
+    controller.observe((changes) => {
+      this.endIfEmpty(open);
+      if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
+        this.setting.onUnused();
+    }, this.closing.signal);
+    this.endIfEmpty(open);
+  }
+
+  /** This follows the model and not the request, so a destruction goes on after its client or its daemon has gone. */
+  private endIfEmpty(open: OpenModel): void {
+    const { info, model } = open.controller;
+    if (open.ending || info.life === "alive" || model.applications.all().length > 0) return;
+    open.ending = this.end(open);
+    open.ending.catch((error) => {
+      this.setting.log("ERROR", "models", `cannot destroy the model ${info.name}: ${causeOf(error)}`);
+      open.ending = undefined;
+    });
+  }
+
+  private async end({ controller, agents }: OpenModel): Promise<string | undefined> {
+    const { store, clearAway } = this.setting;
+    const { info } = controller;
+    await agents.stop();
+    const released = await clearAway(info);
+    await controller.close();
+    await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
+    this.byName.delete(info.name);
+    return released;
+  }
+}

@@ -1,0 +1,63 @@
+/** Which secret hooks a unit owes, and what each settles. */
+
+import type { SecretHookName } from "../../charm/hook-names.ts";
+import { SECRET_HOOKS } from "../../charm/hook-names.ts";
+import type { Model } from "../model.ts";
+import { applicationOf } from "../names.ts";
+import type { SecretHook } from "../progress.ts";
+import type { Secret, Time } from "../records.ts";
+import { managerOf, secretsManagedBy } from "./access.ts";
+import { obsoleteRevisions, ROTATE_MS } from "./secrets.ts";
+
+export interface SecretDuty {
+  readonly hook: SecretHook;
+  readonly due: Time;
+}
+
+/** How soon a hook runs again that has not removed an expired revision, or has not rotated its secret. */
+const REMINDER_MS = 5 * 60_000;
+
+/** The most urgent kind first. */
+export function secretDuties(model: Model, unit: string): SecretDuty[] {
+  const duties: SecretDuty[] = [];
+  const owe = (
+    name: SecretHookName,
+    { id, label }: Pick<Secret, "id" | "label">,
+    revision: number,
+    due: Time = 0,
+  ): void => void duties.push({ hook: { kind: "secret", name, secret: id, label, revision }, due });
+
+  for (const secret of secretsManagedBy(model, unit)) {
+    for (const { revision, expiry } of model.revisions.by("secret", secret.id)) {
+      if (expiry) owe("secret-expired", secret, revision, expiry.due);
+    }
+    if (secret.rotation) owe("secret-rotate", secret, secret.latest, secret.rotation.due);
+    for (const { revision, announced } of obsoleteRevisions(model, secret))
+      if (!announced) owe("secret-remove", secret, revision);
+  }
+  for (const reader of model.readers.by("unit", unit)) {
+    const secret = model.secrets.need(reader.secret);
+    const isOwn = secret.owner === unit || secret.owner === applicationOf(unit);
+    const label = reader.label || (isOwn ? secret.label : "");
+    if (secret.latest > reader.announced) owe("secret-changed", { id: secret.id, label }, secret.latest);
+  }
+  return duties.sort((a, b) => SECRET_HOOKS.indexOf(a.hook.name) - SECRET_HOOKS.indexOf(b.hook.name));
+}
+
+/** The hook may have removed what it was about. */
+export function secretHookDone(model: Model, unit: string, hook: SecretHook, now: Time): void {
+  const secret = model.secrets.get(hook.secret);
+  const reader = model.readers.get(unit, hook.secret);
+  if (hook.name === "secret-changed" && reader) model.readers.put({ ...reader, announced: hook.revision });
+  if (!secret || managerOf(model, secret) !== unit) return;
+
+  const revision = model.revisions.get(hook.secret, hook.revision);
+  if (hook.name === "secret-remove" && revision) model.revisions.put({ ...revision, announced: true });
+  if (hook.name === "secret-expired" && revision?.expiry && revision.expiry.due <= now) {
+    model.revisions.put({ ...revision, expiry: { ...revision.expiry, due: now + REMINDER_MS } });
+  }
+  if (hook.name === "secret-rotate" && secret.rotation && secret.rotation.due <= now) {
+    const wait = secret.latest > hook.revision ? ROTATE_MS[secret.rotation.policy] : REMINDER_MS;
+    model.secrets.put({ ...secret, rotation: { ...secret.rotation, due: now + wait } });
+  }
+}

@@ -1,0 +1,173 @@
+/** Making, changing and deleting secrets, for whoever has been found to have the right. */
+
+import { isDeepStrictEqual } from "node:util";
+import { NotFound, Refusal, UsageError } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+import type { Model } from "../model.ts";
+import { applicationOf } from "../names.ts";
+import type { RotatePolicy, Secret, SecretContent, SecretRevision, Time } from "../records.ts";
+
+/** What is absent stays as it is. */
+export interface SecretUpdate {
+  readonly content?: SecretContent | undefined;
+  readonly label?: string | undefined;
+  readonly description?: string | undefined;
+  readonly expires?: Time | undefined;
+  readonly rotate?: RotatePolicy | "never" | undefined;
+  readonly autoPrune?: boolean | undefined;
+}
+
+const DAY_MS = 86_400_000;
+export const ROTATE_MS: Readonly<Record<RotatePolicy, number>> = {
+  hourly: DAY_MS / 24,
+  daily: DAY_MS,
+  weekly: 7 * DAY_MS,
+  monthly: 30 * DAY_MS,
+  quarterly: 91 * DAY_MS,
+  yearly: 365 * DAY_MS,
+};
+
+export function addSecret(
+  model: Model,
+  id: string,
+  owner: string | null,
+  update: SecretUpdate,
+  now: Time,
+): void {
+  if (!update.content) throw new UsageError("missing secret value or filename");
+  if (model.secrets.get(id)) throw new Refusal(`secret ${quote(id)} already exists`);
+  const blank = {
+    label: "",
+    description: "",
+    rotation: null,
+    autoPrune: false,
+    grants: [],
+    latest: 0,
+    made: 0,
+  };
+  updateSecret(model, { id, owner, ...blank, created: now, updated: now }, update, now);
+}
+
+/** Content that differs from the latest makes a new revision. */
+export function updateSecret(model: Model, secret: Secret, update: SecretUpdate, now: Time): void {
+  const {
+    content,
+    expires,
+    rotate,
+    label = secret.label,
+    description = secret.description,
+    autoPrune = secret.autoPrune,
+  } = update;
+  if (model.secrets.by("label", secret.owner ?? "", label).some(({ id }) => id !== secret.id)) {
+    throw new Refusal(`secret with ${secret.owner ? "label" : "name"} ${quote(label)} already exists`);
+  }
+  const current = model.revisions.get(secret.id, secret.latest);
+  const isNew = content !== undefined && !isDeepStrictEqual(content, current?.content);
+  const revision = isNew
+    ? { secret: secret.id, revision: secret.made + 1, content, created: now, expiry: null, announced: false }
+    : current;
+  if (revision)
+    model.revisions.put(
+      expires === undefined ? revision : { ...revision, expiry: { at: expires, due: expires } },
+    );
+
+  const keepsRotation = rotate === undefined || rotate === secret.rotation?.policy;
+  const rotation = keepsRotation
+    ? secret.rotation
+    : rotate === "never"
+      ? null
+      : { policy: rotate, due: now + ROTATE_MS[rotate] };
+  const changed = {
+    ...secret,
+    label,
+    description,
+    autoPrune,
+    rotation,
+    ...(isNew && { latest: secret.made + 1, made: secret.made + 1 }),
+  };
+  if (!isDeepStrictEqual(changed, secret)) model.secrets.put({ ...changed, updated: now });
+  prune(model, secret.id);
+}
+
+/** One revision, or the whole secret, as its last revision also is. */
+export function removeSecret(model: Model, secret: Secret, revision: number | undefined): void {
+  if (revision !== undefined) model.revisions.delete(findRevision(model, secret, revision));
+  const left = model.revisions.by("secret", secret.id);
+  if (revision !== undefined && left.length > 0) {
+    model.secrets.put({ ...secret, latest: left.reduce((most, each) => Math.max(most, each.revision), 0) });
+    return;
+  }
+  for (const each of left) model.revisions.delete(each);
+  for (const reader of model.readers.by("secret", secret.id)) model.readers.delete(reader);
+  model.secrets.delete(secret);
+}
+
+export function findRevision(model: Model, { id }: Secret, revision: number): SecretRevision {
+  const found = model.revisions.get(id, revision);
+  if (!found) throw new NotFound(`revision ${revision} of secret ${quote(id)} not found`);
+  return found;
+}
+
+export function secretNotFound(name: string): never {
+  throw new NotFound(`secret ${quote(name)} not found`);
+}
+
+export function canRead({ owner, grants }: Secret, unit: string): boolean {
+  return [owner, ...grants.map(({ target }) => target)].some(
+    (name) => name === unit || name === applicationOf(unit),
+  );
+}
+
+/** Readers that lose the right to read stop tracking. */
+export function setGrants(model: Model, old: Secret, grants: Secret["grants"]): void {
+  const secret = { ...old, grants };
+  model.secrets.put(secret);
+  for (const reader of model.readers.by("secret", secret.id))
+    if (!canRead(secret, reader.unit)) model.readers.delete(reader);
+  prune(model, secret.id);
+}
+
+export function grantSecret(model: Model, secret: Secret, grant: Secret["grants"][number]): void {
+  if (!secret.grants.some((each) => isDeepStrictEqual(each, grant)))
+    setGrants(model, secret, [...secret.grants, grant]);
+}
+
+/** Of the grants to an application and its units, drops those that `isGone` picks. */
+export function dropGrants(
+  model: Model,
+  application: string,
+  isGone: (grant: Secret["grants"][number]) => boolean,
+): void {
+  for (const secret of model.secrets.by("grantee", application)) {
+    if (secret.grants.some(isGone))
+      setGrants(
+        model,
+        secret,
+        secret.grants.filter((grant) => !isGone(grant)),
+      );
+  }
+}
+
+/** For a unit or an application that is being deleted. */
+export function forgetSecretsOf(model: Model, name: string): void {
+  for (const secret of model.secrets.by("owner", name)) removeSecret(model, secret, undefined);
+  dropGrants(model, applicationOf(name), ({ target }) => target === name);
+  for (const reader of model.readers.by("unit", name)) {
+    model.readers.delete(reader);
+    prune(model, reader.secret);
+  }
+}
+
+/** The revisions that are neither the latest nor tracked, oldest first. */
+export function obsoleteRevisions(model: Model, { id, latest }: Secret): SecretRevision[] {
+  return model.revisions
+    .by("secret", id)
+    .filter(({ revision }) => revision < latest && model.readers.count("tracked", id, revision) === 0)
+    .sort((a, b) => a.revision - b.revision);
+}
+
+export function prune(model: Model, id: string): void {
+  const secret = model.secrets.need(id);
+  if (secret.autoPrune)
+    for (const revision of obsoleteRevisions(model, secret)) model.revisions.delete(revision);
+}
