@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { listFiles } from "../../src/charm/files.ts";
 import { CharmLibrary } from "../../src/charm/library.ts";
 import { readCharm } from "../../src/charm/read.ts";
+import { openCharm } from "../../src/charm/source.ts";
 import { float, int } from "../../src/values/value.ts";
 import { scratch, writeFiles } from "../scratch.ts";
 
@@ -130,6 +131,7 @@ test("a pipe is refused", () => {
 });
 
 test("the library keeps a charm as it was, with its links, less what packing ignores", async () => {
+    "metadata.yaml": "{name: a, summary: s, description: d}",
   const charm = scratch({
     "hooks/install": "x",
     "hooks/lib.sh": "x",
@@ -140,7 +142,7 @@ test("the library keeps a charm as it was, with its links, less what packing ign
   });
   symlinkSync("../nowhere", join(charm, "hooks/start"));
   const library = new CharmLibrary(scratch());
-  const add = () => library.add(charm, listFiles(charm, ["install"]));
+  const add = async () => library.add(await openCharm(charm, { python: {} }));
   const [digest, again] = await Promise.all([add(), add()]);
   writeFiles(charm, { "hooks/install": "changed" });
   expect([again === digest, (await add()) === digest]).toEqual([true, false]);
@@ -156,6 +158,7 @@ test("the library keeps a charm as it was, with its links, less what packing ign
     "lib",
     "lib/build",
     "lib/build/x",
+    "metadata.yaml",
   ]);
   expect(["install", "lib.sh"].map((name) => statSync(join(copy, "hooks", name)))).toMatchObject([
     { mode: 0o100755, size: 1 },

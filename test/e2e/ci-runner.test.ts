@@ -116,7 +116,7 @@ test("having no tests to run is an error, not a pass", async () => {
   expect(existsSync(world.path("run"))).toBe(false);
 });
 
-test.each(["kv", "web", "picky"])("the example charm %s passes its tests", async (charm) => {
+test.each(["kv", "web", "picky", "probe"])("the example charm %s passes its tests", async (charm) => {
   const world = new CiWorld();
   const { code } = await world.try(
     "test",

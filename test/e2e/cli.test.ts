@@ -69,6 +69,7 @@ test("status has Juju's shape, in JSON and YAML, and a coloured table", async ()
     controller: "charmer",
     cloud: "local",
     version: "3.6.0",
+    "model-status": { current: "available" },
   });
   expect(status.machines).toMatchObject({ 2: { "juju-status": { current: "started" } } });
   expect(status.applications).toMatchObject({

@@ -154,3 +154,23 @@ test.each(["a reboot", "start-unit"])(
     expect(world.hooks("a/0")).toEqual(["install", "install", "config-changed", "start"]);
   },
 );
+
+test("a secret's manager is told to rotate it and that it has expired, and is reminded until it acts", async () => {
+  const { world, pass } = await clockedWorld();
+  const when = (script) => `if [ -e "$TMPDIR/act" ]; then ${script}; fi`;
+  const hooks = {
+    "secret-rotate": when('secret-set "$JUJU_SECRET_ID" word=$RANDOM$RANDOM'),
+    "secret-expired": when('secret-remove "$JUJU_SECRET_ID" --revision "$JUJU_SECRET_REVISION"'),
+  };
+  await world.ok("deploy", world.charm("a", { hooks }), "-n", "2", "--wait");
+  await world.exec("a/0", "secret-add --rotate hourly word=a; secret-add --expire 58m word=b");
+  const both = ["secret-expired", "secret-rotate"];
+  expect([await pass(57 * MINUTE), await pass(3 * MINUTE), await pass(4 * MINUTE)]).toEqual([[], both, []]);
+  world.write({ act: "" });
+  expect([await pass(MINUTE), await pass(59 * MINUTE), await pass(MINUTE), world.hooks("a/1")]).toEqual([
+    both,
+    [],
+    ["secret-rotate"],
+    [],
+  ]);
+});

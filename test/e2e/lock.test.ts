@@ -55,7 +55,7 @@ test("the lock goes first come first served across daemons, and shows its holder
     holder: { unit: "holder/0", hook: "install", pid: one.daemonPid() },
   });
   expect(await two.ok("lock")).toMatch(
-    /holding +holder\/0 +install +\d+ +[\d:]{8} +[\d.]+m?s\nwaiting +b\/0 +install/,
+    /holding +default +holder\/0 +install +\d+ +[\d:]{8} +[\d.]+m?s\nwaiting +default +b\/0 +install/,
   );
   expect(
     (await two.ok("debug-log", "--replay")).match(/the hook lock is held by holder\/0 for install/g),

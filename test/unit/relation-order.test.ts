@@ -161,6 +161,6 @@ test.each(Array.from({ length: 60 }, (_, seed) => seed))(
     const tables = [...simulation.store.records.keys()]
       .filter((key) => key.startsWith("model/"))
       .map((key) => key.split("/")[2]);
-    expect(new Set(tables)).toEqual(new Set(["charms", "graves", "info", "machines", "sequences"]));
+    expect(new Set(tables)).toEqual(new Set(["graves", "info", "machines", "sequences"]));
   },
 );

@@ -91,6 +91,7 @@ export function charmSpec(name, dialect, endpoints, more = {}) {
     storage: [],
     actions: [],
     metrics: [],
+    resources: [],
     options: [{ name: "k", type: "string", description: "", default: null }],
     endpoints: Object.entries(endpoints).map(([name, role]) => ({
       name,
@@ -119,7 +120,7 @@ export async function simulate(random, onHook) {
     clock,
     complaints,
     async start() {
-      this.controller = await Controller.open(store, clock, "127.0.0.1");
+      this.controller = await Controller.open(store, "default", clock, "127.0.0.1");
       const around = {
         controller: this.controller.link(),
         lock: capriciousLock(random),

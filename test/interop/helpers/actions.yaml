@@ -1,0 +1,2 @@
+check:
+  params: { depth: { type: integer } }

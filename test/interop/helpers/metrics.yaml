@@ -1,0 +1,2 @@
+metrics:
+  load: { type: gauge, description: A constant. }
