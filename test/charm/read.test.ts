@@ -131,10 +131,10 @@ test("a pipe is refused", () => {
 });
 
 test("the library keeps a charm as it was, with its links, less what packing ignores", async () => {
-    "metadata.yaml": "{name: a, summary: s, description: d}",
   const charm = scratch({
     "hooks/install": "x",
     "hooks/lib.sh": "x",
+    "metadata.yaml": "{name: a, summary: s, description: d}",
     ".git/x": "",
     "build/x": "",
     "lib/build/x": "",
