@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { WebSocket } from "ws";
+import { Refusal } from "../values/refusal.ts";
 import type { EventOf, Reply, Results } from "./protocol.ts";
-import { ERROR_KINDS } from "./protocol.ts";
+import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
 import type { Method, Params } from "./requests.ts";
 import { connectTo } from "./unix-socket.ts";
 
@@ -32,13 +33,19 @@ export class Client {
       perMessageDeflate: false,
       maxPayload: 0,
     });
+    let version = "";
+    socket.once("upgrade", ({ headers }) => (version = `${headers[VERSION_HEADER]}`));
     return once(socket, "open").then(
-      () => new Client(socket),
+      () => new Client(socket, version),
       () => undefined,
     );
   }
 
-  private constructor(private readonly socket: WebSocket) {
+  private constructor(
+    private readonly socket: WebSocket,
+    /** The daemon's. */
+    readonly version: string,
+  ) {
     socket.on("message", (data) => this.receive(JSON.parse(data.toString())));
     // An error is always followed by "close".
     socket.on("error", () => {});
@@ -55,7 +62,13 @@ export class Client {
   ): Promise<Results[M]> {
     if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST));
     const id = this.nextId++;
-    this.socket.send(JSON.stringify({ id, model: this.model, method, params }));
+    const request = JSON.stringify({ id, model: this.model, method, params });
+    if (Buffer.byteLength(request) > MAX_MESSAGE_BYTES) {
+      return Promise.reject(
+        new Refusal(`the request, with its files, is larger than ${MAX_MESSAGE_BYTES / 2 ** 20} MiB`),
+      );
+    }
+    this.socket.send(request);
     return new Promise((resolve, reject) => this.calls.set(id, { resolve, reject, onEvent }));
   }
 

@@ -24,6 +24,7 @@ export interface Home {
   readonly hookRuntime: string;
   /** Where the C shim is built if the package came without one. */
   readonly shimCache: string;
+  readonly models: string;
   model(model: string): string;
   unit(model: string, unit: string): string;
   charm(model: string, unit: string): string;
@@ -45,6 +46,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     secretKey: join(root, "secret.key"),
     currentModel: join(root, "current-model"),
     released: join(root, "released"),
+    models: join(root, "models"),
     model: (model) => join(root, "models", model),
     library: join(root, "library"),
     logs: join(root, "logs"),

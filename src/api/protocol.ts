@@ -73,6 +73,7 @@ export interface Results extends Record<Method, unknown> {
   wait: WaitReport;
   history: { entries: JournalEntry<"history">[] };
   logs: null;
+  backup: null;
   lock: LockReport;
   doctor: { checks: Checkup[] };
   /** The daemon closes the connection by exiting. */
@@ -120,3 +121,6 @@ export type Reply =
   | { readonly id: number | null; readonly error: ApiError };
 
 export const MAX_MESSAGE_BYTES = 100 * 1024 * 1024;
+
+/** The header of the daemon's answer to a new connection that has its version. */
+export const VERSION_HEADER = "charmer-version";

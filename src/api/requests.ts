@@ -162,6 +162,7 @@ export const PARAMETERS = {
     include: names,
     exclude: names,
   }),
+  backup: z.strictObject({ path: absolutePath, caller }),
   lock: z.strictObject({}),
   doctor: z.strictObject({}),
   shutdown: z.strictObject({ graceMs: milliseconds }),

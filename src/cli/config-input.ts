@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { closeSync, openSync, readSync } from "node:fs";
 import type { WireConfig } from "../api/requests.ts";
 import { causeOf, errorCode, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
@@ -9,13 +9,31 @@ export function configInput(files: string[], words: string[], pathIn: RegExp = /
   const uploads = [...new Set([...files, ...named])].flatMap((path) => {
     try {
       const isStdin = path === "/dev/stdin" || (path === "-" && files.includes(path));
-      return { path, base64: readFileSync(isStdin ? 0 : path).toString("base64") };
+      return { path, base64: readBounded(isStdin ? 0 : path).toString("base64") };
     } catch (error) {
       if (errorCode(error) === "ENOENT") return [];
       throw new Refusal(`Cannot read ${path}: ${causeOf(error)}`);
     }
   });
   return { files, words, uploads };
+}
+
+const MAX_FILE_BYTES = 32 * 2 ** 20;
+
+/** A pipe or a device does not say how long it is, and may have no end. */
+function readBounded(source: string | 0): Buffer {
+  const fd = source === 0 ? 0 : openSync(source, "r");
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+  try {
+    for (let size = 0; size <= MAX_FILE_BYTES; ) {
+      const count = readSync(fd, bytes, size, bytes.length - size, null);
+      if (count === 0) return bytes.subarray(0, size);
+      size += count;
+    }
+    throw new Refusal(`it is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`);
+  } finally {
+    if (fd !== 0) closeSync(fd);
+  }
 }
 
 /** For a flag that takes either `key=value` or a file. */

@@ -6,6 +6,8 @@ import { Client } from "../api/client.ts";
 import { type Home, homeFrom } from "../api/home.ts";
 import type { CallerIdentity } from "../api/requests.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
+import { CHARMER_VERSION } from "../api/versions.ts";
+import { DamagedStore } from "../store/store.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 import { currentModel } from "./current-model.ts";
 
@@ -16,6 +18,13 @@ const PAUSE_MS = 20;
 export async function withDaemon<T>(work: (client: Client) => Promise<T>): Promise<T> {
   const home = homeFrom(process.env);
   const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
+  if (client.version !== CHARMER_VERSION) {
+    client.close();
+    throw new Refusal(
+      `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +
+        "run: charmer shutdown, which leaves workloads running, and the next command starts this version",
+    );
+  }
   client.model = currentModel(home);
   return work(client).finally(() => client.close());
 }
@@ -52,11 +61,19 @@ async function spawnDaemon(home: Home): Promise<Startup> {
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "pipe"],
   });
-  daemon.on("error", () => {}).unref();
+  const killer = new Promise((resolve) =>
+    daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
+  );
   const word = Buffer.concat(await (daemon.stdio[STARTUP_FD] as Readable).toArray()).toString();
-  return word
-    ? JSON.parse(word)
-    : { state: "failed", cause: "the daemon died while starting; to see why, run: charmer daemon" };
+  if (word) {
+    daemon.unref();
+    return JSON.parse(word);
+  }
+  // LMDB maps its file, so reading one that is cut short or garbled can end the process.
+  const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await killer}`)
+    ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
+    : "the daemon died while starting; to see why, run: charmer daemon";
+  return { state: "failed", cause };
 }
 
 export function thisCaller(): CallerIdentity {

@@ -1,6 +1,7 @@
 import type { ArchiveName, Rows } from "../model/model.ts";
 import { type Change, isArchive, Model, SEALED, type TableName } from "../model/model.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
+import { ARCHIVE_PREFIX } from "../store/store.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 
@@ -13,7 +14,7 @@ interface Pending {
 /** Keys are `model/<name>/<table>/<row>`. Archives, which are not loaded, start with `archive` instead. */
 function prefixOf(model: string, table?: TableName): string {
   if (!table) return `model/${model}/`;
-  return `${isArchive(table) ? "archive" : "model"}/${model}/${table}/`;
+  return `${isArchive(table) ? ARCHIVE_PREFIX : "model/"}${model}/${table}/`;
 }
 
 export function isSealedKey(key: string): boolean {
@@ -23,7 +24,7 @@ export function isSealedKey(key: string): boolean {
 
 /** The keys of all that is stored of a model. */
 export async function keysOfModel(store: Store, name: string): Promise<string[]> {
-  return [...(await store.keys(prefixOf(name))), ...(await store.keys(`archive/${name}/`))];
+  return [...(await store.keys(prefixOf(name))), ...(await store.keys(`${ARCHIVE_PREFIX}${name}/`))];
 }
 
 /**

@@ -9,10 +9,12 @@ import {
   MAX_MESSAGE_BYTES,
   type Reply,
   type Results,
+  VERSION_HEADER,
 } from "../api/protocol.ts";
 import type { CheckedParams } from "../api/requests.ts";
 import { type Method, PARAMETERS, REQUEST } from "../api/requests.ts";
 import { listenAt } from "../api/unix-socket.ts";
+import { CHARMER_VERSION } from "../api/versions.ts";
 import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 
@@ -48,6 +50,7 @@ export async function serveApi(path: string, route: Router, log: Log): Promise<A
     perMessageDeflate: false,
   });
   sockets.on("error", (error) => log("ERROR", "api", causeOf(error)));
+  sockets.on("headers", (headers) => headers.push(`${VERSION_HEADER}: ${CHARMER_VERSION}`));
   sockets.on("connection", (socket) => {
     const gone = new AbortController();
     socket.on("close", () => gone.abort()).on("error", () => {});

@@ -12,7 +12,7 @@ const STICKY = 0o1000;
  * that start at once, exactly one succeeds.
  */
 export async function claimHome(home: Home): Promise<() => Promise<void>> {
-  prepare(home.root);
+  prepareHome(home.root);
   const release = await FairLock.claim(
     home.daemonLock,
     (pid) =>
@@ -27,7 +27,7 @@ export async function claimHome(home: Home): Promise<() => Promise<void>> {
   };
 }
 
-function prepare(root: string): void {
+export function prepareHome(root: string): void {
   try {
     if (root.includes(":"))
       throw new Refusal("hooks find their tools there through PATH, where a colon is a separator");

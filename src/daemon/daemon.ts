@@ -11,6 +11,7 @@ import { modelHandlers } from "../controller/handlers/all.ts";
 import type { ModelsMethod } from "../controller/handlers/models.ts";
 import { modelsHandlers } from "../controller/handlers/models.ts";
 import type { Services } from "../controller/handlers/services.ts";
+import { refuseDeadlock } from "../controller/handlers/services.ts";
 import { Models } from "../controller/models.ts";
 import type { Router } from "../controller/server.ts";
 import { type Handlers, serveApi } from "../controller/server.ts";
@@ -21,13 +22,15 @@ import { openHookRuntime } from "../host/hook-runtime.ts";
 import { UnitAgents } from "../host/unit-agents.ts";
 import { digestsInUse } from "../model/charms.ts";
 import type { Clock } from "../model/clock.ts";
-import { checkFormat } from "../store/format.ts";
+import { upgradeStore } from "../store/format.ts";
 import { openLmdb } from "../store/lmdb.ts";
 import { keyFile, sealing } from "../store/sealed.ts";
 import type { Store } from "../store/store.ts";
 import { shared } from "../store/store.ts";
 import { diskDeployer } from "../unit/deployer.ts";
+import { Gate, gated } from "../unit/gate.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
+import { backUp } from "./backup.ts";
 import { claimHome } from "./claim-home.ts";
 import { checkUp } from "./doctor.ts";
 import { Collector, clearAwayModel } from "./housekeeping.ts";
@@ -64,11 +67,12 @@ export async function startDaemon({
   const log = logbook.for(DAEMON_ENTITY);
   const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
-  const store = await openStore(home);
+  const { raw, store } = await openStore(home);
   const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
   const library = new CharmLibrary(home.library);
   const { lock, runner } = runtime;
-  const deployer = diskDeployer(home, library);
+  const gate = new Gate();
+  const deployer = gated(diskDeployer(home, library), gate);
   const around = { lock, runner, deployer, clock, boot };
   const commands = new MachineCommands(around);
   const collector = new Collector(
@@ -86,7 +90,7 @@ export async function startDaemon({
       new UnitAgents({ ...around, controller: controller.link() }, (entity) =>
         logbook.for(entity, controller.info.uuid),
       ),
-    clearAway: (info) => clearAwayModel(home, info),
+    clearAway: (info) => gate.pass(() => clearAwayModel(home, info)),
     onUnused: () => collector.soon(),
   });
   collector.soon();
@@ -103,6 +107,11 @@ export async function startDaemon({
     ...modelsHandlers(models, home),
     logs: logStream(logbook, models),
     lock: () => lock.inspect(),
+    async backup({ path, caller }, { signal }) {
+      refuseDeadlock({ host: { lock } }, "backup", caller);
+      await backUp({ home, store: raw, library, lock, gate }, path, signal);
+      return null;
+    },
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
     shutdown({ graceMs }) {
       stop(graceMs);
@@ -142,11 +151,12 @@ function runningUnits(controller: Controller): BusyUnit[] {
   );
 }
 
-async function openStore(home: Home): Promise<Store> {
+async function openStore(home: Home): Promise<{ raw: Store; store: Store }> {
   try {
-    const store = openLmdb(home.store);
-    await checkFormat(store);
-    return shared(sealing(store, keyFile(home.secretKey), isSealedKey));
+    const raw = openLmdb(home.store);
+    const store = shared(sealing(raw, keyFile(home.secretKey), isSealedKey));
+    await upgradeStore(store);
+    return { raw, store };
   } catch (error) {
     throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   }

@@ -11,6 +11,8 @@ import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
 import { Logbook } from "./logbook.ts";
 
+export { restore } from "./restore.ts";
+
 /** Runs until the daemon is stopped, and then ends the process. Rejects if it cannot start. */
 export async function runInForeground(show: (record: LogRecord) => void): Promise<never> {
   return serve(await start(show));

@@ -10,6 +10,7 @@ import type { Bag } from "../values/bag.ts";
 import { merged } from "../values/bag.ts";
 import type { Dialect } from "../values/dialect.ts";
 import { DIALECTS } from "../values/dialect.ts";
+import { Refusal } from "../values/refusal.ts";
 import type { Value } from "../values/value.ts";
 import { mapping } from "../values/value.ts";
 import { Redaction } from "./redaction.ts";
@@ -29,6 +30,8 @@ export interface Agency {
   poke(): void;
 }
 
+const MAX_TAKEN_BYTES = 256 * 2 ** 20;
+
 /** One run of a job, as its tools see it. */
 export class HookContext {
   /** Whoever knows it can act as the unit, for as long as the job runs. */
@@ -45,6 +48,7 @@ export class HookContext {
   private readonly answers = new Map<string, Promise<unknown>>();
   private firstStatus: WorkloadStatus | undefined;
   private wasLeader = true;
+  private taken = 0;
 
   constructor(
     readonly situation: Situation,
@@ -55,6 +59,13 @@ export class HookContext {
     this.unit = unit.name;
     this.dialect = DIALECTS[charm.dialect];
     this.log = (level, module, message) => agency.log(level, module, this.redaction.apply(message));
+  }
+
+  /** Counts what the job has given its tools to keep, and refuses more than the daemon should hold for it. */
+  take(bytes: number): void {
+    this.taken += bytes;
+    if (this.taken > MAX_TAKEN_BYTES)
+      throw new Refusal(`one hook can write at most ${MAX_TAKEN_BYTES / 2 ** 20} MiB`);
   }
 
   now(): Time {

@@ -4,7 +4,7 @@ import { carriedOver, effectiveConfig } from "../charm/config.ts";
 import { isValidName, NAME_RULE } from "../charm/metadata.ts";
 import type { CharmSpec } from "../charm/read.ts";
 import type { Bag } from "../values/bag.ts";
-import { merged } from "../values/bag.ts";
+import { checkSize, MAX_BAG_BYTES, merged } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
@@ -39,6 +39,7 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
     throw new Refusal(`application ${quote(name)} already exists; ${next}`);
   }
   checkStorageRequests(spec, storage);
+  checkSize(config, MAX_BAG_BYTES, `the options of ${name}`);
   const charm = addCharm(model, spec, digest);
   model.applications.put({
     name,
@@ -104,7 +105,9 @@ export function configure(model: Model, name: string, charm: string, changes: Ba
   const application = findLiveApplication(model, name);
   if (application.charm !== charm) throw new Refusal(`the charm of ${name} has just changed; try again`);
   const dropped = application.dropped.filter(([key]) => !changes.some(([changed]) => changed === key));
-  model.applications.put({ ...application, config: merged(application.config, changes), dropped });
+  const config = merged(application.config, changes);
+  checkSize(config, MAX_BAG_BYTES, `the options of ${name}`);
+  model.applications.put({ ...application, config, dropped });
 }
 
 /** Every option of `charm`, which a unit that has yet to upgrade may still have, with its value. */

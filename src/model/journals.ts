@@ -65,7 +65,7 @@ export interface Grave {
 
 /** How many entries are kept for each owner. */
 export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
-  history: 10_000,
+  history: 5000,
   statuses: 1000,
   metrics: 5000,
 };
@@ -86,13 +86,14 @@ export function record<Name extends JournalName>(
   if (number > JOURNAL_LENGTHS[journal]) table.deleteKey(owner, number - JOURNAL_LENGTHS[journal]);
 }
 
-/** Keeps the journals of something removed, in place of those of what was removed longest ago. */
+/** Keeps the journals and the relation data of something removed, in place of those of what was removed longest ago. */
 export function bury(model: Model, owner: string): void {
   const number = model.nextNumber("grave");
   model.graves.put({ number, owner });
   const oldest = model.graves.get(number - GRAVES);
   if (!oldest) return;
   model.graves.delete(oldest);
+  for (const settings of model.settings.by("absent", oldest.owner)) model.settings.delete(settings);
   // An application's name can be used again.
   if (model.applications.get(oldest.owner)) return;
   for (const journal of Object.keys(JOURNAL_LENGTHS) as JournalName[]) erase(model, journal, oldest.owner);

@@ -2,15 +2,12 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { Bag } from "../values/bag.ts";
-import { checkSize, merged } from "../values/bag.ts";
+import { checkSize, MAX_BAG_BYTES, merged } from "../values/bag.ts";
 import { Refusal } from "../values/refusal.ts";
 import { findLiveUnit } from "./find.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, numberOf } from "./names.ts";
 import type { Unit } from "./records.ts";
-
-/** What Juju allows in one document. */
-const MAX_SETTINGS_BYTES = 16 * 2 ** 20;
 
 /** Only the leader may write for the application. */
 export type Whose = "unit" | "application";
@@ -66,6 +63,6 @@ export function writeLeaderSettings(model: Model, unit: string, changes: Bag): v
   const leadership = model.leaderships.need(applicationOf(unit));
   const settings = merged(leadership.settings, changes);
   if (isDeepStrictEqual(settings, leadership.settings)) return;
-  checkSize(settings, MAX_SETTINGS_BYTES, "the leader settings");
+  checkSize(settings, MAX_BAG_BYTES, "the leader settings");
   model.leaderships.put({ ...leadership, settings, version: leadership.version + 1 });
 }

@@ -129,6 +129,7 @@ export class Model {
     key: ({ relation, owner }) => `${relation} ${owner}`,
     indexes: {
       relation: ({ relation }) => [relation],
+      absent: ({ owner, present }) => (present ? [] : [owner]),
       scope: ({ relation, owner, scope }) =>
         isUnitName(owner) ? [`${relation} ${applicationOf(owner)} ${scope}`] : [],
     },

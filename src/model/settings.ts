@@ -1,14 +1,12 @@
 /** Relation data: who may read it, and how it changes. */
 
 import { isDeepStrictEqual } from "node:util";
-import { type Bag, bagOf, checkSize, merged } from "../values/bag.ts";
+import { type Bag, bagOf, checkSize, MAX_BAG_BYTES, merged } from "../values/bag.ts";
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { leaderOf } from "./leadership.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, isUnitName } from "./names.ts";
-
-const MAX_BAG_BYTES = 16 * 1024 * 1024;
 
 /** The network of one address alone. */
 export function hostCidr(address: string): string {

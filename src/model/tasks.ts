@@ -13,6 +13,7 @@ import { sidesFor } from "./relations.ts";
 /** The result of a task is deleted when the one that is this many later finishes. */
 const RESULTS_KEPT = 1000;
 const MAX_LOG_LINES = 1000;
+const MAX_PENDING = 1000;
 
 /** Begins the message of a job whose process succeeded and whose commit did not. */
 export const WRITES_REFUSED = "its changes were refused";
@@ -22,6 +23,8 @@ export function nextTaskId(model: Model): number {
 }
 
 export function enqueue(model: Model, unit: string, work: Work, now: Time): Task {
+  if (model.tasks.count("unit", unit) >= MAX_PENDING)
+    throw new Refusal(`${unit} has ${MAX_PENDING} tasks waiting already`);
   const id = nextTaskId(model);
   const task: Task = { id, unit, work, enqueued: now, started: null, cancelled: false, log: [] };
   model.tasks.put(task);

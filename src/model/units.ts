@@ -123,5 +123,5 @@ function noted(
 }
 
 function statusEvent({ status, message, since }: WorkloadStatus): StatusEvent {
-  return { at: since, status, message };
+  return { at: since, status, message: message.slice(0, 1024) };
 }

@@ -1,17 +1,36 @@
+/** The store's format, and the way from each earlier one to it. */
+
 import { Refusal } from "../values/refusal.ts";
-import type { Store } from "./store.ts";
+import type { Store, StoreRecord } from "./store.ts";
 
-/** Rises when a release stores something that the one before it could not read. */
-const STORE_FORMAT = 1;
-const KEY = "format";
+/** Gives the records to write or delete. It reads the store as the migrations before it have left it. */
+export type Migration = (store: Pick<Store, "load" | "keys">) => Promise<StoreRecord[]>;
 
-/** Marks a new store with its format, and refuses one that this release would misread. */
-export async function checkFormat(store: Store): Promise<void> {
-  const [record] = await store.load(KEY);
-  if (!record) return store.commit([[KEY, STORE_FORMAT]]);
-  if (record[1] !== STORE_FORMAT) {
-    throw new Refusal(
-      `it has format ${record[1]}, and this charmer reads format ${STORE_FORMAT}; upgrade charmer`,
-    );
+/**
+ * The first leads from format 1 to format 2, and so on. Add one whenever a release stores something that the
+ * one before would misread, and never change one that has been released.
+ */
+const MIGRATIONS: readonly Migration[] = [];
+
+export const FORMAT_KEY = "format";
+
+/** Marks a new store, brings an older one up to date, and refuses a newer one. */
+export async function upgradeStore(
+  store: Store,
+  migrations: readonly Migration[] = MIGRATIONS,
+): Promise<void> {
+  const current = migrations.length + 1;
+  const [record] = await store.load(FORMAT_KEY);
+  if (!record) return store.commit([[FORMAT_KEY, current]]);
+  // Each step is one commit, so an interruption leaves a store of one format or the next.
+  for (let format = checkedFormat(record[1], current); format < current; format++) {
+    await store.commit([...(await (migrations[format - 1] as Migration)(store)), [FORMAT_KEY, format + 1]]);
   }
+}
+
+export function checkedFormat(format: unknown, current: number = MIGRATIONS.length + 1): number {
+  if (typeof format === "number" && format >= 1 && format <= current) return format;
+  throw new Refusal(
+    `it has format ${format}, and this charmer reads formats up to ${current}; upgrade charmer`,
+  );
 }

@@ -1,30 +1,113 @@
-import { open } from "lmdb";
-import type { Store, StoreRecord } from "./store.ts";
+/**
+ * The embedded store: an LMDB environment in a directory.
+ *
+ * LMDB trusts its file, so damage would otherwise show as wrong or missing records. Each value therefore
+ * starts with a checksum, and every commit keeps up a tally of them all.
+ */
 
-/** The embedded store: an LMDB environment in `directory`. */
+import { closeSync, existsSync, openSync, readSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { crc32 } from "node:zlib";
+import { open, type RootDatabase } from "lmdb";
+import { quote } from "../values/text.ts";
+import type { Store, StoreRecord } from "./store.ts";
+import { ARCHIVE_PREFIX, DamagedStore } from "./store.ts";
+
+const TALLY = "~tally";
+/** Tells a store whose file has been lost or emptied from one that was never made. */
+const MARKER = "made";
+const CHECKSUM_BYTES = 4;
+const LMDB_MAGIC = 0xbeefc0de;
+
+type Database = RootDatabase<Buffer, string>;
+
+/** Refuses a damaged store, and writes nothing to it. */
 export function openLmdb(directory: string): Store {
+  const marker = join(directory, MARKER);
+  let isMarked = existsSync(marker);
+  if (isMarked) checkFile(join(directory, "data.mdb"));
   // With overlapping syncs, a commit would count as done before it was flushed.
-  const database = open<unknown, string>({
+  const database: Database = open({
     path: directory,
     noSubdir: false,
-    encoding: "json",
+    encoding: "binary",
     overlappingSync: false,
   });
+  let tally = checkedTally(database, isMarked);
+
   return {
-    async load(prefix) {
-      return Array.from(database.getRange(rangeOf(prefix)), ({ key, value }): StoreRecord => [key, value]);
-    },
-    keys: async (prefix) => [...database.getKeys(rangeOf(prefix))],
+    load: async (prefix) =>
+      Array.from(database.getRange(rangeOf(prefix)))
+        .filter(({ key }) => key !== TALLY)
+        .map(({ key, value }): StoreRecord => [key, decode(key, value)]),
+    keys: async (prefix) => [...database.getKeys(rangeOf(prefix))].filter((key) => key !== TALLY),
     async commit(records) {
-      database.transactionSync(() => {
-        for (const [key, value] of records) {
-          if (value === undefined) database.removeSync(key);
-          else database.putSync(key, value);
-        }
-      });
+      tally = database.transactionSync(() => write(database, records, tally));
+      if (!isMarked) writeFileSync(marker, "");
+      isMarked = true;
     },
     close: () => database.close(),
   };
+}
+
+/** Returns the new tally. */
+function write(database: Database, records: readonly StoreRecord[], tally: number): number {
+  let sum = tally;
+  for (const [key, value] of records) {
+    const bytes = value === undefined ? undefined : encode(key, value);
+    if (isTallied(key))
+      sum ^= (database.getBinaryFast(key)?.readInt32BE() ?? 0) ^ (bytes?.readInt32BE() ?? 0);
+    if (bytes) database.putSync(key, bytes);
+    else database.removeSync(key);
+  }
+  database.putSync(TALLY, encode(TALLY, sum));
+  return sum;
+}
+
+/** Archives can be large, and are checked record by record when they are read. */
+function isTallied(key: string): boolean {
+  return !key.startsWith(ARCHIVE_PREFIX) && key !== TALLY;
+}
+
+function checkedTally(database: Database, isMarked: boolean): number {
+  let sum = 0;
+  for (const range of [{ end: ARCHIVE_PREFIX }, { start: rangeOf(ARCHIVE_PREFIX).end }]) {
+    for (const { key, value } of database.getRange(range))
+      if (isTallied(`${key}`)) sum ^= checked(`${key}`, value).readInt32BE();
+  }
+  const stored = database.get(TALLY);
+  if (stored ? decode(TALLY, stored) !== sum : isMarked || sum !== 0)
+    throw new DamagedStore("some of its records are missing");
+  return sum;
+}
+
+/** LMDB would start an empty file afresh. */
+function checkFile(path: string): void {
+  if (!existsSync(path)) throw new DamagedStore("data.mdb is missing");
+  const [header, fd] = [Buffer.alloc(64), openSync(path, "r")];
+  readSync(fd, header);
+  closeSync(fd);
+  if (!new Uint32Array(header.buffer, header.byteOffset, 16).includes(LMDB_MAGIC))
+    throw new DamagedStore("data.mdb is not an LMDB file");
+}
+
+function encode(key: string, value: unknown): Buffer {
+  const bytes = Buffer.from(`${" ".repeat(CHECKSUM_BYTES)}${JSON.stringify(value)}`);
+  bytes.writeUInt32BE(checksumOf(key, bytes));
+  return bytes;
+}
+
+function decode(key: string, bytes: Buffer): unknown {
+  return JSON.parse(checked(key, bytes).toString("utf8", CHECKSUM_BYTES));
+}
+
+function checked(key: string, bytes: Buffer): Buffer {
+  if (bytes.length > CHECKSUM_BYTES && bytes.readUInt32BE() === checksumOf(key, bytes)) return bytes;
+  throw new DamagedStore(`the checksum of ${quote(key.slice(0, 200))} is wrong`);
+}
+
+function checksumOf(key: string, bytes: Buffer): number {
+  return crc32(bytes.subarray(CHECKSUM_BYTES), crc32(key));
 }
 
 function rangeOf(prefix: string): { start: string; end: string } {

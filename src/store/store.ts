@@ -1,5 +1,16 @@
+import { Refusal } from "../values/refusal.ts";
+
 /** JSON data under a key. In a commit, undefined deletes the key. */
 export type StoreRecord = readonly [key: string, value: unknown];
+
+/** Starts the keys of records that are not read at start-up. */
+export const ARCHIVE_PREFIX = "archive/";
+
+export class DamagedStore extends Refusal {
+  constructor(cause: string) {
+    super(`it is damaged (${cause}), and has been left as it is; load a backup with: charmer restore FILE`);
+  }
+}
 
 /** Where the model is kept. There is one writer, which never has two commits under way. */
 export interface Store {

@@ -49,6 +49,7 @@ export const actionTools: Tools = {
     run(call) {
       const results = call.args.map(parseResult);
       runningAction(call);
+      call.context.take(call.args.join().length);
       const { action } = call.context;
       for (const { path, value } of results) action.results = withValueAt(action.results, path, value);
       return null;

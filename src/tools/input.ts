@@ -10,6 +10,12 @@ export const FILE_FLAG: Flag = { value: "path", help: "a YAML map of settings, o
 
 /** The settings in `--file` and then those in the arguments, as `dialect` reads them. */
 export async function givenSettings(call: ToolCall, dialect: Dialect): Promise<Bag> {
+  const settings = await readGiven(call, dialect);
+  call.context.take(JSON.stringify(settings).length);
+  return settings;
+}
+
+async function readGiven(call: ToolCall, dialect: Dialect): Promise<Bag> {
   const fromArgs = await parseAssignments(call.args, dialect, (path) => call.caller.readFile(path));
   const path = call.text("file");
   if (!path) return fromArgs;

@@ -52,6 +52,7 @@ async function givenUpdate(call: ToolCall, words: readonly string[]): Promise<Se
   const read = (path: string): Promise<Buffer> =>
     path === "-" && file === "-" ? call.caller.readStdin() : call.caller.readFile(path);
   const content = await secretContent({ files: file ? [file] : [], words, read });
+  call.context.take(JSON.stringify(content).length);
   if (content) call.context.redaction.learn(content);
   return {
     ...(content && { content }),

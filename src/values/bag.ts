@@ -20,6 +20,9 @@ export function valueIn(bag: Bag, name: string): Value {
   return bag.find(([candidate]) => candidate === name)?.[1] ?? null;
 }
 
+/** What Juju allows in one document. */
+export const MAX_BAG_BYTES = 16 * 2 ** 20;
+
 /** Refuses a bag that is too large to store. `what` names it. */
 export function checkSize(bag: Bag, maxBytes: number, what: string): void {
   if (Buffer.byteLength(JSON.stringify(bag)) > maxBytes) {

@@ -25,6 +25,8 @@ export type YamlReading = "pyyaml" | "juju" | "text";
 /** A few lines of aliases can stand for gigabytes. No document may grow by more than this, or nest deeper. */
 const MAX_EXPANSION = 16 * 1024 * 1024;
 const MAX_DEPTH = 100;
+const MAX_CHARACTERS = 32 * 1024 * 1024;
+const MAX_MARKS = 1_000_000;
 
 /** The one document in `text`, or null if it is empty. Of repeated keys the last wins. */
 export function loadYaml(text: string, reading: YamlReading): Value {
@@ -34,6 +36,7 @@ export function loadYaml(text: string, reading: YamlReading): Value {
 }
 
 export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
+  checkBulk(text);
   let documents: unknown[];
   try {
     documents = loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
@@ -146,6 +149,16 @@ const SCHEMAS: Readonly<Record<YamlReading, Schema>> = {
   juju: schema(JUJU_RULES, asWritten),
   text: schema([NULL_RULE], asWritten),
 };
+
+/** Parsing takes memory by the node, and each node but the first follows one of these marks. */
+function checkBulk(text: string): void {
+  if (text.length > MAX_CHARACTERS) throw new Refusal(`it is larger than ${MAX_CHARACTERS / 2 ** 20} MiB`);
+  if (text.length <= MAX_MARKS) return;
+  const marks = /[\n\r,[{]|[-?:] /g;
+  for (let count = 0; marks.test(text); count++) {
+    if (count >= MAX_MARKS) throw new Refusal(`it has more than ${MAX_MARKS} lines and items`);
+  }
+}
 
 function checkExpansion(root: Value, limit: number): void {
   let size = 0;

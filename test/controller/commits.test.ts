@@ -6,7 +6,7 @@ import { relate } from "../../src/model/relations.ts";
 import { writeSettings } from "../../src/model/settings.ts";
 import { openLmdb } from "../../src/store/lmdb.ts";
 import { scratch } from "../scratch.ts";
-import { charmSpec, memoryStore, randomness, simulate, turns } from "../unit/simulation.ts";
+import { charmSpec, memoryStore, randomness, simulate, turns } from "../simulation/doubles.ts";
 
 const count = (model) => model.nextNumber("n");
 

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { homeFrom } from "../../src/api/home.ts";
 import { startDaemon } from "../../src/daemon/daemon.ts";
 import { Logbook } from "../../src/daemon/logbook.ts";
-import { manualClock } from "../unit/simulation.ts";
+import { manualClock } from "../simulation/doubles.ts";
 import { ROOT, World } from "./world.ts";
 
 const [SECOND, MINUTE] = [1000, 60_000];

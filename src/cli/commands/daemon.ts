@@ -1,13 +1,15 @@
 /** Commands about the daemon itself. */
 
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { homeFrom } from "../../api/home.ts";
 import type { LockParty } from "../../api/reports.ts";
 import { DEFAULT_GRACE_MS } from "../../api/startup.ts";
 import { provideJujud } from "../../host/jujud.ts";
 import { Refusal } from "../../values/refusal.ts";
-import { connectIfRunning, withDaemon } from "../connection.ts";
+import { connectIfRunning, thisCaller, withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, duration, formatOption, isDataFormat } from "../definition.ts";
 import { type Cell, colours, print, table, tell } from "../terminal.ts";
@@ -27,11 +29,21 @@ export function addDaemonCommands(program: Command): void {
 
   define(program, "daemon", "Run the daemon in the foreground; other commands start it when needed", [
     "daemon",
-  ]).action(() => {
-    // The daemon is a bundle of its own, so that no other command pays for loading it.
-    const daemon: typeof import("../../daemon/main.ts") = createRequire(__filename)("./daemon.cjs");
-    return daemon.runInForeground((record) => tell(logLine(record)));
-  });
+  ]).action(() => daemonBundle().runInForeground((record) => tell(logLine(record))));
+
+  define(program, "backup", "Copy every model, with its charms, units, storage and secrets, to a file", [
+    "backup ~/charmer.tar.gz",
+  ])
+    .argument("<file>")
+    .action(async (file: string) => {
+      await withDaemon((client) => client.call("backup", { path: resolve(file), caller: thisCaller() }));
+      tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
+    });
+
+  define(program, "restore", "Load a backup, and move aside what the home had", ["restore ~/charmer.tar.gz"])
+    .argument("<file>")
+    .option("--force", "even if the home has applications, whose workloads are left running")
+    .action(restoreFrom);
 
   define(program, "shutdown", "Stop the daemon and leave workloads running; the next command carries on", [
     "shutdown",
@@ -45,6 +57,30 @@ export function addDaemonCommands(program: Command): void {
         .default(DEFAULT_GRACE_MS, durationText(DEFAULT_GRACE_MS)),
     )
     .action(shutdown);
+}
+
+/** The daemon is a bundle of its own, so that no other command pays for loading it. */
+function daemonBundle(): typeof import("../../daemon/main.ts") {
+  return createRequire(__filename)("./daemon.cjs");
+}
+
+async function restoreFrom(file: string, { force }: { force?: boolean }): Promise<void> {
+  const home = homeFrom(process.env);
+  const beforeReplacing = async (): Promise<void> => {
+    // A store that cannot be opened is the very reason to restore.
+    const listing =
+      force || !existsSync(home.store)
+        ? undefined
+        : await withDaemon((client) => client.call("models", {})).catch(() => undefined);
+    const used = listing?.models.find(({ units }) => units > 0);
+    if (used)
+      throw new Refusal(
+        `the model ${used.name} has units; restore into another CHARMER_HOME, or add: --force`,
+      );
+    await stopDaemon(DEFAULT_GRACE_MS);
+  };
+  const aside = await daemonBundle().restore({ home, path: resolve(file), beforeReplacing });
+  tell(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
 }
 
 async function lock({ format }: { format: string }): Promise<void> {
@@ -99,12 +135,21 @@ async function doctor({ format, fix }: { format: string; fix?: boolean }): Promi
 }
 
 async function shutdown({ timeout }: { timeout: number }): Promise<void> {
+  tell(
+    (await stopDaemon(timeout))
+      ? "the daemon has stopped; workloads are still running"
+      : "no daemon is running",
+  );
+}
+
+/** Says whether there was one. It works on a daemon of any version. */
+async function stopDaemon(timeout: number): Promise<boolean> {
   const client = await connectIfRunning(homeFrom(process.env));
-  if (!client) return tell("no daemon is running");
+  if (!client) return false;
   // A daemon that goes without answering has done what was asked.
   const { running } = await client.call("shutdown", { graceMs: timeout }).catch(() => ({ running: [] }));
   if (running.length > 0 && timeout > 0)
     tell(`waiting up to ${durationText(timeout)} for ${busyText(running)}`);
   await client.closed;
-  tell("the daemon has stopped; workloads are still running");
+  return true;
 }

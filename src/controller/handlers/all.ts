@@ -11,7 +11,7 @@ import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
 /** The methods that are about the daemon itself, and not the model. */
-export type DaemonMethod = "logs" | "lock" | "doctor" | "shutdown";
+export type DaemonMethod = "logs" | "backup" | "lock" | "doctor" | "shutdown";
 
 export function modelHandlers(services: Services): Omit<Handlers, DaemonMethod | ModelsMethod> {
   return {

@@ -20,7 +20,11 @@ export interface Services {
 }
 
 /** Refuses a caller that would wait for a hook which is itself waiting for the caller. */
-export function refuseDeadlock({ host }: Services, command: string, caller: CallerIdentity): void {
+export function refuseDeadlock(
+  { host }: { host: Pick<Services["host"], "lock"> },
+  command: string,
+  caller: CallerIdentity,
+): void {
   const holder = caller && host.lock.enclosingHolder(caller);
   if (!holder) return;
   throw new Refusal(

@@ -18,6 +18,7 @@ export function memoryStore() {
     records,
     load: async (prefix) =>
       [...records].filter(([key]) => key.startsWith(prefix)).map(([key, json]) => [key, JSON.parse(json)]),
+    keys: async (prefix) => [...records.keys()].filter((key) => key.startsWith(prefix)),
     async commit(changes) {
       for (const [key, value] of changes) {
         if (value === undefined) records.delete(key);
@@ -52,7 +53,7 @@ export function manualClock() {
 }
 
 /** Grants in an order of its own choosing, to shuffle the units' hooks. */
-function capriciousLock(random) {
+export function capriciousLock(random) {
   const waiting = [];
   let held = false;
   const grant = () => {
@@ -77,6 +78,16 @@ function capriciousLock(random) {
         waiting.push(waiter);
         grant();
       }),
+  };
+}
+
+/** Touches no file, and takes as long over each operation as `pause` does. */
+export function idleDeployer(pause) {
+  const operations = ["deploy", "clearWay", "replace", "remove", "provideStorage", "destroyStorage"];
+  return {
+    charmDirectory: () => "",
+    storageLocation: () => "",
+    ...Object.fromEntries(operations.map((name) => [name, pause])),
   };
 }
 
@@ -126,7 +137,7 @@ export async function simulate(random, onHook) {
         lock: capriciousLock(random),
         runner: { has: () => true, run },
         boot: "first",
-        deployer: { charmDirectory: () => "", deploy: async () => {}, remove: async () => {} },
+        deployer: idleDeployer(async () => {}),
         clock,
       };
       this.agents = new UnitAgents(around, () => log);

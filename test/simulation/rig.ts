@@ -1,0 +1,133 @@
+/** The real controller and agents. Only the clock, the disk and hooks' processes are replaced. */
+import { Controller } from "../../src/controller/controller.ts";
+import { UnitAgents } from "../../src/host/unit-agents.ts";
+import { applicationOf } from "../../src/model/names.ts";
+import { valueIn } from "../../src/values/bag.ts";
+import { Refusal } from "../../src/values/refusal.ts";
+import { Auditor } from "./auditor.ts";
+import { capriciousLock, idleDeployer, manualClock, memoryStore, turns } from "./doubles.ts";
+
+const NEVER = () => new Promise(() => {});
+
+export class Rig {
+  disk = memoryStore();
+  clock = manualClock();
+  auditor = new Auditor(this.disk.records);
+  /** Whether hooks, the disk and the daemon fail. */
+  troubled = true;
+  crashes = 0;
+  commands = 0;
+
+  constructor(random) {
+    this.random = random;
+  }
+
+  /** Starts a daemon. Whatever an earlier one was waiting for never comes. */
+  async start() {
+    const { random, auditor, clock } = this;
+    const life = { over: false, opening: true };
+    const pause = async () => {
+      await turns(random.below(3));
+      if (life.over) await NEVER();
+    };
+    this.life = life;
+    auditor.running = undefined;
+    const store = { ...this.disk, commit: (records) => this.write(records, life) };
+    const timers = { now: clock.now, after: (ms, action) => clock.after(ms, () => life.over || action()) };
+    this.controller = await Controller.open(store, "default", timers, "127.0.0.1");
+    life.opening = false;
+    auditor.reopened(this.controller.model);
+
+    const log = (_level, _module, message) => {
+      if (message.includes("trying again") && !message.includes("disk full") && !life.over)
+        auditor.objections.push(message);
+    };
+    const runner = {
+      has: () => true,
+      run: ({ context }) => (life.over ? NEVER() : this.hook(context, pause)),
+    };
+    const around = {
+      controller: this.controller.link(),
+      lock: capriciousLock(random),
+      runner,
+      deployer: idleDeployer(pause),
+      clock: timers,
+      boot: "",
+    };
+    this.agents = new UnitAgents(around, () => log);
+  }
+
+  /** A crash comes just before a commit or just after it, and in either case nobody hears of the commit. */
+  async write(records, life) {
+    const { random } = this;
+    if (life.over) return NEVER();
+    const isRisky = this.troubled && !life.opening;
+    if (isRisky && random.oneIn(150)) throw new Error("disk full");
+    const crashes = isRisky && random.oneIn(60);
+    if (random.oneIn(2)) await turns(1);
+    if (!life.over && (!crashes || random.oneIn(2))) {
+      this.auditor.landing(records);
+      await this.disk.commit(records);
+    }
+    life.over ||= crashes;
+    if (life.over) await NEVER();
+  }
+
+  async hook(context, pause) {
+    const { random, auditor } = this;
+    const { unit, writes, situation } = context;
+    const run = auditor.started(context);
+    const stamp = [["stamp", run.stamp]];
+    if (situation.remoteUnit)
+      run.read = valueIn(await context.settings(situation.relation.number, situation.remoteUnit), "k");
+    writes.changeData(stamp);
+    run.wrote.push(`unitData/${unit}`);
+    // Each write to a relation fires more hooks, so they have to be rare enough to die out.
+    if (this.troubled && situation.relations.length > 0 && random.oneIn(5)) {
+      const { number } = random.pick(situation.relations);
+      const of = context.isLeader() && random.oneIn(2) ? "application" : "unit";
+      writes.changeSettings(number, of, [["k", `${random.below(3)}`], ...stamp]);
+      run.wrote.push(`settings/${number} ${of === "unit" ? unit : applicationOf(unit)}`);
+    }
+    await pause();
+    auditor.running = undefined;
+    run.succeeded = !(this.troubled && random.oneIn(20));
+    const failure = random.oneIn(4) ? { kind: "signalled", signal: "SIGKILL" } : { kind: "exited", code: 1 };
+    return { exit: run.succeeded ? { kind: "exited", code: 0 } : failure, output: "" };
+  }
+
+  /** A user's command. It is not waited for, since a crash may leave it unanswered. */
+  command(rule) {
+    const name = `command ${this.commands++}`;
+    const { auditor } = this;
+    this.controller
+      .commit((model, now) => rule(model, now) ?? model.nextNumber(name))
+      .then(
+        () => auditor.acknowledged.push(name),
+        (error) =>
+          error instanceof Refusal ||
+          error.message.includes("disk full") ||
+          auditor.objections.push(error.stack),
+      );
+  }
+
+  async pass(count) {
+    for (let turn = 0; turn < count; turn++) {
+      await turns(1);
+      if (this.life.over) {
+        this.crashes++;
+        await this.start();
+      }
+    }
+  }
+
+  /** Says whether every unit came to rest. */
+  async settle() {
+    for (let round = 0; round < 2000; round++) {
+      await this.pass(10);
+      if (this.controller.activities.isSettled()) return true;
+      this.clock.advance(10);
+    }
+    return false;
+  }
+}
