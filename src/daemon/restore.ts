@@ -42,7 +42,9 @@ async function unpackBackup(path: string, directory: string): Promise<void> {
   const { extract } = await import("tar");
   try {
     // Hooks make links with absolute targets, which the library takes only if it is told to trust the archive.
-    await extract({
+    // Done in one go, since otherwise it would go on writing after it had failed.
+    extract({
+      sync: true,
       file: path,
       cwd: directory,
       strict: true,

@@ -9,6 +9,7 @@ import { closeSync, existsSync, openSync, readSync, writeFileSync } from "node:f
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { open, type RootDatabase } from "lmdb";
+import { causeOf } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import type { Store, StoreRecord } from "./store.ts";
 import { ARCHIVE_PREFIX, DamagedStore } from "./store.ts";
@@ -23,6 +24,16 @@ type Database = RootDatabase<Buffer, string>;
 
 /** Refuses a damaged store, and writes nothing to it. */
 export function openLmdb(directory: string): Store {
+  try {
+    return openChecked(directory);
+  } catch (error) {
+    throw /^MDB_(?:PAGE_NOTFOUND|CORRUPTED|INVALID|BAD_|PANIC|CURSOR_FULL)/.test(causeOf(error))
+      ? new DamagedStore(causeOf(error))
+      : error;
+  }
+}
+
+function openChecked(directory: string): Store {
   const marker = join(directory, MARKER);
   let isMarked = existsSync(marker);
   if (isMarked) checkFile(join(directory, "data.mdb"));

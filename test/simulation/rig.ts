@@ -88,6 +88,8 @@ export class Rig {
       const of = context.isLeader() && random.oneIn(2) ? "application" : "unit";
       writes.changeSettings(number, of, [["k", `${random.below(3)}`], ...stamp]);
       run.wrote.push(`settings/${number} ${of === "unit" ? unit : applicationOf(unit)}`);
+      // Long enough for the leader to be removed meanwhile.
+      if (of === "application") await turns(random.below(60));
     }
     await pause();
     auditor.running = undefined;

@@ -69,7 +69,7 @@ test.each(seeds)(
     const rig = new Rig(random);
     await rig.start();
     for (let step = 0; step < 50; step++) {
-      rig.command((model, now) => randomCommand(random, model, now));
+      rig.command((model, now) => randomCommand(random, model, now, rig.auditor.running?.unit));
       await rig.pass(random.below(25));
       rig.clock.advance(random.oneIn(20) ? 400_000 : random.below(400));
       if (random.oneIn(40)) rig.life.over = true;

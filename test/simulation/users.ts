@@ -25,7 +25,8 @@ export const CHARMS = [
   charmSpec("sub", "modern", {}, { subordinate: true, endpoints: [HOST] }),
 ];
 
-export function randomCommand(random, model, now) {
+/** Half of the commands are aimed at `busy`, the unit that is in a hook, since that is where races are. */
+export function randomCommand(random, model, now, busy) {
   const spec = random.pick(CHARMS);
   const { name: application } = spec;
   const anyOf = (table, key) =>
@@ -35,7 +36,7 @@ export function randomCommand(random, model, now) {
         .map((row) => row[key])
         .sort(),
     ) ?? "none/0";
-  const unit = anyOf(model.units, "name");
+  const unit = (random.oneIn(2) && busy) || anyOf(model.units, "name");
   const pair = random.pick([
     ["old", "db"],
     ["new", "db"],
