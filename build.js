@@ -29,7 +29,7 @@ function place(path, contents) {
 }
 
 async function bundle(entry, format = "cjs") {
-  const external = ["lmdb", "bufferutil", "utf-8-validate"];
+  const external = ["lmdb", "etcd3", "cockatiel", "bufferutil", "utf-8-validate"];
   const loader = { ".css": "text", ".hbs": "text" };
   const { outputFiles } = await build({ ...common, entryPoints: [entry], format, external, loader });
   return outputFiles[0].text;
