@@ -1,0 +1,50 @@
+/** Runs the `nft` command. */
+
+import { execFile } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+
+export type Command = readonly [program: string, ...args: string[]];
+
+const CAP_NET_ADMIN = 1n << 12n;
+const TIMEOUT_MS = 30_000;
+
+export function mayAdministerNetwork(): boolean {
+  const [, effective = "0"] = /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "latin1")) ?? [];
+  return (BigInt(`0x${effective}`) & CAP_NET_ADMIN) !== 0n;
+}
+
+/** Resolves with its output. */
+export function runNft([program, ...before]: Command, ...args: string[]): Promise<string> {
+  const env = { PATH: `${process.env.PATH ?? "/usr/bin"}:/usr/sbin:/sbin`, LC_ALL: "C" };
+  return new Promise((resolve, reject) => {
+    execFile(
+      program,
+      [...before, ...args],
+      { env, timeout: TIMEOUT_MS, maxBuffer: Infinity },
+      (error, stdout, stderr) => (error ? reject(new Refusal(explain(error, stderr))) : resolve(stdout)),
+    );
+  });
+}
+
+/** The kernel takes all of a script or none. It goes by file: Node's pipes cannot be opened as /dev/stdin. */
+export async function runScript(command: Command, script: string): Promise<void> {
+  const directory = await mkdtemp(join(tmpdir(), "charmer-nft-"));
+  try {
+    await writeFile(join(directory, "rules"), script);
+    await runNft(command, "-f", join(directory, "rules"));
+  } finally {
+    await rm(directory, { recursive: true, force: true });
+  }
+}
+
+function explain(error: unknown, stderr: string): string {
+  if (errorCode(error) === "ENOENT") return "nft is not installed; install the nftables package";
+  if (stderr.includes("Operation not permitted"))
+    return "nft is not permitted; run charmer as root or with CAP_NET_ADMIN";
+  const [line = ""] = (stderr.trim() || causeOf(error)).split("\n");
+  return `nft failed: ${line.replace(/^.*?Error: /, "")}`;
+}

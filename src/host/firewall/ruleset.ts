@@ -1,0 +1,121 @@
+/** What the firewall should be, as a script for `nft -f`. All text is checked here, on its way in. */
+
+import { isIP } from "node:net";
+import { Refusal } from "../../values/refusal.ts";
+import { quote } from "../../values/text.ts";
+
+export interface FirewallPort {
+  readonly unit: string;
+  readonly protocol: "tcp" | "udp" | "icmp";
+  /** Both are 0 for ICMP. */
+  readonly from: number;
+  readonly to: number;
+  /** Who may connect from outside the model. Empty if the port is not exposed. */
+  readonly cidrs: readonly string[];
+}
+
+export interface FirewallWanted {
+  readonly enforced: boolean;
+  /** The addresses of the model's machines, which may always connect. */
+  readonly insiders: readonly string[];
+  readonly ports: readonly FirewallPort[];
+}
+
+/** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
+export const SPARED = "(spared)";
+
+const FAMILIES = ["ip", "ip6"] as const;
+type Family = (typeof FAMILIES)[number];
+const LONGEST_COMMENT = 128;
+
+export function checkTableName(table: string): void {
+  if (!/^[a-z][\w-]{0,127}$/i.test(table)) throw new Refusal(`${quote(table)} cannot name an nftables table`);
+}
+
+/** Declaring the table first lets this succeed whether or not it exists. */
+export function removal(table: string): string {
+  return `table inet ${table}\ndelete table inet ${table}\n`;
+}
+
+/**
+ * Replaces the table. Every packet is judged, not just a connection's first, so unexposing cuts off those
+ * who are already connected. Each port's rules carry its unit as their comment.
+ */
+export function ruleset(
+  table: string,
+  { insiders, ports }: FirewallWanted,
+  spared: readonly number[],
+): string {
+  const isOpened = (port: number): boolean =>
+    ports.some(({ protocol, from, to }) => protocol === "tcp" && from <= port && port <= to);
+  const rules = [
+    "iif lo accept",
+    // An outgoing connection may happen to have an opened port as its own.
+    "ct direction reply accept",
+    ...insiderRules(insiders),
+    ...[...new Set(spared)]
+      .filter(isOpened)
+      .map((port) => `tcp dport ${portNumber(port)} accept comment "${SPARED}"`),
+    // Units on a host's local machines may open the same port. It is reachable if any of them exposes it.
+    ...ports.flatMap(admissions),
+    ...ports.flatMap(denials),
+  ];
+  return `${removal(table)}table inet ${table} {
+  chain input {
+    type filter hook input priority 0; policy accept;
+    ${[...new Set(rules)].join("\n    ")}
+  }
+}
+`;
+}
+
+function insiderRules(insiders: readonly string[]): string[] {
+  return FAMILIES.flatMap((family) => {
+    const addresses = new Set(insiders.filter((address) => familyOf(address) === family));
+    return addresses.size > 0 ? `${family} saddr { ${[...addresses].join(", ")} } accept` : [];
+  });
+}
+
+function admissions(port: FirewallPort): string[] {
+  return port.cidrs.map((cidr) => {
+    const [, address, bits] = /^(.+)\/(0|[1-9]\d{0,2})$/.exec(cidr) ?? [];
+    const family = address && familyOf(address);
+    if (!family || Number(bits) > (family === "ip" ? 32 : 128))
+      throw new Refusal(`${quote(cidr)} is not a CIDR`);
+    return `${family} saddr ${cidr} ${traffic(port, family)} accept ${label(port)}`;
+  });
+}
+
+function denials(port: FirewallPort): string[] {
+  return FAMILIES.map((family) => `${traffic(port, family)} drop ${label(port)}`);
+}
+
+function traffic({ protocol, from, to }: FirewallPort, family: Family): string {
+  switch (protocol) {
+    case "icmp":
+      return `${family === "ip" ? "icmp" : "icmpv6"} type echo-request`;
+    case "tcp":
+    case "udp":
+      if (portNumber(from) > portNumber(to)) throw new Refusal(`${from}-${to} is not a range of ports`);
+      return `${protocol} dport ${from === to ? from : `${from}-${to}`}`;
+    default:
+      throw new Refusal(`${quote(protocol satisfies never)} is not a protocol`);
+  }
+}
+
+function label({ unit }: FirewallPort): string {
+  if (!/^[\w-]+\/\d+$/.test(unit)) throw new Refusal(`${quote(unit)} is not a unit's name`);
+  return `comment "${unit.slice(-LONGEST_COMMENT)}"`;
+}
+
+function familyOf(address: string): Family {
+  // Node also accepts a zone, which is free text.
+  const version = address.includes("%") ? 0 : isIP(address);
+  if (version === 0) throw new Refusal(`${quote(address)} is not an IP address`);
+  return version === 4 ? "ip" : "ip6";
+}
+
+function portNumber(port: number): number {
+  if (Number.isInteger(port) && port >= 0 && port <= 65535) return port;
+  throw new Refusal(`${quote(String(port))} is not a port`);
+}
