@@ -1,0 +1,65 @@
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { setTimeout as delay } from "node:timers/promises";
+import { child } from "./layout.ts";
+import { Lease } from "./lease.ts";
+import type { Site } from "./term.ts";
+
+const RETRY_MS = 1000;
+
+/** A controller's entry among the members. It is put back whenever its lease has been lost. */
+export class Announcement {
+  private readonly key: Buffer;
+  private value = Buffer.of();
+  private lease: Lease | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+  private keeping: Promise<void> | undefined;
+
+  constructor(
+    private readonly site: Site,
+    private readonly closing: AbortSignal,
+  ) {
+    this.key = child(site.layout.members, randomUUID());
+  }
+
+  async set(value: unknown, signal: AbortSignal): Promise<void> {
+    this.value = Buffer.from(JSON.stringify(value));
+    await this.publish(signal);
+    this.keeping ??= this.keep();
+  }
+
+  /** Called once `closing` has aborted. */
+  async withdraw(): Promise<void> {
+    await Promise.all([this.keeping, this.last]);
+    await this.lease?.end("the announcement was withdrawn");
+  }
+
+  private async keep(): Promise<void> {
+    const signal = this.closing;
+    while (!signal.aborted) {
+      try {
+        if (this.lease?.signal.aborted === false) await once(this.lease.signal, "abort", { signal });
+        await this.publish(signal);
+      } catch {
+        await delay(RETRY_MS, undefined, { signal }).catch(() => {});
+      }
+    }
+  }
+
+  private publish(signal: AbortSignal): Promise<void> {
+    const { connection, leaseSeconds } = this.site;
+    const result = this.last.then(async () => {
+      if (!this.lease || this.lease.signal.aborted)
+        this.lease = await Lease.grant(connection, leaseSeconds, signal);
+      const entry = { key: this.key, value: this.value, lease: this.lease.id };
+      try {
+        await connection.persist((client, options) => client.kv.put(entry, options), signal);
+      } catch (error) {
+        void this.lease.end("the announcement was not stored");
+        throw error;
+      }
+    });
+    this.last = result.catch(() => {});
+    return result;
+  }
+}

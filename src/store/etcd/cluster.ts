@@ -1,0 +1,98 @@
+import { setMaxListeners } from "node:events";
+import { Refusal } from "../../values/refusal.ts";
+import { Announcement } from "./announcement.ts";
+import type { Cluster, EtcdOptions, Term } from "./connect.ts";
+import { Connection } from "./connection.ts";
+import { layoutOf, type Range, under } from "./layout.ts";
+import { settingsOf } from "./settings.ts";
+import { campaign, type Site } from "./term.ts";
+
+export async function openCluster(options: EtcdOptions): Promise<Cluster> {
+  const settings = settingsOf(options);
+  const connection = new Connection(settings);
+  const layout = layoutOf(settings.prefix);
+  try {
+    await connection.askAround(
+      (client, call) => client.kv.range({ key: layout.active }, call),
+      new AbortController().signal,
+    );
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+  return new EtcdCluster({ connection, layout, leaseSeconds: settings.leaseSeconds });
+}
+
+class EtcdCluster implements Cluster {
+  private readonly closing = new AbortController();
+  private readonly announcement: Announcement;
+  /** Campaigns under way, and terms that have not been handed back. */
+  private readonly terms = new Set<Promise<Term | undefined>>();
+
+  constructor(private readonly site: Site) {
+    setMaxListeners(0, this.closing.signal);
+    this.announcement = new Announcement(site, this.closing.signal);
+  }
+
+  campaign(identity: unknown, signal: AbortSignal): Promise<Term> {
+    const winning = this.untilClosed((stop) => campaign(this.site, identity, stop), signal);
+    const outcome = winning.catch(() => undefined);
+    this.terms.add(outcome);
+    void outcome.then(async (term) => {
+      await term?.lost;
+      await term?.resign();
+      this.terms.delete(outcome);
+    });
+    return winning;
+  }
+
+  announce(value: unknown): Promise<void> {
+    return this.forOneLease((signal) => this.announcement.set(value, signal));
+  }
+
+  members(): Promise<unknown[]> {
+    return this.values(under(this.site.layout.members));
+  }
+
+  async active(): Promise<unknown> {
+    const [identity] = await this.values({ key: this.site.layout.active });
+    return identity;
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort(new Refusal("the connection to etcd has been closed"));
+    const resignations = Array.from(this.terms, async (term) => (await term)?.resign());
+    await Promise.all([...resignations, this.announcement.withdraw()]);
+    this.site.connection.close();
+  }
+
+  private async values(range: Range): Promise<unknown[]> {
+    const { kvs } = await this.forOneLease((signal) =>
+      this.site.connection.persist((client, options) => client.kv.range(range, options), signal),
+    );
+    return kvs.map(({ value }) => JSON.parse(value.toString()));
+  }
+
+  /** Long enough to ride out the loss of a member. */
+  private forOneLease<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { leaseSeconds } = this.site;
+    const patience = new AbortController();
+    const giveUp = (): void => patience.abort(new Refusal(`etcd has not answered for ${leaseSeconds} s`));
+    const timer = setTimeout(giveUp, leaseSeconds * 1000);
+    return this.untilClosed(work, patience.signal).finally(() => clearTimeout(timer));
+  }
+
+  /** `AbortSignal.any` would do, but on Node 20 it leaks what it attaches to a long-lived signal. */
+  private async untilClosed<T>(work: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
+    const either = new AbortController();
+    const sources = [signal, this.closing.signal];
+    const abort = (): void => either.abort(sources.find(({ aborted }) => aborted)?.reason);
+    for (const source of sources) source.throwIfAborted();
+    for (const source of sources) source.addEventListener("abort", abort);
+    try {
+      return await work(either.signal);
+    } finally {
+      for (const source of sources) source.removeEventListener("abort", abort);
+    }
+  }
+}
