@@ -1,0 +1,103 @@
+/** The panels beside the table: failures, hook runs, relation data and the log. */
+
+import type { BagView, FailureView, FromPage, LogLine, RelationData, RunView } from "../messages.ts";
+import { button, type Child, counted, html, note } from "./dom.ts";
+
+const MAX_FAILURES = 3;
+
+export function failureCards(failures: readonly FailureView[], send: (request: FromPage) => void): Child[] {
+  const cards = failures.slice(0, MAX_FAILURES).map(({ unit, relation, message, cause, output, canSkip }) => {
+    const action = (label: string, kind: "retry" | "skip"): HTMLElement =>
+      button(label, `${kind} ${unit} ${relation}`, () => send({ kind, unit, relation }));
+    return html(
+      "section",
+      { class: "failure" },
+      html("h2", {}, `${unit}: ${message}`),
+      output ? html("pre", { tabindex: 0 }, output) : note("It printed nothing."),
+      html(
+        "footer",
+        {},
+        html("span", {}, cause),
+        action("Retry", "retry"),
+        canSkip ? action("Skip", "skip") : "",
+      ),
+    );
+  });
+  const more = failures.length - cards.length;
+  return more > 0 ? [...cards, note(`And ${counted(more, "more failed hook")}.`)] : cards;
+}
+
+export function timeline(runs: readonly RunView[]): Child[] {
+  if (runs.length === 0) return [note("No hook has run yet.")];
+  const longest = Math.max(1, ...runs.map(({ waitedMs, durationMs }) => waitedMs + durationMs));
+  const bar = (kind: string, ms: number): HTMLElement => {
+    const element = html("i", { class: kind });
+    element.style.width = `${(100 * ms) / longest}%`;
+    return element;
+  };
+  const rows = runs.map(({ at, hook, remoteUnit = "", waitedMs, durationMs, error }) =>
+    html(
+      "tr",
+      error ? { class: "failed" } : {},
+      html("td", { class: "faint" }, clock(at)),
+      html(
+        "td",
+        { title: [hook, remoteUnit, error].join(" ") },
+        `${error ? "✕ " : ""}${hook} `,
+        html("span", { class: "faint" }, remoteUnit),
+      ),
+      html("td", {}, html("div", { class: "bars" }, bar("waited", waitedMs), bar("ran", durationMs))),
+      html("td", { class: "faint" }, span(waitedMs)),
+      html("td", {}, span(durationMs)),
+    ),
+  );
+  const headings = ["Began", "Hook", "", "Waited", "Ran"].map((text) => html("th", {}, text));
+  return [html("table", {}, html("thead", {}, html("tr", {}, ...headings)), html("tbody", {}, ...rows))];
+}
+
+export function relationTables(relations: readonly RelationData[]): Child[] {
+  if (relations.length === 0) return [note("It is in no relation.")];
+  return relations.map(({ name, local, remote, more }) =>
+    html(
+      "article",
+      {},
+      html("h3", {}, name),
+      html("div", {}, ...local.flatMap(bag)),
+      html(
+        "div",
+        {},
+        ...(remote.length > 0 ? remote.flatMap(bag) : [note("No other unit yet.")]),
+        more > 0 ? note(`And ${counted(more, "more unit")}.`) : "",
+      ),
+    ),
+  );
+}
+
+function bag({ owner, entries }: BagView): Child[] {
+  const pairs = entries.flatMap(([key, value]) => [
+    html("dt", {}, key),
+    html("dd", {}, value ?? html("em", { class: "faint" }, "hidden")),
+  ]);
+  return [html("h4", {}, owner), html("dl", {}, ...pairs)];
+}
+
+export function logLines(lines: readonly LogLine[], withEntities: boolean): Child[] {
+  if (lines.length === 0) return [note("Nothing has been logged.")];
+  return lines.map(({ time, level, entity, message }) =>
+    html(
+      "p",
+      { class: "line", "data-level": level },
+      html("span", { class: "faint" }, clock(time)),
+      html("b", {}, level),
+      html("span", {}, withEntities ? html("span", { class: "faint" }, `${entity} `) : "", message),
+    ),
+  );
+}
+
+function clock(time: number): string {
+  return new Date(time).toTimeString().slice(0, 8);
+}
+
+function span(ms: number): string {
+  return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
+}

@@ -1,0 +1,92 @@
+/** All that passes between the dashboard and its page. It imports nothing, since both sides compile it. */
+
+export interface Overview {
+  readonly model: string;
+  readonly applications: readonly ApplicationView[];
+  readonly relations: readonly RelationView[];
+}
+
+export interface ApplicationView {
+  readonly name: string;
+  readonly charm: string;
+  readonly status: string;
+  readonly units: readonly UnitView[];
+}
+
+export interface UnitView {
+  readonly name: string;
+  readonly leader: boolean;
+  /** The workload's, or `error` if any of its hooks has failed. */
+  readonly status: string;
+  readonly message: string;
+  readonly agent: string;
+  readonly state: string;
+  readonly address: string;
+  readonly failures: readonly FailureView[];
+}
+
+export interface FailureView {
+  readonly unit: string;
+  /** Its id, if only that relation is halted. */
+  readonly relation: string | undefined;
+  readonly message: string;
+  readonly cause: string;
+  readonly output: string;
+  readonly canSkip: boolean;
+}
+
+/** In a peer relation, both ends are the same application. */
+export interface RelationView {
+  readonly requirer: string;
+  readonly provider: string;
+  readonly interface: string;
+  readonly name: string;
+  readonly failed: boolean;
+}
+
+export interface RunView {
+  readonly at: number;
+  readonly hook: string;
+  readonly remoteUnit: string | undefined;
+  readonly waitedMs: number;
+  readonly durationMs: number;
+  readonly error: string | undefined;
+}
+
+export interface BagView {
+  readonly owner: string;
+  /** Null stands for a value that may be secret. */
+  readonly entries: readonly (readonly [key: string, value: string | null])[];
+}
+
+export interface RelationData {
+  readonly name: string;
+  readonly local: readonly BagView[];
+  readonly remote: readonly BagView[];
+  /** How many remote units there are besides. */
+  readonly more: number;
+}
+
+export interface UnitDetail {
+  /** The latest first. */
+  readonly runs: readonly RunView[];
+  readonly relations: readonly RelationData[];
+}
+
+export interface LogLine {
+  readonly time: number;
+  readonly level: string;
+  readonly entity: string;
+  readonly message: string;
+}
+
+/** Each replaces the last of its kind. A null `unit` stands for the whole model. */
+export type ToPage =
+  | { readonly kind: "overview"; readonly overview: Overview }
+  | { readonly kind: "detail"; readonly unit: string; readonly detail: UnitDetail }
+  | { readonly kind: "logs"; readonly unit: string | null; readonly lines: readonly LogLine[] }
+  | { readonly kind: "problem"; readonly message: string };
+
+export type FromPage =
+  | { readonly kind: "select"; readonly unit: string | null }
+  | { readonly kind: "retry" | "skip"; readonly unit: string; readonly relation?: string | undefined };

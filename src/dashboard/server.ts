@@ -1,0 +1,83 @@
+/** Serves the page and its socket on loopback, to those who have the token. */
+
+import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer, type IncomingMessage } from "node:http";
+import type { AddressInfo } from "node:net";
+import { join } from "node:path";
+import { type WebSocket, WebSocketServer } from "ws";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import markup from "./page.html";
+import style from "./style.css";
+
+const LOOPBACK = "127.0.0.1";
+/** Any other name could be a web site's own, pointed at loopback. The port may be a tunnel's. */
+const OWN_HOST = /^(?:127\.0\.0\.1|localhost)(?::\d+)?$/;
+const MAX_REQUEST_BYTES = 4096;
+
+export interface PageServer {
+  /** With the token. */
+  readonly url: string;
+  close(): void;
+}
+
+export async function servePage(port: number, onPage: (socket: WebSocket) => void): Promise<PageServer> {
+  const token = randomBytes(24).toString("base64url");
+  const { page, policy } = buildPage();
+  const http = createServer((request, response) => {
+    const objection = objectionTo(request, token);
+    response.writeHead(objection ? 403 : 200, {
+      "Content-Type": `text/${objection ? "plain" : "html"}; charset=utf-8`,
+      "Content-Security-Policy": policy,
+      "Cache-Control": "no-store",
+      "Referrer-Policy": "no-referrer",
+      "X-Content-Type-Options": "nosniff",
+    });
+    response.end(objection ? `${objection}\n` : page);
+  });
+  await once(http.listen(port, LOOPBACK), "listening").catch((error) => {
+    throw new Refusal(`cannot listen on ${LOOPBACK}:${port}: ${causeOf(error)}; choose another --port`);
+  });
+
+  const sockets = new WebSocketServer({
+    server: http,
+    maxPayload: MAX_REQUEST_BYTES,
+    verifyClient: ({ req }, answer) => answer(!!req.headers.origin && !objectionTo(req, token), 403),
+  });
+  // An error is always followed by "close".
+  sockets.on("connection", (socket) => onPage(socket.on("error", () => {})));
+  return {
+    url: `http://${LOOPBACK}:${(http.address() as AddressInfo).port}/?token=${token}`,
+    close() {
+      for (const socket of sockets.clients) socket.terminate();
+      http.close().closeAllConnections();
+    },
+  };
+}
+
+function objectionTo({ headers, url = "" }: IncomingMessage, token: string): string | undefined {
+  const { host = "", origin } = headers;
+  if (!OWN_HOST.test(host)) return `The dashboard answers only as ${LOOPBACK} or localhost.`;
+  if (origin !== undefined && origin !== `http://${host}`) return "The dashboard answers only its own page.";
+  const given = new URLSearchParams(url.split("?")[1]).get("token") ?? "";
+  if (timingSafeEqual(digest(given), digest(token))) return undefined;
+  return "The token is missing or out of date. Open the address that charmer dashboard printed.";
+}
+
+/** One file, and a policy under which only its own script and style apply. */
+function buildPage(): { page: string; policy: string } {
+  const script = readFileSync(join(__dirname, "dashboard-page.js"), "utf8");
+  const source = (text: string): string => `'sha256-${digest(text).toString("base64")}'`;
+  const assets = `<style>${style}</style><script type="module">${script}</script>`;
+  return {
+    page: markup.replace("</head>", () => `${assets}</head>`),
+    policy:
+      `default-src 'none'; script-src ${source(script)}; style-src ${source(style)}; connect-src 'self'; ` +
+      "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  };
+}
+
+function digest(text: string): Buffer {
+  return createHash("sha256").update(text).digest();
+}

@@ -1,0 +1,117 @@
+import { setTimeout as pause } from "node:timers/promises";
+import type { WebSocket } from "ws";
+import * as z from "zod";
+import type { Client } from "../api/client.ts";
+import type { LogRecord, StatusReport } from "../api/reports.ts";
+import { unitTag } from "../model/names.ts";
+import { causeOf } from "../values/refusal.ts";
+import type { FromPage, ToPage } from "./messages.ts";
+import { detailOf, logLineOf, overviewOf } from "./views.ts";
+
+const LOG_LINES = 200;
+/** How often, at most, a page is brought up to date. */
+const UPDATE_MS = 100;
+
+const FROM_PAGE: z.ZodType<FromPage> = z.union([
+  z.strictObject({ kind: z.literal("select"), unit: z.string().nullable() }),
+  z.strictObject({ kind: z.enum(["retry", "skip"]), unit: z.string(), relation: z.string().optional() }),
+]);
+
+type Part = Exclude<ToPage["kind"], "problem">;
+
+/** One open page. It is sent the present state of whatever has changed, so a slow page builds up no queue. */
+export class Viewer {
+  private unit: string | null = null;
+  private readonly stale = new Set<Part>();
+  private readonly sent = new Map<ToPage["kind"], string>();
+  private isUpdating = false;
+
+  constructor(
+    private readonly socket: WebSocket,
+    private readonly daemon: Client,
+    private status: StatusReport,
+  ) {
+    socket.on("message", (data) => this.obey(data.toString()).catch((error) => this.complain(error)));
+    this.touch("overview", "logs");
+  }
+
+  statusChanged(status: StatusReport): void {
+    this.status = status;
+    this.touch("overview", "detail");
+  }
+
+  logged(records: readonly LogRecord[]): void {
+    const { unit } = this;
+    if (unit === null || records.some(({ entity }) => entity === unitTag(unit))) this.touch("logs");
+  }
+
+  private async obey(text: string): Promise<void> {
+    const { data: request } = FROM_PAGE.safeParse(JSON.parse(text));
+    if (!request) throw new Error("the dashboard takes no such request");
+    if (request.kind === "select") {
+      this.unit = request.unit;
+      this.sent.delete("detail");
+      this.sent.delete("logs");
+      return this.touch("detail", "logs");
+    }
+    const { kind, ...target } = request;
+    await this.daemon.call("resolve", { targets: [target], retry: kind === "retry" });
+  }
+
+  private touch(...parts: Part[]): void {
+    for (const part of parts) this.stale.add(part);
+    if (!this.isUpdating) void this.update();
+  }
+
+  private async update(): Promise<void> {
+    this.isUpdating = true;
+    while (this.stale.size > 0 && this.socket.readyState === this.socket.OPEN) {
+      for (const part of [...this.stale]) {
+        this.stale.delete(part);
+        await this.read(part).then(
+          (message) => message && this.sendIfNew(message),
+          (error) => this.complain(error),
+        );
+      }
+      await pause(UPDATE_MS);
+    }
+    this.isUpdating = false;
+  }
+
+  private async read(part: Part): Promise<ToPage | undefined> {
+    const { daemon, status, unit } = this;
+    switch (part) {
+      case "overview":
+        return { kind: part, overview: overviewOf(status) };
+      case "detail": {
+        const exists = status.applications.some(({ units }) => units.some(({ name }) => name === unit));
+        if (unit === null || !exists) return undefined;
+        const [{ units }, { entries }] = await Promise.all([
+          // It may have been removed since; the next status will say so.
+          daemon.call("showUnits", { units: [unit] }).catch(() => ({ units: [] })),
+          daemon.call("history", { name: unit }),
+        ]);
+        return units[0] && { kind: part, unit, detail: detailOf(units[0], entries, status) };
+      }
+      case "logs": {
+        const records: LogRecord[] = [];
+        const include = unit === null ? [] : [unit];
+        await daemon.call("logs", { backlog: LOG_LINES, follow: false, level: "TRACE", include }, (batch) =>
+          records.push(...batch),
+        );
+        return { kind: part, unit, lines: records.map(logLineOf) };
+      }
+    }
+  }
+
+  private async sendIfNew(message: ToPage): Promise<void> {
+    const text = JSON.stringify(message);
+    if (this.sent.get(message.kind) === text) return;
+    this.sent.set(message.kind, text);
+    await new Promise((sent) => this.socket.send(text, sent));
+  }
+
+  private complain(error: unknown): void {
+    this.socket.send(JSON.stringify({ kind: "problem", message: causeOf(error) } satisfies ToPage));
+  }
+}
