@@ -1,0 +1,78 @@
+/** Noticing that a charm's source has been saved. */
+
+import { existsSync, type FSWatcher, lstatSync, statSync, watch } from "node:fs";
+import { dirname, join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
+import { entryPoint } from "../../charm/charmcraft.ts";
+import { listFiles } from "../../charm/files.ts";
+import { Folder } from "../../charm/folder.ts";
+import { ignoresIn } from "../../charm/ignores.ts";
+import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+
+/** One save is often several writes and renames. */
+const SETTLE_MS = 100;
+/** What editors and Python write unasked. */
+const LITTER = /(?:^|\/)(?:\..*\.sw[a-px]|.*~|\.?#.*|4913|__pycache__|\.\w+_cache)$/;
+
+interface Survey {
+  readonly directories: readonly string[];
+  /** Differs whenever a file that would be deployed does. */
+  readonly fingerprint: string;
+}
+
+/** Yields at once, and then whenever the charm at `path` differs from when it last yielded. */
+export async function* savesOf(path: string): AsyncGenerator<void> {
+  let directories: readonly string[] = [];
+  let last: string | undefined;
+  for (;;) {
+    let watchers: FSWatcher[] = [];
+    // The watching starts before the survey, so that nothing falls between them.
+    const stirred = new Promise((stir) => {
+      watchers = [dirname(path), path, ...directories].flatMap((each) => watchIfPresent(each, stir));
+    });
+    stirred.catch(() => {});
+    try {
+      const watched = new Set(directories);
+      const now = survey(path, directories);
+      directories = now.directories;
+      if (directories.some((each) => !watched.has(each))) continue;
+      if (now.fingerprint !== last) yield;
+      last = now.fingerprint;
+      await stirred;
+    } finally {
+      for (const watcher of watchers) watcher.close();
+    }
+    await pause(SETTLE_MS);
+  }
+}
+
+function watchIfPresent(path: string, onChange: (what: unknown) => void): FSWatcher[] {
+  try {
+    return [watch(path, onChange).on("error", onChange)];
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR", "EACCES"].includes(errorCode(error) ?? "")) return [];
+    throw new Refusal(`cannot watch ${path}: ${causeOf(error)}`);
+  }
+}
+
+/** A charm that cannot be listed has its trouble as its fingerprint, and keeps its `known` directories. */
+function survey(path: string, known: readonly string[]): Survey {
+  const stamp = (file: string): unknown[] => {
+    const { ctimeMs, size, ino } = lstatSync(file);
+    return [file, ctimeMs, size, ino];
+  };
+  try {
+    if (existsSync(path) && statSync(path).isFile())
+      return { directories: [], fingerprint: JSON.stringify(stamp(path)) };
+    const folder = new Folder(path);
+    const ignores = ignoresIn(folder, entryPoint(folder) !== undefined);
+    const files = listFiles(path, [], (file, isDirectory) => LITTER.test(file) || ignores(file, isDirectory));
+    const paths = (areDirectories: boolean): string[] =>
+      files
+        .filter(({ kind }) => (kind === "directory") === areDirectories)
+        .map((each) => join(path, each.path));
+    return { directories: paths(true), fingerprint: JSON.stringify(paths(false).map(stamp)) };
+  } catch (error) {
+    return { directories: known, fingerprint: causeOf(error) };
+  }
+}
