@@ -1,0 +1,101 @@
+/** The entry point of dist/client.cjs. index.d.cts says what each method promises. */
+
+import { resolve } from "node:path";
+import type { Client } from "../api/client.ts";
+import { homeFrom } from "../api/home.ts";
+import type { WireConfig } from "../api/requests.ts";
+import { DEFAULT_GRACE_MS } from "../api/startup.ts";
+import { connectOrStart, thisCaller } from "../cli/connection.ts";
+import { currentModel } from "../cli/current-model.ts";
+import { pythonChoice } from "../cli/uploads.ts";
+import { floatYaml } from "../values/floats.ts";
+import { dumpJson } from "../values/json.ts";
+import { toValue } from "../values/value.ts";
+import type * as Api from "./index.cjs";
+import { checkSettled, configOf, statusOf, taskOf } from "./results.ts";
+
+export const connect: typeof Api.connect = async ({ home: root, model } = {}) => {
+  const home = homeFrom(root === undefined ? process.env : { ...process.env, CHARMER_HOME: resolve(root) });
+  const client = await connectOrStart(home);
+  client.model = model ?? currentModel(home);
+  return charmerOver(client);
+};
+
+function charmerOver(client: Client): Api.Charmer {
+  let isClosed = false;
+  const status = async (): Promise<Api.Status> => statusOf(await client.call("status", {}));
+
+  function config(application: string): Promise<Record<string, Api.ConfigValue>>;
+  function config(application: string, values: object): Promise<void>;
+  async function config(application: string, values?: object): Promise<unknown> {
+    if (!values) return configOf(await client.call("getConfig", { application }));
+    await client.call("setConfig", { application, by: "type", config: asFile("config", values) });
+    return undefined;
+  }
+
+  return {
+    status,
+    config,
+    async deploy(path, { application, numUnits, config = {}, resources = {}, trust } = {}) {
+      const deployed = await client.call("deploy", {
+        path: resolve(path),
+        application,
+        count: numUnits,
+        config: asFile("config", config),
+        resources: Object.entries(resources).map(([name, file]) => ({ name, path: resolve(file) })),
+        python: pythonChoice(),
+        trust,
+      });
+      return deployed.application;
+    },
+    async addUnit(application, { numUnits } = {}) {
+      return (await client.call("addUnits", { application, count: numUnits })).units;
+    },
+    async relate(one, other) {
+      await client.call("relate", { endpoints: [one, other] });
+    },
+    async wait({ timeoutMs = 30_000 } = {}) {
+      checkSettled(await client.call("wait", { timeoutMs }), timeoutMs);
+      return status();
+    },
+    async run(unit, action, params = {}, { timeoutMs: waitMs = 60_000 } = {}) {
+      const request = {
+        units: [unit],
+        action,
+        params: asFile("params", params),
+        waitMs,
+        caller: thisCaller(),
+      };
+      return taskOf((await client.call("run", request)).tasks, `the action ${action}`);
+    },
+    async exec(unit, command, { timeoutMs: waitMs = 300_000 } = {}) {
+      const request = { units: [unit], command, waitMs, caller: thisCaller() };
+      return taskOf((await client.call("exec", request)).tasks, "the script");
+    },
+    async removeRelation(one, other) {
+      await client.call("removeRelation", { names: [one, other] });
+    },
+    async removeUnit(unit, { force, destroyStorage } = {}) {
+      await client.call("removeUnits", { names: [unit], force, destroyStorage });
+    },
+    async removeApplication(application, { force, destroyStorage } = {}) {
+      await client.call("removeApplications", { names: [application], force, destroyStorage });
+    },
+    async shutdown() {
+      if (isClosed) throw new Error("the client is closed, so it cannot stop the daemon");
+      // A daemon that goes without answering has done what was asked.
+      await client.call("shutdown", { graceMs: DEFAULT_GRACE_MS }).catch(() => {});
+      await client.closed;
+    },
+    close() {
+      isClosed = true;
+      client.close();
+    },
+  };
+}
+
+/** Values travel as a YAML file, in which each keeps its type and none is taken for `@path`. */
+function asFile(path: string, values: object): WireConfig {
+  const base64 = Buffer.from(dumpJson(toValue(values), floatYaml)).toString("base64");
+  return { files: [path], words: [], uploads: [{ path, base64 }] };
+}

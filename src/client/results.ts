@@ -1,0 +1,60 @@
+/** The daemon's reports, as the exported client promises them. */
+
+import type { ConfigReport, StatusReport, TaskReport, WaitReport } from "../api/reports.ts";
+import { valueIn } from "../values/bag.ts";
+import { dumpJson } from "../values/json.ts";
+import type { ConfigValue, Status, Task } from "./index.cjs";
+
+export function statusOf({ model, applications }: StatusReport): Status {
+  const units = applications
+    .flatMap((each) => each.units)
+    .map(({ name, workload: { status, message }, leader, address, ports, ...unit }) => {
+      const failures = unit.failures.map(({ hook, cause, output }) => ({ hook, cause, output }));
+      return [name, { status, message, leader, address, ports, failures }] as const;
+    });
+  const summaries = applications.map(
+    ({ name, status: { status, message }, units }) =>
+      [name, { status, message, units: units.map((unit) => unit.name) }] as const,
+  );
+  return { model, applications: Object.fromEntries(summaries), units: Object.fromEntries(units) };
+}
+
+export function configOf({ options, chosen }: ConfigReport): Record<string, ConfigValue> {
+  const values = options.map(({ name, default: byDefault }) => [
+    name,
+    JSON.parse(dumpJson(valueIn(chosen, name) ?? byDefault)),
+  ]);
+  return Object.fromEntries(values.filter(([, value]) => value !== null));
+}
+
+/** Throws unless every unit has settled and none has failed. */
+export function checkSettled({ busy, failures }: WaitReport, timeoutMs: number): void {
+  const problems = failures.map(({ unit, message, cause, output }) =>
+    `${unit}: ${message} (${cause})\n${output}`.trimEnd(),
+  );
+  const doing = busy.map((each) => `${each.unit} (${each.doing})`).join(", ");
+  if (doing) problems.unshift(`timed out after ${timeoutMs} ms; still busy: ${doing}`);
+  if (problems.length > 0) throw new Error(problems.join("\n"));
+}
+
+/** Throws unless the one task in `tasks` succeeded. `what` names it. */
+export function taskOf(tasks: readonly TaskReport[], what: string): Task {
+  const [{ target, status, message, results: all }] = tasks as [TaskReport];
+  const {
+    "return-code": code = 0,
+    stdout = "",
+    stderr = "",
+    "stdout-encoding": outEncoding,
+    "stderr-encoding": errEncoding,
+    ...results
+  } = JSON.parse(dumpJson(all));
+  const decoded = (text: string, encoding: unknown): string =>
+    encoding ? Buffer.from(text, "base64").toString() : text;
+  const task = { results, stdout: decoded(stdout, outEncoding), stderr: decoded(stderr, errEncoding) };
+  if (status === "completed" && code === 0) return task;
+  const ending =
+    status === "pending" || status === "running"
+      ? "timed out"
+      : `failed: ${message || `exit status ${code}`}`;
+  throw new Error(`${what} on ${target.name} ${ending}\n${task.stderr}`.trimEnd());
+}
