@@ -15,9 +15,13 @@ const PAUSE_MS = 20;
 
 export async function withDaemon<T>(work: (client: Client) => Promise<T>): Promise<T> {
   const home = homeFrom(process.env);
-  const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
+  const client = await connectOrStart(home);
   client.model = currentModel(home);
   return work(client).finally(() => client.close());
+}
+
+export async function connectOrStart(home: Home): Promise<Client> {
+  return (await connectIfRunning(home)) ?? startAndConnect(home);
 }
 
 export function connectIfRunning(home: Home): Promise<Client | undefined> {

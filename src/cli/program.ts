@@ -1,10 +1,13 @@
 import { Command } from "commander";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { addApplicationCommands } from "./commands/applications.ts";
+import { addAuthoringCommands } from "./commands/authoring.ts";
 import { addReportCommands } from "./commands/ci-reports.ts";
 import { addRunCommands } from "./commands/ci-runs.ts";
+import { addCompletionCommands } from "./commands/completion.ts";
 import { addConfigCommands } from "./commands/config.ts";
 import { addDaemonCommands } from "./commands/daemon.ts";
+import { addDashboardCommand } from "./commands/dashboard.ts";
 import { addDebugLogCommand } from "./commands/debug-log.ts";
 import { addHistoryCommand } from "./commands/history.ts";
 import { addModelConfigCommand } from "./commands/model-config.ts";
@@ -26,13 +29,21 @@ const IN_A_MODEL = {
   "Operate:": [addResolvedCommand, addTaskCommands, addUnitCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],
-  "See what is happening:": [addStatusCommands, addShowCommands, addHistoryCommand, addDebugLogCommand],
+  "See what is happening:": [
+    addStatusCommands,
+    addShowCommands,
+    addHistoryCommand,
+    addDebugLogCommand,
+    addDashboardCommand,
+  ],
 };
 
 const OTHERS = {
   "Models:": [addModelCommands],
+  "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],
   "The daemon:": [addDaemonCommands],
+  "The shell:": [addCompletionCommands],
 };
 
 /** Every command. Errors are thrown and not printed. */

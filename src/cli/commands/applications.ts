@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { Option } from "commander";
+import type { Client } from "../../api/client.ts";
 import type { Params } from "../../api/requests.ts";
 import type { StorageDirective } from "../../charm/directives.ts";
 import type { DialectName } from "../../values/dialect.ts";
@@ -9,6 +10,7 @@ import { UsageError } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import { mixedInput } from "../config-input.ts";
 import { commaList, define, ignoring, positiveNumber, repeated } from "../definition.ts";
+import { refreshOnSave } from "../refresh-watch.ts";
 import { storageOption } from "../storage-flags.ts";
 import { print, printable, tell, warn } from "../terminal.ts";
 import { charmPath, pythonChoice, resourceFlag } from "../uploads.ts";
@@ -54,6 +56,7 @@ interface RefreshFlags extends CharmFlags, WaitFlags {
   readonly switch?: string;
   readonly storage?: StorageDirective[];
   readonly forceUnits?: boolean;
+  readonly watch?: boolean;
 }
 
 function withPlacementFlags(command: Command): Command {
@@ -117,6 +120,9 @@ export function addApplicationCommands(program: Command): void {
     .option("--path <path>", "the charm's directory or .charm file")
     .addOption(new Option("--switch <path>").conflicts("path").hideHelp())
     .option("--force-units", "replace the files of units in error too, without waiting")
+    .addOption(
+      new Option("--watch", "do it again on each save, and retry failed hooks").implies({ forceUnits: true }),
+    )
     .addOption(storageOption("how many directories each unit gets of storage that is new"))
     .action(refresh);
 
@@ -226,7 +232,7 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
     storage: flags.storage ?? [],
     forceUnits: flags.forceUnits === true,
   };
-  return change(flags, async (client) => {
+  const send = async (client: Client): Promise<void> => {
     const { charm, dropped, waiting } = await client.call("refresh", params);
     tell(
       `Added local charm ${quote(charm.name)}, revision ${charm.revision}, to the model (format ${charm.format})`,
@@ -237,5 +243,8 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
       warn(
         `${unit} is in error, so its upgrade waits until it is resolved; --force-units replaces its files now`,
       );
-  });
+  };
+  return flags.watch
+    ? refreshOnSave({ application, path, timeout: flags.timeout, upload: send })
+    : change(flags, send);
 }

@@ -7,6 +7,7 @@ import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
 import { statusDocument } from "../status-document.ts";
 import { statusLines, statusSummary, statusTable } from "../status-table.ts";
+import { showDocument, showScreen, watchStatus } from "../status-watch.ts";
 import { print, tell } from "../terminal.ts";
 import { timeoutOption, wait } from "../waiting.ts";
 
@@ -15,6 +16,7 @@ interface StatusFlags {
   readonly relations?: boolean;
   readonly storage?: boolean;
   readonly utc?: boolean;
+  readonly watch?: boolean;
 }
 
 export function addStatusCommands(program: Command): void {
@@ -28,7 +30,8 @@ export function addStatusCommands(program: Command): void {
     .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
     .option("--storage", "show storage in the table")
     .option("--utc", "show times in UTC")
-    .action(status);
+    .option("--watch", "show it again whenever it changes")
+    .action((selectors: string[], flags: StatusFlags) => (flags.watch ? watch : status)(selectors, flags));
 
   define(
     program,
@@ -40,16 +43,31 @@ export function addStatusCommands(program: Command): void {
     .action(({ timeout }: { timeout: number }) => withDaemon((client) => wait(client, timeout)));
 }
 
-async function status(
-  selectors: string[],
-  { format, relations = false, storage = false, utc = false }: StatusFlags,
-): Promise<void> {
+function statusText(report: StatusReport, flags: StatusFlags): string {
+  const { format, relations = false, storage = false, utc = false } = flags;
+  if (format === "oneline") return statusLines(report);
+  return format === "summary" ? statusSummary(report) : statusTable(report, { utc, relations, storage });
+}
+
+function watch(words: string[], flags: StatusFlags): Promise<void> {
+  const { format, utc = false } = flags;
+  // Juju's --watch takes an interval, which is no name and has no use here.
+  const selectors = words.filter((word) => !/^\d[\d.hms]*[hms]$/.test(word));
+  return watchStatus({
+    narrow: (report) => (selectors.length > 0 ? selected(report, selectors) : report),
+    show: (report) =>
+      isDataFormat(format)
+        ? showDocument(statusDocument(report, utc), format)
+        : showScreen(statusText(report, flags)),
+  });
+}
+
+async function status(selectors: string[], flags: StatusFlags): Promise<void> {
+  const { format, utc = false } = flags;
   const whole = await withDaemon((client) => client.call("status", {}));
   const report = selectors.length > 0 ? selected(whole, selectors) : whole;
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
-  else if (format === "oneline") print(statusLines(report));
-  else if (format === "summary") print(statusSummary(report));
-  else print(statusTable(report, { utc, relations, storage }));
+  else print(statusText(report, flags));
 
   if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);
   else if (report.applications.length + report.machines.length === 0)
