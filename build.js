@@ -30,7 +30,7 @@ function place(path, contents) {
 
 async function bundle(entry, format = "cjs") {
   const external = ["lmdb", "bufferutil", "utf-8-validate"];
-  const loader = { ".css": "text", ".hbs": "text" };
+  const loader = { ".css": "text", ".hbs": "text", ".html": "text" };
   const { outputFiles } = await build({ ...common, entryPoints: [entry], format, external, loader });
   return outputFiles[0].text;
 }
@@ -46,5 +46,9 @@ place(join(dist, "twin.cjs"), await bundle("src/hook/shim/twin.ts"));
 place(join(dist, "daemon.cjs"), await bundle("src/daemon/main.ts"));
 place(join(dist, "matrix-page.js"), await bundle("src/ci/pages/browser/matrix.ts", "iife"));
 place(join(dist, "ci.cjs"), await bundle("src/ci/main.ts"));
+place(join(dist, "dashboard-page.js"), await bundle("src/dashboard/browser/main.ts", "iife"));
+place(join(dist, "dashboard.cjs"), await bundle("src/dashboard/main.ts"));
+place(join(dist, "authoring.cjs"), await bundle("src/cli/authoring/main.ts"));
+place(join(dist, "client.cjs"), await bundle("src/client/main.ts"));
 // Last, because bin/charmer takes it as the sign of a finished build.
 place(join(dist, "cli.cjs"), await bundle("src/cli/main.ts"));

@@ -14,8 +14,10 @@ const LAYERS = [
   "host",
   "controller",
   "ci",
+  "dashboard",
   "daemon",
   "cli",
+  "client",
 ];
 
 const source = process.argv[2] ?? "src";
