@@ -131,8 +131,8 @@ test("a pipe is refused", () => {
 });
 
 test("the library keeps a charm as it was, with its links, less what packing ignores", async () => {
-    "metadata.yaml": "{name: a, summary: s, description: d}",
   const charm = scratch({
+    "metadata.yaml": "{name: a, summary: s, description: d}",
     "hooks/install": "x",
     "hooks/lib.sh": "x",
     ".git/x": "",
