@@ -3,7 +3,7 @@
 import type { ApplicationView, Overview, RelationView } from "../messages.ts";
 import { counted, svg, tally } from "./dom.ts";
 
-const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [148, 64, 84, 22, 16];
+const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [156, 64, 72, 22, 16];
 const LEAST_COLUMNS = 3;
 
 interface Point {
@@ -36,12 +36,15 @@ export function graph({ applications, relations }: Overview, onPick: (name: stri
   }
   const hasPeers = (name: string): boolean =>
     relations.some(({ requirer, provider }) => requirer === name && provider === name);
-  return svg(
+  const picture = svg(
     "svg",
-    { width, height },
+    { viewBox: `0 0 ${width} ${height}` },
     ...[...pairs].map(([pair, all]) => edge(all, pair.split(" ").map(at))),
     ...applications.map((each) => node(each, at(each.name), hasPeers(each.name), onPick)),
   );
+  // It shrinks to fit while it stays legible, and scrolls beyond that.
+  picture.style.width = `clamp(${width * 0.8}px, 100%, ${width}px)`;
+  return picture;
 }
 
 /** An application's column is the length of the longest chain that requires it. The unrelated fill gaps. */
@@ -58,9 +61,28 @@ function arrange(names: readonly string[], links: readonly RelationView[]): stri
   };
   const related = new Set(links.flatMap(({ requirer, provider }) => [requirer, provider]));
   const length = Math.max(LEAST_COLUMNS, ...names.map((name) => depthOf(name) + 1));
+  // What nothing requires stands next to its nearest provider, to keep lines short.
+  for (const name of related) {
+    if (links.some(({ provider }) => provider === name)) continue;
+    const providers = links
+      .filter(({ requirer }) => requirer === name)
+      .map(({ provider }) => depthOf(provider));
+    depths.set(name, Math.max(0, Math.min(...providers) - 1));
+  }
   const columns = Array.from({ length }, (_, depth) =>
     names.filter((name) => related.has(name) && depthOf(name) === depth),
   );
+  // Each column follows the order of the one before, so that fewer lines cross.
+  columns.forEach((column, depth) => {
+    const before = columns[depth - 1] ?? [];
+    const rank = (name: string): number => {
+      const row = before.findIndex((user) =>
+        links.some((each) => each.requirer === user && each.provider === name),
+      );
+      return row < 0 ? before.length : row;
+    };
+    column.sort((a, b) => rank(a) - rank(b));
+  });
   for (const name of names.filter((each) => !related.has(each)))
     columns.reduce((best, column) => (column.length < best.length ? column : best)).push(name);
   return columns;
@@ -85,7 +107,7 @@ function edge(relations: readonly RelationView[], ends: Point[]): SVGElement {
     { class: relations.some(({ failed }) => failed) ? "edge failed" : "edge" },
     svg("title", {}, relations.map(({ name }) => name).join("\n")),
     svg("path", { d: `M${x1},${y1} ${course}` }),
-    svg("text", { x: (x1 + x2) / 2, y: lane + (isLong ? 4 : -6) }, fitted(label, 13)),
+    svg("text", { x: (x1 + x2) / 2, y: lane + (isLong ? 4 : -6) }, fitted(label, 11)),
   );
 }
 

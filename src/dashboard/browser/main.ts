@@ -56,7 +56,9 @@ function showOverview(): void {
   byId("side").classList.toggle("has-unit", unit !== undefined);
 
   const totals = tally(units);
-  draw(byId("totals"), totals, () => totals.map(([status, count]) => badge(status, `${count} ${status}`)));
+  draw(byId("totals"), totals, () =>
+    totals.map(([status, count]) => badge(status, `${count.toLocaleString("en")} ${status}`)),
+  );
   const nodes = applications.map((each) => ({ ...each, units: tally(each.units) }));
   draw(byId("graph"), [nodes, relations], () => [
     nodes.length > 0
