@@ -52,7 +52,9 @@ async function redeploy(client: Client, { application, timeout, upload }: Watche
   if (retried.length > 0) {
     for (const { unit, hook } of retried.slice(0, SHOWN))
       tell(printable(`${unit}: retrying the ${hook} hook`));
-    const targets = [...new Set(retried.map(({ unit }) => unit))].map((unit) => ({ unit }));
+    const targets = retried.map(({ unit, halts, relation }) =>
+      halts === "unit" ? { unit } : { unit, relation },
+    );
     await client.call("resolve", { targets, retry: true });
     ({ busy } = await client.call("wait", { timeoutMs: timeout }));
   }

@@ -1,7 +1,8 @@
 /** Noticing that a charm's source has been saved. */
 
-import { existsSync, type FSWatcher, lstatSync, statSync, watch } from "node:fs";
-import { dirname, join } from "node:path";
+import { setMaxListeners } from "node:events";
+import { existsSync, lstatSync, statSync, watch } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { entryPoint } from "../../charm/charmcraft.ts";
 import { listFiles } from "../../charm/files.ts";
@@ -25,13 +26,14 @@ export async function* savesOf(path: string): AsyncGenerator<void> {
   let directories: readonly string[] = [];
   let last: string | undefined;
   for (;;) {
-    let watchers: FSWatcher[] = [];
-    // The watching starts before the survey, so that nothing falls between them.
-    const stirred = new Promise((stir) => {
-      watchers = [dirname(path), path, ...directories].flatMap((each) => watchIfPresent(each, stir));
-    });
-    stirred.catch(() => {});
+    const round = new AbortController();
+    setMaxListeners(0, round.signal);
+    let stir = (): void => {};
+    const stirred = new Promise<void>((resolve) => (stir = resolve));
     try {
+      // The watching starts before the survey, so that nothing falls between them.
+      for (const each of [path, ...directories]) watchIfPresent(each, round.signal, stir);
+      watchIfPresent(dirname(path), round.signal, (name) => name === basename(path) && stir());
       const watched = new Set(directories);
       const now = survey(path, directories);
       directories = now.directories;
@@ -40,18 +42,18 @@ export async function* savesOf(path: string): AsyncGenerator<void> {
       last = now.fingerprint;
       await stirred;
     } finally {
-      for (const watcher of watchers) watcher.close();
+      round.abort();
     }
     await pause(SETTLE_MS);
   }
 }
 
-function watchIfPresent(path: string, onChange: (what: unknown) => void): FSWatcher[] {
+function watchIfPresent(path: string, signal: AbortSignal, onChange: (name: string | null) => void): void {
   try {
-    return [watch(path, onChange).on("error", onChange)];
+    watch(path, { signal }, (_, name) => onChange(name)).on("error", () => onChange(null));
   } catch (error) {
-    if (["ENOENT", "ENOTDIR", "EACCES"].includes(errorCode(error) ?? "")) return [];
-    throw new Refusal(`cannot watch ${path}: ${causeOf(error)}`);
+    if (!["ENOENT", "ENOTDIR", "EACCES"].includes(errorCode(error) ?? ""))
+      throw new Refusal(`cannot watch ${path}: ${causeOf(error)}`);
   }
 }
 

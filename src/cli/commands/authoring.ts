@@ -3,6 +3,7 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import type { DialectName } from "../../values/dialect.ts";
+import { UsageError } from "../../values/refusal.ts";
 import { shellWord } from "../../values/text.ts";
 import { loadAuthoring } from "../authoring/load.ts";
 import { printData } from "../data.ts";
@@ -38,12 +39,14 @@ function init(directory: string): void {
   const path = /^\.{0,2}(?:\/|$)/.test(directory) ? directory : `./${directory}`;
   const word = (text: string): string => printable(shellWord(text));
   tell(`Wrote the charm ${name} in ${printable(path)}. Next:`);
-  tell(`  charmer test ${word(`${path}/tests`)}`);
+  tell(`  charmer test ${word(`${path}/tests`)} --out runs/1`);
   tell(`  charmer deploy ${word(path)} --wait`);
   tell(`  charmer refresh ${name} --path ${word(path)} --watch`);
 }
 
 async function lint(path: string, { charmFormat, strict, format }: LintFlags): Promise<void> {
+  if (/\.ya?ml$/.test(path))
+    throw new UsageError("give a charm's directory; a bundle is checked by: charmer deploy PATH --dry-run");
   const options = { format: charmFormat, python: pythonChoice() };
   const findings = await loadAuthoring().lintCharm(resolve(path), options);
   if (isDataFormat(format)) await printData(findings, format);
