@@ -9,7 +9,8 @@ import { join } from "node:path";
 import { type WebSocket, WebSocketServer } from "ws";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import markup from "./page.html";
-import style from "./style.css";
+import panels from "./panels.css";
+import base from "./style.css";
 
 const LOOPBACK = "127.0.0.1";
 /** Any other name could be a web site's own, pointed at loopback. The port may be a tunnel's. */
@@ -68,6 +69,7 @@ function objectionTo({ headers, url = "" }: IncomingMessage, token: string): str
 /** One file, and a policy under which only its own script and style apply. */
 function buildPage(): { page: string; policy: string } {
   const script = readFileSync(join(__dirname, "dashboard-page.js"), "utf8");
+  const style = base + panels;
   const source = (text: string): string => `'sha256-${digest(text).toString("base64")}'`;
   const assets = `<style>${style}</style><script type="module">${script}</script>`;
   return {
