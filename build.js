@@ -9,11 +9,16 @@ const root = fileURLToPath(new URL(".", import.meta.url));
 const dist = join(root, "dist");
 const changed = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
+// For `npm install --global` of a git URL, npm prepares a clone in which it has installed nothing.
+const { npm_config_global: isGlobal, npm_lifecycle_event: script } = process.env;
 if (
-  process.argv.includes("--install") &&
+  (process.argv.includes("--install") || (isGlobal === "true" && script === "prepare")) &&
   changed("node_modules/.package-lock.json") < changed("package-lock.json")
 ) {
-  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev"], { cwd: root, stdio: ["ignore", 2, 2] });
+  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false", "--prefix", root], {
+    cwd: root,
+    stdio: ["ignore", 2, 2],
+  });
 }
 
 const { build } = await import("esbuild").catch(() => {
