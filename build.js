@@ -9,11 +9,16 @@ const root = fileURLToPath(new URL(".", import.meta.url));
 const dist = join(root, "dist");
 const changed = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
+// For `npm install --global` of a git URL, npm prepares a clone in which it has installed nothing.
+const { npm_config_global: isGlobal, npm_lifecycle_event: script } = process.env;
 if (
-  process.argv.includes("--install") &&
+  (process.argv.includes("--install") || (isGlobal === "true" && script === "prepare")) &&
   changed("node_modules/.package-lock.json") < changed("package-lock.json")
 ) {
-  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev"], { cwd: root, stdio: ["ignore", 2, 2] });
+  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev", "--global=false", "--prefix", root], {
+    cwd: root,
+    stdio: ["ignore", 2, 2],
+  });
 }
 
 const { build } = await import("esbuild").catch(() => {
@@ -30,7 +35,7 @@ function place(path, contents) {
 
 async function bundle(entry, format = "cjs") {
   const external = ["lmdb", "etcd3", "cockatiel", "bufferutil", "utf-8-validate"];
-  const loader = { ".css": "text", ".hbs": "text" };
+  const loader = { ".css": "text", ".hbs": "text", ".html": "text" };
   const { outputFiles } = await build({ ...common, entryPoints: [entry], format, external, loader });
   return outputFiles[0].text;
 }
@@ -46,5 +51,9 @@ place(join(dist, "twin.cjs"), await bundle("src/hook/shim/twin.ts"));
 place(join(dist, "daemon.cjs"), await bundle("src/daemon/main.ts"));
 place(join(dist, "matrix-page.js"), await bundle("src/ci/pages/browser/matrix.ts", "iife"));
 place(join(dist, "ci.cjs"), await bundle("src/ci/main.ts"));
+place(join(dist, "dashboard-page.js"), await bundle("src/dashboard/browser/main.ts", "iife"));
+place(join(dist, "dashboard.cjs"), await bundle("src/dashboard/main.ts"));
+place(join(dist, "authoring.cjs"), await bundle("src/cli/authoring/main.ts"));
+place(join(dist, "client.cjs"), await bundle("src/client/main.ts"));
 // Last, because bin/charmer takes it as the sign of a finished build.
 place(join(dist, "cli.cjs"), await bundle("src/cli/main.ts"));

@@ -17,16 +17,19 @@ const PAUSE_MS = 20;
 
 export async function withDaemon<T>(work: (client: Client) => Promise<T>): Promise<T> {
   const home = homeFrom(process.env);
-  const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
-  if (client.version !== CHARMER_VERSION) {
-    client.close();
-    throw new Refusal(
-      `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +
-        "run: charmer shutdown, which leaves workloads running, and the next command starts this version",
-    );
-  }
+  const client = await connectOrStart(home);
   client.model = currentModel(home);
   return work(client).finally(() => client.close());
+}
+
+export async function connectOrStart(home: Home): Promise<Client> {
+  const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
+  if (client.version === CHARMER_VERSION) return client;
+  client.close();
+  throw new Refusal(
+    `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +
+      "run: charmer shutdown, which leaves workloads running, and the next command starts this version",
+  );
 }
 
 export function connectIfRunning(home: Home): Promise<Client | undefined> {
@@ -65,9 +68,12 @@ async function spawnDaemon(home: Home): Promise<Startup> {
     daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
   );
   const word = Buffer.concat(await (daemon.stdio[STARTUP_FD] as Readable).toArray()).toString();
-  if (word) {
+  const startup: Startup | undefined = word ? JSON.parse(word) : undefined;
+  // One that has failed holds the home until it has gone.
+  if (startup?.state === "failed") await killer;
+  if (startup) {
     daemon.unref();
-    return JSON.parse(word);
+    return startup;
   }
   // LMDB maps its file, so reading one that is cut short or garbled can end the process.
   const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await killer}`)
