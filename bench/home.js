@@ -1,29 +1,71 @@
-import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { execFileSync, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { WebSocket } from "ws";
 
 const CHARMER = fileURLToPath(new URL("../bin/charmer", import.meta.url));
 
+export async function timed(work) {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+export async function repeat(count, measure) {
+  const samples = [];
+  for (let index = 0; index < count; index++) samples.push(await measure(index));
+  return samples;
+}
+
 /** Runs `measure` with a throw-away home, and a directory for charms and results that hooks know as TMPDIR. */
-export function withHome(settings, measure) {
+export async function withHome(settings, measure) {
   const directory = mkdtempSync(join(tmpdir(), "charmer-bench-"));
+  const home = join(directory, "home");
   const env = {
     PATH: process.env.PATH,
     TMPDIR: directory,
-    CHARMER_HOME: join(directory, "home"),
+    CHARMER_HOME: home,
     CHARMER_ADDRESS: "127.0.0.1",
     ...settings,
   };
-  const charmer = (...args) =>
-    execFileSync(CHARMER, args, { env, cwd: directory, stdio: "pipe", encoding: "utf8" });
+  const options = { env, cwd: directory, stdio: "pipe", encoding: "utf8", maxBuffer: 2 ** 30 };
+  const charmer = (...args) => execFileSync(CHARMER, args, options);
   const write = (path, text) => {
     mkdirSync(dirname(join(directory, path)), { recursive: true });
     writeFileSync(join(directory, path), text, { mode: 0o755 });
   };
+
+  /** A charm with one option, `k`, whose hooks do nothing. */
+  const charm = (name, hooks, metadata = {}) => {
+    write(`${name}/metadata.yaml`, JSON.stringify({ name, summary: "s", description: "d", ...metadata }));
+    write(`${name}/config.yaml`, "options: {k: {type: string}}");
+    for (const hook of hooks) write(`${name}/hooks/${hook}`, "#!/bin/sh\n");
+    return join(directory, name);
+  };
+
+  /** Calls the API and then waits for the hooks, without the start of a command in between. */
+  const settle = async (method, params) => {
+    const socket = new WebSocket(`ws+unix:${join(home, "api.sock")}`);
+    await once(socket, "open");
+    for (const request of [
+      { method, params },
+      { method: "wait", params: { timeoutMs: 3_600_000 } },
+    ]) {
+      socket.send(JSON.stringify({ id: 1, ...request }));
+      const { error, result } = JSON.parse((await once(socket, "message"))[0]);
+      if (error || result?.failures?.length) throw new Error(JSON.stringify(error ?? result));
+    }
+    socket.terminate();
+  };
+
+  const nodeStart = () => timed(() => spawnSync("node", ["-e", "0"], options));
+  const daemonFile = (name) =>
+    readFileSync(`/proc/${Number(readFileSync(join(home, "daemon.pid")))}/${name}`, "utf8");
   try {
-    return measure({ directory, charmer, write });
+    return await measure({ directory, options, charmer, write, charm, settle, nodeStart, daemonFile });
   } finally {
     charmer("shutdown", "--timeout", "0s");
     rmSync(directory, { recursive: true });

@@ -1,15 +1,35 @@
 // Measures each row beside its baseline in the same run, and prints the ratio of their medians.
+// Arguments choose some of the groups: npm run bench -- commands thousandUnits
 import { cpus } from "node:os";
+import { commands } from "./commands.js";
+import { parallelHooks, relations, trivialHooks } from "./hooks.js";
 import { matrix } from "./matrix.js";
+import { largeCharm, thousandUnits } from "./scale.js";
 import { toolCalls } from "./tool-calls.js";
 
+const GROUPS = {
+  toolCalls,
+  trivialHooks,
+  commands,
+  relations,
+  thousandUnits,
+  largeCharm,
+  parallelHooks,
+  matrix,
+};
+
 const median = (samples) => samples.toSorted((a, b) => a - b)[samples.length >> 1];
+const figure = (number, unit) =>
+  `${number < 100 ? Number(number.toPrecision(3)) : Math.round(number)} ${unit}`;
 
 console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}\n`);
 console.log("| Measure | Median | Baseline | Median | Ratio |\n|---|---|---|---|---|");
-for (const { name, samples, baseline, baselineSamples } of [...toolCalls(), ...(await matrix())]) {
-  const [measured, base] = [median(samples), median(baselineSamples)];
-  console.log(
-    `| ${name} | ${measured.toFixed(2)} ms | ${baseline} | ${base.toFixed(2)} ms | ${(measured / base).toFixed(2)}× |`,
-  );
+for (const group of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS)) {
+  for (const { name, samples, unit = "ms", baseline, baselineSamples } of await GROUPS[group]()) {
+    const [measured, base] = [median(samples), baseline && median(baselineSamples)];
+    const comparison = baseline
+      ? `${baseline} | ${figure(base, unit)} | ${(measured / base).toFixed(2)}×`
+      : " | | ";
+    console.log(`| ${name} | ${figure(measured, unit)} | ${comparison} |`);
+  }
 }

@@ -50,6 +50,6 @@ function measure(shim, calls, rounds, batch) {
   });
 }
 
-export function toolCalls() {
-  return [...measure("c", CALLS, 41, 25), ...measure("node", CALLS.slice(0, 1), 11, 5)];
+export async function toolCalls() {
+  return [...(await measure("c", CALLS, 41, 25)), ...(await measure("node", CALLS.slice(0, 1), 11, 5))];
 }

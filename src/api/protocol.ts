@@ -53,7 +53,8 @@ export interface Results extends Record<Method, unknown> {
   elect: { former: string | null };
   addStorage: { ids: string[] };
   attachStorage: null;
-  detachStorage: null;
+  /** The units that will not let go until their error is resolved. */
+  detachStorage: { waiting: string[] };
   run: { tasks: TaskReport[] };
   exec: { tasks: TaskReport[] };
   showTask: TaskReport;

@@ -146,6 +146,8 @@ export interface StatusLogEntry extends StatusEvent {
 export interface FailureReport {
   readonly unit: string;
   readonly halts: "unit" | "relation";
+  /** Whether a request to resolve it has to wait until the unit is running. */
+  readonly deferred: boolean;
   readonly hook: string;
   readonly relation?: string;
   readonly remoteUnit?: string;

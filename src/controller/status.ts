@@ -63,6 +63,10 @@ export function failureReport(
   return {
     unit,
     halts,
+    deferred:
+      halts === "relation" &&
+      stateOf(model.progress.need(unit)) !== "started" &&
+      model.units.need(unit).life === "alive",
     hook: hook.name,
     ...(relation && { relation: relation.id }),
     ...(remoteUnit && { remoteUnit }),

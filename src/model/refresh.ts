@@ -10,7 +10,7 @@ import type { DialectName } from "../values/dialect.ts";
 import { Refusal, within } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { addCharm, dropCharmIfUnused } from "./charms.ts";
-import { charmOf, findLiveApplication } from "./find.ts";
+import { charmOf, findApplication, findLiveApplication } from "./find.ts";
 import type { Model } from "./model.ts";
 import type { Charm, Relation, StorageRequest, Time } from "./records.ts";
 import { addPeerRelations, liveRelationsOn, relationName, relationsOf, sidesFor } from "./relations.ts";
@@ -31,7 +31,8 @@ export interface Refresh {
 /** `dropped` names the options whose values did not carry over. */
 export function refresh(model: Model, request: Refresh, now: Time): { charm: Charm; dropped: string[] } {
   const { application: name, spec, digest, format, forceUnits } = request;
-  const application = findLiveApplication(model, name);
+  // By force it is the way to mend a hook that holds up a removal.
+  const application = (forceUnits ? findApplication : findLiveApplication)(model, name);
   const old = charmOf(model, name);
   if (spec.name !== old.name) throw new Refusal(`cannot refresh ${quote(old.name)} to ${quote(spec.name)}`);
   const storage = [
@@ -59,7 +60,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
   });
   dropCharmIfUnused(model, old.url);
   for (const relation of orphans(model, name, spec)) endRelation(model, relation, "dying");
-  addPeerRelations(model, name);
+  if (application.life === "alive") addPeerRelations(model, name);
   const isNew = (each: StorageSpec): boolean =>
     each.least > (old.storage.find((other) => other.name === each.name)?.least ?? -1);
   for (const unit of model.units.by("application", name)) {

@@ -80,6 +80,7 @@ export function endModel(model: Model, life: Ending, fate: StorageFate): void {
 
 export function endRelation(model: Model, relation: Relation, life: Ending): void {
   model.relations.put(ended(relation, life));
+  if (life === "forced") dropGrantsOver(model, relation);
   for (const { application } of relation.sides) endUnits(model, looseSubordinates(model, application), life);
   deleteRelationIfDone(model, model.relations.need(relation.id));
 }
@@ -137,13 +138,17 @@ function withdraw(model: Model, unit: string, relation: number): void {
   model.settings.put({ ...model.settings.need(relation, unit), present: false });
 }
 
+function dropGrantsOver(model: Model, { id, sides }: Relation): void {
+  for (const { application } of sides) dropGrants(model, application, (grant) => grant.relation === id);
+}
+
 function deleteRelationIfDone(model: Model, relation: Relation): void {
   const applications = relation.sides.map((side) => side.application);
   if (relation.life === "alive") return;
   if (applications.every((name) => model.links.count("side", relation.id, name) === 0)) {
     for (const settings of model.settings.by("relation", relation.id)) model.settings.delete(settings);
     model.relations.delete(relation);
-    for (const name of applications) dropGrants(model, name, (grant) => grant.relation === relation.id);
+    dropGrantsOver(model, relation);
   }
   for (const name of applications) deleteApplicationIfDone(model, name);
 }

@@ -1,6 +1,6 @@
 /** Adding units, and what operators and charms say of them. */
 
-import { isContainerPlace } from "../charm/places.ts";
+import { isContainerPlace, withoutContainer } from "../charm/places.ts";
 import type { Bag } from "../values/bag.ts";
 import { checkSize, merged } from "../values/bag.ts";
 import { Refusal } from "../values/refusal.ts";
@@ -39,6 +39,7 @@ export function addUnits(model: Model, application: string, placement: Placement
   }
   return Array.from({ length: count }, (_, index) => {
     const id = to[index] ?? "new";
+    if (withoutContainer(id) !== "new") findMachine(model, withoutContainer(id));
     const machine =
       id === "new" || isContainerPlace(id) ? addLocalMachine(model, false, now) : findMachine(model, id);
     return addUnit(model, application, { machine: machine.id, principal: null }, supplies, now);

@@ -25,6 +25,7 @@ export type Bookkeeping =
   /** Forget a relation's failed hook, because the relation is ending anyway. */
   | { readonly kind: "abandon"; readonly relation: Entered }
   | { readonly kind: "fail-task"; readonly task: number; readonly message: string }
+  | { readonly kind: "drop-upgrade" }
   /** The reboot that the charm asked for has happened. */
   | { readonly kind: "rebooted" }
   /** Leave a relation that has no `-broken` hook to run. */

@@ -161,6 +161,10 @@ export function recorded(step: Step, operation: Bookkeeping): void {
         outcome: withoutResults("failed", operation.message),
       });
       break;
+    case "drop-upgrade":
+      step.advance({ conflict: null });
+      step.unitMoved("retry_upgrade_charm", "charm_upgrade_error", stateOfHooks(step.view.facts.progress));
+      break;
     case "rebooted": {
       const job = step.view.facts.progress.reboot?.resume;
       step.advance({ reboot: null, intent: job ? { job, starts: 0 } : null });

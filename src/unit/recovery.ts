@@ -34,7 +34,8 @@ export function wayOut(view: UnitView, failure: Failure, now: Time): Operation |
 function rerun(view: UnitView, hook: Hook): Operation {
   switch (hook.kind) {
     case "unit":
-      return hook.name === "leader-elected" && !view.isLeader
+      // Leadership may have moved again, and then the hook would tell the charm something untrue.
+      return hook.name === (view.isLeader ? "leader-deposed" : "leader-elected")
         ? { kind: "skip", hook }
         : runUnitHook(view, hook.name);
     case "relation":

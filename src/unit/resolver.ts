@@ -64,6 +64,9 @@ function replaceNow(view: UnitView): Verdict {
   if (!upgrade || unit.life === "forced") return undefined;
   const replace = { kind: "replace", ...upgrade } as const;
   const { conflict } = progress;
+  // A unit on its way out can do without an upgrade that has touched nothing.
+  if (conflict && unit.life === "dying" && !upgrade.forced && progress.replacing.length === 0)
+    return { kind: "drop-upgrade" };
   if (!conflict) return upgrade.forced || progress.replacing.length > 0 ? replace : undefined;
   return requestFor(view, conflict) || (upgrade.forced && upgrade.charm.url !== conflict.charm)
     ? replace
@@ -174,7 +177,16 @@ function runTask(view: UnitView): Operation | undefined {
   const [task] = view.facts.tasks;
   if (!task) return undefined;
   const { id, work } = task;
-  if (work.kind === "action") return { kind: "run", job: { kind: "action", name: work.name, task: id } };
+  if (work.kind === "action") {
+    const { actions, url } = view.facts.charm;
+    if (actions.some(({ name }) => name === work.name))
+      return { kind: "run", job: { kind: "action", name: work.name, task: id } };
+    return {
+      kind: "fail-task",
+      task: id,
+      message: `the unit has the charm ${url}, which does not define the action ${work.name}`,
+    };
+  }
   if (work.relation === undefined || view.isIn(work.relation))
     return { kind: "run", job: { kind: "exec", name: "exec", task: id } };
   return { kind: "fail-task", task: id, message: `relation ${work.relation} was removed first` };

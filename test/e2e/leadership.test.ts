@@ -169,3 +169,13 @@ test("the leader sets the application's status, which is otherwise its worst uni
     expect((await world.try("exec", "-u", "a/1", script)).stderr).toBe("ERROR this unit is not the leader\n");
   }
 });
+
+test("a failed leader-deposed is not run again on a unit that leads once more", async () => {
+  const world = await three();
+  world.breakHook("a/0", "leader-deposed");
+  await world.refused(["elect", "a/1", "--wait"]);
+  await world.ok("elect", "a/0");
+  world.forget();
+  await world.ok("resolved", "--retry", "a/0", "--wait");
+  expect(world.hooks("a/0")).toEqual(["leader-elected"]);
+});

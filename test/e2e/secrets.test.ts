@@ -178,3 +178,11 @@ test("content is in no file of the home, nor in any error, and is lost to whoeve
   renameSync(world.path("key"), join(world.home, "secret.key"));
   expect(Object.keys(await world.json("secrets"))).toHaveLength(2);
 });
+
+test("a grant ends at once with a relation that is removed by force, even if the reader is in error", async () => {
+  const { world, uri, failure } = await shared();
+  world.breakHook("app/0", "stop");
+  await world.refused(["stop-unit", "app/0", "--wait"]);
+  await world.ok("remove-relation", "0", "--force");
+  expect(await failure("app/0", `secret-get ${uri}`)).toBe("ERROR permission denied\n");
+});

@@ -201,3 +201,23 @@ test("config carries over where its type still fits, into another format", async
   expect(stderr.match(/(?<=the value of )"\w+"/g)).toEqual(['"gone"', '"other"']);
   expect(await world.exec("a/0", "config-get")).toBe("digits: 10\nfresh: true\nsame: x\nwider: 2.0\n");
 });
+
+test("a removal drops an upgrade that has touched nothing, and a forced refresh mends a hook that holds it up", async () => {
+  const { world } = await conflicted();
+  await world.exec("a/0", "echo 'exit 1' >>hooks/stop");
+  expect(await world.refused(["remove-application", "a", "--wait"])).toContain('hook failed: "stop"');
+  expect(await world.refused(refresh(world, {}))).toContain("is being removed");
+  await world.ok(...refresh(world, {}, "--force-units"));
+  await world.ok("resolved", "--retry", "a/0", "--wait");
+  expect(world.hooks("a/0")).toEqual(["stop", "stop", "remove"]);
+});
+
+test("an action runs only on a unit whose own charm defines it", async () => {
+  const dispatch = { files: { dispatch: "#!/bin/sh" } };
+  const world = await deployed(dispatch);
+  await world.ok("stop-unit", "a/0", "--wait");
+  await world.ok(...refresh(world, { ...dispatch, actions: { fresh: "" } }));
+  expect(await world.refused(["run", "a/0", "fresh"])).toContain(
+    "local:a-0, which does not define the action fresh",
+  );
+});

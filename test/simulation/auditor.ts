@@ -118,7 +118,7 @@ export class Auditor {
         this.witness(before.unit, before.relation).abandoned();
       else this.done(before.unit, before.failure.hook, undefined);
     } else if (
-      before.intent?.job.name === "leader-elected" &&
+      ["leader-elected", "leader-deposed"].includes(before.intent?.job.name) &&
       after?.marks["leader-elected"] !== before.marks["leader-elected"]
     ) {
       this.done(before.unit, before.intent.job, undefined);

@@ -100,7 +100,7 @@ export function charmSpec(name, dialect, endpoints, more = {}) {
     subordinate: false,
     extraBindings: [],
     storage: [],
-    actions: [],
+    actions: [{ name: "act" }],
     metrics: [],
     resources: [],
     options: [{ name: "k", type: "string", description: "", default: null }],

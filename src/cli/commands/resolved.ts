@@ -36,9 +36,9 @@ export function addResolvedCommand(program: Command): void {
     });
 }
 
-function consequence({ hook, relation, message }: FailureReport, retry: boolean): string {
+function consequence({ hook, relation, message, deferred }: FailureReport, retry: boolean): string {
   if (message === UPGRADE_FAILED) return "replacing the charm's files again";
-  const what = `the ${hook} hook${relation ? ` of ${relation}` : ""}`;
+  const what = `the ${hook} hook${relation ? ` of ${relation}` : ""}${deferred ? " once the unit is started and out of error" : ""}`;
   return retry ? `retrying ${what}` : `skipping ${what}, which will not be run again (--retry reruns a hook)`;
 }
 

@@ -6,7 +6,7 @@ import { define, formatOption, isDataFormat } from "../definition.ts";
 import { storageDocument } from "../status-document.ts";
 import { storageTable } from "../status-table.ts";
 import { storageDirective } from "../storage-flags.ts";
-import { print, tell } from "../terminal.ts";
+import { print, tell, warn } from "../terminal.ts";
 import type { WaitFlags } from "../waiting.ts";
 import { change, withWaitFlags } from "../waiting.ts";
 
@@ -56,16 +56,17 @@ export function addStorageCommands(program: Command): void {
     ]),
   )
     .argument("<id...>")
-    .option("--force", "go past a hook that fails or hangs")
+    .option("--force", "go past its own hook, if that fails or hangs")
     .option("--destroy-storage", "delete its data, even if it is detached already")
     .action((ids: string[], flags: DetachFlags) =>
       change(flags, async (client) => {
-        await client.call("detachStorage", {
+        const { waiting } = await client.call("detachStorage", {
           ids,
           force: flags.force === true,
           destroy: flags.destroyStorage === true,
         });
         for (const id of ids) tell(`${flags.destroyStorage ? "destroying" : "detaching"} ${id}`);
+        for (const unit of waiting) warn(`${unit} is in error, and keeps its storage until that is resolved`);
       }),
     );
 

@@ -1,13 +1,14 @@
 /** Stopping, starting and electing units, and their storage. */
 
+import { failuresOf } from "../../model/failures.ts";
 import { findUnit, findUnitOrLeader } from "../../model/find.ts";
 import { elect, leaderOf } from "../../model/leadership.ts";
 import { endingFor } from "../../model/life.ts";
 import { applicationOf } from "../../model/names.ts";
-import type { Leadership } from "../../model/records.ts";
+import type { Leadership, Storage } from "../../model/records.ts";
 import { addStorage, attachStorage, detachStorage, releaseStorage } from "../../model/storage.ts";
 import { startUnit, stopUnit } from "../../model/units.ts";
-import { causeOf, Refusal } from "../../values/refusal.ts";
+import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
 import { busyUnits } from "../status.ts";
 import { storageDevices } from "./inputs.ts";
@@ -53,6 +54,7 @@ export function unitHandlers(services: Services): Pick<Handlers, Methods> {
       return controller.commit((_, now) => {
         const ids = devices.map(({ name, path }) => addStorage(model, unit, name, path, now).id);
         for (const { name, count } of directories) {
+          if (count === 0) throw new UsageError(`give a count of at least 1 for ${name}`);
           for (let left = count ?? 1; left > 0; left--) ids.push(addStorage(model, unit, name, null, now).id);
         }
         return { ids };
@@ -77,7 +79,19 @@ export function unitHandlers(services: Services): Pick<Handlers, Methods> {
         });
         await controller.commit(() => releaseStorage(model, storage.id, true));
       }
-      return null;
+      const isHeldUp = ({ id, unit }: Storage): boolean => {
+        const hook = unit && failuresOf(model, unit).find(({ halts }) => halts === "unit")?.failure.hook;
+        return Boolean(hook && !(force && hook.kind === "storage" && hook.storage === id));
+      };
+      return {
+        waiting: [
+          ...new Set(
+            marked
+              .filter((each) => model.units.get(each.unit ?? "") && isHeldUp(each))
+              .map(({ unit }) => `${unit}`),
+          ),
+        ],
+      };
     },
   };
 }

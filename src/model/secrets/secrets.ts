@@ -128,6 +128,8 @@ export function setGrants(model: Model, old: Secret, grants: Secret["grants"]): 
 }
 
 export function grantSecret(model: Model, secret: Secret, grant: Secret["grants"][number]): void {
+  // A unit may still be running hooks for a relation that was removed by force.
+  if (grant.relation !== null && model.relations.need(grant.relation).life === "forced") return;
   if (!secret.grants.some((each) => isDeepStrictEqual(each, grant)))
     setGrants(model, secret, [...secret.grants, grant]);
 }

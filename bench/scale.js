@@ -1,0 +1,91 @@
+// A thousand units, and a charm of thousands of files.
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { paired } from "./commands.js";
+import { repeat, timed, withHome } from "./home.js";
+
+const HOOKS = ["install", "config-changed", "start"];
+const IDLE_SECONDS = 20;
+
+function deploy({ charmer, charm, settle }, count) {
+  charmer("status");
+  return timed(() => settle("deploy", { path: charm("a", HOOKS), count }));
+}
+
+export async function thousandUnits() {
+  const hundred = await repeat(3, () => withHome({}, (home) => deploy(home, 100)));
+  return withHome({}, async (home) => {
+    const { charmer, nodeStart, daemonFile } = home;
+    const thousand = await deploy(home, 1000);
+    const ticks = () =>
+      daemonFile("stat")
+        .split(") ")[1]
+        .split(" ")
+        .slice(11, 13)
+        .map(Number)
+        .reduce((user, system) => user + system);
+    await sleep(IDLE_SECONDS * 1000);
+    const before = ticks();
+    await sleep(IDLE_SECONDS * 1000);
+    const cpu = (ticks() - before) / IDLE_SECONDS;
+    const memory = Number(/VmRSS:\s*(\d+)/.exec(daemonFile("status"))[1]) / 1024;
+
+    const status = () => timed(() => charmer("status"));
+    const calm = await repeat(9, status);
+    charmer("config", "a", "k=storm");
+    const storm = await repeat(9, status);
+    charmer("wait", "--timeout", "10m");
+    const restarts = await repeat(7, async () => {
+      charmer("shutdown");
+      return [await status(), await nodeStart()];
+    });
+    return [
+      {
+        name: "Deploy and settle 1,000 units",
+        samples: [thousand],
+        baseline: "100 units",
+        baselineSamples: hundred,
+      },
+      { name: "Daemon memory (RSS), with 1,000 idle units", samples: [memory], unit: "MB" },
+      { name: "CPU while they are idle", samples: [cpu], unit: "%" },
+      paired("Restart with 1,000 units, until `status` answers", "Node start", restarts),
+      {
+        name: "`status` of 1,000 units, while all run hooks",
+        samples: storm,
+        baseline: "While idle",
+        baselineSamples: calm,
+      },
+    ];
+  });
+}
+
+export async function largeCharm() {
+  const runs = await repeat(3, () =>
+    withHome({}, async ({ charmer, charm, write, settle, directory }) => {
+      const path = charm("large", HOOKS);
+      for (let file = 0; file < 5000; file++)
+        write(`large/venv/${file % 250}/${file}.py`, `${file}`.padEnd(6000));
+      charmer("status");
+      const copy = await timed(() => execFileSync("cp", ["-r", path, join(directory, "copy")]));
+      const first = await timed(() => settle("deploy", { path }));
+      return {
+        copy,
+        first,
+        further: (await timed(() => settle("addUnits", { application: "large", count: 9 }))) / 9,
+      };
+    }),
+  );
+  return [
+    paired(
+      "A charm of 5,000 files: its first unit",
+      "`cp -r`",
+      runs.map(({ first, copy }) => [first, copy]),
+    ),
+    paired(
+      "Each of its next nine",
+      "`cp -r`",
+      runs.map(({ further, copy }) => [further, copy]),
+    ),
+  ];
+}
