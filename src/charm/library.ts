@@ -1,6 +1,15 @@
 import { createHash, randomUUID } from "node:crypto";
-import { constants, createReadStream, existsSync, readdirSync, renameSync } from "node:fs";
-import { chmod, copyFile, mkdir, open, rename, rm, symlink, writeFile } from "node:fs/promises";
+import {
+  closeSync,
+  constants,
+  existsSync,
+  fchmodSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+} from "node:fs";
+import { copyFile, mkdir, open, rename, rm, symlink, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 import { type CharmFile, listFiles } from "./files.ts";
@@ -13,6 +22,8 @@ const RESOURCE = "content";
 /** Charms and resources as they were when deployed, each in a directory named by the digest of its content. */
 export class CharmLibrary {
   private uploads = 0;
+  /** Units of one application ask for the same one in a row. */
+  private lastManifest: { readonly digest: string; readonly files: readonly CharmFile[] } | undefined;
   constructor(private readonly root: string) {}
 
   /**
@@ -68,7 +79,7 @@ export class CharmLibrary {
     const draft = this.newDraft();
     try {
       await copyFiles(locate, files, draft);
-      const digest = await digestOf(draft, files);
+      const digest = await seal(draft, files);
       const kept = join(this.root, digest);
       if (!existsSync(kept)) {
         await flush(draft, files);
@@ -88,8 +99,10 @@ export class CharmLibrary {
   }
 
   /** A kept charm's manifest. */
-  files(digest: string): CharmFile[] {
-    return listFiles(join(this.root, digest));
+  files(digest: string): readonly CharmFile[] {
+    if (this.lastManifest?.digest !== digest)
+      this.lastManifest = { digest, files: listFiles(join(this.root, digest)) };
+    return this.lastManifest.files;
   }
 
   /** Writes a kept charm into `target`, a new directory. */
@@ -115,18 +128,36 @@ async function copyFiles(
     if (file.kind !== "file") return;
     if (file.generated === undefined) await copyFile(locate(file.path), to, constants.COPYFILE_FICLONE);
     else await writeFile(to, file.generated);
-    await chmod(to, file.executable ? 0o755 : 0o644);
   });
 }
 
-async function digestOf(directory: string, files: readonly CharmFile[]): Promise<string> {
+/** How long a copy may keep the daemon from everything else. */
+const TURN_MS = 5;
+
+/**
+ * Gives each file the mode that its copies will inherit, and returns the digest of them all. The files were
+ * just written, so reading them blocks for less time than handing each read to a thread would take.
+ */
+async function seal(directory: string, files: readonly CharmFile[]): Promise<string> {
   const contents = new Map<CharmFile, string>();
-  await inParallel(files, async (file) => {
-    if (file.kind !== "file") return;
-    const hash = createHash("sha256");
-    for await (const chunk of createReadStream(join(directory, file.path))) hash.update(chunk);
+  const chunk = Buffer.allocUnsafe(256 * 1024);
+  let turnEnds = performance.now() + TURN_MS;
+  for (const file of files) {
+    if (file.kind !== "file") continue;
+    const [hash, fd] = [createHash("sha256"), openSync(join(directory, file.path), "r")];
+    try {
+      fchmodSync(fd, file.executable ? 0o755 : 0o644);
+      for (let count = readSync(fd, chunk); count > 0; count = readSync(fd, chunk)) {
+        hash.update(chunk.subarray(0, count));
+        if (performance.now() < turnEnds) continue;
+        await new Promise(setImmediate);
+        turnEnds = performance.now() + TURN_MS;
+      }
+    } finally {
+      closeSync(fd);
+    }
     contents.set(file, hash.digest("hex"));
-  });
+  }
   return createHash("sha256")
     .update(JSON.stringify(files.map((file) => [file, contents.get(file)])))
     .digest("hex");

@@ -73,7 +73,7 @@ export async function startDaemon({
   const { lock, runner } = runtime;
   const gate = new Gate();
   const deployer = gated(diskDeployer(home, library), gate);
-  const around = { lock, runner, deployer, clock, boot };
+  const around = { lock: runtime.sharedLock, runner, deployer, clock, boot };
   const commands = new MachineCommands(around);
   const collector = new Collector(
     library,

@@ -12,6 +12,7 @@ const READ = constants.O_RDONLY | constants.O_NONBLOCK;
 export interface Pipe {
   /** The end to give to the child. */
   readonly fd: number;
+  readonly path: string;
   /** For when the child has exited. Resolves once its output has been delivered. */
   finish(): Promise<void>;
 }
@@ -45,7 +46,7 @@ export class Pipes {
       clearTimeout(timer);
       reader.destroy();
     };
-    return { fd, finish };
+    return { fd, path, finish };
   }
 
   /** Hooks need them in pairs. */

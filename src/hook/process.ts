@@ -1,26 +1,20 @@
 /** One process of a job, from its start until it has exited and its output is in. */
 
-import type { ChildProcess } from "node:child_process";
 import { constants } from "node:os";
 import { basename } from "node:path";
 import { causeOf } from "../values/refusal.ts";
 import type { StreamName } from "./capture.ts";
+import type { Exit, Launched, Launcher } from "./launch.ts";
 import type { RunningHook } from "./orphans.ts";
 import { describeProcess, signalGroup } from "./orphans.ts";
 import type { Pipes } from "./pipes.ts";
 import type { SpawnRequest } from "./spawn.ts";
-import { spawnDetached } from "./spawn.ts";
-
-export type Exit =
-  | { readonly kind: "exited"; readonly code: number }
-  | { readonly kind: "signalled"; readonly signal: string }
-  | { readonly kind: "unstartable"; readonly cause: string };
 
 export interface Supervision {
   /** Ends the process group. */
   readonly signal: AbortSignal;
   /** Told what would have to be ended if the daemon died now. */
-  track(running: RunningHook | undefined): void;
+  track(...running: RunningHook[]): void;
 }
 
 export interface ProcessRun extends Supervision, Omit<SpawnRequest, "stdio"> {
@@ -35,20 +29,20 @@ export interface ProcessRun extends Supervision, Omit<SpawnRequest, "stdio"> {
 const TERMINATE_MS = 1000;
 
 /** Resolves when the process itself has exited, whatever it left running. */
-export async function runProcess(pipes: Pipes, run: ProcessRun): Promise<Exit> {
+export async function runProcess(launcher: Launcher, pipes: Pipes, run: ProcessRun): Promise<Exit> {
   const { program, args, cwd, env, contextId } = run;
   const stdout = await pipes.open((chunk) => run.onOutput("stdout", chunk));
   const stderr = await pipes.open((chunk) => run.onOutput("stderr", chunk));
   run.track({ contextId });
   try {
-    const child = spawnDetached({ program, args, cwd, env, stdio: ["ignore", stdout.fd, stderr.fd] });
-    const leader = child.pid === undefined ? undefined : describeProcess(child.pid);
+    const child = await launcher.launch({ program, args, cwd, env, stdout, stderr });
+    const leader = describeProcess(child.pid);
     if (leader) run.track({ contextId, leader });
     return await exitOf(child, run.signal);
   } catch (error) {
     return { kind: "unstartable", cause: `cannot start ${basename(program)}: ${causeOf(error)}` };
   } finally {
-    run.track(undefined);
+    run.track();
     run.onExit?.();
     await Promise.all([stdout.finish(), stderr.finish()]);
   }
@@ -69,11 +63,11 @@ export function exitTrouble(exit: Exit): string | undefined {
 /** What a shell would have in `$?`. */
 export function returnCode(exit: Exit): number {
   if (exit.kind === "unstartable") return 126;
-  return exit.kind === "exited" ? exit.code : 128 + constants.signals[exit.signal as NodeJS.Signals];
+  return exit.kind === "exited" ? exit.code : 128 + (constants.signals[exit.signal as NodeJS.Signals] ?? 0);
 }
 
-async function exitOf(child: ChildProcess, signal: AbortSignal): Promise<Exit> {
-  const send = (name: NodeJS.Signals): void => void (child.pid && signalGroup(child.pid, name));
+async function exitOf(child: Launched, signal: AbortSignal): Promise<Exit> {
+  const send = (name: NodeJS.Signals): void => void signalGroup(child.pid, name);
   let timer: NodeJS.Timeout | undefined;
   const terminate = (): void => {
     send("SIGTERM");
@@ -82,11 +76,7 @@ async function exitOf(child: ChildProcess, signal: AbortSignal): Promise<Exit> {
   if (signal.aborted) terminate();
   signal.addEventListener("abort", terminate);
   try {
-    return await new Promise((resolve, reject) => {
-      child.once("error", reject).once("exit", (code, name) => {
-        resolve(code === null ? { kind: "signalled", signal: `${name}` } : { kind: "exited", code });
-      });
-    });
+    return await child.exit;
   } finally {
     signal.removeEventListener("abort", terminate);
     clearTimeout(timer);

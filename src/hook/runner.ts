@@ -10,9 +10,10 @@ import type { HookContext } from "./context.ts";
 import type { Environment } from "./environment.ts";
 import { hookEnvironment } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
+import type { Exit, Launcher } from "./launch.ts";
 import { HookOutput } from "./output.ts";
 import { Pipes } from "./pipes.ts";
-import type { Exit, ProcessRun, Supervision } from "./process.ts";
+import type { ProcessRun, Supervision } from "./process.ts";
 import { runProcess } from "./process.ts";
 import type { Situation } from "./situation.ts";
 import { dispatchPath } from "./situation.ts";
@@ -49,6 +50,7 @@ export class ProcessRunner implements HookRunner {
   private readonly pipes: Pipes;
 
   constructor(
+    private readonly launcher: Launcher,
     private readonly socket: ToolSocket,
     private readonly directories: { readonly tools: string; readonly pipes: string },
     private readonly base: Environment,
@@ -83,7 +85,7 @@ export class ProcessRunner implements HookRunner {
 
   private async captured(run: Omit<ProcessRun, "onOutput">): Promise<RunResult> {
     const capture = new Capture();
-    const exit = await runProcess(this.pipes, {
+    const exit = await runProcess(this.launcher, this.pipes, {
       ...run,
       onOutput: (name, chunk) => capture.add(name, chunk),
     });
@@ -97,7 +99,10 @@ export class ProcessRunner implements HookRunner {
     const output = new HookOutput(log);
     const onOutput: ProcessRun["onOutput"] = (name, chunk) =>
       output.add(name === "stdout" ? "DEBUG" : "WARNING", chunk);
-    return { exit: await runProcess(this.pipes, { ...run, onOutput }), output: output.finish() };
+    return {
+      exit: await runProcess(this.launcher, this.pipes, { ...run, onOutput }),
+      output: output.finish(),
+    };
   }
 }
 

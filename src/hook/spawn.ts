@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { openSync, readdirSync, readFileSync } from "node:fs";
 
-type Stream = number | "ignore";
+type Stream = number | "ignore" | "pipe";
 
 export interface SpawnRequest {
   readonly program: string;

@@ -1,10 +1,10 @@
 /** The agent's end of the shim's protocol. One connection carries one call. */
+
 import { isUtf8 } from "node:buffer";
 import { createServer, type Socket } from "node:net";
 import { basename } from "node:path";
-import { getSystemErrorName } from "node:util";
 import { listenAt } from "../api/unix-socket.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
+import { causeOf, Refusal, systemError } from "../values/refusal.ts";
 import type { HookContext } from "./context.ts";
 import {
   encodeFrame,
@@ -176,9 +176,4 @@ class Call implements Caller {
     ];
     this.socket.write(Buffer.concat(frames), () => this.socket.destroy());
   }
-}
-
-function systemError(errno: number): Error {
-  const code = getSystemErrorName(-errno);
-  return Object.assign(new Error(code), { code, errno: -errno });
 }

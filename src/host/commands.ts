@@ -37,7 +37,7 @@ export class MachineCommands {
     });
     if (!lock) return withoutResults("cancelled", "it was cancelled");
     try {
-      const track: Supervision["track"] = (running) => lock.record(purpose, running);
+      const track: Supervision["track"] = (...running) => lock.record(purpose, ...running);
       const result = await this.around.runner.runCommand(command, machine, { signal, track });
       const results = taskResults(result, mapping([]));
       if (result.exit.kind === "exited") return { status: "completed", message: "", results };

@@ -1,10 +1,15 @@
 import { mkdirSync, rmSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import type { Home } from "../api/home.ts";
 import { DAEMON_ENTITY, type Logs } from "../api/log.ts";
 import { baseEnvironment } from "../hook/environment.ts";
+import { NativeLauncher, nodeLauncher } from "../hook/launch.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
+import type { HookLock } from "../hook/lock/shared-lock.ts";
+import { SharedLock } from "../hook/lock/shared-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
+import { nativeProgram } from "../hook/shim/compile.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/tool-socket.ts";
 import { serveTool } from "../tools/serve.ts";
@@ -14,6 +19,8 @@ import { causeOf, Refusal } from "../values/refusal.ts";
 /** What this host needs in order to run hooks. */
 export interface HookRuntime {
   readonly lock: FairLock;
+  /** The same lock, for those who may share it. */
+  readonly sharedLock: HookLock;
   readonly runner: HookRunner;
   readonly shim: Shim;
   readonly toolsDirectory: string;
@@ -43,14 +50,18 @@ export async function openHookRuntime(
   mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
   const sources = { assets, cache: home.shimCache, wanted: environment.CHARMER_SHIM };
   const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
+  const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
+  const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
   return {
     lock,
-    runner: new ProcessRunner(socket, directories, baseEnvironment(environment, home.root)),
+    sharedLock: new SharedLock(lock, availableParallelism()),
+    runner: new ProcessRunner(launcher, socket, directories, baseEnvironment(environment, home.root)),
     shim,
     toolsDirectory: directories.tools,
     socketPath: socket.path,
     close() {
+      launcher.close();
       socket.close();
       return lock.close();
     },

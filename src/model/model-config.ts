@@ -22,6 +22,13 @@ const text = (byDefault = ""): Key<string> => ({
   parse: (value) => (value.includes("\0") ? undefined : value),
 });
 
+/** The first is the default. */
+const oneOf = <const T extends string>(...choices: [T, ...T[]]): Key<T> => ({
+  default: choices[0],
+  expects: choices.join(" or "),
+  parse: (value) => choices.find((choice) => choice === value),
+});
+
 const KEYS = {
   "update-status-hook-interval": {
     default: "5m",
@@ -39,6 +46,7 @@ const KEYS = {
     expects: `${DURATION_RULE}, or 0 for none`,
     parse: (value) => (value === "" || value === "none" ? 0 : parseDuration(value)),
   },
+  "hook-lock-scope": oneOf("host", "machine"),
   "reboot-command": text(),
   "http-proxy": text(),
   "https-proxy": text(),

@@ -1,7 +1,8 @@
 import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/agents.ts";
 import type { Log } from "../api/log.ts";
 import { HookContext } from "../hook/context.ts";
-import type { FairLock, HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
+import type { HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
+import type { HookLock } from "../hook/lock/shared-lock.ts";
 import type { Supervision } from "../hook/process.ts";
 import { exitTrouble } from "../hook/process.ts";
 import type { HookRunner } from "../hook/runner.ts";
@@ -33,7 +34,7 @@ import { Watch } from "./watch.ts";
 /** Everything that an agent touches outside itself. */
 export interface Surroundings {
   readonly controller: ControllerLink;
-  readonly lock: Pick<FairLock, "acquire">;
+  readonly lock: HookLock;
   readonly runner: HookRunner;
   readonly deployer: Deployer;
   readonly clock: Clock;
@@ -189,7 +190,7 @@ export class UnitAgent {
       { when: () => this.view.facts.unit.life === "forced", afterMs: FORCED_LOCK_MS, reason: "overdue" },
     ];
     return this.watch.during(limits, (signal) =>
-      this.around.lock.acquire(this.purpose(job.name), signal).catch((error) => {
+      this.around.lock.acquire(this.purpose(job.name), signal, this.view.lockScope).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.losePatience();
         return undefined;
@@ -269,7 +270,7 @@ export class UnitAgent {
   }
 
   private tracker(lock: HeldLock, hook: string): Supervision["track"] {
-    return (running) => lock.record(this.purpose(hook), running);
+    return (...running) => lock.record(this.purpose(hook), ...running);
   }
 
   private purpose(hook: string): Purpose {

@@ -1,5 +1,6 @@
 import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
 import { declares } from "../charm/metadata.ts";
+import { modelSetting } from "../model/model-config.ts";
 import type { Job, Link } from "../model/progress.ts";
 import { isTask } from "../model/progress.ts";
 import type { Task } from "../model/records.ts";
@@ -28,6 +29,12 @@ export class UnitView {
   /** Changes when the host reboots, or the operator tells the unit to act as if it had. */
   get boot(): string {
     return `${this.hostBoot} ${this.facts.unit.wakes}`;
+  }
+
+  /** The machine whose hooks take turns with this unit's, or undefined if the whole host's do. */
+  get lockScope(): string | undefined {
+    const { model, machine } = this.facts;
+    return modelSetting(model, "hook-lock-scope") === "machine" ? `${model.uuid} ${machine.id}` : undefined;
   }
 
   get isLeader(): boolean {

@@ -1,4 +1,4 @@
-import { getSystemErrorMap } from "node:util";
+import { getSystemErrorMap, getSystemErrorName } from "node:util";
 
 /** A request that charmer declines. Its message is written for the user and names the cause. */
 export class Refusal extends Error {}
@@ -9,6 +9,12 @@ export class UsageError extends Refusal {}
 /** The code of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+/** The error that Node would throw for an `errno` that another process met. */
+export function systemError(errno: number): Error {
+  const code = getSystemErrorName(-errno);
+  return Object.assign(new Error(code), { code, errno: -errno });
 }
 
 /** The cause of any error in words. A system error loses its code, call and path. */

@@ -132,7 +132,6 @@ test("a pipe is refused", () => {
 
 test("the library keeps a charm as it was, with its links, less what packing ignores", async () => {
   const charm = scratch({
-    "metadata.yaml": "{name: a, summary: s, description: d}",
     "hooks/install": "x",
     "hooks/lib.sh": "x",
     "metadata.yaml": "{name: a, summary: s, description: d}",

@@ -4,7 +4,7 @@ import type { WireConfig } from "../../api/requests.ts";
 import { rfc3339 } from "../../model/clock.ts";
 import { unitTag } from "../../model/names.ts";
 import type { SecretDetails } from "../../model/secrets/access.ts";
-import { decodedContent } from "../../model/secrets/content.ts";
+import { decodedContent } from "../../model/secrets/decoded.ts";
 import { configInput } from "../config-input.ts";
 import { withDaemon } from "../connection.ts";
 import { keyed, printData } from "../data.ts";

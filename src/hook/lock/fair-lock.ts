@@ -13,7 +13,7 @@ export type Purpose = Pick<LockParty, "model" | "unit" | "hook">;
 
 export interface HeldLock {
   /** Records what the lock is used for now. `running` is ended by whoever finds this process dead. */
-  record(purpose: Purpose, running?: RunningHook): void;
+  record(purpose: Purpose, ...running: RunningHook[]): void;
   release(): void;
 }
 
@@ -121,7 +121,7 @@ export class FairLock {
   /** The holder, if it is running the process that asks. That process would wait for the lock for ever. */
   enclosingHolder(caller: Parameters<typeof isWithin>[1]): LockParty | undefined {
     const holders = Seat.all(this.directory).map((seat) => seat.holder());
-    const holder = holders.find((each) => each?.running && isWithin(each.running, caller));
+    const holder = holders.find((each) => each?.running?.some((hook) => isWithin(hook, caller)));
     return holder && partyOf(holder);
   }
 
@@ -183,7 +183,7 @@ export class FairLock {
     seat.recordHolder(holder);
     this.holder = holder;
     return {
-      record(current, running) {
+      record(current, ...running) {
         try {
           seat.recordHolder({ ...holder, ...current, running });
         } catch {

@@ -25,8 +25,7 @@ export class Rivals {
         alive.push(seat);
         continue;
       }
-      const running = seat.holder()?.running;
-      if (running) await endOrphans(running);
+      for (const running of seat.holder()?.running ?? []) await endOrphans(running);
       seat.remove();
     }
     return alive;

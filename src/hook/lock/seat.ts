@@ -27,7 +27,7 @@ import { errorCode } from "../../values/refusal.ts";
 import type { RunningHook } from "../orphans.ts";
 
 export interface Holder extends LockParty {
-  readonly running?: RunningHook | undefined;
+  readonly running?: readonly RunningHook[];
 }
 
 /** Any process's seat, which may vanish at any moment. */

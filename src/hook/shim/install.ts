@@ -1,8 +1,9 @@
-import { existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Refusal } from "../../values/refusal.ts";
 import { quote, shellWord } from "../../values/text.ts";
-import { compiledPath, compileShim } from "./compile.ts";
+import type { Compiled } from "./compile.ts";
+import { nativeProgram } from "./compile.ts";
 
 export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly why: string };
 
@@ -24,12 +25,10 @@ export function installShim(directory: string, tools: readonly string[], sources
   return "path" in native ? { kind: "c" } : { kind: "node", why: native.problem };
 }
 
-function nativeShim({ assets, cache, wanted }: ShimSources): ReturnType<typeof compileShim> {
+function nativeShim({ assets, cache, wanted }: ShimSources): Compiled {
   if (wanted === "node") return { problem: "CHARMER_SHIM is node" };
   if (wanted && wanted !== "c") throw new Refusal(`CHARMER_SHIM must be c or node, not ${quote(wanted)}`);
-  const source = join(assets, "shim.c");
-  const packaged = compiledPath(source, assets);
-  const compiled = existsSync(packaged) ? { path: packaged } : compileShim(source, cache);
+  const compiled = nativeProgram(join(assets, "shim.c"), cache);
   if (wanted && "problem" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.problem}`);
   return compiled;
 }

@@ -1,14 +1,13 @@
 /** Secrets as hooks and users give them. No message here repeats anything that could be a value. */
 
-import { isUtf8 } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import type { ConfigInput } from "../../charm/config.ts";
 import { settingsFrom } from "../../values/assignments.ts";
 import { DIALECTS } from "../../values/dialect.ts";
 import { causeOf, Refusal, UsageError, within } from "../../values/refusal.ts";
 import { decodeDocument, quote } from "../../values/text.ts";
-import type { Mapping, Value } from "../../values/value.ts";
-import { compareText, mapping } from "../../values/value.ts";
+import type { Value } from "../../values/value.ts";
+import { compareText } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
 import type { SecretContent } from "../records.ts";
 
@@ -74,14 +73,4 @@ function pairsInFile(path: string, bytes: Buffer): [string, string][] {
   }
   const settings = within(path, () => settingsFrom(document, { ...DIALECTS.modern, deletes: () => false }));
   return settings.map(([key, value]) => [key, `${value ?? ""}`]);
-}
-
-/** A value that is not UTF-8 stays in base64, under `key#base64`. */
-export function decodedContent(content: SecretContent): Mapping {
-  return mapping(
-    content.map(([key, base64]) => {
-      const bytes = Buffer.from(base64, "base64");
-      return isUtf8(bytes) ? [key, bytes.toString()] : [`${key}#base64`, base64];
-    }),
-  );
 }
