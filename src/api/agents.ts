@@ -1,6 +1,7 @@
 /** All that agents know of the controller: views come down, commits go up. Every argument is JSON data. */
 
 import type { Effect } from "../model/effects.ts";
+import type { FirewallPort, FirewallWanted } from "../model/exposure.ts";
 import type { Job, Link, Progress, Resolution } from "../model/progress.ts";
 import type { Answer, Arguments, Question } from "../model/questions.ts";
 import type {
@@ -13,6 +14,7 @@ import type {
   Resource,
   Storage,
   Task,
+  TaskOutcome,
   Unit,
 } from "../model/records.ts";
 import type { SecretDuty } from "../model/secrets/hooks.ts";
@@ -30,6 +32,49 @@ export interface ControllerLink {
   ask<Q extends Question>(unit: string, question: Q, ...args: Arguments<Q>): Promise<Answer<Q>>;
 }
 
+/** The link as a host's own parts use it, besides its units' agents. */
+export interface HostLink extends ControllerLink {
+  serve(end: HostEnd): void;
+  /** Null once the firewall is as it should be. */
+  reportFirewall(problem: string | null): void;
+}
+
+export interface HostEnd {
+  /** Called at once, and whenever that changes. */
+  wantFirewall(wanted: FirewallWanted): void;
+  call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]>;
+}
+
+/** What a controller asks of a host that belongs to no unit. */
+export type HostCall =
+  | { readonly kind: "command"; readonly machine: string; readonly command: string }
+  | { readonly kind: "destroy-storage"; readonly storage: Storage }
+  | { readonly kind: "firewall" }
+  /** The model has been destroyed. */
+  | { readonly kind: "clear-away"; readonly keepsStorage: boolean };
+
+export interface HostAnswers {
+  command: TaskOutcome;
+  "destroy-storage": null;
+  firewall: readonly FirewallPort[];
+  /** Where the storage is that it has kept. */
+  "clear-away": string | null;
+}
+
+/** What an agent on another host is sent. Facts come as the fields that have changed. */
+export type HostEvent =
+  | {
+      readonly kind: "updates";
+      /** Whether these are all the host's units, each with its whole view. */
+      readonly whole: boolean;
+      readonly updates: readonly (Omit<ViewUpdate, "facts"> & {
+        readonly facts?: Partial<UnitFacts> | null;
+      })[];
+    }
+  | { readonly kind: "firewall"; readonly wanted: FirewallWanted }
+  | { readonly kind: "call"; readonly id: number; readonly call: HostCall }
+  | { readonly kind: "cancel"; readonly id: number };
+
 export type Activity =
   /** There is nothing to do about any update up to `revision`. */
   | { readonly state: "idle"; readonly revision: number }
@@ -45,6 +90,8 @@ export interface ViewUpdate {
   /** Absent when they have not changed, and null when the unit is gone. */
   readonly facts?: UnitFacts | null;
   readonly changes: readonly RelationChange[];
+  /** Whether it replaces all that the unit knew, as after a reconnection. */
+  readonly whole?: boolean;
 }
 
 export interface UnitFacts {
@@ -90,3 +137,11 @@ export type RelationChange =
       readonly member: string;
       readonly version: number | null;
     };
+
+/** What a unit needs of the library. */
+export function digestsOf({ charm, upgrade, progress, resources }: UnitFacts): string[] {
+  return [
+    ...[charm, upgrade?.charm ?? [], resources].flat().map(({ digest }) => digest),
+    ...progress.replacing,
+  ];
+}

@@ -1,6 +1,8 @@
-import { once } from "node:events";
+import type { IncomingHttpHeaders } from "node:http";
+import type { Socket } from "node:net";
 import { WebSocket } from "ws";
 import { Refusal } from "../values/refusal.ts";
+import { keepAlive } from "./heartbeat.ts";
 import type { EventOf, Reply, Results } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
 import type { Method, Params } from "./requests.ts";
@@ -13,7 +15,7 @@ interface Call {
 }
 
 const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
-const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
+export const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
 
 /** One connection to the daemon. Calls may overlap. */
 export class Client {
@@ -27,24 +29,34 @@ export class Client {
   /** Undefined if no daemon answers at `socketPath`. */
   static async connect(socketPath: string): Promise<Client | undefined> {
     const connection = await connectTo(socketPath);
-    if (!connection) return undefined;
+    return connection && Client.over(connection).catch(() => undefined);
+  }
+
+  /** Rejects with a refusal if the daemon has turned the headers' credentials down. */
+  static over(connection: Socket, headers: Record<string, string> = {}): Promise<Client> {
     const socket = new WebSocket("ws://localhost/", {
       createConnection: () => connection,
+      headers,
       perMessageDeflate: false,
       maxPayload: 0,
     });
-    let version = "";
-    socket.once("upgrade", ({ headers }) => (version = `${headers[VERSION_HEADER]}`));
-    return once(socket, "open").then(
-      () => new Client(socket, version),
-      () => undefined,
-    );
+    return new Promise((resolve, reject) => {
+      socket
+        .once("error", reject)
+        .once("upgrade", ({ headers: greeting }) =>
+          socket.once("open", () => resolve(new Client(socket, greeting))),
+        );
+      socket.once("unexpected-response", (_, { statusCode, statusMessage }) => {
+        reject(new (statusCode === 401 ? Refusal : Error)(statusMessage));
+        connection.destroy();
+      });
+    });
   }
 
   private constructor(
     private readonly socket: WebSocket,
-    /** The daemon's. */
-    readonly version: string,
+    /** The headers with which the daemon accepted the connection. */
+    readonly greeting: IncomingHttpHeaders,
   ) {
     socket.on("message", (data) => this.receive(JSON.parse(data.toString())));
     // An error is always followed by "close".
@@ -70,6 +82,16 @@ export class Client {
     }
     this.socket.send(request);
     return new Promise((resolve, reject) => this.calls.set(id, { resolve, reject, onEvent }));
+  }
+
+  /** The daemon's. */
+  get version(): string {
+    return `${this.greeting[VERSION_HEADER]}`;
+  }
+
+  /** For a connection over a network, which can fall silent without closing. */
+  expectHeartbeat(): void {
+    keepAlive(this.socket);
   }
 
   close(): void {

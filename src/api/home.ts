@@ -16,6 +16,8 @@ export interface Home {
   readonly secretKey: string;
   /** Holds the name of the model that commands mean by default. */
   readonly currentModel: string;
+  /** What part this home plays among several hosts, if any. */
+  readonly role: string;
   /** Storage that outlived its model. */
   readonly released: string;
   readonly library: string;
@@ -45,6 +47,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     store: join(root, "store"),
     secretKey: join(root, "secret.key"),
     currentModel: join(root, "current-model"),
+    role: join(root, "role.json"),
     released: join(root, "released"),
     models: join(root, "models"),
     model: (model) => join(root, "models", model),

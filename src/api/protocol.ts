@@ -2,15 +2,17 @@
 
 import type { JournalEntry } from "../model/journals.ts";
 import type { ModelSetting } from "../model/model-config.ts";
-import type { Task } from "../model/records.ts";
+import type { ModelInfo, Task, Time } from "../model/records.ts";
 import type { SecretDetails } from "../model/secrets/access.ts";
 import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
+import type { HostEvent } from "./agents.ts";
 import type {
   BusyUnit,
   CharmReport,
   Checkup,
   ConfigReport,
   FailureReport,
+  FirewallReport,
   LockReport,
   LogRecord,
   ModelReport,
@@ -27,6 +29,18 @@ export interface Results extends Record<Method, unknown> {
   deploy: { application: string; charm: CharmReport; units: string[] };
   /** `waiting` are the units that will not upgrade until their error is resolved. */
   refresh: { charm: CharmReport; dropped: string[]; waiting: string[] };
+  attach: null;
+  commit: null;
+  ask: unknown;
+  report: null;
+  reportFirewall: null;
+  answer: null;
+  log: null;
+  inviteHost: { machine: string; ticket: string; expires: Time };
+  addOperator: { ticket: string };
+  removeOperator: null;
+  watchModels: null;
+  firewall: { hosts: FirewallReport[] };
   deployBundle: { steps: string[] };
   attachResources: null;
   trust: null;
@@ -46,7 +60,7 @@ export interface Results extends Record<Method, unknown> {
   removeApplications: Removal;
   addMachines: { machines: string[] };
   removeMachines: Removal;
-  expose: null;
+  expose: { enforced: boolean };
   unexpose: null;
   stopUnits: { unchanged: string[] };
   startUnits: { unchanged: string[] };
@@ -64,7 +78,8 @@ export interface Results extends Record<Method, unknown> {
   showUnits: { units: UnitDetails[] };
   statusLog: { entries: StatusLogEntry[] };
   metrics: { entries: JournalEntry<"metrics">[] };
-  relate: { id: number; name: string };
+  /** `unreachable` is a unit with a loopback address, and one on another host. */
+  relate: { id: number; name: string; unreachable?: [string, string] };
   removeRelation: { id: number; name: string };
   getConfig: ConfigReport;
   setConfig: null;
@@ -98,6 +113,9 @@ interface Streams {
   watch: StatusReport;
   wait: BusyUnit[];
   logs: LogRecord[];
+  attach: HostEvent;
+  /** All the models, now and whenever one comes or goes. */
+  watchModels: Pick<ModelInfo, "name" | "uuid">[];
 }
 
 export type EventOf<M extends Method> = M extends keyof Streams ? Streams[M] : never;

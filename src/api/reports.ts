@@ -1,6 +1,7 @@
 /** What the API answers with. The CLI lays these out for people and for programs. */
 
 import type { Option } from "../charm/options.ts";
+import type { FirewallPort, FirewallWanted } from "../model/exposure.ts";
 import type { StatusEvent } from "../model/journals.ts";
 import type { UnitState } from "../model/progress.ts";
 import type {
@@ -45,10 +46,28 @@ export interface StatusReport {
   readonly model: string;
   readonly dying: boolean;
   readonly at: Time;
-  readonly machines: readonly { readonly id: string; readonly address: string; readonly since: Time }[];
+  readonly machines: readonly MachineReport[];
   readonly applications: readonly ApplicationReport[];
   readonly relations: readonly RelationReport[];
   readonly storage: readonly StorageReport[];
+}
+
+export interface MachineReport {
+  readonly id: string;
+  readonly address: string;
+  readonly since: Time;
+  /** `pending` is a host that has yet to join. */
+  readonly state: "started" | "pending" | "lost";
+  /** What is wrong with its firewall. */
+  readonly message: string;
+}
+
+export interface FirewallReport {
+  readonly machine: string;
+  readonly wanted: FirewallWanted;
+  /** Null if the host could not say. */
+  readonly actual: readonly FirewallPort[] | null;
+  readonly problem: string | null;
 }
 
 export interface StatusInfo<Status extends string> {
@@ -57,7 +76,7 @@ export interface StatusInfo<Status extends string> {
   readonly since: Time;
 }
 
-export type AgentInfo = StatusInfo<"allocating" | "executing" | "idle" | "rebooting" | "failed">;
+export type AgentInfo = StatusInfo<"allocating" | "executing" | "idle" | "rebooting" | "failed" | "lost">;
 
 export interface ApplicationReport {
   readonly name: string;

@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { MAX_UNITS_AT_ONCE } from "../charm/places.ts";
 import { DIALECT_NAMES } from "../values/dialect.ts";
+import { AGENT_PARAMETERS } from "./agent-requests.ts";
 import { LOG_LEVELS } from "./reports.ts";
 
 const flag = z.boolean().default(false);
@@ -61,6 +62,14 @@ const removal = { force: flag, dryRun: flag };
 const caller = z.strictObject({ pid: z.int(), contextId: z.string().optional() }).optional();
 
 export const PARAMETERS = {
+  ...AGENT_PARAMETERS,
+  inviteHost: z.strictObject({}),
+  addOperator: z.strictObject({
+    name: z.string().regex(/^[\w.@-]{1,64}$/, "use letters, digits and . @ _ -"),
+  }),
+  removeOperator: z.strictObject({ name: z.string() }),
+  watchModels: z.strictObject({}),
+  firewall: z.strictObject({}),
   deploy: z.strictObject({ application: z.string().optional(), ...upload, ...placement }),
   refresh: z.strictObject({ application: z.string(), ...upload, storage, forceUnits: flag }),
   deployBundle: z.strictObject({

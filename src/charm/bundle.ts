@@ -36,17 +36,20 @@ export interface Bundle {
   readonly applications: readonly BundleApplication[];
   readonly machines: readonly string[];
   readonly relations: readonly (readonly [string, string])[];
+  /** The files that options were read from. */
+  readonly included: readonly string[];
 }
 
 type Draft = {
   applications: Map<string, BundleApplication>;
   machines: string[];
+  included: string[];
   relations: Bundle["relations"];
 };
 
 /** The first file is the bundle. Its later documents and the other files are overlays, in that order. */
 export function readBundle(paths: readonly string[]): Bundle {
-  const draft: Draft = { applications: new Map(), machines: [], relations: [] };
+  const draft: Draft = { applications: new Map(), machines: [], relations: [], included: [] };
   for (const path of paths) {
     const found = new Folder(dirname(path)).read(basename(path), (source) => {
       const spelled = loadYamlDocuments(source, "text");
@@ -72,10 +75,7 @@ function layOver(draft: Draft, root: Field, spelled: Value, directory: string): 
   for (const [name, field] of root.at(section).ifSet()?.entries() ?? []) {
     if (field.ifSet()) {
       const options = valueAt(spelled, [section, name, "options"]);
-      draft.applications.set(
-        name,
-        parseApplication(name, field, draft.applications.get(name), options, directory),
-      );
+      draft.applications.set(name, parseApplication(name, field, draft, options, directory));
     } else {
       draft.applications.delete(name);
       draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
@@ -93,10 +93,11 @@ function layOver(draft: Draft, root: Field, spelled: Value, directory: string): 
 function parseApplication(
   name: string,
   field: Field,
-  under: BundleApplication | undefined,
+  draft: Draft,
   spelled: Value,
   directory: string,
 ): BundleApplication {
+  const under = draft.applications.get(name);
   const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
   const charm =
     under && !field.at("charm").ifPresent() ? under.charm : localPath(field.at("charm"), directory);
@@ -105,7 +106,7 @@ function parseApplication(
   if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
   const to = field.at("to").ifSet();
   const options = entries("options").map(([key, { value = null }]) => {
-    const included = typeof value === "string" ? includedText(value, directory) : undefined;
+    const included = typeof value === "string" ? includedText(value, directory, draft.included) : undefined;
     return { name: key, text: included ?? valueAt(spelled, [key]), typed: included ?? value };
   });
   const resources = entries("resources").map(([key, path]) => ({
@@ -140,10 +141,11 @@ function localPath(field: Field, directory: string): string {
   return /^[./]/.test(path) ? resolve(directory, path) : field.refuse(notLocal(path));
 }
 
-function includedText(value: string, directory: string): string | undefined {
+function includedText(value: string, directory: string, included: string[]): string | undefined {
   const [, how, path] = /^include-(file|base64):\/\/(.+)$/s.exec(value) ?? [];
   if (path === undefined) return undefined;
   try {
+    included.push(resolve(directory, path));
     const bytes = readFileSync(resolve(directory, path));
     return how === "file" ? decodeUtf8(bytes) : bytes.toString("base64");
   } catch (error) {

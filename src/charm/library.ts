@@ -8,12 +8,16 @@ import {
   readdirSync,
   readSync,
   renameSync,
+  statSync,
 } from "node:fs";
 import { copyFile, mkdir, open, rename, rm, symlink, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import type { Readable } from "node:stream";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
+import { compareText } from "../values/value.ts";
 import { type CharmFile, listFiles } from "./files.ts";
 import type { CharmSource } from "./source.ts";
+import { packTree, unpackTree } from "./transfer.ts";
 import { inParallel, removeTree } from "./trees.ts";
 
 /** A resource is kept as a directory with this one file. */
@@ -98,6 +102,31 @@ export class CharmLibrary {
     }
   }
 
+  has(digest: string): boolean {
+    return existsSync(join(this.root, digest));
+  }
+
+  /** What has been kept since `time`. */
+  keptSince(time: number): string[] {
+    return (existsSync(this.root) ? readdirSync(this.root) : []).filter(
+      (name) => statSync(join(this.root, name)).ctimeMs >= time,
+    );
+  }
+
+  /** What is kept under a digest, for another library's `receive`. */
+  send(digest: string): Promise<Readable> {
+    return packTree(join(this.root, digest), ["."]);
+  }
+
+  /** Refuses a stream whose content does not have that digest. */
+  receive(digest: string, stream: Readable): Promise<void> {
+    return this.upload(async (scratch) => {
+      const directory = await unpackTree(stream, await scratch());
+      if ((await this.add({ directory, files: listFiles(directory) })) !== digest)
+        throw new Error(`what came as ${digest} has another digest`);
+    });
+  }
+
   /** A kept charm's manifest. */
   files(digest: string): readonly CharmFile[] {
     if (this.lastManifest?.digest !== digest)
@@ -159,7 +188,13 @@ async function seal(directory: string, files: readonly CharmFile[]): Promise<str
     contents.set(file, hash.digest("hex"));
   }
   return createHash("sha256")
-    .update(JSON.stringify(files.map((file) => [file, contents.get(file)])))
+    .update(
+      JSON.stringify(
+        files
+          .map((file) => [{ ...file, generated: undefined }, contents.get(file)] as const)
+          .sort(([a], [b]) => compareText(a.path, b.path)),
+      ),
+    )
     .digest("hex");
 }
 

@@ -4,6 +4,7 @@ import { addApplicationCommands } from "./commands/applications.ts";
 import { addAuthoringCommands } from "./commands/authoring.ts";
 import { addReportCommands } from "./commands/ci-reports.ts";
 import { addRunCommands } from "./commands/ci-runs.ts";
+import { addClusterCommands, addFirewallCommand } from "./commands/cluster.ts";
 import { addCompletionCommands } from "./commands/completion.ts";
 import { addConfigCommands } from "./commands/config.ts";
 import { addDaemonCommands } from "./commands/daemon.ts";
@@ -35,11 +36,13 @@ const IN_A_MODEL = {
     addHistoryCommand,
     addDebugLogCommand,
     addDashboardCommand,
+    addFirewallCommand,
   ],
 };
 
 const OTHERS = {
   "Models:": [addModelCommands],
+  "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],
   "The daemon:": [addDaemonCommands],

@@ -40,15 +40,14 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
       "model-status": { current: report.dying ? "destroying" : "available" },
     },
     machines:
-      keyed(report.machines, ({ id, address, since }) => [
+      keyed(report.machines, ({ id, address, since, state, message }) => [
         id,
         {
-          "juju-status": statusInfo({ status: "started", message: "", since }, utc),
+          "juju-status": statusInfo({ status: state, message, since }, utc),
           "machine-status": statusInfo({ status: "running", message: "", since }, utc),
           base,
           hostname: hostname(),
-          "dns-name": address,
-          "ip-addresses": [address],
+          ...(address && { "dns-name": address, "ip-addresses": [address] }),
           "instance-id": `${report.model}-${id}`,
         },
       ]) ?? {},

@@ -39,8 +39,13 @@ export function statusTable(
       inFamilies(report).map(unitRow),
     ),
     section(
-      ["Machine", "State", "Address"],
-      report.machines.map(({ id, address }) => [id, statusWord("started"), address]),
+      ["Machine", "State", "Address", "Message"],
+      report.machines.map(({ id, address, state, message }) => [
+        id,
+        statusWord(state),
+        address,
+        { text: message, paint: colours.red },
+      ]),
     ),
     section(
       ["Integration provider", "Requirer", "Interface", "Type", "Id", "Message"],
@@ -96,7 +101,7 @@ export function storageTable(storage: readonly StorageReport[]): string {
 }
 
 function paintFor(status: string): Paint | undefined {
-  if (/error$|^blocked$|^failed$/.test(status)) return colours.red;
+  if (/error$|^blocked$|^failed$|^lost$/.test(status)) return colours.red;
   if (["active", "idle", "started", "attached"].includes(status)) return colours.green;
   return status === "unknown" ? undefined : colours.yellow;
 }
@@ -124,7 +129,9 @@ function applicationRow({ name, dying, charm, status, version, exposed, units }:
 
 function unitRow(unit: UnitReport): Cell[] {
   const { workload, agent, failures } = unit;
-  const trouble = ["failed", "rebooting"].includes(agent.status) ? agent.message : failures[0]?.message;
+  const trouble = ["failed", "rebooting", "lost"].includes(agent.status)
+    ? agent.message
+    : failures[0]?.message;
   const text = message(
     unit.dying && "(being removed)",
     unit.rebootRequested && !trouble && "(reboot requested)",

@@ -1,17 +1,21 @@
 import { randomUUID } from "node:crypto";
-import type { ControllerLink, ViewUpdate } from "../api/agents.ts";
+import type { HostLink, ViewUpdate } from "../api/agents.ts";
 import type { Clock } from "../model/clock.ts";
 import { applyEffects } from "../model/effects.ts";
+import { setLost } from "../model/hosts.ts";
 import { setHostAddress } from "../model/machines.ts";
 import type { ArchiveName, Change, Model, Rows } from "../model/model.ts";
 import { configureModel } from "../model/model-config.ts";
 import { answer } from "../model/questions.ts";
 import type { ModelInfo, Time } from "../model/records.ts";
+import { deleteUnit } from "../model/removal.ts";
 import { cancelAbandonedCommands } from "../model/tasks.ts";
+import { HOST_MACHINE, unitsOnHost } from "../model/whereabouts.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
 import { Commits } from "./commits.ts";
+import { affectsFirewalls, Hosts } from "./hosts.ts";
 import { snapshots, type Update, updatesFor } from "./views.ts";
 
 /** `changes` is empty when only an agent's activity has changed. */
@@ -21,7 +25,7 @@ type Observer = (changes: readonly Change[]) => void;
 export class Controller {
   readonly activities = new Activities();
   private readonly observers = new Set<Observer>();
-  private listener: ((update: ViewUpdate) => void) | undefined;
+  readonly hosts: Hosts;
   private revision = 0;
 
   /** Loads the model, or makes it with `config` if the store has none of that name. */
@@ -46,15 +50,23 @@ export class Controller {
       model.info.put(model.info.get("model") ?? fresh);
       configureModel(model, config);
       cancelAbandonedCommands(model, now);
-      setHostAddress(model, hostAddress, now);
+      setHostAddress(model, HOST_MACHINE, hostAddress, now);
+      setLost(model, HOST_MACHINE, false);
     });
+    // Until its host attaches, a unit has not acknowledged anything.
+    for (const { name } of controller.model.units.all()) controller.activities.sent(name, 0, clock.now());
+    controller.hosts.expectAll();
     return controller;
   }
 
   private constructor(
     private readonly commits: Commits,
     readonly clock: Clock,
-  ) {}
+  ) {
+    this.hosts = new Hosts(commits.model, clock, (host) => {
+      this.giveUpOn(host);
+    });
+  }
 
   /** For reading. All of it is durable. */
   get model(): Model {
@@ -110,12 +122,37 @@ export class Controller {
     }
   }
 
-  /** The link for agents in this process. */
-  link(): ControllerLink {
+  /**
+   * The link for a host's agents, until `signal` aborts. One that is given `onUpdates` gets them as they were
+   * published together, beginning with every unit's whole view, and has no use for `watch`.
+   */
+  link(
+    host: string = HOST_MACHINE,
+    signal?: AbortSignal,
+    onUpdates?: (updates: readonly ViewUpdate[]) => void,
+  ): HostLink {
+    const attachment = this.hosts.attach(host);
+    const listen = (listener: NonNullable<typeof onUpdates>): void => {
+      attachment.listener = listener;
+      const views = snapshots(this.model, unitsOnHost(this.model, host));
+      if (views.length > 0) this.send(views);
+      else listener([]);
+      this.notify([]);
+    };
+    signal?.addEventListener("abort", () => {
+      this.hosts.detach(host, attachment);
+      this.notify([]);
+    });
+    if (onUpdates) listen(onUpdates);
     return {
-      watch: (listener) => {
-        this.listener = listener;
-        this.send(snapshots(this.model));
+      watch: (listener) => listen((updates) => updates.forEach(listener)),
+      serve: (end) => {
+        attachment.end = end;
+        this.hosts.refreshFirewalls();
+      },
+      reportFirewall: (problem) => {
+        attachment.problem = problem;
+        this.notify([]);
       },
       commit: (unit, effects) => this.commit((model, now) => applyEffects(model, unit, effects, now)),
       report: (unit, activity) => {
@@ -128,11 +165,25 @@ export class Controller {
 
   /** Resolves when the commits under way are done. */
   close(): Promise<void> {
+    this.hosts.close();
     return this.commits.close();
+  }
+
+  /** Its units stop leading, and those that were removed by force go without their agent. */
+  private giveUpOn(host: string): void {
+    this.commit((model, now) => {
+      if (this.hosts.isAttached(host) || !model.machines.get(host)) return;
+      setLost(model, host, true);
+      for (const { name, life } of unitsOnHost(model, host))
+        if (life === "forced") deleteUnit(model, name, now);
+    }).catch(() => this.hosts.expect(host));
   }
 
   private publish(changes: readonly Change[]): void {
     this.send(updatesFor(this.model, changes));
+    if (changes.some(affectsFirewalls)) this.hosts.refreshFirewalls();
+    if (changes.some(isForcedRemoval))
+      for (const { id, lost } of this.model.machines.all()) if (lost) this.giveUpOn(id);
     this.notify(changes);
   }
 
@@ -143,10 +194,14 @@ export class Controller {
       if (facts === null) this.activities.forget(unit);
       else this.activities.sent(unit, revision, this.clock.now());
     }
-    for (const update of updates) this.listener?.({ ...update, revision });
+    this.hosts.deliver(updates.map((update) => ({ ...update, revision })));
   }
 
   private notify(changes: readonly Change[]): void {
     for (const observer of this.observers) observer(changes);
   }
+}
+
+function isForcedRemoval(change: Change): boolean {
+  return change.table === "units" && change.after?.life === "forced" && change.before?.life !== "forced";
 }

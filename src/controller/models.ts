@@ -3,12 +3,11 @@
 import { randomUUID } from "node:crypto";
 import type { Log } from "../api/log.ts";
 import { DEFAULT_MODEL, shortModelName } from "../api/models.ts";
-import type { UnitAgents } from "../host/unit-agents.ts";
+import type { ModelHost } from "../host/model-host.ts";
 import type { Clock } from "../model/clock.ts";
 import { notFound } from "../model/find.ts";
 import type { Ending } from "../model/life.ts";
 import { sortedBy } from "../model/names.ts";
-import type { ModelInfo } from "../model/records.ts";
 import type { StorageFate } from "../model/removal.ts";
 import { endModel } from "../model/removal.ts";
 import type { Store } from "../store/store.ts";
@@ -21,18 +20,18 @@ import { Controller } from "./controller.ts";
 export interface ModelsSetting {
   readonly store: Store;
   readonly clock: Clock;
+  /** Machine 0's. */
   readonly hostAddress: string;
   readonly log: Log;
-  startAgents(controller: Controller): Pick<UnitAgents, "stop" | "interrupt">;
-  /** Deletes what a destroyed model has left on disk, and says where any storage that it keeps is now. */
-  clearAway(info: ModelInfo): Promise<string | undefined>;
+  /** Absent where machine 0's agents attach like those of any other host. */
+  startHost?(controller: Controller): Pick<ModelHost, "stop" | "interrupt">;
   /** Called when charms or resources may have fallen out of use. */
   onUnused(): void;
 }
 
 interface OpenModel {
   readonly controller: Controller;
-  readonly agents: Pick<UnitAgents, "stop" | "interrupt">;
+  readonly host: Pick<ModelHost, "stop" | "interrupt"> | undefined;
   /** Set once the model is dying and empty. Resolves when it has gone. */
   ending?: Promise<string | undefined> | undefined;
 }
@@ -43,6 +42,8 @@ const IDENTITY_KEY = "controller";
 export class Models {
   private readonly byName = new Map<string, OpenModel>();
   private readonly opening = new Set<string>();
+  /** Says `change` when a model comes or goes. */
+  readonly events = new EventTarget();
   private readonly closing = new AbortController();
 
   static async open(setting: ModelsSetting): Promise<Models> {
@@ -108,11 +109,11 @@ export class Models {
   /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
   async stopAgents(): Promise<void> {
     this.closing.abort();
-    await Promise.all([...this.byName.values()].map(({ agents }) => agents.stop()));
+    await Promise.all([...this.byName.values()].map(({ host }) => host?.stop()));
   }
 
   interrupt(): void {
-    for (const { agents } of this.byName.values()) agents.interrupt();
+    for (const { host } of this.byName.values()) host?.interrupt();
   }
 
   async close(): Promise<void> {
@@ -128,9 +129,10 @@ export class Models {
   }
 
   private start(controller: Controller): void {
-    const open: OpenModel = { controller, agents: this.setting.startAgents(controller) };
-    if (this.closing.signal.aborted) void open.agents.stop();
+    const open: OpenModel = { controller, host: this.setting.startHost?.(controller) };
+    if (this.closing.signal.aborted) void open.host?.stop();
     this.byName.set(controller.info.name, open);
+    this.events.dispatchEvent(new Event("change"));
     controller.observe((changes) => {
       this.endIfEmpty(open);
       if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
@@ -150,14 +152,26 @@ export class Models {
     });
   }
 
-  private async end({ controller, agents }: OpenModel): Promise<string | undefined> {
-    const { store, clearAway } = this.setting;
-    const { info } = controller;
-    await agents.stop();
-    const released = await clearAway(info);
+  /** A host that is out of reach keeps what it has of the model. */
+  private async end({ controller, host }: OpenModel): Promise<string | undefined> {
+    const { store } = this.setting;
+    const { info, model, hosts } = controller;
+    const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
+    const attached = model.machines.all().filter(({ id }) => hosts.isAttached(id));
+    await host?.stop();
+    const places = await Promise.all(
+      attached.map(({ id }) => hosts.call(id, call, new AbortController().signal)),
+    );
+    const released =
+      places
+        .flatMap((place, index) =>
+          place ? `${place}${attached[index]?.remote ? ` on machine ${attached[index]?.id}` : ""}` : [],
+        )
+        .join(", ") || undefined;
     await controller.close();
     await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
     this.byName.delete(info.name);
+    this.events.dispatchEvent(new Event("change"));
     return released;
   }
 }

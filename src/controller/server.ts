@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { createServer } from "node:http";
 import { type RawData, type WebSocket, WebSocketServer } from "ws";
 import type { ZodType } from "zod";
@@ -33,7 +34,7 @@ export type Handler<M extends Method> = (
 ) => Results[M] | Promise<Results[M]>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
 
-/** Finds the handler of a method, which for most depends on the model. */
+/** Finds the handler of a method, which for most depends on the model. It may refuse. */
 export type Router = <M extends Method>(method: M, model: string | undefined) => Handler<M>;
 
 export interface ApiServer {
@@ -44,22 +45,35 @@ export interface ApiServer {
 /** Serves the API on a Unix socket that only this user can reach. */
 export async function serveApi(path: string, route: Router, log: Log): Promise<ApiServer> {
   const http = createServer((_, response) => response.writeHead(426).end());
+  const sockets = socketServer();
+  http.on("upgrade", (request, connection, head) =>
+    sockets.handleUpgrade(request, connection, head, (socket) =>
+      converse(socket, route, log, () => http.listening),
+    ),
+  );
+  await listenAt(http, path);
+  http.on("error", (error) => log("ERROR", "api", causeOf(error)));
+  return { close: () => void http.close() };
+}
+
+export function socketServer(): WebSocketServer {
   const sockets = new WebSocketServer({
-    server: http,
+    noServer: true,
     maxPayload: MAX_MESSAGE_BYTES,
     perMessageDeflate: false,
   });
-  sockets.on("error", (error) => log("ERROR", "api", causeOf(error)));
-  sockets.on("headers", (headers) => headers.push(`${VERSION_HEADER}: ${CHARMER_VERSION}`));
-  sockets.on("connection", (socket) => {
-    const gone = new AbortController();
-    socket.on("close", () => gone.abort()).on("error", () => {});
-    socket.on("message", (data) => http.listening && answer(socket, data, gone.signal));
-  });
+  return sockets.on("headers", (headers) => headers.push(`${VERSION_HEADER}: ${CHARMER_VERSION}`));
+}
 
-  async function answer(socket: WebSocket, data: RawData, signal: AbortSignal): Promise<void> {
-    const send = (reply: Reply): Promise<void> =>
-      new Promise((sent) => socket.send(JSON.stringify(reply), () => sent()));
+/** Answers a connection's requests for as long as `isOpen`. The signal that it returns aborts when the client has gone. */
+export function converse(socket: WebSocket, route: Router, log: Log, isOpen: () => boolean): AbortSignal {
+  const gone = new AbortController();
+  const { signal } = gone;
+  setMaxListeners(0, signal);
+  const send = (reply: Reply): Promise<void> =>
+    new Promise((sent) => socket.send(JSON.stringify(reply), () => sent()));
+
+  async function answer(data: RawData): Promise<void> {
     let id: number | null = null;
     try {
       const request = check(REQUEST, parseJson(data), "request");
@@ -76,8 +90,9 @@ export async function serveApi(path: string, route: Router, log: Log): Promise<A
     }
   }
 
-  await listenAt(http, path);
-  return { close: () => void http.close() };
+  socket.on("close", () => gone.abort()).on("error", () => {});
+  socket.on("message", (data) => isOpen() && answer(data));
+  return signal;
 }
 
 function dispatch(route: Router, name: string, params: unknown, exchange: Exchange<Method>): unknown {

@@ -1,12 +1,14 @@
 /** The model and its agents' activity, as reports. */
 
 import type { Home } from "../api/home.ts";
+import { homeFrom } from "../api/home.ts";
 import type {
   AgentInfo,
   ApplicationReport,
   BusyUnit,
   CharmReport,
   FailureReport,
+  MachineReport,
   StatusReport,
   StorageReport,
   UnitReport,
@@ -19,9 +21,10 @@ import { compareNames, sortedBy } from "../model/names.ts";
 import { portText } from "../model/ports.ts";
 import type { Progress } from "../model/progress.ts";
 import { jobText, remoteUnitOf } from "../model/progress.ts";
-import type { Application, Charm, Storage, Unit } from "../model/records.ts";
+import type { Application, Charm, Machine, Storage, Unit } from "../model/records.ts";
 import { relationsOf, sidesFor } from "../model/relations.ts";
 import { isContainer, isSubordinate } from "../model/subordinates.ts";
+import { hostOf, hostOfUnit } from "../model/whereabouts.ts";
 import { applicationStatus, unitStatus } from "../model/workloads.ts";
 import { stateOf } from "../unit/workflow.ts";
 import type { UnitActivity } from "./activities.ts";
@@ -34,11 +37,9 @@ export function statusReport(controller: Controller, home: Home): StatusReport {
     model: model.info.need("model").name,
     dying: controller.info.life !== "alive",
     at: controller.clock.now(),
-    machines: sortedBy(model.machines.all(), ({ id }) => id).map(({ id, address, created }) => ({
-      id,
-      address,
-      since: created,
-    })),
+    machines: sortedBy(model.machines.all(), ({ id }) => id).map((machine) =>
+      machineReport(controller, machine),
+    ),
     applications: sortedBy(model.applications.all(), ({ name }) => name).map((each) =>
       applicationReport(controller, home, each),
     ),
@@ -47,6 +48,21 @@ export function statusReport(controller: Controller, home: Home): StatusReport {
       .map(({ id, life, sides }) => ({ id, dying: life !== "alive", sides })),
     storage: sortedBy(model.storage.all(), ({ id }) => id).map((each) => storageReport(model, home, each)),
   };
+}
+
+function machineReport(
+  { model, hosts }: Controller,
+  { id, address, remote, created }: Machine,
+): MachineReport {
+  const problem = hosts.firewallProblem(id);
+  const state = hosts.isAttached(hostOf(model, id)) ? "started" : remote?.invitation ? "pending" : "lost";
+  return { id, address, since: created, state, message: problem ? `firewall: ${problem}` : "" };
+}
+
+/** Paths are those on the host in question. */
+function homeOn(model: Model, own: Home, host: string): Home {
+  const remote = model.machines.get(host)?.remote;
+  return remote ? homeFrom({ CHARMER_HOME: remote.home }) : own;
 }
 
 export function charmReport({ url, name, revision, dialect }: Charm): CharmReport {
@@ -73,17 +89,21 @@ export function failureReport(
     message,
     cause,
     output,
-    charmDirectory: home.charm(model.info.need("model").name, unit),
+    charmDirectory: homeOn(model, home, hostOfUnit(model, unit)).charm(model.info.need("model").name, unit),
   };
 }
 
 /** Those that are running a hook come first. */
-export function busyUnits({ activities }: Controller): BusyUnit[] {
+export function busyUnits(controller: Controller): BusyUnit[] {
+  const { activities } = controller;
   const rank = (unit: string): number => (activities.of(unit)?.doing?.state === "waiting" ? 1 : 0);
   return activities
     .busyUnits()
     .sort((a, b) => rank(a) - rank(b) || compareNames(a, b))
-    .map((unit) => ({ unit, doing: describe(unit, activities.of(unit)?.doing) || "working" }));
+    .map((unit) => ({
+      unit,
+      doing: absence(controller, unit)?.message || describe(unit, activities.of(unit)?.doing) || "working",
+    }));
 }
 
 function applicationReport(controller: Controller, home: Home, application: Application): ApplicationReport {
@@ -116,7 +136,17 @@ function principalsOf(model: Model, subordinate: string): string[] {
   return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
 }
 
-export function unitReport({ model, activities }: Controller, home: Home, unit: Unit): UnitReport {
+/** What stands in for the agent's own word while its host is not attached. */
+function absence({ model, hosts }: Controller, unit: string): Omit<AgentInfo, "since"> | undefined {
+  const host = hostOfUnit(model, unit);
+  if (hosts.isAttached(host)) return undefined;
+  if (model.machines.need(host).remote?.invitation)
+    return { status: "allocating", message: `machine ${host} has yet to join` };
+  return { status: "lost", message: `the agent of machine ${host} is out of reach` };
+}
+
+export function unitReport(controller: Controller, home: Home, unit: Unit): UnitReport {
+  const { model, activities } = controller;
   const { name } = unit;
   const progress = model.progress.need(name);
   const activity = activities.of(name) ?? { busy: true, doing: undefined, since: unit.workload.since };
@@ -135,6 +165,7 @@ export function unitReport({ model, activities }: Controller, home: Home, unit: 
     agent: {
       ...agentStatus(activity, progress),
       message: describe(name, activity.doing) || rebootNote(name, progress),
+      ...absence(controller, name),
     },
     ...(activity.doing?.state === "running" && { running: activity.doing.job.name }),
     failures: failuresOf(model, name).map((failure) => failureReport(model, home, failure)),
@@ -148,7 +179,7 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
     kind,
     unit: name,
     since,
-    location: home.storage(model.info.need("model").name, storage),
+    location: homeOn(model, home, storage.host).storage(model.info.need("model").name, storage),
   };
   if (name === null) return { ...common, status: "detached" };
   const unit = model.units.need(name);

@@ -18,10 +18,10 @@ interface News {
   readonly members: RelationChange[];
 }
 
-/** Every unit's whole view. */
-export function snapshots(model: Model): Update[] {
+/** Each unit's whole view. */
+export function snapshots(model: Model, units: readonly Unit[]): Update[] {
   const mail = new Mail(model);
-  for (const unit of model.units.all()) mail.everything(unit.name);
+  for (const unit of units) mail.everything(unit.name);
   return mail.updates();
 }
 
@@ -112,6 +112,7 @@ class Mail {
       case "charms":
       case "summaries":
       case "unitData":
+      case "receipts":
       case "graves":
       case "history":
       case "statuses":

@@ -1,165 +1,125 @@
+import { once } from "node:events";
 import { existsSync, watch } from "node:fs";
 import type { Home } from "../api/home.ts";
-import { DAEMON_ENTITY, type Log } from "../api/log.ts";
-import type { BusyUnit } from "../api/reports.ts";
+import type { Log } from "../api/log.ts";
+import { DAEMON_ENTITY } from "../api/log.ts";
+import type { CallerIdentity, Method } from "../api/requests.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { CharmLibrary } from "../charm/library.ts";
-import { isSealedKey } from "../controller/commits.ts";
-import type { Controller } from "../controller/controller.ts";
 import type { DaemonMethod } from "../controller/handlers/all.ts";
-import { modelHandlers } from "../controller/handlers/all.ts";
-import type { ModelsMethod } from "../controller/handlers/models.ts";
-import { modelsHandlers } from "../controller/handlers/models.ts";
-import type { Services } from "../controller/handlers/services.ts";
-import { refuseDeadlock } from "../controller/handlers/services.ts";
-import { Models } from "../controller/models.ts";
-import type { Router } from "../controller/server.ts";
-import { type Handlers, serveApi } from "../controller/server.ts";
-import { busyUnits } from "../controller/status.ts";
+import type { Handler, Handlers, Router } from "../controller/server.ts";
+import { serveApi } from "../controller/server.ts";
+import type { FairLock } from "../hook/lock/fair-lock.ts";
 import { hostAddress } from "../host/address.ts";
 import { MachineCommands } from "../host/commands.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
-import { UnitAgents } from "../host/unit-agents.ts";
-import { digestsInUse } from "../model/charms.ts";
-import type { Clock } from "../model/clock.ts";
-import { upgradeStore } from "../store/format.ts";
-import { openLmdb } from "../store/lmdb.ts";
-import { keyFile, sealing } from "../store/sealed.ts";
-import type { Store } from "../store/store.ts";
-import { shared } from "../store/store.ts";
 import { diskDeployer } from "../unit/deployer.ts";
 import { Gate, gated } from "../unit/gate.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { backUp } from "./backup.ts";
 import { claimHome } from "./claim-home.ts";
+import { startClient } from "./client.ts";
+import { startClustered } from "./clustered.ts";
 import { checkUp } from "./doctor.ts";
-import { Collector, clearAwayModel } from "./housekeeping.ts";
-import { logStream } from "./log-stream.ts";
-import type { Logbook } from "./logbook.ts";
+import { startEmbedded } from "./embedded.ts";
+import type { DaemonSetting, Groundwork, Service } from "./parts.ts";
+import { controllerRole, refuseIfInUse, writeRole } from "./role.ts";
 
 export interface Daemon {
-  /** Resolves when everything has been closed. The process should then exit, which ends open connections. */
-  readonly stopped: Promise<void>;
+  /**
+   * Resolves when everything has been closed, with the reason if it was not asked to stop. The process should
+   * then exit, which ends open connections.
+   */
+  readonly stopped: Promise<string | undefined>;
   /** Lets a running hook go on for `graceMs`, and then ends it. Calling again can only bring that forward. */
   stop(graceMs: number): void;
 }
 
-export interface DaemonSetting {
-  readonly home: Home;
-  /** The directory of the package's build output. */
-  readonly assets: string;
-  readonly logbook: Logbook;
-  readonly environment: NodeJS.ProcessEnv;
-  readonly clock: Clock;
-  /** Differs after each reboot of the host. */
-  readonly boot: string;
-}
-
-/** Starts the controller, this host's agents and the API. */
-export async function startDaemon({
-  home,
-  assets,
-  logbook,
-  environment,
-  clock,
-  boot,
-}: DaemonSetting): Promise<Daemon> {
+/** Starts what runs hooks on this host, the service that its role calls for, and the API. */
+export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
+  const { home, assets, logbook, environment, clock, boot } = setting;
   const log = logbook.for(DAEMON_ENTITY);
   const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
-  const { raw, store } = await openStore(home);
   const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
-  const library = new CharmLibrary(home.library);
-  const { lock, runner } = runtime;
-  const gate = new Gate();
+  const { lock, sharedLock, runner } = runtime;
+  const [library, gate] = [new CharmLibrary(home.library), new Gate()];
+  const commands = new MachineCommands({ lock, runner });
   const deployer = gated(diskDeployer(home, library), gate);
-  const around = { lock: runtime.sharedLock, runner, deployer, clock, boot };
-  const commands = new MachineCommands(around);
-  const collector = new Collector(
-    library,
-    clock,
-    () => new Set(models.all().flatMap(({ model }) => digestsInUse(model))),
-    log,
-  );
-  const models: Models = await Models.open({
-    store,
-    clock,
-    hostAddress: address,
-    log,
-    startAgents: (controller) =>
-      new UnitAgents({ ...around, controller: controller.link() }, (entity) =>
-        logbook.for(entity, controller.info.uuid),
-      ),
-    clearAway: (info) => gate.pass(() => clearAwayModel(home, info)),
-    onUnused: () => collector.soon(),
-  });
-  collector.soon();
 
   const asked = new AbortController();
+  let failure: string | undefined;
   const stop = (graceMs: number): void => {
     clock.after(graceMs, () => {
-      models.interrupt();
+      service.interrupt();
       commands.interrupt();
     });
     asked.abort();
   };
-  const own: Pick<Handlers, DaemonMethod | ModelsMethod> = {
-    ...modelsHandlers(models, home),
-    logs: logStream(logbook, models),
+  const fail = (cause: string): void => {
+    log("ERROR", "daemon", cause);
+    failure ??= cause;
+    stop(0);
+  };
+  const means = { home, lock: sharedLock, runner, deployer, commands, clock, boot, spared: [] };
+  const service = await startService({ ...setting, log, address, library, means, fail });
+
+  const own: Pick<Handlers, DaemonMethod> = {
     lock: () => lock.inspect(),
-    async backup({ path, caller }, { signal }) {
-      refuseDeadlock({ host: { lock } }, "backup", caller);
-      await backUp({ home, store: raw, library, lock, gate }, path, signal);
+    doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
+    async backup({ path }, { signal }) {
+      const store = service.store();
+      if (!store) throw new Refusal("a backup is made on the active controller, and this is not it");
+      await backUp({ home, store, library, lock, gate }, path, signal);
       return null;
     },
-    doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
     shutdown({ graceMs }) {
       stop(graceMs);
-      return { running: models.all().flatMap(runningUnits) };
+      return { running: service.running() };
     },
   };
-  const route: Router = (method, model) => {
-    const services = (): Services => ({
-      controller: models.find(model),
-      library,
-      home,
-      host: { commands, deployer, lock },
-    });
-    return ((method in own ? own : modelHandlers(services())) as Handlers)[method];
-  };
+  const route: Router = (method, model) =>
+    refusingDeadlock(lock, method, (own as Partial<Handlers>)[method] ?? service.route(method, model));
   const api = await serveApi(home.apiSocket, route, log);
   stopIfUnreachable(home, log, () => stop(0), asked.signal);
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
 
-  const stopped = new Promise((resolve) => asked.signal.addEventListener("abort", resolve)).then(async () => {
-    await models.stopAgents();
+  const stopped = Promise.resolve(asked.signal.aborted || once(asked.signal, "abort")).then(async () => {
+    await service.stopAgents();
     await commands.stop();
     api.close();
-    await collector.stop();
-    await models.close();
+    await service.close();
     await runtime.close();
-    await store.close();
     log("INFO", "daemon", "stopped");
     await releaseHome();
+    return failure;
   });
   return { stopped, stop };
 }
 
-function runningUnits(controller: Controller): BusyUnit[] {
-  return busyUnits(controller).filter(
-    ({ unit }) => controller.activities.of(unit)?.doing?.state === "running",
-  );
+/** The flags are remembered only once they have proved to work. */
+async function startService(ground: Groundwork): Promise<Service> {
+  const { home, flags = {} } = ground;
+  const role = controllerRole(home, flags);
+  if (role && role.kind !== "controller") return startClient(ground, role);
+  if (role?.etcd) refuseIfInUse(home);
+  const service = await (role?.etcd
+    ? startClustered(ground, role, role.etcd)
+    : startEmbedded(ground, role?.listen));
+  if (role && (flags.listen || flags.etcd)) writeRole(home, role);
+  return service;
 }
 
-async function openStore(home: Home): Promise<{ raw: Store; store: Store }> {
-  try {
-    const raw = openLmdb(home.store);
-    const store = shared(sealing(raw, keyFile(home.secretKey), isSealedKey));
-    await upgradeStore(store);
-    return { raw, store };
-  } catch (error) {
-    throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
-  }
+/** Refuses a caller that would wait for a hook which is itself waiting for the caller. */
+function refusingDeadlock<M extends Method>(lock: FairLock, method: M, handler: Handler<M>): Handler<M> {
+  return (params, exchange) => {
+    const { caller, waitMs } = params as { caller?: CallerIdentity; waitMs?: number | null };
+    const holder = caller && waitMs !== null && lock.enclosingHolder(caller);
+    if (!holder) return handler(params, exchange);
+    throw new Refusal(
+      `charmer ${method} cannot be called from inside a hook: it would wait for ever for ${holder.hook} on ${holder.unit} to end`,
+    );
+  };
 }
 
 /** Once its home has been deleted, no command could ever stop the daemon. */

@@ -7,15 +7,22 @@ import type { LogRecord } from "../api/reports.ts";
 import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
 import { currentBoot } from "../hook/orphans.ts";
 import { systemClock } from "../model/clock.ts";
+import { causeOf } from "../values/refusal.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
 import { Logbook } from "./logbook.ts";
+import type { DaemonSetting } from "./parts.ts";
 
+export { enrol } from "./client.ts";
 export { restore } from "./restore.ts";
+export { readRole } from "./role.ts";
 
-/** Runs until the daemon is stopped, and then ends the process. Rejects if it cannot start. */
-export async function runInForeground(show: (record: LogRecord) => void): Promise<never> {
-  return serve(await start(show));
+/** Runs until the daemon is stopped, and then ends the process. */
+export async function runInForeground(
+  show: (record: LogRecord) => void,
+  flags?: DaemonSetting["flags"],
+): Promise<never> {
+  return serve(await start(show, flags).catch((error) => exitWith(causeOf(error))));
 }
 
 /** For a daemon that a command has spawned. */
@@ -36,7 +43,13 @@ export async function runInBackground(): Promise<never> {
   return serve(daemon);
 }
 
-function start(show?: (record: LogRecord) => void): Promise<Daemon> {
+/** What has been opened by then would keep the process alive. */
+function exitWith(cause: string): never {
+  writeSync(2, `ERROR ${cause}\n`);
+  process.exit(1);
+}
+
+function start(show?: (record: LogRecord) => void, flags?: DaemonSetting["flags"]): Promise<Daemon> {
   const home = homeFrom(process.env);
   const logbook = new Logbook(home.logs);
   if (show) logbook.follow(show);
@@ -52,6 +65,7 @@ function start(show?: (record: LogRecord) => void): Promise<Daemon> {
     environment: process.env,
     clock: systemClock,
     boot: currentBoot(),
+    flags,
   });
 }
 
@@ -64,7 +78,8 @@ async function serve(daemon: Daemon): Promise<never> {
       graceMs = 0;
     });
   }
-  await daemon.stopped;
+  const failure = await daemon.stopped;
+  if (failure) exitWith(failure);
   process.exit(0);
 }
 

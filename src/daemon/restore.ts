@@ -6,24 +6,40 @@ import { basename, join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Home } from "../api/home.ts";
 import { removeTree } from "../charm/trees.ts";
+import { identityFrom } from "../controller/identity.ts";
+import { hostAddress } from "../host/address.ts";
 import { checkedFormat, FORMAT_KEY } from "../store/format.ts";
 import { openLmdb } from "../store/lmdb.ts";
+import { keyFile } from "../store/sealed.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
 import { causeOf, Refusal, within } from "../values/refusal.ts";
 import { backedUpParts, RECORDS_FILE } from "./backup.ts";
 import { claimHome, prepareHome } from "./claim-home.ts";
+import type { Founder } from "./clustered.ts";
+import { FOUNDER_KEY } from "./clustered.ts";
+import type { ControllerRole } from "./role.ts";
+import { controllerRole, openCluster, writeRole } from "./role.ts";
 
 const BATCH = 5000;
 
 export interface RestoreRequest {
   readonly home: Home;
   readonly path: string;
+  /** Where the records go, if not to the embedded store. It must have none yet. */
+  readonly etcd?: ControllerRole["etcd"];
   /** Called once the backup has been read whole and found good. It stops the home's daemon, or refuses. */
   beforeReplacing(): Promise<void>;
 }
 
 /** Returns where the home's earlier state is now, if it had any. */
-export async function restore({ home, path, beforeReplacing }: RestoreRequest): Promise<string | undefined> {
+export async function restore({
+  home,
+  path,
+  etcd,
+  beforeReplacing,
+}: RestoreRequest): Promise<string | undefined> {
+  const role = controllerRole(home, { etcd });
+  if (role && role.kind !== "controller") throw new Refusal(`${home.root} is not a controller's home`);
   prepareHome(home.root);
   const staged = await mkdtemp(join(home.root, "restoring-"));
   try {
@@ -32,9 +48,44 @@ export async function restore({ home, path, beforeReplacing }: RestoreRequest): 
     await loadRecords(join(staged, RECORDS_FILE), store).finally(() => store.close());
     await beforeReplacing();
     const release = await claimHome(home);
-    return await swap(home, staged).finally(release);
+    try {
+      if (!role?.etcd) return await swap(home, staged);
+      await loadIntoEtcd(staged, home, role, role.etcd);
+      writeRole(home, role);
+      await removeTree(join(staged, basename(home.store)));
+      return await swap(home, staged);
+    } finally {
+      await release();
+    }
   } finally {
     await removeTree(staged);
+  }
+}
+
+/** Longer than a dead controller's lease. */
+const CAMPAIGN_MS = 15_000;
+
+/** This home gets the units' files, so the local machines are on its host. */
+async function loadIntoEtcd(
+  staged: string,
+  home: Home,
+  { id }: ControllerRole,
+  etcd: NonNullable<ControllerRole["etcd"]>,
+): Promise<void> {
+  const cluster = await openCluster(etcd);
+  try {
+    const { store } = await cluster.campaign("restore", AbortSignal.timeout(CAMPAIGN_MS)).catch(() => {
+      throw new Refusal(`a controller is active on ${etcd.url}; restore into a prefix that none uses`);
+    });
+    // The format is written last, so a store without one has at most part of an earlier restore.
+    if ((await store.keys(FORMAT_KEY)).length > 0)
+      throw new Refusal(`${etcd.url} has models already; restore into another prefix`);
+    await store.commit((await store.keys("")).map((key) => [key, undefined]));
+    const { pin } = identityFrom(keyFile(join(staged, basename(home.secretKey))).key(true));
+    const founder: Founder = { id, pin, address: hostAddress(process.env.CHARMER_ADDRESS) };
+    await loadRecords(join(staged, RECORDS_FILE), store, [[FOUNDER_KEY, founder]]);
+  } finally {
+    await cluster.close();
   }
 }
 
@@ -75,16 +126,17 @@ function staysInside(): (path: string, entry: object) => boolean {
   };
 }
 
-async function loadRecords(path: string, store: Store): Promise<void> {
+async function loadRecords(path: string, store: Store, last: readonly StoreRecord[] = []): Promise<void> {
   const batch: StoreRecord[] = [];
   let format: StoreRecord | undefined;
   for await (const line of createInterface({ input: createReadStream(path) })) {
     const record: StoreRecord = JSON.parse(line);
     if (record[0] === FORMAT_KEY) format = record;
-    else if (batch.push(record) >= BATCH) await store.commit(batch.splice(0));
+    else if (record[0] !== FOUNDER_KEY && batch.push(record) >= BATCH) await store.commit(batch.splice(0));
   }
   await store.commit([
     ...batch,
+    ...last,
     [FORMAT_KEY, within("cannot restore the backup", () => checkedFormat(format?.[1]))],
   ]);
 }

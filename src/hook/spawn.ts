@@ -22,7 +22,7 @@ export function spawnDetached({ program, args = [], cwd, env, stdio }: SpawnRequ
 
 /**
  * LMDB leaves its data file open across exec, where a hook could write to it. Node cannot close a
- * descriptor in a child, but it can put /dev/null in its place. The store is open before anything is spawned.
+ * descriptor in a child, but it can put /dev/null in its place. The store is open before any hook is spawned.
  */
 function maskInheritable(): Stream[] {
   const inheritable = readdirSync("/proc/self/fdinfo").map(Number).filter(isInheritable);

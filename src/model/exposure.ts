@@ -6,7 +6,11 @@ import { Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { charmOf, findApplication, findLiveApplication } from "./find.ts";
 import type { Model } from "./model.ts";
+import { modelSetting } from "./model-config.ts";
+import { applicationOf, sortedBy } from "./names.ts";
 import { ALL_ENDPOINTS } from "./ports.ts";
+import type { Exposure, PortRange } from "./records.ts";
+import { hostOf, unitsOnHost } from "./whereabouts.ts";
 
 const EVERYWHERE = ["0.0.0.0/0", "::/0"];
 
@@ -46,4 +50,48 @@ export function unexpose(model: Model, name: string, endpoints: readonly string[
 function isCidr(text: string): boolean {
   const [, address = "", bits] = /^([\da-f.:]+)\/(0|[1-9]\d{0,2})$/i.exec(text) ?? [];
   return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);
+}
+
+export interface FirewallPort extends PortRange {
+  readonly unit: string;
+  /** Who may connect from outside the model. Empty if the port is not exposed. */
+  readonly cidrs: readonly string[];
+}
+
+export interface FirewallWanted {
+  readonly enforced: boolean;
+  /** The addresses of the model's machines, which may always connect. */
+  readonly insiders: readonly string[];
+  readonly ports: readonly FirewallPort[];
+}
+
+export function isEnforced(model: Model): boolean {
+  const info = model.info.need("model");
+  // A model that is about to vanish takes its rules with it.
+  return (
+    modelSetting(info, "firewall-mode") === "nftables" &&
+    (info.life === "alive" || model.applications.all().length > 0)
+  );
+}
+
+export function firewallWanted(model: Model, host: string): FirewallWanted {
+  const ports = sortedBy(unitsOnHost(model, host), ({ name }) => name).flatMap(({ name, ports }) => {
+    const { exposed } = model.applications.need(applicationOf(name));
+    return ports.map(({ endpoints, ...range }) => ({
+      unit: name,
+      ...range,
+      cidrs: cidrsFor(exposed, endpoints),
+    }));
+  });
+  const hosts = model.machines.all().filter(({ id, address }) => address && hostOf(model, id) === id);
+  return { enforced: isEnforced(model), insiders: hosts.map(({ address }) => address).sort(), ports };
+}
+
+/** What is said of an endpoint by name overrides what is said of all. */
+function cidrsFor(exposed: readonly Exposure[], endpoints: readonly string[]): string[] {
+  const named = (name: string): Exposure | undefined => exposed.find(({ endpoint }) => endpoint === name);
+  const exposures = endpoints.includes(ALL_ENDPOINTS)
+    ? exposed
+    : endpoints.flatMap((name) => named(name) ?? named(ALL_ENDPOINTS) ?? []);
+  return [...new Set(exposures.flatMap(({ cidrs }) => cidrs))].sort();
 }

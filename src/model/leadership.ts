@@ -8,6 +8,7 @@ import { findLiveUnit } from "./find.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, numberOf } from "./names.ts";
 import type { Unit } from "./records.ts";
+import { isOutOfReach } from "./whereabouts.ts";
 
 /** Only the leader may write for the application. */
 export type Whose = "unit" | "application";
@@ -25,7 +26,8 @@ export const NOT_LEADER = "this unit is not the leader";
 
 /** The move is made now if the leader is between hooks, and otherwise when its hook ends. */
 export function elect(model: Model, name: string): void {
-  findLiveUnit(model, name);
+  if (isOutOfReach(model, findLiveUnit(model, name).name))
+    throw new Refusal(`the host of ${name} is out of reach`);
   model.leaderships.put({ ...model.leaderships.need(applicationOf(name)), successor: name });
   settleLeadership(model, applicationOf(name));
 }
@@ -34,11 +36,12 @@ export function elect(model: Model, name: string): void {
 export function settleLeadership(model: Model, application: string): void {
   const leadership = model.leaderships.get(application);
   if (!leadership) return;
-  const isAlive = (name: string | null): boolean => model.units.get(name ?? "")?.life === "alive";
-  const waiting = isAlive(leadership.successor) ? leadership.successor : null;
+  const isAble = (name: string | null): boolean =>
+    name !== null && model.units.get(name)?.life === "alive" && !isOutOfReach(model, name);
+  const waiting = isAble(leadership.successor) ? leadership.successor : null;
 
   let { leader } = leadership;
-  if (leader === null || !isAlive(leader)) leader = waiting ?? heir(model, application, leader);
+  if (leader === null || !isAble(leader)) leader = waiting ?? heir(model, application, leader);
   else if (waiting && !model.progress.need(leader).intent) leader = waiting;
 
   const term = leadership.term + (leader === leadership.leader ? 0 : 1);
@@ -49,7 +52,8 @@ export function settleLeadership(model: Model, application: string): void {
 function heir(model: Model, application: string, leader: string | null): string | null {
   const handicap = ({ name, life, paused }: Unit): number => {
     const { failure, conflict } = model.progress.need(name);
-    if (life !== "alive") return name === leader ? 2 : 3;
+    if (life !== "alive") return name === leader ? 4 : 5;
+    if (isOutOfReach(model, name)) return name === leader ? 2 : 3;
     return paused || failure || conflict ? 1 : 0;
   };
   const ranked = model.units

@@ -1,16 +1,15 @@
-/** Machine 0 is this host. Every other is the same host, with a loopback address of its own. */
+/** Machine 0 is the controller's own host. A local machine is that host too, with a loopback address of its own. */
+
 import { valueIn } from "../values/bag.ts";
 import type { Model } from "./model.ts";
 import type { Machine, Time } from "./records.ts";
 import { addressSettings, writeSettings } from "./settings.ts";
 
-export const HOST_MACHINE = "0";
-
-/** Creates machine 0, or follows a change of its address into the relations of its units. */
-export function setHostAddress(model: Model, address: string, now: Time): void {
-  const host = model.machines.get(HOST_MACHINE) ?? { id: HOST_MACHINE, address, kept: true, created: now };
+/** Creates machine 0, or follows a change of a host's address into the relations of its units. */
+export function setHostAddress(model: Model, id: string, address: string, now: Time): void {
+  const host = model.machines.get(id) ?? { id, address, kept: true, remote: null, lost: false, created: now };
   model.machines.put({ ...host, address });
-  for (const unit of model.units.by("machine", HOST_MACHINE)) {
+  for (const unit of model.units.by("machine", id)) {
     for (const { relation } of model.links.by("unit", unit.name)) {
       // An address that the charm wrote itself stays.
       const { bag } = model.settings.need(relation, unit.name);
@@ -27,6 +26,8 @@ export function addLocalMachine(model: Model, kept: boolean, now: Time): Machine
     id: `${number}`,
     address: loopbackAddress(model.info.need("model").uuid, number),
     kept,
+    remote: null,
+    lost: false,
     created: now,
   };
   model.machines.put(machine);

@@ -47,6 +47,7 @@ const KEYS = {
     parse: (value) => (value === "" || value === "none" ? 0 : parseDuration(value)),
   },
   "hook-lock-scope": oneOf("host", "machine"),
+  "firewall-mode": oneOf("none", "nftables"),
   "reboot-command": text(),
   "http-proxy": text(),
   "https-proxy": text(),

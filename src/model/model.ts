@@ -8,6 +8,7 @@ import type {
   Leadership,
   Machine,
   ModelInfo,
+  Receipt,
   Relation,
   Secret,
   SecretReader,
@@ -33,6 +34,7 @@ export interface Rows {
   machines: Machine;
   units: Unit;
   unitData: UnitData;
+  receipts: Receipt;
   storage: Storage;
   tasks: Task;
   secrets: Secret;
@@ -83,7 +85,10 @@ export class Model {
   });
   readonly leaderships = this.table("leaderships", { key: (leadership) => leadership.application });
   readonly summaries = this.table("summaries", { key: (summary) => summary.application });
-  readonly machines = this.table("machines", { key: (machine) => machine.id });
+  readonly machines = this.table("machines", {
+    key: (machine) => machine.id,
+    indexes: { secret: ({ remote }) => [remote?.credential ?? [], remote?.invitation?.digest ?? []].flat() },
+  });
   readonly units = this.table("units", {
     key: (unit) => unit.name,
     indexes: {
@@ -93,6 +98,7 @@ export class Model {
     },
   });
   readonly unitData = this.table("unitData", { key: (data) => data.unit });
+  readonly receipts = this.table("receipts", { key: (receipt) => receipt.unit });
   readonly storage = this.table("storage", {
     key: (storage) => storage.id,
     indexes: { unit: ({ unit }) => (unit ? [unit] : []) },

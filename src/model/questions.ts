@@ -2,7 +2,7 @@
 
 import type { Bag } from "../values/bag.ts";
 import { findUnit } from "./find.ts";
-import { requireLeader } from "./leadership.ts";
+import { leaderOf, requireLeader } from "./leadership.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, sortedBy } from "./names.ts";
 import { neighbourPorts } from "./ports.ts";
@@ -19,6 +19,7 @@ export const QUESTIONS = {
   neighbourPorts,
   leaderSettings: (model: Model, unit: string): Bag => model.leaderships.need(applicationOf(unit)).settings,
   data: (model: Model, unit: string): Bag => model.unitData.get(unit)?.bag ?? [],
+  leads: (model: Model, unit: string): boolean => leaderOf(model, unit) === unit,
   statuses,
   goalState,
   secret: lookUpSecret,

@@ -99,7 +99,25 @@ export interface Machine {
   readonly address: string;
   /** Whether it stays when it has no units, as one that a user asked for does. */
   readonly kept: boolean;
+  /** Null for machine 0 and the local machines, which share its host. */
+  readonly remote: RemoteHost | null;
+  /** Whether a host has been silent for so long that its units cannot lead, or has yet to join. */
+  readonly lost: boolean;
   readonly created: Time;
+}
+
+/** Only digests of the secrets are kept. */
+export interface RemoteHost {
+  readonly invitation: { readonly digest: string; readonly expires: Time } | null;
+  readonly credential: string | null;
+  /** Its agent's CHARMER_HOME. */
+  readonly home: string;
+}
+
+/** Identifies a unit's last commit from another host, so that one sent twice is applied once. */
+export interface Receipt {
+  readonly unit: string;
+  readonly stamp: string;
 }
 
 export interface WorkloadStatus {
@@ -177,6 +195,8 @@ export interface Storage {
   readonly kind: StorageSpec["kind"];
   /** The user's own device or file, for block storage. */
   readonly device: string | null;
+  /** The machine that stands for the host where its data is. */
+  readonly host: string;
   /** Null once it has been detached. */
   readonly unit: string | null;
   /** That of its attachment to the unit. */

@@ -11,7 +11,7 @@ import { bury } from "./journals.ts";
 import { settleLeadership } from "./leadership.ts";
 import type { Ending } from "./life.ts";
 import { ended } from "./life.ts";
-import { HOST_MACHINE, removeMachineIfEmpty } from "./machines.ts";
+import { removeMachineIfEmpty } from "./machines.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, compareNames } from "./names.ts";
 import type { Relation, Time, Unit } from "./records.ts";
@@ -20,6 +20,7 @@ import { dropGrants, forgetSecretsOf } from "./secrets/secrets.ts";
 import { releaseStorage } from "./storage.ts";
 import { addSubordinates, looseSubordinates } from "./subordinates.ts";
 import { finishTask, withoutResults } from "./tasks.ts";
+import { HOST_MACHINE } from "./whereabouts.ts";
 
 export function removeUnits(model: Model, names: readonly string[], life: Ending): void {
   for (const name of names) {
@@ -102,6 +103,7 @@ export function deleteUnit(model: Model, name: string, now: Time): void {
     finishTask(model, task, withoutResults("failed", `${name} was removed first`), now);
   }
   model.unitData.deleteKey(name);
+  model.receipts.deleteKey(name);
   forgetSecretsOf(model, name);
   const { charm } = model.progress.need(name);
   model.progress.deleteKey(name);

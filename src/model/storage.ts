@@ -1,4 +1,5 @@
 /** Storage instances. Each is attached to at most one unit, and outlives it unless a user says otherwise. */
+
 import type { CharmSpec } from "../charm/read.ts";
 import type { StorageSpec } from "../charm/storage.ts";
 import { Refusal } from "../values/refusal.ts";
@@ -9,6 +10,7 @@ import { ended } from "./life.ts";
 import type { Model } from "./model.ts";
 import { applicationOf } from "./names.ts";
 import type { Storage, StorageRequest, Time } from "./records.ts";
+import { hostOfUnit } from "./whereabouts.ts";
 
 /** What a user has for a new unit. */
 export interface Supplies {
@@ -70,10 +72,22 @@ export function addStorage(
       `${name} is filesystem storage, for which charmer makes a directory; give a count, not a path`,
     );
   }
-  const user = device && model.storage.all().find((each) => each.device === device);
+  const user =
+    device &&
+    model.storage.all().find((each) => each.device === device && each.host === hostOfUnit(model, unit));
   if (user) throw new Refusal(`${device} is already the storage ${user.id}`);
   const id = `${name}/${model.nextNumber("storage")}`;
-  const storage: Storage = { id, name, kind, device, unit, life: "alive", destroy: false, created: now };
+  const storage: Storage = {
+    id,
+    name,
+    kind,
+    device,
+    host: hostOfUnit(model, unit),
+    unit,
+    life: "alive",
+    destroy: false,
+    created: now,
+  };
   model.storage.put(storage);
   return storage;
 }
@@ -84,6 +98,8 @@ export function attachStorage(model: Model, unit: string, id: string): void {
   if (storage.unit)
     throw new Refusal(`${id} is attached to ${storage.unit}; first run: charmer detach-storage ${id} --wait`);
   const { kind } = withRoomFor(model, unit, storage.name);
+  if (storage.host !== hostOfUnit(model, unit))
+    throw new Refusal(`${id} is on the host of machine ${storage.host}, and ${unit} is not`);
   if (kind !== storage.kind) throw new Refusal(`${id} is ${storage.kind} storage, and ${unit} needs ${kind}`);
   model.storage.put({ ...storage, unit, life: "alive" });
 }

@@ -13,7 +13,8 @@ export const leadershipTools: Tools = {
     usage: "",
     maxArgs: 0,
     formats: commonFormats,
-    run: ({ context }) => context.isLeader(),
+    // The view of a host that is cut off may be stale, and a yes is a promise, so the controller has to confirm it.
+    run: async ({ context }) => context.isLeader() && (await context.ask("leads")) && context.isLeader(),
   },
 
   "leader-get": {

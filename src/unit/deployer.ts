@@ -7,12 +7,14 @@ import type { CharmLibrary } from "../charm/library.ts";
 import type { Replacement } from "../charm/replace.ts";
 import { obstacles, replaceFiles } from "../charm/replace.ts";
 import { removeTree } from "../charm/trees.ts";
-import type { Charm, Resource, Storage } from "../model/records.ts";
+import type { Charm, ModelInfo, Resource, Storage } from "../model/records.ts";
 import { Refusal } from "../values/refusal.ts";
 
 /** Looks after units' files. Each method may be interrupted at any point and called again. */
 export interface Deployer {
   charmDirectory(facts: UnitFacts): string;
+  /** Comes before deploying or upgrading to `charm`. Its failure says nothing about the charm, and it is tried again. */
+  prepare(facts: UnitFacts, charm: Charm): Promise<void>;
   deploy(facts: UnitFacts): Promise<void>;
   /** Refuses if what hooks made is in the way of `charm`. With `onMoved`, it is moved aside instead. */
   clearWay(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
@@ -25,7 +27,10 @@ export interface Deployer {
   storageLocation(facts: UnitFacts, storage: Storage): string;
   provideStorage(facts: UnitFacts, storage: Storage): Promise<void>;
   /** A user's own device is left as it is. */
-  destroyStorage(facts: Pick<UnitFacts, "model">, storage: Storage): Promise<void>;
+  destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
+
+  /** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */
+  clearAway(model: Pick<ModelInfo, "name" | "uuid">, keepsStorage: boolean): Promise<string | null>;
 }
 
 export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
@@ -43,6 +48,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
 
   return {
     charmDirectory,
+    async prepare() {},
     deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
 
     async clearWay(facts, charm, onMoved) {
@@ -79,6 +85,16 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
       await copyFile(library.resourcePath(digest), path, constants.COPYFILE_FICLONE);
       await writeFile(stamp, "");
       return path;
+    },
+
+    async clearAway({ name, uuid }, keepsStorage) {
+      const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
+      if (keepsStorage && existsSync(storage)) {
+        await mkdir(home.released, { recursive: true });
+        await rename(storage, released);
+      }
+      await removeTree(home.model(name));
+      return existsSync(released) ? released : null;
     },
 
     storageLocation: ({ model }, storage) => home.storage(model.name, storage),

@@ -18,6 +18,7 @@ export interface FileWork {
 
 export async function deployCharm({ view, deployer, commit }: FileWork): Promise<void> {
   const { facts } = view;
+  await deployer.prepare(facts, facts.charm);
   await deployer.deploy(facts);
   await commit((step) => {
     step.advance({ charm: facts.charm.url });
@@ -32,6 +33,7 @@ export async function replaceCharm(work: FileWork, charm: Charm, forced: boolean
   const onMoved = (path: string, to: string): void =>
     log("WARNING", "agent", `moved ${path} to ${to}, out of the new charm's way`);
 
+  await deployer.prepare(view.facts, charm);
   // Nothing is recorded until the way is clear, or the obstacles would later pass for the new charm's files.
   let cause = await attempt(deployer.clearWay(view.facts, charm, forced ? onMoved : undefined));
   if (!cause) {

@@ -28,6 +28,7 @@ export function gated(deployer: Deployer, gate: Gate): Deployer {
     clearWay: (...args) => gate.pass(() => deployer.clearWay(...args)),
     replace: (...args) => gate.pass(() => deployer.replace(...args)),
     remove: (...args) => gate.pass(() => deployer.remove(...args)),
+    clearAway: (...args) => gate.pass(() => deployer.clearAway(...args)),
     destroyStorage: (...args) => gate.pass(() => deployer.destroyStorage(...args)),
   };
 }

@@ -41,7 +41,8 @@ export class UnitView {
     return this.facts.leadership.leader === this.facts.unit.name;
   }
 
-  apply({ revision, facts, changes }: ViewUpdate): void {
+  apply({ revision, facts, changes, whole }: ViewUpdate): void {
+    if (whole) this.byId.clear();
     this.revision = revision;
     this.facts = facts ?? this.facts;
     for (const change of changes) this.applyChange(change);

@@ -83,7 +83,15 @@ export function capriciousLock(random) {
 
 /** Touches no file, and takes as long over each operation as `pause` does. */
 export function idleDeployer(pause) {
-  const operations = ["deploy", "clearWay", "replace", "remove", "provideStorage", "destroyStorage"];
+  const operations = [
+    "prepare",
+    "deploy",
+    "clearWay",
+    "replace",
+    "remove",
+    "provideStorage",
+    "destroyStorage",
+  ];
   return {
     charmDirectory: () => "",
     storageLocation: () => "",

@@ -1,17 +1,20 @@
 /** Commands about the daemon itself. */
 
 import { existsSync } from "node:fs";
-import { createRequire } from "node:module";
 import { resolve } from "node:path";
-import { type Command, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { homeFrom } from "../../api/home.ts";
 import type { LockParty } from "../../api/reports.ts";
 import { DEFAULT_GRACE_MS } from "../../api/startup.ts";
+import { parseAddress } from "../../api/tickets.ts";
 import { provideJujud } from "../../host/jujud.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { connectIfRunning, thisCaller, withDaemon } from "../connection.ts";
+import { daemonBundle } from "../daemon-bundle.ts";
 import { printData } from "../data.ts";
 import { define, duration, formatOption, isDataFormat } from "../definition.ts";
+import type { StoreFlags } from "../store-flags.ts";
+import { etcdFrom, withStoreFlags } from "../store-flags.ts";
 import { type Cell, colours, print, table, tell } from "../terminal.ts";
 import { clockTime, durationText, isoTime } from "../times.ts";
 import { busyText } from "../waiting.ts";
@@ -27,9 +30,19 @@ export function addDaemonCommands(program: Command): void {
     .addOption(formatOption("tabular"))
     .action(doctor);
 
-  define(program, "daemon", "Run the daemon in the foreground; other commands start it when needed", [
-    "daemon",
-  ]).action(() => daemonBundle().runInForeground((record) => tell(logLine(record))));
+  withStoreFlags(
+    define(program, "daemon", "Run the daemon in the foreground; other commands start it when needed", [
+      "daemon",
+      "daemon --listen 10.0.0.1:17070 --store etcd://10.0.0.1,10.0.0.2,10.0.0.3",
+    ]),
+  )
+    .option("--listen <address:port>", "take other hosts and operators there, over TLS", listenAddress)
+    .action((flags: StoreFlags & { listen?: string }) =>
+      daemonBundle().runInForeground((record) => tell(logLine(record)), {
+        listen: flags.listen,
+        etcd: etcdFrom(flags),
+      }),
+    );
 
   define(program, "backup", "Copy every model, with its charms, units, storage and secrets, to a file", [
     "backup ~/charmer.tar.gz",
@@ -40,7 +53,11 @@ export function addDaemonCommands(program: Command): void {
       tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
     });
 
-  define(program, "restore", "Load a backup, and move aside what the home had", ["restore ~/charmer.tar.gz"])
+  withStoreFlags(
+    define(program, "restore", "Load a backup, and move aside what the home had", [
+      "restore ~/charmer.tar.gz",
+    ]),
+  )
     .argument("<file>")
     .option("--force", "even if the home has applications, whose workloads are left running")
     .action(restoreFrom);
@@ -59,12 +76,16 @@ export function addDaemonCommands(program: Command): void {
     .action(shutdown);
 }
 
-/** The daemon is a bundle of its own, so that no other command pays for loading it. */
-function daemonBundle(): typeof import("../../daemon/main.ts") {
-  return createRequire(__filename)("./daemon.cjs");
+function listenAddress(text: string): string {
+  if (!parseAddress(text))
+    throw new InvalidArgumentError("expected ADDRESS:PORT, or :PORT for every address");
+  return text;
 }
 
-async function restoreFrom(file: string, { force }: { force?: boolean }): Promise<void> {
+async function restoreFrom(
+  file: string,
+  { force, ...flags }: StoreFlags & { force?: boolean },
+): Promise<void> {
   const home = homeFrom(process.env);
   const beforeReplacing = async (): Promise<void> => {
     // A store that cannot be opened is the very reason to restore.
@@ -79,7 +100,12 @@ async function restoreFrom(file: string, { force }: { force?: boolean }): Promis
       );
     await stopDaemon(DEFAULT_GRACE_MS);
   };
-  const aside = await daemonBundle().restore({ home, path: resolve(file), beforeReplacing });
+  const aside = await daemonBundle().restore({
+    home,
+    path: resolve(file),
+    etcd: etcdFrom(flags),
+    beforeReplacing,
+  });
   tell(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
 }
 
@@ -143,7 +169,7 @@ async function shutdown({ timeout }: { timeout: number }): Promise<void> {
 }
 
 /** Says whether there was one. It works on a daemon of any version. */
-async function stopDaemon(timeout: number): Promise<boolean> {
+export async function stopDaemon(timeout: number): Promise<boolean> {
   const client = await connectIfRunning(homeFrom(process.env));
   if (!client) return false;
   // A daemon that goes without answering has done what was asked.

@@ -2,8 +2,9 @@ import type { Command } from "commander";
 import { Option } from "commander";
 import { withDaemon } from "../connection.ts";
 import { commaList, define } from "../definition.ts";
-import { printable, tell } from "../terminal.ts";
+import { printable, tell, warn } from "../terminal.ts";
 import { change, type WaitFlags, withWaitFlags } from "../waiting.ts";
+import { NOT_ENFORCED } from "./cluster.ts";
 
 interface ExposeFlags {
   readonly endpoints?: string[];
@@ -23,8 +24,12 @@ export function addRelationCommands(program: Command): void {
     .argument("<other[:endpoint]>")
     .action((one: string, other: string, flags: WaitFlags) =>
       change(flags, async (client) => {
-        const { id, name } = await client.call("relate", { endpoints: [one, other] });
+        const { id, name, unreachable } = await client.call("relate", { endpoints: [one, other] });
         tell(`added relation ${id}: ${printable(name)}`);
+        if (unreachable)
+          warn(
+            `${unreachable[0]} has only a loopback address, which ${unreachable[1]} on another host cannot reach; place units with --to`,
+          );
       }),
     );
 
@@ -36,10 +41,10 @@ export function addRelationCommands(program: Command): void {
     .option("--endpoints <names>", "only the ports of these endpoints", commaList)
     .option("--to-cidrs <cidrs>", "only from these networks", commaList)
     .action(async (application: string, { endpoints = [], toCidrs: cidrs = [] }: ExposeFlags) => {
-      await withDaemon((client) => client.call("expose", { application, endpoints, cidrs }));
-      tell(
-        `${application} is exposed; nothing is enforced, since charmer does not manage this host's firewall`,
+      const { enforced } = await withDaemon((client) =>
+        client.call("expose", { application, endpoints, cidrs }),
       );
+      tell(`${application} is exposed${enforced ? "" : `, but ${NOT_ENFORCED}`}`);
     });
 
   define(program, "unexpose", "Take back what expose did", ["unexpose web"])

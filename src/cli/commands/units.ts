@@ -1,10 +1,12 @@
 import type { Command } from "commander";
+import type { Client } from "../../api/client.ts";
 import { isContainerPlace } from "../../charm/places.ts";
 import { UsageError } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import { thisCaller, withDaemon } from "../connection.ts";
 import { define, ignoring, positiveNumber } from "../definition.ts";
-import { printable, tell } from "../terminal.ts";
+import { print, printable, tell } from "../terminal.ts";
+import { clockTime } from "../times.ts";
 import type { WaitFlags } from "../waiting.ts";
 import { busyText, change, withWaitFlags } from "../waiting.ts";
 
@@ -50,8 +52,9 @@ export function addUnitCommands(program: Command): void {
     );
 
   ignoring(
-    define(program, "add-machine", "Add local machines, which stay until they are removed", [
+    define(program, "add-machine", "Add machines, which stay until they are removed", [
       "add-machine -n 2",
+      "add-machine --remote",
     ]),
     "--base <base>",
     "--constraints <constraints>",
@@ -59,10 +62,20 @@ export function addUnitCommands(program: Command): void {
   )
     .argument("[container]", "such as lxd:0, which is a local machine too")
     .option("-n <count>", "how many", positiveNumber, 1)
-    .action(async (place: string | undefined, { n: count }: { n: number }) => {
+    .option("--remote", "another host: print the command by which it joins")
+    .action(async (place: string | undefined, { n: count, remote }: { n: number; remote?: boolean }) => {
       if (place !== undefined && !isContainerPlace(place))
         throw new UsageError(`charmer cannot make a machine at ${quote(place)}`);
+      if (remote) return withDaemon((client) => invite(client, count));
       const { machines } = await withDaemon((client) => client.call("addMachines", { count }));
       for (const id of machines) tell(`created machine ${id}`);
     });
+}
+
+async function invite(client: Client, count: number): Promise<void> {
+  for (let invited = 0; invited < count; invited++) {
+    const { machine, ticket, expires } = await client.call("inviteHost", {});
+    tell(`created machine ${machine}; run this on its host, once, before ${clockTime(expires)}:`);
+    print(`charmer agent --join ${ticket}`);
+  }
 }

@@ -1,4 +1,7 @@
+import type { Method } from "../../api/requests.ts";
+import type { AccessMethod } from "../access.ts";
 import type { Handlers } from "../server.ts";
+import type { AgentMethod } from "./agents.ts";
 import { applicationHandlers } from "./applications.ts";
 import { journalHandlers } from "./journals.ts";
 import type { ModelsMethod } from "./models.ts";
@@ -10,10 +13,13 @@ import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
-/** The methods that are about the daemon itself, and not the model. */
-export type DaemonMethod = "logs" | "backup" | "lock" | "doctor" | "shutdown";
+/** The methods that are about one model, and that an operator calls. */
+export type ModelMethod = Exclude<Method, DaemonMethod | ModelsMethod | AccessMethod | AgentMethod | "logs">;
 
-export function modelHandlers(services: Services): Omit<Handlers, DaemonMethod | ModelsMethod> {
+/** The methods that are about the daemon that is asked, and never passed on to a controller. */
+export type DaemonMethod = "backup" | "lock" | "doctor" | "shutdown";
+
+export function modelHandlers(services: Services): Pick<Handlers, ModelMethod> {
   return {
     ...applicationHandlers(services),
     ...settingsHandlers(services),

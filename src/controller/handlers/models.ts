@@ -1,5 +1,6 @@
 /** Making, listing and destroying models. */
 
+import { once } from "node:events";
 import type { Home } from "../../api/home.ts";
 import { textChanges } from "../../charm/config.ts";
 import { allFailures } from "../../model/failures.ts";
@@ -11,7 +12,7 @@ import type { Handlers } from "../server.ts";
 import { failureReport } from "../status.ts";
 import { settingsInput } from "./inputs.ts";
 
-export type ModelsMethod = "addModel" | "destroyModel" | "models";
+export type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
 
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {
@@ -26,6 +27,14 @@ export function modelsHandlers(models: Models, home: Home): Pick<Handlers, Model
       const gone = await models.destroy(name, endingFor(force), storage, signal);
       if (gone) return { failures: [], ...(gone.released && { released: gone.released }) };
       return { failures: allFailures(model).map((failure) => failureReport(model, home, failure)) };
+    },
+
+    async watchModels(_, { signal, emit }) {
+      const tell = (): void => void emit(models.all().map(({ info: { name, uuid } }) => ({ name, uuid })));
+      models.events.addEventListener("change", tell, { signal });
+      tell();
+      if (!signal.aborted) await once(signal, "abort");
+      return null;
     },
 
     models: () => ({

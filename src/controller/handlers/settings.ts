@@ -1,13 +1,17 @@
 /** The settings of applications and of the model. */
 
+import type { FirewallReport } from "../../api/reports.ts";
 import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/config.ts";
 import { configure, setTrust } from "../../model/applications.ts";
-import { expose, unexpose } from "../../model/exposure.ts";
+import { expose, firewallWanted, isEnforced, unexpose } from "../../model/exposure.ts";
 import { charmOf, findApplication } from "../../model/find.ts";
 import { configureModel, modelSettings, unknownModelKeys } from "../../model/model-config.ts";
+import { sortedBy } from "../../model/names.ts";
+import type { Machine } from "../../model/records.ts";
+import { hostOf } from "../../model/whereabouts.ts";
 import type { Bag } from "../../values/bag.ts";
 import { DIALECTS } from "../../values/dialect.ts";
-import { Refusal } from "../../values/refusal.ts";
+import { causeOf, Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import type { Handlers } from "../server.ts";
 import { charmReport } from "../status.ts";
@@ -15,7 +19,14 @@ import { settingsInput } from "./inputs.ts";
 import type { Services } from "./services.ts";
 
 type Methods =
-  "getConfig" | "setConfig" | "getModelConfig" | "setModelConfig" | "trust" | "expose" | "unexpose";
+  | "getConfig"
+  | "setConfig"
+  | "getModelConfig"
+  | "setModelConfig"
+  | "trust"
+  | "expose"
+  | "unexpose"
+  | "firewall";
 
 export function settingsHandlers({ controller }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
@@ -56,7 +67,21 @@ export function settingsHandlers({ controller }: Services): Pick<Handlers, Metho
 
     async expose({ application, endpoints, cidrs }) {
       await controller.commit(() => expose(model, application, endpoints, cidrs));
-      return null;
+      return { enforced: isEnforced(model) };
+    },
+
+    async firewall(_, { signal }) {
+      const { hosts } = controller;
+      const report = async ({ id: machine }: Machine): Promise<FirewallReport> => ({
+        machine,
+        ...(await hosts.call(machine, { kind: "firewall" }, signal).then(
+          (actual) => ({ actual, problem: hosts.firewallProblem(machine) }),
+          (error) => ({ actual: null, problem: causeOf(error) }),
+        )),
+        wanted: firewallWanted(model, machine),
+      });
+      const all = sortedBy(model.machines.all(), ({ id }) => id).filter(({ id }) => hostOf(model, id) === id);
+      return { hosts: await Promise.all(all.map(report)) };
     },
 
     async unexpose({ application, endpoints }) {

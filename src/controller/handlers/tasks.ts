@@ -7,19 +7,25 @@ import { findApplication, findMachine, findUnitOrLeader } from "../../model/find
 import type { Model } from "../../model/model.ts";
 import { compareNames } from "../../model/names.ts";
 import type { FinishedTask, Task } from "../../model/records.ts";
-import { actionNamed, cancelTask, enqueue, nextTaskId, relationContext } from "../../model/tasks.ts";
-import { NotFound, Refusal } from "../../values/refusal.ts";
+import {
+  actionNamed,
+  cancelTask,
+  enqueue,
+  nextTaskId,
+  relationContext,
+  withoutResults,
+} from "../../model/tasks.ts";
+import { hostOf } from "../../model/whereabouts.ts";
+import { causeOf, NotFound, Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import { mapping } from "../../values/value.ts";
 import type { Handlers } from "../server.ts";
 import { settingsInput } from "./inputs.ts";
 import type { Services } from "./services.ts";
-import { refuseDeadlock } from "./services.ts";
 
-export function taskHandlers(
-  services: Services,
-): Pick<Handlers, "run" | "exec" | "showTask" | "cancelTasks"> {
-  const { controller, host } = services;
+export function taskHandlers({
+  controller,
+}: Services): Pick<Handlers, "run" | "exec" | "showTask" | "cancelTasks"> {
   const { model, clock } = controller;
 
   /** The tasks as they stand when all have finished, or when `signal` aborts. None may have finished yet. */
@@ -52,7 +58,9 @@ export function taskHandlers(
     signal: AbortSignal,
   ): Promise<TaskReport> {
     const enqueued = clock.now();
-    const outcome = await host.commands.run(machine, command, signal);
+    const outcome = await controller.hosts
+      .call(hostOf(model, machine), { kind: "command", machine, command }, signal)
+      .catch((error) => withoutResults("failed", causeOf(error)));
     const report = {
       id,
       target: { kind: "machine", name: machine },
@@ -66,7 +74,6 @@ export function taskHandlers(
 
   return {
     async run({ units, action, waitMs, ...params }, { signal, emit }) {
-      if (waitMs !== null) refuseDeadlock(services, "run", params.caller);
       const given = await actionParams(settingsInput(params.params), params.stringArgs);
       const tasks = await controller.commit((_, now) =>
         unitsNamed(model, units, []).map((unit) => {
@@ -89,7 +96,6 @@ export function taskHandlers(
     },
 
     async exec({ command, relation, waitMs, ...targets }, { signal }) {
-      refuseDeadlock(services, "exec", targets.caller);
       const { tasks, machines } = await controller.commit((_, now) => {
         const ids = targets.machines === "all" ? model.machines.all().map(({ id }) => id) : targets.machines;
         return {

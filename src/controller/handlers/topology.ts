@@ -2,6 +2,7 @@
 
 import type { Removal } from "../../api/protocol.ts";
 import { findUnitOrLeader } from "../../model/find.ts";
+import { unreachablePair } from "../../model/hosts.ts";
 import type { Ending } from "../../model/life.ts";
 import { endingFor } from "../../model/life.ts";
 import { addLocalMachine } from "../../model/machines.ts";
@@ -15,6 +16,7 @@ import {
   withSubordinates,
 } from "../../model/removal.ts";
 import { detachStorage } from "../../model/storage.ts";
+import { isContainer } from "../../model/subordinates.ts";
 import type { Handlers } from "../server.ts";
 import type { Services } from "./services.ts";
 
@@ -55,7 +57,11 @@ export function topologyHandlers({ controller }: Services): Pick<Handlers, Metho
 
     async relate({ endpoints }) {
       const relation = await controller.commit(() => relate(model, ...endpoints));
-      return { id: relation.id, name: relationName(relation) };
+      return {
+        id: relation.id,
+        name: relationName(relation),
+        unreachable: isContainer(relation) ? undefined : unreachablePair(model, relation),
+      };
     },
 
     removeRelation: ({ names, force }) =>

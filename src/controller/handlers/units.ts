@@ -13,12 +13,10 @@ import type { Handlers } from "../server.ts";
 import { busyUnits } from "../status.ts";
 import { storageDevices } from "./inputs.ts";
 import type { Services } from "./services.ts";
-import { refuseDeadlock } from "./services.ts";
 
 type Methods = "stopUnits" | "startUnits" | "elect" | "addStorage" | "attachStorage" | "detachStorage";
 
-export function unitHandlers(services: Services): Pick<Handlers, Methods> {
-  const { controller, host } = services;
+export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
   const changeUnits = (names: readonly string[], rule: typeof stopUnit): Promise<{ unchanged: string[] }> =>
     controller.commit(() => ({
@@ -31,8 +29,7 @@ export function unitHandlers(services: Services): Pick<Handlers, Methods> {
     stopUnits: ({ units }) => changeUnits(units, stopUnit),
     startUnits: ({ units }) => changeUnits(units, startUnit),
 
-    async elect({ unit, caller }, { signal, emit }) {
-      refuseDeadlock(services, "elect", caller);
+    async elect({ unit }, { signal, emit }) {
       const former = await controller.commit(() => {
         const leader = leaderOf(model, findUnit(model, unit).name);
         elect(model, unit);
@@ -68,13 +65,16 @@ export function unitHandlers(services: Services): Pick<Handlers, Methods> {
       return null;
     },
 
-    async detachStorage({ ids, force, destroy }) {
+    async detachStorage({ ids, force, destroy }, { signal }) {
       const marked = await controller.commit(() =>
         ids.map((id) => detachStorage(model, id, endingFor(force), destroy)),
       );
       // No agent looks after storage that no unit has. Its record goes last, so that an interruption can be made up for.
       for (const storage of marked.filter(({ unit }) => unit === null)) {
-        await host.deployer.destroyStorage({ model: model.info.need("model") }, storage).catch((error) => {
+        await (model.machines.get(storage.host)
+          ? controller.hosts.call(storage.host, { kind: "destroy-storage", storage }, signal)
+          : Promise.resolve()
+        ).catch((error) => {
           throw new Refusal(`cannot delete the storage ${storage.id}: ${causeOf(error)}`);
         });
         await controller.commit(() => releaseStorage(model, storage.id, true));

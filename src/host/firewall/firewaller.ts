@@ -1,8 +1,9 @@
 import type { Clock } from "../../model/clock.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
 import { causeOf } from "../../values/refusal.ts";
 import { portsIn, tablesIn } from "./listing.ts";
 import { type Command, mayAdministerNetwork, runNft, runScript } from "./nft.ts";
-import { checkTableName, type FirewallPort, type FirewallWanted, removal, ruleset } from "./ruleset.ts";
+import { checkTableName, removal, ruleset } from "./ruleset.ts";
 import { sshPorts } from "./ssh.ts";
 
 export interface FirewallerSetting {

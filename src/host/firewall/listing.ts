@@ -1,6 +1,5 @@
 /** Reads what `nft -j list` prints. */
-
-import type { FirewallPort } from "./ruleset.ts";
+import type { FirewallPort } from "../../model/exposure.ts";
 
 type Operand = string | number | { range?: [number, number]; prefix?: { addr: string; len: number } };
 

@@ -1,25 +1,9 @@
 /** What the firewall should be, as a script for `nft -f`. All text is checked here, on its way in. */
 
 import { isIP } from "node:net";
+import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
-
-export interface FirewallPort {
-  readonly unit: string;
-  readonly protocol: "tcp" | "udp" | "icmp";
-  /** Both are 0 for ICMP. */
-  readonly from: number;
-  readonly to: number;
-  /** Who may connect from outside the model. Empty if the port is not exposed. */
-  readonly cidrs: readonly string[];
-}
-
-export interface FirewallWanted {
-  readonly enforced: boolean;
-  /** The addresses of the model's machines, which may always connect. */
-  readonly insiders: readonly string[];
-  readonly ports: readonly FirewallPort[];
-}
 
 /** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
 export const SPARED = "(spared)";

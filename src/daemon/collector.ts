@@ -1,14 +1,6 @@
-/** Deleting what no model needs any more. */
-
-import { existsSync } from "node:fs";
-import { mkdir, rename } from "node:fs/promises";
-import { join } from "node:path";
-import type { Home } from "../api/home.ts";
 import type { Log } from "../api/log.ts";
 import type { CharmLibrary } from "../charm/library.ts";
-import { removeTree } from "../charm/trees.ts";
 import type { Clock } from "../model/clock.ts";
-import type { ModelInfo } from "../model/records.ts";
 import { causeOf } from "../values/refusal.ts";
 
 /** How long after a change the library is looked through, so that many changes share one look. */
@@ -48,18 +40,4 @@ export class Collector {
       this.log("WARNING", "library", `cannot delete unused charms: ${causeOf(error)}`);
     }
   }
-}
-
-/** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */
-export async function clearAwayModel(
-  home: Home,
-  { name, uuid, keepsStorage }: ModelInfo,
-): Promise<string | undefined> {
-  const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
-  if (keepsStorage && existsSync(storage)) {
-    await mkdir(home.released, { recursive: true });
-    await rename(storage, released);
-  }
-  await removeTree(home.model(name));
-  return existsSync(released) ? released : undefined;
 }

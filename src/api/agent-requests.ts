@@ -1,0 +1,199 @@
+/** The parameters of the methods that agents on other hosts call. Such a host is trusted with its own units only. */
+
+import * as z from "zod";
+import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../charm/hook-names.ts";
+import type { Effect } from "../model/effects.ts";
+import type { Value } from "../values/value.ts";
+import { LOG_LEVELS } from "./reports.ts";
+
+const text = z.string();
+const number = z.int().min(0);
+const time = z.number().min(0).max(8.64e15);
+const whose = z.enum(["unit", "application"]);
+
+const value: z.ZodType<Value> = z.lazy(() =>
+  z.union([
+    z.null(),
+    z.boolean(),
+    text,
+    z.object({ type: z.literal("int"), text: text.regex(/^-?\d+$/) }),
+    z.object({ type: z.literal("float"), text }),
+    z.object({ type: z.literal("date"), text }),
+    z.object({ type: z.literal("bytes"), base64: z.base64() }),
+    z.object({ type: z.literal("list"), items: z.array(value) }),
+    z.object({ type: z.literal("map"), entries: z.array(z.tuple([value, value])) }),
+  ]),
+);
+const bag = z.array(z.tuple([text, value]));
+const pairs = z.array(z.tuple([text, text]));
+
+const kind = <const Kind extends string, Shape extends z.ZodRawShape>(name: Kind, shape: Shape) =>
+  z.object({ kind: z.literal(name), ...shape });
+
+const secretHook = kind("secret", {
+  name: z.enum(SECRET_HOOKS),
+  secret: text,
+  label: text,
+  revision: number,
+});
+const hook = z.union([
+  kind("unit", { name: z.enum(UNIT_HOOKS), mark: text.nullable() }),
+  kind("relation", {
+    name: text,
+    event: z.enum(RELATION_EVENTS),
+    relation: number,
+    member: z.object({ name: text, version: number }).optional(),
+  }),
+  kind("storage", { name: text, event: z.enum(["attached", "detaching"]), storage: text }),
+  secretHook,
+]);
+const job = z.union([hook, z.object({ kind: z.enum(["action", "exec"]), name: text, task: number })]);
+const failure = z.object({ id: number, hook, cause: text, output: text, at: time, repeats: number });
+const errorState = z.enum([
+  "install_error",
+  "start_error",
+  "configure_error",
+  "charm_upgrade_error",
+  "stop_error",
+  "hook_error",
+]);
+
+const progress = z.object({
+  unit: text,
+  state: z.enum(["pending", "installed", "started", "stopped"]),
+  failure: failure.extend({ state: errorState }).nullable(),
+  conflict: failure.extend({ charm: text }).nullable(),
+  failures: number,
+  charm: text.nullable(),
+  replacing: z.array(text),
+  marks: z.partialRecord(z.enum(UNIT_HOOKS), text.nullable()),
+  storage: z.array(text),
+  queued: z.enum(["config-changed", "start"]).nullable(),
+  intent: z.object({ job, starts: number }).nullable(),
+  reboot: z.object({ boot: text, resume: hook.nullable() }).nullable(),
+  removed: z.boolean(),
+});
+
+const link = z.object({
+  unit: text,
+  relation: number,
+  state: z.enum(["up", "down", "error"]),
+  created: z.boolean(),
+  owed: text.nullable(),
+  failure: failure.extend({ ending: z.boolean() }).nullable(),
+});
+
+const update = z
+  .object({
+    content: pairs,
+    label: text,
+    description: text,
+    expires: time,
+    rotate: z.enum(["never", "hourly", "daily", "weekly", "monthly", "quarterly", "yearly"]),
+  })
+  .partial();
+const id = text.regex(/^[\da-v]{20}$/);
+const secretChange = z.discriminatedUnion("op", [
+  z.object({ op: z.literal("add"), id, of: whose, update }),
+  z.object({ op: z.literal("set"), id, update }),
+  z.object({ op: z.literal("read"), id, refresh: z.boolean(), label: text.optional() }),
+  z.object({ op: z.literal("grant"), id, relation: number, unit: text.optional() }),
+  z.object({ op: z.literal("revoke"), id, target: text }),
+  z.object({ op: z.literal("remove"), id, revision: number.optional() }),
+]);
+
+const range = z.object({
+  protocol: z.enum(["icmp", "tcp", "udp"]),
+  from: number.max(65535),
+  to: number.max(65535),
+});
+const outcome = z.object({
+  status: z.enum(["completed", "failed", "aborted", "cancelled"]),
+  message: text,
+  results: value,
+});
+const historyEvent = z.union([
+  kind("transition", { at: time, transition: text, from: text, to: text, relation: text.optional() }),
+  z.object({
+    kind: z.enum(["hook", "action", "exec"]),
+    at: time,
+    hook: text,
+    relation: text.optional(),
+    remoteUnit: text.optional(),
+    waitedMs: z.number(),
+    durationMs: z.number(),
+    exitCode: number.optional(),
+    signal: text.optional(),
+    error: text.optional(),
+  }),
+]);
+
+const effect = z.discriminatedUnion("kind", [
+  kind("progress", { progress }),
+  kind("enter", { relation: number }),
+  kind("link", { link }),
+  kind("seen", { relation: number, member: text, version: number.nullable() }),
+  kind("leave", { relation: number }),
+  kind("settings", { relation: number, of: whose, changes: bag }),
+  kind("leader-settings", { changes: bag }),
+  kind("as-leader", {}),
+  kind("ports", { ports: z.array(range.extend({ endpoints: z.array(text) })) }),
+  kind("status", {
+    of: whose,
+    workload: z.object({
+      status: z.enum(["unknown", "maintenance", "waiting", "blocked", "active", "terminated"]),
+      message: text,
+      setBy: z.enum(["agent", "charm"]),
+      since: time,
+    }),
+  }),
+  kind("version", { version: text }),
+  kind("data", { changes: bag }),
+  kind("add-storage", { name: text, count: number }),
+  kind("release-storage", { storage: text, deleted: z.boolean() }),
+  kind("secret", { change: secretChange }),
+  kind("secret-hook-done", { hook: secretHook }),
+  kind("task-started", { task: number }),
+  kind("task-logged", { task: number, message: text }),
+  kind("task-ended", { task: number, outcome }),
+  kind("history", { event: historyEvent }),
+  kind("metric", { event: z.object({ at: time, name: text, value: text, labels: pairs }) }),
+  kind("retire", {}),
+]) satisfies z.ZodType<Effect>;
+
+/** Fails to compile if an effect is added to the model and not here. */
+export type EveryEffectIsChecked = Record<z.output<typeof effect>["kind"], true>[Effect["kind"]];
+
+const lookup = z.object({ id: text, label: text, content: z.enum(["tracked", "latest"]) }).partial();
+const question = z.union([
+  z.tuple([z.literal("settings"), number, text]),
+  z.tuple([z.literal("secret"), lookup, z.array(secretChange), time]),
+  z.tuple([z.literal("managedSecrets"), z.array(secretChange), time]),
+  z.tuple([z.enum(["neighbourPorts", "leaderSettings", "data", "leads", "statuses", "goalState"])]),
+]);
+
+const activity = z.union([
+  z.object({ state: z.literal("idle"), revision: number }),
+  z.object({ state: z.enum(["waiting", "running"]), job }),
+  z.object({ state: z.literal("rebooting") }),
+  z.object({ state: z.literal("stuck"), cause: text }),
+]);
+
+export const HOST_ANSWERS = {
+  command: outcome,
+  "destroy-storage": z.null(),
+  firewall: z.array(range.extend({ unit: text, cidrs: z.array(text) })),
+  "clear-away": text.nullable(),
+};
+
+export const AGENT_PARAMETERS = {
+  attach: z.strictObject({ address: z.union([z.ipv4(), z.ipv6()]), home: text.startsWith("/") }),
+  commit: z.strictObject({ unit: text, stamp: text.max(100), effects: z.array(effect) }),
+  ask: z.strictObject({ unit: text, question }),
+  report: z.strictObject({ unit: text, activity }),
+  reportFirewall: z.strictObject({ problem: text.nullable() }),
+  answer: z.strictObject({ id: number, result: z.unknown().optional(), error: text.optional() }),
+  log: z.strictObject({
+    records: z.array(z.object({ level: z.enum(LOG_LEVELS), entity: text, module: text, message: text })),
+  }),
+};

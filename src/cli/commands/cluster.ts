@@ -1,0 +1,108 @@
+/** Other hosts, operators elsewhere, and the firewall. */
+
+import type { Command } from "commander";
+import { homeFrom } from "../../api/home.ts";
+import type { FirewallReport } from "../../api/reports.ts";
+import { decodeTicket } from "../../api/tickets.ts";
+import type { FirewallPort } from "../../model/exposure.ts";
+import { portText } from "../../model/ports.ts";
+import { Refusal } from "../../values/refusal.ts";
+import { withDaemon } from "../connection.ts";
+import { daemonBundle } from "../daemon-bundle.ts";
+import { printData } from "../data.ts";
+import { define, formatOption, isDataFormat } from "../definition.ts";
+import { print, table, tell, warn } from "../terminal.ts";
+import { stopDaemon } from "./daemon.ts";
+import { logLine } from "./debug-log.ts";
+
+export function addClusterCommands(program: Command): void {
+  define(program, "agent", "Run this host's units for a controller elsewhere, in the foreground", [
+    "agent --join TICKET",
+    "agent",
+  ])
+    .option("--join <ticket>", "what add-machine --remote printed; only the first time")
+    .action(async ({ join: ticket }: { join?: string }) => {
+      const [home, daemon] = [homeFrom(process.env), daemonBundle()];
+      if (ticket) tell(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"))}`);
+      if (daemon.readRole(home)?.kind !== "host")
+        throw new Refusal("this host has joined no controller; there, run: charmer add-machine --remote");
+      return daemon.runInForeground((record) => tell(logLine(record)));
+    });
+
+  define(
+    program,
+    "add-operator",
+    "Make a credential for commands from another host, and print how to use it",
+    ["add-operator laptop"],
+  )
+    .argument("<name>")
+    .action(async (name: string) => {
+      const { ticket } = await withDaemon((client) => client.call("addOperator", { name }));
+      tell("Run this on the other host. It gives full control of every model, so keep it private.");
+      print(`charmer login ${ticket}`);
+    });
+
+  define(program, "remove-operator", "Revoke such a credential", ["remove-operator laptop"])
+    .argument("<name>")
+    .action(async (name: string) => {
+      await withDaemon((client) => client.call("removeOperator", { name }));
+    });
+
+  define(program, "login", "Make the commands of this CHARMER_HOME go to a controller elsewhere", [
+    "login TICKET",
+  ])
+    .argument("<ticket>", "what add-operator printed")
+    .action(async (text: string) => {
+      const [home, ticket] = [homeFrom(process.env), decodeTicket(text, "operator")];
+      if (daemonBundle().readRole(home)?.kind === "operator") await stopDaemon(0);
+      await daemonBundle().enrol(home, ticket);
+      tell(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
+    });
+}
+
+export function addFirewallCommand(program: Command): void {
+  define(program, "firewall", "Show who should reach each opened port from outside, and who can", [
+    "firewall",
+  ])
+    .addOption(formatOption("tabular"))
+    .action(async ({ format }: { format: string }) => {
+      const { hosts } = await withDaemon((client) => client.call("firewall", {}));
+      const rows = hosts.flatMap(compared);
+      const problems = hosts.flatMap(({ machine, problem }) => (problem ? { machine, problem } : []));
+      const enforced = hosts.some(({ wanted }) => wanted.enforced);
+      if (isDataFormat(format)) return printData({ enforced, ports: rows, problems }, format);
+      const who = (cidrs: readonly string[] | string | undefined): string =>
+        typeof cidrs === "string" ? cidrs : cidrs ? cidrs.join(",") || "nobody" : "-";
+      if (rows.length > 0)
+        print(
+          table(
+            ["Machine", "Unit", "Port", "Wanted", "Actual"],
+            rows.map((row) => [row.machine, row.unit, row.port, who(row.wanted), who(row.actual)]),
+          ),
+        );
+      for (const { machine, problem } of problems) warn(`machine ${machine}: ${problem}`);
+      if (!enforced) tell(NOT_ENFORCED);
+    });
+}
+
+export const NOT_ENFORCED = "nothing is enforced until you run: charmer model-config firewall-mode=nftables";
+
+interface Comparison {
+  readonly machine: string;
+  readonly unit: string;
+  readonly port: string;
+  readonly wanted: readonly string[] | undefined;
+  readonly actual: readonly string[] | "unfiltered" | "unknown";
+}
+
+function compared({ machine, wanted, actual }: FirewallReport): Comparison[] {
+  const keyOf = (port: FirewallPort): string => `${port.unit} ${portText(port)}`;
+  const all = new Map([...wanted.ports, ...(actual ?? [])].map((port) => [keyOf(port), port]));
+  return Array.from(all, ([key, port]) => ({
+    machine,
+    unit: port.unit,
+    port: portText(port),
+    wanted: wanted.ports.find((each) => keyOf(each) === key)?.cidrs,
+    actual: actual ? (actual.find((each) => keyOf(each) === key)?.cidrs ?? "unfiltered") : "unknown",
+  }));
+}

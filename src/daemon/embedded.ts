@@ -1,0 +1,54 @@
+/** The usual daemon: a controller on the embedded store, with this host's agents in the same process. */
+
+import type { BusyUnit } from "../api/reports.ts";
+import type { Reach } from "../controller/access.ts";
+import { isSealedKey } from "../controller/commits.ts";
+import type { Controller } from "../controller/controller.ts";
+import { identityFrom } from "../controller/identity.ts";
+import { busyUnits } from "../controller/status.ts";
+import { HOST_MACHINE, hostOfUnit } from "../model/whereabouts.ts";
+import { openLmdb } from "../store/lmdb.ts";
+import { keyFile } from "../store/sealed.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { Listener } from "./listener.ts";
+import type { Groundwork, Service } from "./parts.ts";
+import { Seat } from "./seat.ts";
+
+export async function startEmbedded(ground: Groundwork, listen: string | undefined): Promise<Service> {
+  const { home, library, address } = ground;
+  const unopened = (error: unknown): never => {
+    throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
+  };
+  const raw = await Promise.resolve(home.store).then(openLmdb).catch(unopened);
+  let listener: Listener | undefined;
+  let reach: Reach | undefined;
+  if (listen) {
+    // A key that has been lost must not be replaced by one that opens nothing.
+    const identity = identityFrom(keyFile(home.secretKey).key(!(await raw.keys("")).some(isSealedKey)));
+    const opened = await Listener.open(ground, listen, identity);
+    [listener, reach] = [opened, { identity, addresses: async () => [opened.address] }];
+  }
+  const seat = await Seat.open(ground, { raw, reach, hostAddress: address, hasOwnHost: true, library }).catch(
+    unopened,
+  );
+  listener?.serve(seat);
+
+  const runningIn = (controller: Controller): BusyUnit[] =>
+    busyUnits(controller).filter(
+      ({ unit }) =>
+        controller.activities.of(unit)?.doing?.state === "running" &&
+        hostOfUnit(controller.model, unit) === HOST_MACHINE,
+    );
+  return {
+    route: seat.route,
+    store: () => raw,
+    running: () => seat.models.all().flatMap(runningIn),
+    stopAgents: () => seat.models.stopAgents(),
+    interrupt: () => seat.models.interrupt(),
+    async close() {
+      listener?.close();
+      await seat.close();
+      await raw.close();
+    },
+  };
+}

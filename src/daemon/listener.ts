@@ -1,0 +1,171 @@
+/** A controller's port: the API, and the transfer of charms, over TLS. */
+
+import { once } from "node:events";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { createServer, type Server } from "node:https";
+import type { AddressInfo } from "node:net";
+import type { Duplex, Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import type { WebSocket } from "ws";
+import { keepAlive } from "../api/heartbeat.ts";
+import { digestOf, HEADERS, parseAddress } from "../api/tickets.ts";
+import { unpackTree } from "../charm/transfer.ts";
+import { credentialIn } from "../controller/access.ts";
+import type { Identity } from "../controller/identity.ts";
+import type { Router } from "../controller/server.ts";
+import { converse, socketServer } from "../controller/server.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import type { Groundwork } from "./parts.ts";
+import type { Seat } from "./seat.ts";
+
+export class Listener {
+  /** Where others find it. */
+  address = "";
+  port = 0;
+  /** Undefined while another controller is the active one. */
+  private seat: Seat | undefined;
+  private readonly server: Server;
+  private readonly sockets = socketServer();
+  private readonly greetings = new WeakMap<IncomingMessage, string[]>();
+  private readonly hosts = new Map<string, WebSocket>();
+
+  /** `lacking` gets what this library should have and does not. */
+  static async open(
+    ground: Groundwork,
+    listen: string,
+    identity: Identity,
+    lacking: (digest: string) => Promise<void> = async () => {},
+  ): Promise<Listener> {
+    const listener = new Listener(ground, identity, lacking);
+    const { host = "", port = 0 } = parseAddress(listen) ?? {};
+    await once(listener.server.listen(port, host || undefined), "listening").catch((error) => {
+      throw new Refusal(`cannot listen on ${listen}: ${causeOf(error)}`);
+    });
+    const known = ["", "0.0.0.0", "::"].includes(host) ? ground.address : host;
+    listener.port = (listener.server.address() as AddressInfo).port;
+    listener.address = `${known.includes(":") ? `[${known}]` : known}:${listener.port}`;
+    ground.means.spared.push(listener.port);
+    ground.log("INFO", "api", `listening on ${listener.address}`);
+    return listener;
+  }
+
+  private constructor(
+    private readonly ground: Groundwork,
+    private readonly identity: Identity,
+    private readonly lacking: (digest: string) => Promise<void>,
+  ) {
+    // A charm can take long to arrive.
+    this.server = createServer(
+      { ...identity.tls, minVersion: "TLSv1.3", requestTimeout: 0 },
+      (request, response) => {
+        this.transfer(request, response).catch((error) => {
+          if (response.headersSent) response.destroy();
+          else
+            response
+              .writeHead(error instanceof Refusal ? 401 : 503, statusText(error), { connection: "close" })
+              .end();
+        });
+      },
+    );
+    this.server.on("upgrade", (request, connection, head) => {
+      connection.on("error", () => {});
+      this.accept(request, connection, head).catch((error) => {
+        connection.end(
+          `HTTP/1.1 ${error instanceof Refusal ? 401 : 503} ${statusText(error)}\r\nconnection: close\r\n\r\n`,
+        );
+      });
+    });
+    this.sockets.on("headers", (headers, request) => headers.push(...(this.greetings.get(request) ?? [])));
+  }
+
+  /** Connections that were made to the seat before are ended. */
+  serve(seat: Seat | undefined): void {
+    this.seat = seat;
+    for (const socket of this.sockets.clients) socket.terminate();
+  }
+
+  close(): void {
+    this.serve(undefined);
+    this.server.close().closeAllConnections();
+  }
+
+  private active(): Seat {
+    if (!this.seat) throw new Error("it is not the active controller");
+    return this.seat;
+  }
+
+  private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
+    const seat = this.active();
+    const principal = await seat.access.authenticate(request.headers);
+    const { name, uuid } = principal.kind === "host" ? principal.controller.info : { name: "", uuid: "" };
+    this.greetings.set(request, [
+      `${HEADERS.controllers}: ${(await seat.setting.reach?.addresses())?.join(" ")}`,
+      ...(principal.kind === "host" ? [`${HEADERS.machine}: ${principal.machine} ${name} ${uuid}`] : []),
+    ]);
+    if (this.active() !== seat) throw new Error("it has just become the active controller again");
+
+    this.sockets.handleUpgrade(request, connection, head, (socket) => {
+      const route = seat.routeFor(principal);
+      const noting: Router = (method, model) => {
+        const handler = route(method, model);
+        if (method === "attach")
+          this.supersede(principal.kind === "host" ? `${uuid} ${principal.machine}` : `${model}`, socket);
+        return handler;
+      };
+      const gone = converse(socket, noting, this.ground.log, () => this.seat === seat);
+      seat.access.whenRevoked(principal, gone, () => socket.close());
+      keepAlive(socket);
+    });
+  }
+
+  /** A host that attaches again has given up on its last connection, whatever is still on its way there. */
+  private supersede(host: string, socket: WebSocket): void {
+    if (this.hosts.get(host) !== socket) this.hosts.get(host)?.terminate();
+    this.hosts.set(host, socket);
+    socket.once("close", () => this.hosts.get(host) === socket && this.hosts.delete(host));
+  }
+
+  private async transfer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { library } = this.ground;
+    const isPeer = credentialIn(request.headers) === digestOf(this.identity.peerSecret);
+    const principal = isPeer
+      ? undefined
+      : await this.active().access.authenticate({ authorization: request.headers.authorization });
+    const [, digest] = /^\/library\/([\da-f]{64})$/.exec(request.url ?? "") ?? [];
+    const what = `${request.method} ${digest ? "/library/DIGEST" : request.url}`;
+
+    if (
+      what === "GET /library/DIGEST" &&
+      digest &&
+      (!principal || this.active().mayRead(principal, digest))
+    ) {
+      if (principal && !library.has(digest)) await this.lacking(digest);
+      if (!library.has(digest)) throw new Error(`it does not have ${digest}`);
+      await pipeline(await library.send(digest), response);
+    } else if (what === "PUT /library/DIGEST" && digest && isPeer) {
+      await library.receive(digest, request);
+      response.end();
+    } else if (what === "GET /library" && isPeer) {
+      response.end(JSON.stringify([...this.active().digestsInUse()]));
+    } else if (what === "PUT /staging" && principal?.kind !== "host") {
+      await this.stage(request, response);
+    } else {
+      throw new Refusal("permission denied");
+    }
+  }
+
+  /** Answers with a line that says where the files are. They stay there until the client hangs up. */
+  private stage(files: Readable, response: ServerResponse): Promise<void> {
+    const closed = once(response, "close");
+    return this.ground.library.upload(async (scratch) => {
+      response.write(`${await unpackTree(files, await scratch())}\n`);
+      await closed;
+    });
+  }
+}
+
+function statusText(error: unknown): string {
+  return causeOf(error)
+    .replace(/[^ -~]/g, "?")
+    .slice(0, 500);
+}

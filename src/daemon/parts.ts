@@ -1,0 +1,45 @@
+/** What every kind of daemon is built from. */
+import type { Home } from "../api/home.ts";
+import type { Log } from "../api/log.ts";
+import type { BusyUnit } from "../api/reports.ts";
+import type { CharmLibrary } from "../charm/library.ts";
+import type { Router } from "../controller/server.ts";
+import type { HostMeans } from "../host/model-host.ts";
+import type { Clock } from "../model/clock.ts";
+import type { Store } from "../store/store.ts";
+import type { Logbook } from "./logbook.ts";
+import type { ControllerRole } from "./role.ts";
+
+export interface DaemonSetting {
+  readonly home: Home;
+  /** The directory of the package's build output. */
+  readonly assets: string;
+  readonly logbook: Logbook;
+  readonly environment: NodeJS.ProcessEnv;
+  readonly clock: Clock;
+  /** Differs after each reboot of the host. */
+  readonly boot: string;
+  /** What `charmer daemon` was told, beyond what the home remembers. */
+  readonly flags?: Pick<ControllerRole, "listen" | "etcd">;
+}
+
+export interface Groundwork extends DaemonSetting {
+  readonly log: Log;
+  readonly address: string;
+  readonly library: CharmLibrary;
+  readonly means: HostMeans;
+  /** Stops the daemon, which cannot go on. */
+  fail(cause: string): void;
+}
+
+/** The part of a daemon that depends on its role. */
+export interface Service {
+  readonly route: Router;
+  /** The store as it is on disk or in etcd, if this daemon is the one that writes it. */
+  store(): Store | undefined;
+  running(): BusyUnit[];
+  /** Resolves when its agents have stopped. Running hooks may finish, until `interrupt` is called. */
+  stopAgents(): Promise<void>;
+  interrupt(): void;
+  close(): Promise<void>;
+}

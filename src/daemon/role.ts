@@ -1,0 +1,79 @@
+/** What part a home plays among several hosts. It is remembered, so that a daemon started on demand plays the same. */
+
+import { randomUUID } from "node:crypto";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import type { Home } from "../api/home.ts";
+import type { Ticket } from "../api/tickets.ts";
+import { writeDurably } from "../charm/trees.ts";
+import type { ModelInfo } from "../model/records.ts";
+import type { Cluster, EtcdOptions } from "../store/etcd/connect.ts";
+import { connectEtcd } from "../store/etcd/connect.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+
+export interface ControllerRole {
+  readonly kind: "controller";
+  /** `HOST:PORT` */
+  readonly listen?: string | undefined;
+  readonly etcd?:
+    | (Omit<EtcdOptions, "password"> & { readonly passwordFile?: string | undefined })
+    | undefined;
+  /** Tells this controller from the others on etcd. */
+  readonly id: string;
+}
+
+/** A home with no models of its own, whose daemon passes commands on. A host's also runs that host's units. */
+export interface ClientRole extends Omit<Ticket, "role"> {
+  readonly kind: Ticket["role"];
+  /** For a host, until it has been traded for `secret`. */
+  readonly invitation?: string | undefined;
+  readonly model?: Pick<ModelInfo, "name" | "uuid">;
+}
+
+export type Role = ControllerRole | ClientRole;
+
+export function readRole(home: Home): Role | undefined {
+  try {
+    return existsSync(home.role) ? JSON.parse(readFileSync(home.role, "utf8")) : undefined;
+  } catch (error) {
+    throw new Refusal(`cannot read ${home.role}: ${causeOf(error)}`);
+  }
+}
+
+export function writeRole(home: Home, role: Role): void {
+  writeDurably(home.role, `${JSON.stringify(role, null, 2)}\n`);
+}
+
+/** The role that a home has once `flags` are laid over what it remembers. */
+export function controllerRole(home: Home, flags: Pick<ControllerRole, "listen" | "etcd">): Role | undefined {
+  const old = readRole(home);
+  if (!flags.listen && !flags.etcd) return old;
+  if (old && old.kind !== "controller")
+    throw new Refusal(`${home.root} belongs to another controller's ${old.kind}; use another CHARMER_HOME`);
+  return {
+    kind: "controller",
+    id: old?.id ?? randomUUID(),
+    listen: flags.listen ?? old?.listen,
+    etcd: flags.etcd ?? old?.etcd,
+  };
+}
+
+/** A daemon with another source of models would take this home's charms for unused, and delete them. */
+export function refuseIfInUse(home: Home): void {
+  if (existsSync(home.store) && existsSync(home.library) && readdirSync(home.library).length > 0) {
+    throw new Refusal(
+      `${home.root} has applications of its own; use another CHARMER_HOME, or move them by backup and restore`,
+    );
+  }
+}
+
+export function openCluster(etcd: NonNullable<ControllerRole["etcd"]>): Promise<Cluster> {
+  const { passwordFile, ...options } = etcd;
+  try {
+    return connectEtcd({
+      ...options,
+      password: passwordFile && readFileSync(passwordFile, "utf8").replace(/\r?\n$/, ""),
+    });
+  } catch (error) {
+    throw new Refusal(`cannot read ${passwordFile}: ${causeOf(error)}`);
+  }
+}

@@ -1,0 +1,154 @@
+/** A controller at work: the models of one store, and the answers to requests about them. */
+
+import { AGENT_PARAMETERS } from "../api/agent-requests.ts";
+import { digestsOf } from "../api/agents.ts";
+import type { Method } from "../api/requests.ts";
+import type { Principal, Reach } from "../controller/access.ts";
+import { Access } from "../controller/access.ts";
+import { isSealedKey } from "../controller/commits.ts";
+import type { Controller } from "../controller/controller.ts";
+import { unitFacts } from "../controller/facts.ts";
+import type { AgentMethod } from "../controller/handlers/agents.ts";
+import { agentHandlers } from "../controller/handlers/agents.ts";
+import { modelHandlers } from "../controller/handlers/all.ts";
+import { modelsHandlers } from "../controller/handlers/models.ts";
+import type { Services } from "../controller/handlers/services.ts";
+import { Models } from "../controller/models.ts";
+import type { Handler, Handlers, Router } from "../controller/server.ts";
+import { ModelHost } from "../host/model-host.ts";
+import { digestsInUse } from "../model/charms.ts";
+import { HOST_MACHINE, unitsOnHost } from "../model/whereabouts.ts";
+import { upgradeStore } from "../store/format.ts";
+import { keyFile, sealing } from "../store/sealed.ts";
+import type { Store } from "../store/store.ts";
+import { shared } from "../store/store.ts";
+import { Refusal } from "../values/refusal.ts";
+import { Collector } from "./collector.ts";
+import { logStream } from "./log-stream.ts";
+import type { Groundwork } from "./parts.ts";
+
+export interface SeatSetting {
+  readonly raw: Store;
+  readonly reach: Reach | undefined;
+  /** Machine 0's. */
+  readonly hostAddress: string;
+  /** Whether machine 0's agents run in this process. */
+  readonly hasOwnHost: boolean;
+  readonly library: Services["library"];
+}
+
+export class Seat {
+  static async open(ground: Groundwork, setting: SeatSetting): Promise<Seat> {
+    const { home, clock, log, logbook, library, means } = ground;
+    const store = shared(sealing(setting.raw, keyFile(home.secretKey), isSealedKey));
+    await upgradeStore(store);
+    const collector = new Collector(library, clock, () => seat.digestsInUse(), log);
+    const startHost = (controller: Controller): ModelHost =>
+      new ModelHost(controller.info, controller.link(), means, (entity) =>
+        logbook.for(entity, controller.info.uuid),
+      );
+    const models = await Models.open({
+      store,
+      clock,
+      log,
+      hostAddress: setting.hostAddress,
+      ...(setting.hasOwnHost && { startHost }),
+      onUnused: () => collector.soon(),
+    });
+    const seat: Seat = new Seat(
+      ground,
+      setting,
+      models,
+      await Access.open(store, models, setting.reach),
+      collector,
+    );
+    collector.soon();
+    return seat;
+  }
+
+  private constructor(
+    private readonly ground: Groundwork,
+    readonly setting: SeatSetting,
+    readonly models: Models,
+    readonly access: Access,
+    private readonly collector: Collector,
+  ) {}
+
+  /** For operators. */
+  readonly route: Router = (method, model) => {
+    const { home, logbook } = this.ground;
+    const general = {
+      ...modelsHandlers(this.models, home),
+      ...this.access.handlers(),
+      logs: logStream(logbook, this.models),
+    };
+    const handlers =
+      method in general
+        ? general
+        : modelHandlers({ controller: this.models.find(model), library: this.setting.library, home });
+    return (
+      (handlers as Partial<Handlers>)[method] ?? refuse(`${method} cannot be called over this connection`)
+    );
+  };
+
+  /** For one connection from the network. */
+  routeFor(principal: Principal): Router {
+    if (principal.kind === "operator") return this.route;
+    let session: Pick<Handlers, AgentMethod> | undefined;
+    return (method, model) => {
+      if (!(method in AGENT_PARAMETERS))
+        return principal.kind === "host" ? this.forHost(principal, method) : this.route(method, model);
+      if (principal.kind === "controller" && !principal.hasLocalMachines)
+        refuse("the local machines are on another controller's host");
+      const { controller, machine: host } =
+        principal.kind === "host"
+          ? principal
+          : { controller: this.models.find(model), machine: HOST_MACHINE };
+      session ??= agentHandlers({
+        controller,
+        host,
+        logs: (entity) => this.ground.logbook.for(entity, controller.info.uuid),
+      });
+      return (session as Handlers)[method];
+    };
+  }
+
+  digestsInUse(): Set<string> {
+    return new Set(this.models.all().flatMap(({ model }) => digestsInUse(model)));
+  }
+
+  mayRead(principal: Principal, digest: string): boolean {
+    if (principal.kind !== "host") return true;
+    const { model } = principal.controller;
+    return unitsOnHost(model, principal.machine).some((unit) =>
+      digestsOf(unitFacts(model, unit)).includes(digest),
+    );
+  }
+
+  async close(): Promise<void> {
+    await this.models.stopAgents();
+    await this.collector.stop();
+    await this.models.close();
+  }
+
+  /** A cron job or a workload on a host may run commands on that host's own units. */
+  private forHost<M extends Method>(
+    { controller, machine }: Extract<Principal, { kind: "host" }>,
+    method: M,
+  ): Handler<M> {
+    const { model, info } = controller;
+    if (method !== "exec")
+      refuse(`this is the host of machine ${machine}, which can only exec on its own units`);
+    const exec: Handler<"exec"> = (params, exchange) => {
+      const isOwn = (unit: string): boolean => model.units.get(unit)?.machine === machine;
+      if (params.applications.length + params.machines.length > 0 || !params.units.every(isOwn))
+        refuse(`machine ${machine} can only exec on its own units`);
+      return this.route("exec", info.name)(params, exchange);
+    };
+    return exec as Handler<M>;
+  }
+}
+
+function refuse(cause: string): never {
+  throw new Refusal(`permission denied: ${cause}`);
+}

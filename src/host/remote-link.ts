@@ -1,0 +1,245 @@
+/** The link of a host whose controller is elsewhere. To its agents a lost connection is only a slow one. */
+
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type {
+  Activity,
+  HostCall,
+  HostEnd,
+  HostEvent,
+  HostLink,
+  UnitFacts,
+  ViewUpdate,
+} from "../api/agents.ts";
+import { digestsOf } from "../api/agents.ts";
+import type { Client } from "../api/client.ts";
+import type { Log } from "../api/log.ts";
+import type { Method, Params } from "../api/requests.ts";
+import type { Connection, Upstream } from "../api/upstream.ts";
+import type { Effect } from "../model/effects.ts";
+import type { Answer, Arguments, Question } from "../model/questions.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+
+const RETRY_MS = 500;
+/** How many log records are held for a controller that is out of reach. */
+const MAX_UNSENT = 10_000;
+
+export interface RemoteLinkSetting {
+  readonly upstream: Pick<Upstream, "connect">;
+  readonly model: string;
+  readonly address: string;
+  readonly home: string;
+  readonly log: Log;
+}
+
+interface Known {
+  facts: UnitFacts;
+  /** The revision of the last update, as agents know it and as the controller does. Controllers count anew. */
+  revision: { readonly own: number; readonly remote: number };
+  activity?: Activity;
+  /** One commit at a time, since the controller remembers only the last. */
+  commits: Promise<unknown>;
+}
+
+export class RemoteLink implements HostLink {
+  /** Resolves when the link has been closed, or with the reason when the controller will have no more of it. */
+  readonly ended: Promise<string | undefined>;
+  private readonly closing = new AbortController();
+  private readonly units = new Map<string, Known>();
+  private readonly calls = new Map<number, AbortController>();
+  private readonly unsent: Params<"log">["records"] = [];
+  private readonly waiters = new Set<() => void>();
+  private connection: Connection | undefined;
+  private listener: (update: ViewUpdate) => void = () => {};
+  private end: HostEnd | undefined;
+  private firewallProblem: string | null = null;
+  private revision = 0;
+
+  constructor(private readonly setting: RemoteLinkSetting) {
+    this.ended = this.keepAttached().finally(() => this.close());
+  }
+
+  watch(listener: (update: ViewUpdate) => void): void {
+    this.listener = listener;
+  }
+
+  serve(end: HostEnd): void {
+    this.end = end;
+  }
+
+  async commit(unit: string, effects: readonly Effect[]): Promise<void> {
+    const known = this.units.get(unit);
+    const params = { unit, stamp: randomUUID(), effects } as Params<"commit">;
+    const result = Promise.resolve(known?.commits).then(() =>
+      this.insist(({ client }) => client.call("commit", params)),
+    );
+    if (known) known.commits = result.catch(() => {});
+    await result;
+  }
+
+  ask<Q extends Question>(unit: string, question: Q, ...args: Arguments<Q>): Promise<Answer<Q>> {
+    const params = { unit, question: [question, ...args] as unknown } as Params<"ask">;
+    return this.insist(({ client }) => client.call("ask", params)) as Promise<Answer<Q>>;
+  }
+
+  report(unit: string, activity: Activity): void {
+    const known = this.units.get(unit);
+    if (!known) return;
+    known.activity = activity;
+    if (activity.state === "idle" && activity.revision !== known.revision.own) return;
+    this.tell("report", {
+      unit,
+      activity: activity.state === "idle" ? { ...activity, revision: known.revision.remote } : activity,
+    } as Params<"report">);
+  }
+
+  reportFirewall(problem: string | null): void {
+    this.firewallProblem = problem;
+    this.tell("reportFirewall", { problem });
+  }
+
+  /** Where an entity writes, so that it reaches the controller's log. */
+  logFor(entity: string): Log {
+    return (level, module, message) => {
+      if (this.unsent.length < MAX_UNSENT) this.unsent.push({ level, entity, module, message });
+      this.sendLog();
+    };
+  }
+
+  /** What its units need of the library. */
+  digestsInUse(): string[] {
+    return [...this.units.values()].flatMap(({ facts }) => digestsOf(facts));
+  }
+
+  /** Does `work` once attached, and again after any failure that is not a refusal. Rejects if the link is closed first. */
+  async insist<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const { signal } = this.closing;
+    while (!signal.aborted) {
+      const { connection } = this;
+      try {
+        if (connection) return await work(connection);
+        await new Promise<void>((resolve) => this.waiters.add(resolve));
+      } catch (error) {
+        if (error instanceof Refusal) throw error;
+        await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
+      }
+    }
+    throw new Error("the link to the controller has been closed");
+  }
+
+  close(): void {
+    this.closing.abort();
+    this.wake();
+  }
+
+  private async keepAttached(): Promise<string | undefined> {
+    const { upstream, log } = this.setting;
+    const { signal } = this.closing;
+    let lastTrouble = "";
+    const onTrouble = (cause: string): void => {
+      if (cause !== lastTrouble)
+        log("WARNING", "link", `cannot reach a controller, and will keep trying: ${cause}`);
+      lastTrouble = cause;
+    };
+    while (!signal.aborted) {
+      try {
+        await this.attach(await upstream.connect(signal, onTrouble));
+      } catch (error) {
+        if (error instanceof Refusal) return error.message;
+      }
+      lastTrouble = "";
+      await sleep(RETRY_MS * Math.random(), undefined, { signal }).catch(() => {});
+    }
+    return undefined;
+  }
+
+  /** Lasts as long as the connection does. */
+  private async attach(connection: Connection): Promise<void> {
+    const { model, address, home } = this.setting;
+    const { client } = connection;
+    const { signal } = this.closing;
+    const close = (): void => client.close();
+    client.model = model;
+    signal.addEventListener("abort", close);
+    try {
+      if (!signal.aborted)
+        await client.call("attach", { address, home }, (event) => this.receive(event, connection));
+    } finally {
+      signal.removeEventListener("abort", close);
+      close();
+      this.connection = undefined;
+      for (const call of this.calls.values()) call.abort();
+    }
+  }
+
+  private receive(event: HostEvent, connection: Connection): void {
+    switch (event.kind) {
+      case "updates":
+        if (event.whole) this.resume(event.updates, connection);
+        else for (const update of event.updates) this.update(update, false);
+        break;
+      case "firewall":
+        this.end?.wantFirewall(event.wanted);
+        break;
+      case "call":
+        void this.answer(event.id, event.call, connection.client);
+        break;
+      case "cancel":
+        this.calls.get(event.id)?.abort();
+        break;
+    }
+  }
+
+  /** Views are up to date before anything that waited is sent again. */
+  private resume(updates: readonly WireUpdate[], connection: Connection): void {
+    this.connection = connection;
+    const present = new Set(updates.map(({ unit }) => unit));
+    for (const unit of this.units.keys())
+      if (!present.has(unit)) this.update({ unit, revision: 0, facts: null, changes: [] }, false);
+    for (const update of updates) this.update(update, true);
+    for (const [unit, { activity }] of this.units) if (activity) this.report(unit, activity);
+    this.reportFirewall(this.firewallProblem);
+    this.sendLog();
+    this.wake();
+    this.setting.log("INFO", "link", `attached to the controller at ${connection.address}`);
+  }
+
+  private update({ unit, facts: changed, changes, revision: remote }: WireUpdate, whole: boolean): void {
+    const revision = { own: ++this.revision, remote };
+    const known = this.units.get(unit) ?? {
+      facts: changed as UnitFacts,
+      revision,
+      commits: Promise.resolve(),
+    };
+    if (changed === null) this.units.delete(unit);
+    else this.units.set(unit, Object.assign(known, { facts: { ...known.facts, ...changed }, revision }));
+    this.listener({ unit, revision: revision.own, changes, whole, facts: changed && known.facts });
+  }
+
+  private async answer(id: number, call: HostCall, client: Client): Promise<void> {
+    const cancel = new AbortController();
+    this.calls.set(id, cancel);
+    const answer = await this.end?.call(call, cancel.signal).then(
+      (result) => ({ result }),
+      (error) => ({ error: causeOf(error) }),
+    );
+    if (this.calls.get(id) === cancel) this.calls.delete(id);
+    client.call("answer", { id, ...answer }).catch(() => {});
+  }
+
+  private sendLog(): void {
+    if (this.connection && this.unsent.length > 0) this.tell("log", { records: this.unsent.splice(0) });
+  }
+
+  /** For what is said again after a reconnection, or can be lost. */
+  private tell<M extends Method>(method: M, params: Params<M>): void {
+    this.connection?.client.call(method, params).catch(() => {});
+  }
+
+  private wake(): void {
+    for (const waiter of this.waiters) waiter();
+    this.waiters.clear();
+  }
+}
+
+type WireUpdate = Extract<HostEvent, { kind: "updates" }>["updates"][number];
