@@ -47,7 +47,7 @@ const hook = z.union([
   kind("storage", { name: text, event: z.enum(["attached", "detaching"]), storage: text }),
   secretHook,
 ]);
-const job = z.union([hook, z.object({ kind: z.enum(["action", "exec"]), name: text, task: number })]);
+const job = z.union([hook, z.object({ kind: z.enum(["action", "exec", "fire"]), name: text, task: number })]);
 const failure = z.object({ id: number, hook, cause: text, output: text, at: time, repeats: number });
 const errorState = z.enum([
   "install_error",
@@ -115,9 +115,10 @@ const outcome = z.object({
 const historyEvent = z.union([
   kind("transition", { at: time, transition: text, from: text, to: text, relation: text.optional() }),
   z.object({
-    kind: z.enum(["hook", "action", "exec"]),
+    kind: z.enum(["hook", "action", "exec", "fire"]),
     at: time,
     hook: text,
+    why: text,
     relation: text.optional(),
     remoteUnit: text.optional(),
     waitedMs: z.number(),
@@ -127,6 +128,14 @@ const historyEvent = z.union([
     error: text.optional(),
   }),
 ]);
+
+const details = z.object({
+  output: text,
+  calls: z.array(z.object({ words: z.array(text), status: number })),
+  moreCalls: number,
+  stored: z.array(text),
+  dropped: z.array(text),
+});
 
 const effect = z.discriminatedUnion("kind", [
   kind("progress", { progress }),
@@ -156,7 +165,7 @@ const effect = z.discriminatedUnion("kind", [
   kind("task-started", { task: number }),
   kind("task-logged", { task: number, message: text }),
   kind("task-ended", { task: number, outcome }),
-  kind("history", { event: historyEvent }),
+  kind("history", { event: historyEvent, details: details.optional() }),
   kind("metric", { event: z.object({ at: time, name: text, value: text, labels: pairs }) }),
   kind("retire", {}),
 ]) satisfies z.ZodType<Effect>;

@@ -1,6 +1,6 @@
 /** What comes back for each API method. docs/protocols.md describes the messages. */
 
-import type { JournalEntry } from "../model/journals.ts";
+import type { JournalEntry, RunDetails } from "../model/journals.ts";
 import type { ModelSetting } from "../model/model-config.ts";
 import type { ModelInfo, Task, Time } from "../model/records.ts";
 import type { SecretDetails } from "../model/secrets/access.ts";
@@ -17,6 +17,7 @@ import type {
   LogRecord,
   ModelReport,
   SecretReport,
+  ShellPlace,
   StatusLogEntry,
   StatusReport,
   TaskReport,
@@ -71,6 +72,12 @@ export interface Results extends Record<Method, unknown> {
   detachStorage: { waiting: string[] };
   run: { tasks: TaskReport[] };
   exec: { tasks: TaskReport[] };
+  fire: TaskReport;
+  /** Why the hook has still failed, if it has. */
+  debugHook: { failure: FailureReport | null };
+  /** Comes when the shell's context has ended, for whatever reason. */
+  openShell: null;
+  closeShell: null;
   showTask: TaskReport;
   cancelTasks: null;
   getModelConfig: { settings: ModelSetting[] };
@@ -88,6 +95,8 @@ export interface Results extends Record<Method, unknown> {
   watch: null;
   wait: WaitReport;
   history: { entries: JournalEntry<"history">[] };
+  /** `details` is null if they are no longer kept. */
+  showRun: { entry: JournalEntry<"history">; details: RunDetails | null };
   logs: null;
   backup: null;
   lock: LockReport;
@@ -113,6 +122,9 @@ interface Streams {
   watch: StatusReport;
   wait: BusyUnit[];
   logs: LogRecord[];
+  /** The failure, once the request has been stored. */
+  debugHook: FailureReport;
+  openShell: ShellPlace;
   attach: HostEvent;
   /** All the models, now and whenever one comes or goes. */
   watchModels: Pick<ModelInfo, "name" | "uuid">[];

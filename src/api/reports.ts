@@ -232,3 +232,11 @@ export interface Checkup {
   readonly verdict: "ok" | "warning" | "error";
   readonly detail: string;
 }
+
+/** Where a shell stands in for a hook. */
+export interface ShellPlace {
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string>>;
+  /** What would have been run, relative to `cwd`, if the charm has it. */
+  readonly file: string | undefined;
+}

@@ -136,6 +136,19 @@ export const PARAMETERS = {
     waitMs: milliseconds,
     caller,
   }),
+  fire: z.strictObject({
+    unit: z.string(),
+    hook: z.string(),
+    relation: z.string().optional(),
+    remoteUnit: z.string().optional(),
+    storage: z.string().optional(),
+    secret: z.string().optional(),
+    waitMs: milliseconds,
+    caller,
+  }),
+  debugHook: z.strictObject({ unit: z.string(), relation: z.string().optional(), shell: z.uuid(), caller }),
+  openShell: z.strictObject({ shell: z.uuid(), pid: z.int().min(1) }),
+  closeShell: z.strictObject({ shell: z.uuid(), succeeded: flag }),
   showTask: z.strictObject({ id: count, waitMs: milliseconds }),
   cancelTasks: z.strictObject({ ids: z.array(count) }),
   getModelConfig: z.strictObject({}),
@@ -163,6 +176,7 @@ export const PARAMETERS = {
   watch: z.strictObject({}),
   wait: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
   history: z.strictObject({ name: z.string().optional() }),
+  showRun: z.strictObject({ unit: z.string(), number: count }),
   logs: z.strictObject({
     /** How many of the latest records to begin with, or null for all. */
     backlog: count.nullable(),

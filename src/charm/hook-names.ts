@@ -3,7 +3,7 @@ import type { Metadata } from "./metadata.ts";
 export const RELATION_EVENTS = ["created", "joined", "changed", "departed", "broken"] as const;
 export type RelationEvent = (typeof RELATION_EVENTS)[number];
 
-const STORAGE_EVENTS = ["attached", "detaching"] as const;
+export const STORAGE_EVENTS = ["attached", "detaching"] as const;
 export type StorageEvent = (typeof STORAGE_EVENTS)[number];
 
 /** In the order in which they run when several are due. */
@@ -34,7 +34,7 @@ export function storageHookName(storage: string, event: StorageEvent): string {
 }
 
 /** Every hook that may run for a charm. */
-export function hookNames({ endpoints, storage }: Metadata): string[] {
+export function hookNames({ endpoints, storage }: Pick<Metadata, "endpoints" | "storage">): string[] {
   return [
     ...UNIT_HOOKS,
     ...SECRET_HOOKS,

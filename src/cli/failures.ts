@@ -36,6 +36,7 @@ export function failureDetails(failure: FailureReport): string {
     ...output,
     `  Mend the cause, then run the hook again:  charmer resolved --retry ${target}`,
     `  Or go on without it:                      charmer resolved ${target}`,
+    `  Or take its place with a shell:           charmer debug-hook ${target}`,
     `  The unit runs its own copy of the charm:  ${printable(failure.charmDirectory)}`,
     `  A mended source first needs:              ${refresh}`,
   ].join("\n");

@@ -10,6 +10,7 @@ import { addConfigCommands } from "./commands/config.ts";
 import { addDaemonCommands } from "./commands/daemon.ts";
 import { addDashboardCommand } from "./commands/dashboard.ts";
 import { addDebugLogCommand } from "./commands/debug-log.ts";
+import { addDebuggingCommands } from "./commands/debugging.ts";
 import { addHistoryCommand } from "./commands/history.ts";
 import { addModelConfigCommand } from "./commands/model-config.ts";
 import { addModelCommands } from "./commands/models.ts";
@@ -27,7 +28,7 @@ import { withModelFlag } from "./current-model.ts";
 const IN_A_MODEL = {
   "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
-  "Operate:": [addResolvedCommand, addTaskCommands, addUnitCommands],
+  "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addUnitCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],
   "See what is happening:": [

@@ -115,6 +115,7 @@ class Mail {
       case "receipts":
       case "graves":
       case "history":
+      case "details":
       case "statuses":
       case "metrics":
       case "results":

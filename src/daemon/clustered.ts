@@ -139,6 +139,7 @@ export async function startClustered(
   const local = new LocalMachines(ground, upstream);
   return {
     route: gateway(upstream),
+    port: listener.port,
     store: () => term?.store,
     running: () => [],
     stopAgents: () => local.stop(),

@@ -66,6 +66,8 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
 
   const own: Pick<Handlers, DaemonMethod> = {
     lock: () => lock.inspect(),
+    openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
+    closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
     async backup({ path }, { signal }) {
       const store = service.store();
@@ -106,7 +108,9 @@ async function startService(ground: Groundwork): Promise<Service> {
   const service = await (role?.etcd
     ? startClustered(ground, role, role.etcd)
     : startEmbedded(ground, role?.listen));
-  if (role && (flags.listen || flags.etcd)) writeRole(home, role);
+  // Port 0 means any, and hosts must find it at the same one next time.
+  const listen = role?.listen?.replace(/:0+$/, `:${service.port}`);
+  if (role && (flags.listen || flags.etcd)) writeRole(home, { ...role, listen });
   return service;
 }
 

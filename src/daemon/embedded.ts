@@ -41,6 +41,7 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     );
   return {
     route: seat.route,
+    port: listener?.port,
     store: () => raw,
     running: () => seat.models.all().flatMap(runningIn),
     stopAgents: () => seat.models.stopAgents(),

@@ -35,6 +35,8 @@ export interface Groundwork extends DaemonSetting {
 /** The part of a daemon that depends on its role. */
 export interface Service {
   readonly route: Router;
+  /** The one that it listens on, if any. */
+  readonly port?: number | undefined;
   /** The store as it is on disk or in etcd, if this daemon is the one that writes it. */
   store(): Store | undefined;
   running(): BusyUnit[];

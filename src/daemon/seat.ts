@@ -11,6 +11,7 @@ import { unitFacts } from "../controller/facts.ts";
 import type { AgentMethod } from "../controller/handlers/agents.ts";
 import { agentHandlers } from "../controller/handlers/agents.ts";
 import { modelHandlers } from "../controller/handlers/all.ts";
+import { debugHandler } from "../controller/handlers/debugging.ts";
 import { modelsHandlers } from "../controller/handlers/models.ts";
 import type { Services } from "../controller/handlers/services.ts";
 import { Models } from "../controller/models.ts";
@@ -74,30 +75,39 @@ export class Seat {
     private readonly collector: Collector,
   ) {}
 
-  /** For operators. */
-  readonly route: Router = (method, model) => {
+  /** For this host's own commands. */
+  readonly route: Router = (method, model) => this.operate(method, model, HOST_MACHINE);
+
+  /** `host` is the one that the operator is on, if it is one of the model's. */
+  private operate<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
     const { home, logbook } = this.ground;
     const general = {
       ...modelsHandlers(this.models, home),
       ...this.access.handlers(),
       logs: logStream(logbook, this.models),
     };
+    const inModel = (services: Services): Partial<Handlers> => ({
+      ...modelHandlers(services),
+      debugHook: debugHandler(services, host),
+    });
     const handlers =
       method in general
         ? general
-        : modelHandlers({ controller: this.models.find(model), library: this.setting.library, home });
+        : inModel({ controller: this.models.find(model), library: this.setting.library, home });
     return (
       (handlers as Partial<Handlers>)[method] ?? refuse(`${method} cannot be called over this connection`)
     );
-  };
+  }
 
   /** For one connection from the network. */
   routeFor(principal: Principal): Router {
-    if (principal.kind === "operator") return this.route;
+    if (principal.kind === "operator") return (method, model) => this.operate(method, model);
     let session: Pick<Handlers, AgentMethod> | undefined;
     return (method, model) => {
-      if (!(method in AGENT_PARAMETERS))
-        return principal.kind === "host" ? this.forHost(principal, method) : this.route(method, model);
+      if (!(method in AGENT_PARAMETERS)) {
+        if (principal.kind === "host") return this.forHost(principal, method);
+        return this.operate(method, model, principal.hasLocalMachines ? HOST_MACHINE : undefined);
+      }
       if (principal.kind === "controller" && !principal.hasLocalMachines)
         refuse("the local machines are on another controller's host");
       const { controller, machine: host } =
@@ -131,21 +141,25 @@ export class Seat {
     await this.models.close();
   }
 
-  /** A cron job or a workload on a host may run commands on that host's own units. */
+  /** A cron job or a workload on a host may run commands on that host's own units, and a person there debug them. */
   private forHost<M extends Method>(
     { controller, machine }: Extract<Principal, { kind: "host" }>,
     method: M,
   ): Handler<M> {
     const { model, info } = controller;
-    if (method !== "exec")
-      refuse(`this is the host of machine ${machine}, which can only exec on its own units`);
+    if (method !== "exec" && method !== "debugHook")
+      refuse(`this is the host of machine ${machine}, which can only exec and debug-hook on its own units`);
+    const isOwn = (unit: string): boolean => model.units.get(unit)?.machine === machine;
+    const debugHook: Handler<"debugHook"> = (params, exchange) => {
+      if (!isOwn(params.unit)) refuse(`machine ${machine} can only debug its own units`);
+      return this.operate("debugHook", info.name, machine)(params, exchange);
+    };
     const exec: Handler<"exec"> = (params, exchange) => {
-      const isOwn = (unit: string): boolean => model.units.get(unit)?.machine === machine;
       if (params.applications.length + params.machines.length > 0 || !params.units.every(isOwn))
         refuse(`machine ${machine} can only exec on its own units`);
       return this.route("exec", info.name)(params, exchange);
     };
-    return exec as Handler<M>;
+    return (method === "exec" ? exec : debugHook) as Handler<M>;
   }
 }
 

@@ -15,6 +15,7 @@ import type { Value } from "../values/value.ts";
 import { mapping } from "../values/value.ts";
 import { Redaction } from "./redaction.ts";
 import type { Situation } from "./situation.ts";
+import { Trace } from "./trace.ts";
 import { Writes } from "./writes.ts";
 
 /** What a context needs of its unit's agent. */
@@ -41,6 +42,7 @@ export class HookContext {
   readonly log: Log;
   readonly writes = new Writes();
   readonly redaction = new Redaction();
+  readonly trace: Trace;
   /** What an action reports, whether or not it succeeds. */
   readonly action: { results: Value; failure?: string } = { results: mapping([]) };
   reboot: "after" | "now" | undefined;
@@ -57,6 +59,7 @@ export class HookContext {
     const { unit, charm } = situation.facts;
     this.id = `${unitTag(unit.name)}-${randomUUID()}`;
     this.unit = unit.name;
+    this.trace = new Trace(situation, this.redaction);
     this.dialect = DIALECTS[charm.dialect];
     this.log = (level, module, message) => agency.log(level, module, this.redaction.apply(message));
   }
@@ -87,6 +90,7 @@ export class HookContext {
   /** Takes effect at once, and survives the job's failure. */
   async commit(...effects: Effect[]): Promise<void> {
     await this.agency.controller.commit(this.unit, effects);
+    this.trace.committed(effects);
     if (effects.some(({ kind }) => kind === "leader-settings")) this.answers.delete("leaderSettings");
   }
 

@@ -40,7 +40,7 @@ function account(): { username: string; homedir: string } {
 
 /** Built from scratch: libraries tell the kind of hook by which variables are present. */
 export function hookEnvironment(context: HookContext, places: HookPlaces, base: Environment): Environment {
-  const { facts, job, relation, remoteUnit, departingUnit, ownStorage } = context.situation;
+  const { facts, occasion: job, relation, remoteUnit, departingUnit, ownStorage } = context.situation;
   const path = dispatchPath(job);
   const common: Environment = {
     ...base,

@@ -4,8 +4,7 @@ const MAX_LINE_BYTES = 16 * 1024;
 const MAX_LOGGED_BYTES = 1024 * 1024;
 /** What a log record takes besides its text, so that a flood of empty lines also runs out. */
 const RECORD_BYTES = 100;
-const TAIL_BYTES = 4096;
-const TAIL_LINES = 20;
+const TAIL_BYTES = 32 * 1024;
 const NEWLINE = 0x0a;
 
 /** Logs a hook's output line by line and keeps its end, in bounded space however much it prints. */
@@ -35,11 +34,11 @@ export class HookOutput {
     this.unlogged += rest.length;
   }
 
-  /** Logs what is left, and returns the last lines of both streams together. */
+  /** Logs what is left, and returns the end of both streams together. */
   finish(): string {
     for (const [level, rest] of this.unfinished) if (rest.length > 0) this.write(level, rest);
     if (this.unlogged > 0) this.log("WARNING", `${this.unlogged} more bytes of output were not logged`);
-    return this.last.toString().trimEnd().split("\n").slice(-TAIL_LINES).join("\n");
+    return this.last.toString().trimEnd();
   }
 
   private write(level: LogLevel, line: Buffer): void {

@@ -15,6 +15,7 @@ import { HookOutput } from "./output.ts";
 import { Pipes } from "./pipes.ts";
 import type { ProcessRun, Supervision } from "./process.ts";
 import { runProcess } from "./process.ts";
+import type { Shells } from "./shells.ts";
 import type { Situation } from "./situation.ts";
 import { dispatchPath } from "./situation.ts";
 import type { ToolSocket } from "./tool-socket.ts";
@@ -51,6 +52,7 @@ export class ProcessRunner implements HookRunner {
 
   constructor(
     private readonly launcher: Launcher,
+    private readonly shells: Shells,
     private readonly socket: ToolSocket,
     private readonly directories: { readonly tools: string; readonly pipes: string },
     private readonly base: Environment,
@@ -64,12 +66,20 @@ export class ProcessRunner implements HookRunner {
   }
 
   async run({ context, charm, signal, track }: HookRun): Promise<RunResult> {
-    const { job } = context.situation;
-    const start = startOf(charm, context.situation);
-    if ("cause" in start) return { exit: { kind: "unstartable", ...start }, output: "" };
-
+    const { job, shell } = context.situation;
     const places = { charm, tools: this.directories.tools, socket: this.socket.path };
     const env = hookEnvironment(context, places, this.base);
+    if (shell) {
+      const place = { cwd: charm, env, file: findHook(charm, dispatchPath(job) ?? "") };
+      const dismiss = this.socket.admit(context);
+      return {
+        exit: await this.shells.run(shell, place, context.id, { signal, track }).finally(dismiss),
+        output: "",
+      };
+    }
+
+    const start = startOf(charm, context.situation);
+    if ("cause" in start) return { exit: { kind: "unstartable", ...start }, output: "" };
     const dismiss = this.socket.admit(context);
     const run = { ...start, cwd: charm, env, contextId: context.id, signal, track, onExit: dismiss };
     const module = `unit.${context.unit}.${job.name}`;

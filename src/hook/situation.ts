@@ -6,6 +6,11 @@ import type { Storage, Work } from "../model/records.ts";
 export interface Situation {
   readonly facts: UnitFacts;
   readonly job: Job;
+  /** What the charm takes the job for. That is the job itself, except for a hook that is fired on demand. */
+  readonly occasion: Job;
+  readonly why: string;
+  /** The operator's shell that runs in the hook's place. */
+  readonly shell?: string | undefined;
   readonly relations: readonly HookRelation[];
   readonly storage: readonly HookStorage[];
   /** What the job is about. */

@@ -9,6 +9,7 @@ import { FairLock } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
+import { Shells } from "../hook/shells.ts";
 import { nativeProgram } from "../hook/shim/compile.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/tool-socket.ts";
@@ -22,6 +23,7 @@ export interface HookRuntime {
   /** The same lock, for those who may share it. */
   readonly sharedLock: HookLock;
   readonly runner: HookRunner;
+  readonly shells: Shells;
   readonly shim: Shim;
   readonly toolsDirectory: string;
   readonly socketPath: string;
@@ -53,10 +55,12 @@ export async function openHookRuntime(
   const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
   const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
+  const shells = new Shells();
   return {
     lock,
+    shells,
     sharedLock: new SharedLock(lock, availableParallelism()),
-    runner: new ProcessRunner(launcher, socket, directories, baseEnvironment(environment, home.root)),
+    runner: new ProcessRunner(launcher, shells, socket, directories, baseEnvironment(environment, home.root)),
     shim,
     toolsDirectory: directories.tools,
     socketPath: socket.path,

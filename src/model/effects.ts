@@ -5,7 +5,7 @@ import { Refusal } from "../values/refusal.ts";
 import { checkCharmsOf, dropCharmIfUnused } from "./charms.ts";
 import { dropSpentResolutions, failuresOf } from "./failures.ts";
 import { findUnit } from "./find.ts";
-import type { HistoryEvent, MetricEvent } from "./journals.ts";
+import type { HistoryEvent, MetricEvent, RunDetails } from "./journals.ts";
 import { record } from "./journals.ts";
 import type { Whose } from "./leadership.ts";
 import { NOT_LEADER, requireLeader, settleLeadership, writeLeaderSettings } from "./leadership.ts";
@@ -51,7 +51,7 @@ export type Effect =
   | { readonly kind: "task-started"; readonly task: number }
   | { readonly kind: "task-logged"; readonly task: number; readonly message: string }
   | { readonly kind: "task-ended"; readonly task: number; readonly outcome: TaskOutcome }
-  | { readonly kind: "history"; readonly event: HistoryEvent }
+  | { readonly kind: "history"; readonly event: HistoryEvent; readonly details?: RunDetails | undefined }
   | { readonly kind: "metric"; readonly event: MetricEvent }
   /** The unit's last effect: it is deleted. */
   | { readonly kind: "retire" };
@@ -111,8 +111,12 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
       return logTask(model, own(unit, model.tasks.get(effect.task)), effect.message, now);
     case "task-ended":
       return finishTask(model, own(unit, model.tasks.get(effect.task)), effect.outcome, now);
-    case "history":
-      return record(model, "history", unit, effect.event);
+    case "history": {
+      const entry = record(model, "history", unit, effect.event);
+      return (
+        effect.details && record(model, "details", unit, { ...effect.details, at: effect.event.at, entry })
+      );
+    }
     case "metric":
       return record(model, "metrics", unit, effect.event);
     case "retire":

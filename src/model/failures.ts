@@ -75,13 +75,15 @@ export function requestResolution(
   model: Model,
   { unit, failure }: StandingFailure,
   alias: Resolution["alias"],
+  shell?: string,
 ): void {
   const pending = model.resolutions.get(unit, failure.id);
-  if (pending && pending.alias !== alias) {
+  if (pending?.shell) throw new Refusal(`the ${failure.hook.name} hook of ${unit} is in charmer debug-hook`);
+  if (pending && (pending.alias !== alias || shell)) {
     const verb = pending.alias === "retry_hook" ? "retry" : "skip";
     throw new Refusal(`a request to ${verb} the ${failure.hook.name} hook of ${unit} is already pending`);
   }
-  model.resolutions.put({ unit, failure: failure.id, alias });
+  model.resolutions.put({ unit, failure: failure.id, alias, ...(shell && { shell }) });
 }
 
 /** A request is consumed in the same commit that ends or replaces its failure. */

@@ -18,6 +18,7 @@ export type HistoryEvent =
       readonly kind: "hook" | Work["kind"];
       readonly at: Time;
       readonly hook: string;
+      readonly why: string;
       readonly relation?: string;
       readonly remoteUnit?: string;
       readonly waitedMs: number;
@@ -27,6 +28,19 @@ export type HistoryEvent =
       /** Why it did not succeed. */
       readonly error?: string;
     };
+
+/** What one run did, without any value that it wrote. */
+export interface RunDetails {
+  readonly output: string;
+  readonly calls: readonly { readonly words: readonly string[]; readonly status: number }[];
+  /** How many calls came after the last that is listed. */
+  readonly moreCalls: number;
+  /** Its writes, a line each: those that took effect, and those that went with its failure. */
+  readonly stored: readonly string[];
+  readonly dropped: readonly string[];
+}
+
+export const NO_DETAILS: RunDetails = { output: "", calls: [], moreCalls: 0, stored: [], dropped: [] };
 
 export interface StatusEvent {
   readonly at: Time;
@@ -44,6 +58,8 @@ export interface MetricEvent {
 
 export interface JournalEvents {
   history: HistoryEvent;
+  /** `entry` is the number of the run in the history. One that printed and called nothing has no details. */
+  details: RunDetails & { readonly at: Time; readonly entry: number };
   statuses: StatusEvent;
   metrics: MetricEvent;
 }
@@ -66,6 +82,7 @@ export interface Grave {
 /** How many entries are kept for each owner. */
 export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
   history: 5000,
+  details: 100,
   statuses: 1000,
   metrics: 5000,
 };
@@ -73,17 +90,19 @@ export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
 /** How many removed units and applications keep their journals. */
 export const GRAVES = 1000;
 
+/** Gives the entry's number. */
 export function record<Name extends JournalName>(
   model: Model,
   journal: Name,
   owner: string,
   event: JournalEvents[Name],
-): void {
+): number {
   const table: Pick<Table<never>, "deleteKey"> & { put(entry: JournalEntry<JournalName>): void } =
     model[journal];
   const number = model.nextNumber(`${journal} ${owner}`, 1);
   table.put({ owner, number, event });
   if (number > JOURNAL_LENGTHS[journal]) table.deleteKey(owner, number - JOURNAL_LENGTHS[journal]);
+  return number;
 }
 
 /** Keeps the journals and the relation data of something removed, in place of those of what was removed longest ago. */

@@ -48,13 +48,14 @@ export interface Rows {
   resolutions: Resolution;
   graves: Grave;
   history: JournalEntry<"history">;
+  details: JournalEntry<"details">;
   statuses: JournalEntry<"statuses">;
   metrics: JournalEntry<"metrics">;
   results: FinishedTask;
 }
 
 /** The tables that are stored and never held in memory. */
-export const ARCHIVES = ["history", "statuses", "metrics", "results"] as const;
+export const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
 export type ArchiveName = (typeof ARCHIVES)[number];
 
 export function isArchive(table: TableName): table is ArchiveName {
@@ -161,6 +162,7 @@ export class Model {
   });
   readonly graves = this.table("graves", { key: (grave) => `${grave.number}` });
   readonly history = this.table("history", JOURNAL);
+  readonly details = this.table("details", JOURNAL);
   readonly statuses = this.table("statuses", JOURNAL);
   readonly metrics = this.table("metrics", JOURNAL);
   readonly results = this.table("results", { key: (task) => `${task.id}` });

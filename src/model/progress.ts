@@ -159,4 +159,6 @@ export interface Resolution {
   readonly failure: number;
   /** `retry` goes on without the hook; `retry_hook` runs it again. */
   readonly alias: "retry" | "retry_hook";
+  /** The operator's shell that takes the hook's place. If that has gone, the hook stays failed and is not run. */
+  readonly shell?: string;
 }

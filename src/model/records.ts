@@ -9,6 +9,7 @@ import type { StorageSpec } from "../charm/storage.ts";
 import type { Bag } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
+import type { Hook } from "./progress.ts";
 
 /** Milliseconds since 1970. */
 export type Time = number;
@@ -208,6 +209,8 @@ export interface Storage {
 
 export type Work =
   | { readonly kind: "action"; readonly name: string; readonly params: Value }
+  /** A hook that is run on demand, outside the workflow. */
+  | { readonly kind: "fire"; readonly hook: Hook }
   | {
       readonly kind: "exec";
       readonly command: string;

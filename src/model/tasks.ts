@@ -46,8 +46,8 @@ export interface RelationChoice {
   /** An id, a number, or the name of an endpoint that has one relation. */
   readonly relation: string;
   readonly remoteUnit?: string | undefined;
-  /** Whether `remoteUnit` is taken as it is, even if it has left or is not given. */
-  readonly forceRemoteUnit: boolean;
+  /** Whether `remoteUnit` is taken as it is, even if it has left or is not given. Absent where that is not on offer. */
+  readonly forceRemoteUnit?: boolean;
 }
 
 /** The relation context of a command. A relation's only remote unit needs no naming. */
@@ -80,10 +80,11 @@ export function relationContext(
   }
   const problem =
     remoteUnit === undefined ? "has several remote units" : `has no remote unit ${quote(remoteUnit)}`;
-  const choices = members.length
-    ? `give --remote-unit with one of ${members.sort(compareNames).join(", ")}, or `
-    : "";
-  throw new Refusal(`${match.id} of ${unit} ${problem}; ${choices}add --force-remote-unit`);
+  const ways = [
+    ...(members.length ? [`give --remote-unit with one of ${members.sort(compareNames).join(", ")}`] : []),
+    ...(forceRemoteUnit === false ? ["add --force-remote-unit"] : []),
+  ];
+  throw new Refusal(`${match.id} of ${unit} ${problem}; ${ways.join(", or ") || "it has none"}`);
 }
 
 /** One that has started is ended by its unit's agent. */
@@ -94,7 +95,7 @@ export function cancelTask(model: Model, task: Task, now: Time): void {
 
 /** A command's caller waits for it, and the callers of the last daemon have gone. */
 export function cancelAbandonedCommands(model: Model, now: Time): void {
-  for (const task of model.tasks.all()) if (task.work.kind === "exec") cancelTask(model, task, now);
+  for (const task of model.tasks.all()) if (task.work.kind !== "action") cancelTask(model, task, now);
 }
 
 export function logTask(model: Model, task: Task, message: string, now: Time): void {
@@ -114,6 +115,6 @@ export function finishTask(model: Model, task: Task, outcome: TaskOutcome, now: 
   model.results.put(finished);
   // A command's output is only for its caller, who sees it pass. So does that of a task too old to be kept.
   const isOld = task.id + RESULTS_KEPT < (model.sequences.get("task")?.next ?? 0);
-  if (task.work.kind === "exec" || isOld) model.results.delete(finished);
+  if (task.work.kind !== "action" || isOld) model.results.delete(finished);
   if (task.id > RESULTS_KEPT) model.results.deleteKey(task.id - RESULTS_KEPT);
 }

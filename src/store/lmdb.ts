@@ -66,8 +66,7 @@ function write(database: Database, records: readonly StoreRecord[], tally: numbe
   let sum = tally;
   for (const [key, value] of records) {
     const bytes = value === undefined ? undefined : encode(key, value);
-    if (isTallied(key))
-      sum ^= (database.getBinaryFast(key)?.readInt32BE() ?? 0) ^ (bytes?.readInt32BE() ?? 0);
+    if (isTallied(key)) sum ^= storedChecksum(database.getBinaryFast(key)) ^ storedChecksum(bytes);
     if (bytes) database.putSync(key, bytes);
     else database.removeSync(key);
   }
@@ -123,4 +122,9 @@ function checksumOf(key: string, bytes: Buffer): number {
 
 function rangeOf(prefix: string): { start: string; end: string } {
   return { start: prefix, end: `${prefix}\uffff` };
+}
+
+/** For a large value, LMDB lends its own memory, and not as a Buffer. */
+function storedChecksum(bytes: Uint8Array | undefined): number {
+  return bytes ? Buffer.from(bytes.subarray(0, 4)).readInt32BE() : 0;
 }

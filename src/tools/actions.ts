@@ -45,6 +45,7 @@ export const actionTools: Tools = {
   "action-set": {
     summary: "Add to the action's results.",
     usage: "key[.key ...]=value ...",
+    takesValues: true,
     maxArgs: Number.POSITIVE_INFINITY,
     run(call) {
       const results = call.args.map(parseResult);

@@ -33,6 +33,7 @@ export const leadershipTools: Tools = {
   "leader-set": {
     summary: "Change the leader's settings, at once. An empty value deletes its key.",
     usage: "key=value ...",
+    takesValues: true,
     maxArgs: Number.POSITIVE_INFINITY,
     async run(call) {
       const changes = await givenSettings(call, DIALECTS.modern);

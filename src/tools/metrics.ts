@@ -47,7 +47,7 @@ export const metricTools: Tools = {
       const labels = parseLabels(call.text("labels") ?? "");
       const values = await givenSettings(call, DIALECTS.modern);
       const { context } = call;
-      const { job, facts } = context.situation;
+      const { occasion: job, facts } = context.situation;
       if (job.kind !== "unit" || job.name !== "collect-metrics") {
         throw new Refusal("cannot record metric: metrics not allowed in this context");
       }

@@ -112,6 +112,7 @@ export const relationTools: Tools = {
   "relation-set": {
     summary: "Change this unit's or its application's relation data, if the hook succeeds.",
     usage: "[key=value ...]",
+    takesValues: true,
     maxArgs: Number.POSITIVE_INFINITY,
     flags: {
       relation: RELATION_FLAG,

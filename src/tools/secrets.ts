@@ -117,6 +117,7 @@ export const secretTools: Tools = {
   "secret-add": {
     summary: "Make a secret, if the hook succeeds, and print its URI.",
     usage: "[key[#base64|#file]=value ...]",
+    takesValues: true,
     maxArgs: ANY,
     flags: UPDATE_FLAGS,
     verbatim: true,
@@ -134,6 +135,7 @@ export const secretTools: Tools = {
   "secret-set": {
     summary: "Change a secret, if the hook succeeds. New content replaces all the old, as a new revision.",
     usage: "id [key[#base64|#file]=value ...]",
+    takesValues: true,
     maxArgs: ANY,
     flags: UPDATE_FLAGS,
     run: async (call) =>

@@ -1,5 +1,7 @@
 /** What is the same for every tool: flags, help, output and exit status. */
+
 import type { ToolReply, ToolRequest } from "../hook/tool-socket.ts";
+import { LEFT_OUT } from "../hook/trace.ts";
 import { DIALECTS } from "../values/dialect.ts";
 import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
@@ -8,10 +10,33 @@ import { TOOLS } from "./table.ts";
 import type { Flag, Tool, ToolCall } from "./tool.ts";
 
 export async function serveTool(request: ToolRequest): Promise<ToolReply> {
+  const reply = await run(request).then(
+    (printed) => ({ ...printed, status: 0 }),
+    (error) => ({
+      stdout: "",
+      stderr: `ERROR ${causeOf(error)}\n`,
+      status: error instanceof UsageError ? 2 : 1,
+    }),
+  );
   try {
-    return { ...(await run(request)), status: 0 };
-  } catch (error) {
-    return { stdout: "", stderr: `ERROR ${causeOf(error)}\n`, status: error instanceof UsageError ? 2 : 1 };
+    request.context().trace.called([request.tool, ...withoutValues(request)], reply.status);
+  } catch {
+    // The hook has ended, and its history has been written.
+  }
+  return reply;
+}
+
+/** The arguments, with whatever a tool might take as a value to store left out. */
+function withoutValues({ tool: name, args: words }: ToolRequest): readonly string[] {
+  const tool = TOOLS.get(name);
+  if (!tool?.takesValues) return words;
+  try {
+    const values = new Set(parseCommandLine(words, flagsOf(tool)).args);
+    const hidden = (word: string): string =>
+      (/^[\w.#-]+=/.exec(word)?.[0] ?? "") + (/^[^=]*=$/.test(word) ? "" : LEFT_OUT);
+    return words.map((word) => (values.has(word) && !/^secret:[^=]*$/.test(word) ? hidden(word) : word));
+  } catch {
+    return words.map(() => LEFT_OUT);
   }
 }
 

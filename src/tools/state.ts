@@ -38,6 +38,7 @@ export const stateTools: Tools = {
   "state-set": {
     summary: "Change the unit's state, if the hook succeeds.",
     usage: "[key=value ...]",
+    takesValues: true,
     maxArgs: Number.POSITIVE_INFINITY,
     flags: { file: FILE_FLAG },
     async run(call) {

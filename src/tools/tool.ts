@@ -37,6 +37,8 @@ export interface Tool {
   readonly formats?: (dialect: Dialect) => Readonly<Record<string, Printer>>;
   /** Whether it gives text that is printed as it is, with no choice of format. */
   readonly verbatim?: boolean;
+  /** Whether its arguments hold values to store, which history must leave out. */
+  readonly takesValues?: boolean;
   /** Whether the tool once took `--format`, which it now ignores with a notice. */
   readonly formerlyPrinted?: boolean;
   run(call: ToolCall): Value | Promise<Value>;

@@ -149,13 +149,14 @@ export class UnitAgent {
 
   private isImplemented(job: Job): boolean {
     const { runner, deployer } = this.around;
+    if (this.view.requestBehind(job)?.shell) return true;
     return this.view.isForCharm(job) && runner.has(deployer.charmDirectory(this.view.facts), job);
   }
 
-  /** A missing hook counts as a success, and a missing action as a failure. */
+  /** A missing hook counts as a success, and a missing action or fired hook as a failure. */
   private async passOver(job: Job): Promise<void> {
     await this.provideStorage(this.view.facts);
-    const message = `action not implemented on unit ${quote(this.name)}`;
+    const message = `${job.kind === "fire" ? "hook" : "action"} not implemented on unit ${quote(this.name)}`;
     await this.commit((step) =>
       isTask(job) ? recorded(step, { kind: "fail-task", task: job.task, message }) : succeeded(step, job),
     );

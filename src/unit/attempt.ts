@@ -15,6 +15,10 @@ import { MAX_STARTS, TERMINATED } from "./operation.ts";
 import { failed, succeeded } from "./outcomes.ts";
 import type { Step } from "./step.ts";
 
+/** How much of a failed hook's output status shows. */
+const FAILURE_LINES = 20;
+const FAILURE_CHARACTERS = 4096;
+
 /** Why the agent ended a job. */
 export interface Interruption {
   readonly kind: "shutdown" | "overdue" | "cancelled" | "reboot";
@@ -66,13 +70,19 @@ export function concluded(step: Step, attempt: Attempt): void {
 
 function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
   const { interruption, context } = attempt;
-  const output = context.redaction.apply(attempt.output);
+  // A shell that was left without success has not changed why the hook failed.
+  const earlier = context.situation.shell ? step.view.failureBehind(hook) : null;
+  const output = context.redaction.apply(attempt.output).split("\n").slice(-FAILURE_LINES).join("\n");
+  const trouble = {
+    cause: earlier?.cause ?? cause,
+    output: earlier?.output ?? output.slice(-FAILURE_CHARACTERS),
+  };
   const starts = step.view.facts.progress.intent?.starts ?? 0;
   if (interruption?.kind === "reboot") return;
   // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.
   if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
   // Otherwise the intent of one that was cut short stays, as it would after a crash.
-  else if (!wasCutShort(attempt) || starts >= MAX_STARTS) failed(step, hook, { cause, output });
+  else if (!wasCutShort(attempt) || starts >= MAX_STARTS) failed(step, hook, trouble);
 }
 
 /** These signals come from outside, as when the host shuts down, and say nothing about the hook. */
@@ -99,16 +109,18 @@ export function taskResults({ exit, streams = [] }: RunResult, own: Value): Valu
 }
 
 function historyEntry(
-  { context, waitedMs, started, ended, exit }: Attempt,
+  { context, waitedMs, started, ended, exit, output }: Attempt,
   error: string | undefined,
 ): Effect {
-  const { job, relation, remoteUnit } = context.situation;
+  const { job, why, relation, remoteUnit } = context.situation;
   return {
     kind: "history",
+    details: context.trace.details(output, context.writes.effects(), !error),
     event: {
       kind: isTask(job) ? job.kind : "hook",
       at: started,
       hook: job.name,
+      why,
       ...(relation && { relation: relation.id }),
       ...(remoteUnit && { remoteUnit }),
       waitedMs,

@@ -16,8 +16,8 @@ export function jobLimits(
   context: HookContext,
   mustStop: () => boolean,
 ): Limit<Interruption>[] {
-  const { job } = context.situation;
-  const timeoutMs = (): number => (isTask(job) ? 0 : modelSetting(view.facts.model, "hook-timeout"));
+  const { job, shell } = context.situation;
+  const timeoutMs = (): number => (isTask(job) || shell ? 0 : modelSetting(view.facts.model, "hook-timeout"));
   return [
     { when: mustStop, reason: { kind: "shutdown", cause: "ended so that the daemon could stop" } },
     {

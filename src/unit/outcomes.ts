@@ -117,7 +117,7 @@ export function failed(step: Step, hook: Hook, trouble: Trouble): void {
   const { view } = step;
   const { progress } = view.facts;
   const relation = hook.kind === "relation" ? view.relation(hook.relation) : undefined;
-  const previous = progress.failure ?? relation?.link.failure;
+  const previous = view.failureBehind(hook);
   const repeats = previous && !requestFor(view, previous) ? previous.repeats + 1 : 0;
   const failure = { id: progress.failures + 1, hook, ...trouble, at: step.now, repeats };
   step.advance({ failures: failure.id, intent: null });

@@ -187,9 +187,14 @@ function runTask(view: UnitView): Operation | undefined {
       message: `the unit has the charm ${url}, which does not define the action ${work.name}`,
     };
   }
-  if (work.relation === undefined || view.isIn(work.relation))
-    return { kind: "run", job: { kind: "exec", name: "exec", task: id } };
-  return { kind: "fail-task", task: id, message: `relation ${work.relation} was removed first` };
+  const about = work.kind === "exec" ? work : work.hook;
+  const relation = "relation" in about ? about.relation : undefined;
+  if (relation !== undefined && !view.isIn(relation))
+    return { kind: "fail-task", task: id, message: `relation ${relation} was removed first` };
+  return {
+    kind: "run",
+    job: { kind: work.kind, name: work.kind === "exec" ? "exec" : work.hook.name, task: id },
+  };
 }
 
 function followRelations(view: UnitView): Verdict {

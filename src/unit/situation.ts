@@ -3,25 +3,31 @@ import { relationId } from "../model/names.ts";
 import type { Job, RelationHook } from "../model/progress.ts";
 import { remoteUnitOf } from "../model/progress.ts";
 import type { Storage } from "../model/records.ts";
+import { reasonFor } from "./reasons.ts";
 import { isArriving, isAttached } from "./storage-hooks.ts";
 import type { Entered, UnitView } from "./view.ts";
 
 /** What a job that starts now will see of the model. `locate` says where storage is. */
 export function situationOf(view: UnitView, job: Job, locate: (storage: Storage) => string): Situation {
   const { facts } = view;
-  const own = job.kind === "relation" ? job : undefined;
   const work = view.taskOf(job)?.work;
+  const occasion = work?.kind === "fire" ? work.hook : job;
+  const own = occasion.kind === "relation" ? occasion : undefined;
   const command = work?.kind === "exec" ? work : undefined;
   const relations = view.entered().map((each) => asSeenBy(each, each.id === own?.relation ? own : undefined));
-  const isOwn = ({ id }: Pick<Storage, "id">): boolean => job.kind === "storage" && job.storage === id;
+  const isOwn = ({ id }: Pick<Storage, "id">): boolean =>
+    occasion.kind === "storage" && occasion.storage === id;
   const storage = facts.storage
     .filter((each) => isAttached(facts, each) || isArriving(facts, each) || isOwn(each))
     .map((each) => ({ id: each.id, name: each.name, kind: each.kind, location: locate(each) }));
-  const remoteUnit = remoteUnitOf(job) ?? command?.remoteUnit;
+  const remoteUnit = remoteUnitOf(occasion) ?? command?.remoteUnit;
   const leaver = facts.unit.life === "alive" ? remoteUnit : facts.unit.name;
   return {
     facts,
     job,
+    occasion,
+    why: reasonFor(view, job),
+    shell: view.requestBehind(job)?.shell,
     relations,
     storage,
     relation: relations.find((each) => each.number === (own ?? command)?.relation),
@@ -46,7 +52,7 @@ function asSeenBy(
     listed: hook ? hook.event !== "broken" : life === "alive" || members.known.first !== undefined,
     members() {
       const known = members.known.all();
-      if (subject && hook?.event === "joined") return [...known, subject].sort();
+      if (subject && hook?.event === "joined") return [...new Set([...known, subject])].sort();
       return hook?.event === "departed" ? known.filter((name) => name !== subject) : known;
     },
   };

@@ -1,7 +1,7 @@
 import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../api/agents.ts";
 import { declares } from "../charm/metadata.ts";
 import { modelSetting } from "../model/model-config.ts";
-import type { Job, Link } from "../model/progress.ts";
+import type { Failure, Job, Link, Resolution } from "../model/progress.ts";
 import { isTask } from "../model/progress.ts";
 import type { Task } from "../model/records.ts";
 import { DIALECTS, type Dialect } from "../values/dialect.ts";
@@ -89,6 +89,17 @@ export class UnitView {
   /** The charm is never called for an endpoint that it does not declare, such as `juju-info`. */
   isForCharm(job: Job): boolean {
     return job.kind !== "relation" || declares(this.facts.charm, this.relation(job.relation).local);
+  }
+
+  /** The failure that running this job would retry. */
+  failureBehind(job: Job): Failure | null {
+    if (isTask(job)) return null;
+    const relation = job.kind === "relation" ? this.byId.get(job.relation) : undefined;
+    return this.facts.progress.failure ?? relation?.link?.failure ?? null;
+  }
+
+  requestBehind(job: Job): Resolution | undefined {
+    return this.facts.resolutions.find(({ failure }) => failure === this.failureBehind(job)?.id);
   }
 
   taskOf(job: Job): Task | undefined {

@@ -175,7 +175,7 @@ test("the API outlives any bytes, and refuses any parameters that it does not ta
     fc.constantFrom("db", "db/0", ["db/0"], ["__proto__"], "", true, 1),
   );
   const methods = Object.keys(PARAMETERS).filter(
-    (name) => !["shutdown", "watch", "logs", "backup", "exec"].includes(name),
+    (name) => !["shutdown", "watch", "watchModels", "openShell", "logs", "backup", "exec"].includes(name),
   );
   const request = fc.constantFrom(...methods).chain((method) => {
     const params = fc.record(

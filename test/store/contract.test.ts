@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { checkFormat } from "../../src/store/format.ts";
+import { upgradeStore } from "../../src/store/format.ts";
 import { openLmdb } from "../../src/store/lmdb.ts";
 import { startEtcd, testWithEtcd } from "../etcd.ts";
 import { scratch } from "../scratch.ts";
@@ -64,7 +64,7 @@ describe.each([
   test("stores nothing of a commit that is not all JSON, and goes on", async () => {
     const store = await empty();
     await expect(store.commit([...numbered(200, 1), ["z", 1n]])).rejects.toThrow("BigInt");
-    await checkFormat(store);
+    await upgradeStore(store);
     expect(await store.keys("")).toEqual(["format"]);
   });
 

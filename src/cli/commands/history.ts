@@ -1,26 +1,63 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { JournalEntry } from "../../model/journals.ts";
+import { isUnitName } from "../../model/names.ts";
+import { Refusal, UsageError } from "../../values/refusal.ts";
 import { withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat, positiveNumber } from "../definition.ts";
+import { runText } from "../run-text.ts";
 import { type Cell, colours, print, table } from "../terminal.ts";
 import { durationText, isoTime, preciseTime } from "../times.ts";
+
+interface HistoryFlags {
+  readonly lines?: number;
+  readonly show?: number;
+  readonly format: string;
+}
 
 export function addHistoryCommand(program: Command): void {
   define(program, "history", "Show the transitions that units have made and the hooks that they have run", [
     "history kv/0",
+    "history kv/0 --show 7",
     "history -n 20 --format json",
   ])
     .argument("[unit|application]", "even one that has been removed; all by default")
     .option("-n, --lines <count>", "only the latest entries", positiveNumber)
+    .addOption(
+      new Option(
+        "--show <number>",
+        "one run of a unit in full: why it ran, its output, its tool calls and its writes",
+      )
+        .argParser(positiveNumber)
+        .conflicts("lines"),
+    )
     .addOption(formatOption("tabular"))
-    .action(async (name: string | undefined, { lines = 0, format }: { lines?: number; format: string }) => {
+    .action(async (name: string | undefined, { lines = 0, show, format }: HistoryFlags) => {
+      if (show) return showRun(name, show, format);
       const history = await withDaemon((client) => client.call("history", { name }));
       const entries = history.entries.slice(-lines);
       if (isDataFormat(format)) await printData(entries.map(document), format);
       else
         print(table(["Time", "Unit", "#", "Kind", "Name", "Relation", "Took", "Result"], entries.map(row)));
     });
+}
+
+async function showRun(unit: string | undefined, number: number, format: string): Promise<void> {
+  if (!unit || !isUnitName(unit)) throw new UsageError("--show needs a unit, such as kv/0");
+  const { entry, details } = await withDaemon((client) => client.call("showRun", { unit, number }));
+  if (entry.event.kind === "transition")
+    throw new Refusal(
+      `entry ${number} of ${unit} is the transition ${entry.event.transition}, and not a run`,
+    );
+  if (!isDataFormat(format)) return print(runText(unit, entry.event, details));
+  const parts = details && {
+    output: details.output,
+    "tool-calls": details.calls.map(({ words, status }) => ({ command: words, "exit-code": status })),
+    "tool-calls-not-listed": details.moreCalls || undefined,
+    stored: details.stored,
+    dropped: details.dropped,
+  };
+  return printData({ ...document(entry), ...parts }, format);
 }
 
 function document({ owner: unit, number, event }: JournalEntry<"history">): object {
@@ -32,6 +69,7 @@ function document({ owner: unit, number, event }: JournalEntry<"history">): obje
   return {
     ...common,
     hook: event.hook,
+    why: event.why,
     relation: event.relation,
     "remote-unit": event.remoteUnit,
     "waited-ms": event.waitedMs,

@@ -41,7 +41,7 @@ interface ExecFlags {
   readonly format: string;
 }
 
-function waitOption(help: string, byDefault: string): Option {
+export function waitOption(help: string, byDefault: string): Option {
   return new Option("--wait <duration>", help).argParser(duration).default(duration(byDefault), byDefault);
 }
 

@@ -14,10 +14,13 @@ import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
 /** The methods that are about one model, and that an operator calls. */
-export type ModelMethod = Exclude<Method, DaemonMethod | ModelsMethod | AccessMethod | AgentMethod | "logs">;
+export type ModelMethod = Exclude<
+  Method,
+  DaemonMethod | ModelsMethod | AccessMethod | AgentMethod | "logs" | "debugHook"
+>;
 
 /** The methods that are about the daemon that is asked, and never passed on to a controller. */
-export type DaemonMethod = "backup" | "lock" | "doctor" | "shutdown";
+export type DaemonMethod = "backup" | "lock" | "doctor" | "shutdown" | "openShell" | "closeShell";
 
 export function modelHandlers(services: Services): Pick<Handlers, ModelMethod> {
   return {

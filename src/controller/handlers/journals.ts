@@ -3,14 +3,16 @@
 import type { StatusLogEntry } from "../../api/reports.ts";
 import { findApplication, findUnit } from "../../model/find.ts";
 import type { HistoryEvent, JournalEntry, JournalName } from "../../model/journals.ts";
+import { NO_DETAILS } from "../../model/journals.ts";
 import { compareNames, isUnitName } from "../../model/names.ts";
 import { jobText } from "../../model/progress.ts";
+import { NotFound } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
 import type { Services } from "./services.ts";
 
 export function journalHandlers({
   controller,
-}: Services): Pick<Handlers, "history" | "statusLog" | "metrics"> {
+}: Services): Pick<Handlers, "history" | "showRun" | "statusLog" | "metrics"> {
   const { model } = controller;
 
   /** The entries of a unit, of an application's units, or of all. */
@@ -33,6 +35,17 @@ export function journalHandlers({
 
   return {
     history: async ({ name }) => ({ entries: await read("history", name) }),
+
+    async showRun({ unit, number }) {
+      const entry = (await read("history", unit)).find(
+        (each) => each.owner === unit && each.number === number,
+      );
+      if (!entry) throw new NotFound(`${unit} has no entry ${number}; see: charmer history ${unit}`);
+      const kept = await read("details", unit).catch(() => []);
+      const details = kept.find(({ event }) => event.entry === number)?.event;
+      const isPruned = kept[0] && kept[0].number > 1 && kept[0].event.entry > number;
+      return { entry, details: details ?? (isPruned ? null : NO_DETAILS) };
+    },
 
     async metrics({ names }) {
       const all = await Promise.all(

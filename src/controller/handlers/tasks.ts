@@ -4,6 +4,7 @@ import type { TaskReport } from "../../api/reports.ts";
 import { checkedParams } from "../../charm/actions.ts";
 import { actionParams } from "../../charm/config.ts";
 import { findApplication, findMachine, findUnitOrLeader } from "../../model/find.ts";
+import { hookToFire } from "../../model/firing.ts";
 import type { Model } from "../../model/model.ts";
 import { compareNames } from "../../model/names.ts";
 import type { FinishedTask, Task } from "../../model/records.ts";
@@ -25,7 +26,7 @@ import type { Services } from "./services.ts";
 
 export function taskHandlers({
   controller,
-}: Services): Pick<Handlers, "run" | "exec" | "showTask" | "cancelTasks"> {
+}: Services): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
   const { model, clock } = controller;
 
   /** The tasks as they stand when all have finished, or when `signal` aborts. None may have finished yet. */
@@ -49,6 +50,13 @@ export function taskHandlers({
     }, signal);
     await controller.until(() => left === 0, signal);
     return [...reports.values()];
+  }
+
+  /** For tasks whose results nobody will ever see. */
+  function abandon(tasks: readonly Task[]): Promise<void> {
+    return controller.commit((_, now) => {
+      for (const task of tasks.flatMap(({ id }) => model.tasks.get(id) ?? [])) cancelTask(model, task, now);
+    });
   }
 
   async function onMachine(
@@ -118,11 +126,20 @@ export function taskHandlers({
           ...machines.map(({ task, machine }) => onMachine(task, machine, command, over)),
         ]),
       );
-      // Nobody will ever see the rest.
-      await controller.commit((_, now) => {
-        for (const task of tasks.flatMap(({ id }) => model.tasks.get(id) ?? [])) cancelTask(model, task, now);
-      });
+      await abandon(tasks);
       return { tasks: reports.flat() };
+    },
+
+    async fire({ unit: name, hook, waitMs, ...subject }, { signal }) {
+      const task = await controller.commit((_, now) => {
+        const unit = findUnitOrLeader(model, name).name;
+        return enqueue(model, unit, { kind: "fire", hook: hookToFire(model, unit, hook, subject) }, now);
+      });
+      const [report = taskReport(task)] = await controller.within(waitMs, signal, (over) =>
+        follow([task], over),
+      );
+      await abandon([task]);
+      return report;
     },
 
     async showTask({ id, waitMs }, { signal }) {

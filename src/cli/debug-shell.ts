@@ -1,0 +1,31 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { createInterface } from "node:readline";
+import type { ShellPlace } from "../api/reports.ts";
+import { printable, tell } from "./terminal.ts";
+
+/** Gives the terminal to a shell, and then asks whether the hook has succeeded. `signal` ends either. */
+export async function debugShell({ cwd, env, file }: ShellPlace, signal: AbortSignal): Promise<boolean> {
+  const { JUJU_UNIT_NAME: unit = "", JUJU_HOOK_NAME: hook = "" } = env;
+  tell(printable(`This shell is the ${hook} hook of ${unit}: hook tools work here, and other hooks wait.`));
+  tell(printable(`${file ? `Run the hook itself with ./${file}. ` : ""}Leave with: exit`));
+
+  const [program, ...args] = existsSync("/bin/bash") ? ["/bin/bash", "--norc"] : ["/bin/sh"];
+  const own = { TERM: process.env.TERM ?? env.TERM, PS1: "$JUJU_UNIT_NAME $JUJU_HOOK_NAME\\$ " };
+  const shell = spawn(program, args, { cwd, env: { ...env, ...own }, stdio: "inherit" });
+  signal.addEventListener("abort", () => shell.kill("SIGHUP"));
+  await once(shell, "exit");
+  return (
+    !signal.aborted &&
+    confirm(printable(`Count ${hook} as having succeeded, and store what it wrote? [y/N] `), signal)
+  );
+}
+
+function confirm(question: string, signal: AbortSignal): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr, signal });
+  return new Promise<boolean>((resolve) => {
+    terminal.once("close", () => resolve(false));
+    terminal.question(question, (answer) => resolve(/^y(?:es)?$/i.test(answer.trim())));
+  }).finally(() => terminal.close());
+}

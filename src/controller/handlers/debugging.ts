@@ -1,0 +1,45 @@
+import { failuresOf, failuresToResolve, requestResolution, UPGRADE_FAILED } from "../../model/failures.ts";
+import { hostOfUnit } from "../../model/whereabouts.ts";
+import { Refusal } from "../../values/refusal.ts";
+import type { Handler } from "../server.ts";
+import { failureReport } from "../status.ts";
+import type { Services } from "./services.ts";
+
+/**
+ * Retries a failed hook with the caller's shell in its place, and answers when that is over. The shell must be
+ * on the unit's host, so `host` says which one the caller is on, if any.
+ */
+export function debugHandler({ controller, home }: Services, host: string | undefined): Handler<"debugHook"> {
+  const { model } = controller;
+  return async ({ unit, relation, shell }, { signal, emit }) => {
+    const { id, report } = await controller.commit(() => {
+      const [standing, ...others] = failuresToResolve(model, unit, relation);
+      if (hostOfUnit(model, unit) !== host)
+        throw new Refusal(
+          `${unit} is on another host; run this on that of machine ${hostOfUnit(model, unit)}`,
+        );
+      if (!standing || others.length > 0) {
+        const ids = [standing, ...others].map((each) => each?.relation?.id).join(", ");
+        throw new Refusal(`several relations of ${unit} have failed; name one of: ${ids}`);
+      }
+      const report = failureReport(model, home, standing);
+      if (standing.message === UPGRADE_FAILED)
+        throw new Refusal(
+          `what failed on ${unit} is no hook, but the replacement of its files; see: charmer status`,
+        );
+      if (report.deferred)
+        throw new Refusal(`${report.hook} cannot run until ${unit} is started and out of error`);
+      requestResolution(model, standing, "retry_hook", shell);
+      return { id: standing.failure.id, report };
+    });
+    void emit(report);
+    const isPending = (): boolean => model.resolutions.get(unit, id)?.shell === shell;
+    if (!(await controller.until(() => !isPending(), signal))) {
+      await controller.commit(() => isPending() && model.resolutions.deleteKey(unit, id));
+    }
+    const again = (model.units.get(unit) ? failuresOf(model, unit) : [])
+      .map((each) => failureReport(model, home, each))
+      .find((each) => each.hook === report.hook && each.relation === report.relation);
+    return { failure: again ?? null };
+  };
+}

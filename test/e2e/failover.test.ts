@@ -1,0 +1,122 @@
+import { copyFileSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "vitest";
+import { decodeTicket } from "../../src/api/tickets.ts";
+import { Upstream } from "../../src/api/upstream.ts";
+import { startEtcd, testWithEtcd as test } from "../etcd.ts";
+import { Host, startController } from "./hosts.ts";
+import { World } from "./world.ts";
+
+const ACTIVE = /this is now the active controller/;
+const STARTED = ["install", "config-changed", "start"];
+
+/** Two controllers, of which the first is active, and a host that has joined them. */
+async function cluster(members) {
+  const etcd = await startEtcd({ members });
+  const first = await startController(undefined, "--store", etcd.url);
+  await first.logged(ACTIVE);
+  const second = new Host();
+  mkdirSync(second.home, { mode: 0o700 });
+  copyFileSync(join(first.home, "secret.key"), join(second.home, "secret.key"));
+  await second.start("daemon", "--listen", "127.0.0.1:0", "--store", etcd.url);
+  return { etcd, first, second, host: await first.addHost() };
+}
+
+test("a deploy that was acknowledged goes on when the active controller is killed", async () => {
+  const { first, second, host } = await cluster(3);
+  const laptop = new Host();
+  await laptop.ok("login", await first.ticket("add-operator", "laptop"));
+  const secret = (await laptop.ok("add-secret", "s", "password=sesame")).trim();
+  const gate = host.gate("a/0", "install");
+  await laptop.ok("deploy", laptop.charm("a", { hooks: { install: "state-set k=v" } }), "--to", "1");
+  await gate.reached();
+  // No host has fetched this charm yet.
+  const later = await first.ticket("add-machine", "--remote");
+  await laptop.ok("deploy", laptop.charm("b"), "--to", "2");
+
+  await first.killDaemon();
+  gate.open();
+  await second.logged(ACTIVE);
+  const latecomer = await new Host().start("agent", "--join", later);
+  await laptop.ok("wait", "--timeout", "100s");
+  expect([host.hooks("a/0"), latecomer.hooks("b/0")]).toEqual([STARTED, STARTED]);
+  expect(await laptop.exec("a/0", "state-get k")).toBe("v\n");
+  expect(await laptop.ok("show-secret", secret, "--reveal")).toContain("sesame");
+});
+
+test("a deploy goes on when etcd's leader is killed", async () => {
+  const { etcd, first, host } = await cluster(3);
+  const gate = host.gate("a/1", "install");
+  await first.ok("deploy", first.charm("a"), "-n", "3", "--to", "1,1,0");
+  await gate.reached();
+  await (await etcd.leader()).kill();
+  gate.open();
+  await first.ok("wait", "--timeout", "100s");
+  expect([host.hooks("a/0"), host.hooks("a/1"), first.hooks("a/2")]).toEqual([STARTED, STARTED, STARTED]);
+});
+
+test("a controller that was paused cannot write what it was asked meanwhile, and serves as a standby", async () => {
+  const { first, second, host } = await cluster(3);
+  const charm = first.charm("a", { options: { n: { type: "int", default: 0 } } });
+  await first.ok("deploy", charm, "--to", "1", "--wait");
+
+  const { pin, addresses, secret } = decodeTicket(await first.ticket("add-operator", "x"), "operator");
+  const headers = { authorization: `Bearer ${secret}` };
+  const upstream = new Upstream({ pin, addresses: () => addresses, headers });
+  const { client } = await upstream.connect(AbortSignal.timeout(100_000));
+
+  process.kill(first.daemonPid(), "SIGSTOP");
+  const stale = client.call("setConfig", { application: "a", by: "type", config: { words: ["n=1"] } });
+  const outcome = stale.then(
+    () => "acknowledged",
+    () => "failed",
+  );
+  await second.logged(ACTIVE);
+  await second.ok("config", "a", "n=2");
+  process.kill(first.daemonPid(), "SIGCONT");
+  expect(await outcome).toBe("failed");
+  await first.logged(/no longer the active controller/);
+
+  // The model is read from etcd again by whoever is next.
+  await second.ok("shutdown");
+  await first.ok("wait", "--timeout", "100s");
+  expect(await first.ok("config", "a", "n")).toBe("2\n");
+  expect(host.hooks("a/0")).toEqual([...STARTED, "config-changed"]);
+});
+
+test("a controller with another key is refused, and neither key nor charm is in etcd", async () => {
+  const { etcd, first } = await cluster(1);
+  const other = new Host();
+  expect(await other.refused(["daemon", "--store", etcd.url])).toMatch(/copy secret\.key/);
+
+  await first.ok("add-secret", "s", "password=sesame");
+  await first.ok("deploy", first.charm("a", { files: { payload: "a charm's own file" } }), "--wait");
+  const stored = Object.values(await etcd.client.getAll().strings()).join();
+  const key = first.read("home/secret.key").trim();
+  expect(stored).toContain("local:a-");
+  for (const text of [key, "sesame", btoa("sesame"), "a charm's own file"])
+    expect(stored).not.toContain(text);
+});
+
+test("backup and restore move a model from the embedded store to etcd over TLS", async () => {
+  const etcd = await startEtcd({ tls: true });
+  const old = new World();
+  await old.ok("deploy", old.charm("a", { hooks: { install: "state-set k=v; echo mine >made" } }), "--wait");
+  await old.ok("add-secret", "s", "password=sesame");
+  await old.ok("backup", "all.tar.gz");
+
+  const { caFile, certFile, keyFile } = etcd.options;
+  const flags = ["--store", etcd.url, "--store-ca", caFile, "--store-cert", certFile, "--store-key", keyFile];
+  const moved = new Host();
+  await moved.ok("restore", old.path("all.tar.gz"), ...flags);
+  expect(await moved.exec("a/0", "state-get k; cat made")).toBe("v\nmine\n");
+  expect(await moved.ok("show-secret", "s", "--reveal")).toContain("sesame");
+  expect(moved.hooks("a/0")).toEqual([]);
+  await moved.ok("add-unit", "a", "--wait");
+  expect(await etcd.client.getAll().keys()).toContainEqual(expect.stringContaining("a/1"));
+
+  await moved.ok("shutdown");
+  expect(await new Host().refused(["restore", old.path("all.tar.gz"), ...flags])).toMatch(
+    /has models already/,
+  );
+});
