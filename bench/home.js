@@ -1,12 +1,15 @@
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { WebSocket } from "ws";
 
 const CHARMER = fileURLToPath(new URL("../bin/charmer", import.meta.url));
+
+const IDLE_SECONDS = 20;
 
 export async function timed(work) {
   const start = performance.now();
@@ -61,11 +64,47 @@ export async function withHome(settings, measure) {
     socket.terminate();
   };
 
+  /** Runs a command in the foreground, and returns once it has logged `text`. */
+  const start = (text, ...args) =>
+    new Promise((resolve, reject) => {
+      let log = "";
+      const child = spawn(CHARMER, args, { ...options, stdio: ["ignore", "ignore", "pipe"] });
+      child.on("exit", () => reject(new Error(log)));
+      child.stderr.on("data", (data) => {
+        log = log.slice(-2000) + data;
+        if (log.includes(text)) resolve(child);
+      });
+    });
+
+  const memory = () => Number(/VmRSS:\s*(\d+)/.exec(daemonFile("status"))[1]) / 1024;
+  /** The daemon's share of a core, in percent, while nothing is asked of it. */
+  const idleCpu = async () => {
+    const ticks = () => {
+      const [user, system] = daemonFile("stat").split(") ")[1].split(" ").slice(11, 13);
+      return Number(user) + Number(system);
+    };
+    await sleep(IDLE_SECONDS * 1000);
+    const before = ticks();
+    await sleep(IDLE_SECONDS * 1000);
+    return (ticks() - before) / IDLE_SECONDS;
+  };
+
   const nodeStart = () => timed(() => spawnSync("node", ["-e", "0"], options));
   const daemonFile = (name) =>
     readFileSync(`/proc/${Number(readFileSync(join(home, "daemon.pid")))}/${name}`, "utf8");
   try {
-    return await measure({ directory, options, charmer, write, charm, settle, nodeStart, daemonFile });
+    return await measure({
+      directory,
+      options,
+      charmer,
+      write,
+      charm,
+      settle,
+      start,
+      nodeStart,
+      memory,
+      idleCpu,
+    });
   } finally {
     charmer("shutdown", "--timeout", "0s");
     rmSync(directory, { recursive: true });

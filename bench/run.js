@@ -1,6 +1,7 @@
 // Measures each row beside its baseline in the same run, and prints the ratio of their medians.
 // Arguments choose some of the groups: npm run bench -- commands thousandUnits
 import { cpus } from "node:os";
+import { failover, hundredHosts } from "./cluster.js";
 import { commands } from "./commands.js";
 import { parallelHooks, relations, trivialHooks } from "./hooks.js";
 import { matrix } from "./matrix.js";
@@ -15,6 +16,8 @@ const GROUPS = {
   thousandUnits,
   largeCharm,
   parallelHooks,
+  hundredHosts,
+  failover,
   matrix,
 };
 

@@ -1,12 +1,11 @@
 // A thousand units, and a charm of thousands of files.
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+
 import { paired } from "./commands.js";
 import { repeat, timed, withHome } from "./home.js";
 
 const HOOKS = ["install", "config-changed", "start"];
-const IDLE_SECONDS = 20;
 
 function deploy({ charmer, charm, settle }, count) {
   charmer("status");
@@ -16,20 +15,10 @@ function deploy({ charmer, charm, settle }, count) {
 export async function thousandUnits() {
   const hundred = await repeat(3, () => withHome({}, (home) => deploy(home, 100)));
   return withHome({}, async (home) => {
-    const { charmer, nodeStart, daemonFile } = home;
+    const { charmer, nodeStart } = home;
     const thousand = await deploy(home, 1000);
-    const ticks = () =>
-      daemonFile("stat")
-        .split(") ")[1]
-        .split(" ")
-        .slice(11, 13)
-        .map(Number)
-        .reduce((user, system) => user + system);
-    await sleep(IDLE_SECONDS * 1000);
-    const before = ticks();
-    await sleep(IDLE_SECONDS * 1000);
-    const cpu = (ticks() - before) / IDLE_SECONDS;
-    const memory = Number(/VmRSS:\s*(\d+)/.exec(daemonFile("status"))[1]) / 1024;
+    const cpu = await home.idleCpu();
+    const memory = home.memory();
 
     const status = () => timed(() => charmer("status"));
     const calm = await repeat(9, status);

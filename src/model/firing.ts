@@ -15,6 +15,7 @@ import { deployedCharm } from "./find.ts";
 import type { Model } from "./model.ts";
 import type { Hook } from "./progress.ts";
 import { sidesFor } from "./relations.ts";
+import { secretIdIn } from "./secrets/content.ts";
 import { canRead, secretNotFound } from "./secrets/secrets.ts";
 import { relationContext } from "./tasks.ts";
 
@@ -96,7 +97,7 @@ function asSecretHook(model: Model, unit: string, wanted: string, subject: Subje
   const name = SECRET_HOOKS.find((each) => each === wanted);
   if (!name) return undefined;
   if (subject.secret === undefined) throw new UsageError(`${name} needs --secret`);
-  const secret = model.secrets.get(subject.secret.replace(/^secret:/, ""));
+  const secret = model.secrets.get(secretIdIn(subject.secret) ?? "");
   if (!secret || !canRead(secret, unit)) return secretNotFound(subject.secret);
   const label = name === "secret-changed" ? (model.readers.get(unit, secret.id)?.label ?? "") : secret.label;
   return { kind: "secret", name, secret: secret.id, label, revision: secret.latest };

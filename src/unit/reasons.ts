@@ -46,7 +46,7 @@ function firstReason(view: UnitView, job: Job): string {
       }
       if (job.name !== "config-changed") return ALWAYS[job.name];
       if (progress.state === "installed") return "it follows install";
-      return progress.queued ? "it follows upgrade-charm" : "the configuration or the address changed";
+      return progress.queued ? "it follows upgrade-charm" : "its configuration, address or trust changed";
     default:
       return `the operator ran charmer ${job.kind === "action" ? "run" : job.kind}`;
   }

@@ -5,11 +5,12 @@ import { homeFrom } from "../../src/api/home.ts";
 import { startDaemon } from "../../src/daemon/daemon.ts";
 import { Logbook } from "../../src/daemon/logbook.ts";
 import { manualClock } from "../simulation/doubles.ts";
+import { Host } from "./hosts.ts";
 import { ROOT, World } from "./world.ts";
 
 const [SECOND, MINUTE] = [1000, 60_000];
 
-async function clockedWorld() {
+async function clockedWorld(flags = {}) {
   const world = new World();
   const clock = manualClock();
   const home = homeFrom(world.env);
@@ -28,6 +29,7 @@ async function clockedWorld() {
       environment: world.env,
       clock,
       boot: id,
+      flags,
     });
   };
   /** The hooks that a/0 runs as this much time passes. */
@@ -173,4 +175,13 @@ test("a secret's manager is told to rotate it and that it has expired, and is re
     ["secret-rotate"],
     [],
   ]);
+});
+
+test("a join command expires after fifteen minutes", async () => {
+  const { world, clock } = await clockedWorld({ listen: "127.0.0.1:0" });
+  const [early, late] = (await world.ok("add-machine", "--remote", "-n", "2")).match(/\S+$/gm);
+  clock.advance(14 * MINUTE);
+  await new Host().start("agent", "--join", early);
+  clock.advance(MINUTE);
+  expect(await new Host().refused(["agent", "--join", late])).toMatch(/the join command has expired/);
 });

@@ -205,7 +205,7 @@ describe("history --show", () => {
     await world.ok("fire", "app/0", "config-changed");
     expect((await runsOf(world, "config-changed")).map(({ why }) => why)).toEqual([
       "it follows install",
-      "the configuration or the address changed",
+      "its configuration, address or trust changed",
       "the operator ran charmer fire",
     ]);
     expect(await world.refused(["history", "app/0", "--show", "999"])).toMatch(/has no entry 999/);

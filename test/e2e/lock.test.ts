@@ -1,5 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
+import { testNeeding } from "../needs.ts";
 import { scratch } from "../scratch.ts";
 import { isRunning, World } from "./world.ts";
 
@@ -127,3 +128,20 @@ test("a lock directory that is deleted under an idle daemon is made again", asyn
   await deploy(world, "b", "--wait");
   expect(world.hooks("b/0")).toContain("start");
 });
+
+testNeeding("two cores", '[ "$(nproc)" -ge 2 ]')(
+  "with hook-lock-scope=machine, machines run hooks side by side, and one machine's take turns",
+  async () => {
+    const world = new World();
+    await world.ok("model-config", "hook-lock-scope=machine");
+    const gates = [0, 1, 2].map((number) => world.gate(`a/${number}`, "install"));
+    await world.ok("deploy", world.charm("a"), "--to", "0");
+    await gates[0].reached();
+    await world.ok("add-unit", "a", "--to", "0");
+    await world.ok("add-unit", "a");
+    await gates[2].reached();
+    expect(world.hooks("a/1")).toEqual([]);
+    for (const gate of gates) gate.open();
+    await world.ok("wait");
+  },
+);

@@ -135,3 +135,18 @@ test("a charm's text cannot drive the terminal", async () => {
   expect(shown).toContain(String.raw`%s\u001b[31m`);
   expect(shown.replaceAll("\n", "")).not.toMatch(/\p{Cc}/u);
 });
+
+test("a hook whose launcher is killed is ended and run again", async () => {
+  const world = new World();
+  const gate = world.gate("a/0", "install");
+  await world.ok("deploy", world.charm("a"));
+  const { pid } = await gate.reached();
+  const launcher = Number(/^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
+  expect(launcher).not.toBe(world.daemonPid());
+  process.kill(launcher, "SIGKILL");
+  await gate.reached();
+  await expect.poll(() => isRunning(pid)).toBe(false);
+  gate.open();
+  await world.ok("wait");
+  expect(world.hooks("a/0")).toEqual(["install", "install", "config-changed", "start"]);
+});
