@@ -141,7 +141,12 @@ testNeeding("two cores", '[ "$(nproc)" -ge 2 ]')(
     await world.ok("add-unit", "a");
     await gates[2].reached();
     expect(world.hooks("a/1")).toEqual([]);
+    await world.ok("add-model", "other");
+    await world.ok("deploy", "-m", "other", world.charm("alone"));
+    await expect.poll(async () => (await world.json("lock")).waiters).toMatchObject([{ unit: "alone/0" }]);
     for (const gate of gates) gate.open();
-    await world.ok("wait");
+    await world.ok("wait", "-m", "default");
+    const order = world.read("trace").split("\n");
+    expect(order.indexOf("alone/0 install")).toBeLessThan(order.indexOf("a/0 config-changed"));
   },
 );

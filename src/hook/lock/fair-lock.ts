@@ -118,6 +118,11 @@ export class FairLock {
     });
   }
 
+  /** Whether anything waits for the lock, in any process. */
+  isWanted(): boolean {
+    return Seat.all(this.directory).some((seat) => seat.tickets().length > 0);
+  }
+
   /** The holder, if it is running the process that asks. That process would wait for the lock for ever. */
   enclosingHolder(caller: Parameters<typeof isWithin>[1]): LockParty | undefined {
     const holders = Seat.all(this.directory).map((seat) => seat.holder());

@@ -15,8 +15,8 @@ interface Sharer {
 }
 
 /**
- * Lets machines share one hold of the host's lock, each with one job at a time. A hold serves only those who
- * were waiting when it began, so whoever needs the host alone gets a turn before the next.
+ * Lets machines share one hold of the host's lock, each with one job at a time. A hold admits no more of them
+ * once something waits to have the host alone, so that gets its turn.
  */
 export class SharedLock implements HookLock {
   private readonly waiting = new Set<Sharer>();
@@ -26,7 +26,7 @@ export class SharedLock implements HookLock {
   private hold: HeldLock | undefined;
 
   constructor(
-    private readonly host: Pick<FairLock, "acquire">,
+    private readonly host: Pick<FairLock, "acquire" | "isWanted">,
     private readonly width: number,
   ) {}
 
@@ -41,7 +41,9 @@ export class SharedLock implements HookLock {
         this.advance();
       };
       signal.addEventListener("abort", cancel, { signal: done.signal });
-      this.waiting.add(sharer);
+      (this.hold && this.waiting.size === 0 && !this.host.isWanted() ? this.admitted : this.waiting).add(
+        sharer,
+      );
       this.advance();
     }).finally(() => done.abort());
   }
