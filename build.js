@@ -51,8 +51,10 @@ const onFirstUse = {
   },
 };
 
-async function bundle(entry, format = "cjs") {
-  const external = ["lmdb", "etcd3", "cockatiel", "bufferutil", "utf-8-validate"];
+async function bundle(entry, format = "cjs", { minify = false, apart = [] } = {}) {
+  const external = ["lmdb", "etcd3", "cockatiel", "bufferutil", "utf-8-validate", ...apart];
+  // Otherwise ws looks for its optional add-ons at every start.
+  const define = { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" };
   const loader = { ".css": "text", ".hbs": "text", ".html": "text" };
   const forScripts = format === "cjs" && { plugins: [onFirstUse], supported: { "dynamic-import": false } };
   const { outputFiles } = await build({
@@ -62,6 +64,8 @@ async function bundle(entry, format = "cjs") {
     format,
     external,
     loader,
+    define,
+    minify,
   });
   return outputFiles[0].text;
 }
@@ -107,4 +111,5 @@ place(join(dist, "dashboard.cjs"), await bundle("src/dashboard/main.ts"));
 place(join(dist, "authoring.cjs"), await bundle("src/cli/authoring/main.ts"));
 place(join(dist, "client.cjs"), await bundle("src/client/main.ts"));
 // Last, because bin/charmer takes it as the sign of a finished build.
-placePrecompiled("cli", await bundle("src/cli/main.ts"));
+// Reading the bundle is a good part of a command's time, so it is kept small.
+placePrecompiled("cli", await bundle("src/cli/main.ts", "cjs", { minify: true, apart: ["js-yaml"] }));

@@ -8,7 +8,7 @@ import { printable, tell } from "./terminal.ts";
 import { TimedOut } from "./waiting.ts";
 
 async function main(args: string[]): Promise<number> {
-  const program = buildProgram();
+  const program = buildProgram(args[0]);
   try {
     await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
     return 0;

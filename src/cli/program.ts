@@ -50,8 +50,11 @@ const OTHERS = {
   "The shell:": [addCompletionCommands],
 };
 
-/** Every command. Errors are thrown and not printed. */
-export function buildProgram(): Command {
+/** Scripts call these in loops, so they do not wait for the others to be declared. */
+const POLLED = ["status", "wait"];
+
+/** Every command, or at least `wanted`. Errors are thrown and not printed. */
+export function buildProgram(wanted = ""): Command {
   const program = new Command("charmer")
     .description("Deploy charms on this machine, run their hooks, relate them and resolve their failures.")
     .version(CHARMER_VERSION, "--version", "show charmer's version")
@@ -61,9 +64,11 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: () => {} })
     .enablePositionalOptions()
     .exitOverride();
-  addGroups(program, IN_A_MODEL);
+  const isPolled = POLLED.includes(wanted);
+  if (isPolled) addStatusCommands(program);
+  else addGroups(program, IN_A_MODEL);
   for (const command of program.commands) withModelFlag(command);
-  addGroups(program, OTHERS);
+  if (!isPolled) addGroups(program, OTHERS);
   return program;
 }
 
