@@ -23,7 +23,7 @@ const NOT_METADATA = [
   "actions",
 ];
 
-export function isPacked(folder: Folder): boolean {
+function isPacked(folder: Folder): boolean {
   return folder.has("manifest.yaml") && folder.has("metadata.yaml");
 }
 

@@ -62,6 +62,7 @@ export function readCharm(directory: string, dialect?: DialectName, shownAs: str
 
 function whyNoCharm(folder: Folder): string {
   if (!folder.has(".")) return "there is no such file or directory";
+  if (folder.has(CHARMCRAFT)) return `its ${CHARMCRAFT} is empty`;
   return `it has no metadata.yaml or ${CHARMCRAFT}${folder.has("bundle.yaml") ? "; to deploy its bundle, name bundle.yaml" : ""}`;
 }
 

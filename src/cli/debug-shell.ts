@@ -12,9 +12,19 @@ export async function debugShell({ cwd, env, file }: ShellPlace, signal: AbortSi
   tell(printable(`${file ? `Run the hook itself with ./${file}. ` : ""}Leave with: exit`));
 
   const [program, ...args] = existsSync("/bin/bash") ? ["/bin/bash", "--norc"] : ["/bin/sh"];
-  const own = { TERM: process.env.TERM ?? env.TERM, PS1: "$JUJU_UNIT_NAME $JUJU_HOOK_NAME\\$ " };
+  // Without its start-up files, bash would cut the user's own history down to its default size.
+  const own = {
+    HISTFILE: "",
+    TERM: process.env.TERM ?? env.TERM,
+    PS1: "$JUJU_UNIT_NAME $JUJU_HOOK_NAME\\$ ",
+  };
   const shell = spawn(program, args, { cwd, env: { ...env, ...own }, stdio: "inherit" });
-  signal.addEventListener("abort", () => shell.kill("SIGHUP"));
+  const hangUp = (): void => void shell.kill("SIGHUP");
+  signal.addEventListener("abort", hangUp);
+  process.once("SIGTERM", () => {
+    hangUp();
+    process.kill(process.pid, "SIGTERM");
+  });
   await once(shell, "exit");
   return (
     !signal.aborted &&
@@ -25,7 +35,8 @@ export async function debugShell({ cwd, env, file }: ShellPlace, signal: AbortSi
 function confirm(question: string, signal: AbortSignal): Promise<boolean> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr, signal });
   return new Promise<boolean>((resolve) => {
-    terminal.once("close", () => resolve(false));
+    // Being suspended would keep every hook of the host waiting.
+    terminal.on("SIGTSTP", () => {}).once("close", () => resolve(false));
     terminal.question(question, (answer) => resolve(/^y(?:es)?$/i.test(answer.trim())));
   }).finally(() => terminal.close());
 }

@@ -120,8 +120,9 @@ function refusingDeadlock<M extends Method>(lock: FairLock, method: M, handler: 
     const { caller, waitMs } = params as { caller?: CallerIdentity; waitMs?: number | null };
     const holder = caller && waitMs !== null && lock.enclosingHolder(caller);
     if (!holder) return handler(params, exchange);
+    const command = method.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     throw new Refusal(
-      `charmer ${method} cannot be called from inside a hook: it would wait for ever for ${holder.hook} on ${holder.unit} to end`,
+      `charmer ${command} cannot be called from inside a hook: it would wait for ever for ${holder.hook} on ${holder.unit} to end`,
     );
   };
 }

@@ -26,7 +26,7 @@ export async function runInForeground(
 }
 
 /** For a daemon that a command has spawned. */
-export async function runInBackground(): Promise<never> {
+async function runInBackground(): Promise<never> {
   const tell = (startup: Startup): void => {
     try {
       writeSync(STARTUP_FD, JSON.stringify(startup));

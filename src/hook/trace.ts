@@ -13,8 +13,8 @@ const MAX_LISTED = 1000;
 const MAX_WORDS = 30;
 const MAX_CHARACTERS = 200;
 
-/** What `set -x` prints of a call that writes values. */
-const TRACED_WRITE = /^(\++ .*?\b(?:relation|leader|state|action)-set ).*$/gm;
+/** What `set -x` prints of a call that writes values, which within quotes can run over several lines. */
+const TRACED_WRITE = /^(\++ .*?\b(?:relation|leader|state|action)-set )(?:'[^']*'|.)*/gm;
 
 export class Trace {
   private readonly calls: RunDetails["calls"][number][] = [];
@@ -50,8 +50,8 @@ export class Trace {
       output: hide(output.replace(TRACED_WRITE, `$1${LEFT_OUT}`)),
       calls: this.calls.map(({ words, status }) => ({ words: words.map(hide), status })),
       moreCalls: this.moreCalls,
-      stored: [...this.stored, ...(succeeded ? writes : [])],
-      dropped: succeeded ? [] : writes,
+      stored: [...this.stored, ...(succeeded ? writes : [])].map(hide),
+      dropped: succeeded ? [] : writes.map(hide),
     };
   }
 
@@ -74,7 +74,7 @@ export class Trace {
       case "status":
         return `${effect.of} status: ${effect.workload.status}`;
       case "version":
-        return `workload version: ${cut(effect.version)}`;
+        return `workload version: ${cut(this.redaction.apply(effect.version))}`;
       case "add-storage":
         return `storage ${effect.name}: ${effect.count} more`;
       case "metric":

@@ -9,6 +9,7 @@ import {
   storageHookName,
   UNIT_HOOKS,
 } from "../charm/hook-names.ts";
+import { meant } from "../charm/lint-keys.ts";
 import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import { deployedCharm } from "./find.ts";
@@ -33,8 +34,11 @@ export function hookToFire(model: Model, unit: string, name: string, subject: Su
     undefined,
   );
   if (!hook) {
-    const known = hookNames(deployedCharm(model, unit)).join(", ");
-    throw new NotFound(`${unit} has no hook ${quote(name)}; choose from: ${known}`);
+    const known = hookNames(deployedCharm(model, unit));
+    const close = meant(name, known);
+    throw new NotFound(
+      `${unit} has no hook ${quote(name)}; ${close ? `did you mean ${close}?` : `choose from: ${known.join(", ")}`}`,
+    );
   }
   const { relation, remoteUnit, storage, secret } = subject;
   for (const [kind, given] of Object.entries({ relation: relation ?? remoteUnit, storage, secret })) {
@@ -53,6 +57,7 @@ function asRelationHook(model: Model, unit: string, name: string, subject: Subje
     const event = RELATION_EVENTS.find((each) => relationHookName(endpoint, each) === name);
     if (!event) continue;
     const hasMember = event !== "created" && event !== "broken";
+    if (!hasMember && subject.remoteUnit !== undefined) throw new UsageError(`${name} has no remote unit`);
     const choice = { relation: subject.relation ?? endpoint, remoteUnit: subject.remoteUnit };
     const { relation, remoteUnit } = relationContext(
       model,

@@ -55,7 +55,7 @@ export interface Rows {
 }
 
 /** The tables that are stored and never held in memory. */
-export const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
+const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
 export type ArchiveName = (typeof ARCHIVES)[number];
 
 export function isArchive(table: TableName): table is ArchiveName {

@@ -58,7 +58,7 @@ export function isTask(job: Job): job is TaskJob {
 /** `install hook`, `action backup` */
 export function jobText({ kind, name }: Pick<Job, "kind" | "name">): string {
   if (kind === "exec") return "exec command";
-  return kind === "action" ? `action ${name}` : `${name} hook`;
+  return kind === "action" ? `action ${name}` : `${kind === "fire" ? "fired " : ""}${name} hook`;
 }
 
 export function remoteUnitOf(job: Job): string | undefined {

@@ -14,7 +14,7 @@ import { concerns } from "./subordinates.ts";
 import type { ShownStatus } from "./workloads.ts";
 import { applicationStatus, unitStatus } from "./workloads.ts";
 
-export const QUESTIONS = {
+const QUESTIONS = {
   settings: readSettings,
   neighbourPorts,
   leaderSettings: (model: Model, unit: string): Bag => model.leaderships.need(applicationOf(unit)).settings,

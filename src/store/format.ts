@@ -12,6 +12,7 @@ export type Migration = (store: Pick<Store, "load" | "keys">) => Promise<StoreRe
  */
 const MIGRATIONS: readonly Migration[] = [];
 
+export const FORMAT = MIGRATIONS.length + 1;
 export const FORMAT_KEY = "format";
 
 /** Marks a new store, brings an older one up to date, and refuses a newer one. */
@@ -28,7 +29,7 @@ export async function upgradeStore(
   }
 }
 
-export function checkedFormat(format: unknown, current: number = MIGRATIONS.length + 1): number {
+export function checkedFormat(format: unknown, current: number = FORMAT): number {
   if (typeof format === "number" && format >= 1 && format <= current) return format;
   throw new Refusal(
     `it has format ${format}, and this charmer reads formats up to ${current}; upgrade charmer`,

@@ -19,7 +19,7 @@ export async function serveTool(request: ToolRequest): Promise<ToolReply> {
     }),
   );
   try {
-    request.context().trace.called([request.tool, ...withoutValues(request)], reply.status);
+    request.context().trace.called([request.tool, ...withoutValues(request, reply.status)], reply.status);
   } catch {
     // The hook has ended, and its history has been written.
   }
@@ -27,13 +27,16 @@ export async function serveTool(request: ToolRequest): Promise<ToolReply> {
 }
 
 /** The arguments, with whatever a tool might take as a value to store left out. */
-function withoutValues({ tool: name, args: words }: ToolRequest): readonly string[] {
+function withoutValues({ tool: name, args: words }: ToolRequest, status: number): readonly string[] {
   const tool = TOOLS.get(name);
   if (!tool?.takesValues) return words;
   try {
     const values = new Set(parseCommandLine(words, flagsOf(tool)).args);
-    const hidden = (word: string): string =>
-      (/^[\w.#-]+=/.exec(word)?.[0] ?? "") + (/^[^=]*=$/.test(word) ? "" : LEFT_OUT);
+    // In a call that was refused, what looks like a key may be a value that has lost its own.
+    const hidden = (word: string): string => {
+      const key = (status === 0 && /^[\w.#-]+=/.exec(word)?.[0]) || "";
+      return key === word ? key : key + LEFT_OUT;
+    };
     return words.map((word) => (values.has(word) && !/^secret:[^=]*$/.test(word) ? hidden(word) : word));
   } catch {
     return words.map(() => LEFT_OUT);

@@ -12,7 +12,7 @@ import { jsonKey } from "../values/json.ts";
 import type { Entry, Value } from "../values/value.ts";
 import { int, withValueAt } from "../values/value.ts";
 import { MAX_STARTS, TERMINATED } from "./operation.ts";
-import { failed, succeeded } from "./outcomes.ts";
+import { failed, stillFailed, succeeded } from "./outcomes.ts";
 import type { Step } from "./step.ts";
 
 /** How much of a failed hook's output status shows. */
@@ -70,19 +70,15 @@ export function concluded(step: Step, attempt: Attempt): void {
 
 function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
   const { interruption, context } = attempt;
-  // A shell that was left without success has not changed why the hook failed.
-  const earlier = context.situation.shell ? step.view.failureBehind(hook) : null;
   const output = context.redaction.apply(attempt.output).split("\n").slice(-FAILURE_LINES).join("\n");
-  const trouble = {
-    cause: earlier?.cause ?? cause,
-    output: earlier?.output ?? output.slice(-FAILURE_CHARACTERS),
-  };
   const starts = step.view.facts.progress.intent?.starts ?? 0;
   if (interruption?.kind === "reboot") return;
+  if (context.situation.shell) stillFailed(step, hook);
   // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.
-  if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
+  else if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
   // Otherwise the intent of one that was cut short stays, as it would after a crash.
-  else if (!wasCutShort(attempt) || starts >= MAX_STARTS) failed(step, hook, trouble);
+  else if (!wasCutShort(attempt) || starts >= MAX_STARTS)
+    failed(step, hook, { cause, output: output.slice(-FAILURE_CHARACTERS) });
 }
 
 /** These signals come from outside, as when the host shuts down, and say nothing about the hook. */

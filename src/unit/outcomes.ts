@@ -135,6 +135,15 @@ export function failed(step: Step, hook: Hook, trouble: Trouble): void {
   }
 }
 
+/** A shell in the hook's place has been left without success. The failure stays, under a new id that spends the request. */
+export function stillFailed(step: Step, hook: Hook): void {
+  const { failure, failures } = step.view.facts.progress;
+  const id = failures + 1;
+  step.advance({ failures: id, intent: null, failure: failure && { ...failure, id } });
+  const relation = !failure && hook.kind === "relation" ? step.view.relation(hook.relation) : undefined;
+  if (relation?.link.failure) step.setLink(relation, { failure: { ...relation.link.failure, id } });
+}
+
 export function recorded(step: Step, operation: Bookkeeping): void {
   switch (operation.kind) {
     case "skip":

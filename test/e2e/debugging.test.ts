@@ -30,6 +30,7 @@ function terminal(world, words) {
 
 async function failedRelation(format) {
   const world = new World();
+  world.env.HOME = world.directory;
   await pair(world, {
     db: { hooks: { "server-relation-joined": "relation-set port=5432" } },
     app: { format },
@@ -105,6 +106,23 @@ describe("debug-hook", () => {
     await controller.ok("wait");
   });
 
+  test("leaves the user's shell history alone, and does not hold up a relation that was removed meanwhile", async () => {
+    const world = await failedRelation(2);
+    const history = "echo earlier\n".repeat(1000);
+    world.write({ ".bash_history": history });
+    const tty = terminal(world, "app/0");
+    await tty.answer(PROMPT, "charmer=$(echo later)");
+    await world.ok("remove-relation", "app", "db");
+    await tty.answer(PROMPT, "exit");
+    await tty.answer(QUESTION, "n");
+    await tty.code;
+    await world.ok("wait");
+    expect([world.read(".bash_history"), world.hooks("app/0").at(-1)]).toEqual([
+      history,
+      "db-relation-broken",
+    ]);
+  });
+
   test("needs a terminal and a failure", async () => {
     const world = new World();
     await world.ok("deploy", world.charm("c"), "--wait");
@@ -136,6 +154,19 @@ describe("fire", () => {
     expect(world.hooks("app/0")).toEqual(["install"]);
   });
 
+  test("shows what a hook had printed when it ran out of time", async () => {
+    const world = new World();
+    await world.ok(
+      "deploy",
+      world.charm("c", { hooks: { "update-status": "echo so far; sleep 1000" } }),
+      "--wait",
+    );
+    // On a busy machine, the time can run out before the hook has printed.
+    await expect
+      .poll(() => world.try("fire", "c/0", "update-status", "--wait", "1s"))
+      .toMatchObject({ code: 1, stdout: "so far\n", stderr: expect.stringMatching(/timed out/) });
+  });
+
   test("runs storage and secret hooks, and names what is wrong with a request", async () => {
     const world = new World();
     const metadata = { storage: { data: { type: "filesystem" } } };
@@ -147,7 +178,7 @@ describe("fire", () => {
     const secret = (await world.exec("c/0", "secret-add --label mine key=value")).trim();
     expect(await world.ok("fire", "c/0", "data-storage-attached")).toBe("data/0\n");
     expect(await world.ok("fire", "c/0", "secret-rotate", "--secret", secret)).toBe("mine\n");
-    expect(await world.refused(["fire", "c/0", "instal"])).toMatch(/choose from: install, /);
+    expect(await world.refused(["fire", "c/0", "instal"])).toMatch(/did you mean install\?/);
     expect(await world.refused(["fire", "c/0", "update-status"])).toMatch(/hook not implemented/);
     expect(await world.refused(["fire", "c/0", "start", "-r", "db"], 2)).toMatch(/not a relation hook/);
   });
@@ -196,6 +227,19 @@ describe("history --show", () => {
     const text = await world.ok("history", "app/0", "--show", `${failed.number}`);
     expect(text).toMatch(/Why: +db\/0 joined\n.*\nResult: +exit status 1\n/);
     expect(text + JSON.stringify([failed, retried])).not.toMatch(/hunter2|swordfish/);
+  });
+
+  test.each([
+    [
+      "a secret used as a key or a version",
+      "secret-add key=hunter2; state-set hunter2=1; application-version-set v-hunter2",
+    ],
+    ["a value that has lost its key", "state-set key hunter2= 2>/dev/null || true"],
+    ["a traced value of several lines", "value=$'a\\nhunter2'; set -x; state-set key=\"$value\""],
+  ])("leaves out %s", async (_, install) => {
+    const world = new World();
+    await world.ok("deploy", world.charm("app", { hooks: { install } }), "--wait");
+    expect(JSON.stringify(await runsOf(world, "install"))).toMatch(/^(?!.*hunter2).*state-set/);
   });
 
   test("tells the occasions of one hook apart, and refuses what is no run", async () => {

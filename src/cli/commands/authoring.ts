@@ -30,7 +30,7 @@ export function addAuthoringCommands(program: Command): void {
     .argument("[path]", "a charm's directory or .charm file", ".")
     .option("--strict", "exit 1 for a likely mistake too")
     .addOption(new Option("--charm-format <format>", "as for deploy").choices(["1", "2", "modern"]))
-    .addOption(formatOption("text"))
+    .addOption(formatOption("plain"))
     .action(lint);
 }
 

@@ -35,7 +35,7 @@ export function addDebuggingCommands(program: Command): void {
       return withDaemon((client) => debugHook(client, unit, relation));
     });
 
-  define(program, "fire", "Run one hook now; if it fails, the unit stays as it was", [
+  define(program, "fire", "Run one hook now; a failure puts no unit in error", [
     "fire kv/0 config-changed",
     "fire web/0 store-relation-changed --remote-unit kv/1",
   ])
@@ -44,7 +44,7 @@ export function addDebuggingCommands(program: Command): void {
     .option("-r, --relation <id>", "which relation, if the endpoint has several")
     .option("--remote-unit <unit>", "which remote unit, if there are several")
     .option("--storage <id>", "which storage instance, if there are several")
-    .option("--secret <id>", "which secret, for a secret hook")
+    .option("--secret <uri>", "which secret, for a secret hook")
     .addOption(waitOption("how long to wait; the hook is ended after that", "5m"))
     .addOption(formatOption("plain"))
     .action(fire);
@@ -53,7 +53,7 @@ export function addDebuggingCommands(program: Command): void {
 async function debugHook(client: Client, unit: string, relation: string | undefined): Promise<void> {
   const shell = crypto.randomUUID();
   const over = new AbortController();
-  let session: Promise<unknown> = Promise.resolve();
+  let session: Promise<unknown> | undefined;
   void client
     .call("openShell", { shell, pid: process.pid }, (place) => {
       session = debugShell(place, over.signal)
@@ -71,17 +71,16 @@ async function debugHook(client: Client, unit: string, relation: string | undefi
       return session;
     });
   if (failure) throw new Refusal(`${failure.hook} of ${unit} still counts as failed`);
-  tell(`${unit} goes on`);
+  tell(session ? `${unit} goes on` : `the hook no longer applies to ${unit}, which goes on without it`);
 }
 
 async function fire(unit: string, hook: string, flags: FireFlags): Promise<void> {
   const { relation, remoteUnit, storage, secret, wait: waitMs, format } = flags;
   const params = { unit, hook, relation, remoteUnit, storage, secret, waitMs, caller: thisCaller() };
   const task = await withDaemon((client) => client.call("fire", params));
-  if (task.completed === null)
-    throw new Refusal(`timed out after ${durationText(waitMs)} waiting for ${hook}`);
   if (isDataFormat(format)) await printValue(taskDocument(task), format);
   else printStreams(task);
-  if (task.status !== "completed")
-    throw new Refusal(`${hook} failed on ${task.target.name}: ${task.message}`);
+  if (task.status !== "completed" && task.status !== "failed")
+    throw new Refusal(`timed out after ${durationText(waitMs)} waiting for ${hook}`);
+  if (task.status === "failed") throw new Refusal(`${hook} failed on ${task.target.name}: ${task.message}`);
 }

@@ -37,7 +37,9 @@ export function debugHandler({ controller, home }: Services, host: string | unde
     if (!(await controller.until(() => !isPending(), signal))) {
       await controller.commit(() => isPending() && model.resolutions.deleteKey(unit, id));
     }
-    const again = (model.units.get(unit) ? failuresOf(model, unit) : [])
+    if ((model.units.get(unit)?.life ?? "forced") === "forced")
+      throw new Refusal(`${unit} is being removed by force`);
+    const again = failuresOf(model, unit)
       .map((each) => failureReport(model, home, each))
       .find((each) => each.hook === report.hook && each.relation === report.relation);
     return { failure: again ?? null };

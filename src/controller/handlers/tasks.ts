@@ -24,6 +24,9 @@ import type { Handlers } from "../server.ts";
 import { settingsInput } from "./inputs.ts";
 import type { Services } from "./services.ts";
 
+/** Longer than it takes to end a process. */
+const ENDING_MS = 5000;
+
 export function taskHandlers({
   controller,
 }: Services): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
@@ -135,11 +138,13 @@ export function taskHandlers({
         const unit = findUnitOrLeader(model, name).name;
         return enqueue(model, unit, { kind: "fire", hook: hookToFire(model, unit, hook, subject) }, now);
       });
-      const [report = taskReport(task)] = await controller.within(waitMs, signal, (over) =>
-        follow([task], over),
+      // One that runs out of time is followed a little further, since its output shows where it hung.
+      const ended = controller.within(waitMs + ENDING_MS, signal, (over) => follow([task], over));
+      await controller.within(waitMs, signal, (over) =>
+        controller.until(() => !model.tasks.get(task.id), over),
       );
       await abandon([task]);
-      return report;
+      return (await ended)[0] ?? taskReport(task);
     },
 
     async showTask({ id, waitMs }, { signal }) {

@@ -6,7 +6,7 @@ import { basename, dirname, join } from "node:path";
 export type Compiled = { readonly path: string } | { readonly problem: string };
 
 /** Where the program built from this source, for this kind of processor, belongs in `directory`. */
-export function compiledPath(source: string, directory: string): string {
+function compiledPath(source: string, directory: string): string {
   const digest = createHash("sha256").update(readFileSync(source)).digest("hex").slice(0, 12);
   return join(directory, `${basename(source, ".c")}-${process.arch}-${digest}`);
 }
