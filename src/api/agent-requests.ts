@@ -8,7 +8,7 @@ import { LOG_LEVELS } from "./reports.ts";
 
 const text = z.string();
 const number = z.int().min(0);
-const time = z.number().min(0).max(8.64e15);
+const time = z.number().min(-8.64e15).max(8.64e15);
 const whose = z.enum(["unit", "application"]);
 
 const value: z.ZodType<Value> = z.lazy(() =>

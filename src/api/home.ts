@@ -18,6 +18,8 @@ export interface Home {
   readonly currentModel: string;
   /** What part this home plays among several hosts, if any. */
   readonly role: string;
+  /** Tells this controller from the others on etcd. */
+  readonly id: string;
   /** Storage that outlived its model. */
   readonly released: string;
   readonly library: string;
@@ -48,6 +50,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     secretKey: join(root, "secret.key"),
     currentModel: join(root, "current-model"),
     role: join(root, "role.json"),
+    id: join(root, "id"),
     released: join(root, "released"),
     models: join(root, "models"),
     model: (model) => join(root, "models", model),

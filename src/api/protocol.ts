@@ -98,7 +98,8 @@ export interface Results extends Record<Method, unknown> {
   /** `details` is null if they are no longer kept. */
   showRun: { entry: JournalEntry<"history">; details: RunDetails | null };
   logs: null;
-  backup: null;
+  /** The units whose files are on other hosts, and so not in it. */
+  backup: { elsewhere: string[] };
   lock: LockReport;
   doctor: { checks: Checkup[] };
   /** The daemon closes the connection by exiting. */

@@ -75,6 +75,8 @@ export const PARAMETERS = {
   deployBundle: z.strictObject({
     /** The bundle, and then its overlays. */
     paths: z.array(absolutePath).min(1),
+    /** What stands for `/` in them, if they have been copied from another host. */
+    top: absolutePath.optional(),
     python,
     /** `existing`, or `BUNDLE_ID=MODEL_ID`. */
     mapMachines: names,

@@ -7,6 +7,8 @@ export const HEADERS = {
   invitation: "charmer-invitation",
   /** Which controller's home is asking. */
   peer: "charmer-peer",
+  /** Differs for each run of a daemon. */
+  process: "charmer-process",
   /** In the answer: where the controllers are now, and for a host what it is. */
   controllers: "charmer-controllers",
   machine: "charmer-machine",

@@ -1,5 +1,6 @@
 /** Reaching the active controller over TLS. */
 
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import type { Readable } from "node:stream";
@@ -30,6 +31,8 @@ export interface Connection {
 }
 
 export class Upstream {
+  private readonly process = randomUUID();
+
   constructor(private readonly setting: UpstreamSetting) {}
 
   /** Tries every controller, again and again with back-off, until one accepts or refuses or `signal` aborts. */
@@ -89,7 +92,7 @@ export class Upstream {
   private async open(address: string): Promise<Connection> {
     try {
       const socket = await this.secure(address);
-      const client = await Client.over(socket, this.setting.headers);
+      const client = await Client.over(socket, { ...this.setting.headers, [HEADERS.process]: this.process });
       socket.setTimeout(0);
       client.expectHeartbeat();
       if (client.version === CHARMER_VERSION) return { client, address };

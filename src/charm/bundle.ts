@@ -1,7 +1,7 @@
 /** Bundles: applications, their placement and their relations, in a file and any overlays. */
 
 import { readFileSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { causeOf, Refusal, within } from "../values/refusal.ts";
 import { decodeUtf8, quote } from "../values/text.ts";
 import type { Value } from "../values/value.ts";
@@ -47,14 +47,21 @@ type Draft = {
   relations: Bundle["relations"];
 };
 
-/** The first file is the bundle. Its later documents and the other files are overlays, in that order. */
-export function readBundle(paths: readonly string[]): Bundle {
+/** Where a file is that a bundle names. */
+type Locate = (path: string) => string;
+
+/**
+ * The first file is the bundle. Its later documents and the other files are overlays, in that order. `top` stands
+ * for `/` in what they name, if they have been copied from another host.
+ */
+export function readBundle(paths: readonly string[], top = "/"): Bundle {
   const draft: Draft = { applications: new Map(), machines: [], relations: [], included: [] };
   for (const path of paths) {
+    const locate: Locate = (named) => (isAbsolute(named) ? join(top, named) : resolve(dirname(path), named));
     const found = new Folder(dirname(path)).read(basename(path), (source) => {
       const spelled = loadYamlDocuments(source, "text");
       return loadYamlDocuments(source, "juju").map((document, index) => {
-        if (document !== null) layOver(draft, new Field(document), spelled[index] ?? null, dirname(path));
+        if (document !== null) layOver(draft, new Field(document), spelled[index] ?? null, locate);
         return document;
       });
     });
@@ -65,7 +72,7 @@ export function readBundle(paths: readonly string[]): Bundle {
   return bundle;
 }
 
-function layOver(draft: Draft, root: Field, spelled: Value, directory: string): void {
+function layOver(draft: Draft, root: Field, spelled: Value, locate: Locate): void {
   root.at("bundle").ifSet()?.refuse("this is a Kubernetes bundle, and charmer runs machine charms only");
   root.at("saas").ifSet()?.refuse("charmer has no relations between models");
   if (root.at("services").ifPresent())
@@ -75,7 +82,7 @@ function layOver(draft: Draft, root: Field, spelled: Value, directory: string): 
   for (const [name, field] of root.at(section).ifSet()?.entries() ?? []) {
     if (field.ifSet()) {
       const options = valueAt(spelled, [section, name, "options"]);
-      draft.applications.set(name, parseApplication(name, field, draft, options, directory));
+      draft.applications.set(name, parseApplication(name, field, draft, options, locate));
     } else {
       draft.applications.delete(name);
       draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
@@ -95,23 +102,22 @@ function parseApplication(
   field: Field,
   draft: Draft,
   spelled: Value,
-  directory: string,
+  locate: Locate,
 ): BundleApplication {
   const under = draft.applications.get(name);
   const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
-  const charm =
-    under && !field.at("charm").ifPresent() ? under.charm : localPath(field.at("charm"), directory);
+  const charm = under && !field.at("charm").ifPresent() ? under.charm : localPath(field.at("charm"), locate);
   const count = field.at("num_units").ifSet() ?? field.at("scale").ifSet();
   const units = count?.integer() ?? under?.units ?? 0;
   if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
   const to = field.at("to").ifSet();
   const options = entries("options").map(([key, { value = null }]) => {
-    const included = typeof value === "string" ? includedText(value, directory, draft.included) : undefined;
+    const included = typeof value === "string" ? includedText(value, locate, draft.included) : undefined;
     return { name: key, text: included ?? valueAt(spelled, [key]), typed: included ?? value };
   });
   const resources = entries("resources").map(([key, path]) => ({
     name: key,
-    path: resolve(directory, path.string()),
+    path: locate(path.string()),
   }));
   return {
     name,
@@ -136,17 +142,17 @@ function scalarText(field: Field): string {
   return isType(field.value, "int") ? field.value.text : field.string();
 }
 
-function localPath(field: Field, directory: string): string {
+function localPath(field: Field, locate: Locate): string {
   const path = field.string();
-  return /^[./]/.test(path) ? resolve(directory, path) : field.refuse(notLocal(path));
+  return /^[./]/.test(path) ? locate(path) : field.refuse(notLocal(path));
 }
 
-function includedText(value: string, directory: string, included: string[]): string | undefined {
+function includedText(value: string, locate: Locate, included: string[]): string | undefined {
   const [, how, path] = /^include-(file|base64):\/\/(.+)$/s.exec(value) ?? [];
   if (path === undefined) return undefined;
   try {
-    included.push(resolve(directory, path));
-    const bytes = readFileSync(resolve(directory, path));
+    included.push(locate(path));
+    const bytes = readFileSync(locate(path));
     return how === "file" ? decodeUtf8(bytes) : bytes.toString("base64");
   } catch (error) {
     throw new Refusal(`cannot include ${path}: ${causeOf(error)}`);

@@ -115,7 +115,7 @@ export class CharmLibrary {
 
   /** What is kept under a digest, for another library's `receive`. */
   send(digest: string): Promise<Readable> {
-    return packTree(join(this.root, digest), ["."]);
+    return packTree(join(this.root, digest));
   }
 
   /** Refuses a stream whose content does not have that digest. */

@@ -1,21 +1,23 @@
 /** Trees of files as streams, for sending to another host. */
 
+import { statSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 
-/** `paths` are relative to `directory`. A directory among them brings its contents unless `exactly` is set. */
-export async function packTree(
-  directory: string,
-  paths: readonly string[],
-  exactly = false,
-): Promise<Readable> {
+/** All that is in `directory`. */
+export async function packTree(directory: string): Promise<Readable> {
   const { create } = await import("tar");
+  return Readable.from(create({ cwd: directory, portable: true, strict: true }, ["./."]));
+}
+
+/** Just these absolute paths. Where one of `named` is a link, what it leads to takes its place. */
+export async function packFiles(named: readonly string[], others: readonly string[]): Promise<Readable> {
+  const { create } = await import("tar");
+  const statCache = new Map(named.map((path) => [path, statSync(path)]));
+  const paths = Array.from(new Set([...named, ...others]), (path) => `.${path}`);
   return Readable.from(
-    create(
-      { cwd: directory, portable: true, strict: true, noDirRecurse: exactly },
-      paths.map((path) => `./${path}`),
-    ),
+    create({ cwd: "/", portable: true, strict: true, noDirRecurse: true, statCache }, paths),
   );
 }
 

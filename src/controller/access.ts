@@ -24,6 +24,8 @@ export type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
 export interface Reach {
   readonly identity: Identity;
   addresses(): Promise<readonly string[]>;
+  /** False for a port that is only for the daemon's own use, and differs at each start. */
+  readonly isListening: boolean;
   /** The peer that has the local machines, where there are several controllers. */
   readonly localHost?: string;
 }
@@ -145,7 +147,7 @@ export class Access {
   }
 
   private async ticket(role: Ticket["role"]): Promise<{ secret: string; ticket: string }> {
-    if (!this.reach)
+    if (!this.reach?.isListening)
       throw new Refusal(
         "the daemon listens on no port; run: charmer shutdown, and then: charmer daemon --listen ADDRESS:PORT",
       );

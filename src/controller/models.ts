@@ -10,6 +10,7 @@ import type { Ending } from "../model/life.ts";
 import { sortedBy } from "../model/names.ts";
 import type { StorageFate } from "../model/removal.ts";
 import { endModel } from "../model/removal.ts";
+import { unitsOnHost } from "../model/whereabouts.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
@@ -102,7 +103,20 @@ export class Models {
     const { controller } = open;
     if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
     this.endIfEmpty(open);
-    await controller.until(() => open.ending !== undefined || controller.activities.isSettled(), signal);
+    const { model, activities } = controller;
+    const lostHost = (): string | undefined =>
+      life === "forced"
+        ? undefined
+        : model.machines.all().find(({ id, lost }) => lost && unitsOnHost(model, id).length > 0)?.id;
+    await controller.until(
+      () => open.ending !== undefined || activities.isSettled() || lostHost() !== undefined,
+      signal,
+    );
+    const lost = lostHost();
+    if (!open.ending && lost !== undefined)
+      throw new Refusal(
+        `machine ${lost} is out of reach; the model goes when it is back, or run this again with --force`,
+      );
     return open.ending !== undefined && { released: await open.ending };
   }
 

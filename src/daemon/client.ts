@@ -1,6 +1,6 @@
 /** The daemon of a home that belongs to a controller elsewhere: a remote host's, or an operator's. */
 
-import { rmSync } from "node:fs";
+import { existsSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import type { Home } from "../api/home.ts";
 import type { Ticket } from "../api/tickets.ts";
 import { HEADERS, newSecret } from "../api/tickets.ts";
@@ -12,7 +12,7 @@ import { gateway } from "./gateway.ts";
 import { Outpost } from "./outpost.ts";
 import type { Groundwork, Service } from "./parts.ts";
 import type { ClientRole } from "./role.ts";
-import { readRole, refuseIfInUse, writeRole } from "./role.ts";
+import { readRole, refuseIfInUse, setStoreAside, writeRole } from "./role.ts";
 
 const JOIN_MS = 15_000;
 /** How often a host looks for charms that its units no longer use. */
@@ -36,17 +36,33 @@ function upstreamOf(home: Home, role: ClientRole): Upstream {
   });
 }
 
+function isRevoked(home: Home, role: ClientRole): Promise<boolean> {
+  return upstreamOf(home, role)
+    .connect(AbortSignal.timeout(JOIN_MS))
+    .then(
+      ({ client }) => {
+        client.close();
+        return false;
+      },
+      (error) => error instanceof Refusal,
+    );
+}
+
 /** Makes a home that of a host or an operator, if the controller accepts the ticket. Gives a host's machine id. */
-export async function enrol(home: Home, ticket: Ticket): Promise<string> {
+export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => void): Promise<string> {
   const release = await claimHome(home);
   const old = readRole(home);
   try {
-    refuseIfInUse(home);
-    if (old?.kind === "controller" || (old?.kind === "host" && (old.model || ticket.role !== "host"))) {
+    const isHost = old?.kind === "host" && old.model !== undefined && !(await isRevoked(home, old));
+    if (old?.kind === "controller" || isHost) {
       throw new Refusal(
-        `${home.root} is already that of a ${old.kind}; use another CHARMER_HOME${old.kind === "host" ? ", or run: charmer agent" : ""}`,
+        `${home.root} is already that of a ${old.kind}; use another CHARMER_HOME${isHost ? ", or run: charmer agent" : ""}`,
       );
     }
+    refuseIfInUse(home);
+    // What a host had for its last controller must not be taken for the next one's units.
+    if (old?.kind === "host" && existsSync(home.models))
+      renameSync(home.models, mkdtempSync(`${home.models}-set-aside-`));
     const { role: kind, ...rest } = ticket;
     // A host makes its own credential and keeps it first, so that a join whose answer is lost can be made again.
     const isRetry = old?.kind === "host" && old.invitation === ticket.secret;
@@ -62,6 +78,8 @@ export async function enrol(home: Home, ticket: Ticket): Promise<string> {
         throw error;
       });
     client.close();
+    const warning = setStoreAside(home);
+    if (warning) warn(warning);
     const [machine = "", name = "", uuid = ""] = `${client.greeting[HEADERS.machine]}`.split(" ");
     writeRole(home, kind === "host" ? { ...role, invitation: undefined, model: { name, uuid } } : role);
     return machine;
@@ -76,7 +94,11 @@ export function startClient(ground: Groundwork, role: ClientRole): Service {
   const upstream = upstreamOf(home, role);
   const outpost = role.model && new Outpost(ground, upstream, role.model);
   void outpost?.link.ended.then(
-    (cause) => cause && ground.fail(`the controller will have no more of this host: ${cause}`),
+    (cause) =>
+      cause &&
+      ground.fail(
+        `the controller will have no more of this host: ${cause}; to join again, run there: charmer add-machine --remote`,
+      ),
   );
 
   const collector = new Collector(
@@ -92,7 +114,7 @@ export function startClient(ground: Groundwork, role: ClientRole): Service {
   );
   return {
     route: gateway(upstream),
-    store: () => undefined,
+    seat: () => undefined,
     running: () => [],
     stopAgents: async () => outpost?.stop(),
     interrupt: () => outpost?.interrupt(),

@@ -19,7 +19,7 @@ import { Outpost } from "./outpost.ts";
 import type { Groundwork, Service } from "./parts.ts";
 import { Replicas } from "./replicas.ts";
 import type { ControllerRole } from "./role.ts";
-import { openCluster } from "./role.ts";
+import { homeId, openCluster, refuseIfInUse, refuseNewStore, setStoreAside } from "./role.ts";
 import { Seat } from "./seat.ts";
 
 /** Says on whose host the local machines are, and which key the controllers share. */
@@ -46,6 +46,9 @@ export async function startClustered(
 ): Promise<Service> {
   const { home, log } = ground;
   const cluster = await openCluster(etcd);
+  refuseIfInUse(home);
+  if (await cluster.isEmpty()) refuseNewStore(home, etcd.url);
+  const id = homeId(home);
   const members = async (): Promise<Member[]> => (await cluster.members()) as Member[];
   const earlier = await members();
   const wrongKey = `the controllers share one key; copy secret.key from the first one's home to ${home.secretKey}`;
@@ -59,7 +62,7 @@ export async function startClustered(
   const upstream = new Upstream({
     pin: identity.pin,
     addresses,
-    headers: { authorization: `Bearer ${identity.peerSecret}`, [HEADERS.peer]: role.id },
+    headers: { authorization: `Bearer ${identity.peerSecret}`, [HEADERS.peer]: id },
   });
   const replicas = new Replicas(ground, upstream, async () =>
     (await addresses()).filter((address) => address !== listener.address),
@@ -68,39 +71,46 @@ export async function startClustered(
     replicas.fetch(digest),
   );
   const self: Member = { address: listener.address, pin: identity.pin };
+  const warning = setStoreAside(home);
+  if (warning) log("WARNING", "cluster", warning);
   await cluster.announce(self);
 
   const closing = new AbortController();
   const pause = (ms: number): Promise<void> =>
     sleep(ms, undefined, { signal: closing.signal }).catch(() => {});
   let term: Term | undefined;
+  let seat: Seat | undefined;
 
   async function serve({ store: raw, lost }: Term): Promise<void> {
     const [record] = await raw.load(FOUNDER_KEY);
     const founder = (record?.[1] as Founder | undefined) ?? {
-      id: role.id,
+      id,
       pin: identity.pin,
       address: ground.address,
     };
     if (founder.pin !== identity.pin) return ground.fail(wrongKey);
     if (!record) await raw.commit([[FOUNDER_KEY, founder]]);
-    const reach = { identity, addresses, localHost: founder.id };
-    const seat = await Seat.open(ground, {
+    const reach = { identity, addresses, localHost: founder.id, isListening: role.listen !== undefined };
+    const opened = await Seat.open(ground, {
       raw,
       reach,
       hostAddress: founder.address,
       hasOwnHost: false,
+      hasLocalMachines: founder.id === id,
       library: replicas.library(),
+      fetch: (digest) => replicas.fetch(digest),
     });
+    seat = opened;
     listener.serve(seat);
     log("INFO", "cluster", "this is now the active controller");
     const reason = await Promise.race([
       lost,
       closing.signal.aborted || once(closing.signal, "abort").then(() => "it is stopping"),
     ]);
+    seat = undefined;
     listener.serve(undefined);
     log("WARNING", "cluster", `this is no longer the active controller: ${reason}`);
-    await seat.close();
+    await opened.close();
   }
 
   async function campaign(): Promise<void> {
@@ -118,20 +128,21 @@ export async function startClustered(
     }
   }
 
+  /** The active controller too may have been down when a charm came. */
+  async function catchUp(): Promise<void> {
+    if (seat) return seat.completeLibrary();
+    const { address } = (await cluster.active()) as Member;
+    return replicas.mirror(address);
+  }
+
   async function mirror(): Promise<void> {
-    while (!closing.signal.aborted) {
-      const active = term
-        ? undefined
-        : ((await cluster.active().catch(() => undefined)) as Member | undefined);
-      const isDone =
-        term ||
-        (active &&
-          (await replicas.mirror(active.address).then(
-            () => true,
-            () => false,
-          )));
-      await pause(isDone ? MIRROR_MS : RETRY_MS);
-    }
+    while (!closing.signal.aborted)
+      await pause(
+        await catchUp().then(
+          () => MIRROR_MS,
+          () => RETRY_MS,
+        ),
+      );
   }
 
   const campaigning = campaign();
@@ -140,7 +151,7 @@ export async function startClustered(
   return {
     route: gateway(upstream),
     port: listener.port,
-    store: () => term?.store,
+    seat: () => seat,
     running: () => [],
     stopAgents: () => local.stop(),
     interrupt: () => local.interrupt(),

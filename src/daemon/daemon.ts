@@ -23,7 +23,7 @@ import { startClustered } from "./clustered.ts";
 import { checkUp } from "./doctor.ts";
 import { startEmbedded } from "./embedded.ts";
 import type { DaemonSetting, Groundwork, Service } from "./parts.ts";
-import { controllerRole, refuseIfInUse, writeRole } from "./role.ts";
+import { controllerRole, writeRole } from "./role.ts";
 
 export interface Daemon {
   /**
@@ -70,10 +70,11 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
     async backup({ path }, { signal }) {
-      const store = service.store();
-      if (!store) throw new Refusal("a backup is made on the active controller, and this is not it");
-      await backUp({ home, store, library, lock, gate }, path, signal);
-      return null;
+      const seat = service.seat();
+      if (!seat) throw new Refusal("a backup is made on the active controller, and this is not it");
+      await seat.completeLibrary();
+      await backUp({ home, store: seat.setting.raw, library, lock, gate }, path, signal);
+      return { elsewhere: seat.unitsElsewhere() };
     },
     shutdown({ graceMs }) {
       stop(graceMs);
@@ -104,7 +105,7 @@ async function startService(ground: Groundwork): Promise<Service> {
   const { home, flags = {} } = ground;
   const role = controllerRole(home, flags);
   if (role && role.kind !== "controller") return startClient(ground, role);
-  if (role?.etcd) refuseIfInUse(home);
+
   const service = await (role?.etcd
     ? startClustered(ground, role, role.etcd)
     : startEmbedded(ground, role?.listen));

@@ -1,5 +1,6 @@
 /** The usual daemon: a controller on the embedded store, with this host's agents in the same process. */
 
+import { existsSync } from "node:fs";
 import type { BusyUnit } from "../api/reports.ts";
 import type { Reach } from "../controller/access.ts";
 import { isSealedKey } from "../controller/commits.ts";
@@ -12,6 +13,7 @@ import { keyFile } from "../store/sealed.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { Listener } from "./listener.ts";
 import type { Groundwork, Service } from "./parts.ts";
+import { refuseNewStore } from "./role.ts";
 import { Seat } from "./seat.ts";
 
 export async function startEmbedded(ground: Groundwork, listen: string | undefined): Promise<Service> {
@@ -19,6 +21,7 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
   const unopened = (error: unknown): never => {
     throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   };
+  if (!existsSync(home.store)) refuseNewStore(home, home.store);
   const raw = await Promise.resolve(home.store).then(openLmdb).catch(unopened);
   let listener: Listener | undefined;
   let reach: Reach | undefined;
@@ -26,11 +29,16 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     // A key that has been lost must not be replaced by one that opens nothing.
     const identity = identityFrom(keyFile(home.secretKey).key(!(await raw.keys("")).some(isSealedKey)));
     const opened = await Listener.open(ground, listen, identity);
-    [listener, reach] = [opened, { identity, addresses: async () => [opened.address] }];
+    [listener, reach] = [opened, { identity, addresses: async () => [opened.address], isListening: true }];
   }
-  const seat = await Seat.open(ground, { raw, reach, hostAddress: address, hasOwnHost: true, library }).catch(
-    unopened,
-  );
+  const seat = await Seat.open(ground, {
+    raw,
+    reach,
+    hostAddress: address,
+    hasOwnHost: true,
+    hasLocalMachines: true,
+    library,
+  }).catch(unopened);
   listener?.serve(seat);
 
   const runningIn = (controller: Controller): BusyUnit[] =>
@@ -42,7 +50,7 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
   return {
     route: seat.route,
     port: listener?.port,
-    store: () => raw,
+    seat: () => seat,
     running: () => seat.models.all().flatMap(runningIn),
     stopAgents: () => seat.models.stopAgents(),
     interrupt: () => seat.models.interrupt(),

@@ -1,7 +1,7 @@
 /** Passes commands on to the active controller, with the files that they name. */
 
 import { once } from "node:events";
-import { existsSync, lstatSync, statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LOST } from "../api/client.ts";
 import type { Method, Params } from "../api/requests.ts";
@@ -12,9 +12,9 @@ import { listFiles } from "../charm/files.ts";
 import { Folder } from "../charm/folder.ts";
 import { ignoresIn } from "../charm/ignores.ts";
 import { readCharm } from "../charm/read.ts";
-import { packTree } from "../charm/transfer.ts";
+import { packFiles } from "../charm/transfer.ts";
 import type { Handler, Router } from "../controller/server.ts";
-import { Refusal } from "../values/refusal.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
 
 /** Longer than it takes another controller to take over. */
 const PATIENCE_MS = 20_000;
@@ -27,6 +27,8 @@ const REPEATABLE: readonly Method[] = [
   "showUnits",
   "showTask",
   "history",
+  "showRun",
+  "logs",
   "getConfig",
   "getModelConfig",
   "models",
@@ -34,21 +36,27 @@ const REPEATABLE: readonly Method[] = [
 
 export function gateway(upstream: Upstream): Router {
   return <M extends Method>(method: M): Handler<M> =>
-    async (params, { signal, emit, model }) => {
+    async (first, { signal, emit, model }) => {
+      let params = first;
       for (;;) {
-        const { client, address } = await upstream.connect(
-          AbortSignal.any([signal, AbortSignal.timeout(PATIENCE_MS)]),
-        );
+        const { client, address } = await upstream
+          .connect(AbortSignal.any([signal, AbortSignal.timeout(PATIENCE_MS)]))
+          .catch((error) => {
+            throw new Refusal(causeOf(error));
+          });
         const done = new AbortController();
         signal.addEventListener("abort", () => client.close(), { signal: done.signal });
         client.model = model;
         let root = "";
         try {
           const files = filesNamed(params);
-          if (files.length > 0) root = await stage(upstream, address, files, done.signal);
+          if (files.named.length + files.within.length > 0)
+            root = await stage(upstream, address, files, done.signal);
           return await client.call(method, relocated(params, root) as Params<M>, emit);
         } catch (error) {
           const isLost = error instanceof Error && error.message === LOST;
+          // The next controller's log goes on from here.
+          if (method === "logs") params = { ...params, backlog: 0 };
           if (isLost && REPEATABLE.includes(method) && !signal.aborted) continue;
           if (root && error instanceof Error) error.message = error.message.replaceAll(root, "");
           throw error;
@@ -67,21 +75,26 @@ interface Naming {
   readonly resources?: readonly { readonly name: string; readonly path: string }[];
 }
 
-function filesNamed(params: object): string[] {
+interface Files {
+  /** Those that the user named, and the contents of the charm directories that they did. */
+  readonly named: readonly string[];
+  readonly within: readonly string[];
+}
+
+function filesNamed(params: object): Files {
   const { path, paths = [], resources = [] }: Naming = params;
-  const bundled = paths.length > 0 ? readBundle(paths) : undefined;
-  const applications = bundled?.applications ?? [];
-  return [
-    ...[path ?? [], applications.map(({ charm }) => charm)].flat().flatMap(charmFiles),
-    ...[resources, ...applications.map((each) => each.resources)].flat().map((resource) => resource.path),
-    ...paths,
-    ...(bundled?.included ?? []),
-  ];
+  const { applications = [], included = [] } = paths.length > 0 ? readBundle(paths) : {};
+  const charms = [path ?? [], applications.map(({ charm }) => charm)].flat();
+  const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
+  const given = [resources, ...applications.map((each) => each.resources)].flat().map((each) => each.path);
+  return {
+    named: [...archives, ...given, ...paths, ...included],
+    within: charms.filter((charm) => !archives.includes(charm)).flatMap(charmFiles),
+  };
 }
 
 /** Reading it here too means that a path with no charm is refused before anything is sent. */
 function charmFiles(path: string): string[] {
-  if (existsSync(path) && statSync(path).isFile()) return [path];
   const folder = new Folder(path);
   readCharm(path);
   const files = listFiles(path, [], ignoresIn(folder, entryPoint(folder) !== undefined)).map(
@@ -94,21 +107,12 @@ function charmFiles(path: string): string[] {
 async function stage(
   upstream: Upstream,
   address: string,
-  files: readonly string[],
+  { named, within }: Files,
   signal: AbortSignal,
 ): Promise<string> {
-  const absent = files.find((path) => !lstatSync(path, { throwIfNoEntry: false }));
+  const absent = named.find((path) => !existsSync(path));
   if (absent) throw new Refusal(`cannot copy ${absent}: no such file or directory`);
-  const response = await upstream.transfer(
-    address,
-    "PUT",
-    "/staging",
-    await packTree(
-      "/",
-      [...new Set(files)].map((path) => path.slice(1)),
-      true,
-    ),
-  );
+  const response = await upstream.transfer(address, "PUT", "/staging", await packFiles(named, within));
   response.on("error", () => {});
   signal.addEventListener("abort", () => response.destroy());
   const [line] = await once(response, "data");
@@ -121,7 +125,7 @@ function relocated(params: object, root: string): object {
     ...params,
     ...("caller" in params && { caller: undefined }),
     ...(path && { path: root + path }),
-    ...(paths && { paths: paths.map((each) => root + each) }),
+    ...(paths && { paths: paths.map((each) => root + each), top: root }),
     ...(resources && { resources: resources.map((each) => ({ ...each, path: root + each.path })) }),
   };
 }

@@ -27,7 +27,9 @@ export class Listener {
   private readonly server: Server;
   private readonly sockets = socketServer();
   private readonly greetings = new WeakMap<IncomingMessage, string[]>();
-  private readonly hosts = new Map<string, WebSocket>();
+  private readonly hosts = new Map<string, { socket: WebSocket; process: unknown }>();
+  /** The agents whose place another process has taken. */
+  private readonly displaced = new Set<unknown>();
 
   /** `lacking` gets what this library should have and does not. */
   static async open(
@@ -109,7 +111,11 @@ export class Listener {
       const noting: Router = (method, model) => {
         const handler = route(method, model);
         if (method === "attach")
-          this.supersede(principal.kind === "host" ? `${uuid} ${principal.machine}` : `${model}`, socket);
+          this.supersede(
+            principal.kind === "host" ? `${uuid} ${principal.machine}` : `${model}`,
+            socket,
+            request.headers[HEADERS.process],
+          );
         return handler;
       };
       const gone = converse(socket, noting, this.ground.log, () => this.seat === seat);
@@ -118,11 +124,17 @@ export class Listener {
     });
   }
 
-  /** A host that attaches again has given up on its last connection, whatever is still on its way there. */
-  private supersede(host: string, socket: WebSocket): void {
-    if (this.hosts.get(host) !== socket) this.hosts.get(host)?.terminate();
-    this.hosts.set(host, socket);
-    socket.once("close", () => this.hosts.get(host) === socket && this.hosts.delete(host));
+  /**
+   * A host that attaches again has given up on its last connection, whatever is still on its way there. If that was
+   * another process, as on a cloned machine, the two must not take turns at running the same units.
+   */
+  private supersede(host: string, socket: WebSocket, process: unknown): void {
+    if (this.displaced.has(process)) throw new Refusal("another agent has attached with the same credential");
+    const old = this.hosts.get(host);
+    if (old && old.process !== process) this.displaced.add(old.process);
+    if (old?.socket !== socket) old?.socket.terminate();
+    this.hosts.set(host, { socket, process });
+    socket.once("close", () => this.hosts.get(host)?.socket === socket && this.hosts.delete(host));
   }
 
   private async transfer(request: IncomingMessage, response: ServerResponse): Promise<void> {
@@ -139,6 +151,7 @@ export class Listener {
       digest &&
       (!principal || this.active().mayRead(principal, digest))
     ) {
+      // Controllers must not ask each other in circles.
       if (principal && !library.has(digest)) await this.lacking(digest);
       if (!library.has(digest)) throw new Error(`it does not have ${digest}`);
       await pipeline(await library.send(digest), response);

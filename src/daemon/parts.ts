@@ -32,13 +32,21 @@ export interface Groundwork extends DaemonSetting {
   fail(cause: string): void;
 }
 
+export interface ActiveController {
+  /** `raw` is the store as it is on disk or in etcd. */
+  readonly setting: { readonly raw: Store };
+  /** Gets what the models use and the library lacks, or refuses. */
+  completeLibrary(): Promise<void>;
+  unitsElsewhere(): string[];
+}
+
 /** The part of a daemon that depends on its role. */
 export interface Service {
   readonly route: Router;
   /** The one that it listens on, if any. */
   readonly port?: number | undefined;
-  /** The store as it is on disk or in etcd, if this daemon is the one that writes it. */
-  store(): Store | undefined;
+  /** Undefined unless this daemon is the active controller. */
+  seat(): ActiveController | undefined;
   running(): BusyUnit[];
   /** Resolves when its agents have stopped. Running hooks may finish, until `interrupt` is called. */
   stopAgents(): Promise<void>;

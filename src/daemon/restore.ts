@@ -18,7 +18,7 @@ import { claimHome, prepareHome } from "./claim-home.ts";
 import type { Founder } from "./clustered.ts";
 import { FOUNDER_KEY } from "./clustered.ts";
 import type { ControllerRole } from "./role.ts";
-import { controllerRole, openCluster, writeRole } from "./role.ts";
+import { controllerRole, homeId, openCluster, writeRole } from "./role.ts";
 
 const BATCH = 5000;
 
@@ -50,7 +50,7 @@ export async function restore({
     const release = await claimHome(home);
     try {
       if (!role?.etcd) return await swap(home, staged);
-      await loadIntoEtcd(staged, home, role, role.etcd);
+      await loadIntoEtcd(staged, home, role.etcd);
       writeRole(home, role);
       await removeTree(join(staged, basename(home.store)));
       return await swap(home, staged);
@@ -69,7 +69,7 @@ const CAMPAIGN_MS = 15_000;
 async function loadIntoEtcd(
   staged: string,
   home: Home,
-  { id }: ControllerRole,
+
   etcd: NonNullable<ControllerRole["etcd"]>,
 ): Promise<void> {
   const cluster = await openCluster(etcd);
@@ -82,7 +82,7 @@ async function loadIntoEtcd(
       throw new Refusal(`${etcd.url} has models already; restore into another prefix`);
     await store.commit((await store.keys("")).map((key) => [key, undefined]));
     const { pin } = identityFrom(keyFile(join(staged, basename(home.secretKey))).key(true));
-    const founder: Founder = { id, pin, address: hostAddress(process.env.CHARMER_ADDRESS) };
+    const founder: Founder = { id: homeId(home), pin, address: hostAddress(process.env.CHARMER_ADDRESS) };
     await loadRecords(join(staged, RECORDS_FILE), store, [[FOUNDER_KEY, founder]]);
   } finally {
     await cluster.close();

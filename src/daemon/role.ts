@@ -1,7 +1,7 @@
 /** What part a home plays among several hosts. It is remembered, so that a daemon started on demand plays the same. */
 
 import { randomUUID } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import type { Home } from "../api/home.ts";
 import type { Ticket } from "../api/tickets.ts";
 import { writeDurably } from "../charm/trees.ts";
@@ -17,8 +17,6 @@ export interface ControllerRole {
   readonly etcd?:
     | (Omit<EtcdOptions, "password"> & { readonly passwordFile?: string | undefined })
     | undefined;
-  /** Tells this controller from the others on etcd. */
-  readonly id: string;
 }
 
 /** A home with no models of its own, whose daemon passes commands on. A host's also runs that host's units. */
@@ -51,19 +49,44 @@ export function controllerRole(home: Home, flags: Pick<ControllerRole, "listen" 
     throw new Refusal(`${home.root} belongs to another controller's ${old.kind}; use another CHARMER_HOME`);
   return {
     kind: "controller",
-    id: old?.id ?? randomUUID(),
+
     listen: flags.listen ?? old?.listen,
     etcd: flags.etcd ?? old?.etcd,
   };
 }
 
-/** A daemon with another source of models would take this home's charms for unused, and delete them. */
+export function homeId(home: Home): string {
+  if (!existsSync(home.id)) writeDurably(home.id, randomUUID());
+  return readFileSync(home.id, "utf8");
+}
+
+function hasCharms(home: Home): boolean {
+  return existsSync(home.library) && readdirSync(home.library).length > 0;
+}
+
+/** A daemon deletes the charms that its store does not use, so it must never take a new store for the home's own. */
+export function refuseNewStore(home: Home, store: string): void {
+  if (!hasCharms(home)) return;
+  throw new Refusal(
+    `${store} has no models, but ${home.library} has the charms of some; give the --store that has them, restore a backup, or use another CHARMER_HOME`,
+  );
+}
+
+/** For a home whose models are to be elsewhere from now on. */
 export function refuseIfInUse(home: Home): void {
-  if (existsSync(home.store) && existsSync(home.library) && readdirSync(home.library).length > 0) {
+  if (existsSync(home.store) && hasCharms(home)) {
     throw new Refusal(
       `${home.root} has applications of its own; use another CHARMER_HOME, or move them by backup and restore`,
     );
   }
+}
+
+/** Once they are. Gives a warning, if the home had a store. */
+export function setStoreAside(home: Home): string | undefined {
+  if (!existsSync(home.store)) return undefined;
+  const aside = mkdtempSync(`${home.store}-set-aside-`);
+  renameSync(home.store, aside);
+  return `this home no longer uses its own store, which is now ${aside}`;
 }
 
 export function openCluster(etcd: NonNullable<ControllerRole["etcd"]>): Promise<Cluster> {

@@ -18,7 +18,8 @@ import { Models } from "../controller/models.ts";
 import type { Handler, Handlers, Router } from "../controller/server.ts";
 import { ModelHost } from "../host/model-host.ts";
 import { digestsInUse } from "../model/charms.ts";
-import { HOST_MACHINE, unitsOnHost } from "../model/whereabouts.ts";
+import { applicationOf } from "../model/names.ts";
+import { HOST_MACHINE, hostOfUnit, unitsOnHost } from "../model/whereabouts.ts";
 import { upgradeStore } from "../store/format.ts";
 import { keyFile, sealing } from "../store/sealed.ts";
 import type { Store } from "../store/store.ts";
@@ -26,7 +27,7 @@ import { shared } from "../store/store.ts";
 import { Refusal } from "../values/refusal.ts";
 import { Collector } from "./collector.ts";
 import { logStream } from "./log-stream.ts";
-import type { Groundwork } from "./parts.ts";
+import type { ActiveController, Groundwork } from "./parts.ts";
 
 export interface SeatSetting {
   readonly raw: Store;
@@ -35,10 +36,14 @@ export interface SeatSetting {
   readonly hostAddress: string;
   /** Whether machine 0's agents run in this process. */
   readonly hasOwnHost: boolean;
+  /** Whether they run on this host at all. */
+  readonly hasLocalMachines: boolean;
   readonly library: Services["library"];
+  /** Gets something for the library from another controller, if one has it. */
+  fetch?(digest: string): Promise<void>;
 }
 
-export class Seat {
+export class Seat implements ActiveController {
   static async open(ground: Groundwork, setting: SeatSetting): Promise<Seat> {
     const { home, clock, log, logbook, library, means } = ground;
     const store = shared(sealing(setting.raw, keyFile(home.secretKey), isSealedKey));
@@ -127,6 +132,24 @@ export class Seat {
     return new Set(this.models.all().flatMap(({ model }) => digestsInUse(model)));
   }
 
+  async completeLibrary(): Promise<void> {
+    const lacking = (): string[] =>
+      [...this.digestsInUse()].filter((digest) => !this.ground.library.has(digest));
+    for (const digest of lacking()) await this.setting.fetch?.(digest);
+    const [digest] = lacking();
+    if (digest)
+      throw new Refusal(`the library lacks ${digest}, which is in use; start the controller that has it`);
+  }
+
+  unitsElsewhere(): string[] {
+    return this.models.all().flatMap(({ model }) =>
+      model.units
+        .all()
+        .map(({ name }) => name)
+        .filter((name) => !this.setting.hasLocalMachines || hostOfUnit(model, name) !== HOST_MACHINE),
+    );
+  }
+
   mayRead(principal: Principal, digest: string): boolean {
     if (principal.kind !== "host") return true;
     const { model } = principal.controller;
@@ -149,7 +172,10 @@ export class Seat {
     const { model, info } = controller;
     if (method !== "exec" && method !== "debugHook")
       refuse(`this is the host of machine ${machine}, which can only exec and debug-hook on its own units`);
-    const isOwn = (unit: string): boolean => model.units.get(unit)?.machine === machine;
+    const isOwn = (name: string): boolean => {
+      const leader = name.endsWith("/leader") && model.leaderships.get(applicationOf(name))?.leader;
+      return model.units.get(leader || name)?.machine === machine;
+    };
     const debugHook: Handler<"debugHook"> = (params, exchange) => {
       if (!isOwn(params.unit)) refuse(`machine ${machine} can only debug its own units`);
       return this.operate("debugHook", info.name, machine)(params, exchange);

@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync } from "node:fs";
+import { copyFileSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { decodeTicket } from "../../src/api/tickets.ts";
@@ -34,12 +34,17 @@ test("a deploy that was acknowledged goes on when the active controller is kille
   const later = await first.ticket("add-machine", "--remote");
   await laptop.ok("deploy", laptop.charm("b"), "--to", "2");
 
+  const log = laptop.try("debug-log", "--tail");
+  await expect.poll(() => log.soFar.stdout).not.toBe("");
   await first.killDaemon();
   gate.open();
   await second.logged(ACTIVE);
   const latecomer = await new Host().start("agent", "--join", later);
   await laptop.ok("wait", "--timeout", "100s");
   expect([host.hooks("a/0"), latecomer.hooks("b/0")]).toEqual([STARTED, STARTED]);
+  await expect
+    .poll(async () => (await laptop.exec("a/0", "juju-log afterwards")) + log.soFar.stdout)
+    .toContain("afterwards");
   expect(await laptop.exec("a/0", "state-get k")).toBe("v\n");
   expect(await laptop.ok("show-secret", secret, "--reveal")).toContain("sesame");
 });
@@ -119,4 +124,36 @@ test("backup and restore move a model from the embedded store to etcd over TLS",
   expect(await new Host().refused(["restore", old.path("all.tar.gz"), ...flags])).toMatch(
     /has models already/,
   );
+});
+
+test("a controller keeps its charms and its local machines, whatever store it is next started on", async () => {
+  const { url } = await startEtcd();
+  const controller = new Host();
+  await controller.ok("status");
+  await controller.ok("shutdown");
+  await controller.start("daemon", "--store", url);
+  expect(await controller.refused(["add-machine", "--remote"])).toMatch(/--listen/);
+  await controller.ok("deploy", controller.charm("a"), "--wait");
+  await controller.ok("shutdown");
+
+  expect(await controller.refused(["daemon", "--store", `${url}/typo`])).toMatch(/has no models, but/);
+  await controller.ok("wait");
+  await controller.ok("shutdown");
+  rmSync(join(controller.home, "role.json"));
+  expect(await controller.refused(["status"])).toMatch(/has no models, but/);
+  await controller.start("daemon", "--store", url);
+  await controller.ok("add-unit", "a", "--wait");
+});
+
+test("a controller that missed a charm gets it even if it returns as the active one", async () => {
+  const { first, second } = await cluster(1);
+  await first.ok("shutdown");
+  await second.ok("deploy", second.charm("a"));
+  await second.ok("shutdown");
+  await first.start("daemon");
+  await first.logged(ACTIVE);
+  expect(await first.refused(["backup", "b.tar.gz"])).toMatch(/the library lacks/);
+  await second.start("daemon");
+  await first.ok("wait", "--timeout", "100s");
+  expect(first.hooks("a/0")).toEqual(STARTED);
 });

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, symlinkSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
@@ -110,8 +110,35 @@ test("wrong, reused and revoked credentials of hosts are refused", async () => {
   const host = await new Host().start("agent", "--join", ticket);
   expect(await joining(ticket)).toMatch(/is wrong, or has been used already/);
   await controller.ok("remove-machine", "1");
-  expect(await host.process).toMatchObject({ code: 1, stderr: expect.stringMatching(/has been revoked\n$/) });
+  expect(await host.process).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/has been revoked; to join again/),
+  });
   expect(await host.refused(["agent"])).toMatch(/has been revoked/);
+  await host.start("agent", "--join", await controller.ticket("add-machine", "--remote"));
+  await expect.poll(() => controller.machineState(2)).toBe("started");
+});
+
+test("of two agents with one credential, the earlier exits", async () => {
+  const controller = await startController();
+  const [host, clone] = [await controller.addHost(), new Host()];
+  clone.write({ "home/role.json": host.read("home/role.json") });
+  await clone.start("agent");
+  expect(await host.process).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/another agent has attached/),
+  });
+  await controller.ok("deploy", controller.charm("c"), "--to", "1", "--wait");
+  expect((await controller.try("backup", "b.tar.gz")).stderr).toMatch(/WARNING .* other hosts: c\/0\n/);
+});
+
+test("destroy-model names a host that it would wait for", async () => {
+  const controller = await startController();
+  await controller.ok("add-machine", "--remote");
+  await controller.ok("deploy", controller.charm("c"), "--to", "1");
+  const destroy = ["destroy-model", "default", "--no-prompt"];
+  expect(await controller.refused(destroy)).toMatch(/machine 1 is out of reach.*--force/);
+  await controller.ok(...destroy, "--force");
 });
 
 test("no secret is sent to a server with another certificate", async () => {
@@ -134,7 +161,7 @@ test("a host's credential reaches only what its own units may", async () => {
   const host = await controller.addHost();
   await controller.ok("deploy", controller.charm("theirs", { hooks: LEADER_HOOKS }));
   await controller.ok("deploy", controller.charm("ours"), "--to", "1", "--wait");
-  expect(await host.exec("ours/0", "echo $JUJU_UNIT_NAME")).toBe("ours/0\n");
+  expect(await host.exec("ours/leader", "echo $JUJU_UNIT_NAME")).toBe("ours/0\n");
   for (const command of [["status"], ["secrets"], ["add-operator", "x"], ["exec", "-u", "theirs/0", "true"]])
     expect(await host.refused(command)).toMatch(/permission denied/);
 
@@ -161,9 +188,12 @@ test("an operator elsewhere deploys local files, until the credential is revoked
   expect(await laptop.refused(["login", wrong])).toMatch(/the credential is wrong/);
   await laptop.ok("login", ticket);
 
-  laptop.charm("a", { provides: { server: "sql" } });
-  laptop.write({ "bundle.yaml": "applications: {a: {charm: ./charms/a, num_units: 1}}" });
+  const charm = laptop.charm("a", { metadata: { resources: { data: { type: "file", filename: "data" } } } });
+  const a = { charm, num_units: 1, resources: { data: "./link" } };
+  laptop.write({ "bundle.yaml": JSON.stringify({ applications: { a } }), target: "linked" });
+  symlinkSync(laptop.path("target"), laptop.path("link"));
   await laptop.ok("deploy", "./bundle.yaml");
+  expect(await laptop.exec("a/0", 'cat "$(resource-get data)"')).toBe("linked");
   await laptop.ok("deploy", laptop.charm("b"), "--wait");
   expect([controller.hooks("a/0").at(-1), controller.hooks("b/0").at(-1)]).toEqual(["start", "start"]);
   laptop.write({ "bad/metadata.yaml": "name: [" });

@@ -23,7 +23,7 @@ export function addClusterCommands(program: Command): void {
     .option("--join <ticket>", "what add-machine --remote printed; only the first time")
     .action(async ({ join: ticket }: { join?: string }) => {
       const [home, daemon] = [homeFrom(process.env), daemonBundle()];
-      if (ticket) tell(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"))}`);
+      if (ticket) tell(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"), warn)}`);
       if (daemon.readRole(home)?.kind !== "host")
         throw new Refusal("this host has joined no controller; there, run: charmer add-machine --remote");
       return daemon.runInForeground((record) => tell(logLine(record)));
@@ -55,7 +55,7 @@ export function addClusterCommands(program: Command): void {
     .action(async (text: string) => {
       const [home, ticket] = [homeFrom(process.env), decodeTicket(text, "operator")];
       if (daemonBundle().readRole(home)?.kind === "operator") await stopDaemon(0);
-      await daemonBundle().enrol(home, ticket);
+      await daemonBundle().enrol(home, ticket, warn);
       tell(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
     });
 }

@@ -15,7 +15,7 @@ import { printData } from "../data.ts";
 import { define, duration, formatOption, isDataFormat } from "../definition.ts";
 import type { StoreFlags } from "../store-flags.ts";
 import { etcdFrom, withStoreFlags } from "../store-flags.ts";
-import { type Cell, colours, print, table, tell } from "../terminal.ts";
+import { type Cell, colours, print, shortened, table, tell, warn } from "../terminal.ts";
 import { clockTime, durationText, isoTime } from "../times.ts";
 import { busyText } from "../waiting.ts";
 import { logLine } from "./debug-log.ts";
@@ -49,8 +49,14 @@ export function addDaemonCommands(program: Command): void {
   ])
     .argument("<file>")
     .action(async (file: string) => {
-      await withDaemon((client) => client.call("backup", { path: resolve(file), caller: thisCaller() }));
+      const { elsewhere } = await withDaemon((client) =>
+        client.call("backup", { path: resolve(file), caller: thisCaller() }),
+      );
       tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
+      if (elsewhere.length > 0)
+        warn(
+          `it lacks the files and storage of units on other hosts: ${shortened(elsewhere.join(", "), 200)}`,
+        );
     });
 
   withStoreFlags(

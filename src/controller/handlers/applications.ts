@@ -140,9 +140,9 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
       });
     },
 
-    deployBundle: ({ paths, python, mapMachines, trust, dryRun }) =>
+    deployBundle: ({ paths, top, python, mapMachines, trust, dryRun }) =>
       library.upload(async (scratch) => {
-        const bundle = readBundle(paths);
+        const bundle = readBundle(paths, top);
         const wary = bundle.applications.filter(
           (each) => each.trust && !model.applications.get(each.name)?.trusted,
         );

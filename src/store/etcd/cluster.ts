@@ -59,6 +59,11 @@ class EtcdCluster implements Cluster {
     return identity;
   }
 
+  async isEmpty(): Promise<boolean> {
+    const first = { ...under(this.site.layout.data), keys_only: true, limit: 1 };
+    return (await this.read(first)).length === 0;
+  }
+
   async close(): Promise<void> {
     this.closing.abort(new Refusal("the connection to etcd has been closed"));
     const resignations = Array.from(this.terms, async (term) => (await term)?.resign());
@@ -67,10 +72,14 @@ class EtcdCluster implements Cluster {
   }
 
   private async values(range: Range): Promise<unknown[]> {
+    return (await this.read(range)).map(({ value }) => JSON.parse(value.toString()));
+  }
+
+  private async read(range: Range): Promise<{ value: Buffer }[]> {
     const { kvs } = await this.forOneLease((signal) =>
       this.site.connection.persist((client, options) => client.kv.range(range, options), signal),
     );
-    return kvs.map(({ value }) => JSON.parse(value.toString()));
+    return kvs;
   }
 
   /** Long enough to ride out the loss of a member. */

@@ -25,6 +25,8 @@ export interface Cluster {
   members(): Promise<unknown[]>;
   /** The identity of the active controller, or undefined if there is none. */
   active(): Promise<unknown>;
+  /** Whether nothing has been stored under the prefix yet. */
+  isEmpty(): Promise<boolean>;
   /** Resigns any term, withdraws the announcement and disconnects. */
   close(): Promise<void>;
 }
