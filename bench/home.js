@@ -9,7 +9,8 @@ import { WebSocket } from "ws";
 
 const CHARMER = fileURLToPath(new URL("../bin/charmer", import.meta.url));
 
-const IDLE_SECONDS = 20;
+/** Long enough for every unit to have its turn at update-status. */
+const IDLE_SECONDS = 360;
 
 export async function timed(work) {
   const start = performance.now();
@@ -83,7 +84,6 @@ export async function withHome(settings, measure) {
       const [user, system] = daemonFile("stat").split(") ")[1].split(" ").slice(11, 13);
       return Number(user) + Number(system);
     };
-    await sleep(IDLE_SECONDS * 1000);
     const before = ticks();
     await sleep(IDLE_SECONDS * 1000);
     return (ticks() - before) / IDLE_SECONDS;
