@@ -72,6 +72,7 @@ const progress = z.object({
   intent: z.object({ job, starts: number }).nullable(),
   reboot: z.object({ boot: text, resume: hook.nullable() }).nullable(),
   removed: z.boolean(),
+  outOfPatience: z.boolean().optional(),
 });
 
 const link = z.object({

@@ -110,6 +110,8 @@ export interface Progress {
   readonly reboot: { readonly boot: string; readonly resume: Hook | null } | null;
   /** Whether `remove`, the last hook of all, is done. */
   readonly removed: boolean;
+  /** A removal by force has gone on without its hooks. A later agent must not run the rest, out of order. */
+  readonly outOfPatience?: boolean | undefined;
 }
 
 export function noProgress(unit: string): Progress {

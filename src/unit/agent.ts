@@ -54,7 +54,7 @@ export class UnitAgent {
   private state: "running" | "stopping" | "interrupting" = "running";
   private ticks: Ticks;
   /** Set when the unit's removal by force has been kept waiting too long. No more hooks are tried. */
-  private outOfPatience = false;
+  private outOfPatience: boolean;
   private setbacks = 0;
 
   constructor(
@@ -65,6 +65,7 @@ export class UnitAgent {
     this.name = first.unit;
     this.view = new UnitView(first.facts, around.boot);
     this.view.apply(first);
+    this.outOfPatience = first.facts.progress.outOfPatience === true;
     this.watch = new Watch(around.clock);
     this.ticks = firstTicks(around.clock.now());
     this.finished = this.loop();
@@ -287,6 +288,7 @@ export class UnitAgent {
 
   private commit(fill: (step: Step) => void): Promise<void> {
     const step = new Step(this.view, this.around.clock.now());
+    if (this.outOfPatience) step.advance({ outOfPatience: true });
     fill(step);
     return this.around.controller.commit(this.name, step.effects());
   }

@@ -11,7 +11,9 @@ import { Rig } from "./rig.ts";
 import { randomCommand, resolveAll } from "./users.ts";
 
 const { SEED, SEEDS = 300 } = process.env;
-const seeds = SEED ? [Number(SEED)] : Array.from({ length: Number(SEEDS) }, (_, seed) => seed);
+/** A crash just after a removal by force has given up on its hooks. */
+const RARE = [9322];
+const seeds = SEED ? [Number(SEED)] : [...new Set([...Array(Number(SEEDS)).keys(), ...RARE])];
 
 /** Ends the faults, and resolves every error until none is left. */
 async function calm(rig, rule) {
