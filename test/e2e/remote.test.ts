@@ -22,7 +22,7 @@ test("a unit on another host gets its charm and resource, relates, logs, and is 
       "server-relation-joined": "relation-set port=5432",
     },
   });
-  await controller.ok("deploy", db, "--to", "1", "--resource", "data=my data.txt");
+  await controller.ok("deploy", db, "--to", "1", "--resource", "data=my data.txt", "--wait");
   await controller.ok("deploy", controller.charm("app", { requires: { db: "sql" } }));
   const { stderr } = await controller.try("relate", "db", "app", "--wait");
   expect(stderr).toMatch(/WARNING \S+ has only a loopback address, which \S+ on another host cannot reach/);
