@@ -24,7 +24,7 @@ const ONE = { class: "intermittent-with-pattern", pattern: "one-platform" };
 
 test.each([
   [{ a: "PPS", b: "P.P" }, { class: "never-failing" }],
-  [{ a: "SS" }, { class: "never-failing" }],
+  [{ a: "SS", b: ".S" }, { class: "never-run" }],
   [{ a: "FKS", b: ".AF" }, { class: "always-failing" }],
   [
     { a: "PFPF", b: "PKPF" },
@@ -130,6 +130,9 @@ test("a status that is no state is named by file and line", () => {
 
 test.each([
   ["platforms: {}", "platforms: unknown key; expected one of machines, states"],
+  ["keep: best", "keep: expected"],
+  ["repeats: ignore", "repeats: expected"],
+  ['header-colour: "red}</style>"', "header-colour: expected a CSS colour name"],
   ["machines: {a: [b]}", "machines.a: expected a string"],
   ["states: []", "states: expected at least one state"],
   ["states: [{code: X}]", "states[0].outcome: missing; expected pass, fail or none"],
@@ -141,4 +144,21 @@ test.each([
   ['states: [{code: P, colour: "red}</style>"}]', "states[0].colour: expected a CSS colour name"],
 ])("the config %j is refused", (text, message) => {
   expect(() => configOf(text)).toThrow(`c.yaml: ${message}`);
+});
+
+test.each(["FS", "SF"])("pessimistic keeps the failure of %s, and not the skip", (statuses) => {
+  const records = [...statuses].map((status) => record(1, "m", "t", status)).join("");
+  expect(letters(matrixOf(records, { keep: "pessimistic" }).tests[0]).m).toBe("F");
+});
+
+test.each([
+  ['<testcase name="t"><failure/></testcase><testcase name="t"/>', NONE],
+  ['<testcase name="t"><flakyFailure/></testcase>', NONE],
+  ['<testcase name="t"/><testcase name="t"><failure/></testcase>', { class: "always-failing" }],
+  ['<testcase name="t"><error/><rerunError/></testcase>', { class: "always-failing" }],
+])("the failure in %s counts, and is intermittent only if a pass followed it", (cases, kind) => {
+  expect(matrixOf(`<testsuite>${cases}</testsuite>`)).toMatchObject({
+    tests: [{ kind, failures: 1 }],
+    repeats: [],
+  });
 });

@@ -161,6 +161,69 @@ describe("JUnit XML", () => {
     expect(read(report, name)[0].build).toBe("341");
   });
 
+  const inSuite = (cases) => read(`<testsuite name="suite">${cases}</testsuite>`, "1.xml");
+
+  test.each([
+    ["a failure and then a pass", '<testcase name="t"><failure/></testcase><testcase name="t"/>', ["t F"]],
+    [
+      "a failure and then a skip",
+      '<testcase name="t"><error/></testcase><testcase name="t"><skipped/></testcase>',
+      ["t F"],
+    ],
+    ["a pass and then a skip", '<testcase name="t"/><testcase name="t"><skipped/></testcase>', ["t P"]],
+    [
+      "one title in two suites",
+      '<testsuite><testcase name="t"><failure/></testcase></testsuite><testsuite><testcase name="t"/></testsuite>',
+      ["t F"],
+    ],
+    ["pytest's case after Ctrl-C", '<testcase name="t"/><testcase time="0.000"/>', ["t P"]],
+    ["Surefire's failure of a class", '<testcase name="" classname="a.B"><error/></testcase>', ["a.B F"]],
+    ["a failure with no name at all", '<testcase name=" " classname=" "><failure/></testcase>', ["suite F"]],
+    ["a failure of the suite itself", '<testcase name="t"/><error message="teardown"/>', ["t P", "suite F"]],
+    [
+      "a suite that only counts its error",
+      '<testsuite name="unloadable" tests="0" errors="1"/>',
+      ["unloadable F"],
+    ],
+    ["a suite with nothing in it", '<testsuite name="Root Suite" tests="0" failures="0"/>', []],
+    ["a pass on another try", '<testcase name="t"><flakyError/></testcase>', ["t F"]],
+    [
+      "results in attributes",
+      '<testcase name="a" status="FAILED"/><testcase name="b" status="run" result="skipped"/>',
+      ["a F", "b S"],
+    ],
+    ["Node's failing test to do", '<testcase name="t"><skipped type="todo"/><failure/></testcase>', ["t S"]],
+    [
+      "coloured output",
+      '<testcase name="t"><failure message="&#27;[31m&#x0;">&#x1B;[0m</failure></testcase>',
+      ["t F"],
+    ],
+  ])("a report with %s gives the right results", (_, cases, results) => {
+    expect(inSuite(cases).map(({ test, status }) => `${test} ${status}`)).toEqual(results);
+  });
+
+  test.each(['time="NaN"', 'time="-0.001"', 'timestamp="Invalid Date"', 'timestamp="0001-01-01T00:00:00Z"'])(
+    "%s stands for something that was not measured",
+    (attribute) => {
+      expect(inSuite(`<testcase name="t" ${attribute}/>`)).toMatchObject([
+        { status: "P", seconds: undefined, started: undefined },
+      ]);
+    },
+  );
+
+  test.each([
+    ["0.5", 1234],
+    ["0,5", 1.234],
+  ])("beside a duration of %s, 1,234 is %d seconds", (other, seconds) => {
+    expect(inSuite(`<testcase name="a" time="1,234"/><testcase name="b" time="${other}"/>`)[0].seconds).toBe(
+      seconds,
+    );
+  });
+
+  test("the files that Surefire writes for each class are one build", () => {
+    expect(read(report, "reports/TEST-a.B.xml")[0].build).toMatch(/\/reports$/);
+  });
+
   test("it may be in UTF-16, or in an encoding that it declares", () => {
     const clean = essence(read(report, "1.xml"));
     expect(essence(read(utf16(`\uFEFF${report}`), "1.xml"))).toEqual(clean);
@@ -171,7 +234,7 @@ describe("JUnit XML", () => {
 
   test.each([
     ["<testsuite>\n<testcase name='a'>", "line 2: this is not well-formed XML"],
-    ["<testsuite>\n<testcase/></testsuite>", "line 2: the <testcase> has no name"],
+    ["<testsuite>\n<testcase name='a' time='1,234'/></testsuite>", 'line 2: time: the comma in "1,234"'],
     ["<testsuite>\n<testcase name='a' time='x'/></testsuite>", "line 2: time: expected a number"],
     ["<html/>", "line 1: expected JUnit's <testsuites> or <testsuite>, found <html>"],
     ["<testsuite/>\n<testsuite/>", "line 2: a second document begins"],

@@ -182,6 +182,15 @@ describe("the matrix", () => {
     expect(await page.$eval("td", (cell) => getComputedStyle(cell).backgroundColor)).toBe("rgb(0, 0, 128)");
   });
 
+  test("has legible headings in the config's colour, and says that a skipped test never ran", async () => {
+    const page = await matrix(stream({ t: { m: "S" } }), { config: "header-colour: navy" });
+    expect(await page.$eval(".build", (cell) => getComputedStyle(cell).backgroundColor)).toBe(
+      "rgb(0, 0, 128)",
+    );
+    expect(await look(page, ".build")).toMatchObject({ legible: true });
+    expect(await page.locator("small").textContent()).toBe("never run");
+  });
+
   test("when it is large, has cells only for the tests in sight", async () => {
     const tests = Array.from({ length: 150 }, (_, index) => [`t${index}`, { m: `${"P".repeat(99)}S` }]);
     const page = await matrix(stream(Object.fromEntries(tests)));

@@ -88,3 +88,15 @@ test("the waterfall's links start from wherever the page is written", async () =
   expect(await redirected("site/runs", "site/runs/index.html")).toEqual(['href="1/t.out"']);
   expect(await redirected("alias/runs", "alias/index.html")).toEqual(['href="runs/1/t.out"']);
 });
+
+test("the config file holds the policies for repeats, and a flag overrides it", async () => {
+  const world = new World();
+  world.write({
+    "r.yaml": record(1, "m", "t", "F") + record(1, "m", "t", "P"),
+    "c.yaml": "{repeats: exit, keep: pessimistic}",
+  });
+  const args = ["matrix", "r.yaml", "--config", "c.yaml"];
+  expect(await world.refused(args)).toContain("already has a result");
+  expect(await world.ok(...args, "--repeats", "count")).toContain("always failing");
+  expect(await world.ok(...args, "--repeats", "count", "--keep", "last")).toContain("never failing");
+});

@@ -2,7 +2,7 @@
 import type { Outcome } from "../records/record.ts";
 
 export type TestClass =
-  | { readonly class: "never-failing" | "always-failing" | "intermittent-without-pattern" }
+  | { readonly class: "never-run" | "never-failing" | "always-failing" | "intermittent-without-pattern" }
   | {
       readonly class: "intermittent-with-pattern";
       readonly pattern: "same-builds";
@@ -18,14 +18,17 @@ export interface Verdict {
   readonly platform: string;
   readonly build: string;
   readonly outcome: Exclude<Outcome, "none">;
+  readonly passedOnRetry: boolean;
 }
 
 /** A pattern needs a second platform to compare with. A missing result neither makes one nor breaks it. */
 export function classify(verdicts: readonly Verdict[]): TestClass {
+  if (verdicts.length === 0) return { class: "never-run" };
   const failures = verdicts.filter(({ outcome }) => outcome === "fail");
   const [first] = failures;
   if (!first) return { class: "never-failing" };
-  if (failures.length === verdicts.length) return { class: "always-failing" };
+  if (failures.length === verdicts.length && !failures.some(({ passedOnRetry }) => passedOnRetry))
+    return { class: "always-failing" };
 
   const { platform } = first;
   const isHere = (verdict: Verdict): boolean => verdict.platform === platform;
@@ -41,6 +44,8 @@ export function classify(verdicts: readonly Verdict[]): TestClass {
 
 export function classText(test: TestClass): string {
   switch (test.class) {
+    case "never-run":
+      return "never run";
     case "never-failing":
       return "never failing";
     case "always-failing":

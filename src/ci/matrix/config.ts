@@ -8,6 +8,7 @@ import { mapping } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
 import { readBytes } from "../files.ts";
 import { OUTCOMES, type Outcome, placeOf, type ReadRecord, STANDARD_STATES } from "../records/record.ts";
+import { KEEP_POLICIES, type Keep, REPEAT_ACTIONS, type RepeatAction } from "./repeat-policies.ts";
 
 export interface State {
   readonly code: string;
@@ -22,6 +23,11 @@ export interface MatrixConfig {
   readonly machines: readonly (readonly [pattern: string, platform: string])[];
   /** From best to worst. */
   readonly states: readonly State[];
+  /** A flag on the command line overrides each of these two policies. */
+  readonly repeats?: RepeatAction | undefined;
+  readonly keep?: Keep | undefined;
+  /** The colour behind the table's headings is always `#rrggbb`, like that of a state. */
+  readonly headerColour?: string | undefined;
 }
 
 export const DEFAULT_CONFIG: MatrixConfig = { machines: [], states: STANDARD_STATES };
@@ -36,12 +42,19 @@ export function readConfig(file: string): MatrixConfig {
   const bytes = readBytes(file);
   return within(file, () => {
     const root = new Field(loadYaml(decodeDocument(bytes), "text") ?? mapping([]));
-    allowOnly(root, ["machines", "states"]);
+    allowOnly(root, ["machines", "states", "repeats", "keep", "header-colour"]);
     const machines = (root.at("machines").ifSet()?.entries() ?? [])
       .map(([pattern, platform]) => [pattern, word(platform)] as const)
       .sort(([a], [b]) => Number(a.includes("*")) - Number(b.includes("*")) || b.length - a.length);
     const states = root.at("states").ifSet();
-    return { machines, states: states ? readStates(states) : STANDARD_STATES };
+    const headerColour = root.at("header-colour").ifPresent();
+    return {
+      machines,
+      states: states ? readStates(states) : STANDARD_STATES,
+      repeats: root.at("repeats").ifSet()?.oneOf(REPEAT_ACTIONS),
+      keep: root.at("keep").ifSet()?.oneOf(KEEP_POLICIES),
+      headerColour: headerColour && readColour(headerColour),
+    };
   });
 }
 

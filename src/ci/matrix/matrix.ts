@@ -4,9 +4,11 @@ import { quote } from "../../values/text.ts";
 import { placeOf, type ReadRecord } from "../records/record.ts";
 import { classify, type TestClass, type Verdict } from "./classes.ts";
 import { type MatrixConfig, platformOf, type State, stateOf } from "./config.ts";
+import type { Keep } from "./repeat-policies.ts";
 
 export interface Matrix {
   readonly states: readonly State[];
+  readonly headerColour: string | undefined;
   readonly builds: readonly string[];
   readonly platforms: readonly string[];
   /** Those with most failures first, and then by name. */
@@ -40,8 +42,6 @@ export interface Repeat {
   readonly earlier: ReadRecord;
 }
 
-export type Keep = "first" | "last" | "optimistic" | "pessimistic";
-
 type CellsByBuild = Map<string, Cell>;
 
 export function buildMatrix(records: readonly ReadRecord[], config: MatrixConfig, keep: Keep): Matrix {
@@ -67,7 +67,7 @@ export function buildMatrix(records: readonly ReadRecord[], config: MatrixConfig
     return summarise(name, rows, builds);
   });
   tests.sort((a, b) => b.failures - a.failures);
-  return { states: config.states, builds, platforms, tests, repeats };
+  return { states: config.states, headerColour: config.headerColour, builds, platforms, tests, repeats };
 }
 
 export function repeatText({ platform, record, earlier }: Repeat): string {
@@ -87,8 +87,13 @@ function replaces(cell: Cell, held: Cell, keep: Keep, states: readonly State[]):
     case "optimistic":
       return worseBy < 0;
     case "pessimistic":
-      return worseBy > 0;
+      // A failure is worse than a skip, wherever the two stand in the list.
+      return isFailure(cell) === isFailure(held) ? worseBy > 0 : isFailure(cell);
   }
+}
+
+function isFailure({ state }: Cell): boolean {
+  return state.outcome === "fail";
 }
 
 function summarise(name: string, rows: readonly Row[], builds: readonly string[]): Test {
@@ -96,7 +101,8 @@ function summarise(name: string, rows: readonly Row[], builds: readonly string[]
   for (const [column, build] of builds.entries()) {
     for (const { platform, cells } of rows) {
       const outcome = cells[column]?.state.outcome ?? "none";
-      if (outcome !== "none") verdicts.push({ platform, build, outcome });
+      const passedOnRetry = cells[column]?.record.passedOnRetry ?? false;
+      if (outcome !== "none") verdicts.push({ platform, build, outcome, passedOnRetry });
     }
   }
   const failures = verdicts.filter(({ outcome }) => outcome === "fail").length;

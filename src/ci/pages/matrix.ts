@@ -15,10 +15,11 @@ const CLASS_NAMES: Readonly<Record<TestClass["class"], string>> = {
   "always-failing": "always failing",
   "intermittent-with-pattern": "intermittent with a pattern",
   "intermittent-without-pattern": "intermittent with none",
+  "never-run": "never run",
   "never-failing": "never failing",
 };
 
-export function matrixPage({ states, builds, platforms, tests }: Matrix): string {
+export function matrixPage({ states, headerColour, builds, platforms, tests }: Matrix): string {
   const machines = new Map<string, number>();
   const cellData = (cell: Cell | undefined): CellData => {
     if (!cell) return 0;
@@ -49,6 +50,7 @@ export function matrixPage({ states, builds, platforms, tests }: Matrix): string
     platforms,
     tests: testViews,
     states: states.map((state) => ({ ...state, look: lookOf(state) })),
+    headerLook: headerColour ? solidLook(headerColour) : false,
     classes: Object.entries(CLASS_NAMES).map(([id, name]) => ({
       name,
       count: tests.filter(({ kind }) => kind.class === id).length,
@@ -80,10 +82,15 @@ function ranking(tests: readonly Test[]): (test: Test) => Ranks {
 /** A failure is a solid, bold block and anything else a tint, so that they differ without colour too. */
 function lookOf({ colour, outcome }: State): string {
   if (outcome !== "fail") return `background: ${colour}2e; color: var(--faint);`;
+  return `${solidLook(colour)} font-weight: 700;`;
+}
+
+/** Gives the style for a block of `colour`, whose text is black or white, whichever reads better on it. */
+function solidLook(colour: string): string {
   const [red = 0, green = 0, blue = 0] = Array.from(
     Buffer.from(colour.slice(1), "hex"),
     (level) => (level / 255) ** 2.2,
   );
   const isLight = 0.2126 * red + 0.7152 * green + 0.0722 * blue > 0.18;
-  return `background: ${colour}; color: ${isLight ? "#000" : "#fff"}; font-weight: 700;`;
+  return `background: ${colour}; color: ${isLight ? "#000" : "#fff"};`;
 }

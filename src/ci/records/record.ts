@@ -19,6 +19,8 @@ export interface ReadRecord extends TestRecord {
   readonly line?: number;
   /** Set when charmer chose the status. It finds a state for it among states that have other codes. */
   readonly outcome?: Outcome | undefined;
+  /** This is set when the test failed and then passed within the same report. */
+  readonly passedOnRetry?: boolean;
 }
 
 export const OUTCOMES = ["pass", "fail", "none"] as const;

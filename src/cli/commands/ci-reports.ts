@@ -2,7 +2,13 @@
 import { readlinkSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import type { Keep, Matrix } from "../../ci/matrix/matrix.ts";
+import type { Matrix } from "../../ci/matrix/matrix.ts";
+import {
+  KEEP_POLICIES,
+  type Keep,
+  REPEAT_ACTIONS,
+  type RepeatAction,
+} from "../../ci/matrix/repeat-policies.ts";
 import type { ReadRecord } from "../../ci/records/record.ts";
 import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import { printData } from "../data.ts";
@@ -13,7 +19,7 @@ import { loadCi } from "./ci-bundle.ts";
 interface MatrixFlags {
   readonly output?: string;
   readonly config?: string;
-  readonly repeats: "count" | "warn" | "exit";
+  readonly repeats: RepeatAction;
   readonly keep: Keep;
   readonly format: string;
   readonly order?: boolean;
@@ -34,16 +40,17 @@ export function addReportCommands(program: Command): void {
   ])
     .argument("<file...>", "YAML records, JUnit XML or waterfall folders")
     .option("-o, --output <file>", "write the page to this file")
-    .option("--config <file>", "a YAML file that gives the platforms and the states")
+    .option(
+      "--config <file>",
+      "a YAML file that gives the platforms, the states, the colours and the policies for repeats",
+    )
     .addOption(
       new Option("--repeats <action>", "what to do about a second result for a test, platform and build")
-        .choices(["count", "warn", "exit"])
+        .choices(REPEAT_ACTIONS)
         .default("count"),
     )
     .addOption(
-      new Option("--keep <result>", "which of such results to keep")
-        .choices(["first", "last", "optimistic", "pessimistic"])
-        .default("last"),
+      new Option("--keep <result>", "which of such results to keep").choices(KEEP_POLICIES).default("last"),
     )
     .addOption(formatOption("tabular"))
     .addOption(new Option("--order", "print only the tests' names, by most failures").conflicts("format"))
@@ -65,8 +72,11 @@ async function matrix(files: string[], flags: MatrixFlags, command: Command): Pr
   const { output, format } = flags;
   if (output !== undefined) refuseToOverwrite(output, [...files, flags.config]);
   const config = flags.config === undefined ? ci.DEFAULT_CONFIG : ci.readConfig(flags.config);
-  const result = ci.buildMatrix(readAll(files), config, flags.keep);
-  reportRepeats(result, flags);
+  const wasTyped = (flag: string): boolean => command.getOptionValueSource(flag) !== "default";
+  const repeats = wasTyped("repeats") ? flags.repeats : (config.repeats ?? flags.repeats);
+  const keep = wasTyped("keep") ? flags.keep : (config.keep ?? flags.keep);
+  const result = ci.buildMatrix(readAll(files), config, keep);
+  reportRepeats(result, repeats, keep);
 
   if (output !== undefined) writePage(output, ci.matrixPage(result));
   const { builds, platforms, tests } = result;
@@ -75,7 +85,7 @@ async function matrix(files: string[], flags: MatrixFlags, command: Command): Pr
   } else if (isDataFormat(format)) {
     const classes = tests.map(({ name, kind, failures, runs }) => ({ name, ...kind, failures, runs }));
     await printData({ builds, platforms, tests: classes }, format);
-  } else if (output === undefined || command.getOptionValueSource("format") !== "default") {
+  } else if (output === undefined || wasTyped("format")) {
     const number = (count: number): { text: string; right: true } => ({ text: `${count}`, right: true });
     const rows = tests.map((test) => [
       test.name,
@@ -97,11 +107,11 @@ function readAll(files: readonly string[]): ReadRecord[] {
   return records.flat();
 }
 
-function reportRepeats({ repeats }: Matrix, flags: MatrixFlags): void {
+function reportRepeats({ repeats }: Matrix, action: RepeatAction, keep: Keep): void {
   const { repeatText } = loadCi();
   const [first] = repeats;
   if (!first) return;
-  switch (flags.repeats) {
+  switch (action) {
     case "exit":
       throw new Refusal(repeatText(first));
     case "warn":
@@ -109,7 +119,7 @@ function reportRepeats({ repeats }: Matrix, flags: MatrixFlags): void {
       return;
     case "count":
       tell(
-        `WARNING ${counted(repeats.length, "repeated result")}, decided by --keep ${flags.keep}; list with --repeats warn`,
+        `WARNING ${counted(repeats.length, "repeated result")}, decided by --keep ${keep}; list with --repeats warn`,
       );
   }
 }
