@@ -4,6 +4,6 @@ export { classText } from "./matrix/classes.ts";
 export { DEFAULT_CONFIG, readConfig } from "./matrix/config.ts";
 export { buildMatrix, repeatText } from "./matrix/matrix.ts";
 export { matrixPage } from "./pages/matrix.ts";
-export { waterfallPage } from "./pages/waterfall.ts";
+export { readWaterfall, waterfallPage } from "./pages/waterfall.ts";
 export { readRecords } from "./records/read.ts";
-export { runTests } from "./runner.ts";
+export { cleanUpAfterKilledRunner, runTests } from "./runner.ts";

@@ -1,19 +1,21 @@
 /** Runs a directory of tests, each in a sandbox of its own. */
 import { execFile } from "node:child_process";
 import { setMaxListeners } from "node:events";
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
-import { promisify } from "node:util";
+import { dirname, join, resolve } from "node:path";
 import { homeFrom } from "../api/home.ts";
-import { compareNames } from "../model/names.ts";
-import { Refusal } from "../values/refusal.ts";
+import { causeOf } from "../values/refusal.ts";
 import { attempt } from "./files.ts";
-import { readRecords } from "./records/read.ts";
-import { STANDARD_OUTCOMES, type StandardCode } from "./records/record.ts";
+import { type FoundTests, findTests } from "./find-tests.ts";
+import { readRecords, readRunnerRecords } from "./records/read.ts";
+import { outcomeOfStatus, type ReadRecord, type StandardCode } from "./records/record.ts";
+import type { Warn } from "./records/report-files.ts";
 import { fileResult, type Result } from "./runs.ts";
 import { type Ending, endingText, Sandbox, succeeded } from "./sandbox.ts";
 import { Transcript } from "./transcript.ts";
+import { announceWait, type OnWait } from "./waits.ts";
+import { type RunningTest, startWatchdog } from "./watchdog.ts";
 
 /** Bounds each command that looks at a test's model, or takes it down. */
 const PATIENCE_MS = 40_000;
@@ -28,13 +30,15 @@ export interface TestPlan {
   readonly out: string;
   readonly jobs: number;
   readonly timeoutMs: number;
-  /** Earlier results, in any form that the matrix reads. */
-  readonly history: string | undefined;
+  /** This names earlier results in any form that the matrix reads. `true` stands for the runs beside `out`. */
+  readonly history: string | true | undefined;
   /** The program to put on the tests' PATH. */
   readonly charmer: string;
   /** Ends the tests that are running, and starts no more. */
   readonly signal: AbortSignal;
   readonly onResult: (result: TestResult) => void;
+  readonly onWarning: Warn;
+  readonly onWait: OnWait;
 }
 
 export interface TestResult extends Result {
@@ -44,17 +48,22 @@ export interface TestResult extends Result {
 
 /** Gives the results in the order in which they came, once nothing that the tests started is left. */
 export async function runTests(plan: TestPlan): Promise<TestResult[]> {
-  const queue = findTests(plan.directory);
+  const found = findTests(plan.directory, plan.onWarning);
+  const queue = [...found.names];
   attempt(`create ${plan.out}`, () => mkdirSync(plan.out, { recursive: true }));
   if (plan.history !== undefined) {
-    const failures = countFailures(plan.history);
+    const failures = countFailures(
+      plan.history === true
+        ? readRunnerRecords(dirname(resolve(plan.out)))
+        : readRecords(plan.history, plan.onWarning),
+    );
     queue.sort((a, b) => (failures.get(b) ?? 0) - (failures.get(a) ?? 0));
   }
 
   const results: TestResult[] = [];
   const work = async (): Promise<void> => {
     for (let test = queue.shift(); test && !plan.signal.aborted; test = queue.shift()) {
-      const result = await runTest(test, plan);
+      const result = await runTest(test, found, plan);
       results.push(result);
       plan.onResult(result);
     }
@@ -65,44 +74,81 @@ export async function runTests(plan: TestPlan): Promise<TestResult[]> {
   return results;
 }
 
-/** Helpers that are not executable, hidden files and editors' backups are not tests. */
-function findTests(directory: string): string[] {
-  const tests = attempt(`read the tests in ${directory}`, () =>
-    readdirSync(directory).filter((name) => {
-      if (name.startsWith(".") || name.endsWith("~")) return false;
-      const stats = statSync(join(directory, name), { throwIfNoEntry: false });
-      // A link to nothing is run, so that it fails and is noticed.
-      return !stats || (stats.isFile() && (stats.mode & 0o111) !== 0);
-    }),
-  );
-  if (tests.length === 0)
-    throw new Refusal(`there are no tests in ${directory}; a test is a file made executable with chmod +x`);
-  return tests.sort(compareNames);
-}
-
-function countFailures(history: string): Map<string, number> {
+function countFailures(history: readonly ReadRecord[]): Map<string, number> {
   const failures = new Map<string, number>();
-  for (const { test, status } of readRecords(history)) {
-    if (STANDARD_OUTCOMES.get(status) === "fail") failures.set(test, (failures.get(test) ?? 0) + 1);
+  for (const { test, status } of history) {
+    if (outcomeOfStatus(status) === "fail") failures.set(test, (failures.get(test) ?? 0) + 1);
   }
   return failures;
 }
 
-async function runTest(test: string, plan: TestPlan): Promise<TestResult> {
-  const { directory, out, timeoutMs, signal } = plan;
+async function runTest(test: string, found: FoundTests, plan: TestPlan): Promise<TestResult> {
   const scratch = attempt(`write in ${tmpdir()}`, () => mkdtempSync(resolve(tmpdir(), "charmer-run-")));
-  const sandbox = await Sandbox.open(scratch, plan.charmer);
+  const stopWatchdog = await startWatchdog({
+    sandbox: scratch,
+    out: resolve(plan.out),
+    test,
+    started: Date.now(),
+  });
   try {
-    const transcript = new Transcript(join(out, `${test}.running`));
-    const [started, clock] = [Date.now(), performance.now()];
-    const ending = await sandbox.run({ program: resolve(directory, test), transcript, timeoutMs, signal });
-    const result = { test, status: statusOf(ending), started, durationMs: performance.now() - clock };
-    if (!succeeded(ending)) await appendDiagnostics(sandbox, transcript, ending);
-    transcript.close();
-    return { ...result, ending: endingText(ending), output: fileResult(out, transcript.path, result) };
+    const sandbox = await Sandbox.open(scratch, plan.charmer).catch((error) => {
+      rmSync(scratch, { recursive: true, force: true });
+      throw error;
+    });
+    try {
+      return await runInSandbox(sandbox, test, found, plan);
+    } finally {
+      const warn: Warn = (message) => plan.onWarning(`${test}: ${message}`);
+      await announceWait(`the clean-up after ${test}`, plan.onWait, cleanUp(sandbox, warn));
+    }
   } finally {
-    await removeApplications(sandbox);
-    await sandbox.close();
+    await stopWatchdog();
+  }
+}
+
+async function runInSandbox(
+  sandbox: Sandbox,
+  test: string,
+  { directory, cwd }: FoundTests,
+  plan: TestPlan,
+): Promise<TestResult> {
+  const { out, timeoutMs, signal, onWait } = plan;
+  const transcript = new Transcript(runningFile(out, test));
+  const [started, clock] = [Date.now(), performance.now()];
+  const running = sandbox.run({ program: resolve(directory, test), cwd, transcript, timeoutMs, signal });
+  const ending = await announceWait(`${test}, whose output is in ${transcript.path}`, onWait, running);
+  const result = { test, status: statusOf(ending), started, durationMs: performance.now() - clock };
+  if (!succeeded(ending))
+    await announceWait(
+      `the status and log of ${test}`,
+      onWait,
+      appendDiagnostics(sandbox, transcript, ending),
+    );
+  transcript.close();
+  return { ...result, ending: endingText(ending), output: fileResult(out, transcript.path, result) };
+}
+
+function runningFile(out: string, test: string): string {
+  return join(out, `${test}.running`);
+}
+
+/** The watchdog calls this to end a test whose runner was killed, and to record the test as aborted. */
+export async function cleanUpAfterKilledRunner({
+  out,
+  test,
+  started,
+  ...running
+}: RunningTest): Promise<void> {
+  const sandbox = Sandbox.adopt(running.sandbox);
+  try {
+    await sandbox.endProcesses();
+    if (!existsSync(runningFile(out, test))) return;
+    const transcript = new Transcript(runningFile(out, test), "a");
+    transcript.heading("FAILED: charmer test was killed");
+    transcript.close();
+    fileResult(out, transcript.path, { test, status: "A", started, durationMs: Date.now() - started });
+  } finally {
+    await cleanUp(sandbox, console.error);
   }
 }
 
@@ -127,15 +173,38 @@ async function appendDiagnostics(sandbox: Sandbox, transcript: Transcript, endin
   }
 }
 
-/** Lets stop hooks undo what killing processes cannot, such as a system service. */
+async function cleanUp(sandbox: Sandbox, warn: Warn): Promise<void> {
+  await removeApplications(sandbox).catch((error) =>
+    warn(`its stop hooks may not have run: ${causeOf(error)}`),
+  );
+  await sandbox.close();
+}
+
+/** Removal lets stop hooks undo what killing processes cannot, such as a system service. */
 async function removeApplications(sandbox: Sandbox): Promise<void> {
   if (!hasModel(sandbox)) return;
-  const charmer = (...args: string[]): Promise<{ stdout: string }> =>
-    promisify(execFile)("charmer", args, { env: sandbox.env, timeout: PATIENCE_MS, maxBuffer: Infinity });
-  try {
-    const names = Object.keys(JSON.parse((await charmer("status", "--format", "json")).stdout).applications);
-    if (names.length > 0) await charmer("remove-application", "--force", "--wait", ...names);
-  } catch {
-    // The test may have wrecked its home. Its processes are ended all the same.
+  const { models }: { models: { "short-name": string }[] } = JSON.parse(
+    await charmerOutput(sandbox, "models", "--format", "json"),
+  );
+  for (const { "short-name": model } of models) {
+    const status = JSON.parse(await charmerOutput(sandbox, "status", "-m", model, "--format", "json"));
+    const names = Object.keys(status.applications);
+    if (names.length > 0)
+      await charmerOutput(sandbox, "remove-application", "-m", model, "--force", "--wait", ...names);
   }
+}
+
+function charmerOutput({ env }: Sandbox, ...args: string[]): Promise<string> {
+  const options = { env, timeout: PATIENCE_MS, killSignal: "SIGKILL", maxBuffer: Infinity } as const;
+  return new Promise((resolve, reject) => {
+    execFile("charmer", args, options, (error, stdout, stderr) => {
+      if (!error) return resolve(stdout);
+      const reported = /^ERROR (.*)/m.exec(stderr)?.[1] ?? causeOf(error);
+      reject(
+        new Error(
+          `charmer ${args[0]}: ${error.killed ? `timed out after ${PATIENCE_MS / 1000}s` : reported}`,
+        ),
+      );
+    });
+  });
 }

@@ -4,6 +4,7 @@
  *     NAME.out          the output of a test that passed
  *     NAME.out.FAILED   that of one that did not
  *     results.yaml      a record for each
+ *     *.xml, *.yaml     Other test runners' reports may lie here, at any depth.
  *     revision.json     the commit, if the butler made the run
  */
 import {
@@ -18,8 +19,11 @@ import {
 import { hostname } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { compareNames } from "../model/names.ts";
+import { causeOf } from "../values/refusal.ts";
+import { decodeDocument } from "../values/text.ts";
 import { attempt, replaceFile } from "./files.ts";
 import type { StandardCode } from "./records/record.ts";
+import { findReports, mayHoldReports, type Warn, warnOfUnreadable } from "./records/report-files.ts";
 import { recordYaml } from "./records/yaml.ts";
 
 export const RECORDS_FILE = "results.yaml";
@@ -31,6 +35,8 @@ export interface Run {
   /** By the name of the test. */
   readonly outputs: ReadonlyMap<string, Output>;
   readonly hasRecords: boolean;
+  /** These are the paths of the reports in the folder, apart from `results.yaml`. */
+  readonly reports: readonly string[];
 }
 
 export interface Output {
@@ -68,9 +74,9 @@ export function fileResult(
   return output;
 }
 
-export function readRun(path: string): Run {
+export function readRun(path: string, warn: Warn, { withReports = true } = {}): Run {
   const files = attempt(`read ${path}`, () => readdirSync(path, { withFileTypes: true }))
-    .filter((entry) => !entry.isDirectory())
+    .filter((entry) => entry.isFile() || entry.isSymbolicLink())
     .map((entry) => entry.name);
   const outputs = new Map<string, Output>();
   for (const file of files) {
@@ -78,38 +84,41 @@ export function readRun(path: string): Run {
     // Should a test have both files, its failure is not hidden.
     if (test && !outputs.get(test)?.failed) outputs.set(test, { file, failed: mark !== undefined });
   }
-  return { name: basename(resolve(path)), path, outputs, hasRecords: files.includes(RECORDS_FILE) };
+  const found = withReports ? findReports(path, warn) : [];
+  const reports = found.filter((file) => file !== join(path, RECORDS_FILE));
+  return { name: basename(resolve(path)), path, outputs, hasRecords: files.includes(RECORDS_FILE), reports };
 }
 
 export function hasResults(run: Run): boolean {
-  return run.outputs.size > 0 || run.hasRecords;
+  return run.outputs.size > 0 || run.hasRecords || run.reports.length > 0;
 }
 
 /** The runs in a waterfall folder, in natural order: the folders that hold results or have a number. */
-export function readRuns(directory: string): Run[] {
+export function readRuns(directory: string, warn: Warn, { withReports = true } = {}): Run[] {
   return attempt(`read ${directory}`, () => readdirSync(directory))
-    .filter((name) => !name.startsWith(".") && isFolderOfItsOwn(join(directory, name)))
+    .filter((name) => mayHoldReports(name) && isFolderOfItsOwn(join(directory, name), warn))
     .sort(compareNames)
     .flatMap((name) => {
       const isNumbered = /^\d+$/.test(name);
       try {
-        const run = readRun(join(directory, name));
+        const run = readRun(join(directory, name), warn, { withReports });
         return isNumbered || hasResults(run) ? [run] : [];
       } catch (error) {
-        // Such as lost+found.
-        if (!isNumbered) return [];
-        throw error;
+        if (isNumbered) throw error;
+        warnOfUnreadable(join(directory, name), causeOf(error).split(": ").at(-1) ?? "", warn);
+        return [];
       }
     });
 }
 
 /** A link such as `latest`, to a run beside it, is not another run. */
-function isFolderOfItsOwn(path: string): boolean {
+function isFolderOfItsOwn(path: string, warn: Warn): boolean {
   try {
     const real = realpathSync(path);
     const isAlias = basename(real) !== basename(path) && dirname(real) === realpathSync(dirname(path));
     return statSync(real).isDirectory() && !isAlias;
-  } catch {
+  } catch (error) {
+    warnOfUnreadable(path, causeOf(error), warn);
     return false;
   }
 }
@@ -119,8 +128,11 @@ export function writeRevision(run: string, revision: Revision): void {
 }
 
 export function readRevision(run: Run): Revision | undefined {
+  const file = join(run.path, REVISION_FILE);
   try {
-    const { commit, subject } = JSON.parse(readFileSync(join(run.path, REVISION_FILE), "utf8"));
+    // Reading a named pipe would wait for a writer.
+    if (!statSync(file).isFile()) return undefined;
+    const { commit, subject } = JSON.parse(decodeDocument(readFileSync(file)));
     return typeof commit === "string" && typeof subject === "string" ? { commit, subject } : undefined;
   } catch {
     // The butler did not write it, so it is a stray file like any other.

@@ -9,9 +9,12 @@ import { spawnDetached } from "../hook/spawn.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 import { attempt } from "./files.ts";
 import type { Transcript } from "./transcript.ts";
+import { after } from "./waits.ts";
 
 /** How long a program that has been asked to stop may take over it. */
 const GRACE_MS = 5000;
+/** A process that outlasts SIGKILL by this long is stuck in the kernel or belongs to another user. */
+const KILL_LIMIT_MS = 20_000;
 
 export interface Job {
   readonly program: string;
@@ -75,6 +78,11 @@ export class Sandbox {
     return sandbox;
   }
 
+  /** Gives the sandbox that another process opened in `directory`, as that process left it. */
+  static adopt(directory: string): Sandbox {
+    return new Sandbox(directory);
+  }
+
   private constructor(private readonly directory: string) {
     this.pipes = new Pipes(directory);
     this.env = {
@@ -118,7 +126,7 @@ export class Sandbox {
   }
 
   /** A sandbox made inside this one lies under its TMPDIR, so its processes are found too. */
-  private async endProcesses(): Promise<void> {
+  async endProcesses(): Promise<void> {
     const marks = ["TMPDIR", "CHARMER_HOME"].map((name) => `\0${name}=${this.directory}/`);
     const killIfOurs = (pid: string): boolean => {
       try {
@@ -131,32 +139,49 @@ export class Sandbox {
     };
     const others = (): string[] =>
       readdirSync("/proc").filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
-    // They are not our children, so nothing tells us when they end.
-    while (others().filter(killIfOurs).length > 0) await sleep(5);
+    const deadline = performance.now() + KILL_LIMIT_MS;
+    // These processes are not children of this one, so nothing tells it when they end.
+    for (let left = others().filter(killIfOurs); left.length > 0; left = others().filter(killIfOurs)) {
+      if (performance.now() > deadline)
+        throw new Refusal(
+          `cannot end the processes that were started in ${this.directory}: ${left.join(", ")}`,
+        );
+      await sleep(5);
+    }
   }
 }
 
-async function supervise(child: ChildProcess, limits: Pick<Job, "timeoutMs" | "signal">): Promise<Ending> {
+/** Waits for a program to exit, and ends it when its time is up or the signal aborts. */
+function supervise(child: ChildProcess, limits: Pick<Job, "timeoutMs" | "signal">): Promise<Ending> {
   const { timeoutMs, signal } = limits;
   const group = child.pid as number;
-  const timers: NodeJS.Timeout[] = [];
-  let imposed: Ending | undefined;
-  const stop = (ending: Ending): void => {
-    imposed ??= ending;
-    signalGroup(group, "SIGTERM");
-    timers.push(setTimeout(signalGroup, GRACE_MS, group, "SIGKILL"));
-  };
-  const interrupt = (): void => stop({ kind: "interrupted" });
+  return new Promise((resolve) => {
+    const cancellations: (() => void)[] = [];
+    let imposed: Ending | undefined;
+    const finish = (ending: Ending): void => {
+      signal?.removeEventListener("abort", interrupt);
+      for (const cancel of cancellations) cancel();
+      child.unref();
+      resolve(imposed ?? ending);
+    };
+    const stop = (ending: Ending): void => {
+      imposed ??= ending;
+      signalGroup(group, "SIGTERM");
+      cancellations.push(
+        after(GRACE_MS, () => signalGroup(group, "SIGKILL")),
+        after(GRACE_MS + KILL_LIMIT_MS, () => finish(ending)),
+      );
+    };
+    const interrupt = (): void => stop({ kind: "interrupted" });
 
-  // A timer that is longer than this fires at once.
-  if (timeoutMs && timeoutMs < 2 ** 31)
-    timers.push(setTimeout(stop, timeoutMs, { kind: "timed-out", afterMs: timeoutMs }));
-  if (signal?.aborted) interrupt();
-  signal?.addEventListener("abort", interrupt);
-  const [code, killer] = await once(child, "exit");
-  signal?.removeEventListener("abort", interrupt);
-  for (const timer of timers) clearTimeout(timer);
-  return imposed ?? (killer ? { kind: "killed", signal: killer } : { kind: "exited", code });
+    if (timeoutMs)
+      cancellations.push(after(timeoutMs, () => stop({ kind: "timed-out", afterMs: timeoutMs })));
+    if (signal?.aborted) interrupt();
+    signal?.addEventListener("abort", interrupt);
+    child.once("exit", (code, killer) =>
+      finish(killer ? { kind: "killed", signal: killer } : { kind: "exited", code: code ?? 0 }),
+    );
+  });
 }
 
 function removeTree(path: string): void {

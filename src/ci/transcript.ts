@@ -7,8 +7,11 @@ export class Transcript {
   private readonly fd: number;
   private failure: unknown;
 
-  constructor(readonly path: string) {
-    this.fd = attempt(`write ${path}`, () => openSync(path, "w"));
+  constructor(
+    readonly path: string,
+    mode: "w" | "a" = "w",
+  ) {
+    this.fd = attempt(`write ${path}`, () => openSync(path, mode));
   }
 
   write(data: Buffer | string): void {

@@ -1,3 +1,5 @@
+import { execFileSync } from "node:child_process";
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readRecords } from "../../src/ci/records/read.ts";
@@ -257,4 +259,48 @@ test("a waterfall folder gives its records, and the outputs that have none, unde
     readRecords(path).map(({ build, machine, test, status }) => `${build} ${machine} ${test} ${status}`);
   expect(summary(runs)).toEqual(["1 unknown a P", "2 alpha a K", "2 alpha b F"]);
   expect(summary(join(runs, "2"))).toEqual(["2 alpha a K", "2 alpha b F"]);
+});
+
+describe("a folder of reports", () => {
+  const junit = (name) =>
+    `<?xml version="1.0"?><!-- <made> --><testsuite><testcase name="${name}"/></testsuite>`;
+  const summary = (path, warn = expect.unreachable) =>
+    readRecords(path, warn).map(({ build, test }) => `${build} ${test}`);
+
+  test("gives the JUnit and YAML in it at any depth, and passes over other files", () => {
+    const folder = scratch({
+      "7/unit/a.XML": utf16(`\uFEFF${junit("deep")}`),
+      "linux-8.xml": junit("flat"),
+      "nightly.yml": record(9, "m", "listed", "P"),
+      "coverage.xml": "<coverage><testsuite/></coverage>",
+      "matrix.yaml": "keep: first",
+      "node_modules/1/a.xml": junit("sample"),
+      ".tox/1/a.xml": junit("sample"),
+    });
+    execFileSync("mkfifo", ["pipe.xml", "results.yaml", "revision.json"], { cwd: folder });
+    symlinkSync("..", join(folder, "7/loop"));
+    expect(summary(folder)).toEqual(["7 deep", "8 flat", "9 listed"]);
+  });
+
+  test("gives the reports in and beside runs, as well as the runs' own results", () => {
+    const folder = scratch({
+      "first/a.out": "",
+      "first/junit.xml": junit("inside"),
+      "old.yaml": record(3, "m", "beside", "P"),
+    });
+    expect(summary(folder)).toEqual(["first a", "first inside", "3 beside"]);
+  });
+
+  test("keeps the builds of a results.yaml that gathers several", () => {
+    const folder = scratch({ "results.yaml": record(1, "m", "t", "F") + record(2, "m", "t", "P") });
+    expect(summary(folder)).toEqual(["1 t", "2 t"]);
+  });
+
+  test("names a report that is damaged, and a run that cannot be reached", () => {
+    expect(() => summary(scratch({ "1/a.xml": "<testsuite><test" }))).toThrow("1/a.xml: line 1");
+    const [folder, warnings] = [scratch({ "1/a.out": "" }), []];
+    symlinkSync("unmounted/2", join(folder, "2"));
+    expect(summary(folder, (message) => warnings.push(message))).toEqual(["1 a"]);
+    expect(warnings).toEqual([`any results in ${folder}/2 are left out: no such file or directory`]);
+  });
 });

@@ -1,7 +1,9 @@
 import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { cpSync, existsSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { writeFiles } from "../scratch.ts";
 import { CiWorld, script } from "./ci-world.ts";
 import { isRunning, ROOT } from "./world.ts";
@@ -189,4 +191,55 @@ test("a checkout that was deleted is cloned again", async () => {
   rmSync(world.path("build/checkout"), { recursive: true });
   world.commit("Two");
   expect(await world.ok("butler", "build")).toContain("tested 1 revision;");
+});
+
+test.each(['"$CHARMER_RUN_DIR/junit.xml"', "ignored/TEST-a.xml"])(
+  "a JUnit file that the command leaves at %s gives the run its tests",
+  async (place) => {
+    const world = new GitWorld();
+    const report = (result) => `<testsuite><testcase name="t">${result}</testcase></testsuite>`;
+    world.commit("Good", {
+      report: report(""),
+      "sample.xml": '<testsuite><testcase name="sample"/></testsuite>',
+    });
+    world.commit("Bad", { report: report("<failure/>") });
+    world.commit("Cut short", { report: "<testsuite><testcase" });
+    const command = `mkdir ignored; cp report ${place}; ! grep -q failure report`;
+    const { code, stderr } = await world.try("butler", "build", "--repo", "repo", "--command", command);
+    expect([code, stderr.match(/(?<=^\d \w+ ).*/gm)]).toEqual([
+      0,
+      ["Good: ok", "Bad: FAILED t", "Cut short: FAILED (command)"],
+    ]);
+    expect(world.read("build/waterfall/3/(command).out.FAILED")).toContain(
+      ".xml: line 1: this is not well-formed XML",
+    );
+    expect(world.read("build/waterfall.html")).toMatch(/href="waterfall\/2\/[^"]*\.xml">FAILED/);
+    expect(await world.json("matrix", "build")).toMatchObject({
+      builds: ["1", "2", "3"],
+      tests: [{ name: "(command)" }, { name: "t", failures: 1, runs: 2 }],
+    });
+  },
+);
+
+test("a command that overruns is ended and shown, and its time limit is remembered", async () => {
+  const world = new GitWorld();
+  world.commit("One");
+  await world.ok("butler", "build", "--repo", "repo", "--timeout", "5s", "--command", "sleep 600");
+  expect(world.read("build/waterfall/1/(command).out.FAILED")).toContain("timed out after 5s");
+  world.commit("Two");
+  await world.ok("butler", "build");
+  expect(world.read("build/waterfall/2/(command).out.FAILED")).toContain("timed out after 5s");
+  expect(world.processes()).toEqual([]);
+});
+
+test("a repository that never answers is given up on", async () => {
+  const world = new CiWorld();
+  const server = createServer((socket) => socket.resume().on("error", () => {})).listen(0, "127.0.0.1");
+  onTestFinished(() => void server.close());
+  await once(server, "listening");
+  const repo = `http://127.0.0.1:${server.address().port}/kv.git`;
+  expect(await world.refused(["butler", "build", "--repo", repo, "--timeout", "1s"])).toBe(
+    `ERROR cannot clone ${repo}: git was silent for 1s`,
+  );
+  expect(world.processes()).toEqual([]);
 });

@@ -100,3 +100,23 @@ test("the config file holds the policies for repeats, and a flag overrides it", 
   expect(await world.ok(...args, "--repeats", "count")).toContain("always failing");
   expect(await world.ok(...args, "--repeats", "count", "--keep", "last")).toContain("never failing");
 });
+
+test("the waterfall shows the tests in reports, and says what it could not draw", async () => {
+  const world = new World();
+  world.write({
+    "runs/1/junit.xml": '<testsuite><testcase name="a"/><testcase name="b"><skipped/></testcase></testsuite>',
+    "runs/2/results.yaml": record(2, "m", "a", "killed"),
+    "runs/3/cut.xml": "<testsuite>",
+    "empty/README": "",
+  });
+  const { stdout, stderr } = await world.try("waterfall", "runs");
+  expect(stdout.match(/(?<=href="runs\/)[^<]*/g)).toEqual([
+    '1/junit.xml">ok',
+    '1/junit.xml">skipped',
+    '2/results.yaml">FAILED',
+    '3/cut.xml">FAILED',
+  ]);
+  expect(stderr).toContain("WARNING runs/3/cut.xml: line 1: this is not well-formed XML");
+  expect(await world.refused(["waterfall", "runs/1"])).toContain("name the folder that holds the runs");
+  expect((await world.try("waterfall", "empty")).stderr).toBe("WARNING there are no runs in empty\n");
+});

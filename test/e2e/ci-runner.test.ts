@@ -1,13 +1,15 @@
-import { existsSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readRecords } from "../../src/ci/records/read.ts";
 import { CiWorld, script } from "./ci-world.ts";
-import { ROOT } from "./world.ts";
+import { CHARMER, ROOT, run } from "./world.ts";
 
-const statuses = (world, run) =>
-  readRecords(world.path(run, "results.yaml")).map(({ test, status }) => `${test} ${status}`);
+const statuses = (world, out) =>
+  readRecords(world.path(out, "results.yaml")).map(({ test, status }) => `${test} ${status}`);
+
+const leftovers = (world) => world.list(".").filter((name) => name.startsWith("charmer-"));
 
 test("each executable gets an output file and a record, and one failure fails the run", async () => {
   const world = new CiWorld();
@@ -56,7 +58,7 @@ test("a failure gets the status and the log, then stop hooks run and nothing is 
   expect(existsSync(world.path("stopped"))).toBe(true);
   expect([existsSync(world.read("home-used").trim()), existsSync(world.home)]).toEqual([false, false]);
   await expect.poll(() => world.processes()).toEqual([]);
-  expect(world.list(".").filter((name) => name.startsWith("charmer-"))).toEqual([]);
+  expect(leftovers(world)).toEqual([]);
 });
 
 test("--jobs runs tests side by side, in different homes", async () => {
@@ -99,6 +101,7 @@ test("with --history the tests that failed most often run first", async () => {
     "runs/1/b.out.FAILED": "",
     "runs/1/c.out.FAILED": "",
     "runs/2/c.out.FAILED": "",
+    "runs/project/sample.xml": "<testsuite>cut short",
     "junit.xml": '<testsuite><testcase name="b"><failure/></testcase></testsuite>',
   });
   await world.ok("test", "--out", "runs/3", "--history");
@@ -112,20 +115,93 @@ test("having no tests to run is an error, not a pass", async () => {
   expect(await world.refused(["test", "--out", "run"])).toContain("cannot read the tests in tests");
   world.write({ "tests/forgot-chmod": "true" });
   expect(await world.refused(["test", "--out", "run"])).toContain("chmod +x");
-  expect(await world.refused(["test"], 2)).toContain("--out");
+  expect(await world.refused(["test"])).toContain("chmod +x");
+  expect(await world.refused(["test", "--history"], 2)).toContain("--out");
+  expect(leftovers(world)).toEqual([]);
   expect(existsSync(world.path("run"))).toBe(false);
+});
+
+test("a charm's tests run from its root, and without --out only a failed run leaves results", async () => {
+  const world = new CiWorld();
+  world.write({
+    "app/metadata.yaml": "{name: app, summary: s, description: d}",
+    "app/dispatch": script("exit 1"),
+    "app/tests/t": script("test -e metadata.yaml"),
+    "untested/charmcraft.yaml": "name: untested",
+    "untested/dispatch": script("true"),
+  });
+  const passed = { code: 0, stdout: "1 passed, 0 failed\n" };
+  expect(await world.try("test", "app")).toMatchObject(passed);
+  expect(await run(CHARMER, ["test"], { cwd: world.path("app"), env: world.env })).toMatchObject(passed);
+  expect(await world.refused(["test", "untested"])).toContain("cannot read the tests in untested/tests");
+  expect(leftovers(world)).toEqual([]);
+
+  world.write({ "app/tests/t": script("echo the reason; exit 1") });
+  const [, output] = (await world.refused(["test", "app"])).split("; see ");
+  expect(readFileSync(output, "utf8")).toContain("the reason");
+  expect(world.list("app")).toEqual(["dispatch", "metadata.yaml", "tests"]);
+});
+
+test("a script that is not run for want of its mode is named", async () => {
+  const world = new CiWorld();
+  world.write({ "tests/a": script("true"), "tests/b": script("false"), "tests/common.sh": script("") });
+  for (const name of ["b", "common.sh"]) chmodSync(world.path("tests", name), 0o644);
+  expect((await world.try("test")).stderr.match(/^WARNING .* is not run/gm)).toEqual([
+    "WARNING tests/b is not run",
+  ]);
+});
+
+test("a failed run exits 1 even if nothing reads its output", async () => {
+  const world = new CiWorld();
+  world.write({ "tests/t": script("exit 1") });
+  const running = world.try("test", "--out", "run");
+  running.child.stdout.destroy();
+  expect((await running).code).toBe(1);
+});
+
+test("a test that takes long is named while it runs", async () => {
+  const world = new CiWorld();
+  world.write({ "tests/slow": script("until [ -e go ]; do sleep 0.1; done") });
+  const running = world.try("test", "--out", "run");
+  await expect
+    .poll(() => running.soFar.stderr)
+    .toContain("waiting for slow, whose output is in run/slow.running");
+  world.write({ go: "" });
+  expect((await running).code).toBe(0);
+});
+
+test("a clean-up that cannot run the stop hooks says so", async () => {
+  const world = new CiWorld();
+  world.write({ "tests/t": script('touch "$CHARMER_HOME"') });
+  expect((await world.try("test")).stderr).toContain(
+    "WARNING t: its stop hooks may not have run: charmer models:",
+  );
+});
+
+test("after SIGKILL the test is recorded as aborted, stop hooks run in every model, and nothing is left", async () => {
+  const world = new CiWorld();
+  world.write({
+    "app/metadata.yaml": "{name: app, summary: s, description: d}",
+    "app/hooks/start": script("setsid sleep 600 >/dev/null 2>&1 &"),
+    "app/hooks/stop": script(`touch '${world.path("stopped")}'`),
+    "run/t.out": "an earlier pass",
+    "tests/t": script(
+      "charmer add-model other && charmer deploy ./app --wait && charmer switch default && touch begun && sleep 600",
+    ),
+  });
+  const running = world.try("test", "--out", "run");
+  await world.appears("begun");
+  running.child.kill("SIGKILL");
+  await expect.poll(() => leftovers(world)).toEqual([]);
+  await expect.poll(() => world.processes()).toEqual([]);
+  expect(world.list("run")).toEqual(["results.yaml", "t.out.FAILED"]);
+  expect(statuses(world, "run")).toEqual(["t A"]);
+  expect(existsSync(world.path("stopped"))).toBe(true);
 });
 
 test.each(["kv", "web", "picky", "probe"])("the example charm %s passes its tests", async (charm) => {
   const world = new CiWorld();
-  const { code } = await world.try(
-    "test",
-    join(ROOT, "charms", charm, "tests"),
-    "--out",
-    "run",
-    "--jobs",
-    "2",
-  );
+  const { code } = await world.try("test", join(ROOT, "charms", charm), "--out", "run", "--jobs", "2");
   const failures = world.list("run").filter((file) => file.endsWith(".FAILED"));
   expect({ code, failures: failures.map((file) => world.read(`run/${file}`)) }).toEqual({
     code: 0,

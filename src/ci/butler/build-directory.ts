@@ -14,6 +14,8 @@ export interface Memory {
   readonly repo: string;
   readonly branch: string;
   readonly command: string;
+  /** The command's time limit is absent unless the user has set one. */
+  readonly timeoutMs: number | undefined;
   /** As it was typed, so that the same command line can be given again. */
   readonly since: string | undefined;
   /** The commit after which testing goes on. Absent until the first one has been tested. */
@@ -70,6 +72,7 @@ export class BuildDirectory {
         repo: text("repo"),
         branch: text("branch"),
         command: text("command"),
+        timeoutMs: memory.at("timeoutMs").ifSet()?.integer(),
         since: optional("since"),
         commit: optional("commit"),
         run: memory.at("run").integer(),

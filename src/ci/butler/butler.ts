@@ -1,17 +1,22 @@
 /** Tests each new revision of a branch in turn, and keeps the waterfall up to date. */
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
+import { sortedBy } from "../../model/names.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { quote, shellWord } from "../../values/text.ts";
 import { replaceFile } from "../files.ts";
-import { waterfallPage } from "../pages/waterfall.ts";
-import { fileResult, type Revision, type Run, readRun, writeRevision } from "../runs.ts";
+import { type WaterfallRow, waterfallPage, waterfallRow } from "../pages/waterfall.ts";
+import { failedTests, summariseRun } from "../run-summary.ts";
+import { fileResult, type Revision, readRun, readRuns, writeRevision } from "../runs.ts";
 import { endingText, Sandbox, succeeded } from "../sandbox.ts";
 import { Transcript } from "../transcript.ts";
+import { announceWait, type OnWait } from "../waits.ts";
 import { BuildDirectory, type Memory, needsRepo } from "./build-directory.ts";
 import { Checkout, NO_OUTER_REPOSITORY } from "./checkout.ts";
+import { copyReportsFromCheckout, setAsideUnreadableReports } from "./collect-reports.ts";
 
 const DEFAULT_COMMAND = "charmer test";
+const DEFAULT_TIMEOUT_MS = 6 * 3_600_000;
 /** The column for the command itself, when no test's result tells how it went. */
 const COMMAND_COLUMN = "(command)";
 
@@ -21,12 +26,15 @@ export interface Errand {
   readonly branch?: string;
   readonly since?: string;
   readonly command?: string;
+  /** The command may take this long for each revision. Zero means no limit. */
+  readonly timeoutMs?: number | undefined;
   /** The program to put on the command's PATH. */
   readonly charmer: string;
   /** Abandons the revision in hand, which the next run does again. */
   readonly signal: AbortSignal;
   readonly onWarning: (message: string) => void;
-  readonly onRun: (run: Run, revision: Revision) => void;
+  readonly onWait: OnWait;
+  readonly onRun: (name: string, revision: Revision, failedTests: readonly string[]) => void;
 }
 
 /** Gives the number of revisions tested, and the page that shows them. */
@@ -35,8 +43,12 @@ export async function runButler(errand: Errand): Promise<{ tested: number; page:
   const directory = await BuildDirectory.claim(errand.directory);
   try {
     const sandbox = await Sandbox.open(directory.scratch, errand.charmer);
-    const tested = await new Butler(errand, directory, sandbox).work().finally(() => sandbox.close());
-    return { tested, page: join(directory.name, basename(directory.page)) };
+    try {
+      const tested = await new Butler(errand, directory, sandbox).work();
+      return { tested, page: join(directory.name, basename(directory.page)) };
+    } finally {
+      await sandbox.close();
+    }
   } finally {
     await directory.release();
   }
@@ -44,43 +56,52 @@ export async function runButler(errand: Errand): Promise<{ tested: number; page:
 
 class Butler {
   private readonly checkout: Checkout;
+  private readonly known: Memory | undefined;
+  private readonly timeoutMs: number;
 
   constructor(
     private readonly errand: Errand,
     private readonly directory: BuildDirectory,
     private readonly sandbox: Sandbox,
   ) {
-    this.checkout = new Checkout(directory.checkout, sandbox.env, errand.signal);
+    this.known = directory.recall();
+    this.timeoutMs = errand.timeoutMs ?? this.known?.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    this.checkout = this.checkoutAt(directory.checkout);
+  }
+
+  private checkoutAt(path: string): Checkout {
+    const { signal, onWait } = this.errand;
+    return new Checkout(path, { env: this.sandbox.env, signal, onWait, timeoutMs: this.timeoutMs });
   }
 
   async work(): Promise<number> {
     let { memory, line } = await this.prepare();
-    this.render();
+    const { onWarning } = this.errand;
+    let rows = readRuns(this.directory.waterfall, onWarning).map((run) => waterfallRow(run, onWarning));
+    this.render(rows);
     const next = line.indexOf(memory.commit ?? "") + 1;
     for (const [index, commit] of line.slice(next).entries()) {
       // A run has its commit's place on the line, unless rewritten history has used that number up.
       const run = Math.max(next + index, memory.run) + 1;
       const revision = await this.checkout.switchTo(commit);
-      const results = await this.test(revision, `${run}`, memory.command);
+      const row = await this.test(revision, `${run}`, memory.command);
       memory = { ...memory, commit, run };
       this.directory.remember(memory);
-      this.render();
-      this.errand.onRun(results, revision);
+      rows = sortedBy([...rows.filter(({ name }) => name !== row.name), row], ({ name }) => name);
+      this.render(rows);
+      this.errand.onRun(row.name, revision, failedTests(row.summary));
     }
     return line.length - next;
   }
 
   /** Fetches the branch and finds where to go on. Nothing is remembered until all of that has worked. */
   private async prepare(): Promise<{ memory: Memory; line: string[] }> {
-    const { errand, directory, sandbox } = this;
-    const known = directory.recall();
+    const { errand, directory, sandbox, known } = this;
     const repo = this.unchanged("repo", known, errand.repo && absoluteIfLocal(errand.repo));
     if (!repo) throw needsRepo(directory.name);
 
     const isCloned = existsSync(join(directory.checkout, ".git"));
-    const checkout = isCloned
-      ? this.checkout
-      : new Checkout(sandbox.path("clone"), sandbox.env, errand.signal);
+    const checkout = isCloned ? this.checkout : this.checkoutAt(sandbox.path("clone"));
     if (isCloned) checkout.breakLocks();
     else await checkout.clone(repo);
     const branch = this.unchanged("branch", known, errand.branch) ?? (await checkout.defaultBranch());
@@ -90,6 +111,7 @@ class Butler {
       repo,
       branch,
       command: errand.command ?? known?.command ?? DEFAULT_COMMAND,
+      timeoutMs: errand.timeoutMs ?? known?.timeoutMs,
       since: errand.since ?? known?.since,
       commit: await this.startingPoint(checkout, branch, line, known),
       run: known?.run ?? 0,
@@ -143,8 +165,8 @@ class Butler {
   }
 
   /** The run appears in the waterfall whole, or not at all. */
-  private async test(revision: Revision, name: string, command: string): Promise<Run> {
-    const { charmer, signal } = this.errand;
+  private async test(revision: Revision, name: string, command: string): Promise<WaterfallRow> {
+    const { charmer, signal, onWait, onWarning } = this.errand;
     const draft = this.sandbox.path(name);
     mkdirSync(draft);
     const transcript = new Transcript(join(draft, "command.log"));
@@ -152,31 +174,42 @@ class Butler {
     const started = Date.now();
     const job = { program: "/bin/sh", args: ["-c", command], cwd: this.checkout.path, transcript, signal };
     const env = { ...NO_OUTER_REPOSITORY, CHARMER_RUN_DIR: draft };
-    const ending = await sandbox.run({ ...job, env }).finally(() => sandbox.close());
+    const running = sandbox.run({ ...job, env, timeoutMs: this.timeoutMs }).finally(() => sandbox.close());
+    const activity = `the tests of ${short(revision.commit)}, whose output is in ${transcript.path}`;
+    const ending = await announceWait(activity, onWait, running);
+    const durationMs = Date.now() - started;
     transcript.heading(`${command}: ${endingText(ending)}`);
-    transcript.close();
     signal.throwIfAborted();
 
-    const outputs = [...readRun(draft).outputs.values()];
-    const isExplained = succeeded(ending) ? outputs.length > 0 : outputs.some(({ failed }) => failed);
-    if (!isExplained) {
-      const status = succeeded(ending) ? "P" : "F";
+    if (readRun(draft, onWarning).reports.length === 0) await copyReportsFromCheckout(this.checkout, draft);
+    const reportErrors = setAsideUnreadableReports(readRun(draft, onWarning));
+    for (const error of reportErrors) transcript.write(`${error}\n`);
+    transcript.close();
+
+    const summary = summariseRun(readRun(draft, onWarning), onWarning);
+    const wasKilled = ending.kind === "timed-out" || ending.kind === "killed";
+    const status = wasKilled ? "K" : succeeded(ending) && reportErrors.length === 0 ? "P" : "F";
+    const testsExplainIt =
+      status === "P"
+        ? summary.size > 0
+        : !wasKilled && reportErrors.length === 0 && failedTests(summary).length > 0;
+    if (!testsExplainIt) {
       fileResult(draft, transcript.path, {
         test: COMMAND_COLUMN,
         status,
         started,
-        durationMs: Date.now() - started,
+        durationMs,
       });
     }
     writeRevision(draft, revision);
     const folder = join(this.directory.waterfall, name);
     moveOver(draft, folder);
-    return readRun(folder);
+    return waterfallRow(readRun(folder, onWarning), onWarning);
   }
 
-  private render(): void {
+  private render(rows: readonly WaterfallRow[]): void {
     const { page, waterfall, root } = this.directory;
-    replaceFile(page, waterfallPage(waterfall, root));
+    replaceFile(page, waterfallPage(rows, waterfall, root));
   }
 }
 

@@ -3,8 +3,10 @@ import { once } from "node:events";
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, Refusal } from "../../values/refusal.ts";
 import type { Revision } from "../runs.ts";
+import { announceWait, type OnWait } from "../waits.ts";
 
 /** A git hook that starts the butler sets these, and they would turn every command on its repository. */
 export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
@@ -17,6 +19,21 @@ export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
 /** Tidying in the background would be killed with the butler's other processes. */
 const SETTINGS = ["-c", "gc.autoDetach=false", "-c", "maintenance.autoDetach=false"];
 
+/** Git reports its progress while it talks to a repository, so a long silence means that it is stuck. */
+const REMOTE_SILENCE_MS = 5 * 60_000;
+/** Local commands report nothing, and a checkout may run filters that download files. */
+const LOCAL_SILENCE_MS = 30 * 60_000;
+/** A process that git leaves behind, such as a shared ssh connection, may keep its stderr open for good. */
+const STDERR_DRAIN_MS = 500;
+
+export interface GitOptions {
+  readonly env: NodeJS.ProcessEnv;
+  readonly signal: AbortSignal;
+  /** A time limit above zero shortens the silence that is allowed of a repository. */
+  readonly timeoutMs: number;
+  readonly onWait: OnWait;
+}
+
 interface GitResult {
   readonly ok: boolean;
   readonly output: string;
@@ -27,14 +44,13 @@ interface GitResult {
 export class Checkout {
   constructor(
     readonly path: string,
-    private readonly env: NodeJS.ProcessEnv,
-    private readonly signal: AbortSignal,
+    private readonly options: GitOptions,
   ) {}
 
   async clone(repo: string): Promise<void> {
     await this.must(
       `clone ${repo}`,
-      ["clone", "-q", "--no-checkout", "--origin=origin", "--", repo, this.path],
+      ["clone", "--progress", "--no-checkout", "--origin=origin", "--", repo, this.path],
       "/",
     );
   }
@@ -57,7 +73,7 @@ export class Checkout {
   async fetch(repo: string, branch: string): Promise<string[]> {
     const tip = `refs/remotes/origin/${branch}`;
     const action = `fetch the branch ${branch} of ${repo}`;
-    await this.must(action, ["fetch", "-q", "--", repo, `+refs/heads/${branch}:${tip}`]);
+    await this.must(action, ["fetch", "--progress", "--", repo, `+refs/heads/${branch}:${tip}`]);
     return (await this.must(action, ["rev-list", "--first-parent", "--reverse", tip, "--"])).split("\n");
   }
 
@@ -91,33 +107,74 @@ export class Checkout {
     return { commit, subject };
   }
 
+  /** Gives the files that the commit does not have, whether or not git ignores them. */
+  async untrackedFiles(): Promise<string[]> {
+    return (await this.must("list the checkout's files", ["ls-files", "--others", "-z"]))
+      .split("\0")
+      .filter(Boolean);
+  }
+
   private async must(action: string, args: readonly string[], cwd?: string): Promise<string> {
-    const { ok, output, complaint } = await this.git(args, cwd);
+    const { ok, output, complaint } = await announceWait(
+      `git to ${action}`,
+      this.options.onWait,
+      this.git(args, cwd),
+    );
     if (ok) return output;
-    const cause = /^(?:fatal|error): (.*)/m.exec(complaint)?.[1] ?? (complaint.trim() || "git failed");
+    const cause =
+      /^(?:fatal|error): (.*)/m.exec(complaint)?.[1] ??
+      (complaint
+        .trim()
+        .split(/[\r\n]/)
+        .at(-1) ||
+        "git failed");
     throw new Refusal(`cannot ${action}: ${cause}`);
   }
 
   private async git(args: readonly string[], cwd?: string): Promise<GitResult> {
     // Were .git to go missing, git would otherwise work on whichever repository holds the build directory.
     const repository = cwd ? {} : { GIT_DIR: join(this.path, ".git"), GIT_WORK_TREE: this.path };
+    const { env, signal, timeoutMs } = this.options;
+    signal.throwIfAborted();
     const child = spawn("git", [...SETTINGS, ...args], {
       cwd: cwd ?? this.path,
-      env: { ...this.env, ...NO_OUTER_REPOSITORY, ...repository, GIT_TERMINAL_PROMPT: "0" },
+      env: { ...env, ...NO_OUTER_REPOSITORY, ...repository, GIT_TERMINAL_PROMPT: "0" },
       stdio: ["ignore", "pipe", "pipe"],
-      signal: this.signal,
     });
+    const limitMs = args.includes("--progress")
+      ? Math.min(timeoutMs || Infinity, REMOTE_SILENCE_MS)
+      : LOCAL_SILENCE_MS;
+    const giveUp = new AbortController();
+    const abandon = (): void => giveUp.abort();
+    const abandoned = once(giveUp.signal, "abort").then(() => undefined);
+    const silence = setTimeout(abandon, limitMs);
+    signal.addEventListener("abort", abandon);
+    let complaint = "";
+    child.stderr.setEncoding("utf8").on("data", (chunk) => {
+      complaint += chunk;
+      silence.refresh();
+    });
+    const stderrClosed = new Promise((resolve) => child.stderr.once("close", resolve));
     try {
-      const [[code], output, complaint] = await Promise.all([
-        once(child, "exit"),
-        text(child.stdout),
-        text(child.stderr),
+      const finished = await Promise.race([
+        Promise.all([once(child, "exit"), text(child.stdout)]),
+        abandoned,
       ]);
-      this.signal.throwIfAborted();
+      signal.throwIfAborted();
+      if (!finished) return { ok: false, output: "", complaint: `git was silent for ${limitMs / 1000}s` };
+      const [[code], output] = finished;
+      if (code !== 0) await Promise.race([stderrClosed, sleep(STDERR_DRAIN_MS, undefined, { ref: false })]);
       return { ok: code === 0, output: output.trim(), complaint };
     } catch (error) {
-      this.signal.throwIfAborted();
+      signal.throwIfAborted();
       throw new Refusal(`cannot run git: ${causeOf(error)}`);
+    } finally {
+      clearTimeout(silence);
+      signal.removeEventListener("abort", abandon);
+      // Closing the sandbox ends a git that ignores this signal, and whatever git started.
+      child.kill();
+      child.stdout.destroy();
+      child.stderr.destroy();
     }
   }
 }

@@ -1,16 +1,49 @@
 import { realpathSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { compareNames } from "../../model/names.ts";
-import { readRevision, readRuns } from "../runs.ts";
+import { Refusal } from "../../values/refusal.ts";
+import type { Warn } from "../records/report-files.ts";
+import { failedTests, type RunSummary, summariseRun } from "../run-summary.ts";
+import { hasResults, type Revision, type Run, readRevision, readRun, readRuns } from "../runs.ts";
 import { pageFrom } from "./page.ts";
 import template from "./waterfall.hbs";
 
 const render = pageFrom(template);
 
-/** The page for a folder of runs. Its links work when it lies in `pageDirectory`. */
-export function waterfallPage(directory: string, pageDirectory: string): string {
-  const runs = readRuns(directory);
-  const tests = [...new Set(runs.flatMap(({ outputs }) => [...outputs.keys()]))].sort(compareNames);
+const CELL_LOOKS = {
+  pass: { look: "ok", label: "ok" },
+  fail: { look: "failed", label: "FAILED" },
+  none: { look: "skipped", label: "skipped" },
+} as const;
+
+export interface WaterfallRow {
+  readonly name: string;
+  readonly revision: Revision | undefined;
+  readonly summary: RunSummary;
+}
+
+export function waterfallRow(run: Run, warn: Warn): WaterfallRow {
+  return { name: run.name, revision: readRevision(run), summary: summariseRun(run, warn) };
+}
+
+/** Reads the folder of runs that a user named, and says so if it is not one. */
+export function readWaterfall(directory: string, warn: Warn): WaterfallRow[] {
+  const runs = readRuns(directory, warn);
+  if (runs.length === 0) {
+    if (hasResults(readRun(directory, warn)))
+      throw new Refusal(`${directory} holds the results of one run; name the folder that holds the runs`);
+    warn(`there are no runs in ${directory}`);
+  }
+  return runs.map((run) => waterfallRow(run, warn));
+}
+
+/** Draws the runs that lie in `directory`. The page's links work when the page lies in `pageDirectory`. */
+export function waterfallPage(
+  runs: readonly WaterfallRow[],
+  directory: string,
+  pageDirectory: string,
+): string {
+  const tests = [...new Set(runs.flatMap(({ summary }) => [...summary.keys()]))].sort(compareNames);
   // Either path may lead through a link, and the shorter way is the likelier to survive a copy.
   const [typed, real] = [
     relative(pageDirectory, directory),
@@ -18,19 +51,16 @@ export function waterfallPage(directory: string, pageDirectory: string): string 
   ];
   const base = real.split(sep).length < typed.split(sep).length ? real : typed;
 
-  const rows = runs.map((run) => {
-    const revision = readRevision(run);
-    return {
-      name: run.name,
-      revision: revision && { ...revision, short: revision.commit.slice(0, 7) },
-      total: run.outputs.size,
-      failures: [...run.outputs.values()].filter(({ failed }) => failed).length,
-      cells: tests.map((test) => {
-        const output = run.outputs.get(test);
-        return output ? { failed: output.failed, href: urlOf(join(base, run.name, output.file)) } : false;
-      }),
-    };
-  });
+  const rows = runs.map(({ name, revision, summary }) => ({
+    name,
+    revision: revision && { ...revision, short: revision.commit.slice(0, 7) },
+    total: [...summary.values()].filter(({ outcome }) => outcome !== "none").length,
+    failures: failedTests(summary).length,
+    cells: tests.map((test) => {
+      const result = summary.get(test);
+      return result ? { ...CELL_LOOKS[result.outcome], href: urlOf(join(base, name, result.file)) } : false;
+    }),
+  }));
   return render({ tests, rows, latest: rows.at(-1) });
 }
 

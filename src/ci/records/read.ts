@@ -1,43 +1,49 @@
-/** The one place where files and folders become records. */
-import { statSync } from "node:fs";
-import { join } from "node:path";
-import { Refusal, within } from "../../values/refusal.ts";
-import { decodeDocument, quote } from "../../values/text.ts";
-import { attempt, readBytes } from "../files.ts";
-import { hasResults, RECORDS_FILE, type Run, readRun, readRuns } from "../runs.ts";
-import { junitRecords } from "./junit.ts";
+/** This file turns the files and folders that a user names into records. */
+import { existsSync, statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { attempt } from "../files.ts";
+import { RECORDS_FILE, type Run, readRevision, readRun, readRuns } from "../runs.ts";
 import { type ReadRecord, STANDARD_OUTCOMES, UNKNOWN_MACHINE } from "./record.ts";
-import { yamlRecords } from "./yaml.ts";
+import { readReport, type Warn } from "./report-files.ts";
 
-/** Reads a YAML stream, JUnit XML, a waterfall folder or the folder of one run. Content tells which. */
-export function readRecords(path: string): ReadRecord[] {
-  if (!attempt(`read ${path}`, () => statSync(path)).isDirectory()) return fileRecords(path);
-  const runs = readRuns(path).filter(hasResults);
-  return (runs.length > 0 ? runs : [readRun(path)]).flatMap(runRecords);
-}
+/** Reads a report, a folder of reports, the folder of one run, or a folder of runs. */
+export function readRecords(path: string, warn: Warn): ReadRecord[] {
+  if (!attempt(`read ${path}`, () => statSync(path)).isDirectory()) return readReport(path);
+  // A butler's checkout still holds the reports that its latest run has copies of.
+  if (existsSync(join(path, "butler.json"))) return readRecords(join(path, "waterfall"), warn);
 
-function fileRecords(file: string): ReadRecord[] {
-  const bytes = readBytes(file);
-  return within(file, () => {
-    const text = decode(bytes).replace(/\r\n?/g, "\n");
-    return /^\s*<(?!<)/.test(text) ? junitRecords(text, file) : yamlRecords(text, file);
-  });
-}
-
-/** XML may declare a legacy encoding. One that declares UTF-16 in single bytes has been saved again since. */
-function decode(bytes: Buffer): string {
-  const declared = /^<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(bytes.toString("latin1", 0, 200))?.[1];
-  if (!declared || /^utf/i.test(declared)) return decodeDocument(bytes);
-  try {
-    return new TextDecoder(declared, { fatal: true }).decode(bytes);
-  } catch {
-    throw new Refusal(`line 1: it cannot be read as ${quote(declared)}; save the file as UTF-8`);
+  const folder = readRun(path, warn);
+  const runs = readRevision(folder) ? [] : readRuns(path, warn);
+  if (!runs.some((run) => run.outputs.size > 0 || run.hasRecords)) {
+    const linked = runs.flatMap(({ reports }) => reports);
+    return runRecords({ ...folder, reports: [...new Set([...folder.reports, ...linked])] });
   }
+  const besideRuns = folder.reports.filter((file) => file === join(path, basename(file)));
+  const ownRecords = folder.hasRecords ? [join(path, RECORDS_FILE)] : [];
+  return [...runs.flatMap(runRecords), ...[...ownRecords, ...besideRuns].flatMap(readReport)];
 }
 
-/** The folder's name is the build, as on the waterfall. A test with no record is known by its output. */
-function runRecords({ name: build, path, outputs, hasRecords }: Run): ReadRecord[] {
-  const written = hasRecords ? fileRecords(join(path, RECORDS_FILE)) : [];
+/** Reads only what `charmer test` wrote in the runs of a folder, which may also hold anything else. */
+export function readRunnerRecords(directory: string): ReadRecord[] {
+  // A neighbour that cannot be read is most likely no run at all, so it gets no warning.
+  return readRuns(directory, () => {}, { withReports: false }).flatMap(runnerRecords);
+}
+
+function runRecords(run: Run): ReadRecord[] {
+  const isButlers = run.reports.length > 0 && readRevision(run) !== undefined;
+  const reported = run.reports.flatMap(readReport).map((record) => {
+    const namesNoBuild = record.build === record.file || record.build === dirname(record.file);
+    return isButlers || (namesNoBuild && run.outputs.size > 0) ? { ...record, build: run.name } : record;
+  });
+  return [...runnerRecords(run), ...reported];
+}
+
+/** Gives what `charmer test` wrote, with the folder's name as the build. An output with no record gets one. */
+function runnerRecords({ name: build, path, outputs, hasRecords }: Run): ReadRecord[] {
+  const written = hasRecords ? readReport(join(path, RECORDS_FILE)) : [];
+  // A file that gathers several builds has only the name in common with the runner's.
+  if (outputs.size === 0 && written.some((record) => record.build !== written[0]?.build)) return written;
+
   const recorded = new Set(written.map((record) => record.test));
   const machine = written[0]?.machine ?? UNKNOWN_MACHINE;
   const implied = Array.from(outputs, ([test, { file, failed }]) => ({

@@ -42,6 +42,12 @@ export const STANDARD_OUTCOMES: ReadonlyMap<string, Outcome> = new Map(
   STANDARD_STATES.map(({ code, outcome }) => [code, outcome]),
 );
 
+/** Gives the outcome of a standard state from its code or name, in any case. */
+export function outcomeOfStatus(status: string): Outcome | undefined {
+  const word = status.toLowerCase();
+  return STANDARD_STATES.find(({ code, name }) => code.toLowerCase() === word || name === word)?.outcome;
+}
+
 /** For results that do not say where they ran. */
 export const UNKNOWN_MACHINE = "unknown";
 

@@ -13,8 +13,9 @@ import type { ReadRecord } from "../../ci/records/record.ts";
 import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
-import { counted, print, printable, table, tell } from "../terminal.ts";
+import { counted, print, printable, table, warn } from "../terminal.ts";
 import { loadCi } from "./ci-bundle.ts";
+import { warnOnce } from "./ci-messages.ts";
 
 interface MatrixFlags {
   readonly output?: string;
@@ -31,14 +32,15 @@ export function addReportCommands(program: Command): void {
   ])
     .argument("<directory>", "holds one folder for each run")
     .action((directory: string) => {
-      process.stdout.write(loadCi().waterfallPage(directory, stdoutDirectory()));
+      const { readWaterfall, waterfallPage } = loadCi();
+      process.stdout.write(waterfallPage(readWaterfall(directory, warnOnce), directory, stdoutDirectory()));
     });
 
   define(program, "matrix", "Draw tests against builds for each platform, and find the intermittent ones", [
     "matrix runs -o report.html",
     "matrix results.yaml 341/junit.xml --config matrix.yaml --format json",
   ])
-    .argument("<file...>", "YAML records, JUnit XML or waterfall folders")
+    .argument("<file...>", "YAML records, JUnit XML, or folders of those or of runs")
     .option("-o, --output <file>", "write the page to this file")
     .option(
       "--config <file>",
@@ -99,11 +101,11 @@ async function matrix(files: string[], flags: MatrixFlags, command: Command): Pr
 
 function readAll(files: readonly string[]): ReadRecord[] {
   const { readRecords } = loadCi();
-  const records = files.map((file) => readRecords(file));
+  const records = files.map((file) => readRecords(file, warnOnce));
   const empty = files.filter((_, index) => records[index]?.length === 0);
   const complaint = `there are no test results in ${empty.join(", ")}`;
   if (empty.length === files.length) throw new Refusal(complaint);
-  if (empty.length > 0) tell(`WARNING ${printable(complaint)}`);
+  if (empty.length > 0) warn(complaint);
   return records.flat();
 }
 
@@ -115,11 +117,11 @@ function reportRepeats({ repeats }: Matrix, action: RepeatAction, keep: Keep): v
     case "exit":
       throw new Refusal(repeatText(first));
     case "warn":
-      for (const repeat of repeats) tell(`WARNING ${printable(repeatText(repeat))}`);
+      for (const repeat of repeats) warn(repeatText(repeat));
       return;
     case "count":
-      tell(
-        `WARNING ${counted(repeats.length, "repeated result")}, decided by --keep ${keep}; list with --repeats warn`,
+      warn(
+        `${counted(repeats.length, "repeated result")}, decided by --keep ${keep}; list with --repeats warn`,
       );
   }
 }

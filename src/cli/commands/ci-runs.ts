@@ -1,16 +1,19 @@
 /** The commands that run charms' tests. */
-import { dirname, join, resolve } from "node:path";
+import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { TestResult } from "../../ci/runner.ts";
-import type { Revision, Run } from "../../ci/runs.ts";
-import { Refusal } from "../../values/refusal.ts";
+import type { Revision } from "../../ci/runs.ts";
+import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import { define, duration, positiveNumber } from "../definition.ts";
 import { colours, counted, print, printable, shortened, tell } from "../terminal.ts";
 import { durationText } from "../times.ts";
 import { loadCi } from "./ci-bundle.ts";
+import { tellOfWait, warnOnce } from "./ci-messages.ts";
 
 interface TestFlags {
-  readonly out: string;
+  readonly out?: string;
   readonly jobs: number;
   readonly timeout: number;
   readonly history?: string | true;
@@ -21,19 +24,19 @@ interface ButlerFlags {
   readonly branch?: string;
   readonly since?: string;
   readonly command?: string;
+  readonly timeout?: number;
 }
 
 export function addRunCommands(program: Command): void {
-  define(program, "test", "Run each executable in a directory, in a throw-away home of its own", [
-    "test --out runs/1",
-    "test charms/kv/tests --out runs/2 --jobs 4 --history",
+  define(program, "test", "Run a charm's tests, each in a throw-away home of its own", [
+    "test",
+    "test charms/kv --out runs/2 --jobs 4 --history",
   ])
-    .argument("[directory]", "where the tests are", "tests")
+    .argument("[directory]", "a charm, or a directory of tests", "tests")
     .addOption(
-      new Option("--out <directory>", "where to write the results; its name is the build number")
+      new Option("--out <directory>", "where to keep the results; its name is the build number")
         .env("CHARMER_RUN_DIR")
-        .argParser(filled)
-        .makeOptionMandatory(),
+        .argParser(filled),
     )
     .option("-j, --jobs <count>", "how many tests run at once", positiveNumber, 1)
     .addOption(
@@ -60,6 +63,11 @@ export function addRunCommands(program: Command): void {
       'the shell command that tests a checkout (default: "charmer test")',
       filled,
     )
+    .option(
+      "--timeout <duration>",
+      "how long the command may take for a revision; 0 for no limit (default: 6h)",
+      duration,
+    )
     .action(butler);
 }
 
@@ -73,12 +81,44 @@ function filled(text: string): string {
 function surroundings(consequence: string): { charmer: string; signal: AbortSignal } {
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
-    process.on(name, () => controller.abort(new Refusal(`interrupted by ${name}; ${consequence}`)));
+    process.on(name, () => {
+      tell("stopping; what is running will be cleaned up first");
+      controller.abort(new Refusal(`interrupted by ${name}; ${consequence}`));
+    });
   }
   return { charmer: join(__dirname, "../bin/charmer"), signal: controller.signal };
 }
 
-async function test(directory: string, { out, jobs, timeout, history }: TestFlags): Promise<void> {
+async function test(directory: string, flags: TestFlags): Promise<void> {
+  if (flags.out !== undefined) return testInto(flags.out, directory, flags);
+  if (flags.history === true)
+    throw new UsageError("--history needs a path, or else --out, beside which it finds the earlier runs");
+  // The results lie outside the charm, or a test that deploys the charm would deploy them too.
+  const out = temporaryResultsDirectory();
+  let isWorthKeeping = false;
+  try {
+    await testInto(out, directory, flags);
+  } catch (error) {
+    isWorthKeeping = readdirSync(out).length > 0;
+    throw error;
+  } finally {
+    if (!isWorthKeeping) rmSync(out, { recursive: true, force: true });
+  }
+}
+
+function temporaryResultsDirectory(): string {
+  try {
+    return mkdtempSync(resolve(tmpdir(), "charmer-results-"));
+  } catch (error) {
+    throw new Refusal(`cannot write in ${tmpdir()}: ${causeOf(error)}`);
+  }
+}
+
+async function testInto(
+  out: string,
+  directory: string,
+  { jobs, timeout, history }: TestFlags,
+): Promise<void> {
   const around = surroundings(`the results so far are in ${out}`);
   const results = await loadCi().runTests({
     ...around,
@@ -86,11 +126,18 @@ async function test(directory: string, { out, jobs, timeout, history }: TestFlag
     out,
     jobs,
     timeoutMs: timeout,
-    history: history === true ? dirname(resolve(out)) : history,
+    history,
     onResult: (result) => tell(resultLine(result)),
+    onWarning: warnOnce,
+    onWait: tellOfWait,
   });
   around.signal.throwIfAborted();
   const failed = results.filter(({ status }) => status !== "P");
+  // A command exits 0 when the reader of its output has gone, but that must not pass for a run with no failure.
+  if (failed[0])
+    process.once("exit", () => {
+      process.exitCode = 1;
+    });
   print(`${results.length - failed.length} passed, ${failed.length} failed`);
   if (failed[0]) throw new Refusal(`${counted(failed.length, "test")} failed; see ${failed[0].output}`);
 }
@@ -100,21 +147,22 @@ function resultLine({ test, status, durationMs, ending }: TestResult): string {
   return status === "P" ? `ok      ${line}` : `${colours.red("FAILED")}  ${line}: ${ending}`;
 }
 
-async function butler(directory: string, flags: ButlerFlags): Promise<void> {
+async function butler(directory: string, { timeout, ...flags }: ButlerFlags): Promise<void> {
   const { tested, page } = await loadCi().runButler({
     ...surroundings("the next run goes on from the last finished revision"),
     ...flags,
     directory,
-    onWarning: (message) => tell(`WARNING ${printable(message)}`),
-    onRun: (run, revision) => tell(runLine(run, revision)),
+    timeoutMs: timeout === undefined ? undefined : Math.ceil(timeout),
+    onWarning: warnOnce,
+    onWait: tellOfWait,
+    onRun: (name, revision, failed) => tell(runLine(name, revision, failed)),
   });
   print(
     printable(`${tested > 0 ? `tested ${counted(tested, "revision")}` : "no new revisions"}; see ${page}`),
   );
 }
 
-function runLine({ name, outputs }: Run, { commit, subject }: Revision): string {
-  const failed = [...outputs].filter(([, output]) => output.failed).map(([test]) => printable(test));
-  const verdict = failed.length > 0 ? `${colours.red("FAILED")} ${failed.join(", ")}` : "ok";
+function runLine(name: string, { commit, subject }: Revision, failed: readonly string[]): string {
+  const verdict = failed.length > 0 ? `${colours.red("FAILED")} ${printable(failed.join(", "))}` : "ok";
   return `${name} ${commit.slice(0, 7)} ${printable(shortened(subject, 50))}: ${verdict}`;
 }
