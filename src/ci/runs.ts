@@ -127,15 +127,22 @@ export function writeRevision(run: string, revision: Revision): void {
   replaceFile(join(run, REVISION_FILE), `${JSON.stringify(revision)}\n`);
 }
 
-export function readRevision(run: Run): Revision | undefined {
+export function hasRevision(run: Run): boolean {
+  // Reading a named pipe would wait for a writer.
+  return statSync(join(run.path, REVISION_FILE), { throwIfNoEntry: false })?.isFile() ?? false;
+}
+
+/** A damaged file costs the run only its commit's label, so it gets a warning and stops nothing. */
+export function readRevision(run: Run, warn: Warn): Revision | undefined {
   const file = join(run.path, REVISION_FILE);
   try {
-    // Reading a named pipe would wait for a writer.
-    if (!statSync(file).isFile()) return undefined;
-    const { commit, subject } = JSON.parse(decodeDocument(readFileSync(file)));
-    return typeof commit === "string" && typeof subject === "string" ? { commit, subject } : undefined;
-  } catch {
-    // The butler did not write it, so it is a stray file like any other.
+    if (!hasRevision(run)) return undefined;
+    const revision = JSON.parse(decodeDocument(readFileSync(file)));
+    if (typeof revision?.commit === "string" && typeof revision.subject === "string")
+      return { commit: revision.commit, subject: revision.subject };
+    throw new Error("expected a commit and a subject");
+  } catch (error) {
+    warn(`${file} is passed over: ${causeOf(error)}`);
     return undefined;
   }
 }

@@ -77,6 +77,8 @@ ${record(2, "m", "last", "F")}`;
     [record(1, "m", "t", "P", { seconds: -1 }), 2, 'runDuration: expected a number of seconds, found "-1"'],
     [record(1, "m", "t", "P", { seconds: "1,234" }), 2, 'runDuration: the comma in "1,234" is ambiguous'],
     [record(1, "m", "t", "P", { started: "2008-02-30" }), 2, "startDateTime: expected a date and time"],
+    [`\`\`\`yaml\n${good}\`\`\`\n`, 1, "a Markdown code fence"],
+    [good.replace("machineName: ", "machineName:\u00A0"), 3, "a no-break space follows the colon"],
     ["---\nhello\n", 2, "expected a record"],
     [good + good.slice(4), 8, "duplicated mapping key; a line with --- goes between records"],
     ["---\na: 1\n b: 2\n", 3, "bad indentation"],

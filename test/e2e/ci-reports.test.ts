@@ -107,6 +107,7 @@ test("the waterfall shows the tests in reports, and says what it could not draw"
     "runs/1/junit.xml": '<testsuite><testcase name="a"/><testcase name="b"><skipped/></testcase></testsuite>',
     "runs/2/results.yaml": record(2, "m", "a", "killed"),
     "runs/3/cut.xml": "<testsuite>",
+    "runs/3/revision.json": '{"commit": "1", "subject": "s",}',
     "empty/README": "",
   });
   const { stdout, stderr } = await world.try("waterfall", "runs");
@@ -117,6 +118,7 @@ test("the waterfall shows the tests in reports, and says what it could not draw"
     '3/cut.xml">FAILED',
   ]);
   expect(stderr).toContain("WARNING runs/3/cut.xml: line 1: this is not well-formed XML");
+  expect(stderr).toContain("WARNING runs/3/revision.json is passed over: ");
   expect(await world.refused(["waterfall", "runs/1"])).toContain("name the folder that holds the runs");
   expect((await world.try("waterfall", "empty")).stderr).toBe("WARNING there are no runs in empty\n");
 });

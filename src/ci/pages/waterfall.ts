@@ -23,7 +23,7 @@ export interface WaterfallRow {
 }
 
 export function waterfallRow(run: Run, warn: Warn): WaterfallRow {
-  return { name: run.name, revision: readRevision(run), summary: summariseRun(run, warn) };
+  return { name: run.name, revision: readRevision(run, warn), summary: summariseRun(run, warn) };
 }
 
 /** Reads the folder of runs that a user named, and says so if it is not one. */

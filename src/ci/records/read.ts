@@ -2,7 +2,7 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { attempt } from "../files.ts";
-import { RECORDS_FILE, type Run, readRevision, readRun, readRuns } from "../runs.ts";
+import { hasRevision, RECORDS_FILE, type Run, readRun, readRuns } from "../runs.ts";
 import { type ReadRecord, STANDARD_OUTCOMES, UNKNOWN_MACHINE } from "./record.ts";
 import { readReport, type Warn } from "./report-files.ts";
 
@@ -13,7 +13,7 @@ export function readRecords(path: string, warn: Warn): ReadRecord[] {
   if (existsSync(join(path, "butler.json"))) return readRecords(join(path, "waterfall"), warn);
 
   const folder = readRun(path, warn);
-  const runs = readRevision(folder) ? [] : readRuns(path, warn);
+  const runs = hasRevision(folder) ? [] : readRuns(path, warn);
   if (!runs.some((run) => run.outputs.size > 0 || run.hasRecords)) {
     const linked = runs.flatMap(({ reports }) => reports);
     return runRecords({ ...folder, reports: [...new Set([...folder.reports, ...linked])] });
@@ -30,7 +30,7 @@ export function readRunnerRecords(directory: string): ReadRecord[] {
 }
 
 function runRecords(run: Run): ReadRecord[] {
-  const isButlers = run.reports.length > 0 && readRevision(run) !== undefined;
+  const isButlers = run.reports.length > 0 && hasRevision(run);
   const reported = run.reports.flatMap(readReport).map((record) => {
     const namesNoBuild = record.build === record.file || record.build === dirname(record.file);
     return isButlers || (namesNoBuild && run.outputs.size > 0) ? { ...record, build: run.name } : record;

@@ -19,6 +19,12 @@ const SCHEMA = FAILSAFE_SCHEMA.withTags([mergeTag]);
 /** The parser keeps an object for every node, so a long stream is given to it in pieces of this size. */
 const PIECE_LENGTH = 32 * 1024;
 
+/** Text that was copied from a page brings these along, and the parser's own errors do not name them. */
+const LOOKALIKES = [
+  [/^```/m, "a Markdown code fence (```) is not YAML"],
+  [/^[ -]*\w+:\u00A0/m, "a no-break space follows the colon; type an ordinary space"],
+] as const;
+
 export function recordYaml({ build, machine, test, status, seconds, started }: TestRecord): string {
   const document = {
     buildNum: /^[1-9]\d{0,14}$/.test(build) ? Number(build) : build,
@@ -99,6 +105,11 @@ function nodesOf(source: string, firstLine: number): { node: unknown; offset: nu
     return nodes.map((node, index) => ({ node, offset: offsets[index] ?? 0 }));
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
+    const lookalike = LOOKALIKES.map(([pattern, cause]) => ({ at: source.search(pattern), cause })).find(
+      ({ at }) => at >= 0,
+    );
+    if (lookalike)
+      throw new Refusal(`line ${firstLine + lineCounter(source)(lookalike.at) - 1}: ${lookalike.cause}`);
     const hint = error.reason.includes("duplicated") ? "; a line with --- goes between records" : "";
     throw new Refusal(`line ${firstLine + (error.mark?.line ?? 0)}: ${error.reason}${hint}`);
   }
