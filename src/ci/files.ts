@@ -3,7 +3,7 @@ import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { causeOf, Refusal } from "../values/refusal.ts";
 
 /** Runs `work`. Any failure becomes the refusal `cannot <action>: <cause>`. */
-export function attempt<T>(action: string, work: () => T): T {
+export function orRefuse<T>(action: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
@@ -12,14 +12,14 @@ export function attempt<T>(action: string, work: () => T): T {
 }
 
 export function readBytes(path: string): Buffer {
-  return attempt(`read ${path}`, () => readFileSync(path));
+  return orRefuse(`read ${path}`, () => readFileSync(path));
 }
 
 /** A reader, or a crash, finds either the old file or the new. */
 export function replaceFile(path: string, text: string): void {
   const draft = `${path}.new`;
   try {
-    attempt(`write ${path}`, () => {
+    orRefuse(`write ${path}`, () => {
       writeFileSync(draft, text, { flush: true });
       renameSync(draft, path);
     });

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { compareNames } from "../model/names.ts";
 import { Refusal } from "../values/refusal.ts";
-import { attempt } from "./files.ts";
+import { orRefuse } from "./files.ts";
 import type { Warn } from "./records/report-files.ts";
 
 export interface FoundTests {
@@ -16,7 +16,7 @@ export interface FoundTests {
 /** The path is a directory of tests, or a charm or bundle whose tests lie in `tests/` and start at its root. */
 export function findTests(path: string, warn: Warn): FoundTests {
   const [directory, cwd] = isCharmOrBundle(path) ? [join(path, "tests"), path] : [path, "."];
-  const names = attempt(`read the tests in ${directory}`, () =>
+  const names = orRefuse(`read the tests in ${directory}`, () =>
     readdirSync(directory).filter((name) => isTest(directory, name, warn)),
   );
   if (names.length === 0)

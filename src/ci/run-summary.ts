@@ -3,7 +3,7 @@ import { join, relative } from "node:path";
 import { causeOf } from "../values/refusal.ts";
 import { type Outcome, outcomeOfStatus } from "./records/record.ts";
 import { readReport, type Warn } from "./records/report-files.ts";
-import { RECORDS_FILE, type Run } from "./runs.ts";
+import { RECORDS_FILE, type Run } from "./run-folder.ts";
 
 export interface TestSummary {
   readonly outcome: Outcome;

@@ -6,26 +6,26 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { homeFrom } from "../api/home.ts";
 import { causeOf } from "../values/refusal.ts";
-import { attempt } from "./files.ts";
+import { orRefuse } from "./files.ts";
 import { type FoundTests, findTests } from "./find-tests.ts";
-import { readRecords, readRunnerRecords } from "./records/read.ts";
-import { outcomeOfStatus, type ReadRecord, type StandardCode } from "./records/record.ts";
+import { OutputFile } from "./output-file.ts";
+import { readRecords, readRunnerRecords } from "./records/read-records.ts";
+import { outcomeOfStatus, type SourcedRecord, type StandardCode } from "./records/record.ts";
 import type { Warn } from "./records/report-files.ts";
-import { fileResult, type Result } from "./runs.ts";
-import { type Ending, endingText, Sandbox, succeeded } from "./sandbox.ts";
-import { Transcript } from "./transcript.ts";
+import { type FinishedTest, saveResult } from "./run-folder.ts";
+import { type ProgramEnd, programEndText, Sandbox, succeeded } from "./sandbox.ts";
 import { announceWait, type OnWait } from "./waits.ts";
 import { type RunningTest, startWatchdog } from "./watchdog.ts";
 
 /** Bounds each command that looks at a test's model, or takes it down. */
-const PATIENCE_MS = 40_000;
+const COMMAND_TIMEOUT_MS = 40_000;
 
 const DIAGNOSTICS = [
   ["status", "--relations"],
   ["debug-log", "--replay", "--no-tail"],
 ];
 
-export interface TestPlan {
+export interface RunnerOptions {
   readonly directory: string;
   readonly out: string;
   readonly jobs: number;
@@ -41,40 +41,42 @@ export interface TestPlan {
   readonly onWait: OnWait;
 }
 
-export interface TestResult extends Result {
+export interface TestResult extends FinishedTest {
   readonly ending: string;
   readonly output: string;
 }
 
 /** Gives the results in the order in which they came, once nothing that the tests started is left. */
-export async function runTests(plan: TestPlan): Promise<TestResult[]> {
-  const found = findTests(plan.directory, plan.onWarning);
+export async function runTests(options: RunnerOptions): Promise<TestResult[]> {
+  const found = findTests(options.directory, options.onWarning);
   const queue = [...found.names];
-  attempt(`create ${plan.out}`, () => mkdirSync(plan.out, { recursive: true }));
-  if (plan.history !== undefined) {
+  orRefuse(`create ${options.out}`, () => mkdirSync(options.out, { recursive: true }));
+  if (options.history !== undefined) {
     const failures = countFailures(
-      plan.history === true
-        ? readRunnerRecords(dirname(resolve(plan.out)))
-        : readRecords(plan.history, plan.onWarning),
+      options.history === true
+        ? readRunnerRecords(dirname(resolve(options.out)))
+        : readRecords(options.history, options.onWarning),
     );
     queue.sort((a, b) => (failures.get(b) ?? 0) - (failures.get(a) ?? 0));
   }
 
   const results: TestResult[] = [];
   const work = async (): Promise<void> => {
-    for (let test = queue.shift(); test && !plan.signal.aborted; test = queue.shift()) {
-      const result = await runTest(test, found, plan);
+    for (let test = queue.shift(); test && !options.signal.aborted; test = queue.shift()) {
+      const result = await runTest(test, found, options);
       results.push(result);
-      plan.onResult(result);
+      options.onResult(result);
     }
   };
-  setMaxListeners(0, plan.signal);
-  const workers = await Promise.allSettled(Array.from({ length: Math.min(plan.jobs, queue.length) }, work));
+  setMaxListeners(0, options.signal);
+  const workers = await Promise.allSettled(
+    Array.from({ length: Math.min(options.jobs, queue.length) }, work),
+  );
   for (const worker of workers) if (worker.status === "rejected") throw worker.reason;
   return results;
 }
 
-function countFailures(history: readonly ReadRecord[]): Map<string, number> {
+function countFailures(history: readonly SourcedRecord[]): Map<string, number> {
   const failures = new Map<string, number>();
   for (const { test, status } of history) {
     if (outcomeOfStatus(status) === "fail") failures.set(test, (failures.get(test) ?? 0) + 1);
@@ -82,24 +84,24 @@ function countFailures(history: readonly ReadRecord[]): Map<string, number> {
   return failures;
 }
 
-async function runTest(test: string, found: FoundTests, plan: TestPlan): Promise<TestResult> {
-  const scratch = attempt(`write in ${tmpdir()}`, () => mkdtempSync(resolve(tmpdir(), "charmer-run-")));
+async function runTest(test: string, found: FoundTests, options: RunnerOptions): Promise<TestResult> {
+  const scratch = orRefuse(`write in ${tmpdir()}`, () => mkdtempSync(resolve(tmpdir(), "charmer-run-")));
   const stopWatchdog = await startWatchdog({
     sandbox: scratch,
-    out: resolve(plan.out),
+    out: resolve(options.out),
     test,
     started: Date.now(),
   });
   try {
-    const sandbox = await Sandbox.open(scratch, plan.charmer).catch((error) => {
+    const sandbox = await Sandbox.open(scratch, options.charmer).catch((error) => {
       rmSync(scratch, { recursive: true, force: true });
       throw error;
     });
     try {
-      return await runInSandbox(sandbox, test, found, plan);
+      return await runInSandbox(sandbox, test, found, options);
     } finally {
-      const warn: Warn = (message) => plan.onWarning(`${test}: ${message}`);
-      await announceWait(`the clean-up after ${test}`, plan.onWait, cleanUp(sandbox, warn));
+      const warn: Warn = (message) => options.onWarning(`${test}: ${message}`);
+      await announceWait(`the clean-up after ${test}`, options.onWait, cleanUp(sandbox, warn));
     }
   } finally {
     await stopWatchdog();
@@ -110,22 +112,22 @@ async function runInSandbox(
   sandbox: Sandbox,
   test: string,
   { directory, cwd }: FoundTests,
-  plan: TestPlan,
+  options: RunnerOptions,
 ): Promise<TestResult> {
-  const { out, timeoutMs, signal, onWait } = plan;
-  const transcript = new Transcript(runningFile(out, test));
+  const { out, timeoutMs, signal, onWait } = options;
+  const outputFile = new OutputFile(runningFile(out, test));
   const [started, clock] = [Date.now(), performance.now()];
-  const running = sandbox.run({ program: resolve(directory, test), cwd, transcript, timeoutMs, signal });
-  const ending = await announceWait(`${test}, whose output is in ${transcript.path}`, onWait, running);
+  const running = sandbox.run({ program: resolve(directory, test), cwd, outputFile, timeoutMs, signal });
+  const ending = await announceWait(`${test}, whose output is in ${outputFile.path}`, onWait, running);
   const result = { test, status: statusOf(ending), started, durationMs: performance.now() - clock };
   if (!succeeded(ending))
     await announceWait(
       `the status and log of ${test}`,
       onWait,
-      appendDiagnostics(sandbox, transcript, ending),
+      appendDiagnostics(sandbox, outputFile, ending),
     );
-  transcript.close();
-  return { ...result, ending: endingText(ending), output: fileResult(out, transcript.path, result) };
+  outputFile.close();
+  return { ...result, ending: programEndText(ending), output: saveResult(out, outputFile.path, result) };
 }
 
 function runningFile(out: string, test: string): string {
@@ -143,16 +145,16 @@ export async function cleanUpAfterKilledRunner({
   try {
     await sandbox.endProcesses();
     if (!existsSync(runningFile(out, test))) return;
-    const transcript = new Transcript(runningFile(out, test), "a");
-    transcript.heading("FAILED: charmer test was killed");
-    transcript.close();
-    fileResult(out, transcript.path, { test, status: "A", started, durationMs: Date.now() - started });
+    const outputFile = new OutputFile(runningFile(out, test), "a");
+    outputFile.heading("FAILED: charmer test was killed");
+    outputFile.close();
+    saveResult(out, outputFile.path, { test, status: "A", started, durationMs: Date.now() - started });
   } finally {
     await cleanUp(sandbox, console.error);
   }
 }
 
-function statusOf(ending: Ending): StandardCode {
+function statusOf(ending: ProgramEnd): StandardCode {
   if (ending.kind === "interrupted") return "A";
   if (ending.kind === "killed" || ending.kind === "timed-out") return "K";
   return succeeded(ending) ? "P" : "F";
@@ -162,14 +164,24 @@ function hasModel(sandbox: Sandbox): boolean {
   return existsSync(homeFrom(sandbox.env).root);
 }
 
-async function appendDiagnostics(sandbox: Sandbox, transcript: Transcript, ending: Ending): Promise<void> {
-  transcript.heading(`FAILED: ${endingText(ending)}`);
-  if (!hasModel(sandbox)) return transcript.write("There is no status or log: the test made no model.\n");
+async function appendDiagnostics(
+  sandbox: Sandbox,
+  outputFile: OutputFile,
+  ending: ProgramEnd,
+): Promise<void> {
+  outputFile.heading(`FAILED: ${programEndText(ending)}`);
+  if (!hasModel(sandbox)) return outputFile.write("There is no status or log: the test made no model.\n");
   for (const args of DIAGNOSTICS) {
-    transcript.heading(`charmer ${args.join(" ")}`);
+    outputFile.heading(`charmer ${args.join(" ")}`);
     const env = { NO_COLOR: "1" };
-    const outcome = await sandbox.run({ program: "charmer", args, env, transcript, timeoutMs: PATIENCE_MS });
-    if (!succeeded(outcome)) transcript.write(`(${endingText(outcome)})\n`);
+    const outcome = await sandbox.run({
+      program: "charmer",
+      args,
+      env,
+      outputFile,
+      timeoutMs: COMMAND_TIMEOUT_MS,
+    });
+    if (!succeeded(outcome)) outputFile.write(`(${programEndText(outcome)})\n`);
   }
 }
 
@@ -195,14 +207,14 @@ async function removeApplications(sandbox: Sandbox): Promise<void> {
 }
 
 function charmerOutput({ env }: Sandbox, ...args: string[]): Promise<string> {
-  const options = { env, timeout: PATIENCE_MS, killSignal: "SIGKILL", maxBuffer: Infinity } as const;
+  const options = { env, timeout: COMMAND_TIMEOUT_MS, killSignal: "SIGKILL", maxBuffer: Infinity } as const;
   return new Promise((resolve, reject) => {
     execFile("charmer", args, options, (error, stdout, stderr) => {
       if (!error) return resolve(stdout);
       const reported = /^ERROR (.*)/m.exec(stderr)?.[1] ?? causeOf(error);
       reject(
         new Error(
-          `charmer ${args[0]}: ${error.killed ? `timed out after ${PATIENCE_MS / 1000}s` : reported}`,
+          `charmer ${args[0]}: ${error.killed ? `timed out after ${COMMAND_TIMEOUT_MS / 1000}s` : reported}`,
         ),
       );
     });

@@ -7,8 +7,8 @@ import { signalGroup } from "../hook/orphans.ts";
 import { Pipes } from "../hook/pipes.ts";
 import { spawnDetached } from "../hook/spawn.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
-import { attempt } from "./files.ts";
-import type { Transcript } from "./transcript.ts";
+import { orRefuse } from "./files.ts";
+import type { OutputFile } from "./output-file.ts";
 import { after } from "./waits.ts";
 
 /** How long a program that has been asked to stop may take over it. */
@@ -16,30 +16,30 @@ const GRACE_MS = 5000;
 /** A process that outlasts SIGKILL by this long is stuck in the kernel or belongs to another user. */
 const KILL_LIMIT_MS = 20_000;
 
-export interface Job {
+export interface ProgramRequest {
   readonly program: string;
   readonly args?: readonly string[];
   readonly cwd?: string;
   readonly env?: NodeJS.ProcessEnv;
   /** Takes both stdout and stderr, in the order in which they were written. */
-  readonly transcript: Transcript;
+  readonly outputFile: OutputFile;
   /** Zero or absent for no limit. */
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
 }
 
-export type Ending =
+export type ProgramEnd =
   | { readonly kind: "exited"; readonly code: number }
   | { readonly kind: "killed"; readonly signal: string }
   | { readonly kind: "timed-out"; readonly afterMs: number }
   | { readonly kind: "interrupted" }
   | { readonly kind: "unstartable"; readonly cause: string };
 
-export function succeeded(ending: Ending): boolean {
+export function succeeded(ending: ProgramEnd): boolean {
   return ending.kind === "exited" && ending.code === 0;
 }
 
-export function endingText(ending: Ending): string {
+export function programEndText(ending: ProgramEnd): string {
   switch (ending.kind) {
     case "exited":
       return `exit status ${ending.code}`;
@@ -69,7 +69,7 @@ export class Sandbox {
       throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
     const sandbox = new Sandbox(directory);
     await sandbox.endProcesses();
-    attempt(`prepare ${directory}`, () => {
+    orRefuse(`prepare ${directory}`, () => {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
       for (const left of readdirSync(directory)) removeTree(sandbox.path(left));
       for (const part of ["bin", "tmp"]) mkdirSync(sandbox.path(part));
@@ -102,8 +102,8 @@ export class Sandbox {
   }
 
   /** Runs a program with no input, and then ends what is left of its process group. */
-  async run({ program, args, cwd = ".", env, transcript, ...limits }: Job): Promise<Ending> {
-    const pipe = await this.pipes.open((chunk) => transcript.write(chunk));
+  async run({ program, args, cwd = ".", env, outputFile, ...limits }: ProgramRequest): Promise<ProgramEnd> {
+    const pipe = await this.pipes.open((chunk) => outputFile.write(chunk));
     let child: ChildProcess | undefined;
     try {
       const stdio = ["ignore", pipe.fd, pipe.fd] as const;
@@ -122,7 +122,7 @@ export class Sandbox {
   /** Returns when every process that was started here has gone, and the directory with them. */
   async close(): Promise<void> {
     await this.endProcesses();
-    attempt(`remove ${this.directory}`, () => removeTree(this.directory));
+    orRefuse(`remove ${this.directory}`, () => removeTree(this.directory));
   }
 
   /** A sandbox made inside this one lies under its TMPDIR, so its processes are found too. */
@@ -152,20 +152,23 @@ export class Sandbox {
 }
 
 /** Waits for a program to exit, and ends it when its time is up or the signal aborts. */
-function supervise(child: ChildProcess, limits: Pick<Job, "timeoutMs" | "signal">): Promise<Ending> {
+function supervise(
+  child: ChildProcess,
+  limits: Pick<ProgramRequest, "timeoutMs" | "signal">,
+): Promise<ProgramEnd> {
   const { timeoutMs, signal } = limits;
   const group = child.pid as number;
   return new Promise((resolve) => {
     const cancellations: (() => void)[] = [];
-    let imposed: Ending | undefined;
-    const finish = (ending: Ending): void => {
+    let forcedEnd: ProgramEnd | undefined;
+    const finish = (ending: ProgramEnd): void => {
       signal?.removeEventListener("abort", interrupt);
       for (const cancel of cancellations) cancel();
       child.unref();
-      resolve(imposed ?? ending);
+      resolve(forcedEnd ?? ending);
     };
-    const stop = (ending: Ending): void => {
-      imposed ??= ending;
+    const stop = (ending: ProgramEnd): void => {
+      forcedEnd ??= ending;
       signalGroup(group, "SIGTERM");
       cancellations.push(
         after(GRACE_MS, () => signalGroup(group, "SIGKILL")),

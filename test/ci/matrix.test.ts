@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { DEFAULT_CONFIG, readConfig } from "../../src/ci/matrix/config.ts";
 import { buildMatrix } from "../../src/ci/matrix/matrix.ts";
-import { readRecords } from "../../src/ci/records/read.ts";
+import { readRecords } from "../../src/ci/records/read-records.ts";
 import { scratch } from "../scratch.ts";
 import { record, stream } from "./samples.ts";
 

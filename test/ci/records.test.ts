@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readRecords } from "../../src/ci/records/read.ts";
+import { readRecords } from "../../src/ci/records/read-records.ts";
 import { recordYaml } from "../../src/ci/records/yaml.ts";
 import { scratch } from "../scratch.ts";
 import { record } from "./samples.ts";

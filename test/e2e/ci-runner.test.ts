@@ -2,7 +2,7 @@ import { chmodSync, existsSync, readFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { readRecords } from "../../src/ci/records/read.ts";
+import { readRecords } from "../../src/ci/records/read-records.ts";
 import { CiWorld, script } from "./ci-world.ts";
 import { CHARMER, ROOT, run } from "./world.ts";
 

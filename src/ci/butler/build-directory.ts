@@ -6,11 +6,11 @@ import { FairLock } from "../../hook/lock/fair-lock.ts";
 import { Refusal, within } from "../../values/refusal.ts";
 import { decodeDocument, shellWord } from "../../values/text.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
-import { attempt, readBytes, replaceFile } from "../files.ts";
+import { orRefuse, readBytes, replaceFile } from "../files.ts";
 
-const MEMORY_FILE = "butler.json";
+const STATE_FILE = "butler.json";
 
-export interface Memory {
+export interface ButlerState {
   readonly repo: string;
   readonly branch: string;
   readonly command: string;
@@ -33,7 +33,7 @@ export class BuildDirectory {
 
   /** Makes this process the directory's one butler until `release`. A dead butler's claim does not count. */
   static async claim(name: string): Promise<BuildDirectory> {
-    attempt(`use ${name}`, () => mkdirSync(join(name, ".butler"), { recursive: true }));
+    orRefuse(`use ${name}`, () => mkdirSync(join(name, ".butler"), { recursive: true }));
     const root = realpathSync(name);
     const busy = (pid: number): Error => new Refusal(`another butler is at work in ${name} (pid ${pid})`);
     return new BuildDirectory(name, root, await FairLock.claim(join(root, ".butler/lock"), busy));
@@ -41,10 +41,10 @@ export class BuildDirectory {
 
   /** Refuses a first run that could not begin, or would overwrite something, before anything is created. */
   static check(name: string, repo: string | undefined): void {
-    if (existsSync(join(name, MEMORY_FILE))) return;
+    if (existsSync(join(name, STATE_FILE))) return;
     const taken = ["checkout", "waterfall", "waterfall.html"].find((part) => existsSync(join(name, part)));
     if (taken) throw new Refusal(`${join(name, taken)} is in the way: no butler has a record of making it`);
-    if (!repo) throw needsRepo(name);
+    if (!repo) throw missingRepoError(name);
   }
 
   private constructor(
@@ -60,31 +60,31 @@ export class BuildDirectory {
   }
 
   /** Undefined before the first run. */
-  recall(): Memory | undefined {
-    const file = join(this.name, MEMORY_FILE);
+  readState(): ButlerState | undefined {
+    const file = join(this.name, STATE_FILE);
     if (!existsSync(file)) return undefined;
     const bytes = readBytes(file);
     return within(file, () => {
-      const memory = new Field(loadYaml(decodeDocument(bytes), "juju"));
-      const text = (key: string): string => memory.at(key).string() || memory.at(key).refuse("it is empty");
-      const optional = (key: string): string | undefined => memory.at(key).ifSet()?.string();
+      const state = new Field(loadYaml(decodeDocument(bytes), "juju"));
+      const text = (key: string): string => state.at(key).string() || state.at(key).refuse("it is empty");
+      const optional = (key: string): string | undefined => state.at(key).ifSet()?.string();
       return {
         repo: text("repo"),
         branch: text("branch"),
         command: text("command"),
-        timeoutMs: memory.at("timeoutMs").ifSet()?.integer(),
+        timeoutMs: state.at("timeoutMs").ifSet()?.integer(),
         since: optional("since"),
         commit: optional("commit"),
-        run: memory.at("run").integer(),
+        run: state.at("run").integer(),
       };
     });
   }
 
-  remember(memory: Memory): void {
-    replaceFile(resolve(this.root, MEMORY_FILE), `${JSON.stringify(memory, undefined, 2)}\n`);
+  saveState(state: ButlerState): void {
+    replaceFile(resolve(this.root, STATE_FILE), `${JSON.stringify(state, undefined, 2)}\n`);
   }
 }
 
-export function needsRepo(directory: string): Refusal {
+export function missingRepoError(directory: string): Refusal {
   return new Refusal(`the first run needs a repository: charmer butler ${shellWord(directory)} --repo URL`);
 }

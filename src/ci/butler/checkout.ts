@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, Refusal } from "../../values/refusal.ts";
-import type { Revision } from "../runs.ts";
+import type { Revision } from "../run-folder.ts";
 import { announceWait, type OnWait } from "../waits.ts";
 
 /** A git hook that starts the butler sets these, and they would turn every command on its repository. */
@@ -17,7 +17,7 @@ export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
 );
 
 /** Tidying in the background would be killed with the butler's other processes. */
-const SETTINGS = ["-c", "gc.autoDetach=false", "-c", "maintenance.autoDetach=false"];
+const GIT_CONFIG_FLAGS = ["-c", "gc.autoDetach=false", "-c", "maintenance.autoDetach=false"];
 
 /** Git reports its progress while it talks to a repository, so a long silence means that it is stuck. */
 const REMOTE_SILENCE_MS = 5 * 60_000;
@@ -37,7 +37,7 @@ export interface GitOptions {
 interface GitResult {
   readonly ok: boolean;
   readonly output: string;
-  readonly complaint: string;
+  readonly stderr: string;
 }
 
 /** The butler's own clone, worked through the git command line. */
@@ -48,7 +48,7 @@ export class Checkout {
   ) {}
 
   async clone(repo: string): Promise<void> {
-    await this.must(
+    await this.gitOrRefuse(
       `clone ${repo}`,
       ["clone", "--progress", "--no-checkout", "--origin=origin", "--", repo, this.path],
       "/",
@@ -57,11 +57,15 @@ export class Checkout {
 
   /** The branch that the repository's HEAD named when it was cloned. */
   defaultBranch(): Promise<string> {
-    return this.must("tell which branch to follow, so give --branch", ["symbolic-ref", "--short", "HEAD"]);
+    return this.gitOrRefuse("tell which branch to follow, so give --branch", [
+      "symbolic-ref",
+      "--short",
+      "HEAD",
+    ]);
   }
 
   /** For when no git can be running here, but one may have been killed. */
-  breakLocks(): void {
+  removeStaleLocks(): void {
     const store = join(this.path, ".git");
     const refs = readdirSync(join(store, "refs"), { recursive: true, encoding: "utf8" });
     for (const file of [...readdirSync(store), ...refs.map((ref) => join("refs", ref))]) {
@@ -73,8 +77,10 @@ export class Checkout {
   async fetch(repo: string, branch: string): Promise<string[]> {
     const tip = `refs/remotes/origin/${branch}`;
     const action = `fetch the branch ${branch} of ${repo}`;
-    await this.must(action, ["fetch", "--progress", "--", repo, `+refs/heads/${branch}:${tip}`]);
-    return (await this.must(action, ["rev-list", "--first-parent", "--reverse", tip, "--"])).split("\n");
+    await this.gitOrRefuse(action, ["fetch", "--progress", "--", repo, `+refs/heads/${branch}:${tip}`]);
+    return (await this.gitOrRefuse(action, ["rev-list", "--first-parent", "--reverse", tip, "--"])).split(
+      "\n",
+    );
   }
 
   /** The commit that a name stands for, such as a tag or `main~3`. The repository's branches come first. */
@@ -101,29 +107,29 @@ export class Checkout {
   /** Leaves exactly the commit's files, and nothing of what earlier tests wrote. */
   async switchTo(commit: string): Promise<Revision> {
     const action = `check out ${commit}`;
-    await this.must(action, ["checkout", "-q", "--force", "--detach", commit, "--"]);
-    await this.must(action, ["clean", "-q", "-ffdx"]);
-    const subject = await this.must(action, ["log", "-1", "--no-show-signature", "--format=%s"]);
+    await this.gitOrRefuse(action, ["checkout", "-q", "--force", "--detach", commit, "--"]);
+    await this.gitOrRefuse(action, ["clean", "-q", "-ffdx"]);
+    const subject = await this.gitOrRefuse(action, ["log", "-1", "--no-show-signature", "--format=%s"]);
     return { commit, subject };
   }
 
   /** Gives the files that the commit does not have, whether or not git ignores them. */
   async untrackedFiles(): Promise<string[]> {
-    return (await this.must("list the checkout's files", ["ls-files", "--others", "-z"]))
+    return (await this.gitOrRefuse("list the checkout's files", ["ls-files", "--others", "-z"]))
       .split("\0")
       .filter(Boolean);
   }
 
-  private async must(action: string, args: readonly string[], cwd?: string): Promise<string> {
-    const { ok, output, complaint } = await announceWait(
+  private async gitOrRefuse(action: string, args: readonly string[], cwd?: string): Promise<string> {
+    const { ok, output, stderr } = await announceWait(
       `git to ${action}`,
       this.options.onWait,
       this.git(args, cwd),
     );
     if (ok) return output;
     const cause =
-      /^(?:fatal|error): (.*)/m.exec(complaint)?.[1] ??
-      (complaint
+      /^(?:fatal|error): (.*)/m.exec(stderr)?.[1] ??
+      (stderr
         .trim()
         .split(/[\r\n]/)
         .at(-1) ||
@@ -136,7 +142,7 @@ export class Checkout {
     const repository = cwd ? {} : { GIT_DIR: join(this.path, ".git"), GIT_WORK_TREE: this.path };
     const { env, signal, timeoutMs } = this.options;
     signal.throwIfAborted();
-    const child = spawn("git", [...SETTINGS, ...args], {
+    const child = spawn("git", [...GIT_CONFIG_FLAGS, ...args], {
       cwd: cwd ?? this.path,
       env: { ...env, ...NO_OUTER_REPOSITORY, ...repository, GIT_TERMINAL_PROMPT: "0" },
       stdio: ["ignore", "pipe", "pipe"],
@@ -149,9 +155,9 @@ export class Checkout {
     const abandoned = once(giveUp.signal, "abort").then(() => undefined);
     const silence = setTimeout(abandon, limitMs);
     signal.addEventListener("abort", abandon);
-    let complaint = "";
+    let stderr = "";
     child.stderr.setEncoding("utf8").on("data", (chunk) => {
-      complaint += chunk;
+      stderr += chunk;
       silence.refresh();
     });
     const stderrClosed = new Promise((resolve) => child.stderr.once("close", resolve));
@@ -161,10 +167,10 @@ export class Checkout {
         abandoned,
       ]);
       signal.throwIfAborted();
-      if (!finished) return { ok: false, output: "", complaint: `git was silent for ${limitMs / 1000}s` };
+      if (!finished) return { ok: false, output: "", stderr: `git was silent for ${limitMs / 1000}s` };
       const [[code], output] = finished;
       if (code !== 0) await Promise.race([stderrClosed, sleep(STDERR_DRAIN_MS, undefined, { ref: false })]);
-      return { ok: code === 0, output: output.trim(), complaint };
+      return { ok: code === 0, output: output.trim(), stderr };
     } catch (error) {
       signal.throwIfAborted();
       throw new Refusal(`cannot run git: ${causeOf(error)}`);

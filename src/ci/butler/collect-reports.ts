@@ -2,9 +2,9 @@
 import { copyFileSync, mkdirSync, renameSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { causeOf } from "../../values/refusal.ts";
-import { attempt } from "../files.ts";
+import { orRefuse } from "../files.ts";
 import { isReport, mayHoldReports, readReport } from "../records/report-files.ts";
-import { RECORDS_FILE, type Run } from "../runs.ts";
+import { RECORDS_FILE, type Run } from "../run-folder.ts";
 import type { Checkout } from "./checkout.ts";
 
 /** Copies the JUnit files that a command wrote in the checkout, which is where most test runners put them. */
@@ -12,7 +12,7 @@ export async function copyReportsFromCheckout(checkout: Checkout, runDirectory: 
   for (const file of await checkout.untrackedFiles()) {
     const [source, copy] = [join(checkout.path, file), join(runDirectory, "reports", file)];
     if (!/\.xml$/i.test(file) || !file.split("/").every(mayHoldReports) || !isReport(source)) continue;
-    attempt(`keep the report ${source}`, () => {
+    orRefuse(`keep the report ${source}`, () => {
       mkdirSync(dirname(copy), { recursive: true });
       copyFileSync(source, copy);
     });
@@ -26,7 +26,7 @@ export function setAsideUnreadableReports({ path, hasRecords, reports }: Run): s
       readReport(report);
       return [];
     } catch (error) {
-      attempt(`rename ${report}`, () => renameSync(report, `${report}.unreadable`));
+      orRefuse(`rename ${report}`, () => renameSync(report, `${report}.unreadable`));
       return [causeOf(error).replace(report, () => relative(path, report))];
     }
   });

@@ -7,8 +7,8 @@ import { decodeDocument, quote } from "../../values/text.ts";
 import { mapping } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
 import { readBytes } from "../files.ts";
-import { OUTCOMES, type Outcome, placeOf, type ReadRecord, STANDARD_STATES } from "../records/record.ts";
-import { KEEP_POLICIES, type Keep, REPEAT_ACTIONS, type RepeatAction } from "./repeat-policies.ts";
+import { OUTCOMES, type Outcome, type SourcedRecord, STANDARD_STATES, sourceOf } from "../records/record.ts";
+import { KEEP_POLICIES, type KeepPolicy, REPEAT_ACTIONS, type RepeatAction } from "./repeat-policies.ts";
 
 export interface State {
   readonly code: string;
@@ -25,7 +25,7 @@ export interface MatrixConfig {
   readonly states: readonly State[];
   /** A flag on the command line overrides each of these two policies. */
   readonly repeats?: RepeatAction | undefined;
-  readonly keep?: Keep | undefined;
+  readonly keep?: KeepPolicy | undefined;
   /** The colour behind the table's headings is always `#rrggbb`, like that of a state. */
   readonly headerColour?: string | undefined;
 }
@@ -44,7 +44,7 @@ export function readConfig(file: string): MatrixConfig {
     const root = new Field(loadYaml(decodeDocument(bytes), "text") ?? mapping([]));
     allowOnly(root, ["machines", "states", "repeats", "keep", "header-colour"]);
     const machines = (root.at("machines").ifSet()?.entries() ?? [])
-      .map(([pattern, platform]) => [pattern, word(platform)] as const)
+      .map(([pattern, platform]) => [pattern, nonEmptyText(platform)] as const)
       .sort(([a], [b]) => Number(a.includes("*")) - Number(b.includes("*")) || b.length - a.length);
     const states = root.at("states").ifSet();
     const headerColour = root.at("header-colour").ifPresent();
@@ -63,7 +63,7 @@ export function platformOf({ machines }: MatrixConfig, machine: string): string 
   return machines.find(([pattern]) => matchesPattern(pattern, machine))?.[1] ?? machine;
 }
 
-export function stateOf({ states }: MatrixConfig, record: ReadRecord): State {
+export function stateOf({ states }: MatrixConfig, record: SourcedRecord): State {
   const { status, outcome } = record;
   const isSpelt = (text: string): boolean => text.toLowerCase() === status.toLowerCase();
   const state =
@@ -73,7 +73,7 @@ export function stateOf({ states }: MatrixConfig, record: ReadRecord): State {
   if (state) return state;
   const codes = states.map(({ code }) => code).join(", ");
   throw new Refusal(
-    `${placeOf(record)}: the status ${quote(status)} is none of ${codes}; list it under states in a --config file`,
+    `${sourceOf(record)}: the status ${quote(status)} is none of ${codes}; list it under states in a --config file`,
   );
 }
 
@@ -90,7 +90,7 @@ function readStates(list: Field): State[] {
 /** A standard code brings its own name, colour and outcome, and any other code must give its outcome. */
 function readState(item: Field): State {
   allowOnly(item, ["code", "name", "colour", "outcome"]);
-  const code = word(item.at("code"));
+  const code = nonEmptyText(item.at("code"));
   const standard = STANDARD_STATES.find((state) => state.code === code);
   const outcome =
     item.at("outcome").ifSet()?.oneOf(OUTCOMES) ??
@@ -99,7 +99,7 @@ function readState(item: Field): State {
   const [name, colour] = [item.at("name").ifSet(), item.at("colour").ifPresent()];
   return {
     code,
-    name: name ? word(name) : (standard?.name ?? code),
+    name: name ? nonEmptyText(name) : (standard?.name ?? code),
     colour: colour ? readColour(colour) : (standard?.colour ?? COLOURS[outcome]),
     outcome,
   };
@@ -114,7 +114,7 @@ function readColour(field: Field): string {
   return field.refuse(`expected a CSS colour name, or "#rrggbb" in quotes; found ${quote(text)}`);
 }
 
-function word(field: Field): string {
+function nonEmptyText(field: Field): string {
   return field.string().trim() || field.refuse("it is empty");
 }
 

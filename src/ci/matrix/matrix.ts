@@ -1,10 +1,10 @@
 /** Records, gathered into one result for each test, platform and build. */
 import { compareNames, sortedBy } from "../../model/names.ts";
 import { quote } from "../../values/text.ts";
-import { placeOf, type ReadRecord } from "../records/record.ts";
-import { classify, type TestClass, type Verdict } from "./classes.ts";
+import { type SourcedRecord, sourceOf } from "../records/record.ts";
+import { classify, type PassOrFail, type TestClass } from "./classify.ts";
 import { type MatrixConfig, platformOf, type State, stateOf } from "./config.ts";
-import type { Keep } from "./repeat-policies.ts";
+import type { KeepPolicy } from "./repeat-policies.ts";
 
 export interface Matrix {
   readonly states: readonly State[];
@@ -33,28 +33,34 @@ export interface Row {
 
 export interface Cell {
   readonly state: State;
-  readonly record: ReadRecord;
+  readonly record: SourcedRecord;
 }
 
 export interface Repeat {
   readonly platform: string;
-  readonly record: ReadRecord;
-  readonly earlier: ReadRecord;
+  readonly record: SourcedRecord;
+  readonly earlier: SourcedRecord;
 }
 
 type CellsByBuild = Map<string, Cell>;
 
-export function buildMatrix(records: readonly ReadRecord[], config: MatrixConfig, keep: Keep): Matrix {
+export function buildMatrix(
+  records: readonly SourcedRecord[],
+  config: MatrixConfig,
+  keep: KeepPolicy,
+): Matrix {
   const platformsByMachine = new Map<string, string>();
   const results = new Map<string, Map<string, CellsByBuild>>();
   const repeats: Repeat[] = [];
   for (const record of records) {
-    const platform = ensure(platformsByMachine, record.machine, () => platformOf(config, record.machine));
-    const byPlatform = ensure(results, record.test, () => new Map<string, CellsByBuild>());
-    const cells = ensure(byPlatform, platform, (): CellsByBuild => new Map());
-    const [held, cell] = [cells.get(record.build), { state: stateOf(config, record), record }];
-    if (held) repeats.push({ platform, record, earlier: held.record });
-    if (!held || replaces(cell, held, keep, config.states)) cells.set(record.build, cell);
+    const platform = getOrCreate(platformsByMachine, record.machine, () =>
+      platformOf(config, record.machine),
+    );
+    const byPlatform = getOrCreate(results, record.test, () => new Map<string, CellsByBuild>());
+    const cells = getOrCreate(byPlatform, platform, (): CellsByBuild => new Map());
+    const [kept, cell] = [cells.get(record.build), { state: stateOf(config, record), record }];
+    if (kept) repeats.push({ platform, record, earlier: kept.record });
+    if (!kept || replaces(cell, kept, keep, config.states)) cells.set(record.build, cell);
   }
 
   const builds = [...new Set(records.map(({ build }) => build))].sort(compareNames);
@@ -72,13 +78,13 @@ export function buildMatrix(records: readonly ReadRecord[], config: MatrixConfig
 
 export function repeatText({ platform, record, earlier }: Repeat): string {
   const subject = `${quote(record.test)} on ${platform} in build ${record.build}`;
-  return `${placeOf(record)}: ${subject} already has a result (${placeOf(earlier)})`;
+  return `${sourceOf(record)}: ${subject} already has a result (${sourceOf(earlier)})`;
 }
 
 /** First and last go by the start times, or by the order of reading where those do not tell. */
-function replaces(cell: Cell, held: Cell, keep: Keep, states: readonly State[]): boolean {
-  const beganSooner = (cell.record.started ?? Infinity) < (held.record.started ?? -Infinity);
-  const worseBy = states.indexOf(cell.state) - states.indexOf(held.state);
+function replaces(cell: Cell, kept: Cell, keep: KeepPolicy, states: readonly State[]): boolean {
+  const beganSooner = (cell.record.started ?? Infinity) < (kept.record.started ?? -Infinity);
+  const worseBy = states.indexOf(cell.state) - states.indexOf(kept.state);
   switch (keep) {
     case "first":
       return beganSooner;
@@ -88,7 +94,7 @@ function replaces(cell: Cell, held: Cell, keep: Keep, states: readonly State[]):
       return worseBy < 0;
     case "pessimistic":
       // A failure is worse than a skip, wherever the two stand in the list.
-      return isFailure(cell) === isFailure(held) ? worseBy > 0 : isFailure(cell);
+      return isFailure(cell) === isFailure(kept) ? worseBy > 0 : isFailure(cell);
   }
 }
 
@@ -97,19 +103,19 @@ function isFailure({ state }: Cell): boolean {
 }
 
 function summarise(name: string, rows: readonly Row[], builds: readonly string[]): Test {
-  const verdicts: Verdict[] = [];
+  const results: PassOrFail[] = [];
   for (const [column, build] of builds.entries()) {
     for (const { platform, cells } of rows) {
       const outcome = cells[column]?.state.outcome ?? "none";
       const passedOnRetry = cells[column]?.record.passedOnRetry ?? false;
-      if (outcome !== "none") verdicts.push({ platform, build, outcome, passedOnRetry });
+      if (outcome !== "none") results.push({ platform, build, outcome, passedOnRetry });
     }
   }
-  const failures = verdicts.filter(({ outcome }) => outcome === "fail").length;
-  return { name, kind: classify(verdicts), failures, runs: verdicts.length, rows };
+  const failures = results.filter(({ outcome }) => outcome === "fail").length;
+  return { name, kind: classify(results), failures, runs: results.length, rows };
 }
 
-function ensure<V>(map: Map<string, V>, key: string, create: () => V): V {
+function getOrCreate<V>(map: Map<string, V>, key: string, create: () => V): V {
   if (!map.has(key)) map.set(key, create());
   return map.get(key) as V;
 }

@@ -4,4 +4,4 @@ export const REPEAT_ACTIONS = ["count", "warn", "exit"] as const;
 export const KEEP_POLICIES = ["first", "last", "optimistic", "pessimistic"] as const;
 
 export type RepeatAction = (typeof REPEAT_ACTIONS)[number];
-export type Keep = (typeof KEEP_POLICIES)[number];
+export type KeepPolicy = (typeof KEEP_POLICIES)[number];

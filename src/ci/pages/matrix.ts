@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { compareNames } from "../../model/names.ts";
-import { classText, type TestClass } from "../matrix/classes.ts";
+import { classText, type TestClass } from "../matrix/classify.ts";
 import type { State } from "../matrix/config.ts";
 import type { Cell, Matrix, Test } from "../matrix/matrix.ts";
+import { compilePage } from "./compile-page.ts";
 import template from "./matrix.hbs";
 import type { CellData, Legend, Ranks } from "./matrix-data.ts";
-import { pageFrom } from "./page.ts";
 
-const render = pageFrom(template);
+const render = compilePage(template);
 
 /** In the order in which they call for attention. */
 const CLASS_NAMES: Readonly<Record<TestClass["class"], string>> = {
@@ -49,8 +49,8 @@ export function matrixPage({ states, headerColour, builds, platforms, tests }: M
     builds,
     platforms,
     tests: testViews,
-    states: states.map((state) => ({ ...state, look: lookOf(state) })),
-    headerLook: headerColour ? solidLook(headerColour) : false,
+    states: states.map((state) => ({ ...state, css: stateStyle(state) })),
+    headerCss: headerColour ? solidStyle(headerColour) : false,
     classes: Object.entries(CLASS_NAMES).map(([id, name]) => ({
       name,
       count: tests.filter(({ kind }) => kind.class === id).length,
@@ -80,13 +80,13 @@ function ranking(tests: readonly Test[]): (test: Test) => Ranks {
 }
 
 /** A failure is a solid, bold block and anything else a tint, so that they differ without colour too. */
-function lookOf({ colour, outcome }: State): string {
+function stateStyle({ colour, outcome }: State): string {
   if (outcome !== "fail") return `background: ${colour}2e; color: var(--faint);`;
-  return `${solidLook(colour)} font-weight: 700;`;
+  return `${solidStyle(colour)} font-weight: 700;`;
 }
 
 /** Gives the style for a block of `colour`, whose text is black or white, whichever reads better on it. */
-function solidLook(colour: string): string {
+function solidStyle(colour: string): string {
   const [red = 0, green = 0, blue = 0] = Array.from(
     Buffer.from(colour.slice(1), "hex"),
     (level) => (level / 255) ** 2.2,

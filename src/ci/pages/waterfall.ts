@@ -3,17 +3,17 @@ import { join, relative, sep } from "node:path";
 import { compareNames } from "../../model/names.ts";
 import { Refusal } from "../../values/refusal.ts";
 import type { Warn } from "../records/report-files.ts";
+import { hasResults, type Revision, type Run, readRevision, readRun, readRuns } from "../run-folder.ts";
 import { failedTests, type RunSummary, summariseRun } from "../run-summary.ts";
-import { hasResults, type Revision, type Run, readRevision, readRun, readRuns } from "../runs.ts";
-import { pageFrom } from "./page.ts";
+import { compilePage } from "./compile-page.ts";
 import template from "./waterfall.hbs";
 
-const render = pageFrom(template);
+const render = compilePage(template);
 
-const CELL_LOOKS = {
-  pass: { look: "ok", label: "ok" },
-  fail: { look: "failed", label: "FAILED" },
-  none: { look: "skipped", label: "skipped" },
+const CELL_STYLES = {
+  pass: { cssClass: "ok", label: "ok" },
+  fail: { cssClass: "failed", label: "FAILED" },
+  none: { cssClass: "skipped", label: "skipped" },
 } as const;
 
 export interface WaterfallRow {
@@ -58,7 +58,7 @@ export function waterfallPage(
     failures: failedTests(summary).length,
     cells: tests.map((test) => {
       const result = summary.get(test);
-      return result ? { ...CELL_LOOKS[result.outcome], href: urlOf(join(base, name, result.file)) } : false;
+      return result ? { ...CELL_STYLES[result.outcome], href: urlOf(join(base, name, result.file)) } : false;
     }),
   }));
   return render({ tests, rows, latest: rows.at(-1) });

@@ -24,15 +24,15 @@ const SPELLINGS = [
   `(?<month>[a-z]{3}) (?<day>\\d\\d?) ${TIME}${ZONE} (?<year>\\d{4})`,
 ].map((spelling) => new RegExp(`^${WEEKDAY}${spelling}$`));
 
-type Parts = Partial<Record<string, string>>;
-type Order = "day-first" | "month-first";
+type DateParts = Partial<Record<string, string>>;
+type DateOrder = "day-first" | "month-first";
 
 /**
  * Reads the dates of one file, as milliseconds since 1970. A time without a zone is in UTC. Whether
  * 01/11/2008 is in January is settled by the file's other dates, or else refused.
  */
 export function dateReader(file: string): (text: string) => number {
-  let order: Order | undefined;
+  let order: DateOrder | undefined;
   return (text) => {
     const parts = partsOf(text.toLowerCase().replace(/\s+/g, " "));
     const { first, other } = parts;
@@ -50,7 +50,7 @@ export function dateReader(file: string): (text: string) => number {
   };
 }
 
-function partsOf(text: string): Parts {
+function partsOf(text: string): DateParts {
   for (const spelling of SPELLINGS) {
     const parts = spelling.exec(text)?.groups;
     if (parts) return parts;
@@ -58,14 +58,14 @@ function partsOf(text: string): Parts {
   return {};
 }
 
-function orderShownBy(file: string): Order | undefined {
+function orderShownBy(file: string): DateOrder | undefined {
   const dayFirst = /\b(?:1[3-9]|2\d|3[01])[-/]\d\d?[-/]\d{4}\b/.test(file);
   const monthFirst = /\b\d\d?[-/](?:1[3-9]|2\d|3[01])[-/]\d{4}\b/.test(file);
   if (dayFirst === monthFirst) return undefined;
   return dayFirst ? "day-first" : "month-first";
 }
 
-function timeOf(parts: Parts): number | undefined {
+function timeOf(parts: DateParts): number | undefined {
   const { month: monthText, half, sign } = parts;
   if (!monthText) return undefined;
   const number = (text = "0"): number => Number(text.replace(",", "."));

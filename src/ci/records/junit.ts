@@ -4,7 +4,7 @@ import { Refusal, within } from "../../values/refusal.ts";
 import { dateReader } from "./dates.ts";
 import {
   parseSeconds,
-  type ReadRecord,
+  type SourcedRecord,
   STANDARD_OUTCOMES,
   type StandardCode,
   UNKNOWN_MACHINE,
@@ -12,7 +12,7 @@ import {
 import { parseXml, type XmlElement } from "./xml.ts";
 
 /** A suite hands these values down to the suites and cases in it. */
-interface Inherited extends Pick<ReadRecord, "build" | "machine" | "started"> {
+interface Inherited extends Pick<SourcedRecord, "build" | "machine" | "started"> {
   readonly suite: string;
 }
 
@@ -20,7 +20,7 @@ interface Inherited extends Pick<ReadRecord, "build" | "machine" | "started"> {
 const UNMEASURED = /^(?:nan|-?infinity|undefined|null|none|invalid date|-\d[\d.,e-]*|0001-01-01.*)$/i;
 
 /** Gives one record for each test, however many cases in the report have its name. */
-export function junitRecords(text: string, file: string): ReadRecord[] {
+export function junitRecords(text: string, file: string): SourcedRecord[] {
   const root = parseXml(text);
   if (!isSuite(root))
     throw new Refusal(
@@ -28,7 +28,7 @@ export function junitRecords(text: string, file: string): ReadRecord[] {
     );
   const [readDate, readSeconds] = [dateReader(text), secondsReader(text)];
 
-  const visit = (element: XmlElement, outer: Inherited): ReadRecord[] => {
+  const visit = (element: XmlElement, outer: Inherited): SourcedRecord[] => {
     const { line, attributes, children } = element;
     const measure = (key: string, read: (text: string) => number): number | undefined => {
       const value = attributes[key]?.trim();
@@ -39,7 +39,7 @@ export function junitRecords(text: string, file: string): ReadRecord[] {
       machine: property(element, "machineName") || attributes.hostname?.trim() || outer.machine,
       started: measure("timestamp", readDate) ?? outer.started,
     };
-    const recordOf = (test: string, status: StandardCode): ReadRecord => ({
+    const recordOf = (test: string, status: StandardCode): SourcedRecord => ({
       ...origin,
       test,
       status,
@@ -108,8 +108,8 @@ function statusOf(testCase: XmlElement): StandardCode {
  * Cases share a name when a test is retried, when its teardown fails too, or when two tests have one title.
  * Their record fails if any of them failed, and is skipped only if all of them were.
  */
-function mergeSameNames(records: readonly ReadRecord[]): ReadRecord[] {
-  const merged = new Map<string, ReadRecord>();
+function mergeSameNames(records: readonly SourcedRecord[]): SourcedRecord[] {
+  const merged = new Map<string, SourcedRecord>();
   for (const record of records) {
     const key = JSON.stringify([record.build, record.machine, record.test]);
     const earlier = merged.get(key);

@@ -14,7 +14,7 @@ export interface TestRecord {
 }
 
 /** A record, and where it was read. */
-export interface ReadRecord extends TestRecord {
+export interface SourcedRecord extends TestRecord {
   readonly file: string;
   readonly line?: number;
   /** Set when charmer chose the status. It finds a state for it among states that have other codes. */
@@ -51,7 +51,7 @@ export function outcomeOfStatus(status: string): Outcome | undefined {
 /** For results that do not say where they ran. */
 export const UNKNOWN_MACHINE = "unknown";
 
-export function placeOf({ file, line }: ReadRecord): string {
+export function sourceOf({ file, line }: SourcedRecord): string {
   return line === undefined ? file : `${file}: line ${line}`;
 }
 

@@ -6,13 +6,13 @@ import { causeOf, Refusal, within } from "../../values/refusal.ts";
 import { decodeDocument, quote } from "../../values/text.ts";
 import { readBytes } from "../files.ts";
 import { junitRecords } from "./junit.ts";
-import type { ReadRecord } from "./record.ts";
+import type { SourcedRecord } from "./record.ts";
 import { yamlRecords } from "./yaml.ts";
 
 export type Warn = (message: string) => void;
 
 /** Reads a report, whose content tells its kind. */
-export function readReport(file: string): ReadRecord[] {
+export function readReport(file: string): SourcedRecord[] {
   const bytes = readBytes(file);
   return within(file, () => {
     const text = decode(bytes).replace(/\r\n?/g, "\n");

@@ -11,7 +11,7 @@ import {
 } from "js-yaml";
 import { Refusal, within } from "../../values/refusal.ts";
 import { dateReader, dateText } from "./dates.ts";
-import { parseSeconds, type ReadRecord, type TestRecord } from "./record.ts";
+import { parseSeconds, type SourcedRecord, type TestRecord } from "./record.ts";
 
 /** Every scalar stays as it was written, so that a test named `no` or a build `1.10` keeps its name. */
 const SCHEMA = FAILSAFE_SCHEMA.withTags([mergeTag]);
@@ -20,7 +20,7 @@ const SCHEMA = FAILSAFE_SCHEMA.withTags([mergeTag]);
 const PIECE_LENGTH = 32 * 1024;
 
 /** Text that was copied from a page brings these along, and the parser's own errors do not name them. */
-const LOOKALIKES = [
+const PASTING_MISTAKES = [
   [/^```/m, "a Markdown code fence (```) is not YAML"],
   [/^[ -]*\w+:\u00A0/m, "a no-break space follows the colon; type an ordinary space"],
 ] as const;
@@ -38,12 +38,12 @@ export function recordYaml({ build, machine, test, status, seconds, started }: T
 }
 
 /** `text` has LF line ends. */
-export function yamlRecords(text: string, file: string): ReadRecord[] {
+export function yamlRecords(text: string, file: string): SourcedRecord[] {
   // Files that were joined with `cat` have a byte order mark at each seam.
   const stream = text.replace(/^\uFEFF/gm, "");
   const lineAt = lineCounter(stream);
   const readDate = dateReader(stream);
-  const records: ReadRecord[] = [];
+  const records: SourcedRecord[] = [];
   for (const [start, piece] of pieces(stream)) {
     for (const { node, offset } of nodesOf(piece, lineAt(start))) {
       if (node === "") continue;
@@ -54,7 +54,12 @@ export function yamlRecords(text: string, file: string): ReadRecord[] {
   return records;
 }
 
-function recordOf(node: unknown, readDate: (text: string) => number, file: string, line: number): ReadRecord {
+function recordOf(
+  node: unknown,
+  readDate: (text: string) => number,
+  file: string,
+  line: number,
+): SourcedRecord {
   if (typeof node !== "object" || node === null || Array.isArray(node))
     throw new Refusal("expected a record, with keys such as buildNum and testcaseName");
   const field = (key: string): string => {
@@ -105,11 +110,11 @@ function nodesOf(source: string, firstLine: number): { node: unknown; offset: nu
     return nodes.map((node, index) => ({ node, offset: offsets[index] ?? 0 }));
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
-    const lookalike = LOOKALIKES.map(([pattern, cause]) => ({ at: source.search(pattern), cause })).find(
+    const mistake = PASTING_MISTAKES.map(([pattern, cause]) => ({ at: source.search(pattern), cause })).find(
       ({ at }) => at >= 0,
     );
-    if (lookalike)
-      throw new Refusal(`line ${firstLine + lineCounter(source)(lookalike.at) - 1}: ${lookalike.cause}`);
+    if (mistake)
+      throw new Refusal(`line ${firstLine + lineCounter(source)(mistake.at) - 1}: ${mistake.cause}`);
     const hint = error.reason.includes("duplicated") ? "; a line with --- goes between records" : "";
     throw new Refusal(`line ${firstLine + (error.mark?.line ?? 0)}: ${error.reason}${hint}`);
   }

@@ -5,11 +5,11 @@ import { type Command, Option } from "commander";
 import type { Matrix } from "../../ci/matrix/matrix.ts";
 import {
   KEEP_POLICIES,
-  type Keep,
+  type KeepPolicy,
   REPEAT_ACTIONS,
   type RepeatAction,
 } from "../../ci/matrix/repeat-policies.ts";
-import type { ReadRecord } from "../../ci/records/record.ts";
+import type { SourcedRecord } from "../../ci/records/record.ts";
 import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
@@ -21,7 +21,7 @@ interface MatrixFlags {
   readonly output?: string;
   readonly config?: string;
   readonly repeats: RepeatAction;
-  readonly keep: Keep;
+  readonly keep: KeepPolicy;
   readonly format: string;
   readonly order?: boolean;
 }
@@ -99,17 +99,17 @@ async function matrix(files: string[], flags: MatrixFlags, command: Command): Pr
   }
 }
 
-function readAll(files: readonly string[]): ReadRecord[] {
+function readAll(files: readonly string[]): SourcedRecord[] {
   const { readRecords } = loadCi();
   const records = files.map((file) => readRecords(file, warnOnce));
   const empty = files.filter((_, index) => records[index]?.length === 0);
-  const complaint = `there are no test results in ${empty.join(", ")}`;
-  if (empty.length === files.length) throw new Refusal(complaint);
-  if (empty.length > 0) warn(complaint);
+  const message = `there are no test results in ${empty.join(", ")}`;
+  if (empty.length === files.length) throw new Refusal(message);
+  if (empty.length > 0) warn(message);
   return records.flat();
 }
 
-function reportRepeats({ repeats }: Matrix, action: RepeatAction, keep: Keep): void {
+function reportRepeats({ repeats }: Matrix, action: RepeatAction, keep: KeepPolicy): void {
   const { repeatText } = loadCi();
   const [first] = repeats;
   if (!first) return;

@@ -3,8 +3,8 @@ import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Revision } from "../../ci/run-folder.ts";
 import type { TestResult } from "../../ci/runner.ts";
-import type { Revision } from "../../ci/runs.ts";
 import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import { define, duration, positiveNumber } from "../definition.ts";
 import { colours, counted, print, printable, shortened, tell } from "../terminal.ts";
@@ -36,7 +36,7 @@ export function addRunCommands(program: Command): void {
     .addOption(
       new Option("--out <directory>", "where to keep the results; its name is the build number")
         .env("CHARMER_RUN_DIR")
-        .argParser(filled),
+        .argParser(nonEmpty),
     )
     .option("-j, --jobs <count>", "how many tests run at once", positiveNumber, 1)
     .addOption(
@@ -54,14 +54,14 @@ export function addRunCommands(program: Command): void {
     "butler build --repo https://example.com/kv.git --since v1.0",
     "butler build",
   ])
-    .argument("<directory>", "where the butler keeps its settings, checkout and results", filled)
-    .option("--repo <url|path>", "the repository; needed for the first run", filled)
-    .option("--branch <name>", "the branch to follow; the repository's own by default", filled)
-    .option("--since <revision>", "begin after this commit, and not with the first", filled)
+    .argument("<directory>", "where the butler keeps its settings, checkout and results", nonEmpty)
+    .option("--repo <url|path>", "the repository; needed for the first run", nonEmpty)
+    .option("--branch <name>", "the branch to follow; the repository's own by default", nonEmpty)
+    .option("--since <revision>", "begin after this commit, and not with the first", nonEmpty)
     .option(
       "--command <command>",
       'the shell command that tests a checkout (default: "charmer test")',
-      filled,
+      nonEmpty,
     )
     .option(
       "--timeout <duration>",
@@ -72,13 +72,13 @@ export function addRunCommands(program: Command): void {
 }
 
 /** An empty value is nearly always a shell variable that was not set. */
-function filled(text: string): string {
+function nonEmpty(text: string): string {
   if (text.trim() === "") throw new InvalidArgumentError("it is empty");
   return text;
 }
 
 /** This program, and a signal that aborts when it is asked to stop, so that it can clean up first. */
-function surroundings(consequence: string): { charmer: string; signal: AbortSignal } {
+function runContext(consequence: string): { charmer: string; signal: AbortSignal } {
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(name, () => {
@@ -119,9 +119,9 @@ async function testInto(
   directory: string,
   { jobs, timeout, history }: TestFlags,
 ): Promise<void> {
-  const around = surroundings(`the results so far are in ${out}`);
+  const context = runContext(`the results so far are in ${out}`);
   const results = await loadCi().runTests({
-    ...around,
+    ...context,
     directory,
     out,
     jobs,
@@ -131,7 +131,7 @@ async function testInto(
     onWarning: warnOnce,
     onWait: tellOfWait,
   });
-  around.signal.throwIfAborted();
+  context.signal.throwIfAborted();
   const failed = results.filter(({ status }) => status !== "P");
   // A command exits 0 when the reader of its output has gone, but that must not pass for a run with no failure.
   if (failed[0])
@@ -149,7 +149,7 @@ function resultLine({ test, status, durationMs, ending }: TestResult): string {
 
 async function butler(directory: string, { timeout, ...flags }: ButlerFlags): Promise<void> {
   const { tested, page } = await loadCi().runButler({
-    ...surroundings("the next run goes on from the last finished revision"),
+    ...runContext("the next run goes on from the last finished revision"),
     ...flags,
     directory,
     timeoutMs: timeout === undefined ? undefined : Math.ceil(timeout),

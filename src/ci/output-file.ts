@@ -1,9 +1,9 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { causeOf, Refusal } from "../values/refusal.ts";
-import { attempt } from "./files.ts";
+import { orRefuse } from "./files.ts";
 
 /** A file that output is written to as it arrives. A failure to write is kept, and thrown by `close`. */
-export class Transcript {
+export class OutputFile {
   private readonly fd: number;
   private failure: unknown;
 
@@ -11,7 +11,7 @@ export class Transcript {
     readonly path: string,
     mode: "w" | "a" = "w",
   ) {
-    this.fd = attempt(`write ${path}`, () => openSync(path, mode));
+    this.fd = orRefuse(`write ${path}`, () => openSync(path, mode));
   }
 
   write(data: Buffer | string): void {

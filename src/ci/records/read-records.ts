@@ -1,14 +1,14 @@
 /** This file turns the files and folders that a user names into records. */
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { attempt } from "../files.ts";
-import { hasRevision, RECORDS_FILE, type Run, readRun, readRuns } from "../runs.ts";
-import { type ReadRecord, STANDARD_OUTCOMES, UNKNOWN_MACHINE } from "./record.ts";
+import { orRefuse } from "../files.ts";
+import { hasRevision, RECORDS_FILE, type Run, readRun, readRuns } from "../run-folder.ts";
+import { type SourcedRecord, STANDARD_OUTCOMES, UNKNOWN_MACHINE } from "./record.ts";
 import { readReport, type Warn } from "./report-files.ts";
 
 /** Reads a report, a folder of reports, the folder of one run, or a folder of runs. */
-export function readRecords(path: string, warn: Warn): ReadRecord[] {
-  if (!attempt(`read ${path}`, () => statSync(path)).isDirectory()) return readReport(path);
+export function readRecords(path: string, warn: Warn): SourcedRecord[] {
+  if (!orRefuse(`read ${path}`, () => statSync(path)).isDirectory()) return readReport(path);
   // A butler's checkout still holds the reports that its latest run has copies of.
   if (existsSync(join(path, "butler.json"))) return readRecords(join(path, "waterfall"), warn);
 
@@ -24,12 +24,12 @@ export function readRecords(path: string, warn: Warn): ReadRecord[] {
 }
 
 /** Reads only what `charmer test` wrote in the runs of a folder, which may also hold anything else. */
-export function readRunnerRecords(directory: string): ReadRecord[] {
+export function readRunnerRecords(directory: string): SourcedRecord[] {
   // A neighbour that cannot be read is most likely no run at all, so it gets no warning.
   return readRuns(directory, () => {}, { withReports: false }).flatMap(runnerRecords);
 }
 
-function runRecords(run: Run): ReadRecord[] {
+function runRecords(run: Run): SourcedRecord[] {
   const isButlers = run.reports.length > 0 && hasRevision(run);
   const reported = run.reports.flatMap(readReport).map((record) => {
     const namesNoBuild = record.build === record.file || record.build === dirname(record.file);
@@ -39,7 +39,7 @@ function runRecords(run: Run): ReadRecord[] {
 }
 
 /** Gives what `charmer test` wrote, with the folder's name as the build. An output with no record gets one. */
-function runnerRecords({ name: build, path, outputs, hasRecords }: Run): ReadRecord[] {
+function runnerRecords({ name: build, path, outputs, hasRecords }: Run): SourcedRecord[] {
   const written = hasRecords ? readReport(join(path, RECORDS_FILE)) : [];
   // A file that gathers several builds has only the name in common with the runner's.
   if (outputs.size === 0 && written.some((record) => record.build !== written[0]?.build)) return written;

@@ -12,7 +12,7 @@ engine.registerHelper(
 );
 
 /** A function that fills in `template` to make one self-contained page. */
-export function pageFrom(template: string): (view: object) => string {
+export function compilePage(template: string): (view: object) => string {
   const render = engine.compile(template, OPTIONS);
   return (view) => render({ ...view, style });
 }

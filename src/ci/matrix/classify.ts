@@ -14,7 +14,7 @@ export type TestClass =
       readonly platform: string;
     };
 
-export interface Verdict {
+export interface PassOrFail {
   readonly platform: string;
   readonly build: string;
   readonly outcome: Exclude<Outcome, "none">;
@@ -22,22 +22,22 @@ export interface Verdict {
 }
 
 /** A pattern needs a second platform to compare with. A missing result neither makes one nor breaks it. */
-export function classify(verdicts: readonly Verdict[]): TestClass {
-  if (verdicts.length === 0) return { class: "never-run" };
-  const failures = verdicts.filter(({ outcome }) => outcome === "fail");
+export function classify(results: readonly PassOrFail[]): TestClass {
+  if (results.length === 0) return { class: "never-run" };
+  const failures = results.filter(({ outcome }) => outcome === "fail");
   const [first] = failures;
   if (!first) return { class: "never-failing" };
-  if (failures.length === verdicts.length && !failures.some(({ passedOnRetry }) => passedOnRetry))
+  if (failures.length === results.length && !failures.some(({ passedOnRetry }) => passedOnRetry))
     return { class: "always-failing" };
 
   const { platform } = first;
-  const isHere = (verdict: Verdict): boolean => verdict.platform === platform;
-  if (failures.every(isHere) && !verdicts.every(isHere))
+  const isHere = (result: PassOrFail): boolean => result.platform === platform;
+  if (failures.every(isHere) && !results.every(isHere))
     return { class: "intermittent-with-pattern", pattern: "one-platform", platform };
 
   const builds = new Set(failures.map(({ build }) => build));
   const isShared = builds.size < failures.length;
-  if (isShared && verdicts.every(({ build, outcome }) => outcome === "fail" || !builds.has(build)))
+  if (isShared && results.every(({ build, outcome }) => outcome === "fail" || !builds.has(build)))
     return { class: "intermittent-with-pattern", pattern: "same-builds", builds: [...builds] };
   return { class: "intermittent-without-pattern" };
 }

@@ -21,7 +21,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { compareNames } from "../model/names.ts";
 import { causeOf } from "../values/refusal.ts";
 import { decodeDocument } from "../values/text.ts";
-import { attempt, replaceFile } from "./files.ts";
+import { orRefuse, replaceFile } from "./files.ts";
 import type { StandardCode } from "./records/record.ts";
 import { findReports, mayHoldReports, type Warn, warnOfUnreadable } from "./records/report-files.ts";
 import { recordYaml } from "./records/yaml.ts";
@@ -33,13 +33,13 @@ export interface Run {
   readonly name: string;
   readonly path: string;
   /** By the name of the test. */
-  readonly outputs: ReadonlyMap<string, Output>;
+  readonly outputs: ReadonlyMap<string, TestOutput>;
   readonly hasRecords: boolean;
   /** These are the paths of the reports in the folder, apart from `results.yaml`. */
   readonly reports: readonly string[];
 }
 
-export interface Output {
+export interface TestOutput {
   readonly file: string;
   readonly failed: boolean;
 }
@@ -49,7 +49,7 @@ export interface Revision {
   readonly subject: string;
 }
 
-export interface Result {
+export interface FinishedTest {
   readonly test: string;
   readonly status: StandardCode;
   readonly started: number;
@@ -57,16 +57,16 @@ export interface Result {
 }
 
 /** Makes the file `draft` a test's output, in place of any earlier one, and gives its new path. */
-export function fileResult(
+export function saveResult(
   run: string,
   draft: string,
-  { test, status, started, durationMs }: Result,
+  { test, status, started, durationMs }: FinishedTest,
 ): string {
   const [passed, failed] = [join(run, `${test}.out`), join(run, `${test}.out.FAILED`)];
   const [output, stale] = status === "P" ? [passed, failed] : [failed, passed];
   const seconds = Math.round(durationMs) / 1000;
   const record = { build: basename(resolve(run)), machine: hostname(), test, status, seconds, started };
-  attempt(`write in ${run}`, () => {
+  orRefuse(`write in ${run}`, () => {
     renameSync(draft, output);
     rmSync(stale, { force: true });
     appendFileSync(join(run, RECORDS_FILE), recordYaml(record));
@@ -75,10 +75,10 @@ export function fileResult(
 }
 
 export function readRun(path: string, warn: Warn, { withReports = true } = {}): Run {
-  const files = attempt(`read ${path}`, () => readdirSync(path, { withFileTypes: true }))
+  const files = orRefuse(`read ${path}`, () => readdirSync(path, { withFileTypes: true }))
     .filter((entry) => entry.isFile() || entry.isSymbolicLink())
     .map((entry) => entry.name);
-  const outputs = new Map<string, Output>();
+  const outputs = new Map<string, TestOutput>();
   for (const file of files) {
     const [, test, mark] = /^([^.].*)\.out(\.FAILED)?$/s.exec(file) ?? [];
     // Should a test have both files, its failure is not hidden.
@@ -95,8 +95,8 @@ export function hasResults(run: Run): boolean {
 
 /** The runs in a waterfall folder, in natural order: the folders that hold results or have a number. */
 export function readRuns(directory: string, warn: Warn, { withReports = true } = {}): Run[] {
-  return attempt(`read ${directory}`, () => readdirSync(directory))
-    .filter((name) => mayHoldReports(name) && isFolderOfItsOwn(join(directory, name), warn))
+  return orRefuse(`read ${directory}`, () => readdirSync(directory))
+    .filter((name) => mayHoldReports(name) && isDistinctFolder(join(directory, name), warn))
     .sort(compareNames)
     .flatMap((name) => {
       const isNumbered = /^\d+$/.test(name);
@@ -112,7 +112,7 @@ export function readRuns(directory: string, warn: Warn, { withReports = true } =
 }
 
 /** A link such as `latest`, to a run beside it, is not another run. */
-function isFolderOfItsOwn(path: string, warn: Warn): boolean {
+function isDistinctFolder(path: string, warn: Warn): boolean {
   try {
     const real = realpathSync(path);
     const isAlias = basename(real) !== basename(path) && dirname(real) === realpathSync(dirname(path));
