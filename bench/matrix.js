@@ -1,4 +1,4 @@
-// A matrix of 500 tests × 100 builds × 4 platforms: how long it takes to render, and to use in a browser.
+// This benchmark times a matrix of 500 tests × 100 builds × 4 platforms as it is rendered and used in a browser.
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,7 +11,7 @@ const [TESTS, BUILDS, PLATFORMS] = [500, 100, 4];
 const SMALL_TESTS = 10;
 const ROUNDS = 5;
 
-/** The same records every time, with about one failure in 20 and one skip in 50. */
+/** Gives the same records every time, with about one failure in 20 and one skip in 50. */
 function records(tests) {
   let seed = 1;
   const random = () => {

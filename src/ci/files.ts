@@ -1,4 +1,4 @@
-/** File operations whose failures name the file. */
+/** These file operations name the file when they fail. */
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { causeOf, Refusal } from "../values/refusal.ts";
 
@@ -15,7 +15,7 @@ export function readBytes(path: string): Buffer {
   return orRefuse(`read ${path}`, () => readFileSync(path));
 }
 
-/** A reader, or a crash, finds either the old file or the new. */
+/** Replaces a file in one step, so that a reader or a crash finds either the old text or the new. */
 export function replaceFile(path: string, text: string): void {
   const draft = `${path}.new`;
   try {

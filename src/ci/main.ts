@@ -1,4 +1,4 @@
-/** The entry point of dist/ci.cjs, which only the commands for testing charms load. */
+/** This file is the entry point of dist/ci.cjs, which only the commands for testing charms load. */
 export { runButler } from "./butler/butler.ts";
 export { classText } from "./matrix/classify.ts";
 export { DEFAULT_CONFIG, readConfig } from "./matrix/config.ts";

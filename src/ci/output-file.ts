@@ -2,7 +2,7 @@ import { appendFileSync, closeSync, openSync } from "node:fs";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { orRefuse } from "./files.ts";
 
-/** A file that output is written to as it arrives. A failure to write is kept, and thrown by `close`. */
+/** An output file takes a program's output as it arrives. A failure to write is kept, and `close` throws it. */
 export class OutputFile {
   private readonly fd: number;
   private failure: unknown;

@@ -1,11 +1,10 @@
 /**
- * The folder of one run, which the runner and the butler write and the reports read.
+ * This file writes and reads the folder of one run, which holds these files:
  *
- *     NAME.out          the output of a test that passed
- *     NAME.out.FAILED   that of one that did not
- *     results.yaml      a record for each
- *     *.xml, *.yaml     Other test runners' reports may lie here, at any depth.
- *     revision.json     the commit, if the butler made the run
+ * - `NAME.out` is the output of a test that passed, and `NAME.out.FAILED` is that of any other test.
+ * - `results.yaml` has a record for each of those tests.
+ * - `revision.json` names the commit, if the butler made the run.
+ * - Other test runners' reports may lie at any depth.
  */
 import {
   appendFileSync,
@@ -32,7 +31,7 @@ const REVISION_FILE = "revision.json";
 export interface Run {
   readonly name: string;
   readonly path: string;
-  /** By the name of the test. */
+  /** The outputs are keyed by the name of their test. */
   readonly outputs: ReadonlyMap<string, TestOutput>;
   readonly hasRecords: boolean;
   /** These are the paths of the reports in the folder, apart from `results.yaml`. */
@@ -81,7 +80,7 @@ export function readRun(path: string, warn: Warn, { withReports = true } = {}): 
   const outputs = new Map<string, TestOutput>();
   for (const file of files) {
     const [, test, mark] = /^([^.].*)\.out(\.FAILED)?$/s.exec(file) ?? [];
-    // Should a test have both files, its failure is not hidden.
+    // If a test has both a passed and a failed output, the failed one counts.
     if (test && !outputs.get(test)?.failed) outputs.set(test, { file, failed: mark !== undefined });
   }
   const found = withReports ? findReports(path, warn) : [];
@@ -93,7 +92,10 @@ export function hasResults(run: Run): boolean {
   return run.outputs.size > 0 || run.hasRecords || run.reports.length > 0;
 }
 
-/** The runs in a waterfall folder, in natural order: the folders that hold results or have a number. */
+/**
+ * Gives the runs in a folder, in natural order. A run is a subfolder that holds results or has a number for a
+ * name.
+ */
 export function readRuns(directory: string, warn: Warn, { withReports = true } = {}): Run[] {
   return orRefuse(`read ${directory}`, () => readdirSync(directory))
     .filter((name) => mayHoldReports(name) && isDistinctFolder(join(directory, name), warn))

@@ -1,4 +1,4 @@
-/** Runs a directory of tests, each in a sandbox of its own. */
+/** The runner runs a directory of tests, each in a sandbox of its own. */
 import { execFile } from "node:child_process";
 import { setMaxListeners } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
@@ -17,7 +17,7 @@ import { type ProgramEnd, programEndText, Sandbox, succeeded } from "./sandbox.t
 import { announceWait, type OnWait } from "./waits.ts";
 import { type RunningTest, startWatchdog } from "./watchdog.ts";
 
-/** Bounds each command that looks at a test's model, or takes it down. */
+/** Each command that looks at a test's model, or takes it down, may take this long. */
 const COMMAND_TIMEOUT_MS = 40_000;
 
 const DIAGNOSTICS = [
@@ -32,9 +32,9 @@ export interface RunnerOptions {
   readonly timeoutMs: number;
   /** This names earlier results in any form that the matrix reads. `true` stands for the runs beside `out`. */
   readonly history: string | true | undefined;
-  /** The program to put on the tests' PATH. */
+  /** This program is put on the tests' PATH as `charmer`. */
   readonly charmer: string;
-  /** Ends the tests that are running, and starts no more. */
+  /** This signal ends the tests that are running, and no more are started. */
   readonly signal: AbortSignal;
   readonly onResult: (result: TestResult) => void;
   readonly onWarning: Warn;

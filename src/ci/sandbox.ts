@@ -1,3 +1,4 @@
+/** This file runs programs in a throw-away home, limits their time, and ends whatever they leave running. */
 import { type ChildProcess, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
@@ -11,7 +12,7 @@ import { orRefuse } from "./files.ts";
 import type { OutputFile } from "./output-file.ts";
 import { after } from "./waits.ts";
 
-/** How long a program that has been asked to stop may take over it. */
+/** A program that has had SIGTERM gets this long before SIGKILL. */
 const GRACE_MS = 5000;
 /** A process that outlasts SIGKILL by this long is stuck in the kernel or belongs to another user. */
 const KILL_LIMIT_MS = 20_000;
@@ -21,9 +22,9 @@ export interface ProgramRequest {
   readonly args?: readonly string[];
   readonly cwd?: string;
   readonly env?: NodeJS.ProcessEnv;
-  /** Takes both stdout and stderr, in the order in which they were written. */
+  /** This file takes both stdout and stderr, in the order in which they were written. */
   readonly outputFile: OutputFile;
-  /** Zero or absent for no limit. */
+  /** The program has no time limit if this is zero or absent. */
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
 }
@@ -55,9 +56,9 @@ export function programEndText(ending: ProgramEnd): string {
 }
 
 /**
- * A throw-away CHARMER_HOME and TMPDIR, with `charmer` on PATH. It keeps runs apart, and is no defence
- * against them. Daemons and workloads leave their process group but inherit TMPDIR, which is how they
- * are found at the end.
+ * A sandbox is a throw-away CHARMER_HOME and TMPDIR, with `charmer` on PATH. It keeps tests apart, and is no
+ * defence against them. Daemons and workloads leave their process group but inherit TMPDIR, which is how
+ * they are found at the end.
  */
 export class Sandbox {
   readonly env: NodeJS.ProcessEnv;
@@ -125,7 +126,10 @@ export class Sandbox {
     orRefuse(`remove ${this.directory}`, () => removeTree(this.directory));
   }
 
-  /** A sandbox made inside this one lies under its TMPDIR, so its processes are found too. */
+  /**
+   * Kills every process that has this sandbox's TMPDIR or CHARMER_HOME. A sandbox made inside this one lies
+   * under its TMPDIR, so its processes are found too.
+   */
   async endProcesses(): Promise<void> {
     const marks = ["TMPDIR", "CHARMER_HOME"].map((name) => `\0${name}=${this.directory}/`);
     const killIfOurs = (pid: string): boolean => {
@@ -133,7 +137,7 @@ export class Sandbox {
         const environment = `\0${readFileSync(`/proc/${pid}/environ`, "utf8")}`;
         return marks.some((mark) => environment.includes(mark)) && process.kill(Number(pid), "SIGKILL");
       } catch {
-        // It has gone, or is another user's.
+        // The process has gone, or belongs to another user.
         return false;
       }
     };

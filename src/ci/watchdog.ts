@@ -15,7 +15,9 @@ export interface RunningTest {
 const WAIT_THEN_RUN = 'read -r _; exec "$@"';
 const CLEAN_UP = "require(process.argv[1]).cleanUpAfterKilledRunner(JSON.parse(process.argv[2]))";
 
-/** Starts a watchdog for one test, and gives the function that ends it once the runner has cleaned up itself. */
+/**
+ * Starts a watchdog for one test, and gives the function that ends it once the runner has cleaned up itself.
+ */
 export async function startWatchdog(test: RunningTest): Promise<() => Promise<void>> {
   const child = spawnDetached({
     program: "/bin/sh",

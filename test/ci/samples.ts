@@ -1,4 +1,4 @@
-/** One document of a record stream. */
+/** Gives one document of a record stream. */
 export function record(
   build,
   machine,
@@ -16,7 +16,10 @@ startDateTime: ${started}
 `;
 }
 
-/** Records from `{ test: { machine: "PF.P" } }`, with a letter for each build from 1, or a dot for no result. */
+/**
+ * Makes records from `{ test: { machine: "PF.P" } }`, with a letter for each build from 1, or a dot for no
+ * result.
+ */
 export function stream(tests) {
   return Object.entries(tests)
     .flatMap(([test, machines]) =>

@@ -8,7 +8,7 @@ import { writeFiles } from "../scratch.ts";
 import { CiWorld, script } from "./ci-world.ts";
 import { isRunning, ROOT } from "./world.ts";
 
-/** A world with a git repository in `repo`. */
+/** This world has a git repository in `repo`. */
 class GitWorld extends CiWorld {
   constructor() {
     super();
@@ -29,7 +29,7 @@ class GitWorld extends CiWorld {
     return this.git("rev-parse", "HEAD");
   }
 
-  /** Each run's number, subject and output files. */
+  /** Gives each run's number, subject and output files. */
   runs() {
     return this.list("build/waterfall").map((run) => {
       const { subject } = JSON.parse(this.read(`build/waterfall/${run}/revision.json`));
@@ -39,7 +39,7 @@ class GitWorld extends CiWorld {
   }
 }
 
-/** Stands for `charmer test` where only the walk matters. */
+/** This command stands for `charmer test` where only the choice of commits matters. */
 const QUICK = ["--command", 'touch "$CHARMER_RUN_DIR/t.out"'];
 
 test("the butler shows which commit broke a charm and which mended it, then tests only what is new", async () => {
@@ -91,7 +91,7 @@ test("it follows the first parents of --branch after --since, each in a clean ch
   world.git("merge", "--no-ff", "-m", "Merge", "topic");
   world.git("switch", "main");
 
-  // As when a git hook starts it.
+  // A git hook that starts the butler sets this variable.
   world.env.GIT_DIR = world.path("repo/.git");
   const command = `test ! -e ignored && touch ignored && git log -1 --format=%s >"$CHARMER_RUN_DIR/t.out"`;
   const flags = ["--repo", "repo", "--branch", "stable", "--since", "v1", "--command", command];
@@ -139,7 +139,7 @@ test.each(["SIGTERM", "SIGKILL"])(
     expect((await first).code).not.toBe(0);
     expect(world.runs()).toEqual(["1 One: a.out"]);
 
-    // As a killed git leaves it.
+    // A killed git leaves this lock behind.
     world.write({ "build/checkout/.git/index.lock": "" });
     expect(await world.ok("butler", "build")).toContain("tested 1 revision;");
     expect(world.runs()).toEqual(["1 One: a.out", "2 Two: a.out b.out"]);

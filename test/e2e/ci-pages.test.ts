@@ -49,7 +49,7 @@ async function matrix(records, { config = "", ...options } = {}) {
   return open(world.path("report.html"), options);
 }
 
-/** The text that can be seen in each cell of each row. */
+/** Gives the text that can be seen in each cell of each row. */
 const grid = (page, cells = "th, td") =>
   page.$$eval(
     "tr:visible",
@@ -63,7 +63,7 @@ const grid = (page, cells = "th, td") =>
   );
 const names = (page) => page.locator("tbody:visible b").allTextContents();
 
-/** An element's weight, the lightness behind it, and the contrast of its text as WCAG defines it. */
+/** Gives an element's weight, the lightness behind it, and the contrast of its text as WCAG defines it. */
 const look = (page, selector) =>
   page.$eval(selector, (element) => {
     const canvas = new OffscreenCanvas(1, 1).getContext("2d");

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect } from "vitest";
 import { World } from "./world.ts";
 
-/** A world whose processes include those in the sandboxes made in it, where TMPDIR lies deeper. */
+/** This world's processes include those in the sandboxes made in it, where TMPDIR lies deeper. */
 export class CiWorld extends World {
   constructor(options) {
     super(options);

@@ -1,4 +1,4 @@
-/** What the butler keeps in its directory. */
+/** This file lays out the butler's directory, locks it, and keeps the butler's state in it. */
 import { existsSync, mkdirSync, realpathSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Field } from "../../charm/field.ts";
@@ -16,11 +16,13 @@ export interface ButlerState {
   readonly command: string;
   /** The command's time limit is absent unless the user has set one. */
   readonly timeoutMs: number | undefined;
-  /** As it was typed, so that the same command line can be given again. */
+  /** `--since` is kept as it was typed, so that the same command line can be given again. */
   readonly since: string | undefined;
-  /** The commit after which testing goes on. Absent until the first one has been tested. */
+  /**
+   * Testing goes on after this commit. It is absent while testing is to begin with the branch's first commit.
+   */
   readonly commit: string | undefined;
-  /** The number of the latest run, or zero. */
+  /** This is the number of the latest run, or zero before the first. */
   readonly run: number;
 }
 
@@ -48,7 +50,7 @@ export class BuildDirectory {
   }
 
   private constructor(
-    /** As the user typed it. */
+    /** The name is the directory's path as the user typed it. */
     readonly name: string,
     readonly root: string,
     readonly release: () => Promise<void>,
@@ -59,7 +61,7 @@ export class BuildDirectory {
     this.scratch = join(root, ".butler/scratch");
   }
 
-  /** Undefined before the first run. */
+  /** Reads the saved state, which does not exist before the first run. */
   readState(): ButlerState | undefined {
     const file = join(this.name, STATE_FILE);
     if (!existsSync(file)) return undefined;

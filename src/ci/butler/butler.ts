@@ -1,4 +1,4 @@
-/** Tests each new revision of a branch in turn, and keeps the waterfall up to date. */
+/** The butler tests each new revision of a branch in turn, and keeps the waterfall up to date. */
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { sortedBy } from "../../model/names.ts";
@@ -17,7 +17,7 @@ import { copyReportsFromCheckout, setAsideUnreadableReports } from "./collect-re
 
 const DEFAULT_COMMAND = "charmer test";
 const DEFAULT_TIMEOUT_MS = 6 * 3_600_000;
-/** The column for the command itself, when no test's result tells how it went. */
+/** The command itself gets a column of this name when no test's result tells how it went. */
 const COMMAND_COLUMN = "(command)";
 
 export interface ButlerOptions {
@@ -28,9 +28,9 @@ export interface ButlerOptions {
   readonly command?: string;
   /** The command may take this long for each revision. Zero means no limit. */
   readonly timeoutMs?: number | undefined;
-  /** The program to put on the command's PATH. */
+  /** This program is put on the command's PATH as `charmer`. */
   readonly charmer: string;
-  /** Abandons the revision in hand, which the next run does again. */
+  /** This signal abandons the revision that is being tested, and the next run tests it again. */
   readonly signal: AbortSignal;
   readonly onWarning: (message: string) => void;
   readonly onWait: OnWait;
@@ -81,7 +81,7 @@ class Butler {
     this.render(rows);
     const next = commits.indexOf(state.commit ?? "") + 1;
     for (const [index, commit] of commits.slice(next).entries()) {
-      // A run has its commit's place on the line, unless rewritten history has used that number up.
+      // A run's number is its commit's place on the branch, unless rewritten history has used that number up.
       const run = Math.max(next + index, state.run) + 1;
       const revision = await this.checkout.switchTo(commit);
       const row = await this.test(revision, `${run}`, state.command);
@@ -94,7 +94,7 @@ class Butler {
     return commits.length - next;
   }
 
-  /** Fetches the branch and finds where to go on. Nothing is remembered until all of that has worked. */
+  /** Fetches the branch and finds where to go on. The state is saved only when all of that has worked. */
   private async prepare(): Promise<{ state: ButlerState; commits: string[] }> {
     const { options, directory, sandbox, saved } = this;
     const repo = this.fixedSetting("repo", saved, options.repo && absoluteIfLocal(options.repo));
@@ -133,7 +133,7 @@ class Butler {
     );
   }
 
-  /** The commit of `line` after which to go on, or undefined to begin with its first. */
+  /** Gives the commit after which testing goes on, or undefined to begin with the first of `commits`. */
   private async startingPoint(
     checkout: Checkout,
     branch: string,
@@ -164,7 +164,7 @@ class Butler {
     return commit;
   }
 
-  /** The run appears in the waterfall whole, or not at all. */
+  /** Runs the command for one revision. The run appears in the waterfall whole, or not at all. */
   private async test(revision: Revision, name: string, command: string): Promise<WaterfallRow> {
     const { charmer, signal, onWait, onWarning } = this.options;
     const draft = this.sandbox.path(name);
@@ -221,7 +221,10 @@ function shortCommit(commit: string | undefined): string {
   return commit?.slice(0, 12) ?? "";
 }
 
-/** What is in the way is from a butler that was killed before it could record it. */
+/**
+ * Moves a directory into place. Anything already there is from a butler that was killed before it could save
+ * its state.
+ */
 function replaceDirectory(from: string, to: string): void {
   rmSync(to, { recursive: true, force: true });
   renameSync(from, to);

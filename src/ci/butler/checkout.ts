@@ -8,7 +8,10 @@ import { causeOf, Refusal } from "../../values/refusal.ts";
 import type { Revision } from "../run-folder.ts";
 import { announceWait, type OnWait } from "../waits.ts";
 
-/** A git hook that starts the butler sets these, and they would turn every command on its repository. */
+/**
+ * A git hook that starts the butler sets these variables. They are unset, or every git command would work on
+ * the hook's repository.
+ */
 export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
   ["DIR", "WORK_TREE", "INDEX_FILE", "COMMON_DIR", "OBJECT_DIRECTORY", "PREFIX"].map((name) => [
     `GIT_${name}`,
@@ -16,7 +19,7 @@ export const NO_OUTER_REPOSITORY: NodeJS.ProcessEnv = Object.fromEntries(
   ]),
 );
 
-/** Tidying in the background would be killed with the butler's other processes. */
+/** Git must do its maintenance in the foreground, because the butler kills whatever is left running. */
 const GIT_CONFIG_FLAGS = ["-c", "gc.autoDetach=false", "-c", "maintenance.autoDetach=false"];
 
 /** Git reports its progress while it talks to a repository, so a long silence means that it is stuck. */
@@ -40,7 +43,7 @@ interface GitResult {
   readonly stderr: string;
 }
 
-/** The butler's own clone, worked through the git command line. */
+/** A checkout is the butler's own clone, which it works on through the git command line. */
 export class Checkout {
   constructor(
     readonly path: string,
@@ -55,7 +58,7 @@ export class Checkout {
     );
   }
 
-  /** The branch that the repository's HEAD named when it was cloned. */
+  /** Gives the branch that the repository's HEAD named when it was cloned. */
   defaultBranch(): Promise<string> {
     return this.gitOrRefuse("tell which branch to follow, so give --branch", [
       "symbolic-ref",
@@ -64,7 +67,9 @@ export class Checkout {
     ]);
   }
 
-  /** For when no git can be running here, but one may have been killed. */
+  /**
+   * Removes the lock files that a killed git left. The caller must know that no git is running in the clone.
+   */
   removeStaleLocks(): void {
     const store = join(this.path, ".git");
     const refs = readdirSync(join(store, "refs"), { recursive: true, encoding: "utf8" });
@@ -83,7 +88,7 @@ export class Checkout {
     );
   }
 
-  /** The commit that a name stands for, such as a tag or `main~3`. The repository's branches come first. */
+  /** Gives the commit for a name such as a tag or `main~3`. The repository's branches are tried first. */
   async resolve(name: string, branch: string): Promise<string | undefined> {
     const spelt = name.replace(/^HEAD(?=$|[~^])/, () => branch);
     for (const candidate of [`refs/remotes/origin/${spelt}`, spelt]) {
@@ -98,7 +103,10 @@ export class Checkout {
     return undefined;
   }
 
-  /** A commit and its first parents, newest first. Empty if the clone does not have it. */
+  /**
+   * Gives a commit and its first parents, newest first. The list is empty if the clone does not have the
+   * commit.
+   */
   async ancestry(commit: string): Promise<string[]> {
     const { ok, output } = await this.git(["rev-list", "--first-parent", commit, "--"]);
     return ok ? output.split("\n") : [];

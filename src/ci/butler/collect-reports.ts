@@ -19,7 +19,9 @@ export async function copyReportsFromCheckout(checkout: Checkout, runDirectory: 
   }
 }
 
-/** Renames each report that cannot be read, so that it does not stop every later matrix, and gives the causes. */
+/**
+ * Renames each report that cannot be read, so that it does not stop every later matrix, and gives the causes.
+ */
 export function setAsideUnreadableReports({ path, hasRecords, reports }: Run): string[] {
   return [...(hasRecords ? [join(path, RECORDS_FILE)] : []), ...reports].flatMap((report) => {
     try {

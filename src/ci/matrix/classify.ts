@@ -1,4 +1,4 @@
-/** What the results of one test say about it. */
+/** This file classifies a test by when and where it failed. */
 import type { Outcome } from "../records/record.ts";
 
 export type TestClass =

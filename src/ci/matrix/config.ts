@@ -1,4 +1,7 @@
-/** The matrix's config file: which machines make a platform, and what the states are. */
+/**
+ * This file reads the matrix's config, which gives the platforms, the states, the colours and the policies
+ * for repeats.
+ */
 import namedColours from "color-name";
 import { Field } from "../../charm/field.ts";
 import { matchesPattern } from "../../model/names.ts";
@@ -13,7 +16,7 @@ import { KEEP_POLICIES, type KeepPolicy, REPEAT_ACTIONS, type RepeatAction } fro
 export interface State {
   readonly code: string;
   readonly name: string;
-  /** Always `#rrggbb`, so that it is safe in a style sheet. */
+  /** The colour is always `#rrggbb`, so that it is safe in a style sheet. */
   readonly colour: string;
   readonly outcome: Outcome;
 }
@@ -21,7 +24,7 @@ export interface State {
 export interface MatrixConfig {
   /** The first pattern that matches a machine gives its platform. */
   readonly machines: readonly (readonly [pattern: string, platform: string])[];
-  /** From best to worst. */
+  /** The states go from best to worst. */
   readonly states: readonly State[];
   /** A flag on the command line overrides each of these two policies. */
   readonly repeats?: RepeatAction | undefined;

@@ -1,4 +1,4 @@
-/** Records, gathered into one result for each test, platform and build. */
+/** This file gathers records into one result for each test, platform and build. */
 import { compareNames, sortedBy } from "../../model/names.ts";
 import { quote } from "../../values/text.ts";
 import { type SourcedRecord, sourceOf } from "../records/record.ts";
@@ -11,7 +11,7 @@ export interface Matrix {
   readonly headerColour: string | undefined;
   readonly builds: readonly string[];
   readonly platforms: readonly string[];
-  /** Those with most failures first, and then by name. */
+  /** The tests are ordered by most failures, and then by name. */
   readonly tests: readonly Test[];
   readonly repeats: readonly Repeat[];
 }
@@ -20,9 +20,9 @@ export interface Test {
   readonly name: string;
   readonly kind: TestClass;
   readonly failures: number;
-  /** How many results passed or failed. */
+  /** This counts the results that passed or failed, and leaves out skips. */
   readonly runs: number;
-  /** For each platform on which it has a result, a place for every build. */
+  /** The test has a row for each platform on which it has a result, and a row has a place for every build. */
   readonly rows: readonly Row[];
 }
 
@@ -81,7 +81,10 @@ export function repeatText({ platform, record, earlier }: Repeat): string {
   return `${sourceOf(record)}: ${subject} already has a result (${sourceOf(earlier)})`;
 }
 
-/** First and last go by the start times, or by the order of reading where those do not tell. */
+/**
+ * Says whether a repeated result replaces the one that is kept. `first` and `last` go by the start times, or
+ * by the order of reading where those do not tell.
+ */
 function replaces(cell: Cell, kept: Cell, keep: KeepPolicy, states: readonly State[]): boolean {
   const beganSooner = (cell.record.started ?? Infinity) < (kept.record.started ?? -Infinity);
   const worseBy = states.indexOf(cell.state) - states.indexOf(kept.state);

@@ -1,4 +1,7 @@
-/** What both pages share. Templates escape every value; only the page's own style and script go in raw. */
+/**
+ * This file holds the template engine that both pages share. Templates escape every value, and only the
+ * page's own style and script go in raw.
+ */
 import Handlebars from "handlebars";
 import layout from "./layout.hbs";
 import style from "./style.css";
@@ -11,7 +14,7 @@ engine.registerHelper(
   (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`,
 );
 
-/** A function that fills in `template` to make one self-contained page. */
+/** Gives a function that fills in `template` to make one self-contained page. */
 export function compilePage(template: string): (view: object) => string {
   const render = engine.compile(template, OPTIONS);
   return (view) => render({ ...view, style });

@@ -1,3 +1,4 @@
+/** This file draws a matrix as an HTML page. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { compareNames } from "../../model/names.ts";
@@ -10,7 +11,7 @@ import type { CellData, Legend, Ranks } from "./matrix-data.ts";
 
 const render = compilePage(template);
 
-/** In the order in which they call for attention. */
+/** The classes are listed in the order in which they call for attention. */
 const CLASS_NAMES: Readonly<Record<TestClass["class"], string>> = {
   "always-failing": "always failing",
   "intermittent-with-pattern": "intermittent with a pattern",
@@ -66,7 +67,10 @@ function cellsOf({ rows }: Test): Cell[] {
   return rows.flatMap(({ cells }) => cells.filter((cell) => cell !== undefined));
 }
 
-/** `tests` come by most failures, which also breaks the ties in the other orders. */
+/**
+ * Gives each test its place in the page's sort orders. `tests` must come by most failures, which breaks the
+ * ties in the other orders.
+ */
 function ranking(tests: readonly Test[]): (test: Test) => Ranks {
   const placesBy = (compare: (a: Test, b: Test) => number): Map<Test, number> =>
     new Map(tests.toSorted(compare).map((test, place) => [test, place]));

@@ -1,3 +1,4 @@
+/** This file draws a folder of runs as an HTML page, with a row for each run. */
 import { realpathSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { compareNames } from "../../model/names.ts";

@@ -1,4 +1,7 @@
-/** Dates as programs and people write them. `Date.parse` will not do: it guesses, and depends on the zone. */
+/**
+ * This file reads dates as programs and people write them. `Date.parse` would guess, and depends on the local
+ * zone.
+ */
 import { Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 
@@ -20,7 +23,7 @@ const SPELLINGS = [
     /(?<day>\d\d?)(?:st|nd|rd|th|\.)?[- ](?<month>[a-z]{3,})\.?,?[- ](?<year>\d{4})/,
     /(?<month>[a-z]{3,})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})/,
   ].map((date) => `${date.source}(?:(?:[t_]|,? | at )${TIME}${ZONE})?`),
-  // As `date` prints it.
+  // The `date` command prints this spelling.
   `(?<month>[a-z]{3}) (?<day>\\d\\d?) ${TIME}${ZONE} (?<year>\\d{4})`,
 ].map((spelling) => new RegExp(`^${WEEKDAY}${spelling}$`));
 
@@ -82,7 +85,7 @@ function timeOf(parts: DateParts): number | undefined {
   return date.getTime() + (hours * 60 + minute - offset) * 60_000 + Math.round(second * 1000);
 }
 
-/** `2008-11-01 16:00:00`, in UTC. */
+/** Writes a time in UTC, as in `2008-11-01 16:00:00`. */
 export function dateText(time: number): string {
   return new Date(time).toISOString().slice(0, 19).replace("T", " ");
 }

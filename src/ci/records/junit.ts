@@ -1,4 +1,7 @@
-/** This file reads JUnit XML, which has no standard, as pytest, Surefire, Jest, Go's tools and others write it. */
+/**
+ * This file reads JUnit XML, which has no standard, as pytest, Surefire, Jest, Go's tools and others write
+ * it.
+ */
 import { parse, sep } from "node:path";
 import { Refusal, within } from "../../values/refusal.ts";
 import { dateReader } from "./dates.ts";

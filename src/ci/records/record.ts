@@ -1,23 +1,27 @@
+/** This file defines a test's record, and the states and outcomes that a record can have. */
 import { Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 
-/** One run of one test. */
+/** A record describes one run of one test. */
 export interface TestRecord {
   readonly build: string;
   readonly machine: string;
   readonly test: string;
-  /** The code or the name of a state. */
+  /** The status is the code or the name of a state. */
   readonly status: string;
   readonly seconds: number | undefined;
-  /** Milliseconds since 1970. */
+  /** The start is in milliseconds since 1970. */
   readonly started: number | undefined;
 }
 
-/** A record, and where it was read. */
+/** This record also says which file and line it was read from. */
 export interface SourcedRecord extends TestRecord {
   readonly file: string;
   readonly line?: number;
-  /** Set when charmer chose the status. It finds a state for it among states that have other codes. */
+  /**
+   * The outcome is set when charmer chose the status, so that a config with other codes still has a state for
+   * it.
+   */
   readonly outcome?: Outcome | undefined;
   /** This is set when the test failed and then passed within the same report. */
   readonly passedOnRetry?: boolean;
@@ -25,7 +29,7 @@ export interface SourcedRecord extends TestRecord {
 
 export const OUTCOMES = ["pass", "fail", "none"] as const;
 
-/** What a state says of the test. `none` is evidence neither way. */
+/** An outcome says whether a state counts as a pass or a failure. `none` counts as neither. */
 export type Outcome = (typeof OUTCOMES)[number];
 
 export const STANDARD_STATES = [
@@ -48,7 +52,7 @@ export function outcomeOfStatus(status: string): Outcome | undefined {
   return STANDARD_STATES.find(({ code, name }) => code.toLowerCase() === word || name === word)?.outcome;
 }
 
-/** For results that do not say where they ran. */
+/** Results that do not say where they ran get this machine name. */
 export const UNKNOWN_MACHINE = "unknown";
 
 export function sourceOf({ file, line }: SourcedRecord): string {

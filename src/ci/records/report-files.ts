@@ -1,4 +1,6 @@
-/** A report is a file of JUnit XML or YAML records. This file finds reports among other files, and reads them. */
+/**
+ * A report is a file of JUnit XML or YAML records. This file finds reports among other files, and reads them.
+ */
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { compareNames } from "../../model/names.ts";

@@ -1,4 +1,6 @@
-/** Records as a YAML stream, in which each document is a record or a list of them. */
+/**
+ * This file reads and writes records as a YAML stream, in which each document is a record or a list of them.
+ */
 import {
   constructFromEvents,
   dump,
@@ -19,7 +21,10 @@ const SCHEMA = FAILSAFE_SCHEMA.withTags([mergeTag]);
 /** The parser keeps an object for every node, so a long stream is given to it in pieces of this size. */
 const PIECE_LENGTH = 32 * 1024;
 
-/** Text that was copied from a page brings these along, and the parser's own errors do not name them. */
+/**
+ * Text that was copied from a web page often has these mistakes, and the parser's own errors do not name
+ * them.
+ */
 const PASTING_MISTAKES = [
   [/^```/m, "a Markdown code fence (```) is not YAML"],
   [/^[ -]*\w+:\u00A0/m, "a no-break space follows the colon; type an ordinary space"],
@@ -37,7 +42,7 @@ export function recordYaml({ build, machine, test, status, seconds, started }: T
   return `---\n${dump(document, { lineWidth: -1 })}`;
 }
 
-/** `text` has LF line ends. */
+/** Reads the records of a stream, whose line ends must already be LF. */
 export function yamlRecords(text: string, file: string): SourcedRecord[] {
   // Files that were joined with `cat` have a byte order mark at each seam.
   const stream = text.replace(/^\uFEFF/gm, "");
@@ -88,7 +93,10 @@ function recordOf(
   };
 }
 
-/** Whole documents, with their offset. `---` at the start of a line begins one wherever it stands. */
+/**
+ * Splits a stream into pieces of whole documents, each with its offset. In YAML, `---` at the start of a line
+ * always begins a document.
+ */
 function* pieces(stream: string): Generator<[start: number, text: string]> {
   // A directive must stay with the document that follows it.
   const length = /^%/m.test(stream) ? stream.length : PIECE_LENGTH;
@@ -101,7 +109,7 @@ function* pieces(stream: string): Generator<[start: number, text: string]> {
   }
 }
 
-/** What should be records: each document, or its items if it is a list. */
+/** Gives the nodes that should be records, which are each document or, if it is a list, its items. */
 function nodesOf(source: string, firstLine: number): { node: unknown; offset: number }[] {
   try {
     const events = parseEvents(source, {});
@@ -120,7 +128,7 @@ function nodesOf(source: string, firstLine: number): { node: unknown; offset: nu
   }
 }
 
-/** Where each of those nodes begins. */
+/** Gives the offset at which each document, or each item of a document that is a list, begins. */
 function offsetsOf(events: readonly Event[]): number[] {
   const offsets: number[] = [];
   let [depth, nodeDepth] = [0, 1];

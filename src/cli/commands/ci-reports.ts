@@ -1,4 +1,4 @@
-/** The commands that draw charms' test results. */
+/** This file defines `waterfall` and `matrix`, the commands that draw charms' test results. */
 import { readlinkSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
@@ -59,7 +59,10 @@ export function addReportCommands(program: Command): void {
     .action(matrix);
 }
 
-/** Where the page will lie, which its links start from: beside the file that stdout is, or else here. */
+/**
+ * Gives the directory that the page's links start from. It is that of the file to which stdout is redirected,
+ * or else the current one.
+ */
 function stdoutDirectory(): string {
   try {
     const file = readlinkSync("/proc/self/fd/1");

@@ -1,4 +1,4 @@
-/** The commands that run charms' tests. */
+/** This file defines `test` and `butler`, the commands that run charms' tests. */
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -77,7 +77,10 @@ function nonEmpty(text: string): string {
   return text;
 }
 
-/** This program, and a signal that aborts when it is asked to stop, so that it can clean up first. */
+/**
+ * Gives the path of this program, and a signal that aborts when the program is asked to stop, so that it can
+ * clean up first.
+ */
 function runContext(consequence: string): { charmer: string; signal: AbortSignal } {
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {

@@ -1,6 +1,6 @@
 /**
- * The matrix page's script. A browser takes many seconds to lay out 200,000 cells, so in a large matrix
- * only the tests near the window have theirs.
+ * This script draws, filters and sorts the matrix page. A browser takes many seconds to lay out 200,000
+ * cells, so in a large matrix only the tests near the window have their cells drawn.
  */
 import type { CellData, Legend, Ranks } from "../matrix-data.ts";
 
