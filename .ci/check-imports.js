@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 
 const LAYERS = [
   "values",
+  "archive",
   "charm",
   "model",
   "api",

@@ -1,0 +1,106 @@
+import { createReadStream } from "node:fs";
+import { pipeline } from "node:stream";
+import { createGunzip } from "node:zlib";
+import { errorCode } from "../values/refusal.ts";
+import { type Entry, extentsOf } from "./entry.ts";
+import { decodeHeader, paddingAfter } from "./tar-format.ts";
+
+const CHUNK_BYTES = 2 ** 20;
+
+/** No header is this long, so a length beyond it is damage and is not worth the memory. */
+const MAX_HEADER_BYTES = 64 * 2 ** 20;
+
+/** A piece of a file's data, and where in the file it belongs. */
+export type Piece = readonly [offset: number, bytes: Buffer];
+
+/** Reads the entries of a tar file, gzipped or not. It throws if the file is cut short or fails a checksum. */
+export class TarReader {
+  private rest: Buffer = Buffer.of();
+  private readonly chunks: AsyncIterator<Buffer>;
+
+  /** `onRead` is told how many of the file's own bytes have been read. */
+  constructor(path: string, signal?: AbortSignal, onRead: (bytes: number) => void = () => {}) {
+    this.chunks = decompressed(path, signal, onRead);
+  }
+
+  /** Each entry's data must be taken, if it is wanted, before the next entry is. */
+  async *entries(): AsyncGenerator<readonly [Entry, AsyncIterable<Piece>]> {
+    try {
+      for (let entry = await this.header(); entry; entry = await this.header()) {
+        const data = this.data(entry);
+        yield [entry, { [Symbol.asyncIterator]: () => ({ next: () => data.next() }) }];
+        for await (const _ of data);
+      }
+      // The gzip checksum comes at the very end.
+      while (!(await this.chunks.next()).done);
+    } finally {
+      await this.chunks.return?.();
+    }
+  }
+
+  private header(): Promise<Entry | undefined> {
+    return decodeHeader((length) => this.exactly(length));
+  }
+
+  private async *data(entry: Entry): AsyncGenerator<Piece> {
+    let total = 0;
+    for (const { offset, length } of extentsOf(entry)) {
+      for (let done = 0; done < length; ) {
+        const bytes = await this.atMost(length - done);
+        yield [offset + done, bytes];
+        done += bytes.length;
+      }
+      total += length;
+    }
+    await this.exactly(paddingAfter(total));
+  }
+
+  private async exactly(length: number): Promise<Buffer> {
+    if (!(length <= MAX_HEADER_BYTES)) throw new Error("a header is too long");
+    const parts: Buffer[] = [];
+    for (let left = length; left > 0; left -= parts.at(-1)?.length ?? 0) parts.push(await this.atMost(left));
+    return Buffer.concat(parts);
+  }
+
+  private async atMost(length: number): Promise<Buffer> {
+    if (this.rest.length === 0) {
+      const { done, value } = await this.chunks.next();
+      if (done) throw new Error("unexpected end of file");
+      this.rest = value;
+    }
+    const bytes = this.rest.subarray(0, length);
+    this.rest = this.rest.subarray(bytes.length);
+    return bytes;
+  }
+}
+
+/** The file is read only once, from its start, so it may be a pipe. */
+async function* decompressed(
+  path: string,
+  signal: AbortSignal | undefined,
+  onRead: (bytes: number) => void,
+): AsyncGenerator<Buffer> {
+  const file = createReadStream(path, { highWaterMark: CHUNK_BYTES, signal });
+  const source: AsyncIterator<Buffer> = file[Symbol.asyncIterator]();
+  try {
+    const first = await source.next();
+    const all = async function* (): AsyncGenerator<Buffer> {
+      for (let next = first; !next.done; next = await source.next()) {
+        onRead(file.bytesRead);
+        yield next.value;
+      }
+    };
+    const isGzipped = !first.done && first.value[0] === 0x1f;
+    // An error of the pipeline reaches whoever reads its last stream, so the callback has nothing to add.
+    const chunks = isGzipped ? pipeline(all, createGunzip({ chunkSize: CHUNK_BYTES }), () => {}) : all();
+    for await (const chunk of chunks) {
+      signal?.throwIfAborted();
+      yield chunk;
+    }
+  } catch (error) {
+    // zlib's errors have an errno of their own kind, which would be taken for the system's.
+    throw errorCode(error)?.startsWith("Z_") ? new Error((error as Error).message) : error;
+  } finally {
+    file.destroy();
+  }
+}
