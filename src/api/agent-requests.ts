@@ -160,11 +160,12 @@ const effect = z.discriminatedUnion("kind", [
   kind("version", { version: text }),
   kind("data", { changes: bag }),
   kind("add-storage", { name: text, count: number }),
-  kind("release-storage", { storage: text, deleted: z.boolean() }),
+  kind("storage-made", { storage: text }),
+  kind("release-storage", { storage: text, deleted: z.boolean(), cause: text.optional() }),
   kind("secret", { change: secretChange }),
   kind("secret-hook-done", { hook: secretHook }),
   kind("task-started", { task: number }),
-  kind("task-logged", { task: number, message: text }),
+  kind("task-logged", { task: number, message: text, at: time.optional() }),
   kind("task-ended", { task: number, outcome }),
   kind("history", { event: historyEvent, details: details.optional() }),
   kind("metric", { event: z.object({ at: time, name: text, value: text, labels: pairs }) }),
@@ -192,6 +193,7 @@ const activity = z.union([
 export const HOST_ANSWERS = {
   command: outcome,
   "destroy-storage": z.null(),
+  "destroy-machines": z.null(),
   firewall: z.array(range.extend({ unit: text, cidrs: z.array(text) })),
   "clear-away": text.nullable(),
 };

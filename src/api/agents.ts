@@ -49,6 +49,7 @@ export interface HostEnd {
 export type HostCall =
   | { readonly kind: "command"; readonly machine: string; readonly command: string }
   | { readonly kind: "destroy-storage"; readonly storage: Storage }
+  | { readonly kind: "destroy-machines"; readonly machines: readonly string[] }
   | { readonly kind: "firewall" }
   /** The model has been destroyed. */
   | { readonly kind: "clear-away"; readonly keepsStorage: boolean };
@@ -56,6 +57,7 @@ export type HostCall =
 export interface HostAnswers {
   command: TaskOutcome;
   "destroy-storage": null;
+  "destroy-machines": null;
   firewall: readonly FirewallPort[];
   /** Where the storage is that it has kept. */
   "clear-away": string | null;

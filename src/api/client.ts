@@ -6,6 +6,8 @@ import { keepAlive } from "./heartbeat.ts";
 import type { EventOf, Reply, Results } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
 import type { Method, Params } from "./requests.ts";
+import type { SilencePolicy } from "./silence.ts";
+import { watchForSilence } from "./silence.ts";
 import { connectTo } from "./unix-socket.ts";
 
 interface Call {
@@ -23,13 +25,31 @@ export class Client {
   readonly closed: Promise<void>;
   /** The model that calls are about. Undefined means the one named `default`. */
   model: string | undefined;
+  /** How long this daemon may be silent, if it is the local one. */
+  silence: SilencePolicy | undefined;
   private readonly calls = new Map<number | null, Call>();
   private nextId = 1;
 
-  /** Undefined if no daemon answers at `socketPath`. */
-  static async connect(socketPath: string): Promise<Client | undefined> {
+  /** Gives undefined if no daemon listens at `socketPath`. A daemon that falls silent fails this, or any call. */
+  static async connect(socketPath: string, policy?: SilencePolicy): Promise<Client | undefined> {
     const connection = await connectTo(socketPath);
-    return connection && Client.over(connection).catch(() => undefined);
+    if (!connection) return undefined;
+    let client: Client | undefined;
+    let failure: Error | undefined;
+    if (policy)
+      watchForSilence(connection, policy, {
+        isWaiting: () => client?.calls.size !== 0,
+        ping: () => client?.socket.ping(),
+        fail(error) {
+          failure = error;
+          client?.rejectCalls(error);
+          connection.destroy();
+        },
+      });
+    // Any other failure is that of a daemon on its way out.
+    client = await Client.over(connection).catch(() => (failure ? Promise.reject(failure) : undefined));
+    if (client) client.silence = policy;
+    return client;
   }
 
   /** Rejects with a refusal if the daemon has turned the headers' credentials down. */
@@ -62,9 +82,7 @@ export class Client {
     // An error is always followed by "close".
     socket.on("error", () => {});
     this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
-    void this.closed.then(() => {
-      for (const call of this.calls.values()) call.reject(new Error(LOST));
-    });
+    void this.closed.then(() => this.rejectCalls(new Error(LOST)));
   }
 
   call<M extends Method>(
@@ -96,6 +114,11 @@ export class Client {
 
   close(): void {
     this.socket.terminate();
+  }
+
+  private rejectCalls(error: Error): void {
+    for (const call of this.calls.values()) call.reject(error);
+    this.calls.clear();
   }
 
   private receive(reply: Reply): void {

@@ -7,6 +7,7 @@ import type { SecretDetails } from "../model/secrets/access.ts";
 import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
 import type { HostEvent } from "./agents.ts";
 import type {
+  ArchiveProgress,
   BusyUnit,
   CharmReport,
   Checkup,
@@ -21,6 +22,7 @@ import type {
   StatusLogEntry,
   StatusReport,
   TaskReport,
+  UndeletedStorage,
   UnitDetails,
   WaitReport,
 } from "./reports.ts";
@@ -54,7 +56,7 @@ export interface Results extends Record<Method, unknown> {
   showSecret: SecretReport;
   addModel: { unknown: string[] };
   /** The model stays, dying, if hooks have failed. `released` is where its storage is now. */
-  destroyModel: { failures: FailureReport[]; released?: string };
+  destroyModel: { failures: FailureReport[]; released?: string; undeleted?: UndeletedStorage[] };
   models: { models: ModelReport[] };
   addUnits: { units: string[] };
   removeUnits: Removal;
@@ -68,8 +70,8 @@ export interface Results extends Record<Method, unknown> {
   elect: { former: string | null };
   addStorage: { ids: string[] };
   attachStorage: null;
-  /** The units that will not let go until their error is resolved. */
-  detachStorage: { waiting: string[] };
+  /** The `waiting` units will not let go until their error is resolved. `abandoned` storage is forgotten, and its data stays. */
+  detachStorage: { waiting: string[]; abandoned: string[] };
   run: { tasks: TaskReport[] };
   exec: { tasks: TaskReport[] };
   fire: TaskReport;
@@ -98,8 +100,8 @@ export interface Results extends Record<Method, unknown> {
   /** `details` is null if they are no longer kept. */
   showRun: { entry: JournalEntry<"history">; details: RunDetails | null };
   logs: null;
-  /** The units whose files are on other hosts, and so not in it. */
-  backup: { elsewhere: string[] };
+  /** A backup lacks the files of the units that are `elsewhere`, and the data of the block storage in `devices`. */
+  backup: { elsewhere: string[]; devices: string[] };
   lock: LockReport;
   doctor: { checks: Checkup[] };
   /** The daemon closes the connection by exiting. */
@@ -111,6 +113,10 @@ export type Removal = {
   readonly name: string;
   readonly units: readonly string[];
   readonly storage: readonly string[];
+  /** After a removal by force, the storage that was to be deleted and was not. */
+  readonly undeleted?: readonly UndeletedStorage[];
+  /** What stays behind on another host, which was out of reach or is no longer a machine. */
+  readonly leftBehind?: readonly string[];
 }[];
 
 /** What a method may send before its result. */
@@ -123,6 +129,7 @@ interface Streams {
   watch: StatusReport;
   wait: BusyUnit[];
   logs: LogRecord[];
+  backup: ArchiveProgress;
   /** The failure, once the request has been stored. */
   debugHook: FailureReport;
   openShell: ShellPlace;

@@ -58,6 +58,8 @@ export interface MachineReport {
   readonly since: Time;
   /** `pending` is a host that has yet to join. */
   readonly state: "started" | "pending" | "lost";
+  /** Whether it is another host than the controller's. */
+  readonly remote: boolean;
   /** What is wrong with its firewall. */
   readonly message: string;
 }
@@ -126,7 +128,14 @@ export interface StorageReport extends Pick<Storage, "id" | "kind" | "unit"> {
   readonly status: "attaching" | "attached" | "detaching" | "detached";
   readonly machine?: string;
   readonly location: string;
+  /** Says where detached storage is if that is another host, or why it is still there. */
+  readonly message?: string;
   readonly since: Time;
+}
+
+export interface UndeletedStorage {
+  readonly id: string;
+  readonly cause: string;
 }
 
 /** All that `show-unit` has to say. */
@@ -187,6 +196,7 @@ export interface WaitReport {
   /** Empty unless the time ran out. */
   readonly busy: readonly BusyUnit[];
   readonly failures: readonly FailureReport[];
+  readonly undeleted: readonly UndeletedStorage[];
 }
 
 export interface ConfigReport {
@@ -239,4 +249,12 @@ export interface ShellPlace {
   readonly env: Readonly<Record<string, string>>;
   /** What would have been run, relative to `cwd`, if the charm has it. */
   readonly file: string | undefined;
+}
+
+/** How far a backup or a restore has come. */
+export interface ArchiveProgress {
+  readonly stage: "copying" | "compressing" | "checking" | "unpacking";
+  readonly bytes: number;
+  /** How many bytes the stage has in all, if that is known. */
+  readonly total?: number | undefined;
 }

@@ -10,7 +10,7 @@ import {
   renameSync,
   statSync,
 } from "node:fs";
-import { copyFile, mkdir, open, rename, rm, symlink, writeFile } from "node:fs/promises";
+import { copyFile, mkdir, open, rename, symlink, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
@@ -98,7 +98,7 @@ export class CharmLibrary {
       const file = error instanceof Error && "path" in error ? error.path : source;
       throw new Refusal(`cannot copy ${file}: ${causeOf(error)}`);
     } finally {
-      await rm(draft, { recursive: true, force: true });
+      await removeTree(draft);
     }
   }
 

@@ -1,11 +1,19 @@
 /** This file runs programs in a throw-away home, limits their time, and ends whatever they leave running. */
-import { type ChildProcess, spawnSync } from "node:child_process";
+
+import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { signalGroup } from "../hook/orphans.ts";
+import { removeTree } from "../charm/trees.ts";
 import { Pipes } from "../hook/pipes.ts";
+import type { ProcessInfo } from "../hook/processes.ts";
+import {
+  endProcesses,
+  environmentOf,
+  processesText,
+  signalProcess,
+  withDescendants,
+} from "../hook/processes.ts";
 import { spawnDetached } from "../hook/spawn.ts";
 import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
 import { orRefuse } from "./files.ts";
@@ -70,9 +78,9 @@ export class Sandbox {
       throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
     const sandbox = new Sandbox(directory);
     await sandbox.endProcesses();
+    for (const left of existsSync(directory) ? readdirSync(directory) : []) await remove(sandbox.path(left));
     orRefuse(`prepare ${directory}`, () => {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
-      for (const left of readdirSync(directory)) removeTree(sandbox.path(left));
       for (const part of ["bin", "tmp"]) mkdirSync(sandbox.path(part));
       symlinkSync(charmer, sandbox.path("bin/charmer"));
     });
@@ -116,14 +124,14 @@ export class Sandbox {
       return { kind: "unstartable", cause: causeOf(error) + hint };
     } finally {
       await pipe.finish();
-      if (child?.pid) signalGroup(child.pid, "SIGKILL");
+      if (child?.pid) signalProcess(-child.pid, "SIGKILL");
     }
   }
 
   /** Returns when every process that was started here has gone, and the directory with them. */
   async close(): Promise<void> {
     await this.endProcesses();
-    orRefuse(`remove ${this.directory}`, () => removeTree(this.directory));
+    await remove(this.directory);
   }
 
   /**
@@ -131,27 +139,15 @@ export class Sandbox {
    * under its TMPDIR, so its processes are found too.
    */
   async endProcesses(): Promise<void> {
-    const marks = ["TMPDIR", "CHARMER_HOME"].map((name) => `\0${name}=${this.directory}/`);
-    const killIfOurs = (pid: string): boolean => {
-      try {
-        const environment = `\0${readFileSync(`/proc/${pid}/environ`, "utf8")}`;
-        return marks.some((mark) => environment.includes(mark)) && process.kill(Number(pid), "SIGKILL");
-      } catch {
-        // The process has gone, or belongs to another user.
-        return false;
-      }
+    const isOurs = ({ pid }: ProcessInfo): boolean => {
+      const { TMPDIR, CHARMER_HOME } = environmentOf(pid);
+      return [TMPDIR, CHARMER_HOME].some((path) => path?.startsWith(`${this.directory}/`));
     };
-    const others = (): string[] =>
-      readdirSync("/proc").filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
-    const deadline = performance.now() + KILL_LIMIT_MS;
-    // These processes are not children of this one, so nothing tells it when they end.
-    for (let left = others().filter(killIfOurs); left.length > 0; left = others().filter(killIfOurs)) {
-      if (performance.now() > deadline)
-        throw new Refusal(
-          `cannot end the processes that were started in ${this.directory}: ${left.join(", ")}`,
-        );
-      await sleep(5);
-    }
+    const left = await endProcesses(withDescendants((all) => all.filter(isOurs)));
+    if (left.length > 0)
+      throw new Refusal(
+        `cannot end the processes that were started in ${this.directory}: ${processesText(left)}`,
+      );
   }
 }
 
@@ -173,9 +169,9 @@ function supervise(
     };
     const stop = (ending: ProgramEnd): void => {
       forcedEnd ??= ending;
-      signalGroup(group, "SIGTERM");
+      signalProcess(-group, "SIGTERM");
       cancellations.push(
-        after(GRACE_MS, () => signalGroup(group, "SIGKILL")),
+        after(GRACE_MS, () => signalProcess(-group, "SIGKILL")),
         after(GRACE_MS + KILL_LIMIT_MS, () => finish(ending)),
       );
     };
@@ -191,13 +187,8 @@ function supervise(
   });
 }
 
-function removeTree(path: string): void {
-  const remove = (): void => rmSync(path, { recursive: true, force: true, maxRetries: 3 });
-  try {
-    remove();
-  } catch {
-    // A test may leave directories that it made read-only.
-    spawnSync("chmod", ["-R", "u+rwx", path]);
-    remove();
-  }
+function remove(path: string): Promise<void> {
+  return removeTree(path).catch((error) => {
+    throw new Refusal(`cannot remove ${path}: ${causeOf(error)}`);
+  });
 }

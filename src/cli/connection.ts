@@ -1,29 +1,56 @@
 /** Reaching the daemon, and starting it if need be. */
 
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { Client } from "../api/client.ts";
 import { type Home, homeFrom } from "../api/home.ts";
+import { withoutHookVariables } from "../api/hook-variables.ts";
 import type { CallerIdentity } from "../api/requests.ts";
+import type { SilencePolicy } from "../api/silence.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
+import { usesFilesIn } from "../hook/processes.ts";
 import { DamagedStore } from "../store/store.ts";
-import { causeOf, errorCode, Refusal } from "../values/refusal.ts";
+import { causeOf, errorCode, Refusal, Unresponsive } from "../values/refusal.ts";
+import { bounded, pause, unlessAborted } from "../values/signals.ts";
 import { currentModel } from "./current-model.ts";
+import { explained } from "./notices.ts";
+import { tell } from "./terminal.ts";
+import { durationText } from "./times.ts";
 
 /** How long to keep trying while another daemon is starting or stopping. */
 const PATIENCE_MS = 30_000;
 const PAUSE_MS = 20;
 
-export async function withDaemon<T>(work: (client: Client) => Promise<T>): Promise<T> {
-  const home = homeFrom(process.env);
-  const client = await connectOrStart(home);
-  client.model = currentModel(home);
-  return work(client).finally(() => client.close());
+/** A daemon that has said nothing for this long, not even to a ping, is taken to be stopped or stuck. */
+export const SILENCE_MS = 20_000;
+
+/** A daemon has this long to start. */
+const STARTUP_MS = 120_000;
+
+export interface ConnectOptions {
+  readonly silenceMs?: number | undefined;
+  /** This is told what is taking long. */
+  onDelay?(line: string): void;
 }
 
-export async function connectOrStart(home: Home): Promise<Client> {
-  const client = (await connectIfRunning(home)) ?? (await startAndConnect(home));
+/** Runs a command's work on a connection to its model. */
+export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenceMs?: number): Promise<T> {
+  const home = homeFrom(process.env);
+  const model = currentModel(home);
+  const client = await connectOrStart(home, { silenceMs, onDelay: tell });
+  client.model = model;
+  const explain = async (): Promise<string> => {
+    // An answer to anything shows that the daemon is at work, and not silent.
+    await client.call("lock", {});
+    return `${daemonName(home)} to finish the request`;
+  };
+  return explained(explain, () => work(client)).finally(() => client.close());
+}
+
+export async function connectOrStart(home: Home, options: ConnectOptions = {}): Promise<Client> {
+  const client = (await connectIfRunning(home, options)) ?? (await startAndConnect(home, options));
   if (client.version === CHARMER_VERSION) return client;
   client.close();
   throw new Refusal(
@@ -32,42 +59,90 @@ export async function connectOrStart(home: Home): Promise<Client> {
   );
 }
 
-export function connectIfRunning(home: Home): Promise<Client | undefined> {
-  return Client.connect(home.apiSocket).catch((error) => {
+export function connectIfRunning(home: Home, options: ConnectOptions = {}): Promise<Client | undefined> {
+  const { silenceMs = SILENCE_MS, onDelay } = options;
+  const policy: SilencePolicy = {
+    limitMs: silenceMs,
+    onSilence: () => onDelay?.(`still waiting for ${daemonName(home)}, which does not answer`),
+    giveUp: (ms) =>
+      new Unresponsive(`${daemonName(home)} has not answered for ${durationText(ms)}; ${remedyFor(home)}`),
+  };
+  return Client.connect(home.apiSocket, policy).catch((error) => {
     // The daemon, when it is started, will say what is wrong with such a home.
     if (errorCode(error) === "ENOTDIR") return undefined;
-    throw new Refusal(`cannot reach the daemon in ${home.root}: ${causeOf(error)}`);
+    throw error instanceof Refusal
+      ? error
+      : new Refusal(`cannot reach the daemon in ${home.root}: ${causeOf(error)}`);
   });
 }
 
-async function startAndConnect(home: Home): Promise<Client> {
-  const deadline = Date.now() + PATIENCE_MS;
-  for (;;) {
-    const startup = await spawnDaemon(home);
-    if (startup.state === "failed") throw new Refusal(startup.cause);
-    // The daemon that beat ours may be about to answer, or about to leave.
-    for (let tries = 0; tries < 10; tries++) {
-      const client = await connectIfRunning(home);
-      if (client) return client;
-      await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
-    }
-    if (Date.now() > deadline)
-      throw new Refusal(`a daemon has ${home.root} but does not answer; its pid is in ${home.pidFile}`);
+/** Gives the pid that the home's daemon wrote, if the process that wrote it is still there. */
+export function daemonPid({ pidFile, root }: Home): number | undefined {
+  try {
+    const pid = Number(readFileSync(pidFile, "utf8"));
+    // The daemon keeps files of its home open, which a process that has merely reused its pid would not.
+    return usesFilesIn(pid, root) ? pid : undefined;
+  } catch {
+    // There is no daemon, or it has just left.
+    return undefined;
   }
 }
 
-async function spawnDaemon(home: Home): Promise<Startup> {
+export function daemonName(home: Home): string {
+  const pid = daemonPid(home);
+  return `the daemon of ${home.root}${pid ? ` (pid ${pid})` : ""}`;
+}
+
+export function remedyFor(home: Home): string {
+  const pid = daemonPid(home) ?? "PID";
+  return `if it has been stopped, run: kill -CONT ${pid}; if it is stuck, kill -9 ${pid} loses nothing`;
+}
+
+async function startAndConnect(home: Home, options: ConnectOptions): Promise<Client> {
+  const deadline = performance.now() + PATIENCE_MS;
+  const notice = setTimeout(() => options.onDelay?.(`still waiting for ${daemonName(home)} to start`), 5000);
+  const reason = (): Error =>
+    new Unresponsive(
+      `${daemonName(home)} has not started in ${durationText(STARTUP_MS)}; ${remedyFor(home)}`,
+    );
+  try {
+    for (;;) {
+      const startup = await bounded({ timeout: { ms: STARTUP_MS, reason } }, (signal) =>
+        spawnDaemon(home, signal),
+      );
+      if (startup.state === "failed") throw new Refusal(startup.cause);
+      // The daemon that beat ours may be about to answer, or about to leave.
+      for (let tries = 0; tries < 10; tries++) {
+        const client = await connectIfRunning(home, options);
+        if (client) return client;
+        await pause(PAUSE_MS);
+      }
+      if (performance.now() > deadline)
+        throw new Unresponsive(`${daemonName(home)} is running but does not answer; ${remedyFor(home)}`);
+    }
+  } finally {
+    clearTimeout(notice);
+  }
+}
+
+async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
   const { spawn } = await import("node:child_process");
   const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs")], {
     cwd: "/",
-    env: { ...process.env, CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
+    env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "pipe"],
   });
   const killer = new Promise((resolve) =>
     daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
   );
-  const word = Buffer.concat(await (daemon.stdio[STARTUP_FD] as Readable).toArray()).toString();
+  const channel = daemon.stdio[STARTUP_FD] as Readable;
+  const chunks = await unlessAborted(channel.toArray(), signal).catch((error) => {
+    daemon.unref();
+    channel.destroy();
+    throw error;
+  });
+  const word = Buffer.concat(chunks).toString();
   const startup: Startup | undefined = word ? JSON.parse(word) : undefined;
   // One that has failed holds the home until it has gone.
   if (startup?.state === "failed") await killer;

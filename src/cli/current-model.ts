@@ -5,6 +5,7 @@ import type { Command } from "commander";
 import type { Home } from "../api/home.ts";
 import { DEFAULT_MODEL } from "../api/models.ts";
 import { writeDurably } from "../charm/trees.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
 import { shellWord } from "../values/text.ts";
 
 let flagged: string | undefined;
@@ -23,7 +24,13 @@ export function currentModel(home: Home): string {
 }
 
 export function switchedModel({ currentModel: file }: Home): string {
-  return (existsSync(file) && readFileSync(file, "utf8").trim()) || DEFAULT_MODEL;
+  try {
+    return (existsSync(file) && readFileSync(file, "utf8").trim()) || DEFAULT_MODEL;
+  } catch (error) {
+    throw new Refusal(
+      `cannot read ${file}: ${causeOf(error)}; delete it, and then choose a model with: charmer switch`,
+    );
+  }
 }
 
 export function switchModel(home: Home, name: string): void {

@@ -42,11 +42,13 @@ function fail(message: string, status: number): number {
 }
 
 process.stdout.on("error", (error) => {
-  // A reader such as `head` has seen enough.
-  process.exit(errorCode(error) === "EPIPE" ? 0 : fail(`cannot write the output: ${causeOf(error)}`, 1));
+  // A reader such as `head` has seen enough. The command still does its work, and its status says how that went.
+  if (errorCode(error) !== "EPIPE") process.exit(fail(`cannot write the output: ${causeOf(error)}`, 1));
 });
 process.stderr.on("error", () => {});
 
+// Node exits as soon as nothing is left to wake it, which must not pass for success if the command is unfinished.
+process.exitCode = 1;
 void main(process.argv.slice(2)).then((status) => {
   process.exitCode = status;
 });

@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { addApplicationCommands } from "./commands/applications.ts";
 import { addAuthoringCommands } from "./commands/authoring.ts";
+import { addBackupCommands } from "./commands/backup.ts";
 import { addReportCommands } from "./commands/ci-reports.ts";
 import { addRunCommands } from "./commands/ci-runs.ts";
 import { addClusterCommands, addFirewallCommand } from "./commands/cluster.ts";
@@ -46,7 +47,7 @@ const OTHERS = {
   "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],
-  "The daemon:": [addDaemonCommands],
+  "The daemon:": [addDaemonCommands, addBackupCommands],
   "The shell:": [addCompletionCommands],
 };
 

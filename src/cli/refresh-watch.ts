@@ -8,8 +8,8 @@ import { quote } from "../values/text.ts";
 import { loadAuthoring } from "./authoring/load.ts";
 import { withDaemon } from "./connection.ts";
 import { failureLine } from "./failures.ts";
+import { busyText, byBusyUnits, explained } from "./notices.ts";
 import { colours, print, printable, tell, warn } from "./terminal.ts";
-import { busyText } from "./waiting.ts";
 
 interface Watched {
   readonly application: string;
@@ -27,10 +27,12 @@ export async function refreshOnSave(watched: Watched): Promise<void> {
   const { path } = watched;
   if (!existsSync(path)) throw new Refusal(`cannot watch ${path}: there is no such file or directory`);
   for await (const _ of loadAuthoring().savesOf(path)) {
-    await withDaemon((client) => redeploy(client, watched)).catch((error) => {
-      if (error instanceof NotFound || !(error instanceof Refusal)) throw error;
-      tell(`ERROR ${printable(error.message)}`);
-    });
+    await withDaemon((client) => explained(byBusyUnits(client), () => redeploy(client, watched))).catch(
+      (error) => {
+        if (error instanceof NotFound || !(error instanceof Refusal)) throw error;
+        tell(`ERROR ${printable(error.message)}`);
+      },
+    );
     tell(`Watching ${printable(path)}; Ctrl-C stops.`);
   }
 }

@@ -75,6 +75,7 @@ export function storageDocument(storage: readonly StorageReport[], utc: boolean)
     unit: name,
     machine,
     location,
+    message = "",
   }: StorageReport): [string, object] => {
     const life = status === "detaching" ? "dying" : "alive";
     const attachments = name === null ? undefined : { units: { [name]: { machine, location, life } } };
@@ -83,7 +84,7 @@ export function storageDocument(storage: readonly StorageReport[], utc: boolean)
       {
         kind,
         life: "alive",
-        status: statusInfo({ status, message: "", since }, utc),
+        status: statusInfo({ status, message, since }, utc),
         persistent: true,
         location,
         attachments,

@@ -90,14 +90,15 @@ function inFamilies(report: StatusReport): UnitReport[] {
 }
 
 export function storageTable(storage: readonly StorageReport[]): string {
-  const rows = storage.map(({ unit, id, kind, status, location }) => [
+  const rows = storage.map(({ unit, id, kind, status, location, message = "" }) => [
     unit ?? "",
     id,
     kind,
     statusWord(status),
     location,
+    message,
   ]);
-  return table(["Unit", "Storage ID", "Type", "Status", "Location"], rows);
+  return table(["Unit", "Storage ID", "Type", "Status", "Location", "Message"], rows);
 }
 
 function paintFor(status: string): Paint | undefined {

@@ -4,7 +4,8 @@ import type { StatusReport } from "../api/reports.ts";
 import { withDaemon } from "./connection.ts";
 import { printData } from "./data.ts";
 import type { DataFormat } from "./definition.ts";
-import { counted, print, tell } from "./terminal.ts";
+import { unexplained } from "./notices.ts";
+import { counted, exitWhenUnread, print, tell } from "./terminal.ts";
 
 interface Showing {
   /** The part of a report that is wanted. */
@@ -21,7 +22,10 @@ export async function watchStatus({ narrow, show }: Showing): Promise<void> {
     if (content !== last) show(report);
     last = content;
   };
-  await withDaemon((client) => Promise.race([client.closed, client.call("watch", {}, onReport)]));
+  exitWhenUnread();
+  await withDaemon((client) =>
+    unexplained(() => Promise.race([client.closed, client.call("watch", {}, onReport)])),
+  );
   tell("the daemon has stopped");
 }
 

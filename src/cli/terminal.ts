@@ -1,5 +1,7 @@
 /** Printing for people. Text that came from a charm passes through `printable` on its way here. */
+
 import picocolors from "picocolors";
+import { errorCode } from "../values/refusal.ts";
 
 const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
 const isTerminal = process.stdout.isTTY === true && TERM !== "dumb";
@@ -57,4 +59,18 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
     return right ? padding + painted : painted + padding;
   };
   return lines.map((row) => row.map(layOut).join("  ").trimEnd()).join("\n");
+}
+
+/** Whether there is a terminal on which one line can be written again and again. */
+export const showsProgress = process.stderr.isTTY === true && TERM !== "dumb";
+
+/** Puts `line` in the place of the last one, if there is a terminal. An empty line clears it away. */
+export function showProgress(line: string): void {
+  const { stderr } = process;
+  if (showsProgress) stderr.write(`\r${shortened(printable(line), (stderr.columns || 80) - 1)}\x1b[K`);
+}
+
+/** Ends a command that follows something when its reader, such as `head`, has seen enough. */
+export function exitWhenUnread(): void {
+  process.stdout.on("error", (error) => errorCode(error) === "EPIPE" && process.exit(0));
 }

@@ -2,13 +2,15 @@
 
 import { type Command, Option } from "commander";
 import type { Client } from "../api/client.ts";
-import type { BusyUnit, WaitReport } from "../api/reports.ts";
-import { Refusal } from "../values/refusal.ts";
-import { withDaemon } from "./connection.ts";
+import type { UndeletedStorage, WaitReport } from "../api/reports.ts";
+import { Refusal, Unresponsive } from "../values/refusal.ts";
+import { bounded, unlessAborted } from "../values/signals.ts";
+import { SILENCE_MS, withDaemon } from "./connection.ts";
 import { modelFlagText } from "./current-model.ts";
 import { duration } from "./definition.ts";
 import { failureDetails, failureLine, resolvedTarget } from "./failures.ts";
-import { counted, print, printable, shortened } from "./terminal.ts";
+import { busyText, byBusyUnits, explained, unexplained } from "./notices.ts";
+import { counted, print, showProgress, showsProgress, warn } from "./terminal.ts";
 import { durationText } from "./times.ts";
 
 /** Exit status 3. */
@@ -32,20 +34,46 @@ export function withWaitFlags(command: Command): Command {
     .addOption(timeoutOption().implies({ wait: true }));
 }
 
+/** What a change is expected to have done once the model has settled. */
+export interface Expectation {
+  /** The storage that should be gone. */
+  readonly deleted: readonly string[];
+}
+
 /** Makes a change, and then waits if the flags ask for that. */
-export function change(flags: WaitFlags, work: (client: Client) => Promise<unknown>): Promise<void> {
+export function change(
+  flags: WaitFlags,
+  work: (client: Client) => Promise<unknown>,
+  expectation?: Expectation,
+): Promise<void> {
   return withDaemon(async (client) => {
     await work(client);
-    if (flags.wait) await wait(client, flags.timeout);
+    if (flags.wait) await wait(client, flags.timeout, expectation);
   });
 }
 
-export async function wait(client: Client, timeoutMs: number): Promise<void> {
-  const { busy, failures } = await waitShowingProgress(client, timeoutMs);
+/** A daemon that is busy may answer this much later than it was asked to. */
+const LATE_MS = 3000;
+
+/** How long a command with this timeout puts up with a daemon that says nothing. */
+export function silenceLimit(timeoutMs: number): number {
+  return Math.min(SILENCE_MS, timeoutMs + LATE_MS);
+}
+
+/** A daemon that does not answer is a timeout too, to a command that waits. */
+export function asTimeout(error: unknown): never {
+  throw error instanceof Unresponsive ? new TimedOut(`timed out: ${error.message}`) : error;
+}
+
+export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
+  if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
+  const { busy, failures, undeleted } = await waitShowingProgress(client, timeoutMs).catch(asTimeout);
   for (const failure of failures.slice(0, SHOWN)) print(failureDetails(failure));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
-
+  const own = undeleted.filter(({ id }) => expectation?.deleted.includes(id));
+  if (own.length > 0) throw new Refusal(undeletedText(own));
+  if (undeleted.length > 0) warn(undeletedText(undeleted));
   const [first, ...others] = failures;
   if (!first) return;
   const more = others.length > 0 ? `, and ${counted(others.length, "more hook")}` : "";
@@ -55,21 +83,36 @@ export async function wait(client: Client, timeoutMs: number): Promise<void> {
   );
 }
 
-async function waitShowingProgress(client: Client, timeoutMs: number): Promise<WaitReport> {
-  const { stderr } = process;
-  const progress = stderr.isTTY === true && process.env.TERM !== "dumb";
-  const show = (line: string): void =>
-    void stderr.write(`\r${shortened(printable(line), (stderr.columns || 80) - 1)}\x1b[K`);
-  try {
-    return await client.call("wait", { timeoutMs, progress }, (busy) =>
-      show(`${counted(busy.length, "unit")} busy: ${busyText(busy)}`),
-    );
-  } finally {
-    if (progress) show("");
-  }
+export function undeletedText(undeleted: readonly UndeletedStorage[]): string {
+  const causes = undeleted
+    .slice(0, SHOWN)
+    .map(({ id, cause }) => `the storage ${id} was not deleted: ${cause}`);
+  const ids = undeleted.map(({ id }) => id).join(" ");
+  return `${causes.join("; ")}; then run: charmer detach-storage ${ids} --destroy-storage${modelFlagText()}`;
 }
 
-export function busyText(busy: readonly BusyUnit[]): string {
-  const shown = busy.slice(0, SHOWN).map(({ unit, doing }) => `${unit} (${doing})`);
-  return shown.join(", ") + (busy.length > SHOWN ? ` and ${busy.length - SHOWN} more` : "");
+/** A command that waits for a hook, and has no timeout of its own, gives up after this long. */
+export const HOOK_WAIT_MS = 30 * 60_000;
+
+/** Waits for a request that hooks can hold up. `goesOn` says what becomes of it if the time runs out first. */
+export function whileHooksRun<T>(
+  client: Client,
+  timeoutMs: number,
+  goesOn: string,
+  call: Promise<T>,
+): Promise<T> {
+  const reason = (): Error => new TimedOut(`timed out after ${durationText(timeoutMs)}; ${goesOn}`);
+  return explained(byBusyUnits(client), () =>
+    bounded({ timeout: { ms: timeoutMs, reason } }, (signal) => unlessAborted(call, signal)),
+  );
+}
+
+async function waitShowingProgress(client: Client, timeoutMs: number): Promise<WaitReport> {
+  const call = (): Promise<WaitReport> =>
+    client.call("wait", { timeoutMs, progress: showsProgress }, (busy) =>
+      showProgress(`${counted(busy.length, "unit")} busy: ${busyText(busy)}`),
+    );
+  return (showsProgress ? unexplained(call) : explained(byBusyUnits(client), call)).finally(() =>
+    showProgress(""),
+  );
 }

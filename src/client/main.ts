@@ -2,26 +2,29 @@
 
 import { resolve } from "node:path";
 import type { Client } from "../api/client.ts";
+import type { Home } from "../api/home.ts";
 import { homeFrom } from "../api/home.ts";
 import type { WireConfig } from "../api/requests.ts";
 import { DEFAULT_GRACE_MS } from "../api/startup.ts";
 import { connectOrStart, thisCaller } from "../cli/connection.ts";
 import { currentModel } from "../cli/current-model.ts";
+import { shutDown } from "../cli/shutdown.ts";
 import { pythonChoice } from "../cli/uploads.ts";
 import { floatYaml } from "../values/floats.ts";
 import { dumpJson } from "../values/json.ts";
 import { toValue } from "../values/value.ts";
 import type * as Api from "./index.cjs";
-import { checkSettled, configOf, statusOf, taskOf } from "./results.ts";
+import { checkRemoved, checkSettled, configOf, statusOf, taskOf } from "./results.ts";
 
 export const connect: typeof Api.connect = async ({ home: root, model } = {}) => {
   const home = homeFrom(root === undefined ? process.env : { ...process.env, CHARMER_HOME: resolve(root) });
+  const chosen = model ?? currentModel(home);
   const client = await connectOrStart(home);
-  client.model = model ?? currentModel(home);
-  return charmerOver(client);
+  client.model = chosen;
+  return charmerOver(client, home);
 };
 
-function charmerOver(client: Client): Api.Charmer {
+function charmerOver(client: Client, home: Home): Api.Charmer {
   let isClosed = false;
   const status = async (): Promise<Api.Status> => statusOf(await client.call("status", {}));
 
@@ -76,16 +79,14 @@ function charmerOver(client: Client): Api.Charmer {
       await client.call("removeRelation", { names: [one, other] });
     },
     async removeUnit(unit, { force, destroyStorage } = {}) {
-      await client.call("removeUnits", { names: [unit], force, destroyStorage });
+      checkRemoved(await client.call("removeUnits", { names: [unit], force, destroyStorage }));
     },
     async removeApplication(application, { force, destroyStorage } = {}) {
-      await client.call("removeApplications", { names: [application], force, destroyStorage });
+      checkRemoved(await client.call("removeApplications", { names: [application], force, destroyStorage }));
     },
     async shutdown() {
       if (isClosed) throw new Error("the client is closed, so it cannot stop the daemon");
-      // A daemon that goes without answering has done what was asked.
-      await client.call("shutdown", { graceMs: DEFAULT_GRACE_MS }).catch(() => {});
-      await client.closed;
+      await shutDown(client, home, DEFAULT_GRACE_MS);
     },
     close() {
       isClosed = true;

@@ -1,5 +1,6 @@
 /** The daemon's reports, as the exported client promises them. */
 
+import type { Removal } from "../api/protocol.ts";
 import type { ConfigReport, StatusReport, TaskReport, WaitReport } from "../api/reports.ts";
 import { valueIn } from "../values/bag.ts";
 import { dumpJson } from "../values/json.ts";
@@ -57,4 +58,10 @@ export function taskOf(tasks: readonly TaskReport[], what: string): Task {
       ? "timed out"
       : `failed: ${message || `exit status ${code}`}`;
   throw new Error(`${what} on ${target.name} ${ending}\n${task.stderr}`.trimEnd());
+}
+
+/** Throws if a removal by force has left storage that it was to delete. */
+export function checkRemoved(removal: Removal): void {
+  const [first] = removal.flatMap(({ undeleted = [] }) => undeleted);
+  if (first) throw new Error(`the storage ${first.id} was not deleted: ${first.cause}`);
 }

@@ -16,6 +16,7 @@ import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
 import { Commits } from "./commits.ts";
 import { affectsFirewalls, Hosts } from "./hosts.ts";
+import { MachineRemovals } from "./machine-removals.ts";
 import { snapshots, type Update, updatesFor } from "./views.ts";
 
 /** `changes` is empty when only an agent's activity has changed. */
@@ -26,6 +27,7 @@ export class Controller {
   readonly activities = new Activities();
   private readonly observers = new Set<Observer>();
   readonly hosts: Hosts;
+  readonly machineRemovals: MachineRemovals;
   private revision = 0;
 
   /** Loads the model, or makes it with `config` if the store has none of that name. */
@@ -66,6 +68,12 @@ export class Controller {
     this.hosts = new Hosts(commits.model, clock, (host) => {
       this.giveUpOn(host);
     });
+    this.machineRemovals = new MachineRemovals(commits.model, this.hosts, clock, (rule) => this.commit(rule));
+  }
+
+  /** Whether no unit has work left, and no machine is being removed. */
+  isSettled(): boolean {
+    return this.activities.isSettled() && this.machineRemovals.underWay().length === 0;
   }
 
   /** For reading. All of it is durable. */
@@ -89,7 +97,7 @@ export class Controller {
   observe(observer: Observer, signal: AbortSignal): void {
     if (signal.aborted) return;
     this.observers.add(observer);
-    signal.addEventListener("abort", () => this.observers.delete(observer));
+    signal.addEventListener("abort", () => this.observers.delete(observer), { once: true });
   }
 
   /** Resolves to true as soon as `condition` holds, or to false if `signal` aborts first. */
@@ -149,6 +157,8 @@ export class Controller {
       serve: (end) => {
         attachment.end = end;
         this.hosts.refreshFirewalls();
+        this.machineRemovals.advance();
+        this.notify([]);
       },
       reportFirewall: (problem) => {
         attachment.problem = problem;
@@ -166,6 +176,7 @@ export class Controller {
   /** Resolves when the commits under way are done. */
   close(): Promise<void> {
     this.hosts.close();
+    this.machineRemovals.close();
     return this.commits.close();
   }
 
@@ -184,6 +195,7 @@ export class Controller {
     if (changes.some(affectsFirewalls)) this.hosts.refreshFirewalls();
     if (changes.some(isForcedRemoval))
       for (const { id, lost } of this.model.machines.all()) if (lost) this.giveUpOn(id);
+    if (changes.some(({ table }) => table === "machines")) this.machineRemovals.advance();
     this.notify(changes);
   }
 

@@ -7,7 +7,7 @@ import type { FirewallWanted } from "../model/exposure.ts";
 import { firewallWanted, isEnforced } from "../model/exposure.ts";
 import { LEADERSHIP_MS } from "../model/hosts.ts";
 import type { Change, Model } from "../model/model.ts";
-import { hostOf } from "../model/whereabouts.ts";
+import { HOST_MACHINE, hostOf } from "../model/whereabouts.ts";
 import { Refusal } from "../values/refusal.ts";
 
 interface Attachment {
@@ -65,6 +65,11 @@ export class Hosts {
     return this.attached.has(host);
   }
 
+  /** Whether the host is attached and has begun to take calls. */
+  canCall(host: string): boolean {
+    return this.attached.get(host)?.end !== undefined;
+  }
+
   firewallProblem(host: string): string | null {
     return this.attached.get(host)?.problem ?? null;
   }
@@ -115,5 +120,8 @@ export function affectsFirewalls(change: Change): boolean {
       (change.before?.ports.length ?? 0) + (change.after?.ports.length ?? 0) > 0 &&
       change.before?.ports !== change.after?.ports
     );
-  return change.table === "info" || change.table === "applications" || change.table === "machines";
+  // Only a host's address is in the rules, and a local machine is no host.
+  if (change.table === "machines")
+    return change.key === HOST_MACHINE || Boolean((change.after ?? change.before)?.remote);
+  return change.table === "info" || change.table === "applications";
 }

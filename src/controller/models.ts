@@ -3,6 +3,7 @@
 import { randomUUID } from "node:crypto";
 import type { Log } from "../api/log.ts";
 import { DEFAULT_MODEL, shortModelName } from "../api/models.ts";
+import type { UndeletedStorage } from "../api/reports.ts";
 import type { ModelHost } from "../host/model-host.ts";
 import type { Clock } from "../model/clock.ts";
 import { notFound } from "../model/find.ts";
@@ -10,7 +11,9 @@ import type { Ending } from "../model/life.ts";
 import { sortedBy } from "../model/names.ts";
 import type { StorageFate } from "../model/removal.ts";
 import { endModel } from "../model/removal.ts";
-import { unitsOnHost } from "../model/whereabouts.ts";
+import { isStranded } from "../model/storage.ts";
+import { wakeUnitsOn } from "../model/units.ts";
+import { HOST_MACHINE, hostOf, unitsOnHost } from "../model/whereabouts.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
@@ -34,11 +37,23 @@ interface OpenModel {
   readonly controller: Controller;
   readonly host: Pick<ModelHost, "stop" | "interrupt"> | undefined;
   /** Set once the model is dying and empty. Resolves when it has gone. */
-  ending?: Promise<string | undefined> | undefined;
+  ending?: Promise<Remains> | undefined;
+  /** Aborts when the model is no longer to be followed. */
+  readonly following: AbortController;
+}
+
+/** What is left on disk of a model that has been destroyed. */
+export interface Remains {
+  /** Where its storage is, if that was to be kept. */
+  readonly released: string | undefined;
+  readonly undeleted: UndeletedStorage[];
 }
 
 /** Exists from the first start on, so that the default model is made once and not whenever it is missing. */
 const IDENTITY_KEY = "controller";
+
+/** A restore leaves this in the store, for the next controller to start the restored units again. */
+export const RESTORED_KEY = "restored";
 
 export class Models {
   private readonly byName = new Map<string, OpenModel>();
@@ -58,6 +73,11 @@ export class Models {
     for (const name of names)
       controllers.push(await Controller.open(store, name, setting.clock, setting.hostAddress));
     if (!identity) await store.commit([[IDENTITY_KEY, { uuid: models.uuid }]]);
+    if ((await store.keys(RESTORED_KEY)).length > 0) {
+      for (const controller of controllers)
+        await controller.commit((model) => wakeUnitsOn(model, HOST_MACHINE));
+      await store.commit([[RESTORED_KEY, undefined]]);
+    }
     for (const controller of controllers) models.start(controller);
     return models;
   }
@@ -98,31 +118,36 @@ export class Models {
     life: Ending,
     fate: StorageFate,
     signal: AbortSignal,
-  ): Promise<false | { released: string | undefined }> {
+  ): Promise<false | Remains> {
     const open = this.opened(name);
     const { controller } = open;
     if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
     this.endIfEmpty(open);
-    const { model, activities } = controller;
+    const { model } = controller;
+    const hosts = model.machines.all().filter(({ id }) => hostOf(model, id) === id);
     const lostHost = (): string | undefined =>
       life === "forced"
         ? undefined
-        : model.machines.all().find(({ id, lost }) => lost && unitsOnHost(model, id).length > 0)?.id;
+        : hosts.find(({ id }) => model.machines.get(id)?.lost && unitsOnHost(model, id).length > 0)?.id;
     await controller.until(
-      () => open.ending !== undefined || activities.isSettled() || lostHost() !== undefined,
+      () => open.ending !== undefined || controller.isSettled() || lostHost() !== undefined,
       signal,
     );
-    const lost = lostHost();
-    if (!open.ending && lost !== undefined)
+    const isEmpty = model.applications.all().length === 0;
+    const lost = open.ending
+      ? undefined
+      : (lostHost() ?? (isEmpty ? hostWithDataToDelete(controller) : undefined));
+    if (lost !== undefined)
       throw new Refusal(
         `machine ${lost} is out of reach; the model goes when it is back, or run this again with --force`,
       );
-    return open.ending !== undefined && { released: await open.ending };
+    return open.ending ?? false;
   }
 
   /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
   async stopAgents(): Promise<void> {
     this.closing.abort();
+    for (const { following } of this.byName.values()) following.abort();
     await Promise.all([...this.byName.values()].map(({ host }) => host?.stop()));
   }
 
@@ -143,15 +168,22 @@ export class Models {
   }
 
   private start(controller: Controller): void {
-    const open: OpenModel = { controller, host: this.setting.startHost?.(controller) };
-    if (this.closing.signal.aborted) void open.host?.stop();
+    const open: OpenModel = {
+      controller,
+      host: this.setting.startHost?.(controller),
+      following: new AbortController(),
+    };
+    if (this.closing.signal.aborted) {
+      open.following.abort();
+      void open.host?.stop();
+    }
     this.byName.set(controller.info.name, open);
     this.events.dispatchEvent(new Event("change"));
     controller.observe((changes) => {
       this.endIfEmpty(open);
       if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
         this.setting.onUnused();
-    }, this.closing.signal);
+    }, open.following.signal);
     this.endIfEmpty(open);
   }
 
@@ -159,6 +191,8 @@ export class Models {
   private endIfEmpty(open: OpenModel): void {
     const { info, model } = open.controller;
     if (open.ending || info.life === "alive" || model.applications.all().length > 0) return;
+    if (!open.controller.isSettled() || (info.life === "dying" && hostWithDataToDelete(open.controller)))
+      return;
     open.ending = this.end(open);
     open.ending.catch((error) => {
       this.setting.log("ERROR", "models", `cannot destroy the model ${info.name}: ${causeOf(error)}`);
@@ -167,15 +201,23 @@ export class Models {
   }
 
   /** A host that is out of reach keeps what it has of the model. */
-  private async end({ controller, host }: OpenModel): Promise<string | undefined> {
+  private async end({ controller, host, following }: OpenModel): Promise<Remains> {
     const { store } = this.setting;
     const { info, model, hosts } = controller;
     const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
     const attached = model.machines.all().filter(({ id }) => hosts.isAttached(id));
+    const { signal } = new AbortController();
+    const undeleted: UndeletedStorage[] = [];
+    for (const storage of info.keepsStorage ? [] : model.storage.all().filter(({ device }) => !device)) {
+      const { id, host: machine } = storage;
+      if (hosts.canCall(machine))
+        await hosts.call(machine, { kind: "destroy-storage", storage }, signal).catch((error) => {
+          throw new Refusal(`cannot delete the storage ${id}: ${causeOf(error)}`);
+        });
+      else undeleted.push({ id, cause: `it is on the host of machine ${machine}, which is out of reach` });
+    }
     await host?.stop();
-    const places = await Promise.all(
-      attached.map(({ id }) => hosts.call(id, call, new AbortController().signal)),
-    );
+    const places = await Promise.all(attached.map(({ id }) => hosts.call(id, call, signal)));
     const released =
       places
         .flatMap((place, index) =>
@@ -184,8 +226,17 @@ export class Models {
         .join(", ") || undefined;
     await controller.close();
     await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
+    following.abort();
     this.byName.delete(info.name);
     this.events.dispatchEvent(new Event("change"));
-    return released;
+    return { released, undeleted };
   }
+}
+
+/** Gives a host that is out of reach and has storage which is to be deleted with the model. */
+function hostWithDataToDelete({ info, model, hosts }: Controller): string | undefined {
+  if (info.keepsStorage) return undefined;
+  return model.storage
+    .all()
+    .find((each) => !each.device && !isStranded(model, each) && !hosts.canCall(each.host))?.host;
 }

@@ -11,6 +11,7 @@ import type {
   MachineReport,
   StatusReport,
   StorageReport,
+  UndeletedStorage,
   UnitReport,
 } from "../api/reports.ts";
 import { failuresOf, type StandingFailure } from "../model/failures.ts";
@@ -23,8 +24,9 @@ import type { Progress } from "../model/progress.ts";
 import { jobText, remoteUnitOf } from "../model/progress.ts";
 import type { Application, Charm, Machine, Storage, Unit } from "../model/records.ts";
 import { relationsOf, sidesFor } from "../model/relations.ts";
+import { isStranded } from "../model/storage.ts";
 import { isContainer, isSubordinate } from "../model/subordinates.ts";
-import { hostOf, hostOfUnit } from "../model/whereabouts.ts";
+import { HOST_MACHINE, hostOf, hostOfUnit } from "../model/whereabouts.ts";
 import { applicationStatus, unitStatus } from "../model/workloads.ts";
 import { stateOf } from "../unit/workflow.ts";
 import type { UnitActivity } from "./activities.ts";
@@ -56,7 +58,14 @@ function machineReport(
 ): MachineReport {
   const problem = hosts.firewallProblem(id);
   const state = hosts.isAttached(hostOf(model, id)) ? "started" : remote?.invitation ? "pending" : "lost";
-  return { id, address, since: created, state, message: problem ? `firewall: ${problem}` : "" };
+  return {
+    id,
+    address,
+    since: created,
+    state,
+    remote: remote !== null,
+    message: problem ? `firewall: ${problem}` : "",
+  };
 }
 
 /** Paths are those on the host in question. */
@@ -97,13 +106,15 @@ export function failureReport(
 export function busyUnits(controller: Controller): BusyUnit[] {
   const { activities } = controller;
   const rank = (unit: string): number => (activities.of(unit)?.doing?.state === "waiting" ? 1 : 0);
-  return activities
+  const units = activities
     .busyUnits()
     .sort((a, b) => rank(a) - rank(b) || compareNames(a, b))
     .map((unit) => ({
       unit,
       doing: absence(controller, unit)?.message || describe(unit, activities.of(unit)?.doing) || "working",
     }));
+  const machines = controller.machineRemovals.underWay().sort(compareNames);
+  return [...units, ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" }))];
 }
 
 function applicationReport(controller: Controller, home: Home, application: Application): ApplicationReport {
@@ -179,7 +190,8 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
     kind,
     unit: name,
     since,
-    location: homeOn(model, home, storage.host).storage(model.info.need("model").name, storage),
+    location: storageLocation(model, home, storage),
+    ...storageNote(model, storage),
   };
   if (name === null) return { ...common, status: "detached" };
   const unit = model.units.need(name);
@@ -189,6 +201,30 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
     machine: unit.machine,
     status: life === "alive" && unit.life === "alive" ? arrival : "detaching",
   };
+}
+
+/** It is empty if the storage's host was removed by a release that did not note where it kept its files. */
+export function storageLocation(model: Model, home: Home, storage: Storage): string {
+  const { host, hostHome, device } = storage;
+  if (isStranded(model, storage) && !hostHome) return device ?? "";
+  const there = hostHome ? homeFrom({ CHARMER_HOME: hostHome }) : homeOn(model, home, host);
+  return there.storage(model.info.need("model").name, storage);
+}
+
+function storageNote(model: Model, storage: Storage): Pick<StorageReport, "message"> {
+  if (storage.undeleted) return { message: `it was not deleted: ${storage.undeleted}` };
+  if (isStranded(model, storage))
+    return { message: `it is on the host of machine ${storage.host}, which was removed` };
+  return storage.host === HOST_MACHINE || storage.unit
+    ? {}
+    : { message: `it is on the host of machine ${storage.host}` };
+}
+
+/** Lists the storage that was to be deleted and is still there. */
+export function undeletedStorage(model: Model): UndeletedStorage[] {
+  return sortedBy(model.storage.all(), ({ id }) => id).flatMap(({ id, undeleted }) =>
+    undeleted ? { id, cause: undeleted } : [],
+  );
 }
 
 function agentStatus({ busy, doing, since }: UnitActivity, { charm }: Progress): Omit<AgentInfo, "message"> {

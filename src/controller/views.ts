@@ -51,9 +51,15 @@ class Mail {
         this.factsTo(units.all());
         break;
       case "applications":
-      case "leaderships":
         this.factsTo(units.by("application", change.key));
         break;
+      case "leaderships": {
+        // A unit only ever asks whether it is the leader itself, so a change of leader concerns just two.
+        const { before, after } = change;
+        if (before?.version !== after?.version) this.factsTo(units.by("application", change.key));
+        else for (const leader of [before?.leader, after?.leader]) if (leader) this.to(leader).facts = true;
+        break;
+      }
       case "machines":
         this.factsTo(units.by("machine", change.key));
         break;
@@ -113,6 +119,7 @@ class Mail {
       case "summaries":
       case "unitData":
       case "receipts":
+      case "taskLogs":
       case "graves":
       case "history":
       case "details":

@@ -1,5 +1,7 @@
 import { chmodSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import type { Home } from "../api/home.ts";
+import { CLOSED, modeOf, PASSABLE } from "../api/home-access.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 
@@ -20,21 +22,30 @@ export async function claimHome(home: Home): Promise<() => Promise<void>> {
         `a daemon is already running in ${home.root} (pid ${pid}); stop it with: charmer shutdown`,
       ),
   );
-  writeFileSync(home.pidFile, `${process.pid}\n`);
+  writeFileSync(home.pidFile, `${process.pid}\n`, { mode: 0o600 });
   return () => {
     rmSync(home.pidFile, { force: true });
     return release();
   };
 }
 
+/** Runs `work` while no daemon can have the home. */
+export async function whileClaimed<T>(home: Home, work: () => Promise<T>): Promise<T> {
+  const release = await claimHome(home);
+  return work().finally(release);
+}
+
 export function prepareHome(root: string): void {
   try {
     if (root.includes(":"))
       throw new Refusal("hooks find their tools there through PATH, where a colon is a separator");
-    mkdirSync(root, { recursive: true, mode: 0o700 });
+    mkdirSync(dirname(root), { recursive: true });
+    mkdirSync(root, { recursive: true, mode: CLOSED });
     const { uid, mode } = statSync(root);
     if (uid !== process.getuid?.() || mode & STICKY) throw new Refusal("it is not a directory of your own");
-    if ((mode & 0o777) !== 0o700) chmodSync(root, 0o700);
+    // Closing a home that has storage would cut off the workloads that run as other users.
+    const isOnTheWay = (mode & 0o777) === PASSABLE && modeOf(join(root, "models")) === PASSABLE;
+    if ((mode & 0o777) !== CLOSED && !isOnTheWay) chmodSync(root, CLOSED);
   } catch (error) {
     throw new Refusal(`cannot use ${root} as CHARMER_HOME: ${causeOf(error)}`);
   }

@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { existsSync, watch } from "node:fs";
 import type { Home } from "../api/home.ts";
 import type { Log } from "../api/log.ts";
@@ -16,7 +15,8 @@ import { openHookRuntime } from "../host/hook-runtime.ts";
 import { diskDeployer } from "../unit/deployer.ts";
 import { Gate, gated } from "../unit/gate.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
-import { backUp } from "./backup.ts";
+import { whenAborted } from "../values/signals.ts";
+import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
 import { startClient } from "./client.ts";
 import { startClustered } from "./clustered.ts";
@@ -47,6 +47,7 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
   const commands = new MachineCommands({ lock, runner });
   const deployer = gated(diskDeployer(home, library), gate);
 
+  const backups = new Backups({ home, assets, library, lock, gate });
   const asked = new AbortController();
   let failure: string | undefined;
   const stop = (graceMs: number): void => {
@@ -69,12 +70,12 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
     doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
-    async backup({ path }, { signal }) {
+    async backup({ path }, { signal, emit }) {
       const seat = service.seat();
       if (!seat) throw new Refusal("a backup is made on the active controller, and this is not it");
       await seat.completeLibrary();
-      await backUp({ home, store: seat.setting.raw, library, lock, gate }, path, signal);
-      return { elsewhere: seat.unitsElsewhere() };
+      await backups.make({ path, store: seat.setting.raw, signal, onProgress: emit });
+      return { elsewhere: seat.unitsElsewhere(), devices: seat.blockDevices() };
     },
     shutdown({ graceMs }) {
       stop(graceMs);
@@ -87,8 +88,8 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
   stopIfUnreachable(home, log, () => stop(0), asked.signal);
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
 
-  const stopped = Promise.resolve(asked.signal.aborted || once(asked.signal, "abort")).then(async () => {
-    await service.stopAgents();
+  const stopped = whenAborted(asked.signal).then(async () => {
+    await Promise.all([backups.close(), service.stopAgents()]);
     await commands.stop();
     api.close();
     await service.close();

@@ -46,7 +46,7 @@ export class LogFiles {
   }
 
   private open(): number {
-    if (!existsSync(this.directory)) mkdirSync(this.directory);
+    if (!existsSync(this.directory)) mkdirSync(this.directory, 0o700);
     const fd = openSync(this.path(0), "a", 0o600);
     this.size = fstatSync(fd).size;
     return fd;

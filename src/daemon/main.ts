@@ -5,7 +5,7 @@ import { homeFrom } from "../api/home.ts";
 import { DAEMON_ENTITY } from "../api/log.ts";
 import type { LogRecord } from "../api/reports.ts";
 import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
-import { currentBoot } from "../hook/orphans.ts";
+import { currentBoot } from "../hook/processes.ts";
 import { systemClock } from "../model/clock.ts";
 import { causeOf } from "../values/refusal.ts";
 import { AlreadyRunning } from "./claim-home.ts";
@@ -13,8 +13,10 @@ import { type Daemon, startDaemon } from "./daemon.ts";
 import { Logbook } from "./logbook.ts";
 import type { DaemonSetting } from "./parts.ts";
 
+export { omissionsText } from "./backup/contents.ts";
+export { moveStore } from "./backup/into-etcd.ts";
+export { restore } from "./backup/restore.ts";
 export { enrol } from "./client.ts";
-export { restore } from "./restore.ts";
 export { readRole } from "./role.ts";
 
 /** Runs until the daemon is stopped, and then ends the process. */
@@ -50,6 +52,8 @@ function exitWith(cause: string): never {
 }
 
 function start(show?: (record: LogRecord) => void, flags?: DaemonSetting["flags"]): Promise<Daemon> {
+  // Hooks inherit this, and expect what a service gets, whatever the shell had that started the daemon.
+  process.umask(0o022);
   const home = homeFrom(process.env);
   const logbook = new Logbook(home.logs);
   if (show) logbook.follow(show);

@@ -38,6 +38,7 @@ export interface ActiveController {
   /** Gets what the models use and the library lacks, or refuses. */
   completeLibrary(): Promise<void>;
   unitsElsewhere(): string[];
+  blockDevices(): string[];
 }
 
 /** The part of a daemon that depends on its role. */

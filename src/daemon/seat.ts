@@ -150,6 +150,12 @@ export class Seat implements ActiveController {
     );
   }
 
+  blockDevices(): string[] {
+    return this.models
+      .all()
+      .flatMap(({ model }) => model.storage.all().flatMap(({ device }) => device ?? []));
+  }
+
   mayRead(principal: Principal, digest: string): boolean {
     if (principal.kind !== "host") return true;
     const { model } = principal.controller;

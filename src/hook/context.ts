@@ -13,6 +13,7 @@ import { DIALECTS } from "../values/dialect.ts";
 import { Refusal } from "../values/refusal.ts";
 import type { Value } from "../values/value.ts";
 import { mapping } from "../values/value.ts";
+import { ActionLog } from "./action-log.ts";
 import { Redaction } from "./redaction.ts";
 import type { Situation } from "./situation.ts";
 import { Trace } from "./trace.ts";
@@ -45,6 +46,7 @@ export class HookContext {
   readonly trace: Trace;
   /** What an action reports, whether or not it succeeds. */
   readonly action: { results: Value; failure?: string } = { results: mapping([]) };
+  readonly actionLog = new ActionLog((lines) => this.commit(...lines));
   reboot: "after" | "now" | undefined;
 
   private readonly answers = new Map<string, Promise<unknown>>();

@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
+import { isAbsolute } from "node:path";
 import { JUJU_VERSION } from "../api/versions.ts";
 import { modelSetting } from "../model/model-config.ts";
 import { isAboutRevision, isTask } from "../model/progress.ts";
@@ -26,6 +28,16 @@ export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv,
     TERM: "screen",
     DEBIAN_FRONTEND: "noninteractive",
     APT_LISTCHANGES_FRONTEND: "none",
+  };
+}
+
+/** The daemon may have been started from a login whose temporary directory has since been deleted. */
+export function withExistingDirectories(base: Environment): Environment {
+  const { HOME = "", TMPDIR = "" } = base;
+  return {
+    ...base,
+    HOME: existsSync(HOME) ? HOME : account().homedir,
+    TMPDIR: isAbsolute(TMPDIR) && existsSync(TMPDIR) ? TMPDIR : "/tmp",
   };
 }
 

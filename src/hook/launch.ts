@@ -4,9 +4,11 @@ import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { createInterface } from "node:readline";
+import { withoutHookVariables } from "../api/hook-variables.ts";
 import { systemError } from "../values/refusal.ts";
-import { signalGroup } from "./orphans.ts";
+import { markFor } from "./marks.ts";
 import type { Pipe } from "./pipes.ts";
+import { signalProcess } from "./processes.ts";
 import type { SpawnRequest } from "./spawn.ts";
 import { spawnDetached } from "./spawn.ts";
 
@@ -62,7 +64,8 @@ export class NativeLauncher implements Launcher {
 
   async launch({ program, args = [], cwd, env, stdout, stderr }: Launch): Promise<Launched> {
     const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
-    const fields = [cwd, stdout.path, stderr.path, `${args.length + 1}`, program, ...args, ...variables];
+    const settings = [cwd, stdout.path, stderr.path, markFor(env) ?? "", `${args.length + 1}`];
+    const fields = [...settings, program, ...args, ...variables];
     if (fields.some((field) => field.includes("\0")))
       throw new Error("its arguments or its environment hold a zero byte");
     const request = Buffer.from(`size${fields.join("\0")}\0`);
@@ -80,7 +83,7 @@ export class NativeLauncher implements Launcher {
     const helper = spawnDetached({
       program: this.program,
       cwd: "/",
-      env: process.env,
+      env: withoutHookVariables(process.env),
       stdio: ["pipe", "pipe", "ignore"],
     });
     helper.stdin?.on("error", () => {});
@@ -112,7 +115,7 @@ export class NativeLauncher implements Launcher {
     this.helper = undefined;
     for (const { reject } of this.asked.splice(0)) reject(new Error("the daemon's launcher has gone"));
     for (const [pid, resolve] of this.running) {
-      signalGroup(pid, "SIGKILL");
+      signalProcess(-pid, "SIGKILL");
       resolve({ kind: "signalled", signal: "SIGKILL" });
     }
     this.running.clear();

@@ -3,11 +3,14 @@
  * hook takes. This program stays tiny, and so starts one in a fraction of that.
  *
  * A request on standard input is its length in four bytes, most significant first, and then strings that each
- * end in a zero byte: the directory, the files for stdout and stderr, the number of arguments, the arguments,
- * and the environment. Standard output has a line for each request, "started PID" or "failed ERRNO", and later
+ * end in a zero byte: the directory, the files for stdout and stderr, the mark (see marks.ts), the number of arguments,
+ * the arguments, and the environment.
+ *
+ * Standard output has a line for each request, "started PID" or "failed ERRNO", and later
  * "exited PID CODE" or "killed PID SIGNAL". The program ends when the daemon does, and leaves its children running.
  */
 #define _GNU_SOURCE
+#define _FILE_OFFSET_BITS 64
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -15,11 +18,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { DIRECTORY, STDOUT_FILE, STDERR_FILE, ARGUMENT_COUNT, FIRST_ARGUMENT };
+enum { DIRECTORY, STDOUT_FILE, STDERR_FILE, MARK, ARGUMENT_COUNT, FIRST_ARGUMENT };
 
 static void read_exactly(void *buffer, size_t size) {
   for (size_t done = 0; done < size;) {
@@ -34,6 +38,14 @@ static int reopen(int target, const char *path, int flags) {
   return fd >= 0 && dup2(fd, target) == target;
 }
 
+/* An empty mark takes away any that was inherited. Under a hard limit the process goes without one. */
+static void set_mark(const char *mark) {
+  struct rlimit limit;
+  if (getrlimit(RLIMIT_LOCKS, &limit) != 0) return;
+  limit.rlim_cur = *mark ? strtoull(mark, NULL, 10) : limit.rlim_max;
+  setrlimit(RLIMIT_LOCKS, &limit);
+}
+
 static void start(char **fields, char **arguments, char **environment) {
   /* The child shares this memory until it has called execve or given up. */
   static volatile int failure;
@@ -42,6 +54,7 @@ static void start(char **fields, char **arguments, char **environment) {
   if (pid == 0) {
     sigset_t none;
     sigemptyset(&none);
+    set_mark(fields[MARK]);
     if (setsid() >= 0 && chdir(fields[DIRECTORY]) == 0 && reopen(STDIN_FILENO, "/dev/null", O_RDONLY) &&
         reopen(STDOUT_FILENO, fields[STDOUT_FILE], O_WRONLY) && reopen(STDERR_FILENO, fields[STDERR_FILE], O_WRONLY) &&
         sigprocmask(SIG_SETMASK, &none, NULL) == 0) {
@@ -91,6 +104,7 @@ static void reap(int signals) {
 }
 
 int main(void) {
+  set_mark("");
   sigset_t blocked;
   sigemptyset(&blocked);
   sigaddset(&blocked, SIGCHLD);

@@ -1,4 +1,5 @@
 import type { LogLevel } from "../api/reports.ts";
+import { tracedWriteFilter } from "./redaction.ts";
 
 const MAX_LINE_BYTES = 16 * 1024;
 const MAX_LOGGED_BYTES = 1024 * 1024;
@@ -10,6 +11,7 @@ const NEWLINE = 0x0a;
 /** Logs a hook's output line by line and keeps its end, in bounded space however much it prints. */
 export class HookOutput {
   private readonly unfinished = new Map<LogLevel, Buffer>();
+  private readonly filters = new Map<LogLevel, ReturnType<typeof tracedWriteFilter>>();
   private budget = MAX_LOGGED_BYTES;
   private unlogged = 0;
   private last: Buffer = Buffer.alloc(0);
@@ -43,6 +45,9 @@ export class HookOutput {
 
   private write(level: LogLevel, line: Buffer): void {
     this.budget -= line.length + RECORD_BYTES;
-    this.log(level, line.toString());
+    const filter = this.filters.get(level) ?? tracedWriteFilter();
+    this.filters.set(level, filter);
+    const shown = filter(line.toString());
+    if (shown !== undefined) this.log(level, shown);
   }
 }

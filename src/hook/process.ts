@@ -6,8 +6,8 @@ import { causeOf } from "../values/refusal.ts";
 import type { StreamName } from "./capture.ts";
 import type { Exit, Launched, Launcher } from "./launch.ts";
 import type { RunningHook } from "./orphans.ts";
-import { describeProcess, signalGroup } from "./orphans.ts";
 import type { Pipes } from "./pipes.ts";
+import { describeProcess, signalProcess } from "./processes.ts";
 import type { SpawnRequest } from "./spawn.ts";
 
 export interface Supervision {
@@ -67,7 +67,7 @@ export function returnCode(exit: Exit): number {
 }
 
 async function exitOf(child: Launched, signal: AbortSignal): Promise<Exit> {
-  const send = (name: NodeJS.Signals): void => void signalGroup(child.pid, name);
+  const send = (name: NodeJS.Signals): void => void signalProcess(-child.pid, name);
   let timer: NodeJS.Timeout | undefined;
   const terminate = (): void => {
     send("SIGTERM");

@@ -5,8 +5,26 @@ import { quote } from "../values/text.ts";
 const MIN_LENGTH = 4;
 const HIDDEN = "[secret]";
 
-/** What `set -x` prints comes before the tool has been told that it is secret. */
-const TRACED_CALL = /^(\++ .*?\bsecret-(?:add|set) ).*$/gm;
+/** This takes the place of a value that a hook wrote, which may be a password although it is no secret of Juju's. */
+export const LEFT_OUT = "[hidden]";
+
+/** `set -x` prints a call, with its values, before the tool has been told of them. */
+const TRACED_WRITE = /^\++ .*?\b(?:(secret-(?:add|set))|(?:relation|leader|state|action)-set) /s;
+
+/**
+ * Makes a filter for the lines of one stream, which hides the arguments of traced calls that write values. A quoted
+ * value can run over several lines, and for those after the first the filter gives undefined.
+ */
+export function tracedWriteFilter(): (line: string) => string | undefined {
+  let isInQuotes = false;
+  return (line) => {
+    const [call, secretTool] = (!isInQuotes && TRACED_WRITE.exec(line)) || [];
+    if (!isInQuotes && call === undefined) return line;
+    const unmatched = `${isInQuotes ? "'" : ""}${line}`.replace(/\$'(?:\\.|[^'\\])*'|'[^']*'|"'+"|\\'/g, "");
+    isInQuotes = unmatched.includes("'");
+    return call && call + (secretTool ? HIDDEN : LEFT_OUT);
+  };
+}
 
 /** Keeps the secrets that a hook has handled out of what is logged and stored of its output. */
 export class Redaction {
@@ -26,9 +44,17 @@ export class Redaction {
   }
 
   apply(text: string): string {
-    return this.values.reduce(
-      (rest, value) => rest.replaceAll(value, HIDDEN),
-      text.replace(TRACED_CALL, `$1${HIDDEN}`),
+    return this.values.reduce((rest, value) => rest.replaceAll(value, HIDDEN), text);
+  }
+
+  /** What a hook printed also loses the values in the calls that it traced. */
+  ofOutput(output: string): string {
+    const filter = tracedWriteFilter();
+    return this.apply(
+      output
+        .split("\n")
+        .flatMap((line) => filter(line) ?? [])
+        .join("\n"),
     );
   }
 }

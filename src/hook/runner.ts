@@ -8,9 +8,10 @@ import type { Entry } from "../values/value.ts";
 import { Capture } from "./capture.ts";
 import type { HookContext } from "./context.ts";
 import type { Environment } from "./environment.ts";
-import { hookEnvironment } from "./environment.ts";
+import { hookEnvironment, withExistingDirectories } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
 import type { Exit, Launcher } from "./launch.ts";
+import type { MachineIdentity } from "./marks.ts";
 import { HookOutput } from "./output.ts";
 import { Pipes } from "./pipes.ts";
 import type { ProcessRun, Supervision } from "./process.ts";
@@ -34,13 +35,16 @@ export interface RunResult {
   readonly streams?: readonly Entry[];
 }
 
+/** A machine's id is its own only within its model. */
+export type MachineName = Pick<MachineIdentity, "modelUuid" | "machine">;
+
 export interface HookRunner {
   /** Whether the charm has something to run for the job. */
   has(charm: string, job: Job): boolean;
   /** Resolves when the job's own process has exited, whatever it left running. */
   run(run: HookRun): Promise<RunResult>;
   /** Runs a shell command on a machine, outside any unit's context. */
-  runCommand(command: string, machine: string, supervision: Supervision): Promise<RunResult>;
+  runCommand(command: string, machine: MachineName, supervision: Supervision): Promise<RunResult>;
 }
 
 /** Commands written for Juju expect bash. */
@@ -68,7 +72,7 @@ export class ProcessRunner implements HookRunner {
   async run({ context, charm, signal, track }: HookRun): Promise<RunResult> {
     const { job, shell } = context.situation;
     const places = { charm, tools: this.directories.tools, socket: this.socket.path };
-    const env = hookEnvironment(context, places, this.base);
+    const env = hookEnvironment(context, places, withExistingDirectories(this.base));
     if (shell) {
       const place = { cwd: charm, env, file: findHook(charm, dispatchPath(job) ?? "") };
       const dismiss = this.socket.admit(context);
@@ -87,9 +91,18 @@ export class ProcessRunner implements HookRunner {
     return (isTask(job) ? this.captured(run) : this.logged(run, log)).finally(dismiss);
   }
 
-  runCommand(command: string, machine: string, { signal, track }: Supervision): Promise<RunResult> {
+  runCommand(
+    command: string,
+    { modelUuid, machine }: MachineName,
+    { signal, track }: Supervision,
+  ): Promise<RunResult> {
     const contextId = `machine-${machine}-${randomUUID()}`;
-    const env = { ...this.base, JUJU_MACHINE_ID: machine, JUJU_CONTEXT_ID: contextId };
+    const env = {
+      ...withExistingDirectories(this.base),
+      JUJU_MODEL_UUID: modelUuid,
+      JUJU_MACHINE_ID: machine,
+      JUJU_CONTEXT_ID: contextId,
+    };
     return this.captured({ ...inShell(command), cwd: "/", env, contextId, signal, track });
   }
 

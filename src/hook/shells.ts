@@ -2,8 +2,8 @@
 
 import type { ShellPlace } from "../api/reports.ts";
 import type { Exit } from "./launch.ts";
-import { describeProcess } from "./orphans.ts";
 import type { Supervision } from "./process.ts";
+import { describeProcess } from "./processes.ts";
 
 export interface ShellOwner {
   /** The process that starts the shell. */

@@ -26,6 +26,8 @@ export interface Caller {
 export interface ToolRequest {
   readonly tool: string;
   readonly args: readonly string[];
+  /** The number of the first argument that was not UTF-8. Its other bytes have become replacement characters. */
+  readonly garbled?: number | undefined;
   readonly caller: Caller;
   /** Throws a refusal unless the caller's hook is still running. */
   context(): HookContext;
@@ -42,6 +44,9 @@ export type ServeTool = (request: ToolRequest) => Promise<ToolReply>;
 /** Linux allows a command line of a few MiB at most. */
 const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 const MAX_INPUT_BYTES = 64 * 1024 * 1024;
+/** How much more input is read, and dropped, once a call has been refused in the middle of sending some. */
+const MAX_DRAINED_BYTES = 16 * 1024 * 1024;
+
 const ENDED = "this hook has ended; hook tools work only while their hook runs";
 
 export class ToolSocket {
@@ -81,8 +86,7 @@ export class ToolSocket {
     if (payload[0] !== PROTOCOL_VERSION)
       throw new Refusal("this hook tool belongs to another version of charmer");
     const [contextId, , ...argv] = splitFields(payload.subarray(1));
-    const invalid = argv.findIndex((word) => !isUtf8(word));
-    if (invalid > 0) throw new Refusal(`argument ${invalid} is not UTF-8 text`);
+    const invalid = argv.findIndex((word, index) => index > 0 && !isUtf8(word));
     const [program = "", ...args] = argv.map(String);
     const id = String(contextId ?? "");
     const context = (): HookContext => {
@@ -90,7 +94,13 @@ export class ToolSocket {
       if (!running) throw new Refusal(id ? ENDED : "JUJU_CONTEXT_ID not set");
       return running;
     };
-    return this.serve({ tool: basename(program), args, caller, context });
+    return this.serve({
+      tool: basename(program),
+      args,
+      garbled: invalid < 0 ? undefined : invalid,
+      caller,
+      context,
+    });
   }
 }
 
@@ -104,6 +114,7 @@ interface Transfer {
 class Call implements Caller {
   private stage: "new" | "serving" | "answered" = "new";
   private transfer: Transfer | undefined;
+  private drained = 0;
 
   constructor(
     private readonly socket: Socket,
@@ -112,7 +123,8 @@ class Call implements Caller {
     const reader = new FrameReader(MAX_FRAME_BYTES);
     socket.on("data", (chunk: Buffer) => {
       try {
-        if (this.stage !== "answered") for (const frame of reader.push(chunk)) this.receive(frame);
+        if (this.stage === "answered") this.drain(chunk);
+        else for (const frame of reader.push(chunk)) this.receive(frame);
       } catch (error) {
         this.refuse(error);
       }
@@ -162,6 +174,11 @@ class Call implements Caller {
     }
   }
 
+  private drain(chunk: Buffer): void {
+    this.drained += chunk.length;
+    if (this.drained > MAX_DRAINED_BYTES) this.socket.destroy();
+  }
+
   private refuse(error: unknown): void {
     this.finish({ stdout: "", stderr: `ERROR ${causeOf(error)}\n`, status: 1 });
   }
@@ -174,6 +191,8 @@ class Call implements Caller {
       ...(stderr ? [encodeFrame(FROM_AGENT.stderr, stderr)] : []),
       encodeFrame(FROM_AGENT.exit, Buffer.of(status)),
     ];
-    this.socket.write(Buffer.concat(frames), () => this.socket.destroy());
+    // Hanging up on a shim that is still sending would fail its write, and Node then drops the answer unread.
+    if (this.transfer) this.socket.end(Buffer.concat(frames));
+    else this.socket.write(Buffer.concat(frames), () => this.socket.destroy());
   }
 }

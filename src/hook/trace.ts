@@ -7,14 +7,9 @@ import type { Bag } from "../values/bag.ts";
 import type { Redaction } from "./redaction.ts";
 import type { Situation } from "./situation.ts";
 
-export const LEFT_OUT = "[hidden]";
-
 const MAX_LISTED = 1000;
 const MAX_WORDS = 30;
 const MAX_CHARACTERS = 200;
-
-/** What `set -x` prints of a call that writes values, which within quotes can run over several lines. */
-const TRACED_WRITE = /^(\++ .*?\b(?:relation|leader|state|action)-set )(?:'[^']*'|.)*/gm;
 
 export class Trace {
   private readonly calls: RunDetails["calls"][number][] = [];
@@ -47,7 +42,7 @@ export class Trace {
     const hide = (text: string): string => this.redaction.apply(text);
     const writes = this.lines(buffered).slice(0, MAX_LISTED);
     return {
-      output: hide(output.replace(TRACED_WRITE, `$1${LEFT_OUT}`)),
+      output: this.redaction.ofOutput(output),
       calls: this.calls.map(({ words, status }) => ({ words: words.map(hide), status })),
       moreCalls: this.moreCalls,
       stored: [...this.stored, ...(succeeded ? writes : [])].map(hide),

@@ -1,9 +1,12 @@
+import { setMaxListeners } from "node:events";
 import type { Supervision } from "../hook/process.ts";
 import { exitTrouble } from "../hook/process.ts";
+import type { MachineName } from "../hook/runner.ts";
 import type { TaskOutcome } from "../model/records.ts";
 import { withoutResults } from "../model/tasks.ts";
 import type { Surroundings } from "../unit/agent.ts";
 import { taskResults } from "../unit/attempt.ts";
+import { bounded } from "../values/signals.ts";
 import { mapping } from "../values/value.ts";
 
 /** Shell commands on a machine, which belong to no unit and leave nothing in the model. */
@@ -11,11 +14,15 @@ export class MachineCommands {
   private readonly running = new Set<Promise<unknown>>();
   private readonly interrupted = new AbortController();
 
-  constructor(private readonly around: Pick<Surroundings, "lock" | "runner">) {}
+  constructor(private readonly around: Pick<Surroundings, "lock" | "runner">) {
+    setMaxListeners(0, this.interrupted.signal);
+  }
 
   /** Takes the hook lock first. When `signal` aborts, the wait or the command is ended. */
-  run(machine: string, command: string, signal: AbortSignal): Promise<TaskOutcome> {
-    const outcome = this.underLock(machine, command, AbortSignal.any([signal, this.interrupted.signal]));
+  run(machine: MachineName, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const outcome = bounded({ signals: [signal, this.interrupted.signal] }, (either) =>
+      this.underLock(machine, command, either),
+    );
     const settled: Promise<unknown> = outcome.catch(() => {}).then(() => this.running.delete(settled));
     this.running.add(settled);
     return outcome;
@@ -30,8 +37,8 @@ export class MachineCommands {
     this.interrupted.abort();
   }
 
-  private async underLock(machine: string, command: string, signal: AbortSignal): Promise<TaskOutcome> {
-    const purpose = { unit: `machine ${machine}`, hook: "exec" };
+  private async underLock(machine: MachineName, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const purpose = { unit: `machine ${machine.machine}`, hook: "exec" };
     const lock = await this.around.lock.acquire(purpose, signal).catch((error) => {
       if (!signal.aborted) throw error;
     });

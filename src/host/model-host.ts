@@ -4,11 +4,13 @@ import { join } from "node:path";
 import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/agents.ts";
 import type { Home } from "../api/home.ts";
 import type { Logs } from "../api/log.ts";
+import { DAEMON_ENTITY } from "../api/log.ts";
 import type { FirewallWanted } from "../model/exposure.ts";
 import type { ModelInfo } from "../model/records.ts";
 import type { Surroundings } from "../unit/agent.ts";
 import type { MachineCommands } from "./commands.ts";
 import { Firewaller } from "./firewall/firewaller.ts";
+import { LocalMachines } from "./local-machines.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */
@@ -22,6 +24,7 @@ export interface HostMeans extends Omit<Surroundings, "controller"> {
 /** This host's share of one model: its units' agents and its firewall. */
 export class ModelHost implements HostEnd {
   private readonly agents: UnitAgents;
+  private readonly machines: LocalMachines;
   private firewaller: Firewaller | undefined;
 
   constructor(
@@ -31,6 +34,7 @@ export class ModelHost implements HostEnd {
     logs: Logs,
   ) {
     this.agents = new UnitAgents({ ...means, controller: link }, logs);
+    this.machines = new LocalMachines(means.home, model.uuid, logs(DAEMON_ENTITY));
     link.serve(this);
   }
 
@@ -62,9 +66,16 @@ export class ModelHost implements HostEnd {
   private async answer(call: HostCall, signal: AbortSignal): Promise<HostAnswers[HostCall["kind"]]> {
     switch (call.kind) {
       case "command":
-        return this.means.commands.run(call.machine, call.command, signal);
+        return this.means.commands.run(
+          { modelUuid: this.model.uuid, machine: call.machine },
+          call.command,
+          signal,
+        );
       case "destroy-storage":
         await this.means.deployer.destroyStorage({ model: this.model }, call.storage);
+        return null;
+      case "destroy-machines":
+        await this.machines.destroy(call.machines);
         return null;
       case "firewall":
         return (await this.firewaller?.actual()) ?? [];

@@ -1,21 +1,23 @@
+import { LONGEST_TIMER_MS } from "../values/signals.ts";
 import type { Time } from "./records.ts";
 
 /** Time is injected, so that tests can move it. */
 export interface Clock {
+  /** The time of day, which an operator or NTP may set back. */
   now(): Time;
+  /** Milliseconds from some fixed moment. They never go back, so intervals are measured with them. */
+  uptime(): number;
   /** Calls `action` after `ms`, unless the function that it returns is called first. */
   after(ms: number, action: () => void): () => void;
 }
 
-/** Node fires a longer timer at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
-
 export const systemClock: Clock = {
   now: Date.now,
+  uptime: () => Math.round(performance.now()),
   after(ms, action) {
     let timer: NodeJS.Timeout;
     const wait = (left: number): void => {
-      const step = Math.min(left, LONGEST_TIMER);
+      const step = Math.min(left, LONGEST_TIMER_MS);
       timer = setTimeout(left > step ? () => wait(left - step) : action, step);
     };
     wait(ms);

@@ -45,11 +45,23 @@ export type Effect =
   | { readonly kind: "version"; readonly version: string }
   | { readonly kind: "data"; readonly changes: Bag }
   | { readonly kind: "add-storage"; readonly name: string; readonly count: number }
-  | { readonly kind: "release-storage"; readonly storage: string; readonly deleted: boolean }
+  | { readonly kind: "storage-made"; readonly storage: string }
+  /** `cause` says why storage that was to be deleted has not been. */
+  | {
+      readonly kind: "release-storage";
+      readonly storage: string;
+      readonly deleted: boolean;
+      readonly cause?: string | undefined;
+    }
   | { readonly kind: "secret"; readonly change: SecretChange }
   | { readonly kind: "secret-hook-done"; readonly hook: SecretHook }
   | { readonly kind: "task-started"; readonly task: number }
-  | { readonly kind: "task-logged"; readonly task: number; readonly message: string }
+  | {
+      readonly kind: "task-logged";
+      readonly task: number;
+      readonly message: string;
+      readonly at?: Time | undefined;
+    }
   | { readonly kind: "task-ended"; readonly task: number; readonly outcome: TaskOutcome }
   | { readonly kind: "history"; readonly event: HistoryEvent; readonly details?: RunDetails | undefined }
   | { readonly kind: "metric"; readonly event: MetricEvent }
@@ -60,7 +72,8 @@ export function applyEffects(model: Model, unit: string, effects: readonly Effec
   findUnit(model, unit);
   for (const effect of effects) apply(model, unit, effect, now);
   dropSpentResolutions(model, unit);
-  if (model.leaderships.get(applicationOf(unit))?.successor) settleLeadership(model, applicationOf(unit));
+  if (model.leaderships.get(applicationOf(unit))?.leader === unit)
+    settleLeadership(model, applicationOf(unit));
 }
 
 function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
@@ -99,8 +112,15 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "add-storage":
       for (let added = 0; added < effect.count; added++) addStorage(model, unit, effect.name, null, now);
       return;
+    case "storage-made":
+      return model.storage.put({ ...own(unit, model.storage.get(effect.storage)), fresh: undefined });
     case "release-storage":
-      return releaseStorage(model, own(unit, model.storage.get(effect.storage)).id, effect.deleted);
+      return releaseStorage(
+        model,
+        own(unit, model.storage.get(effect.storage)).id,
+        effect.deleted,
+        effect.cause,
+      );
     case "secret":
       return changeSecret(model, unit, effect.change, now);
     case "secret-hook-done":
@@ -108,7 +128,10 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "task-started":
       return model.tasks.put({ ...own(unit, model.tasks.get(effect.task)), started: now });
     case "task-logged":
-      return logTask(model, own(unit, model.tasks.get(effect.task)), effect.message, now);
+      return logTask(model, own(unit, model.tasks.get(effect.task)), {
+        at: effect.at ?? now,
+        message: effect.message,
+      });
     case "task-ended":
       return finishTask(model, own(unit, model.tasks.get(effect.task)), effect.outcome, now);
     case "history": {

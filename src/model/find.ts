@@ -42,7 +42,9 @@ export function findStorage(model: Model, id: string): Storage {
 
 export function findMachine(model: Model, id: string): Machine {
   const known = (): string[] => model.machines.all().map((machine) => machine.id);
-  return model.machines.get(id) ?? notFound("machine", id, known());
+  const machine = model.machines.get(id) ?? notFound("machine", id, known());
+  if (machine.dying) throw new Refusal(`machine ${id} is being removed`);
+  return machine;
 }
 
 /** The charm of an application, or of a unit's application. */

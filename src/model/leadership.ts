@@ -41,25 +41,35 @@ export function settleLeadership(model: Model, application: string): void {
   const waiting = isAble(leadership.successor) ? leadership.successor : null;
 
   let { leader } = leadership;
-  if (leader === null || !isAble(leader)) leader = waiting ?? heir(model, application, leader);
-  else if (waiting && !model.progress.need(leader).intent) leader = waiting;
-
+  // A leader's hook may write for the application, and would fail if leadership moved under it.
+  const isInHook = leader !== null && model.progress.get(leader)?.intent && !isOutOfReach(model, leader);
+  if (!isInHook) leader = waiting ?? (isAble(leader) ? leader : heir(model, application, leader));
   const term = leadership.term + (leader === leadership.leader ? 0 : 1);
   model.leaderships.put({ ...leadership, leader, term, successor: waiting === leader ? null : waiting });
 }
 
-/** The oldest of the units most able to lead. When all are dying, the leader stays for its last hooks. */
+/** Gives the oldest of the units most able to lead. When all are dying, the leader stays for its last hooks. */
 function heir(model: Model, application: string, leader: string | null): string | null {
-  const handicap = ({ name, life, paused }: Unit): number => {
+  const living = model.units.by("living", application);
+  if (living.length === 0)
+    return leader !== null && model.units.get(leader) ? leader : lastToGo(model, application);
+  const handicap = ({ name, paused }: Unit): number => {
     const { failure, conflict } = model.progress.need(name);
-    if (life !== "alive") return name === leader ? 4 : 5;
     if (isOutOfReach(model, name)) return name === leader ? 2 : 3;
     return paused || failure || conflict ? 1 : 0;
   };
-  const ranked = model.units
-    .by("application", application)
-    .map((unit) => ({ name: unit.name, handicap: handicap(unit), number: numberOf(unit.name) }));
+  const ranked = living.map((unit) => ({
+    name: unit.name,
+    handicap: handicap(unit),
+    number: numberOf(unit.name),
+  }));
   return ranked.sort((a, b) => a.handicap - b.handicap || a.number - b.number)[0]?.name ?? null;
+}
+
+/** Units tend to go in the order of their numbers, so choosing the highest spares a change of leader for each. */
+function lastToGo(model: Model, application: string): string | null {
+  const names = model.units.by("application", application).map(({ name }) => name);
+  return names.sort((a, b) => numberOf(a) - numberOf(b)).at(-1) ?? null;
 }
 
 export function writeLeaderSettings(model: Model, unit: string, changes: Bag): void {

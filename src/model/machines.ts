@@ -4,6 +4,7 @@ import { valueIn } from "../values/bag.ts";
 import type { Model } from "./model.ts";
 import type { Machine, Time } from "./records.ts";
 import { addressSettings, writeSettings } from "./settings.ts";
+import { HOST_MACHINE } from "./whereabouts.ts";
 
 /** Creates machine 0, or follows a change of a host's address into the relations of its units. */
 export function setHostAddress(model: Model, id: string, address: string, now: Time): void {
@@ -34,8 +35,16 @@ export function addLocalMachine(model: Model, kept: boolean, now: Time): Machine
   return machine;
 }
 
+export function isLocalMachine(model: Model, id: string): boolean {
+  return id !== HOST_MACHINE && !model.machines.need(id).remote;
+}
+
+/** A local machine takes its processes with it, so its record stays until its host has ended them. */
 export function removeMachineIfEmpty(model: Model, id: string): void {
-  if (!model.machines.need(id).kept && model.units.count("machine", id) === 0) model.machines.deleteKey(id);
+  const machine = model.machines.need(id);
+  if (machine.kept || model.units.count("machine", id) > 0) return;
+  if (machine.remote) model.machines.delete(machine);
+  else model.machines.put({ ...machine, dying: true });
 }
 
 /**

@@ -18,6 +18,7 @@ import type {
   Storage,
   Summary,
   Task,
+  TaskLogRow,
   Unit,
   UnitData,
 } from "./records.ts";
@@ -37,6 +38,7 @@ export interface Rows {
   receipts: Receipt;
   storage: Storage;
   tasks: Task;
+  taskLogs: TaskLogRow;
   secrets: Secret;
   revisions: SecretRevision;
   readers: SecretReader;
@@ -63,7 +65,7 @@ export function isArchive(table: TableName): table is ArchiveName {
 }
 
 /** The tables that are encrypted in the store. What goes into and comes out of a task is often a password too. */
-export const SEALED: readonly TableName[] = ["revisions", "tasks", "results"];
+export const SEALED: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
 
 const JOURNAL = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 
@@ -88,12 +90,16 @@ export class Model {
   readonly summaries = this.table("summaries", { key: (summary) => summary.application });
   readonly machines = this.table("machines", {
     key: (machine) => machine.id,
-    indexes: { secret: ({ remote }) => [remote?.credential ?? [], remote?.invitation?.digest ?? []].flat() },
+    indexes: {
+      secret: ({ remote }) => [remote?.credential ?? [], remote?.invitation?.digest ?? []].flat(),
+      life: ({ dying }) => (dying ? ["dying"] : []),
+    },
   });
   readonly units = this.table("units", {
     key: (unit) => unit.name,
     indexes: {
       application: (unit) => [applicationOf(unit.name)],
+      living: ({ name, life }) => (life === "alive" ? [applicationOf(name)] : []),
       machine: (unit) => [unit.machine],
       principal: ({ principal }) => (principal ? [principal] : []),
     },
@@ -107,6 +113,10 @@ export class Model {
   readonly tasks = this.table("tasks", {
     key: (task) => `${task.id}`,
     indexes: { unit: ({ unit }) => [unit] },
+  });
+  readonly taskLogs = this.table("taskLogs", {
+    key: ({ task, number }) => `${task} ${number}`,
+    indexes: { task: ({ task }) => [task] },
   });
   readonly secrets = this.table("secrets", {
     key: (secret) => secret.id,

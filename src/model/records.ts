@@ -104,6 +104,8 @@ export interface Machine {
   readonly remote: RemoteHost | null;
   /** Whether a host has been silent for so long that its units cannot lead, or has yet to join. */
   readonly lost: boolean;
+  /** Whether a local machine has been removed, and waits only for its processes to be ended. */
+  readonly dying?: boolean;
   readonly created: Time;
 }
 
@@ -204,6 +206,12 @@ export interface Storage {
   readonly life: Life;
   /** Whether it is deleted once detached. */
   readonly destroy: boolean;
+  /** Whether its directory has yet to be made. Until then, whatever is found in its place is not its own. */
+  readonly fresh?: boolean | undefined;
+  /** Why it could not be deleted when it was last meant to be. */
+  readonly undeleted?: string | undefined;
+  /** The CHARMER_HOME of its host, once that host's machine has been removed and can no longer say. */
+  readonly hostHome?: string;
   readonly created: Time;
 }
 
@@ -227,7 +235,19 @@ export interface Task {
   readonly started: Time | null;
   /** Whether it is to be ended. One that has not started is simply dropped. */
   readonly cancelled: boolean;
-  readonly log: readonly { readonly at: Time; readonly message: string }[];
+  /** What it has logged. Until it finishes, new lines are rows of their own, so that adding one rewrites no other. */
+  readonly log: readonly TaskLogLine[];
+}
+
+export interface TaskLogLine {
+  readonly at: Time;
+  readonly message: string;
+}
+
+/** A line of the log of a task that is still running. */
+export interface TaskLogRow extends TaskLogLine {
+  readonly task: number;
+  readonly number: number;
 }
 
 export interface TaskOutcome {

@@ -11,7 +11,7 @@ import { bury } from "./journals.ts";
 import { settleLeadership } from "./leadership.ts";
 import type { Ending } from "./life.ts";
 import { ended } from "./life.ts";
-import { removeMachineIfEmpty } from "./machines.ts";
+import { isLocalMachine, removeMachineIfEmpty } from "./machines.ts";
 import type { Model } from "./model.ts";
 import { applicationOf, compareNames } from "./names.ts";
 import type { Relation, Time, Unit } from "./records.ts";
@@ -58,6 +58,17 @@ export function removeMachine(model: Model, id: string, force: boolean): string[
   if (units.length > 0 && !force) {
     throw new Refusal(`machine ${id} has ${units.join(", ")}; remove the units first, or add: --force`);
   }
+  const stored = machine.remote ? model.storage.all().filter(({ host }) => host === id) : [];
+  if (stored.length > 0 && !force) {
+    const ids = stored
+      .map((each) => each.id)
+      .sort(compareNames)
+      .join(" ");
+    throw new Refusal(
+      `machine ${id} has the storage ${ids}; first run: charmer detach-storage ${ids} --destroy-storage, or to leave its data on that host, add: --force`,
+    );
+  }
+  for (const storage of stored) model.storage.put({ ...storage, hostHome: machine.remote?.home });
   model.machines.put({ ...machine, kept: false });
   removeMachineIfEmpty(model, id);
   return endUnits(model, units, "forced");
@@ -77,6 +88,11 @@ export function endModel(model: Model, life: Ending, fate: StorageFate): void {
   model.info.put({ ...ended(info, life), keepsStorage: fate ? fate === "release" : info.keepsStorage });
   for (const { name } of model.applications.all())
     if (model.applications.get(name)) removeApplication(model, name, life);
+  for (const { id, kept } of model.machines.all())
+    if (kept && isLocalMachine(model, id)) {
+      model.machines.put({ ...model.machines.need(id), kept: false });
+      removeMachineIfEmpty(model, id);
+    }
 }
 
 export function endRelation(model: Model, relation: Relation, life: Ending): void {
@@ -98,7 +114,8 @@ export function deleteUnit(model: Model, name: string, now: Time): void {
   const unit = model.units.need(name);
   for (const { relation } of model.links.by("unit", name)) leaveRelation(model, name, relation);
   for (const resolution of model.resolutions.by("unit", name)) model.resolutions.delete(resolution);
-  for (const { id } of model.storage.by("unit", name)) releaseStorage(model, id, false);
+  for (const { id, destroy, host } of model.storage.by("unit", name))
+    releaseStorage(model, id, false, destroy ? `the host of machine ${host} was out of reach` : undefined);
   for (const task of model.tasks.by("unit", name)) {
     finishTask(model, task, withoutResults("failed", `${name} was removed first`), now);
   }

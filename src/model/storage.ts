@@ -86,6 +86,7 @@ export function addStorage(
     unit,
     life: "alive",
     destroy: false,
+    ...(device === null && { fresh: true }),
     created: now,
   };
   model.storage.put(storage);
@@ -101,7 +102,7 @@ export function attachStorage(model: Model, unit: string, id: string): void {
   if (storage.host !== hostOfUnit(model, unit))
     throw new Refusal(`${id} is on the host of machine ${storage.host}, and ${unit} is not`);
   if (kind !== storage.kind) throw new Refusal(`${id} is ${storage.kind} storage, and ${unit} needs ${kind}`);
-  model.storage.put({ ...storage, unit, life: "alive" });
+  model.storage.put({ ...storage, unit, life: "alive", undeleted: undefined });
 }
 
 /** The unit's agent runs the hook and then releases it. Storage that no unit has can only be destroyed. */
@@ -115,10 +116,16 @@ export function detachStorage(model: Model, id: string, life: Ending, destroy: b
 }
 
 /** `deleted` says whether its data has gone. If not, the record stays, so that the data can be found. */
-export function releaseStorage(model: Model, id: string, deleted: boolean): void {
+export function releaseStorage(model: Model, id: string, deleted: boolean, cause?: string): void {
   const storage = model.storage.get(id);
   if (deleted) model.storage.deleteKey(id);
-  else if (storage) model.storage.put({ ...storage, unit: null, life: "alive", destroy: false });
+  else if (storage)
+    model.storage.put({ ...storage, unit: null, life: "alive", destroy: false, undeleted: cause });
+}
+
+/** Whether the storage is on a host whose machine has been removed, where charmer can no longer reach it. */
+export function isStranded(model: Model, { host }: Storage): boolean {
+  return model.machines.get(host) === undefined;
 }
 
 export function storageNamed(charm: CharmSpec, name: string): StorageSpec {

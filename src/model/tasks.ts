@@ -7,12 +7,12 @@ import { mapping } from "../values/value.ts";
 import { charmOf, deployedCharm } from "./find.ts";
 import type { Model } from "./model.ts";
 import { compareNames, isUnitName, relationId } from "./names.ts";
-import type { Task, TaskOutcome, Time, Work } from "./records.ts";
+import type { Task, TaskLogLine, TaskOutcome, Time, Work } from "./records.ts";
 import { sidesFor } from "./relations.ts";
 
 /** The result of a task is deleted when the one that is this many later finishes. */
 const RESULTS_KEPT = 1000;
-const MAX_LOG_LINES = 1000;
+export const MAX_LOG_LINES = 1000;
 const MAX_PENDING = 1000;
 
 /** Begins the message of a job whose process succeeded and whose commit did not. */
@@ -98,11 +98,22 @@ export function cancelAbandonedCommands(model: Model, now: Time): void {
   for (const task of model.tasks.all()) if (task.work.kind !== "action") cancelTask(model, task, now);
 }
 
-export function logTask(model: Model, task: Task, message: string, now: Time): void {
-  if (task.log.length >= MAX_LOG_LINES) return;
-  const isLast = task.log.length === MAX_LOG_LINES - 1;
-  const line = { at: now, message: isLast ? "further messages were not kept" : message };
-  model.tasks.put({ ...task, log: [...task.log, line] });
+export function logTask(model: Model, task: Task, { at, message }: TaskLogLine): void {
+  const number = task.log.length + model.taskLogs.count("task", task.id);
+  if (number >= MAX_LOG_LINES) return;
+  const isOneTooMany = number === MAX_LOG_LINES - 1;
+  model.taskLogs.put({
+    task: task.id,
+    number,
+    at,
+    message: isOneTooMany ? "further messages were not kept" : message,
+  });
+}
+
+/** Gives a task that has not finished, with all that it has logged so far. */
+export function withLog(model: Model, task: Task): Task {
+  const rows = model.taskLogs.by("task", task.id).sort((a, b) => a.number - b.number);
+  return { ...task, log: [...task.log, ...rows.map(({ at, message }) => ({ at, message }))] };
 }
 
 export function withoutResults(status: TaskOutcome["status"], message: string): TaskOutcome {
@@ -111,7 +122,8 @@ export function withoutResults(status: TaskOutcome["status"], message: string): 
 
 export function finishTask(model: Model, task: Task, outcome: TaskOutcome, now: Time): void {
   model.tasks.delete(task);
-  const finished = { ...task, ...outcome, completed: now };
+  const finished = { ...withLog(model, task), ...outcome, completed: now };
+  for (const row of model.taskLogs.by("task", task.id)) model.taskLogs.delete(row);
   model.results.put(finished);
   // A command's output is only for its caller, who sees it pass. So does that of a task too old to be kept.
   const isOld = task.id + RESULTS_KEPT < (model.sequences.get("task")?.next ?? 0);

@@ -15,6 +15,7 @@ import { noProgress } from "./progress.ts";
 import type { Time, Unit, WorkloadStatus } from "./records.ts";
 import type { Supplies } from "./storage.ts";
 import { equip, NO_SUPPLIES } from "./storage.ts";
+import { unitsOnHost } from "./whereabouts.ts";
 
 export interface Placement {
   readonly count: number;
@@ -84,6 +85,11 @@ export function startUnit(model: Model, name: string): boolean {
   const awaitsReboot = model.progress.need(name).reboot !== null;
   model.units.put({ ...unit, paused: false, wakes: unit.wakes + Number(awaitsReboot) });
   return unit.paused || awaitsReboot;
+}
+
+/** A restore has ended the workloads of this host, or has put their files on another, so `start` runs again. */
+export function wakeUnitsOn(model: Model, host: string): void {
+  for (const unit of unitsOnHost(model, host)) model.units.put({ ...unit, wakes: unit.wakes + 1 });
 }
 
 export function setUnitStatus(model: Model, name: string, workload: WorkloadStatus): void {

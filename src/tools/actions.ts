@@ -44,6 +44,7 @@ export const actionTools: Tools = {
 
   "action-set": {
     summary: "Add to the action's results.",
+    takesAnyText: true,
     usage: "key[.key ...]=value ...",
     takesValues: true,
     maxArgs: Number.POSITIVE_INFINITY,
@@ -59,6 +60,7 @@ export const actionTools: Tools = {
 
   "action-fail": {
     summary: "Mark the action as failed. The script goes on.",
+    takesAnyText: true,
     usage: "[message]",
     maxArgs: 1,
     run(call) {
@@ -71,12 +73,20 @@ export const actionTools: Tools = {
 
   "action-log": {
     summary: "Tell whoever is waiting for the action how it is going.",
+    takesAnyText: true,
     usage: "word ...",
     maxArgs: Number.POSITIVE_INFINITY,
     async run(call) {
       required(call.args[0], "no message specified");
       const message = call.args.join(" ").slice(0, MAX_LOG_LINE);
-      await call.context.commit({ kind: "task-logged", task: runningAction(call).task, message });
+      const { context } = call;
+
+      await context.actionLog.add({
+        kind: "task-logged",
+        task: runningAction(call).task,
+        message,
+        at: context.now(),
+      });
       return null;
     },
   },

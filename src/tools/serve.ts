@@ -1,7 +1,7 @@
 /** What is the same for every tool: flags, help, output and exit status. */
 
+import { LEFT_OUT } from "../hook/redaction.ts";
 import type { ToolReply, ToolRequest } from "../hook/tool-socket.ts";
-import { LEFT_OUT } from "../hook/trace.ts";
 import { DIALECTS } from "../values/dialect.ts";
 import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
@@ -46,6 +46,8 @@ function withoutValues({ tool: name, args: words }: ToolRequest, status: number)
 async function run(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
   const tool = TOOLS.get(request.tool);
   if (!tool) throw new Refusal(`there is no hook tool named ${quote(request.tool)}`);
+  if (request.garbled && !tool.takesAnyText)
+    throw new Refusal(`argument ${request.garbled} is not UTF-8 text`);
   const { args, flags } = parseCommandLine(request.args, flagsOf(tool));
   if (flags.get("help")) return { stdout: help(request.tool, tool), stderr: "" };
 

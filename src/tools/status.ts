@@ -26,6 +26,7 @@ function goals(all: readonly Goal[]): Value {
 export const statusTools: Tools = {
   "status-set": {
     summary: "Set the workload's status, at once.",
+    takesAnyText: true,
     usage: `${SETTABLE.join("|")} [message]`,
     maxArgs: 2,
     flags: { application: APPLICATION_FLAG },
@@ -63,6 +64,7 @@ export const statusTools: Tools = {
 
   "application-version-set": {
     summary: "Say which version of the workload is running, at once.",
+    takesAnyText: true,
     usage: "version",
     maxArgs: 1,
     async run({ context, args }) {

@@ -39,6 +39,8 @@ export interface Tool {
   readonly verbatim?: boolean;
   /** Whether its arguments hold values to store, which history must leave out. */
   readonly takesValues?: boolean;
+  /** Whether its arguments are text for people, in which bytes that are not UTF-8 are replaced and not refused. */
+  readonly takesAnyText?: boolean;
   /** Whether the tool once took `--format`, which it now ignores with a notice. */
   readonly formerlyPrinted?: boolean;
   run(call: ToolCall): Value | Promise<Value>;

@@ -22,6 +22,7 @@ const LEVEL_ALIASES = new Map<string, LogLevel>([
 
 const log: Tool = {
   summary: "Write a message to the unit's log.",
+  takesAnyText: true,
   usage: "word ...",
   maxArgs: Number.POSITIVE_INFINITY,
   flags: {

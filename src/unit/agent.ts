@@ -5,12 +5,14 @@ import type { HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import type { Supervision } from "../hook/process.ts";
 import { exitTrouble } from "../hook/process.ts";
-import type { HookRunner } from "../hook/runner.ts";
+import type { HookRunner, RunResult } from "../hook/runner.ts";
 import type { Clock } from "../model/clock.ts";
+import type { Effect } from "../model/effects.ts";
 import { modelSetting } from "../model/model-config.ts";
 import type { Job } from "../model/progress.ts";
 import { isTask, jobText } from "../model/progress.ts";
-import type { Time } from "../model/records.ts";
+import type { BackOff } from "../values/back-off.ts";
+import { backOffMs } from "../values/back-off.ts";
 import { Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 import type { Attempt, Interruption } from "./attempt.ts";
@@ -18,15 +20,14 @@ import { asksForReboot, concluded, troubleWith } from "./attempt.ts";
 import type { Deployer } from "./deployer.ts";
 import type { FileWork } from "./file-steps.ts";
 import { deployCharm, releaseInstance, replaceCharm, retire } from "./file-steps.ts";
-import { FORCED_LOCK_MS, jobLimits } from "./limits.ts";
+import { FORCED_LOCK_MS, hookTimeout, jobLimits } from "./limits.ts";
 import type { Operation } from "./operation.ts";
 import { recorded, starting, succeeded } from "./outcomes.ts";
 import { lastOperation, nextOperation } from "./resolver.ts";
 import { situationOf } from "./situation.ts";
 import { Step } from "./step.ts";
-import { isAttached } from "./storage-hooks.ts";
-import type { Moment, Ticks } from "./timers.ts";
-import { firstTicks, isPeriodic, ticksAfter, untilNextAlarm } from "./timers.ts";
+import type { Moment } from "./timers.ts";
+import { isPeriodic, Timers, untilNextAlarm } from "./timers.ts";
 import { UnitView } from "./view.ts";
 import type { Limit } from "./watch.ts";
 import { Watch } from "./watch.ts";
@@ -42,7 +43,7 @@ export interface Surroundings {
   readonly boot: string;
 }
 
-const RETRY_MS = { first: 100, longest: 5000 };
+const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
 /** Moves one unit through its workflow: resolve, lock, run the hook, commit. */
 export class UnitAgent {
@@ -52,7 +53,7 @@ export class UnitAgent {
   private readonly view: UnitView;
   private readonly watch: Watch;
   private state: "running" | "stopping" | "interrupting" = "running";
-  private ticks: Ticks;
+  private readonly timers: Timers;
   /** Set when the unit's removal by force has been kept waiting too long. No more hooks are tried. */
   private outOfPatience: boolean;
   private setbacks = 0;
@@ -67,7 +68,7 @@ export class UnitAgent {
     this.view.apply(first);
     this.outOfPatience = first.facts.progress.outOfPatience === true;
     this.watch = new Watch(around.clock);
-    this.ticks = firstTicks(around.clock.now());
+    this.timers = new Timers(around.clock, this.view);
     this.finished = this.loop();
   }
 
@@ -97,7 +98,7 @@ export class UnitAgent {
     while (!this.isStopping()) {
       const { revision } = this.view;
       try {
-        const moment = this.moment();
+        const moment = this.timers.moment();
         const operation = this.next(moment);
         await (operation ? this.perform(operation) : this.rest(moment));
         this.setbacks = 0;
@@ -108,11 +109,7 @@ export class UnitAgent {
     }
   }
 
-  private moment(): Moment {
-    return { now: this.around.clock.now(), ticks: this.ticks };
-  }
-
-  private next(moment = this.moment()): Operation | undefined {
+  private next(moment = this.timers.moment()): Operation | undefined {
     return this.outOfPatience ? lastOperation(this.view) : nextOperation(this.view, moment);
   }
 
@@ -156,16 +153,18 @@ export class UnitAgent {
 
   /** A missing hook counts as a success, and a missing action or fired hook as a failure. */
   private async passOver(job: Job): Promise<void> {
-    await this.provideStorage(this.view.facts);
+    const made = await this.provideStorage(this.view.facts);
     const message = `${job.kind === "fire" ? "hook" : "action"} not implemented on unit ${quote(this.name)}`;
-    await this.commit((step) =>
-      isTask(job) ? recorded(step, { kind: "fail-task", task: job.task, message }) : succeeded(step, job),
-    );
-    if (isPeriodic(job)) this.ticks = ticksAfter(this.view, job, this.moment());
+    await this.commit((step) => {
+      step.add(...made);
+      if (isTask(job)) recorded(step, { kind: "fail-task", task: job.task, message });
+      else succeeded(step, job);
+    });
+    if (isPeriodic(job)) this.timers.noteRun(job);
   }
 
   private async runUnderLock(wanted: Job): Promise<void> {
-    const asked = this.around.clock.now();
+    const asked = this.around.clock.uptime();
     const lock = await this.acquire(wanted);
     if (!lock) return;
     try {
@@ -173,7 +172,7 @@ export class UnitAgent {
       const operation = this.isStopping() ? undefined : this.next();
       if (operation?.kind !== "run" || !this.isImplemented(operation.job)) return;
       const attempt = await this.conclude(await this.attempt(operation.job, lock, asked));
-      this.ticks = ticksAfter(this.view, operation.job, this.moment());
+      this.timers.noteRun(operation.job);
       if (asksForReboot(attempt)) await this.reboot(lock);
     } finally {
       lock.release();
@@ -187,9 +186,13 @@ export class UnitAgent {
     const { revision } = this.view;
     this.report(isRoutine ? { state: "idle", revision } : { state: "waiting", job });
     const limits: Limit<string>[] = [
-      { when: () => this.isStopping() || this.next()?.kind !== "run", reason: "needless" },
-      { when: () => isRoutine && this.view.revision !== revision, reason: "news" },
-      { when: () => this.view.facts.unit.life === "forced", afterMs: FORCED_LOCK_MS, reason: "overdue" },
+      { when: () => this.isStopping() || this.next()?.kind !== "run", reason: () => "needless" },
+      { when: () => isRoutine && this.view.revision !== revision, reason: () => "news" },
+      {
+        when: () => this.view.facts.unit.life === "forced",
+        afterMs: () => FORCED_LOCK_MS,
+        reason: () => "overdue",
+      },
     ];
     return this.watch.during(limits, (signal) =>
       this.around.lock.acquire(this.purpose(job.name), signal, this.view.lockScope).catch((error) => {
@@ -200,13 +203,16 @@ export class UnitAgent {
     );
   }
 
-  private async attempt(job: Job, lock: HeldLock, asked: Time): Promise<Attempt> {
+  private async attempt(job: Job, lock: HeldLock, asked: number): Promise<Attempt> {
     const { view, log, watch } = this;
     const { controller, runner, deployer, clock } = this.around;
     this.report({ state: "running", job });
     const situation = situationOf(view, job, (storage) => deployer.storageLocation(view.facts, storage));
-    await this.provideStorage(situation.facts);
-    await this.commit((step) => starting(step, job));
+    const made = await this.provideStorage(situation.facts);
+    await this.commit((step) => {
+      step.add(...made);
+      starting(step, job);
+    });
 
     const context = new HookContext(situation, {
       controller,
@@ -216,7 +222,7 @@ export class UnitAgent {
       provideResource: (resource, filename) => deployer.provideResource(view.facts, resource, filename),
       poke: () => watch.poke(),
     });
-    const started = clock.now();
+    const [started, began] = [clock.now(), clock.uptime()];
     return watch.during(
       jobLimits(view, context, () => this.state === "interrupting"),
       async (signal) => {
@@ -224,7 +230,16 @@ export class UnitAgent {
         const result = await runner.run({ context, charm, signal, track: this.tracker(lock, job.name) });
         const interruption: Interruption | undefined = signal.reason;
         if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.losePatience();
-        return { context, waitedMs: started - asked, started, ended: clock.now(), ...result, interruption };
+        const logged = await context.actionLog.close();
+        return {
+          context,
+          logged,
+          waitedMs: began - asked,
+          started,
+          durationMs: clock.uptime() - began,
+          ...result,
+          interruption,
+        };
       },
     );
   }
@@ -245,7 +260,7 @@ export class UnitAgent {
     const what = jobText(attempt.context.situation.job);
     const trouble = troubleWith(attempt);
     if (trouble) this.log("ERROR", "agent", `the ${what} failed: ${trouble}`);
-    else this.log("INFO", "agent", `ran the ${what} in ${attempt.ended - attempt.started} ms`);
+    else this.log("INFO", "agent", `ran the ${what} in ${attempt.durationMs} ms`);
     return attempt;
   }
 
@@ -259,13 +274,17 @@ export class UnitAgent {
       `the charm asks for a reboot; ${command ? "running the" : "the model has no"} reboot-command`,
     );
     if (!command) return;
-    const { exit } = await this.watch.during(
-      [{ when: () => this.state === "interrupting", reason: "shutdown" }],
+    const { exit } = await this.watch.during<RunResult, unknown>(
+      [{ when: () => this.state === "interrupting", reason: () => "shutdown" }, hookTimeout(this.view)],
       (signal) =>
-        this.around.runner.runCommand(command, machine.id, {
-          signal,
-          track: this.tracker(lock, "reboot-command"),
-        }),
+        this.around.runner.runCommand(
+          command,
+          { modelUuid: model.uuid, machine: machine.id },
+          {
+            signal,
+            track: this.tracker(lock, "reboot-command"),
+          },
+        ),
     );
     const trouble = exitTrouble(exit);
     if (trouble) this.log("ERROR", "agent", `the reboot-command failed: ${trouble}`);
@@ -280,10 +299,13 @@ export class UnitAgent {
   }
 
   /** Any job may list storage whose own hook is still to come, so all of it is made first. */
-  private async provideStorage(facts: UnitFacts): Promise<void> {
+  private async provideStorage(facts: UnitFacts): Promise<Effect[]> {
     for (const storage of facts.storage) {
-      if (!isAttached(facts, storage)) await this.around.deployer.provideStorage(facts, storage);
+      const aside = await this.around.deployer.provideStorage(facts, storage);
+      if (aside)
+        this.log("WARNING", "agent", `other data was in the place of ${storage.id}, and is now in ${aside}`);
     }
+    return facts.storage.flatMap(({ id, fresh }) => (fresh ? { kind: "storage-made", storage: id } : []));
   }
 
   private commit(fill: (step: Step) => void): Promise<void> {
@@ -305,7 +327,7 @@ export class UnitAgent {
   private async backOff(error: unknown): Promise<void> {
     if (this.isStopping()) return;
     const cause = error instanceof Error ? error.message : String(error);
-    const delay = Math.min(RETRY_MS.first * 2 ** this.setbacks++, RETRY_MS.longest);
+    const delay = backOffMs(RETRY, this.setbacks++);
     this.log("ERROR", "agent", `${cause}; trying again in ${delay} ms`);
     this.report({ state: "stuck", cause });
     await this.watch.until(() => this.isStopping(), delay);

@@ -29,8 +29,10 @@ export interface Attempt extends RunResult {
   readonly context: HookContext;
   readonly waitedMs: number;
   readonly started: Time;
-  readonly ended: Time;
+  readonly durationMs: number;
   readonly interruption: Interruption | undefined;
+  /** The last lines of an action's log, which have yet to be stored. */
+  readonly logged: readonly Effect[];
   /** Why the model declined the writes of a job that exited 0. */
   readonly refusal?: string;
 }
@@ -60,7 +62,7 @@ export function concluded(step: Step, attempt: Attempt): void {
 
   if (isTask(job)) {
     step.advance({ intent: null });
-    step.add({ kind: "task-ended", task: job.task, outcome: taskOutcome(attempt, cause) });
+    step.add(...attempt.logged, { kind: "task-ended", task: job.task, outcome: taskOutcome(attempt, cause) });
   } else if (cause) {
     hookUnfinished(step, job, attempt, cause);
   } else {
@@ -70,7 +72,7 @@ export function concluded(step: Step, attempt: Attempt): void {
 
 function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
   const { interruption, context } = attempt;
-  const output = context.redaction.apply(attempt.output).split("\n").slice(-FAILURE_LINES).join("\n");
+  const output = context.redaction.ofOutput(attempt.output).split("\n").slice(-FAILURE_LINES).join("\n");
   const starts = step.view.facts.progress.intent?.starts ?? 0;
   if (interruption?.kind === "reboot") return;
   if (context.situation.shell) stillFailed(step, hook);
@@ -105,7 +107,7 @@ export function taskResults({ exit, streams = [] }: RunResult, own: Value): Valu
 }
 
 function historyEntry(
-  { context, waitedMs, started, ended, exit, output }: Attempt,
+  { context, waitedMs, started, durationMs, exit, output }: Attempt,
   error: string | undefined,
 ): Effect {
   const { job, why, relation, remoteUnit } = context.situation;
@@ -120,7 +122,7 @@ function historyEntry(
       ...(relation && { relation: relation.id }),
       ...(remoteUnit && { remoteUnit }),
       waitedMs,
-      durationMs: ended - started,
+      durationMs,
       ...(exit.kind === "exited" && { exitCode: exit.code }),
       ...(exit.kind === "signalled" && { signal: exit.signal }),
       ...(error && { error }),

@@ -1,14 +1,18 @@
-import { constants, existsSync } from "node:fs";
-import { copyFile, mkdir, rename, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { existsSync, lstatSync, realpathSync } from "node:fs";
+import { mkdir, rename, rm, symlink, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import type { UnitFacts } from "../api/agents.ts";
 import type { Home } from "../api/home.ts";
+import { CLOSED, openWayToStorage, PASSABLE } from "../api/home-access.ts";
 import type { CharmLibrary } from "../charm/library.ts";
 import type { Replacement } from "../charm/replace.ts";
 import { obstacles, replaceFiles } from "../charm/replace.ts";
 import { removeTree } from "../charm/trees.ts";
 import type { Charm, ModelInfo, Resource, Storage } from "../model/records.ts";
 import { Refusal } from "../values/refusal.ts";
+import { provideCopy } from "./resource-files.ts";
+import { deleteStorageDirectory, makeStorageDirectory } from "./storage-files.ts";
+import { isAttached } from "./storage-hooks.ts";
 
 /** Looks after units' files. Each method may be interrupted at any point and called again. */
 export interface Deployer {
@@ -25,7 +29,8 @@ export interface Deployer {
   provideResource(facts: UnitFacts, resource: Resource, filename: string): Promise<string>;
 
   storageLocation(facts: UnitFacts, storage: Storage): string;
-  provideStorage(facts: UnitFacts, storage: Storage): Promise<void>;
+  /** Comes before each job. If it had to move someone else's data out of the way, it says where to. */
+  provideStorage(facts: UnitFacts, storage: Storage): Promise<string | undefined>;
   /** A user's own device is left as it is. */
   destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
 
@@ -42,6 +47,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   });
   const copyOut = async ({ digest, revision }: Charm, directory: string): Promise<void> => {
     await removeTree(directory);
+    await mkdir(dirname(directory), { recursive: true, mode: CLOSED });
     await library.copyOut(digest, directory);
     await writeFile(join(directory, "revision"), `${revision}\n`);
   };
@@ -76,33 +82,35 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
 
     remove: ({ model, unit }) => removeTree(home.unit(model.name, unit.name)),
 
-    async provideResource({ model, unit }, { name, digest }, filename) {
+    provideResource({ model, unit }, { name, digest }, filename) {
       const directory = join(home.unit(model.name, unit.name), "resources", name);
-      const [path, stamp] = [join(directory, filename), join(directory, `.${digest}`)];
-      if (existsSync(stamp) && existsSync(path)) return path;
-      await removeTree(directory);
-      await mkdir(directory, { recursive: true });
-      await copyFile(library.resourcePath(digest), path, constants.COPYFILE_FICLONE);
-      await writeFile(stamp, "");
-      return path;
+      return provideCopy(directory, filename, library.resourcePath(digest), digest);
     },
-
     async clearAway({ name, uuid }, keepsStorage) {
       const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
       if (keepsStorage && existsSync(storage)) {
-        await mkdir(home.released, { recursive: true });
-        await rename(storage, released);
+        await mkdir(home.released, { recursive: true, mode: CLOSED });
+        // A relative link would lead nowhere from its new place.
+        if (lstatSync(storage).isSymbolicLink())
+          await symlink(realpathSync(storage), released).then(() => rm(storage));
+        else await rename(storage, released);
       }
       await removeTree(home.model(name));
       return existsSync(released) ? released : null;
     },
 
     storageLocation: ({ model }, storage) => home.storage(model.name, storage),
-    async provideStorage({ model }, storage) {
-      if (!storage.device) await mkdir(home.storage(model.name, storage), { recursive: true });
+    async provideStorage(facts, storage) {
+      if (storage.device) return undefined;
+      const path = home.storage(facts.model.name, storage);
+      const aside = storage.fresh ? await makeStorageDirectory(path) : undefined;
+      if (!isAttached(facts, storage)) await mkdir(path, { recursive: true, mode: PASSABLE });
+      if (existsSync(path)) openWayToStorage(home, facts.model.name);
+      return aside;
     },
     async destroyStorage({ model }, storage) {
-      if (!storage.device) await removeTree(home.storage(model.name, storage));
+      // Whatever is in the place of storage that was never made belongs to something else.
+      if (!storage.device && !storage.fresh) await deleteStorageDirectory(home.storage(model.name, storage));
     },
   };
 }

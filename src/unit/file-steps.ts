@@ -71,22 +71,13 @@ export async function releaseInstance(
   { view, deployer, log, commit }: FileWork,
   storage: Storage,
 ): Promise<void> {
-  const deleted =
-    storage.destroy &&
-    (await deployer.destroyStorage(view.facts, storage).then(
-      () => true,
-      (error) => {
-        log(
-          "WARNING",
-          "agent",
-          `${storage.id} is detached but could not be deleted: ${troubleWithFile(error)}`,
-        );
-        return false;
-      },
-    ));
+  const cause = storage.destroy
+    ? await deployer.destroyStorage(view.facts, storage).then(() => undefined, troubleWithFile)
+    : undefined;
+  if (cause) log("WARNING", "agent", `${storage.id} is detached but could not be deleted: ${cause}`);
   await commit((step) => {
     step.advance({ storage: view.facts.progress.storage.filter((id) => id !== storage.id) });
-    step.add({ kind: "release-storage", storage: storage.id, deleted });
+    step.add({ kind: "release-storage", storage: storage.id, deleted: storage.destroy && !cause, cause });
   });
 }
 

@@ -17,31 +17,34 @@ export function jobLimits(
   mustStop: () => boolean,
 ): Limit<Interruption>[] {
   const { job, shell } = context.situation;
-  const timeoutMs = (): number => (isTask(job) || shell ? 0 : modelSetting(view.facts.model, "hook-timeout"));
   return [
-    { when: mustStop, reason: { kind: "shutdown", cause: "ended so that the daemon could stop" } },
+    { when: mustStop, reason: () => ({ kind: "shutdown", cause: "ended so that the daemon could stop" }) },
     {
       when: () => context.reboot === "now",
-      reason: { kind: "reboot", cause: "it asked for a reboot at once" },
+      reason: () => ({ kind: "reboot", cause: "it asked for a reboot at once" }),
     },
     {
       when: () => view.taskOf(job)?.cancelled === true,
-      reason: { kind: "cancelled", cause: "it was cancelled" },
+      reason: () => ({ kind: "cancelled", cause: "it was cancelled" }),
     },
     {
       when: () => view.isForced(job),
-      afterMs: FORCED_JOB_MS,
-      reason: { kind: "overdue", cause: `removal by force ended it after ${FORCED_JOB_MS / 1000} seconds` },
+      afterMs: () => FORCED_JOB_MS,
+      reason: () => ({
+        kind: "overdue",
+        cause: `removal by force ended it after ${FORCED_JOB_MS / 1000} seconds`,
+      }),
     },
-    {
-      // Read anew, so that setting a timeout also ends a hook that hangs already.
-      when: () => timeoutMs() > 0,
-      get afterMs() {
-        return timeoutMs();
-      },
-      get reason() {
-        return { kind: "overdue", cause: `it ran past the hook-timeout of ${timeoutMs() / 1000}s` } as const;
-      },
-    },
+    ...(isTask(job) || shell ? [] : [hookTimeout(view)]),
   ];
+}
+
+/** The timeout is read anew whenever the model changes, and counts from the start of the hook. */
+export function hookTimeout(view: UnitView): Limit<Interruption> {
+  const timeoutMs = (): number => modelSetting(view.facts.model, "hook-timeout");
+  return {
+    when: () => true,
+    afterMs: () => timeoutMs() || Number.POSITIVE_INFINITY,
+    reason: () => ({ kind: "overdue", cause: `it ran past the hook-timeout of ${timeoutMs() / 1000}s` }),
+  };
 }

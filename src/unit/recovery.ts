@@ -2,11 +2,11 @@
 
 import type { Failure, Hook, Resolution, SecretHook } from "../model/progress.ts";
 import { isAboutRevision, isTask } from "../model/progress.ts";
-import type { Time } from "../model/records.ts";
 import type { Operation } from "./operation.ts";
 import { MAX_STARTS, TERMINATED } from "./operation.ts";
 import { relationHook } from "./relation-hooks.ts";
-import { retryAt } from "./timers.ts";
+import type { Moment } from "./timers.ts";
+import { untilRetry } from "./timers.ts";
 import { runUnitHook } from "./unit-hooks.ts";
 import type { UnitView } from "./view.ts";
 
@@ -23,11 +23,11 @@ export function requestFor({ facts }: UnitView, { id }: Failure): Resolution | u
 }
 
 /** What the operator has asked for. Removal by force stands for a request to skip. */
-export function wayOut(view: UnitView, failure: Failure, now: Time): Operation | undefined {
+export function wayOut(view: UnitView, failure: Failure, moment: Moment): Operation | undefined {
   const { hook } = failure;
   const request = requestFor(view, failure);
   if (request?.alias === "retry" || view.isForced(hook)) return { kind: "skip", hook };
-  return request || retryAt(view, failure) <= now ? rerun(view, hook) : undefined;
+  return request || untilRetry(view, failure, moment) <= 0 ? rerun(view, hook) : undefined;
 }
 
 /** The same occasion, but the hook will see, and so will have handled, the model as it is now. */

@@ -36,3 +36,17 @@ export function nextInRelation(relation: Entered, isEnding: boolean): Operation 
   if (members.changed.first) return run("changed", members.changed.first);
   return undefined;
 }
+
+/**
+ * Like `nextInRelation`, but only among the hooks that have been due since `revision` of the view or longer. A member
+ * that keeps changing its data therefore cannot hold up whoever waits for these.
+ */
+export function nextDueBy(relation: Entered, isEnding: boolean, revision: number): Operation | undefined {
+  const { link, members } = relation;
+  const next = nextInRelation(relation, isEnding);
+  const member = next?.kind === "run" && next.job.kind === "relation" ? next.job.member?.name : undefined;
+  if (isEnding || link.owed || member === undefined || members.dueSince(member) <= revision) return next;
+  const oldest = members.longestDue();
+  if (oldest === undefined || members.dueSince(oldest) > revision) return undefined;
+  return { kind: "run", job: relationHook(relation, members.eventFor(oldest), oldest) };
+}

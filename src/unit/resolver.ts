@@ -6,7 +6,7 @@
 import { supports } from "../charm/metadata.ts";
 import type { Operation } from "./operation.ts";
 import { requestFor, resumeInterrupted, wayOut } from "./recovery.ts";
-import { nextInRelation } from "./relation-hooks.ts";
+import { nextDueBy, nextInRelation } from "./relation-hooks.ts";
 import { nextForStorage } from "./storage-hooks.ts";
 import type { Moment } from "./timers.ts";
 import { duePeriodic } from "./timers.ts";
@@ -36,6 +36,7 @@ const RULES: readonly Rule[] = [
   followSecrets,
   upgrade,
   configure,
+  catchUpForTask,
   runTask,
   followRelations,
   runPeriodic,
@@ -79,9 +80,9 @@ function awaitReboot({ facts: { progress, unit }, boot }: UnitView): Verdict {
   return progress.reboot.resume ? "halt" : undefined;
 }
 
-function leaveErrorState(view: UnitView, { now }: Moment): Verdict {
+function leaveErrorState(view: UnitView, moment: Moment): Verdict {
   const { failure } = view.facts.progress;
-  return failure ? (wayOut(view, failure, now) ?? "halt") : undefined;
+  return failure ? (wayOut(view, failure, moment) ?? "halt") : undefined;
 }
 
 function finishUpgrade(view: UnitView): Verdict {
@@ -98,13 +99,14 @@ function runQueued(view: UnitView): Verdict {
 }
 
 /** A request for a relation is kept until the unit is running, or on its way out of the relation. */
-function resetRelations(view: UnitView, { now }: Moment): Verdict {
+function resetRelations(view: UnitView, moment: Moment): Verdict {
   return firstOf(view.entered(), (relation) => {
     const { failure } = relation.link;
     const isEnding = view.isEnding(relation);
     if (!failure || (view.facts.progress.state !== "started" && !isEnding)) return undefined;
     return (
-      wayOut(view, failure, now) ?? (isEnding && !failure.ending ? { kind: "abandon", relation } : undefined)
+      wayOut(view, failure, moment) ??
+      (isEnding && !failure.ending ? { kind: "abandon", relation } : undefined)
     );
   });
 }
@@ -171,6 +173,15 @@ function upgrade({ facts }: UnitView): Verdict {
 
 function configure(view: UnitView): Verdict {
   return runIfDue(view, "config-changed");
+}
+
+/** A task waits for the relation hooks that were due when it was asked for, and not for those that came later. */
+function catchUpForTask(view: UnitView): Verdict {
+  const [task] = view.facts.tasks;
+  if (!task) return undefined;
+  return firstOf(view.entered(), (relation) =>
+    relation.link.failure ? undefined : nextDueBy(relation, view.isEnding(relation), view.askedAt(task)),
+  );
 }
 
 function runTask(view: UnitView): Operation | undefined {

@@ -20,6 +20,10 @@ export interface Entered extends RelationView {
 export class UnitView {
   revision = 0;
   private readonly byId = new Map<number, RelationView>();
+  /** The revision at which each waiting task came into view, by the task's id. */
+  private asked = new Map<number, number>();
+  /** The revision at which the latest hook began. Whatever that hook leaves due has been due since then. */
+  private hookBegan = 0;
 
   constructor(
     public facts: UnitFacts,
@@ -44,8 +48,20 @@ export class UnitView {
   apply({ revision, facts, changes, whole }: ViewUpdate): void {
     if (whole) this.byId.clear();
     this.revision = revision;
+    const hasBegun = Boolean(facts?.progress.intent && !this.facts.progress.intent);
     this.facts = facts ?? this.facts;
-    for (const change of changes) this.applyChange(change);
+    if (facts) this.asked = new Map(facts.tasks.map(({ id }) => [id, this.asked.get(id) ?? revision]));
+    // The members that a unit finds on entering a relation were there before any task that is waiting.
+    const known = new Set(changes.filter(({ relation }) => this.isIn(relation)));
+    for (const change of changes) {
+      const since = change.kind === "seen" ? this.hookBegan : revision;
+      this.applyChange(change, known.has(change) ? since : 0);
+    }
+    if (hasBegun || changes.some(({ kind }) => kind === "seen")) this.hookBegan = revision;
+  }
+
+  askedAt({ id }: Task): number {
+    return this.asked.get(id) ?? this.revision;
   }
 
   get dialect(): Dialect {
@@ -106,10 +122,10 @@ export class UnitView {
     return isTask(job) ? this.facts.tasks.find(({ id }) => id === job.task) : undefined;
   }
 
-  private applyChange(change: RelationChange): void {
+  private applyChange(change: RelationChange, dueSince: number): void {
     const members = this.byId.get(change.relation)?.members;
     if (change.kind !== "relation") {
-      members?.set(change.kind === "seen" ? "seen" : "current", change.member, change.version);
+      members?.set(change.kind === "seen" ? "seen" : "current", change.member, change.version, dueSince);
     } else if (change.facts) {
       this.byId.set(change.relation, { ...change.facts, members: members ?? new Members() });
     } else {

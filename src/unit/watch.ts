@@ -32,14 +32,20 @@ export class Watch {
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     const controller = new AbortController();
-    const timers = new Map<Limit<Reason>, () => void>();
+    const countdowns = new Map<Limit<Reason>, Countdown>();
     const check = (): void => {
       for (const limit of limits) {
-        if (timers.has(limit) || !limit.when()) continue;
-        const { afterMs, reason } = limit;
-        const abort = (): void => controller.abort(reason);
-        if (afterMs === undefined) abort();
-        else timers.set(limit, this.clock.after(afterMs, abort));
+        if (!limit.when()) continue;
+        const abort = (): void => controller.abort(limit.reason());
+        const [ms, old] = [limit.afterMs?.(), countdowns.get(limit)];
+        if (ms === undefined) abort();
+        if (ms === undefined || ms === old?.ms) continue;
+        old?.cancel();
+        const began = old?.began ?? this.clock.uptime();
+        const left = began + ms - this.clock.uptime();
+        const cancel = Number.isFinite(left) && left > 0 ? this.clock.after(left, abort) : () => {};
+        countdowns.set(limit, { began, ms, cancel });
+        if (left <= 0) abort();
       }
     };
     this.checks.add(check);
@@ -48,14 +54,20 @@ export class Watch {
       return await work(controller.signal);
     } finally {
       this.checks.delete(check);
-      for (const cancel of timers.values()) cancel();
+      for (const { cancel } of countdowns.values()) cancel();
     }
   }
 }
 
-/** Is reached as soon as `when` holds, or `afterMs` later. */
+/** A limit is reached as soon as `when` holds, or `afterMs` later. That time may change while it runs. */
 export interface Limit<Reason> {
-  readonly when: () => boolean;
-  readonly afterMs?: number;
-  readonly reason: Reason;
+  when(): boolean;
+  afterMs?(): number;
+  reason(): Reason;
+}
+
+interface Countdown {
+  readonly began: number;
+  readonly ms: number;
+  cancel(): void;
 }

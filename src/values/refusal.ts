@@ -6,6 +6,9 @@ export class Refusal extends Error {}
 /** A refusal of the way a command or tool was called, rather than of what it asked. Exit status 2. */
 export class UsageError extends Refusal {}
 
+/** The daemon has stopped answering, as one does that has been sent SIGSTOP. */
+export class Unresponsive extends Refusal {}
+
 /** The code of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;

@@ -3,6 +3,9 @@
  * to a long-lived signal, and lets the garbage collector take an `AbortSignal.timeout` before it fires.
  */
 
+/** Node fires a longer timer at once. This one takes 24 days. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 export interface Bounds {
   /** The work is aborted as soon as one of these is, with the same reason. */
   readonly signals?: readonly AbortSignal[];
@@ -17,7 +20,8 @@ export async function bounded<T>(
 ): Promise<T> {
   const controller = new AbortController();
   const follow = (): void => controller.abort(signals.find(({ aborted }) => aborted)?.reason);
-  const timer = timeout && setTimeout(() => controller.abort(timeout.reason()), timeout.ms);
+  const timer =
+    timeout && setTimeout(() => controller.abort(timeout.reason()), Math.min(timeout.ms, LONGEST_TIMER_MS));
   if (signals.some(({ aborted }) => aborted)) follow();
   for (const signal of signals) signal.addEventListener("abort", follow);
   try {

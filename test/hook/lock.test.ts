@@ -4,7 +4,8 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { FairLock } from "../../src/hook/lock/fair-lock.ts";
-import { describeProcess, endOrphans } from "../../src/hook/orphans.ts";
+import { endOrphans } from "../../src/hook/orphans.ts";
+import { describeProcess } from "../../src/hook/processes.ts";
 import { isRunning } from "../e2e/world.ts";
 import { scratch, writeFiles } from "../scratch.ts";
 

@@ -39,7 +39,7 @@ function init(directory: string): void {
   const path = /^\.{0,2}(?:\/|$)/.test(directory) ? directory : `./${directory}`;
   const word = (text: string): string => printable(shellWord(text));
   tell(`Wrote the charm ${name} in ${printable(path)}. Next:`);
-  tell(`  charmer test ${word(`${path}/tests`)} --out runs/1`);
+  tell(`  charmer test ${word(path)}`);
   tell(`  charmer deploy ${word(path)} --wait`);
   tell(`  charmer refresh ${name} --path ${word(path)} --watch`);
 }

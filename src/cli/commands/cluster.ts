@@ -11,8 +11,8 @@ import { withDaemon } from "../connection.ts";
 import { daemonBundle } from "../daemon-bundle.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
+import { stopDaemon } from "../shutdown.ts";
 import { print, table, tell, warn } from "../terminal.ts";
-import { stopDaemon } from "./daemon.ts";
 import { logLine } from "./debug-log.ts";
 
 export function addClusterCommands(program: Command): void {

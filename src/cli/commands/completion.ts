@@ -72,7 +72,7 @@ async function namesFor(placeholder: string, model: string | undefined): Promise
   const wants = (kind: RegExp): boolean => kind.test(placeholder);
   if (!wants(/unit|application|other|selector|machine|model/)) return [];
   const home = homeFrom(process.env);
-  const client = await connectIfRunning(home);
+  const client = await connectIfRunning(home, { silenceMs: 1500 });
   if (!client) return [];
   try {
     if (wants(/model/)) return (await client.call("models", {})).models.map(({ name }) => name);

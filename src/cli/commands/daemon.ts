@@ -1,23 +1,20 @@
 /** Commands about the daemon itself. */
 
-import { existsSync } from "node:fs";
-import { resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { homeFrom } from "../../api/home.ts";
 import type { LockParty } from "../../api/reports.ts";
 import { DEFAULT_GRACE_MS } from "../../api/startup.ts";
 import { parseAddress } from "../../api/tickets.ts";
 import { provideJujud } from "../../host/jujud.ts";
 import { Refusal } from "../../values/refusal.ts";
-import { connectIfRunning, thisCaller, withDaemon } from "../connection.ts";
+import { withDaemon } from "../connection.ts";
 import { daemonBundle } from "../daemon-bundle.ts";
 import { printData } from "../data.ts";
 import { define, duration, formatOption, isDataFormat } from "../definition.ts";
+import { stopDaemon } from "../shutdown.ts";
 import type { StoreFlags } from "../store-flags.ts";
 import { etcdFrom, withStoreFlags } from "../store-flags.ts";
-import { type Cell, colours, print, shortened, table, tell, warn } from "../terminal.ts";
+import { type Cell, colours, print, table, tell } from "../terminal.ts";
 import { clockTime, durationText, isoTime } from "../times.ts";
-import { busyText } from "../waiting.ts";
 import { logLine } from "./debug-log.ts";
 
 export function addDaemonCommands(program: Command): void {
@@ -44,30 +41,6 @@ export function addDaemonCommands(program: Command): void {
       }),
     );
 
-  define(program, "backup", "Copy every model, with its charms, units, storage and secrets, to a file", [
-    "backup ~/charmer.tar.gz",
-  ])
-    .argument("<file>")
-    .action(async (file: string) => {
-      const { elsewhere } = await withDaemon((client) =>
-        client.call("backup", { path: resolve(file), caller: thisCaller() }),
-      );
-      tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
-      if (elsewhere.length > 0)
-        warn(
-          `it lacks the files and storage of units on other hosts: ${shortened(elsewhere.join(", "), 200)}`,
-        );
-    });
-
-  withStoreFlags(
-    define(program, "restore", "Load a backup, and move aside what the home had", [
-      "restore ~/charmer.tar.gz",
-    ]),
-  )
-    .argument("<file>")
-    .option("--force", "even if the home has applications, whose workloads are left running")
-    .action(restoreFrom);
-
   define(program, "shutdown", "Stop the daemon and leave workloads running; the next command carries on", [
     "shutdown",
   ])
@@ -86,33 +59,6 @@ function listenAddress(text: string): string {
   if (!parseAddress(text))
     throw new InvalidArgumentError("expected ADDRESS:PORT, or :PORT for every address");
   return text;
-}
-
-async function restoreFrom(
-  file: string,
-  { force, ...flags }: StoreFlags & { force?: boolean },
-): Promise<void> {
-  const home = homeFrom(process.env);
-  const beforeReplacing = async (): Promise<void> => {
-    // A store that cannot be opened is the very reason to restore.
-    const listing =
-      force || !existsSync(home.store)
-        ? undefined
-        : await withDaemon((client) => client.call("models", {})).catch(() => undefined);
-    const used = listing?.models.find(({ units }) => units > 0);
-    if (used)
-      throw new Refusal(
-        `the model ${used.name} has units; restore into another CHARMER_HOME, or add: --force`,
-      );
-    await stopDaemon(DEFAULT_GRACE_MS);
-  };
-  const aside = await daemonBundle().restore({
-    home,
-    path: resolve(file),
-    etcd: etcdFrom(flags),
-    beforeReplacing,
-  });
-  tell(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
 }
 
 async function lock({ format }: { format: string }): Promise<void> {
@@ -172,16 +118,4 @@ async function shutdown({ timeout }: { timeout: number }): Promise<void> {
       ? "the daemon has stopped; workloads are still running"
       : "no daemon is running",
   );
-}
-
-/** Says whether there was one. It works on a daemon of any version. */
-export async function stopDaemon(timeout: number): Promise<boolean> {
-  const client = await connectIfRunning(homeFrom(process.env));
-  if (!client) return false;
-  // A daemon that goes without answering has done what was asked.
-  const { running } = await client.call("shutdown", { graceMs: timeout }).catch(() => ({ running: [] }));
-  if (running.length > 0 && timeout > 0)
-    tell(`waiting up to ${durationText(timeout)} for ${busyText(running)}`);
-  await client.closed;
-  return true;
 }

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import { type Command, InvalidArgumentError } from "commander";
 import { withDaemon } from "../connection.ts";
 import { define, wholeNumber } from "../definition.ts";
+import { unexplained } from "../notices.ts";
 import { print, tell } from "../terminal.ts";
 
 export function addDashboardCommand(program: Command): void {
@@ -14,10 +15,12 @@ export function addDashboardCommand(program: Command): void {
       // The dashboard is a bundle of its own, so that no other command pays for loading it.
       const bundle: typeof import("../../dashboard/main.ts") = createRequire(__filename)("./dashboard.cjs");
       await withDaemon((client) =>
-        bundle.runDashboard(client, port, (url) => {
-          print(url);
-          tell("Open this address in a browser. Ctrl-C stops the dashboard.");
-        }),
+        unexplained(() =>
+          bundle.runDashboard(client, port, (url) => {
+            print(url);
+            tell("Open this address in a browser. Ctrl-C stops the dashboard.");
+          }),
+        ),
       );
       tell("the daemon has stopped, and so has the dashboard");
     });

@@ -3,7 +3,8 @@ import { LOG_LEVELS, type LogLevel, type LogRecord } from "../../api/reports.ts"
 import { withDaemon } from "../connection.ts";
 import { printData } from "../data.ts";
 import { define, formatOption, isDataFormat, repeated, wholeNumber } from "../definition.ts";
-import { colours, type Paint, print, printable } from "../terminal.ts";
+import { unexplained } from "../notices.ts";
+import { colours, exitWhenUnread, type Paint, print, printable } from "../terminal.ts";
 import { clockTime, isoTime } from "../times.ts";
 
 interface LogFlags {
@@ -50,18 +51,14 @@ async function debugLog(flags: LogFlags): Promise<void> {
     include,
     exclude,
   };
-  if (!isDataFormat(format)) {
-    await withDaemon((client) =>
-      client.call("logs", params, (records) => print(records.map(logLine).join("\n"))),
-    );
-    return;
-  }
-  // A log may have no end, so JSON is an object a line, and YAML a list that grows.
   const show = (records: LogRecord[]): void => {
+    if (!isDataFormat(format)) return void print(records.map(logLine).join("\n"));
+    // A log may have no end, so JSON is an object a line, and YAML a list that grows.
     const documents = records.map((record) => ({ ...record, model: undefined, time: isoTime(record.time) }));
     for (const each of format === "json" ? documents : [documents]) void printData(each, format);
   };
-  await withDaemon((client) => client.call("logs", params, show));
+  exitWhenUnread();
+  await withDaemon((client) => unexplained(() => client.call("logs", params, show)));
 }
 
 const PAINTS: Readonly<Record<LogLevel, Paint>> = {

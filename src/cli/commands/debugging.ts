@@ -8,6 +8,7 @@ import { printValue } from "../data.ts";
 import { debugShell } from "../debug-shell.ts";
 import { define, formatOption, isDataFormat } from "../definition.ts";
 import { failureLine } from "../failures.ts";
+import { byBusyUnits, byLockHolder, explained } from "../notices.ts";
 import { printStreams, taskDocument } from "../task-output.ts";
 import { tell } from "../terminal.ts";
 import { durationText } from "../times.ts";
@@ -62,14 +63,17 @@ async function debugHook(client: Client, unit: string, relation: string | undefi
     })
     .catch(() => {})
     .then(() => over.abort());
-  const { failure } = await client
-    .call("debugHook", { unit, relation, shell, caller: thisCaller() }, (failed) => {
-      tell(`${failureLine(failed)}\nWaiting for the hook lock...`);
-    })
-    .finally(() => {
-      over.abort();
-      return session;
-    });
+  const holder = byLockHolder(client, "");
+  const { failure } = await explained(
+    () => (session ? undefined : holder()),
+    () =>
+      client.call("debugHook", { unit, relation, shell, caller: thisCaller() }, (failed) => {
+        tell(`${failureLine(failed)}\nWaiting for the hook lock...`);
+      }),
+  ).finally(() => {
+    over.abort();
+    return session;
+  });
   if (failure) throw new Refusal(`${failure.hook} of ${unit} still counts as failed`);
   tell(session ? `${unit} goes on` : `the hook no longer applies to ${unit}, which goes on without it`);
 }
@@ -77,7 +81,9 @@ async function debugHook(client: Client, unit: string, relation: string | undefi
 async function fire(unit: string, hook: string, flags: FireFlags): Promise<void> {
   const { relation, remoteUnit, storage, secret, wait: waitMs, format } = flags;
   const params = { unit, hook, relation, remoteUnit, storage, secret, waitMs, caller: thisCaller() };
-  const task = await withDaemon((client) => client.call("fire", params));
+  const task = await withDaemon((client) =>
+    explained(byBusyUnits(client), () => client.call("fire", params)),
+  );
   if (isDataFormat(format)) await printValue(taskDocument(task), format);
   else printStreams(task);
   if (task.status !== "completed" && task.status !== "failed")

@@ -15,13 +15,15 @@ import { withDaemon } from "../connection.ts";
 import { currentModel, switchedModel, switchModel } from "../current-model.ts";
 import { keyed, printData } from "../data.ts";
 import type { DataFormat } from "../definition.ts";
-import { define, formatOption, ignoring, isDataFormat, repeated } from "../definition.ts";
+import { define, duration, formatOption, ignoring, isDataFormat, repeated } from "../definition.ts";
 import { failureLine } from "../failures.ts";
 import { counted, print, table, tell } from "../terminal.ts";
+import { HOOK_WAIT_MS, whileHooksRun } from "../waiting.ts";
 import { warnOfUnknownKeys } from "./model-config.ts";
 
 interface DestroyFlags {
   readonly prompt: boolean;
+  readonly timeout: number;
   readonly force?: boolean;
   readonly destroyStorage?: boolean;
   readonly releaseStorage?: boolean;
@@ -49,11 +51,15 @@ export function addModelCommands(program: Command): void {
       "destroy-model staging --destroy-storage",
     ]),
     "--no-wait",
-    "--timeout <duration>",
   )
     .argument("<model>")
     .option("--no-prompt", "do not ask first")
     .option("--force", "go past hooks that fail or hang")
+    .addOption(
+      new Option("--timeout <duration>", "how long to wait for hooks, unless --force ends them")
+        .argParser(duration)
+        .default(HOOK_WAIT_MS, "30m"),
+    )
     .option("--destroy-storage", "delete the data in its storage")
     .addOption(new Option("--release-storage", "leave that data on disk").conflicts("destroyStorage"))
     .action(destroyModel);
@@ -153,9 +159,21 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
   }
   const storage = flags.destroyStorage ? "destroy" : flags.releaseStorage ? "release" : undefined;
   tell("Destroying model");
-  const { failures, released } = await withDaemon((client) =>
-    client.call("destroyModel", { name, force: flags.force, storage }),
-  );
+  const timeoutMs = (!flags.force && flags.timeout) || HOOK_WAIT_MS;
+  const {
+    failures,
+    released,
+    undeleted = [],
+  } = await withDaemon((client) => {
+    client.model = name;
+    const call = client.call("destroyModel", { name, force: flags.force, storage });
+    return whileHooksRun(
+      client,
+      timeoutMs,
+      "the model goes when its hooks end, or run this again with --force",
+      call,
+    );
+  });
   const [failure] = failures;
   if (failure)
     throw new Refusal(
@@ -165,6 +183,10 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
   if (switchedModel(home) === name) switchModel(home, DEFAULT_MODEL);
   if (released) tell(`Its storage is kept in ${released}`);
   tell("Model destroyed.");
+  if (undeleted.length > 0)
+    throw new Refusal(
+      undeleted.map(({ id, cause }) => `the data of ${id} was not deleted: ${cause}`).join("; "),
+    );
 }
 
 /** Empty if standard input has ended. */

@@ -1,10 +1,11 @@
 import type { Command } from "commander";
 import type { Client } from "../../api/client.ts";
 import type { Removal } from "../../api/protocol.ts";
+import { Refusal } from "../../values/refusal.ts";
 import { define, ignoring } from "../definition.ts";
-import { print, printable, tell } from "../terminal.ts";
+import { print, printable, tell, warn } from "../terminal.ts";
 import type { WaitFlags } from "../waiting.ts";
-import { change, withWaitFlags } from "../waiting.ts";
+import { change, HOOK_WAIT_MS, undeletedText, whileHooksRun, withWaitFlags } from "../waiting.ts";
 
 interface RemovalFlags extends WaitFlags {
   readonly force?: boolean;
@@ -80,11 +81,21 @@ function remove(
   const how = { force: flags.force === true, dryRun: flags.dryRun === true };
   const isDone = how.force && !how.dryRun;
   const [removes, detaches] = isDone ? ["removed", "detached"] : ["will remove", "will detach"];
-  return change(flags, async (client) => {
-    for (const { name, units, storage } of await call(client, how)) {
+  const deleted: string[] = [];
+  const work = async (client: Client): Promise<void> => {
+    const removal = await whileHooksRun(client, HOOK_WAIT_MS, "the removal goes on", call(client, how));
+    const undeleted = removal.flatMap((each) => each.undeleted ?? []);
+    for (const { name, units, storage, leftBehind = [] } of removal) {
       print(`${removes} ${kind} ${name}`);
       for (const unit of units) if (unit !== name) print(`- ${removes} unit ${unit}`);
-      for (const id of storage) print(`- ${flags.destroyStorage ? removes : detaches} storage ${id}`);
+      for (const id of storage) {
+        const goes = flags.destroyStorage && !undeleted.some((each) => each.id === id);
+        print(`- ${goes ? removes : detaches} storage ${id}`);
+        if (goes && !how.dryRun) deleted.push(id);
+      }
+      for (const what of leftBehind) warn(`this stays on the other host: ${what}`);
     }
-  });
+    if (undeleted.length > 0) throw new Refusal(undeletedText(undeleted));
+  };
+  return change(flags, work, { deleted });
 }

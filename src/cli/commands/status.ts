@@ -9,7 +9,7 @@ import { statusDocument } from "../status-document.ts";
 import { statusLines, statusSummary, statusTable } from "../status-table.ts";
 import { showDocument, showScreen, watchStatus } from "../status-watch.ts";
 import { print, tell } from "../terminal.ts";
-import { timeoutOption, wait } from "../waiting.ts";
+import { asTimeout, silenceLimit, timeoutOption, wait } from "../waiting.ts";
 
 interface StatusFlags {
   readonly format: string;
@@ -40,7 +40,9 @@ export function addStatusCommands(program: Command): void {
     ["wait --timeout 5m"],
   )
     .addOption(timeoutOption())
-    .action(({ timeout }: { timeout: number }) => withDaemon((client) => wait(client, timeout)));
+    .action(({ timeout }: { timeout: number }) =>
+      withDaemon((client) => wait(client, timeout), silenceLimit(timeout)).catch(asTimeout),
+    );
 }
 
 function statusText(report: StatusReport, flags: StatusFlags): string {

@@ -56,18 +56,26 @@ export function addStorageCommands(program: Command): void {
     ]),
   )
     .argument("<id...>")
-    .option("--force", "go past its own hook, if that fails or hangs")
+    .option("--force", "go past its own hook, or forget storage whose host has been removed")
     .option("--destroy-storage", "delete its data, even if it is detached already")
     .action((ids: string[], flags: DetachFlags) =>
-      change(flags, async (client) => {
-        const { waiting } = await client.call("detachStorage", {
-          ids,
-          force: flags.force === true,
-          destroy: flags.destroyStorage === true,
-        });
-        for (const id of ids) tell(`${flags.destroyStorage ? "destroying" : "detaching"} ${id}`);
-        for (const unit of waiting) warn(`${unit} is in error, and keeps its storage until that is resolved`);
-      }),
+      change(
+        flags,
+        async (client) => {
+          const { waiting, abandoned } = await client.call("detachStorage", {
+            ids,
+            force: flags.force === true,
+            destroy: flags.destroyStorage === true,
+          });
+          for (const id of ids) {
+            if (abandoned.includes(id)) warn(`${id} is forgotten, and its data stays on its host`);
+            else tell(`${flags.destroyStorage ? "destroying" : "detaching"} ${id}`);
+          }
+          for (const unit of waiting)
+            warn(`${unit} is in error, and keeps its storage until that is resolved`);
+        },
+        { deleted: flags.destroyStorage ? ids : [] },
+      ),
     );
 
   define(program, "storage", "Show storage, attached or not, and where it is", ["storage"])

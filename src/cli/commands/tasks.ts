@@ -1,13 +1,14 @@
 import type { Command } from "commander";
 import { Option } from "commander";
 import type { EventOf } from "../../api/protocol.ts";
-import { NotFound, UsageError } from "../../values/refusal.ts";
+import { NotFound, Refusal, UsageError } from "../../values/refusal.ts";
 import { quote, shellWord } from "../../values/text.ts";
 import { configInput } from "../config-input.ts";
 import { thisCaller, withDaemon } from "../connection.ts";
 import { printValue } from "../data.ts";
 import type { DataFormat } from "../definition.ts";
 import { commaList, define, duration, formatOption, isDataFormat, wholeNumber } from "../definition.ts";
+import { byBusyUnits, byLockHolder, explained } from "../notices.ts";
 import {
   ExitStatus,
   printAction,
@@ -18,7 +19,7 @@ import {
   tasksDocument,
 } from "../task-output.ts";
 import { printable, tell } from "../terminal.ts";
-import { clockTime } from "../times.ts";
+import { clockTime, durationText } from "../times.ts";
 
 interface RunFlags {
   readonly params?: string;
@@ -83,10 +84,12 @@ export function addTaskCommands(program: Command): void {
     .addOption(waitOption("how long to wait for it to finish", "0s"))
     .addOption(formatOption("yaml"))
     .action(async (id: number, { wait: waitMs, format }: { wait: number; format: DataFormat }) => {
-      await printValue(
-        taskDocument(await withDaemon((client) => client.call("showTask", { id, waitMs }))),
-        format,
+      const task = await withDaemon((client) =>
+        explained(byBusyUnits(client), () => client.call("showTask", { id, waitMs })),
       );
+      await printValue(taskDocument(task), format);
+      if (waitMs > 0 && task.completed === null)
+        throw new Refusal(`timed out after ${durationText(waitMs)}; task ${id} is still ${task.status}`);
     });
 
   define(program, "cancel-task", "Drop actions that are pending, and end those that are running", [
@@ -117,7 +120,9 @@ async function run(words: string[], flags: RunFlags): Promise<void> {
     waitMs: flags.background ? null : flags.wait,
     caller: thisCaller(),
   };
-  const { tasks } = await withDaemon((client) => client.call("run", params, tellProgress)).catch(
+  const { tasks } = await withDaemon((client) =>
+    explained(byBusyUnits(client), () => client.call("run", params, tellProgress)),
+  ).catch(
     // Jubilant tells this refusal from others by these words.
     reworded((message) => `${message} (not found)`),
   );
@@ -152,9 +157,10 @@ async function exec(words: string[], flags: ExecFlags): Promise<void> {
     waitMs: flags.wait,
     caller: thisCaller(),
   };
-  const { tasks } = await withDaemon((client) => client.call("exec", params)).catch(
-    reworded((message) => `task failed to start: ${message}`),
-  );
+  // What the command prints to stderr is passed on, so nothing is added to that while it runs.
+  const { tasks } = await withDaemon((client) =>
+    explained(byLockHolder(client, "exec"), () => client.call("exec", params)),
+  ).catch(reworded((message) => `task failed to start: ${message}`));
   const [only] = tasks;
   if (only?.status === "completed" && tasks.length === 1 && !isDataFormat(flags.format)) {
     printStreams(only);

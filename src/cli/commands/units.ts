@@ -5,10 +5,11 @@ import { UsageError } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import { thisCaller, withDaemon } from "../connection.ts";
 import { define, ignoring, positiveNumber } from "../definition.ts";
+import { busyText } from "../notices.ts";
 import { print, printable, tell } from "../terminal.ts";
 import { clockTime } from "../times.ts";
 import type { WaitFlags } from "../waiting.ts";
-import { busyText, change, withWaitFlags } from "../waiting.ts";
+import { change, HOOK_WAIT_MS, whileHooksRun, withWaitFlags } from "../waiting.ts";
 
 export function addUnitCommands(program: Command): void {
   withWaitFlags(
@@ -42,10 +43,17 @@ export function addUnitCommands(program: Command): void {
 
   withWaitFlags(define(program, "elect", "Make a unit the leader of its application", ["elect kv/1 --wait"]))
     .argument("<unit>")
-    .action((unit: string, flags: WaitFlags) =>
+    .action((unit: string, flags: WaitFlags, command: Command) =>
       change(flags, async (client) => {
-        const { former } = await client.call("elect", { unit, caller: thisCaller() }, (busy) =>
+        const timeoutMs = command.getOptionValueSource("timeout") === "cli" ? flags.timeout : HOOK_WAIT_MS;
+        const call = client.call("elect", { unit, caller: thisCaller() }, (busy) =>
           tell(printable(`waiting for ${busyText([busy])}`)),
+        );
+        const { former } = await whileHooksRun(
+          client,
+          timeoutMs,
+          `${unit} takes over when the leader's hook ends`,
+          call,
         );
         tell(former === unit ? `${unit} is the leader already` : `${unit} has taken over from ${former}`);
       }),

@@ -196,7 +196,9 @@ function withoutDevices(directives: StorageDirective[]): StorageDirective[] {
 }
 
 function machineMap(model: Model, { machines }: Bundle, words: readonly string[]): Map<string, string> {
-  const existing = words.includes("existing") ? machines.filter((id) => model.machines.get(id)) : [];
+  const existing = words.includes("existing")
+    ? machines.filter((id) => model.machines.get(id) && !model.machines.need(id).dying)
+    : [];
   const pairs = words
     .filter((word) => word !== "existing")
     .map((word): [string, string] => {

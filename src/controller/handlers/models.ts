@@ -25,7 +25,10 @@ export function modelsHandlers(models: Models, home: Home): Pick<Handlers, Model
     async destroyModel({ name, force, storage }, { signal }) {
       const { model } = models.find(name);
       const gone = await models.destroy(name, endingFor(force), storage, signal);
-      if (gone) return { failures: [], ...(gone.released && { released: gone.released }) };
+      if (gone) {
+        const { released, undeleted } = gone;
+        return { failures: [], ...(released && { released }), ...(undeleted.length > 0 && { undeleted }) };
+      }
       return { failures: allFailures(model).map((failure) => failureReport(model, home, failure)) };
     },
 

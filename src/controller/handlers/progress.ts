@@ -10,7 +10,7 @@ import {
 import { findUnitOrLeader } from "../../model/find.ts";
 import { Refusal } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
-import { busyUnits, failureReport, statusReport } from "../status.ts";
+import { busyUnits, failureReport, statusReport, undeletedStorage } from "../status.ts";
 import { unitDetails } from "../unit-details.ts";
 import type { Services } from "./services.ts";
 
@@ -58,10 +58,14 @@ export function progressHandlers({
           controller.observe(showProgress, over);
           showProgress();
         }
-        return controller.until(() => controller.activities.isSettled(), over);
+        return controller.until(() => controller.isSettled(), over);
       });
       cancelProgress?.();
-      return { busy: busyUnits(controller), failures: reports(allFailures(model)) };
+      return {
+        busy: busyUnits(controller),
+        failures: reports(allFailures(model)),
+        undeleted: undeletedStorage(model),
+      };
     },
 
     resolve: ({ targets, retry }) =>

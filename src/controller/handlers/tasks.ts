@@ -7,13 +7,14 @@ import { findApplication, findMachine, findUnitOrLeader } from "../../model/find
 import { hookToFire } from "../../model/firing.ts";
 import type { Model } from "../../model/model.ts";
 import { compareNames } from "../../model/names.ts";
-import type { FinishedTask, Task } from "../../model/records.ts";
+import type { FinishedTask, Task, TaskLogLine } from "../../model/records.ts";
 import {
   actionNamed,
   cancelTask,
   enqueue,
   nextTaskId,
   relationContext,
+  withLog,
   withoutResults,
 } from "../../model/tasks.ts";
 import { hostOf } from "../../model/whereabouts.ts";
@@ -38,21 +39,23 @@ export function taskHandlers({
     signal: AbortSignal,
     onLog: (task: number, log: Task["log"]) => void = () => {},
   ): Promise<TaskReport[]> {
-    const reports = new Map(tasks.map((task) => [task.id, taskReport(task)]));
-    let left = reports.size;
+    const finished = new Map<number, TaskReport>();
+    const ids = new Set(tasks.map(({ id }) => id));
     controller.observe((changes) => {
+      const logged = new Map<number, TaskLogLine[]>();
       for (const change of changes) {
-        if (change.table !== "tasks" && change.table !== "results") continue;
-        const known = change.after && reports.get(change.after.id);
-        if (!change.after || !known) continue;
-        if (change.after.log.length > known.log.length)
-          onLog(known.id, change.after.log.slice(known.log.length));
-        reports.set(known.id, taskReport(change.after));
-        if (change.table === "results") left--;
+        if (change.table === "results" && change.after && ids.has(change.after.id))
+          finished.set(change.after.id, taskReport(change.after));
+        if (change.table !== "taskLogs" || !change.after || !ids.has(change.after.task)) continue;
+        const { task, at, message } = change.after;
+        if (!logged.get(task)?.push({ at, message })) logged.set(task, [{ at, message }]);
       }
+      for (const [task, lines] of logged) onLog(task, lines);
     }, signal);
-    await controller.until(() => left === 0, signal);
-    return [...reports.values()];
+    await controller.until(() => finished.size === ids.size, signal);
+    return tasks.map(
+      (task) => finished.get(task.id) ?? taskReport(withLog(model, model.tasks.get(task.id) ?? task)),
+    );
   }
 
   /** For tasks whose results nobody will ever see. */
@@ -108,7 +111,10 @@ export function taskHandlers({
 
     async exec({ command, relation, waitMs, ...targets }, { signal }) {
       const { tasks, machines } = await controller.commit((_, now) => {
-        const ids = targets.machines === "all" ? model.machines.all().map(({ id }) => id) : targets.machines;
+        const ids =
+          targets.machines === "all"
+            ? model.machines.all().flatMap(({ id, dying }) => (dying ? [] : id))
+            : targets.machines;
         return {
           tasks: unitsNamed(model, targets.units, targets.applications).map((unit) =>
             enqueue(

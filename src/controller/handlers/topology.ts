@@ -17,13 +17,15 @@ import {
 } from "../../model/removal.ts";
 import { detachStorage } from "../../model/storage.ts";
 import { isContainer } from "../../model/subordinates.ts";
+import { hostOfUnit } from "../../model/whereabouts.ts";
 import type { Handlers } from "../server.ts";
+import { storageLocation, undeletedStorage } from "../status.ts";
 import type { Services } from "./services.ts";
 
 type Methods =
   "addMachines" | "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
 
-export function topologyHandlers({ controller }: Services): Pick<Handlers, Methods> {
+export function topologyHandlers({ controller, home }: Services): Pick<Handlers, Methods> {
   const { model } = controller;
 
   /** Removal by force is answered only when the units have gone, which nothing can put off for long. */
@@ -35,8 +37,14 @@ export function topologyHandlers({ controller }: Services): Pick<Handlers, Metho
     const whole = (): Removal =>
       rule(endingFor(force)).map(([name, units]) => {
         const storage = units.flatMap((unit) => model.storage.by("unit", unit)).map(({ id }) => id);
+        const leftBehind = [...abandonedUnits(force ? units : []), ...strandedOn(name)];
         if (destroyStorage) for (const id of storage) detachStorage(model, id, "dying", true);
-        return { name, units, storage: storage.sort(compareNames) };
+        return {
+          name,
+          units,
+          storage: storage.sort(compareNames),
+          ...(leftBehind.length > 0 && { leftBehind }),
+        };
       });
     if (dryRun) return model.rehearse(whole);
     const removal = await controller.commit(whole);
@@ -45,8 +53,27 @@ export function topologyHandlers({ controller }: Services): Pick<Handlers, Metho
       while (left.length > 0 && !model.units.get(left.at(-1) ?? "")) left.pop();
       return left.length === 0;
     };
-    if (force) await controller.until(haveGone, signal);
-    return removal;
+    if (!force && left.length > 0) return removal;
+    await controller.until(() => haveGone() && controller.machineRemovals.underWay().length === 0, signal);
+    const undeleted = destroyStorage ? undeletedStorage(model) : [];
+    return removal.map((each) => {
+      const own = undeleted.filter(({ id }) => each.storage.includes(id));
+      return own.length > 0 ? { ...each, undeleted: own } : each;
+    });
+  }
+
+  function abandonedUnits(units: readonly string[]): string[] {
+    return units
+      .filter((unit) => !controller.hosts.isAttached(hostOfUnit(model, unit)))
+      .filter((unit) => model.progress.need(unit).charm !== null)
+      .map((unit) => `the workload and the files of ${unit}, unless its host comes back in time`);
+  }
+
+  function strandedOn(machine: string): string[] {
+    return model.storage
+      .all()
+      .filter(({ host, hostHome }) => host === machine && hostHome)
+      .map((storage) => `the data of ${storage.id}, in ${storageLocation(model, home, storage)}`);
   }
 
   return {

@@ -6,7 +6,7 @@ import { elect, leaderOf } from "../../model/leadership.ts";
 import { endingFor } from "../../model/life.ts";
 import { applicationOf } from "../../model/names.ts";
 import type { Leadership, Storage } from "../../model/records.ts";
-import { addStorage, attachStorage, detachStorage, releaseStorage } from "../../model/storage.ts";
+import { addStorage, attachStorage, detachStorage, isStranded, releaseStorage } from "../../model/storage.ts";
 import { startUnit, stopUnit } from "../../model/units.ts";
 import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
@@ -24,6 +24,23 @@ export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> 
         (name) => !rule(model, name),
       ),
     }));
+
+  async function destroyDetached(storage: Storage, signal: AbortSignal): Promise<void> {
+    const { id, host } = storage;
+    try {
+      if (isStranded(model, storage))
+        throw new Refusal(
+          `it is on the host of machine ${host}, which was removed; to forget it and leave its data there, add: --force`,
+        );
+      await controller.hosts.call(host, { kind: "destroy-storage", storage }, signal);
+    } catch (error) {
+      const cause = causeOf(error);
+      await controller.commit(() =>
+        releaseStorage(model, id, false, isStranded(model, storage) ? undefined : cause),
+      );
+      throw new Refusal(`cannot delete the storage ${id}: ${cause}`);
+    }
+  }
 
   return {
     stopUnits: ({ units }) => changeUnits(units, stopUnit),
@@ -70,13 +87,10 @@ export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> 
         ids.map((id) => detachStorage(model, id, endingFor(force), destroy)),
       );
       // No agent looks after storage that no unit has. Its record goes last, so that an interruption can be made up for.
+      const abandoned: string[] = [];
       for (const storage of marked.filter(({ unit }) => unit === null)) {
-        await (model.machines.get(storage.host)
-          ? controller.hosts.call(storage.host, { kind: "destroy-storage", storage }, signal)
-          : Promise.resolve()
-        ).catch((error) => {
-          throw new Refusal(`cannot delete the storage ${storage.id}: ${causeOf(error)}`);
-        });
+        if (force && isStranded(model, storage)) abandoned.push(storage.id);
+        else await destroyDetached(storage, signal);
         await controller.commit(() => releaseStorage(model, storage.id, true));
       }
       const isHeldUp = ({ id, unit }: Storage): boolean => {
@@ -84,6 +98,7 @@ export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> 
         return Boolean(hook && !(force && hook.kind === "storage" && hook.storage === id));
       };
       return {
+        abandoned,
         waiting: [
           ...new Set(
             marked

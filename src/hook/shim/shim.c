@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,10 +32,25 @@ static char *allocate(size_t size) {
   return memory;
 }
 
+/* Says whether a read or write that has failed should be made again. The caller's streams may be non-blocking. */
+static int may_retry(int fd, short event) {
+  if (errno != EAGAIN) return errno == EINTR;
+  struct pollfd stream = {.fd = fd, .events = event};
+  return poll(&stream, 1, -1) >= 0 || errno == EINTR;
+}
+
+static ssize_t read_some(int fd, char *bytes, size_t size) {
+  for (;;) {
+    ssize_t count = read(fd, bytes, size);
+    if (count >= 0 || !may_retry(fd, POLLIN)) return count;
+  }
+}
+
 /* Returns 0 or an errno. */
 static int write_all(int fd, const char *bytes, size_t size) {
   while (size > 0) {
     ssize_t count = fd == agent ? send(fd, bytes, size, MSG_NOSIGNAL) : write(fd, bytes, size);
+    if (count < 0 && may_retry(fd, POLLOUT)) continue;
     if (count < 0) return errno;
     bytes += count;
     size -= (size_t)count;
@@ -57,7 +73,7 @@ static void send_outcome(int error) {
 static void send_contents(int fd) {
   static char frame[HEADER + CHUNK];
   ssize_t count;
-  while ((count = read(fd, frame + HEADER, CHUNK)) > 0) {
+  while ((count = read_some(fd, frame + HEADER, CHUNK)) > 0) {
     if (send_frame(DATA, frame, (size_t)count)) return;
   }
   send_outcome(count < 0 ? errno : 0);
@@ -85,7 +101,7 @@ static void write_file(const char *payload, size_t size) {
 
 static void receive(char *bytes, size_t size) {
   while (size > 0) {
-    ssize_t count = read(agent, bytes, size);
+    ssize_t count = read_some(agent, bytes, size);
     if (count <= 0) die("the unit agent closed the connection");
     bytes += count;
     size -= (size_t)count;

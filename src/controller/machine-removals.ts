@@ -1,0 +1,59 @@
+import type { Clock } from "../model/clock.ts";
+import type { Model } from "../model/model.ts";
+import { HOST_MACHINE } from "../model/whereabouts.ts";
+import type { BackOff } from "../values/back-off.ts";
+import { backOffMs } from "../values/back-off.ts";
+import type { Hosts } from "./hosts.ts";
+
+const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
+
+/** Has the host destroy the machines that are dying, and then deletes their records. A crash only repeats that. */
+export class MachineRemovals {
+  private isWorking = false;
+  private failures = 0;
+  private cancelRetry: (() => void) | undefined;
+  private readonly closing = new AbortController();
+
+  constructor(
+    private readonly model: Model,
+    private readonly hosts: Pick<Hosts, "call" | "canCall">,
+    private readonly clock: Clock,
+    private readonly commit: (rule: () => void) => Promise<void>,
+  ) {}
+
+  /** Gives the machines that are on their way out. One whose host is out of reach is not, until the host is back. */
+  underWay(): string[] {
+    return this.hosts.canCall(HOST_MACHINE)
+      ? this.model.machines.by("life", "dying").map(({ id }) => id)
+      : [];
+  }
+
+  /** To be called whenever a machine has changed or a host has attached. */
+  advance(): void {
+    const machines = this.isWorking || this.closing.signal.aborted ? [] : this.underWay();
+    if (machines.length === 0) return;
+    this.isWorking = true;
+    const goOn = (): void => {
+      this.isWorking = false;
+      this.advance();
+    };
+    this.destroy(machines).then(goOn, () => {
+      // The link was lost or the store has failed, and the log already says so.
+      if (!this.closing.signal.aborted)
+        this.cancelRetry = this.clock.after(backOffMs(RETRY, this.failures++), goOn);
+    });
+  }
+
+  close(): void {
+    this.closing.abort();
+    this.cancelRetry?.();
+  }
+
+  private async destroy(machines: readonly string[]): Promise<void> {
+    await this.hosts.call(HOST_MACHINE, { kind: "destroy-machines", machines }, this.closing.signal);
+    await this.commit(() => {
+      for (const id of machines) this.model.machines.deleteKey(id);
+    });
+    this.failures = 0;
+  }
+}
