@@ -22,7 +22,10 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   };
   if (!existsSync(home.store)) refuseNewStore(home, home.store);
-  const raw = await Promise.resolve(home.store).then(openLmdb).catch(unopened);
+  let isStarting = true;
+  const raw = await Promise.resolve()
+    .then(() => openLmdb(home.store, () => isStarting))
+    .catch(unopened);
   let listener: Listener | undefined;
   let reach: Reach | undefined;
   if (listen) {
@@ -39,6 +42,7 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     hasLocalMachines: true,
     library,
   }).catch(unopened);
+  isStarting = false;
   listener?.serve(seat);
 
   const runningIn = (controller: Controller): BusyUnit[] =>

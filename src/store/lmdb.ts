@@ -5,38 +5,38 @@
  * starts with a checksum, and every commit keeps up a tally of them all.
  */
 
-import { closeSync, existsSync, openSync, readSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { open, type RootDatabase } from "lmdb";
 import { causeOf } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
+import { namingFullDisk } from "./full-disk.ts";
+import { LmdbFiles } from "./lmdb-files.ts";
 import type { Store, StoreRecord } from "./store.ts";
 import { ARCHIVE_PREFIX, DamagedStore } from "./store.ts";
 
 const TALLY = "~tally";
-/** Tells a store whose file has been lost or emptied from one that was never made. */
-const MARKER = "made";
 const CHECKSUM_BYTES = 4;
-const LMDB_MAGIC = 0xbeefc0de;
 
 type Database = RootDatabase<Buffer, string>;
 
-/** Refuses a damaged store, and writes nothing to it. */
-export function openLmdb(directory: string): Store {
+/**
+ * Refuses a damaged store, and writes nothing to it. Opening checks every record but the archives, so for as long
+ * as `isStarting` says so, a load does not check them again.
+ */
+export function openLmdb(directory: string, isStarting: () => boolean = () => false): Store {
+  let files: LmdbFiles | undefined;
   try {
-    return openChecked(directory);
+    files = new LmdbFiles(directory);
+    return openChecked(directory, files, isStarting);
   } catch (error) {
+    files?.close();
     throw /^MDB_(?:PAGE_NOTFOUND|CORRUPTED|INVALID|BAD_|PANIC|CURSOR_FULL)/.test(causeOf(error))
       ? new DamagedStore(causeOf(error))
-      : error;
+      : namingFullDisk(error, directory);
   }
 }
 
-function openChecked(directory: string): Store {
-  const marker = join(directory, MARKER);
-  let isMarked = existsSync(marker);
-  if (isMarked) checkFile(join(directory, "data.mdb"));
+function openChecked(directory: string, files: LmdbFiles, isStarting: () => boolean): Store {
   // With overlapping syncs, a commit would count as done before it was flushed.
   const database: Database = open({
     path: directory,
@@ -44,20 +44,30 @@ function openChecked(directory: string): Store {
     encoding: "binary",
     overlappingSync: false,
   });
-  let tally = checkedTally(database, isMarked);
+  files.afterOpening();
+  let tally = checkedTally(database, files.isMarked);
 
   return {
     load: async (prefix) =>
       Array.from(database.getRange(rangeOf(prefix)))
         .filter(({ key }) => key !== TALLY)
-        .map(({ key, value }): StoreRecord => [key, decode(key, value)]),
+        .map(
+          ({ key, value }): StoreRecord => [
+            key,
+            parse(isStarting() && isTallied(key) ? value : checked(key, value)),
+          ],
+        ),
     keys: async (prefix) => [...database.getKeys(rangeOf(prefix))].filter((key) => key !== TALLY),
     async commit(records) {
-      tally = database.transactionSync(() => write(database, records, tally));
-      if (!isMarked) writeFileSync(marker, "");
-      isMarked = true;
+      try {
+        tally = database.transactionSync(() => write(database, records, tally));
+      } catch (error) {
+        files.afterFailedCommit();
+        throw namingFullDisk(error, directory);
+      }
+      files.afterCommit();
     },
-    close: () => database.close(),
+    close: () => database.close().finally(() => files.close()),
   };
 }
 
@@ -86,19 +96,9 @@ function checkedTally(database: Database, isMarked: boolean): number {
       if (isTallied(`${key}`)) sum ^= checked(`${key}`, value).readInt32BE();
   }
   const stored = database.get(TALLY);
-  if (stored ? decode(TALLY, stored) !== sum : isMarked || sum !== 0)
+  if (stored ? parse(checked(TALLY, stored)) !== sum : isMarked || sum !== 0)
     throw new DamagedStore("some of its records are missing");
   return sum;
-}
-
-/** LMDB would start an empty file afresh. */
-function checkFile(path: string): void {
-  if (!existsSync(path)) throw new DamagedStore("data.mdb is missing");
-  const [header, fd] = [Buffer.alloc(64), openSync(path, "r")];
-  readSync(fd, header);
-  closeSync(fd);
-  if (!new Uint32Array(header.buffer, header.byteOffset, 16).includes(LMDB_MAGIC))
-    throw new DamagedStore("data.mdb is not an LMDB file");
 }
 
 function encode(key: string, value: unknown): Buffer {
@@ -107,8 +107,8 @@ function encode(key: string, value: unknown): Buffer {
   return bytes;
 }
 
-function decode(key: string, bytes: Buffer): unknown {
-  return JSON.parse(checked(key, bytes).toString("utf8", CHECKSUM_BYTES));
+function parse(bytes: Buffer): unknown {
+  return JSON.parse(bytes.toString("utf8", CHECKSUM_BYTES));
 }
 
 function checked(key: string, bytes: Buffer): Buffer {
