@@ -47,12 +47,12 @@ export function certificates() {
 /**
  * Gives `url`; `options` for connectEtcd; `client`, a plain one for the first member; `leader()`; and
  * `members`, each with its `port`, `kill()`, `start()` and `signal(name)`. With `tls`, clients need a
- * certificate too.
+ * certificate too. `flags` are further flags of etcd's.
  */
-export async function startEtcd({ members: count = 1, tls = false } = {}) {
+export async function startEtcd({ members: count = 1, tls = false, flags = {} } = {}) {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await startCluster(count, tls ? certificates() : undefined);
+      return await startCluster(count, tls ? certificates() : undefined, flags);
     } catch (error) {
       // Another test may have taken a port since it was found free.
       if (attempt === 5 || !error.message.includes("address already in use")) throw error;
@@ -60,7 +60,7 @@ export async function startEtcd({ members: count = 1, tls = false } = {}) {
   }
 }
 
-async function startCluster(count, files) {
+async function startCluster(count, files, flags) {
   const directory = scratch();
   const ports = await freePorts(2 * count);
   const peerUrl = (index) => `http://127.0.0.1:${ports[count + index]}`;
@@ -73,6 +73,7 @@ async function startCluster(count, files) {
     "election-timeout": count === 1 ? 50 : 500,
     "enable-grpc-gateway": false,
     "bcrypt-cost": 4,
+    ...flags,
     ...(files && {
       "cert-file": files.certFile,
       "key-file": files.keyFile,

@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
-import { setTimeout as delay } from "node:timers/promises";
+import { pause, unlessAborted, whenAborted } from "../../values/signals.ts";
 import { child } from "./layout.ts";
 import { Lease } from "./lease.ts";
 import type { Site } from "./term.ts";
@@ -38,10 +37,11 @@ export class Announcement {
     const signal = this.closing;
     while (!signal.aborted) {
       try {
-        if (this.lease?.signal.aborted === false) await once(this.lease.signal, "abort", { signal });
+        if (this.lease) await unlessAborted(whenAborted(this.lease.signal), signal);
         await this.publish(signal);
       } catch {
-        await delay(RETRY_MS, undefined, { signal }).catch(() => {});
+        // Whatever etcd refuses here it also refuses to a campaign, which reports it.
+        await pause(RETRY_MS, signal);
       }
     }
   }

@@ -1,11 +1,13 @@
 import { setMaxListeners } from "node:events";
 import { Refusal } from "../../values/refusal.ts";
+import { type Bounds, bounded } from "../../values/signals.ts";
 import { Announcement } from "./announcement.ts";
 import type { Cluster, EtcdOptions, Term } from "./connect.ts";
 import { Connection } from "./connection.ts";
 import { layoutOf, type Range, under } from "./layout.ts";
 import { settingsOf } from "./settings.ts";
 import { campaign, type Site } from "./term.ts";
+import { Unavailable } from "./unavailable.ts";
 
 export async function openCluster(options: EtcdOptions): Promise<Cluster> {
   const settings = settingsOf(options);
@@ -35,7 +37,7 @@ class EtcdCluster implements Cluster {
   }
 
   campaign(identity: unknown, signal: AbortSignal): Promise<Term> {
-    const winning = this.untilClosed((stop) => campaign(this.site, identity, stop), signal);
+    const winning = this.untilClosed((stop) => campaign(this.site, identity, stop), { signals: [signal] });
     const outcome = winning.catch(() => undefined);
     this.terms.add(outcome);
     void outcome.then(async (term) => {
@@ -64,6 +66,10 @@ class EtcdCluster implements Cluster {
     return (await this.read(first)).length === 0;
   }
 
+  outage(): string | undefined {
+    return this.site.connection.outage?.message;
+  }
+
   async close(): Promise<void> {
     this.closing.abort(new Refusal("the connection to etcd has been closed"));
     const resignations = Array.from(this.terms, async (term) => (await term)?.resign());
@@ -84,24 +90,19 @@ class EtcdCluster implements Cluster {
 
   /** Long enough to ride out the loss of a member. */
   private forOneLease<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { leaseSeconds } = this.site;
-    const patience = new AbortController();
-    const giveUp = (): void => patience.abort(new Refusal(`etcd has not answered for ${leaseSeconds} s`));
-    const timer = setTimeout(giveUp, leaseSeconds * 1000);
-    return this.untilClosed(work, patience.signal).finally(() => clearTimeout(timer));
+    const { connection, leaseSeconds } = this.site;
+    const reason = (): Error =>
+      connection.outage ?? new Unavailable(`etcd has not answered for ${leaseSeconds} s`);
+    return this.untilClosed(work, { timeout: { ms: leaseSeconds * 1000, reason } });
   }
 
-  /** `AbortSignal.any` would do, but on Node 20 it leaks what it attaches to a long-lived signal. */
-  private async untilClosed<T>(work: (signal: AbortSignal) => Promise<T>, signal: AbortSignal): Promise<T> {
-    const either = new AbortController();
-    const sources = [signal, this.closing.signal];
-    const abort = (): void => either.abort(sources.find(({ aborted }) => aborted)?.reason);
-    for (const source of sources) source.throwIfAborted();
-    for (const source of sources) source.addEventListener("abort", abort);
-    try {
-      return await work(either.signal);
-    } finally {
-      for (const source of sources) source.removeEventListener("abort", abort);
-    }
+  private untilClosed<T>(work: (signal: AbortSignal) => Promise<T>, bounds: Bounds): Promise<T> {
+    return bounded(
+      { ...bounds, signals: [...(bounds.signals ?? []), this.closing.signal] },
+      async (signal) => {
+        signal.throwIfAborted();
+        return work(signal);
+      },
+    );
   }
 }

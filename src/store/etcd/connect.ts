@@ -27,6 +27,8 @@ export interface Cluster {
   active(): Promise<unknown>;
   /** Whether nothing has been stored under the prefix yet. */
   isEmpty(): Promise<boolean>;
+  /** Says why etcd is out of reach, if no member answered the latest request. */
+  outage(): string | undefined;
   /** Resigns any term, withdraws the announcement and disconnects. */
   close(): Promise<void>;
 }

@@ -1,5 +1,5 @@
-import { setTimeout as delay } from "node:timers/promises";
 import { causeOf, Refusal } from "../../values/refusal.ts";
+import { bounded, pause } from "../../values/signals.ts";
 import { type Connection, exchange, type Request } from "./connection.ts";
 
 const RENEWALS_PER_LIFE = 5;
@@ -45,15 +45,13 @@ export class Lease {
   end(reason: string): Promise<void> {
     clearTimeout(this.expiry);
     this.ending.abort(new Refusal(reason));
-    this.revoking ??= this.connection
-      .askAround(
-        (client, options) => client.leaseClient.leaseRevoke({ ID: this.id }, options),
-        AbortSignal.timeout(this.lifeMs),
-      )
-      .then(
-        () => {},
-        () => {},
-      );
+    const revoke: Request<unknown> = (client, options) =>
+      client.leaseClient.leaseRevoke({ ID: this.id }, options);
+    const timeout = { ms: this.lifeMs, reason: () => new Error("the lease has run out by itself") };
+    this.revoking ??= bounded({ timeout }, (signal) => this.connection.askAround(revoke, signal)).then(
+      () => {},
+      () => {},
+    );
     return this.revoking;
   }
 
@@ -76,7 +74,7 @@ export class Lease {
       return { sent, isHeld: Number(TTL) > 0 };
     };
     for (;;) {
-      await delay(interval, undefined, { signal: this.signal });
+      await pause(interval, this.signal);
       const { sent, isHeld } = await this.connection.persist(renew, this.signal, interval);
       if (!isHeld) throw new Refusal("the lease in etcd has run out or was revoked");
       this.check();

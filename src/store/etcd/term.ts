@@ -2,6 +2,7 @@
 
 import { EtcdLeaseInvalidError, type IKeyValue } from "etcd3";
 import { causeOf } from "../../values/refusal.ts";
+import { whenAborted } from "../../values/signals.ts";
 import type { Store } from "../store.ts";
 import type { Term } from "./connect.ts";
 import type { Connection } from "./connection.ts";
@@ -89,10 +90,7 @@ async function untilActiveKey(
 
 function termOf(layout: Layout, lease: Lease, fence: Fence): Term {
   const { signal } = lease;
-  const lost = new Promise<string>((resolve) => {
-    if (signal.aborted) resolve(causeOf(signal.reason));
-    signal.addEventListener("abort", () => resolve(causeOf(signal.reason)));
-  });
+  const lost = whenAborted(signal).then(() => causeOf(signal.reason));
   const resign = (): Promise<void> => lease.end("this controller has resigned");
 
   // Reads take turns with commits, so that they never see part of a large one.
