@@ -110,9 +110,13 @@ async function startService(ground: Groundwork): Promise<Service> {
   const service = await (role?.etcd
     ? startClustered(ground, role, role.etcd)
     : startEmbedded(ground, role?.listen));
-  // Port 0 means any, and hosts must find it at the same one next time.
-  const listen = role?.listen?.replace(/:0+$/, `:${service.port}`);
-  if (role && (flags.listen || flags.etcd)) writeRole(home, { ...role, listen });
+  const remember = (): void => {
+    // Port 0 means any, and hosts must find it at the same one next time.
+    const listen = role?.listen?.replace(/:0+$/, `:${service.port}`);
+    if (role && (flags.listen || flags.etcd)) writeRole(home, { ...role, listen });
+  };
+  if (service.connecting) service.connecting.then(remember).catch((error) => ground.fail(causeOf(error)));
+  else remember();
   return service;
 }
 

@@ -46,6 +46,8 @@ export interface Service {
   readonly route: Router;
   /** The one that it listens on, if any. */
   readonly port?: number | undefined;
+  /** If the service has started without its store, this resolves once it has reached it. It never rejects. */
+  readonly connecting?: Promise<void> | undefined;
   /** Undefined unless this daemon is the active controller. */
   seat(): ActiveController | undefined;
   running(): BusyUnit[];
