@@ -1,7 +1,7 @@
 /** The link of a host whose controller is elsewhere. To its agents a lost connection is only a slow one. */
 
 import { randomUUID } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setMaxListeners } from "node:events";
 import type {
   Activity,
   HostCall,
@@ -18,9 +18,11 @@ import type { Method, Params } from "../api/requests.ts";
 import type { Connection, Upstream } from "../api/upstream.ts";
 import type { Effect } from "../model/effects.ts";
 import type { Answer, Arguments, Question } from "../model/questions.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
+import { type BackOff, backOffMs } from "../values/back-off.ts";
+import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
+import { pause } from "../values/signals.ts";
 
-const RETRY_MS = 500;
+const RETRY: BackOff = { firstMs: 500, longestMs: 4000 };
 /** How many log records are held for a controller that is out of reach. */
 const MAX_UNSENT = 10_000;
 
@@ -45,6 +47,8 @@ export class RemoteLink implements HostLink {
   /** Resolves when the link has been closed, or with the reason when the controller will have no more of it. */
   readonly ended: Promise<string | undefined>;
   private readonly closing = new AbortController();
+  /** This aborts when the link has been closed. */
+  readonly closed = this.closing.signal;
   private readonly units = new Map<string, Known>();
   private readonly calls = new Map<number, AbortController>();
   private readonly unsent: Params<"log">["records"] = [];
@@ -54,8 +58,11 @@ export class RemoteLink implements HostLink {
   private end: HostEnd | undefined;
   private firewallProblem: string | null = null;
   private revision = 0;
+  private attachments = 0;
+  private droppedRecords = 0;
 
   constructor(private readonly setting: RemoteLinkSetting) {
+    setMaxListeners(0, this.closed);
     this.ended = this.keepAttached().finally(() => this.close());
   }
 
@@ -70,9 +77,15 @@ export class RemoteLink implements HostLink {
   async commit(unit: string, effects: readonly Effect[]): Promise<void> {
     const known = this.units.get(unit);
     const params = { unit, stamp: randomUUID(), effects } as Params<"commit">;
-    const result = Promise.resolve(known?.commits).then(() =>
-      this.insist(({ client }) => client.call("commit", params)),
-    );
+    // The unit's agent sees only a slow commit, so it is the link that shows the unit as stuck.
+    let isStuck = false;
+    const onFailure = (cause: string): void => {
+      isStuck = true;
+      this.tell("report", { unit, activity: { state: "stuck", cause } });
+    };
+    const result = Promise.resolve(known?.commits)
+      .then(() => this.insist(({ client }) => client.call("commit", params), onFailure))
+      .finally(() => isStuck && known?.activity && this.report(unit, known.activity));
     if (known) known.commits = result.catch(() => {});
     await result;
   }
@@ -102,6 +115,7 @@ export class RemoteLink implements HostLink {
   logFor(entity: string): Log {
     return (level, module, message) => {
       if (this.unsent.length < MAX_UNSENT) this.unsent.push({ level, entity, module, message });
+      else this.droppedRecords++;
       this.sendLog();
     };
   }
@@ -111,17 +125,27 @@ export class RemoteLink implements HostLink {
     return [...this.units.values()].flatMap(({ facts }) => digestsOf(facts));
   }
 
-  /** Does `work` once attached, and again after any failure that is not a refusal. Rejects if the link is closed first. */
-  async insist<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const { signal } = this.closing;
-    while (!signal.aborted) {
+  /**
+   * Does `work` once attached, and again after any failure that is not a refusal. A failure that is not the loss of
+   * the connection goes to the log and to `onFailure`. It rejects if the link is closed first.
+   */
+  async insist<T>(
+    work: (connection: Connection) => Promise<T>,
+    onFailure: (cause: string) => void = () => {},
+  ): Promise<T> {
+    const warn = this.warner("the controller failed a request, which will be sent again");
+    let failures = 0;
+    while (!this.closed.aborted) {
       const { connection } = this;
       try {
         if (connection) return await work(connection);
         await new Promise<void>((resolve) => this.waiters.add(resolve));
       } catch (error) {
         if (error instanceof Refusal) throw error;
-        await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
+        if (!(await this.survives(connection))) continue;
+        warn(causeOf(error));
+        onFailure(causeOf(error));
+        await pause(backOffMs(RETRY, failures++), this.closed);
       }
     }
     throw new Error("the link to the controller has been closed");
@@ -134,23 +158,38 @@ export class RemoteLink implements HostLink {
 
   private async keepAttached(): Promise<string | undefined> {
     const { upstream, log } = this.setting;
-    const { signal } = this.closing;
-    let lastTrouble = "";
-    const onTrouble = (cause: string): void => {
-      if (cause !== lastTrouble)
-        log("WARNING", "link", `cannot reach a controller, and will keep trying: ${cause}`);
-      lastTrouble = cause;
-    };
-    while (!signal.aborted) {
+    const warnOfFailure = this.warner("cannot attach to the controller, and will keep trying");
+    for (let failures = 0; !this.closed.aborted; ) {
+      const attachments = this.attachments;
       try {
-        await this.attach(await upstream.connect(signal, onTrouble));
+        await this.attach(
+          await upstream.connect(this.closed, this.warner("cannot reach a controller, and will keep trying")),
+        );
       } catch (error) {
         if (error instanceof Refusal) return error.message;
+        if (this.closed.aborted) break;
+        if (attachments === this.attachments) warnOfFailure(causeOf(error));
+        else log("WARNING", "link", "the connection to the controller was lost");
       }
-      lastTrouble = "";
-      await sleep(RETRY_MS * Math.random(), undefined, { signal }).catch(() => {});
+      failures = attachments === this.attachments ? failures + 1 : 0;
+      await pause(backOffMs(RETRY, failures) * Math.random(), this.closed);
     }
     return undefined;
+  }
+
+  /** Gives a function that logs a cause, unless it is the same as the one before. */
+  private warner(what: string): (cause: string) => void {
+    let last: string | undefined;
+    return (cause) => {
+      if (cause !== last) this.setting.log("WARNING", "link", `${what}: ${cause}`);
+      last = cause;
+    };
+  }
+
+  /** Tells whether a connection on which a call has just failed is still in use. Its loss fails all calls in one turn. */
+  private async survives(connection: Connection | undefined): Promise<boolean> {
+    await new Promise(setImmediate);
+    return connection !== undefined && connection === this.connection;
   }
 
   /** Lasts as long as the connection does. */
@@ -193,6 +232,7 @@ export class RemoteLink implements HostLink {
   /** Views are up to date before anything that waited is sent again. */
   private resume(updates: readonly WireUpdate[], connection: Connection): void {
     this.connection = connection;
+    this.attachments++;
     const present = new Set(updates.map(({ unit }) => unit));
     for (const unit of this.units.keys())
       if (!present.has(unit)) this.update({ unit, revision: 0, facts: null, changes: [] }, false);
@@ -224,16 +264,36 @@ export class RemoteLink implements HostLink {
       (error) => ({ error: causeOf(error) }),
     );
     if (this.calls.get(id) === cancel) this.calls.delete(id);
-    client.call("answer", { id, ...answer }).catch(() => {});
+    // The controller waits for an answer, so it is told if this one cannot be sent. A lost connection ends its wait too.
+    await client
+      .call("answer", { id, ...answer })
+      .catch((error) => client.call("answer", { id, error: causeOf(error) }))
+      .catch(() => {});
   }
 
   private sendLog(): void {
-    if (this.connection && this.unsent.length > 0) this.tell("log", { records: this.unsent.splice(0) });
+    if (!this.connection || this.unsent.length === 0) return;
+    if (this.droppedRecords > 0) {
+      const message = `${this.droppedRecords} lines were dropped while the controller was out of reach`;
+      this.unsent.push({ level: "WARNING", entity: "", module: "link", message });
+      this.droppedRecords = 0;
+    }
+    this.tell("log", { records: this.unsent.splice(0) });
   }
 
-  /** For what is said again after a reconnection, or can be lost. */
+  /** Sends something that is said again after a reconnection, or can be lost. */
   private tell<M extends Method>(method: M, params: Params<M>): void {
-    this.connection?.client.call(method, params).catch(() => {});
+    const { connection } = this;
+    connection?.client.call(method, params).catch(async (error) => {
+      // A unit's last report is refused when it arrives after the unit has gone.
+      const isExpected = method === "report" && error instanceof Refusal && !(error instanceof UsageError);
+      if (!isExpected && (await this.survives(connection)))
+        this.setting.log(
+          "WARNING",
+          "link",
+          `the controller did not take a ${method} request: ${causeOf(error)}`,
+        );
+    });
   }
 
   private wake(): void {

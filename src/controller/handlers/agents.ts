@@ -1,6 +1,5 @@
 /** The controller's end of one connection from an agent on another host. */
 
-import { once } from "node:events";
 import type { AGENT_PARAMETERS } from "../../api/agent-requests.ts";
 import { HOST_ANSWERS } from "../../api/agent-requests.ts";
 import type { HostEnd, HostEvent, HostLink, UnitFacts, ViewUpdate } from "../../api/agents.ts";
@@ -14,6 +13,7 @@ import type { Arguments } from "../../model/questions.ts";
 import { answer } from "../../model/questions.ts";
 import { hostOfUnit } from "../../model/whereabouts.ts";
 import { Refusal } from "../../values/refusal.ts";
+import { whenAborted } from "../../values/signals.ts";
 import type { Controller } from "../controller.ts";
 import type { Exchange, Handlers } from "../server.ts";
 
@@ -54,6 +54,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Pick<Ha
           else reject(new Refusal(error ?? `machine ${host} gave a malformed answer`));
         });
         void emit({ kind: "call", id, call });
+        if (signal.aborted) cancel();
       });
   }
 
@@ -72,7 +73,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Pick<Ha
         whole = false;
       });
       link.serve({ wantFirewall: (wanted) => void emit({ kind: "firewall", wanted }), call: callOver(emit) });
-      await once(signal, "abort");
+      await whenAborted(signal);
       for (const [id, answer] of calls) answer({ id, error: `the connection to machine ${host} was lost` });
       return null;
     },
