@@ -1,5 +1,6 @@
 /** Who may connect over the network, and as what. */
 
+import { setMaxListeners } from "node:events";
 import type { IncomingHttpHeaders } from "node:http";
 import type { Ticket } from "../api/tickets.ts";
 import { digestOf, encodeTicket, HEADERS, newSecret } from "../api/tickets.ts";
@@ -39,6 +40,8 @@ export function credentialIn({ authorization }: IncomingHttpHeaders): string {
 export class Access {
   /** Says `revoked` when an operator has been removed. */
   private readonly events = new EventTarget();
+  /** These operators are being stored. Of two requests for one name, the later would void the other's ticket. */
+  private readonly adding = new Set<string>();
 
   /** `reach` is undefined for a daemon that listens on no port. */
   static async open(store: Store, models: Models, reach: Reach | undefined): Promise<Access> {
@@ -56,7 +59,10 @@ export class Access {
     private readonly models: Models,
     private readonly reach: Reach | undefined,
     private readonly operators: Map<string, string>,
-  ) {}
+  ) {
+    // Every connection listens to both.
+    setMaxListeners(0, this.events, models.events);
+  }
 
   /** Digests are compared, so the time that this takes says nothing about a secret. */
   async authenticate(headers: IncomingHttpHeaders): Promise<Principal> {
@@ -106,14 +112,19 @@ export class Access {
         return { machine: id, ticket, expires: created + INVITATION_MS };
       },
       addOperator: async ({ name }) => {
-        if (this.operators.has(name))
+        if (this.operators.has(name) || this.adding.has(name))
           throw new Refusal(
             `operator ${quote(name)} already exists; for a new credential, first run: charmer remove-operator ${name}`,
           );
-        const { secret, ticket } = await this.ticket("operator");
-        await this.store.commit([[OPERATORS + name, digestOf(secret)]]);
-        this.operators.set(name, digestOf(secret));
-        return { ticket };
+        this.adding.add(name);
+        try {
+          const { secret, ticket } = await this.ticket("operator");
+          await this.store.commit([[OPERATORS + name, digestOf(secret)]]);
+          this.operators.set(name, digestOf(secret));
+          return { ticket };
+        } finally {
+          this.adding.delete(name);
+        }
       },
       removeOperator: async ({ name }) => {
         if (!this.operators.has(name))
