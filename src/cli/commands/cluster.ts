@@ -56,6 +56,8 @@ export function addClusterCommands(program: Command): void {
       const [home, ticket] = [homeFrom(process.env), decodeTicket(text, "operator")];
       if (daemonBundle().readRole(home)?.kind === "operator") await stopDaemon(0);
       await daemonBundle().enrol(home, ticket, warn);
+      // Only a running daemon hears of controllers that are added later.
+      await withDaemon(async () => {});
       tell(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
     });
 }
