@@ -45,6 +45,11 @@ export function decodeTicket(text: string, role: Ticket["role"]): Ticket {
   );
 }
 
+/** Reads a list of controllers' addresses, which spaces separate. */
+export function addressesIn(text: string): string[] {
+  return text.split(" ").filter(parseAddress);
+}
+
 /** From `HOST:PORT`, `[IPV6]:PORT` or `:PORT`. */
 export function parseAddress(text: string): { host: string; port: number } | undefined {
   const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i.exec(text) ?? [];

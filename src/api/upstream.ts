@@ -5,23 +5,24 @@ import { once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { setTimeout as sleep } from "node:timers/promises";
 import { connect, type TLSSocket } from "node:tls";
+import { type BackOff, backOffMs } from "../values/back-off.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
+import { bounded, pause, unlessAborted } from "../values/signals.ts";
 import { Client } from "./client.ts";
-import { digestOf, HEADERS, parseAddress } from "./tickets.ts";
+import { addressesIn, digestOf, HEADERS, parseAddress } from "./tickets.ts";
 import { CHARMER_VERSION } from "./versions.ts";
 
 const HANDSHAKE_MS = 3000;
-/** How long a transfer may stand still. */
-const TRANSFER_MS = 60_000;
-const RETRY_MS = { first: 50, longest: 2000 };
+/** A transfer that stands still for this long is ended, by either side. */
+export const STALL_MS = 60_000;
+const RETRY: BackOff = { firstMs: 50, longestMs: 2000 };
 
 export interface UpstreamSetting {
   addresses(): readonly string[] | Promise<readonly string[]>;
   readonly pin: string;
   readonly headers: Readonly<Record<string, string>>;
-  /** Told where the controllers are, by each one that accepts a connection. */
+  /** This is told where the controllers are, by each one that accepts a connection. It must not throw. */
   onAddresses?(addresses: string[]): void;
 }
 
@@ -30,63 +31,105 @@ export interface Connection {
   readonly address: string;
 }
 
+export interface Transfer {
+  readonly body?: Readable;
+  /** The exchange is ended when this aborts, even if its answer has begun to arrive. */
+  readonly signal?: AbortSignal;
+  readonly stallMs?: number;
+}
+
+/** No controller accepted a connection, and none turned the credential down. */
+export class NoController extends Error {
+  constructor(readonly reason: string) {
+    super(`cannot reach a controller: ${reason}`);
+  }
+}
+
 export class Upstream {
   private readonly process = randomUUID();
 
   constructor(private readonly setting: UpstreamSetting) {}
 
   /** Tries every controller, again and again with back-off, until one accepts or refuses or `signal` aborts. */
-  async connect(signal: AbortSignal, onTrouble: (cause: string) => void = () => {}): Promise<Connection> {
-    let cause = "it was not tried";
+  async connect(signal: AbortSignal, onFailure: (reason: string) => void = () => {}): Promise<Connection> {
+    let failure: NoController | undefined;
     for (let tries = 0; !signal.aborted; tries++) {
       try {
-        return await this.first(await this.setting.addresses());
+        return await this.connectOnce(signal);
       } catch (error) {
-        const errors: unknown[] = error instanceof AggregateError ? error.errors : [error];
-        const refusal = error instanceof AggregateError && errors.find((each) => each instanceof Refusal);
-        if (refusal) throw refusal;
-        cause = errors.map(causeOf).join("; ") || "none is running";
-        onTrouble(cause);
+        if (!(error instanceof NoController)) throw error;
+        // A try that was cut short says less than the one before it.
+        if (signal.aborted) throw failure ?? error;
+        failure = error;
+        onFailure(error.reason);
       }
-      const delay = Math.min(RETRY_MS.first * 2 ** tries, RETRY_MS.longest) * (0.5 + Math.random() / 2);
-      await sleep(delay, undefined, { signal }).catch(() => {});
+      await pause(backOffMs(RETRY, tries) * (0.5 + Math.random() / 2), signal);
     }
-    throw new Error(`cannot reach a controller: ${cause}`);
+    throw failure ?? new NoController("none was tried");
   }
 
-  /** One HTTP exchange with the controller at `address`. Any answer but a success is an error. */
+  /** Does what `connect` does, for no longer than `ms`. */
+  connectWithin(ms: number): Promise<Connection> {
+    return bounded({ timeout: { ms, reason: () => new Error("none has answered") } }, (signal) =>
+      this.connect(signal),
+    );
+  }
+
+  /** Tries all the controllers together, so that one that hangs does not hold up the active one. */
+  async connectOnce(signal: AbortSignal): Promise<Connection> {
+    let attempts: Promise<Connection>[] = [];
+    let winner: Connection | undefined;
+    try {
+      const addresses = await unlessAborted(Promise.resolve(this.setting.addresses()), signal);
+      attempts = addresses.map((address) => this.open(address));
+      winner = await unlessAborted(Promise.any(attempts), signal);
+    } catch (error) {
+      if (!(error instanceof AggregateError)) throw new NoController(causeOf(error));
+      const refusal: unknown = error.errors.find((each) => each instanceof Refusal);
+      throw refusal ?? new NoController(error.errors.map(causeOf).join("; ") || "none is running");
+    } finally {
+      for (const attempt of attempts)
+        attempt.then(
+          (each) => each === winner || each.client.close(),
+          () => {},
+        );
+    }
+    this.setting.onAddresses?.(addressesIn(`${winner.client.greeting[HEADERS.controllers] ?? ""}`));
+    return winner;
+  }
+
+  /** Makes one HTTP exchange with the controller at `address`. Any answer but a success is an error. */
   async transfer(
     address: string,
     method: "GET" | "PUT",
     path: string,
-    body?: Readable,
+    { body, signal, stallMs = STALL_MS }: Transfer = {},
   ): Promise<IncomingMessage> {
-    const socket = await this.secure(address);
-    socket.setTimeout(TRANSFER_MS);
-    const outgoing = request({ createConnection: () => socket, method, path, headers: this.setting.headers });
-    const [[response]] = await Promise.all([
-      once(outgoing, "response"),
-      body ? pipeline(body, outgoing) : outgoing.end(),
-    ]);
-    const { statusCode, statusMessage } = response as IncomingMessage;
-    if (statusCode === 200) return response;
-    socket.destroy();
-    throw new Error(`${address}: ${statusMessage}`);
-  }
-
-  /** Only the active controller accepts, but one that hangs must not hold up the others. */
-  private async first(addresses: readonly string[]): Promise<Connection> {
-    const attempts = addresses.map((address) => this.open(address));
-    const winner = await Promise.any(attempts);
-    for (const attempt of attempts)
-      attempt.then(
-        (each) => each === winner || each.client.close(),
-        () => {},
-      );
-    this.setting.onAddresses?.(
-      `${winner.client.greeting[HEADERS.controllers] ?? ""}`.split(" ").filter(parseAddress),
-    );
-    return winner;
+    let socket: TLSSocket | undefined;
+    try {
+      const connection = await this.secure(address);
+      socket = connection.setTimeout(stallMs);
+      signal?.throwIfAborted();
+      const { headers } = this.setting;
+      const outgoing = request({ createConnection: () => connection, method, path, headers });
+      const abort = (): void => void outgoing.destroy(signal?.reason);
+      signal?.addEventListener("abort", abort);
+      connection.once("close", () => signal?.removeEventListener("abort", abort));
+      const answering = new Promise<IncomingMessage>((resolve, reject) => {
+        outgoing.on("error", reject).once("response", (response) => {
+          // From here on a failure of the connection is for whoever reads the answer.
+          outgoing.on("error", (error) => response.destroy(error));
+          if (response.statusCode === 200) resolve(response);
+          else reject(new Error(response.statusMessage));
+        });
+      });
+      const [response] = await Promise.all([answering, body ? pipeline(body, outgoing) : outgoing.end()]);
+      return response;
+    } catch (error) {
+      socket?.destroy();
+      body?.destroy();
+      throw new Error(`${address}: ${causeOf(error)}`);
+    }
   }
 
   private async open(address: string): Promise<Connection> {

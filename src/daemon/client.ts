@@ -5,7 +5,8 @@ import type { Home } from "../api/home.ts";
 import type { Ticket } from "../api/tickets.ts";
 import { HEADERS, newSecret } from "../api/tickets.ts";
 import { Upstream } from "../api/upstream.ts";
-import { Refusal } from "../values/refusal.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { followAddresses } from "./address-feed.ts";
 import { claimHome } from "./claim-home.ts";
 import { Collector } from "./collector.ts";
 import { gateway } from "./gateway.ts";
@@ -18,34 +19,39 @@ const JOIN_MS = 15_000;
 /** How often a host looks for charms that its units no longer use. */
 const COLLECT_MS = 3_600_000;
 
-function upstreamOf(home: Home, role: ClientRole): Upstream {
-  let { addresses } = role;
-  return new Upstream({
-    pin: role.pin,
-    addresses: () => addresses,
-    headers: {
-      authorization: `Bearer ${role.secret}`,
-      ...(role.invitation && { [HEADERS.invitation]: role.invitation }),
-    },
-    onAddresses(current) {
-      // One that is down now may be the active one next, so none is forgotten.
-      const all = [...new Set([...addresses, ...current])];
-      if (all.length > addresses.length && !role.invitation) writeRole(home, { ...role, addresses: all });
-      addresses = all;
-    },
-  });
+function upstreamOf(
+  role: ClientRole,
+  addresses: () => readonly string[],
+  onAddresses: (addresses: string[]) => void,
+): Upstream {
+  const headers = {
+    authorization: `Bearer ${role.secret}`,
+    ...(role.invitation && { [HEADERS.invitation]: role.invitation }),
+  };
+  return new Upstream({ pin: role.pin, addresses, headers, onAddresses });
 }
 
-function isRevoked(home: Home, role: ClientRole): Promise<boolean> {
-  return upstreamOf(home, role)
-    .connect(AbortSignal.timeout(JOIN_MS))
-    .then(
-      ({ client }) => {
-        client.close();
-        return false;
-      },
-      (error) => error instanceof Refusal,
-    );
+/** A controller that is down now may be the active one next, so no address is forgotten. */
+function merged(known: readonly string[], current: readonly string[]): string[] {
+  return [...new Set([...known, ...current])];
+}
+
+/** Connects once with the role's credential, and gives what the controller said. */
+async function greet(role: ClientRole): Promise<{ addresses: readonly string[]; machine: string }> {
+  let { addresses } = role;
+  const learn = (current: string[]): void => {
+    addresses = merged(addresses, current);
+  };
+  const { client } = await upstreamOf(role, () => role.addresses, learn).connectWithin(JOIN_MS);
+  client.close();
+  return { addresses, machine: `${client.greeting[HEADERS.machine]}` };
+}
+
+function isRevoked(role: ClientRole): Promise<boolean> {
+  return greet(role).then(
+    () => false,
+    (error) => error instanceof Refusal,
+  );
 }
 
 /** Makes a home that of a host or an operator, if the controller accepts the ticket. Gives a host's machine id. */
@@ -53,7 +59,7 @@ export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => 
   const release = await claimHome(home);
   const old = readRole(home);
   try {
-    const isHost = old?.kind === "host" && old.model !== undefined && !(await isRevoked(home, old));
+    const isHost = old?.kind === "host" && old.model !== undefined && !(await isRevoked(old));
     if (old?.kind === "controller" || isHost) {
       throw new Refusal(
         `${home.root} is already that of a ${old.kind}; use another CHARMER_HOME${isHost ? ", or run: charmer agent" : ""}`,
@@ -71,27 +77,56 @@ export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => 
         ? { kind, ...rest, invitation: ticket.secret, secret: isRetry ? old.secret : newSecret() }
         : { kind, ...rest };
     if (kind === "host") writeRole(home, role);
-    const { client } = await upstreamOf(home, role)
-      .connect(AbortSignal.timeout(JOIN_MS))
-      .catch((error) => {
-        if (error instanceof Refusal && kind === "host") rmSync(home.role);
-        throw error;
-      });
-    client.close();
+    const { addresses, machine: greeting } = await greet(role).catch((error) => {
+      if (error instanceof Refusal && kind === "host") rmSync(home.role);
+      throw error;
+    });
     const warning = setStoreAside(home);
     if (warning) warn(warning);
-    const [machine = "", name = "", uuid = ""] = `${client.greeting[HEADERS.machine]}`.split(" ");
-    writeRole(home, kind === "host" ? { ...role, invitation: undefined, model: { name, uuid } } : role);
+    const [machine = "", name = "", uuid = ""] = greeting.split(" ");
+    writeRole(home, {
+      ...role,
+      addresses,
+      ...(kind === "host" && { invitation: undefined, model: { name, uuid } }),
+    });
     return machine;
   } finally {
     await release();
   }
 }
 
+/** Keeps the controllers' addresses, in the home too, so that the next daemon knows them. */
+function rememberedAddresses(
+  { home, log }: Groundwork,
+  role: ClientRole,
+): { addresses(): readonly string[]; learn(current: string[]): void } {
+  let known = role.addresses;
+  let isSaved = true;
+  return {
+    addresses: () => known,
+    learn(current) {
+      const isNews = current.some((address) => !known.includes(address));
+      if (!isNews && isSaved) return;
+      known = merged(known, current);
+      try {
+        writeRole(home, { ...role, addresses: known });
+        isSaved = true;
+      } catch (error) {
+        if (isSaved) log("WARNING", "link", `cannot save the controllers' addresses: ${causeOf(error)}`);
+        isSaved = false;
+      }
+      if (isNews) log("INFO", "link", `the controllers are at ${known.join(", ")}`);
+    },
+  };
+}
+
 export function startClient(ground: Groundwork, role: ClientRole): Service {
-  const { home, library, clock, log } = ground;
+  const { library, clock, log } = ground;
   if (role.invitation) throw new Refusal("this host has not finished joining; run the join command again");
-  const upstream = upstreamOf(home, role);
+  const { addresses, learn } = rememberedAddresses(ground, role);
+  const upstream = upstreamOf(role, addresses, learn);
+  const closing = new AbortController();
+  const following = followAddresses(upstream, learn, closing.signal);
   const outpost = role.model && new Outpost(ground, upstream, role.model);
   void outpost?.link.ended.then(
     (cause) =>
@@ -113,14 +148,15 @@ export function startClient(ground: Groundwork, role: ClientRole): Service {
     COLLECT_MS,
   );
   return {
-    route: gateway(upstream),
+    route: gateway(() => upstream),
     seat: () => undefined,
     running: () => [],
     stopAgents: async () => outpost?.stop(),
     interrupt: () => outpost?.interrupt(),
-    close() {
+    async close() {
       clearInterval(timer);
-      return collector.stop();
+      closing.abort();
+      await Promise.all([following, collector.stop()]);
     },
   };
 }

@@ -1,23 +1,20 @@
 /** Passes commands on to the active controller, with the files that they name. */
 
-import { once } from "node:events";
-import { existsSync, statSync } from "node:fs";
-import { join } from "node:path";
-import { LOST } from "../api/client.ts";
+import type { Results } from "../api/protocol.ts";
 import type { Method, Params } from "../api/requests.ts";
-import type { Upstream } from "../api/upstream.ts";
-import { readBundle } from "../charm/bundle.ts";
-import { entryPoint } from "../charm/charmcraft.ts";
-import { listFiles } from "../charm/files.ts";
-import { Folder } from "../charm/folder.ts";
-import { ignoresIn } from "../charm/ignores.ts";
-import { readCharm } from "../charm/read.ts";
-import { packFiles } from "../charm/transfer.ts";
-import type { Handler, Router } from "../controller/server.ts";
+import type { Connection, Upstream } from "../api/upstream.ts";
+import { NoController } from "../api/upstream.ts";
+import type { Exchange, Handler, Router } from "../controller/server.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
+import { bounded } from "../values/signals.ts";
+import { withFilesStaged } from "./staging.ts";
 
-/** Longer than it takes another controller to take over. */
+/** This is longer than it takes another controller to take over. */
 const PATIENCE_MS = 20_000;
+/** A command whose connection was lost spends at most this long on finding out why. */
+const INQUIRY_MS = 4000;
+/** A request is given up when its connection has been lost this often, each time soon after it was made. */
+const MOST_LOSSES = 5;
 
 /** These change nothing, and so are asked again of the next controller if the connection is lost. */
 const REPEATABLE: readonly Method[] = [
@@ -34,98 +31,109 @@ const REPEATABLE: readonly Method[] = [
   "models",
 ];
 
-export function gateway(upstream: Upstream): Router {
+/** Gives the way to the controllers once it is known. If `signal` aborts first, it rejects with what is in the way. */
+export type FindUpstream = (signal: AbortSignal) => Upstream | Promise<Upstream>;
+
+/** The connection ended before the controller had answered. */
+class ConnectionLost extends Error {}
+
+export function gateway(findUpstream: FindUpstream): Router {
   return <M extends Method>(method: M): Handler<M> =>
-    async (first, { signal, emit, model }) => {
-      let params = first;
-      for (;;) {
-        const { client, address } = await upstream
-          .connect(AbortSignal.any([signal, AbortSignal.timeout(PATIENCE_MS)]))
-          .catch((error) => {
-            throw new Refusal(causeOf(error));
-          });
-        const done = new AbortController();
-        signal.addEventListener("abort", () => client.close(), { signal: done.signal });
-        client.model = model;
-        let root = "";
+    async (params, exchange) => {
+      const { signal } = exchange;
+      const progress = { began: performance.now(), hasEmitted: false };
+      const emit: Exchange<M>["emit"] = (event) => {
+        progress.hasEmitted = true;
+        return exchange.emit(event);
+      };
+      for (let losses = 1; ; losses++) {
+        const [upstream, connection] = await reach(findUpstream, signal);
+        const connected = performance.now();
         try {
-          const files = filesNamed(params);
-          if (files.named.length + files.within.length > 0)
-            root = await stage(upstream, address, files, done.signal);
-          return await client.call(method, relocated(params, root) as Params<M>, emit);
+          return await pass(upstream, connection, method, remainderOf(method, params, progress), {
+            ...exchange,
+            emit,
+          });
         } catch (error) {
-          const isLost = error instanceof Error && error.message === LOST;
-          // The next controller's log goes on from here.
-          if (method === "logs") params = { ...params, backlog: 0 };
-          if (isLost && REPEATABLE.includes(method) && !signal.aborted) continue;
-          if (root && error instanceof Error) error.message = error.message.replaceAll(root, "");
-          throw error;
-        } finally {
-          done.abort();
-          client.close();
+          if (!(error instanceof ConnectionLost)) throw error;
+          if (performance.now() - connected > PATIENCE_MS) losses = 1;
+          if (signal.aborted || losses >= MOST_LOSSES || !canRepeat(method, params, progress))
+            throw new Refusal(await lossText(upstream, connection.address, method, signal));
         }
       }
     };
 }
 
-/** The parameters that name files. */
-interface Naming {
-  readonly path?: string;
-  readonly paths?: readonly string[];
-  readonly resources?: readonly { readonly name: string; readonly path: string }[];
+async function reach(findUpstream: FindUpstream, gone: AbortSignal): Promise<[Upstream, Connection]> {
+  const timeout = { ms: PATIENCE_MS, reason: () => new Error("none has answered") };
+  try {
+    return await bounded({ signals: [gone], timeout }, async (signal) => {
+      const upstream = await findUpstream(signal);
+      return [upstream, await upstream.connect(signal)];
+    });
+  } catch (error) {
+    throw new Refusal(causeOf(error));
+  }
 }
 
-interface Files {
-  /** Those that the user named, and the contents of the charm directories that they did. */
-  readonly named: readonly string[];
-  readonly within: readonly string[];
+/** Makes one call, and closes the connection. */
+async function pass<M extends Method>(
+  upstream: Upstream,
+  { client, address }: Connection,
+  method: M,
+  params: object,
+  { signal, emit, model }: Exchange<M>,
+): Promise<Results[M]> {
+  const closed = new AbortController();
+  const close = (): void => client.close();
+  void client.closed.then(() => closed.abort(new Error("the connection was lost")));
+  signal.addEventListener("abort", close);
+  client.model = model;
+  try {
+    return await withFilesStaged({ upstream, address, signal: closed.signal }, params, (staged) => {
+      signal.throwIfAborted();
+      return client.call(method, staged as Params<M>, emit);
+    });
+  } catch (error) {
+    throw closed.signal.aborted && !(error instanceof Refusal) ? new ConnectionLost() : error;
+  } finally {
+    signal.removeEventListener("abort", close);
+    close();
+  }
 }
 
-function filesNamed(params: object): Files {
-  const { path, paths = [], resources = [] }: Naming = params;
-  const { applications = [], included = [] } = paths.length > 0 ? readBundle(paths) : {};
-  const charms = [path ?? [], applications.map(({ charm }) => charm)].flat();
-  const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
-  const given = [resources, ...applications.map((each) => each.resources)].flat().map((each) => each.path);
-  return {
-    named: [...archives, ...given, ...paths, ...included],
-    within: charms.filter((charm) => !archives.includes(charm)).flatMap(charmFiles),
-  };
+interface Progress {
+  /** This is when the command asked, on the monotonic clock. */
+  readonly began: number;
+  readonly hasEmitted: boolean;
 }
 
-/** Reading it here too means that a path with no charm is refused before anything is sent. */
-function charmFiles(path: string): string[] {
-  const folder = new Folder(path);
-  readCharm(path);
-  const files = listFiles(path, [], ignoresIn(folder, entryPoint(folder) !== undefined)).map(
-    (file) => file.path,
-  );
-  return [...files, ...(folder.has("revision") ? ["revision"] : [])].map((file) => join(path, file));
+/** The next controller has another log, so one that was being printed to its end cannot be finished. */
+function canRepeat(method: Method, params: object, { hasEmitted }: Progress): boolean {
+  if (method === "logs" && hasEmitted) return (params as Params<"logs">).follow === true;
+  return REPEATABLE.includes(method);
 }
 
-/** Gives the directory on the controller under which the files lie as they do here under `/`, until `signal` aborts. */
-async function stage(
+/** Gives the parameters that ask for what is still to be done. */
+function remainderOf(method: Method, params: object, { began, hasEmitted }: Progress): object {
+  const left = (ms: number): number => Math.max(0, Math.ceil(ms - (performance.now() - began)));
+  if (method === "wait") return { ...params, timeoutMs: left((params as Params<"wait">).timeoutMs) };
+  if (method === "showTask") return { ...params, waitMs: left((params as Params<"showTask">).waitMs) };
+  return method === "logs" && hasEmitted ? { ...params, backlog: 0 } : params;
+}
+
+/** A controller that has stepped down says why to whoever connects next. */
+async function lossText(
   upstream: Upstream,
   address: string,
-  { named, within }: Files,
-  signal: AbortSignal,
+  method: Method,
+  gone: AbortSignal,
 ): Promise<string> {
-  const absent = named.find((path) => !existsSync(path));
-  if (absent) throw new Refusal(`cannot copy ${absent}: no such file or directory`);
-  const response = await upstream.transfer(address, "PUT", "/staging", await packFiles(named, within));
-  response.on("error", () => {});
-  signal.addEventListener("abort", () => response.destroy());
-  const [line] = await once(response, "data");
-  return `${line}`.trimEnd();
-}
-
-function relocated(params: object, root: string): object {
-  const { path, paths, resources }: Naming = params;
-  return {
-    ...params,
-    ...("caller" in params && { caller: undefined }),
-    ...(path && { path: root + path }),
-    ...(paths && { paths: paths.map((each) => root + each), top: root }),
-    ...(resources && { resources: resources.map((each) => ({ ...each, path: root + each.path })) }),
-  };
+  const timeout = { ms: INQUIRY_MS, reason: () => new Error("no controller answers") };
+  const why = await bounded({ signals: [gone], timeout }, (signal) => upstream.connectOnce(signal)).then(
+    ({ client }) => client.close(),
+    (error) => (error instanceof NoController ? error.reason : causeOf(error)),
+  );
+  const advice = REPEATABLE.includes(method) ? "try again" : "see what was done with: charmer status";
+  return `the controller at ${address} stopped before it answered${why ? ` (${why})` : ""}; ${advice}`;
 }

@@ -4,19 +4,24 @@ import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { createServer, type Server } from "node:https";
 import type { AddressInfo } from "node:net";
-import type { Duplex, Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
-import type { WebSocket } from "ws";
+import { type Duplex, PassThrough, type Readable } from "node:stream";
+import { finished, pipeline } from "node:stream/promises";
+import { WebSocket } from "ws";
 import { keepAlive } from "../api/heartbeat.ts";
 import { digestOf, HEADERS, parseAddress } from "../api/tickets.ts";
+import { STALL_MS } from "../api/upstream.ts";
 import { unpackTree } from "../charm/transfer.ts";
 import { credentialIn } from "../controller/access.ts";
 import type { Identity } from "../controller/identity.ts";
 import type { Router } from "../controller/server.ts";
 import { converse, socketServer } from "../controller/server.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
+import { AddressFeed } from "./address-feed.ts";
 import type { Groundwork } from "./parts.ts";
 import type { Seat } from "./seat.ts";
+
+/** The kernel begins to ask after a client that has been silent for this long. */
+const PROBE_MS = 10_000;
 
 export class Listener {
   /** Where others find it. */
@@ -24,6 +29,8 @@ export class Listener {
   port = 0;
   /** Undefined while another controller is the active one. */
   private seat: Seat | undefined;
+  private whyStandby: () => string | undefined = () => undefined;
+  private readonly feed = new AddressFeed(async () => (await this.seat?.setting.reach?.addresses()) ?? []);
   private readonly server: Server;
   private readonly sockets = socketServer();
   private readonly greetings = new WeakMap<IncomingMessage, string[]>();
@@ -56,7 +63,7 @@ export class Listener {
     private readonly identity: Identity,
     private readonly lacking: (digest: string) => Promise<void>,
   ) {
-    // A charm can take long to arrive.
+    // A charm can take long to arrive, so only a transfer that stands still is ended.
     this.server = createServer(
       { ...identity.tls, minVersion: "TLSv1.3", requestTimeout: 0 },
       (request, response) => {
@@ -69,6 +76,7 @@ export class Listener {
         });
       },
     );
+    this.server.setTimeout(STALL_MS);
     this.server.on("upgrade", (request, connection, head) => {
       connection.on("error", () => {});
       this.accept(request, connection, head).catch((error) => {
@@ -84,6 +92,12 @@ export class Listener {
   serve(seat: Seat | undefined): void {
     this.seat = seat;
     for (const socket of this.sockets.clients) socket.terminate();
+    this.feed.disconnectAll();
+  }
+
+  /** `why` says what keeps this controller from being the active one, if anything but another controller does. */
+  explainWith(why: () => string | undefined): void {
+    this.whyStandby = why;
   }
 
   close(): void {
@@ -92,16 +106,18 @@ export class Listener {
   }
 
   private active(): Seat {
-    if (!this.seat) throw new Error("it is not the active controller");
-    return this.seat;
+    if (this.seat) return this.seat;
+    const why = this.whyStandby();
+    throw new Error(why ? `it cannot be the active controller: ${why}` : "it is not the active controller");
   }
 
   private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
     const seat = this.active();
     const principal = await seat.access.authenticate(request.headers);
     const { name, uuid } = principal.kind === "host" ? principal.controller.info : { name: "", uuid: "" };
+    // A new controller connects as it starts, so this is also when the others hear of it.
     this.greetings.set(request, [
-      `${HEADERS.controllers}: ${(await seat.setting.reach?.addresses())?.join(" ")}`,
+      `${HEADERS.controllers}: ${(await this.feed.refresh()).join(" ")}`,
       ...(principal.kind === "host" ? [`${HEADERS.machine}: ${principal.machine} ${name} ${uuid}`] : []),
     ]);
     if (this.active() !== seat) throw new Error("it has just become the active controller again");
@@ -118,7 +134,8 @@ export class Listener {
           );
         return handler;
       };
-      const gone = converse(socket, noting, this.ground.log, () => this.seat === seat);
+      const isOpen = (): boolean => this.seat === seat && socket.readyState === WebSocket.OPEN;
+      const gone = converse(socket, noting, this.ground.log, isOpen);
       seat.access.whenRevoked(principal, gone, () => socket.close());
       keepAlive(socket);
     });
@@ -156,10 +173,15 @@ export class Listener {
       if (!library.has(digest)) throw new Error(`it does not have ${digest}`);
       await pipeline(await library.send(digest), response);
     } else if (what === "PUT /library/DIGEST" && digest && isPeer) {
-      await library.receive(digest, request);
+      await receiving(request, (body) => library.receive(digest, body));
       response.end();
     } else if (what === "GET /library" && isPeer) {
       response.end(JSON.stringify([...this.active().digestsInUse()]));
+    } else if (what === "GET /controllers" && principal) {
+      const gone = new AbortController();
+      response.once("close", () => gone.abort());
+      this.active().access.whenRevoked(principal, gone.signal, () => response.destroy());
+      this.feed.add(response);
     } else if (what === "PUT /staging" && principal?.kind !== "host") {
       await this.stage(request, response);
     } else {
@@ -168,17 +190,34 @@ export class Listener {
   }
 
   /** Answers with a line that says where the files are. They stay there until the client hangs up. */
-  private stage(files: Readable, response: ServerResponse): Promise<void> {
-    const closed = once(response, "close");
+  private stage(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const closed = new Promise((resolve) => response.once("close", resolve));
     return this.ground.library.upload(async (scratch) => {
-      response.write(`${await unpackTree(files, await scratch())}\n`);
+      const directory = await receiving(request, async (body) => unpackTree(body, await scratch()));
+      // The command that uses the files may take any time, in which nothing is sent here.
+      response.socket?.setTimeout(0).setKeepAlive(true, PROBE_MS);
+      response.write(`${directory}\n`);
       await closed;
     });
+  }
+}
+
+/** If `work` fails, the rest of the body is read and dropped. A client that is cut off would not hear the cause. */
+async function receiving<T>(request: IncomingMessage, work: (body: Readable) => Promise<T>): Promise<T> {
+  // A reader that fails destroys its stream, which must not be the request. It also meets any error as it reads.
+  const body = request.pipe(new PassThrough().on("error", () => {}));
+  const received = finished(request).catch((error) => body.destroy(error));
+  try {
+    return await work(body);
+  } catch (error) {
+    request.unpipe().resume();
+    await received;
+    throw error;
   }
 }
 
 function statusText(error: unknown): string {
   return causeOf(error)
     .replace(/[^ -~]/g, "?")
-    .slice(0, 500);
+    .slice(0, 1000);
 }

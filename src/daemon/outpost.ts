@@ -18,7 +18,10 @@ export class Outpost {
     const link = new RemoteLink({ upstream, model: model.name, address, home: home.root, log });
     const fetch = async (digest: string): Promise<void> => {
       const controller = await link.insist(async (connection) => connection.address);
-      await library.receive(digest, await upstream.transfer(controller, "GET", `/library/${digest}`));
+      const stream = await upstream.transfer(controller, "GET", `/library/${digest}`, {
+        signal: link.closed,
+      });
+      await library.receive(digest, stream);
     };
     this.link = link;
     this.host = new ModelHost(

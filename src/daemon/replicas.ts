@@ -10,11 +10,15 @@ import type { Groundwork } from "./parts.ts";
 const GRACE_MS = 3_600_000;
 
 export class Replicas {
+  /** The log has said already that these digests could not be fetched. */
+  private readonly reported = new Set<string>();
+
   constructor(
     private readonly ground: Groundwork,
     private readonly upstream: Upstream,
     /** The addresses of the other controllers that are running. */
     private readonly others: () => Promise<string[]>,
+    private readonly closing: AbortSignal,
   ) {}
 
   /** A library whose additions are on every running controller before they count as made. */
@@ -27,22 +31,33 @@ export class Replicas {
     };
   }
 
-  /** Gets something from whichever controller has it. */
+  /** Gets something from whichever controller has it. If none can give it, the log says why. */
   async fetch(digest: string): Promise<void> {
     const { library } = this.ground;
+    const causes: string[] = [];
     for (const address of await this.others()) {
-      if (library.has(digest)) return;
+      if (library.has(digest)) break;
       await this.upstream
-        .transfer(address, "GET", `/library/${digest}`)
+        .transfer(address, "GET", `/library/${digest}`, { signal: this.closing })
         .then((stream) => library.receive(digest, stream))
-        .catch(() => {});
+        .catch((error) => causes.push(causeOf(error)));
+    }
+    if (library.has(digest)) this.reported.delete(digest);
+    else if (causes.length > 0 && !this.reported.has(digest) && !this.closing.aborted) {
+      this.reported.add(digest);
+      this.ground.log(
+        "WARNING",
+        "library",
+        `cannot get ${digest} from another controller: ${causes.join("; ")}`,
+      );
     }
   }
 
   /** For a standby: gets what the active controller's models use, and deletes the rest. */
   async mirror(active: string): Promise<void> {
     const { library, clock } = this.ground;
-    const used: string[] = JSON.parse(await text(await this.upstream.transfer(active, "GET", "/library")));
+    const answer = await this.upstream.transfer(active, "GET", "/library", { signal: this.closing });
+    const used: string[] = JSON.parse(await text(answer));
     for (const digest of used) await this.fetch(digest);
     await library.collect(new Set([...used, ...library.keptSince(clock.now() - GRACE_MS)]));
   }
@@ -54,10 +69,13 @@ export class Replicas {
       log("WARNING", "library", "no other controller is running, so only this one has the new charm");
     const send = async (address: string): Promise<void> => {
       const response = await this.upstream
-        .transfer(address, "PUT", `/library/${digest}`, await library.send(digest))
+        .transfer(address, "PUT", `/library/${digest}`, {
+          body: await library.send(digest),
+          signal: this.closing,
+        })
         .catch((error) => {
           throw new Refusal(
-            `cannot copy the charm to the controller at ${address}: ${causeOf(error)}; if it has stopped, try again in a few seconds`,
+            `cannot copy the charm to the controller at ${causeOf(error)}; if it has stopped, try again in a few seconds`,
           );
         });
       response.destroy();

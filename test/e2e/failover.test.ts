@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { decodeTicket } from "../../src/api/tickets.ts";
@@ -15,10 +15,7 @@ async function cluster(members) {
   const etcd = await startEtcd({ members });
   const first = await startController(undefined, "--store", etcd.url);
   await first.logged(ACTIVE);
-  const second = new Host();
-  mkdirSync(second.home, { mode: 0o700 });
-  copyFileSync(join(first.home, "secret.key"), join(second.home, "secret.key"));
-  await second.start("daemon", "--listen", "127.0.0.1:0", "--store", etcd.url);
+  const second = await first.addController(etcd.url);
   return { etcd, first, second, host: await first.addHost() };
 }
 

@@ -1,5 +1,7 @@
 /** Worlds that stand for the hosts of one deployment. */
 
+import { copyFileSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { expect, vi } from "vitest";
 import { CHARMER, run, World } from "./world.ts";
 
@@ -40,6 +42,21 @@ export class Host extends World {
     const host = await new Host(place).start("agent", "--join", await this.ticket("add-machine", "--remote"));
     await host.logged(/attached to the controller/);
     return host;
+  }
+
+  /** A new controller that shares this one's key, on the etcd at `url`. */
+  addController(url) {
+    const other = new Host();
+    mkdirSync(other.home, { mode: 0o700 });
+    copyFileSync(join(this.home, "secret.key"), join(other.home, "secret.key"));
+    return other.start("daemon", "--listen", "127.0.0.1:0", "--store", url);
+  }
+
+  /** A new home that has logged in to this one's controller. */
+  async addOperator(name = "laptop") {
+    const operator = new Host();
+    await operator.ok("login", await this.ticket("add-operator", name));
+    return operator;
   }
 
   async machineState(id) {

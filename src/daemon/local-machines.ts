@@ -1,0 +1,66 @@
+import type { EventOf } from "../api/protocol.ts";
+import type { Upstream } from "../api/upstream.ts";
+import { type BackOff, backOffMs } from "../values/back-off.ts";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { pause, unlessAborted } from "../values/signals.ts";
+import { Outpost } from "./outpost.ts";
+import type { Groundwork } from "./parts.ts";
+
+const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
+
+/** Keeps an outpost for each model. On every controller but the founder, the active one turns them away. */
+export class LocalMachines {
+  private readonly outposts = new Map<string, Outpost>();
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly ground: Groundwork,
+    private readonly upstream: Upstream,
+  ) {
+    void this.follow();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await Promise.all([...this.outposts.values()].map((outpost) => outpost.stop()));
+  }
+
+  interrupt(): void {
+    for (const outpost of this.outposts.values()) outpost.interrupt();
+  }
+
+  private async follow(): Promise<void> {
+    const { signal } = this.stopping;
+    for (let refusals = 0; !signal.aborted; ) {
+      try {
+        const { client } = await this.upstream.connect(signal);
+        const watching = client.call("watchModels", {}, (models) => {
+          refusals = 0;
+          this.match(models);
+        });
+        await unlessAborted(watching, signal).finally(() => client.close());
+      } catch (error) {
+        // Any other error is the loss of the connection, which the outposts report.
+        if (error instanceof Refusal && refusals++ === 0)
+          this.ground.log(
+            "ERROR",
+            "cluster",
+            `cannot list the models, and will keep trying: ${causeOf(error)}`,
+          );
+      }
+      await pause(backOffMs(RETRY, refusals), signal);
+    }
+  }
+
+  private match(models: EventOf<"watchModels">): void {
+    for (const [uuid, outpost] of this.outposts) {
+      if (models.some((model) => model.uuid === uuid)) continue;
+      this.outposts.delete(uuid);
+      void outpost.stop();
+    }
+    for (const model of this.stopping.signal.aborted ? [] : models) {
+      if (!this.outposts.has(model.uuid))
+        this.outposts.set(model.uuid, new Outpost(this.ground, this.upstream, model));
+    }
+  }
+}
