@@ -6,7 +6,7 @@ import { createSecureContext, rootCertificates } from "node:tls";
 import type { IOptions } from "etcd3";
 import { causeOf, Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
-import type { EtcdOptions } from "./connect.ts";
+import type { EtcdOptions } from "./interface.ts";
 
 export interface Settings {
   /** Each is `host:port`. */
