@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect as connectTcp, createServer } from "node:net";
 import { expect, onTestFinished, vi } from "vitest";
-import { Connection } from "../../src/store/etcd/connection.ts";
+import { ClusterClient } from "../../src/store/etcd/cluster-client.ts";
 import { Fence } from "../../src/store/etcd/fence.ts";
 import { startEtcd, testWithEtcd as test } from "../etcd.ts";
 import { connect, elect, forever, numbered, writerProcess } from "./controllers.ts";
@@ -65,7 +65,7 @@ test("a copy of a request that arrives after later commits does nothing", async 
 
 test("etcd itself refuses a deposed controller that has not noticed", async () => {
   const { options, client } = await startEtcd();
-  spyOn(Connection.prototype, "maybeChanged").mockImplementation(() => new Promise(() => {}));
+  spyOn(ClusterClient.prototype, "maybeChanged").mockImplementation(() => new Promise(() => {}));
   for (const attempt of [(store) => store.commit([["a", 1]]), (store) => store.load("")]) {
     const { store, lost } = await elect(options);
     await store.keys("");

@@ -1,7 +1,7 @@
 import { Etcd3 } from "etcd3";
 import { expect, test } from "vitest";
 import { connectEtcd } from "../../src/store/etcd/connect.ts";
-import { settingsOf } from "../../src/store/etcd/settings.ts";
+import { checkOptions } from "../../src/store/etcd/options.ts";
 import { Refusal } from "../../src/values/refusal.ts";
 import { certificates, freePorts, startEtcd, testWithEtcd } from "../etcd.ts";
 import { elect } from "./controllers.ts";
@@ -17,11 +17,11 @@ async function refusal(options) {
 }
 
 test("a URL names members and a prefix, and both have defaults", () => {
-  expect(settingsOf({ url: "etcd://a:1,b,[::1]/x/y/" })).toMatchObject({
+  expect(checkOptions({ url: "etcd://a:1,b,[::1]/x/y/" })).toMatchObject({
     members: ["a:1", "b:2379", "[::1]:2379"],
     prefix: "x/y",
   });
-  expect(settingsOf({ url: "etcd://a" }).prefix).toBe("charmer");
+  expect(checkOptions({ url: "etcd://a" }).prefix).toBe("charmer");
 });
 
 test.each([
@@ -36,7 +36,7 @@ test.each([
   [{ caFile: import.meta.filename }, "is not a PEM certificate"],
   [{ leaseSeconds: 0.5 }, "whole number of seconds"],
 ])("bad options are refused: %#", (options, message) => {
-  expect(() => settingsOf({ url: "etcd://a", ...options })).toThrow(message);
+  expect(() => checkOptions({ url: "etcd://a", ...options })).toThrow(message);
 });
 
 testWithEtcd("one member that answers is enough, and with none each is named", async () => {

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { pause, unlessAborted, whenAborted } from "../../values/signals.ts";
+import type { ClusterContext } from "./context.ts";
 import { child } from "./layout.ts";
 import { Lease } from "./lease.ts";
-import type { Site } from "./term.ts";
 
 const RETRY_MS = 1000;
 
@@ -12,28 +12,28 @@ export class Announcement {
   private value = Buffer.of();
   private lease: Lease | undefined;
   private last: Promise<unknown> = Promise.resolve();
-  private keeping: Promise<void> | undefined;
+  private republishing: Promise<void> | undefined;
 
   constructor(
-    private readonly site: Site,
+    private readonly context: ClusterContext,
     private readonly closing: AbortSignal,
   ) {
-    this.key = child(site.layout.members, randomUUID());
+    this.key = child(context.layout.announcements, randomUUID());
   }
 
   async set(value: unknown, signal: AbortSignal): Promise<void> {
     this.value = Buffer.from(JSON.stringify(value));
     await this.publish(signal);
-    this.keeping ??= this.keep();
+    this.republishing ??= this.republish();
   }
 
   /** Called once `closing` has aborted. */
   async withdraw(): Promise<void> {
-    await Promise.all([this.keeping, this.last]);
+    await Promise.all([this.republishing, this.last]);
     await this.lease?.end("the announcement was withdrawn");
   }
 
-  private async keep(): Promise<void> {
+  private async republish(): Promise<void> {
     const signal = this.closing;
     while (!signal.aborted) {
       try {
@@ -47,13 +47,13 @@ export class Announcement {
   }
 
   private publish(signal: AbortSignal): Promise<void> {
-    const { connection, leaseSeconds } = this.site;
+    const { etcd, leaseSeconds } = this.context;
     const result = this.last.then(async () => {
       if (!this.lease || this.lease.signal.aborted)
-        this.lease = await Lease.grant(connection, leaseSeconds, signal);
+        this.lease = await Lease.grant(etcd, leaseSeconds, signal);
       const entry = { key: this.key, value: this.value, lease: this.lease.id };
       try {
-        await connection.persist((client, options) => client.kv.put(entry, options), signal);
+        await etcd.sendUntilAnswered((client, options) => client.kv.put(entry, options), signal);
       } catch (error) {
         void this.lease.end("the announcement was not stored");
         throw error;

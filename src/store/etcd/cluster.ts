@@ -2,27 +2,28 @@ import { setMaxListeners } from "node:events";
 import { Refusal } from "../../values/refusal.ts";
 import { type Bounds, bounded } from "../../values/signals.ts";
 import { Announcement } from "./announcement.ts";
-import { Connection } from "./connection.ts";
+import { ClusterClient } from "./cluster-client.ts";
+import type { ClusterContext } from "./context.ts";
 import type { Cluster, EtcdOptions, Term } from "./interface.ts";
-import { layoutOf, type Range, under } from "./layout.ts";
-import { settingsOf } from "./settings.ts";
-import { campaign, type Site } from "./term.ts";
+import { type KeyRange, layoutOf, under } from "./layout.ts";
+import { checkOptions } from "./options.ts";
+import { campaign } from "./term.ts";
 import { Unavailable } from "./unavailable.ts";
 
 export async function openCluster(options: EtcdOptions): Promise<Cluster> {
-  const settings = settingsOf(options);
-  const connection = new Connection(settings);
-  const layout = layoutOf(settings.prefix);
+  const checkedOptions = checkOptions(options);
+  const etcd = new ClusterClient(checkedOptions);
+  const layout = layoutOf(checkedOptions.prefix);
   try {
-    await connection.askAround(
+    await etcd.sendOneRound(
       (client, call) => client.kv.range({ key: layout.active }, call),
       new AbortController().signal,
     );
   } catch (error) {
-    connection.close();
+    etcd.close();
     throw error;
   }
-  return new EtcdCluster({ connection, layout, leaseSeconds: settings.leaseSeconds });
+  return new EtcdCluster({ etcd, layout, leaseSeconds: checkedOptions.leaseSeconds });
 }
 
 class EtcdCluster implements Cluster {
@@ -31,13 +32,13 @@ class EtcdCluster implements Cluster {
   /** Campaigns under way, and terms that have not been handed back. */
   private readonly terms = new Set<Promise<Term | undefined>>();
 
-  constructor(private readonly site: Site) {
+  constructor(private readonly context: ClusterContext) {
     setMaxListeners(0, this.closing.signal);
-    this.announcement = new Announcement(site, this.closing.signal);
+    this.announcement = new Announcement(context, this.closing.signal);
   }
 
   campaign(identity: unknown, signal: AbortSignal): Promise<Term> {
-    const winning = this.untilClosed((stop) => campaign(this.site, identity, stop), { signals: [signal] });
+    const winning = this.untilClosed((stop) => campaign(this.context, identity, stop), { signals: [signal] });
     const outcome = winning.catch(() => undefined);
     this.terms.add(outcome);
     void outcome.then(async (term) => {
@@ -53,46 +54,45 @@ class EtcdCluster implements Cluster {
   }
 
   members(): Promise<unknown[]> {
-    return this.values(under(this.site.layout.members));
+    return this.values(under(this.context.layout.announcements));
   }
 
   async active(): Promise<unknown> {
-    const [identity] = await this.values({ key: this.site.layout.active });
+    const [identity] = await this.values({ key: this.context.layout.active });
     return identity;
   }
 
   async isEmpty(): Promise<boolean> {
-    const first = { ...under(this.site.layout.data), keys_only: true, limit: 1 };
+    const first = { ...under(this.context.layout.data), keys_only: true, limit: 1 };
     return (await this.read(first)).length === 0;
   }
 
   outage(): string | undefined {
-    return this.site.connection.outage?.message;
+    return this.context.etcd.outage?.message;
   }
 
   async close(): Promise<void> {
     this.closing.abort(new Refusal("the connection to etcd has been closed"));
     const resignations = Array.from(this.terms, async (term) => (await term)?.resign());
     await Promise.all([...resignations, this.announcement.withdraw()]);
-    this.site.connection.close();
+    this.context.etcd.close();
   }
 
-  private async values(range: Range): Promise<unknown[]> {
+  private async values(range: KeyRange): Promise<unknown[]> {
     return (await this.read(range)).map(({ value }) => JSON.parse(value.toString()));
   }
 
-  private async read(range: Range): Promise<{ value: Buffer }[]> {
+  private async read(range: KeyRange): Promise<{ value: Buffer }[]> {
     const { kvs } = await this.forOneLease((signal) =>
-      this.site.connection.persist((client, options) => client.kv.range(range, options), signal),
+      this.context.etcd.sendUntilAnswered((client, options) => client.kv.range(range, options), signal),
     );
     return kvs;
   }
 
   /** Long enough to ride out the loss of a member. */
   private forOneLease<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { connection, leaseSeconds } = this.site;
-    const reason = (): Error =>
-      connection.outage ?? new Unavailable(`etcd has not answered for ${leaseSeconds} s`);
+    const { etcd, leaseSeconds } = this.context;
+    const reason = (): Error => etcd.outage ?? new Unavailable(`etcd has not answered for ${leaseSeconds} s`);
     return this.untilClosed(work, { timeout: { ms: leaseSeconds * 1000, reason } });
   }
 

@@ -1,4 +1,4 @@
-import type { Connection } from "./connection.ts";
+import type { ClusterClient } from "./cluster-client.ts";
 
 const WINDOW_REVISIONS = 1000;
 const WINDOW_BYTES = 16 * 1024 * 1024;
@@ -8,7 +8,7 @@ export class Compactor {
   private bytes = 0;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly etcd: ClusterClient,
     private windowStart: number,
     private readonly signal: AbortSignal,
   ) {
@@ -27,8 +27,8 @@ export class Compactor {
   /** A failure is let go: either someone has compacted further, or the next window makes up for it. */
   private compact(revision: number): void {
     if (revision <= 0) return;
-    this.connection
-      .askAround((client, options) => client.kv.compact({ revision }, options), this.signal)
+    this.etcd
+      .sendOneRound((client, options) => client.kv.compact({ revision }, options), this.signal)
       .catch(() => {});
   }
 }

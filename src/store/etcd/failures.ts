@@ -32,12 +32,12 @@ export function refusalFor(error: unknown): Refusal | undefined {
   if (words.includes("space exceeded")) return new Unavailable(NO_SPACE, { cause: error });
   const isFinal =
     FINAL.some((kind) => error instanceof kind) || /user name is empty|larger than max/.test(words);
-  return isFinal ? new Refusal(`etcd refused: ${wordsOf(error)}`, { cause: error }) : undefined;
+  return isFinal ? new Refusal(`etcd refused: ${causeInBrief(error)}`, { cause: error }) : undefined;
 }
 
 /** Gives the refusal for a request that failed on each of these members. Waiting does not mend a failure of TLS. */
 export function unanswered(errors: ReadonlyMap<string, unknown>): Refusal {
-  const each = Array.from(errors, ([member, error]) => `${member} (${wordsOf(error)})`);
+  const each = Array.from(errors, ([member, error]) => `${member} (${causeInBrief(error)})`);
   const Kind = [...errors.values()].some(isTlsFailure) ? Refusal : Unavailable;
   return new Kind(`cannot reach etcd at ${each.join(", ")}`);
 }
@@ -48,7 +48,7 @@ function isTlsFailure(error: unknown): boolean {
 }
 
 /** Gives the cause on one line, without what gRPC wraps around it. */
-function wordsOf(error: unknown): string {
+function causeInBrief(error: unknown): string {
   const words = causeOf(error).replace(/\s+/g, " ");
   if (words.includes("ECONNREFUSED")) return "connection refused";
   if (words.includes("DEADLINE_EXCEEDED")) return "no answer";

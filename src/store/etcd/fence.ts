@@ -1,12 +1,12 @@
 import type { ICompare, IKeyValue, IRangeRequest, IRequestOp, ITxnRequest, ITxnResponse } from "etcd3";
 import { Refusal } from "../../values/refusal.ts";
+import type { ClusterClient } from "./cluster-client.ts";
 import { Compactor } from "./compactor.ts";
-import type { Connection } from "./connection.ts";
 import type { Layout } from "./layout.ts";
 import type { Lease } from "./lease.ts";
 import type { Write } from "./records.ts";
 
-export const DEPOSED = "the term was ended in etcd";
+export const TERM_ENDED = "the term was ended in etcd";
 const KEYS_PER_PAGE = 1000;
 
 /** Transactions that etcd carries out only during one term. They must be made one at a time. */
@@ -16,14 +16,14 @@ export class Fence {
   private steps = 0;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly etcd: ClusterClient,
     private readonly layout: Layout,
     private readonly lease: Lease,
     /** The revision at which the term began, which no other term shares. */
     private readonly began: string,
   ) {
     this.inTerm = { key: layout.active, target: "Create", result: "Equal", create_revision: began };
-    this.compactor = new Compactor(connection, Number(began), lease.signal);
+    this.compactor = new Compactor(etcd, Number(began), lease.signal);
   }
 
   /**
@@ -47,7 +47,7 @@ export class Fence {
       success: [...writes, { key, value }].map(operationOf),
       failure: [{ request_range: { key } }],
     });
-    if (!succeeded && !responses[0]?.response_range.kvs[0]?.value.equals(value)) throw this.deposed();
+    if (!succeeded && !responses[0]?.response_range.kvs[0]?.value.equals(value)) throw this.endTerm();
     const bytes = writes.reduce((sum, write) => sum + ("value" in write ? write.value.length : 0), 0);
     this.compactor.wrote(Number(header.revision), bytes);
   }
@@ -64,7 +64,7 @@ export class Fence {
         success: [{ request_range: { limit: KEYS_PER_PAGE, ...range, key } }],
       });
       const page = responses[0]?.response_range;
-      if (!succeeded || !page) throw this.deposed();
+      if (!succeeded || !page) throw this.endTerm();
       entries.push(...page.kvs);
       const last = page.kvs.at(-1);
       if (!page.more || !last) return entries;
@@ -72,9 +72,9 @@ export class Fence {
     }
   }
 
-  private deposed(): Refusal {
-    void this.lease.end(DEPOSED);
-    return new Refusal(DEPOSED);
+  private endTerm(): Refusal {
+    void this.lease.end(TERM_ENDED);
+    return new Refusal(TERM_ENDED);
   }
 
   private stepName(): Buffer {
@@ -83,7 +83,7 @@ export class Fence {
 
   private transact(transaction: ITxnRequest): Promise<ITxnResponse> {
     this.lease.check();
-    return this.connection.persist(
+    return this.etcd.sendUntilAnswered(
       (client, options) => client.kv.txn(transaction, options),
       this.lease.signal,
     );

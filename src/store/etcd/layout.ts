@@ -1,7 +1,7 @@
 /** Where things are kept in etcd. */
 
 /** The keys from `key` up to, but without, `range_end`. Without that, `key` alone. */
-export interface Range {
+export interface KeyRange {
   readonly key: Buffer;
   readonly range_end?: Buffer;
 }
@@ -10,13 +10,13 @@ export interface Layout {
   /** The active controller's identity, under its term's lease. */
   readonly active: Buffer;
   /** Starts each announcement, under its controller's lease. */
-  readonly members: Buffer;
+  readonly announcements: Buffer;
   /** Names the last transaction that was applied. */
   readonly step: Buffer;
   /** Starts each record. */
   readonly data: Buffer;
   /** Starts each batch of a large commit that is yet to be applied. */
-  readonly journal: Buffer;
+  readonly pending: Buffer;
   /** Exists while the journal holds the rest of a commit that has begun to take effect. */
   readonly decided: Buffer;
 }
@@ -26,10 +26,10 @@ export function layoutOf(prefix: string): Layout {
   const key = (name: string): Buffer => Buffer.from(`/${prefix}/:${name}`);
   return {
     active: key("active"),
-    members: key("members/"),
+    announcements: key("members/"),
     step: key("step"),
     data: key("data/"),
-    journal: key("journal/"),
+    pending: key("journal/"),
     decided: key("decided"),
   };
 }
@@ -39,7 +39,7 @@ export function child(start: Buffer, name: string): Buffer {
 }
 
 /** Every key that starts with `start`. Keys are UTF-8, or have one 0xff and then digits. */
-export function under(start: Buffer): Required<Range> {
+export function under(start: Buffer): Required<KeyRange> {
   return { key: start, range_end: Buffer.concat([start, Buffer.of(0xff, 0xff)]) };
 }
 

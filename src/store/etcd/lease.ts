@@ -1,6 +1,6 @@
 import { causeOf, Refusal } from "../../values/refusal.ts";
 import { bounded, pause } from "../../values/signals.ts";
-import { type Connection, exchange, type Request } from "./connection.ts";
+import { type ClusterClient, type EtcdRequest, firstAnswer } from "./cluster-client.ts";
 
 const RENEWALS_PER_LIFE = 5;
 
@@ -16,17 +16,17 @@ export class Lease {
   private expiry: NodeJS.Timeout | undefined;
   private revoking: Promise<void> | undefined;
 
-  static async grant(connection: Connection, seconds: number, signal: AbortSignal): Promise<Lease> {
+  static async grant(etcd: ClusterClient, seconds: number, signal: AbortSignal): Promise<Lease> {
     let sent = 0;
-    const { ID, TTL } = await connection.persist((client, options) => {
+    const { ID, TTL } = await etcd.sendUntilAnswered((client, options) => {
       sent = performance.now();
       return client.leaseClient.leaseGrant({ TTL: seconds }, options);
     }, signal);
-    return new Lease(connection, ID, Number(TTL) * 1000, sent);
+    return new Lease(etcd, ID, Number(TTL) * 1000, sent);
   }
 
   private constructor(
-    private readonly connection: Connection,
+    private readonly etcd: ClusterClient,
     readonly id: string,
     private readonly lifeMs: number,
     sent: number,
@@ -45,10 +45,10 @@ export class Lease {
   end(reason: string): Promise<void> {
     clearTimeout(this.expiry);
     this.ending.abort(new Refusal(reason));
-    const revoke: Request<unknown> = (client, options) =>
+    const revoke: EtcdRequest<unknown> = (client, options) =>
       client.leaseClient.leaseRevoke({ ID: this.id }, options);
     const timeout = { ms: this.lifeMs, reason: () => new Error("the lease has run out by itself") };
-    this.revoking ??= bounded({ timeout }, (signal) => this.connection.askAround(revoke, signal)).then(
+    this.revoking ??= bounded({ timeout }, (signal) => this.etcd.sendOneRound(revoke, signal)).then(
       () => {},
       () => {},
     );
@@ -67,15 +67,15 @@ export class Lease {
 
   private async keepAlive(): Promise<never> {
     const interval = this.lifeMs / RENEWALS_PER_LIFE;
-    const renew: Request<{ sent: number; isHeld: boolean }> = async (client, options) => {
+    const renew: EtcdRequest<{ sent: number; isHeld: boolean }> = async (client, options) => {
       const sent = performance.now();
       const stream = await client.leaseClient.leaseKeepAlive(options);
-      const { TTL } = await exchange(stream, { ID: this.id }).finally(() => stream.end());
+      const { TTL } = await firstAnswer(stream, { ID: this.id }).finally(() => stream.end());
       return { sent, isHeld: Number(TTL) > 0 };
     };
     for (;;) {
       await pause(interval, this.signal);
-      const { sent, isHeld } = await this.connection.persist(renew, this.signal, interval);
+      const { sent, isHeld } = await this.etcd.sendUntilAnswered(renew, this.signal, interval);
       if (!isHeld) throw new Refusal("the lease in etcd has run out or was revoked");
       this.check();
       this.extend(sent);

@@ -4,37 +4,35 @@ import { EtcdLeaseInvalidError, type IKeyValue } from "etcd3";
 import { causeOf } from "../../values/refusal.ts";
 import { whenAborted } from "../../values/signals.ts";
 import type { Store } from "../store.ts";
-import type { Connection } from "./connection.ts";
-import { DEPOSED, Fence } from "./fence.ts";
+import { recover, writeAtomically } from "./batches.ts";
+import type { ClusterContext } from "./context.ts";
+import { Fence, TERM_ENDED } from "./fence.ts";
 import type { Term } from "./interface.ts";
-import { recover, writeAtomically } from "./journal.ts";
 import { child, type Layout, under } from "./layout.ts";
 import { Lease } from "./lease.ts";
 import { keysOf, recordsOf, writesOf } from "./records.ts";
 
-export interface Site {
-  readonly connection: Connection;
-  readonly layout: Layout;
-  readonly leaseSeconds: number;
-}
-
 /** The active controller is the one that created the active key, for as long as that key exists. */
-export async function campaign(site: Site, identity: unknown, signal: AbortSignal): Promise<Term> {
-  const { connection, layout, leaseSeconds } = site;
+export async function campaign(
+  context: ClusterContext,
+  identity: unknown,
+  signal: AbortSignal,
+): Promise<Term> {
+  const { etcd, layout, leaseSeconds } = context;
   const value = Buffer.from(JSON.stringify(identity));
   for (;;) {
-    await untilActiveKey(site, (entry) => !entry, signal);
-    const lease = await Lease.grant(connection, leaseSeconds, signal);
+    await untilActiveKey(context, (entry) => !entry, signal);
+    const lease = await Lease.grant(etcd, leaseSeconds, signal);
     const giveUp = (): void => void lease.end("the campaign was called off");
     signal.addEventListener("abort", giveUp);
     try {
       signal.throwIfAborted();
-      const began = await claim(site, lease, value);
+      const began = await claim(context, lease, value);
       if (began) {
-        const fence = new Fence(connection, layout, lease, began);
+        const fence = new Fence(etcd, layout, lease, began);
         await recover(fence, layout);
-        untilActiveKey(site, (entry) => entry?.create_revision !== began, lease.signal).then(
-          () => lease.end(DEPOSED),
+        untilActiveKey(context, (entry) => entry?.create_revision !== began, lease.signal).then(
+          () => lease.end(TERM_ENDED),
           (error) => lease.end(causeOf(error)),
         );
         return termOf(layout, lease, fence);
@@ -52,9 +50,13 @@ export async function campaign(site: Site, identity: unknown, signal: AbortSigna
 }
 
 /** Gives the revision at which the key was created, unless it is another's. */
-async function claim({ connection, layout }: Site, lease: Lease, value: Buffer): Promise<string | undefined> {
+async function claim(
+  { etcd, layout }: ClusterContext,
+  lease: Lease,
+  value: Buffer,
+): Promise<string | undefined> {
   const key = layout.active;
-  const { succeeded, header, responses } = await connection.persist(
+  const { succeeded, header, responses } = await etcd.sendUntilAnswered(
     (client, options) =>
       client.kv.txn(
         {
@@ -73,18 +75,18 @@ async function claim({ connection, layout }: Site, lease: Lease, value: Buffer):
 }
 
 async function untilActiveKey(
-  { connection, layout }: Site,
+  { etcd, layout }: ClusterContext,
   isReached: (entry: IKeyValue | undefined) => boolean,
   signal: AbortSignal,
 ): Promise<void> {
   const key = layout.active;
   for (;;) {
-    const { kvs, header } = await connection.persist(
+    const { kvs, header } = await etcd.sendUntilAnswered(
       (client, options) => client.kv.range({ key }, options),
       signal,
     );
     if (isReached(kvs[0])) return;
-    await connection.maybeChanged(key, header.revision, signal);
+    await etcd.maybeChanged(key, header.revision, signal);
   }
 }
 

@@ -10,41 +10,45 @@ import { type BackOff, backOffMs } from "../../values/back-off.ts";
 import type { Refusal } from "../../values/refusal.ts";
 import { pause, unlessAborted } from "../../values/signals.ts";
 import { refusalFor, unanswered } from "./failures.ts";
-import { Link } from "./link.ts";
-import type { Settings } from "./settings.ts";
+import { MemberClient } from "./member-client.ts";
+import type { CheckedOptions } from "./options.ts";
 
 /** A request may be sent more than once, and a copy that was given up on may still arrive. */
-export type Request<T> = (client: Etcd3, options: { deadline: number }) => Promise<T>;
+export type EtcdRequest<T> = (client: Etcd3, options: { deadline: number }) => Promise<T>;
 
 /** This is how long a member has to answer, in each round of tries. */
-const PATIENCE: BackOff = { firstMs: 2000, longestMs: 30_000 };
+const REQUEST_TIMEOUT: BackOff = { firstMs: 2000, longestMs: 30_000 };
 const ROUND_PAUSE_MS = 100;
 /** A watch on a member that has gone silent would never end. */
 const WATCH_MS = 5000;
 
-export class Connection {
+export class ClusterClient {
   /** This says why no member answered the last round of tries, until one answers again. */
   outage: Refusal | undefined;
   private turn = 0;
-  private link: Link;
+  private memberClient: MemberClient;
   private isClosed = false;
 
-  constructor(private readonly settings: Settings) {
-    this.link = this.dial();
+  constructor(private readonly checkedOptions: CheckedOptions) {
+    this.memberClient = this.newMemberClient();
   }
 
   /** Tries member after member, until one answers or refuses, or `signal` aborts. */
-  async persist<T>(request: Request<T>, signal: AbortSignal, patience?: number): Promise<T> {
+  async sendUntilAnswered<T>(request: EtcdRequest<T>, signal: AbortSignal, timeoutMs?: number): Promise<T> {
     for (let round = 0; ; round++) {
-      const outcome = await this.tryEach(request, signal, patience ?? backOffMs(PATIENCE, round));
+      const outcome = await this.tryEachMember(
+        request,
+        signal,
+        timeoutMs ?? backOffMs(REQUEST_TIMEOUT, round),
+      );
       if ("answer" in outcome) return outcome.answer;
       await pause(ROUND_PAUSE_MS, signal);
     }
   }
 
   /** Tries each member once. */
-  async askAround<T>(request: Request<T>, signal: AbortSignal): Promise<T> {
-    const outcome = await this.tryEach(request, signal, PATIENCE.firstMs);
+  async sendOneRound<T>(request: EtcdRequest<T>, signal: AbortSignal): Promise<T> {
+    const outcome = await this.tryEachMember(request, signal, REQUEST_TIMEOUT.firstMs);
     if ("answer" in outcome) return outcome.answer;
     throw outcome.outage;
   }
@@ -53,10 +57,10 @@ export class Connection {
   async maybeChanged(key: Buffer, revision: string, signal: AbortSignal): Promise<void> {
     try {
       const options = { deadline: Date.now() + WATCH_MS };
-      const opening = this.link.loggedIn(options).then((client) => client.watchClient.watch(options));
+      const opening = this.memberClient.loggedIn(options).then((client) => client.watchClient.watch(options));
       const stream = await unlessAborted(opening, signal);
       const create_request = { key, start_revision: String(BigInt(revision) + 1n) };
-      const answer = exchange(stream, { create_request }, ({ events }) => events.length > 0);
+      const answer = firstAnswer(stream, { create_request }, ({ events }) => events.length > 0);
       await unlessAborted(answer, signal).finally(() => stream.cancel());
     } catch {
       await pause(ROUND_PAUSE_MS, signal);
@@ -66,22 +70,22 @@ export class Connection {
 
   close(): void {
     this.isClosed = true;
-    this.link.close();
+    this.memberClient.close();
   }
 
-  private async tryEach<T>(
-    request: Request<T>,
+  private async tryEachMember<T>(
+    request: EtcdRequest<T>,
     signal: AbortSignal,
-    patience: number,
+    timeoutMs: number,
   ): Promise<{ answer: T } | { outage: Refusal }> {
     const errors = new Map<string, unknown>();
-    for (const _ of this.settings.members) {
+    for (const _ of this.checkedOptions.members) {
       signal.throwIfAborted();
-      const { link } = this;
+      const { memberClient } = this;
       // gRPC takes a time of day, but turns it into a timer at once.
-      const options = (): { deadline: number } => ({ deadline: Date.now() + patience });
+      const options = (): { deadline: number } => ({ deadline: Date.now() + timeoutMs });
       try {
-        const asking = link.loggedIn(options()).then((client) => request(client, options()));
+        const asking = memberClient.loggedIn(options()).then((client) => request(client, options()));
         const answer = await unlessAborted(asking, signal);
         this.outage = undefined;
         return { answer };
@@ -89,8 +93,8 @@ export class Connection {
         signal.throwIfAborted();
         const refusal = refusalFor(error);
         if (refusal) throw refusal;
-        errors.set(link.member, error);
-        if (link === this.link && !this.isClosed) this.moveOn();
+        errors.set(memberClient.member, error);
+        if (memberClient === this.memberClient && !this.isClosed) this.useNextMember();
       }
     }
     this.outage = unanswered(errors);
@@ -98,20 +102,20 @@ export class Connection {
   }
 
   /** A new link also sheds a stale token, and gRPC's back-off from a member that has come back. */
-  private moveOn(): void {
-    this.link.close();
+  private useNextMember(): void {
+    this.memberClient.close();
     this.turn++;
-    this.link = this.dial();
+    this.memberClient = this.newMemberClient();
   }
 
-  private dial(): Link {
-    const { members } = this.settings;
-    return new Link(members[this.turn % members.length] ?? "", this.settings);
+  private newMemberClient(): MemberClient {
+    const { members } = this.checkedOptions;
+    return new MemberClient(members[this.turn % members.length] ?? "", this.checkedOptions);
   }
 }
 
 /** Sends one message, and resolves with the first answer that is `wanted`. */
-export function exchange<Message, Answer>(
+export function firstAnswer<Message, Answer>(
   stream: IDuplexStream<Message, Answer>,
   message: Message,
   wanted: (answer: Answer) => boolean = () => true,

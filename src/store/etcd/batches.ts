@@ -14,9 +14,9 @@ import type { Write } from "./records.ts";
 const BATCH_WRITES = 126;
 /** By default etcd takes 1.5 MiB. In the journal a batch is a third larger. */
 const BATCH_BYTES = 768 * 1024;
-const ENTRIES_PER_PAGE = 16;
+const BATCHES_PER_PAGE = 16;
 
-interface Entry {
+interface PendingBatch {
   readonly key: Buffer;
   readonly batch: readonly Write[];
 }
@@ -24,7 +24,7 @@ interface Entry {
 export async function writeAtomically(fence: Fence, layout: Layout, writes: readonly Write[]): Promise<void> {
   const [first = [], ...rest] = batchesOf(writes);
   if (rest.length === 0) return fence.write(first);
-  const entries = rest.map((batch, index) => ({ key: child(layout.journal, ordinal(index)), batch }));
+  const entries = rest.map((batch, index) => ({ key: child(layout.pending, ordinal(index)), batch }));
   for (const { key, batch } of entries) await fence.write([{ key, value: encode(batch) }]);
   await fence.write([...first, { key: layout.decided, value: Buffer.of() }]);
   await finish(fence, layout, entries);
@@ -33,13 +33,13 @@ export async function writeAtomically(fence: Fence, layout: Layout, writes: read
 /** Settles a commit that an earlier term left half done. */
 export async function recover(fence: Fence, layout: Layout): Promise<void> {
   const [decided] = await fence.read({ key: layout.decided });
-  if (!decided) return fence.write([under(layout.journal)]);
-  const stored = await fence.read({ ...under(layout.journal), limit: ENTRIES_PER_PAGE });
+  if (!decided) return fence.write([under(layout.pending)]);
+  const stored = await fence.read({ ...under(layout.pending), limit: BATCHES_PER_PAGE });
   const entries = stored.map(({ key, value }) => ({ key, batch: decode(value) }));
   await finish(fence, layout, entries);
 }
 
-async function finish(fence: Fence, layout: Layout, entries: readonly Entry[]): Promise<void> {
+async function finish(fence: Fence, layout: Layout, entries: readonly PendingBatch[]): Promise<void> {
   for (const { key, batch } of entries) await fence.write([...batch, { key }]);
   await fence.write([{ key: layout.decided }]);
 }

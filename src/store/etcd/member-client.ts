@@ -1,6 +1,6 @@
 import { noop } from "cockatiel";
 import { Etcd3 } from "etcd3";
-import type { Settings } from "./settings.ts";
+import type { CheckedOptions } from "./options.ts";
 
 /** The part of a gRPC call that is changed on its way out. */
 interface Call {
@@ -14,17 +14,17 @@ interface Call {
  * etcd3's own login is not used. It opens a channel for each attempt and never closes it, and those
  * channels keep gRPC's back-off, so after a long outage a member that is back would still be shunned.
  */
-export class Link {
+export class MemberClient {
   private readonly client: Etcd3;
   private token: string | undefined;
 
   constructor(
     readonly member: string,
-    private readonly settings: Settings,
+    private readonly checkedOptions: CheckedOptions,
   ) {
     this.client = new Etcd3({
       hosts: member,
-      credentials: settings.credentials,
+      credentials: checkedOptions.credentials,
       faultHandling: { global: noop, host: () => noop },
       grpcOptions: {
         "grpc.max_receive_message_length": -1,
@@ -36,7 +36,7 @@ export class Link {
   }
 
   async loggedIn(options: { deadline: number }): Promise<Etcd3> {
-    const { login } = this.settings;
+    const { login } = this.checkedOptions;
     if (login) this.token ??= (await this.client.auth.authenticate(login, options)).token;
     return this.client;
   }

@@ -8,7 +8,7 @@ import { causeOf, Refusal } from "../../values/refusal.ts";
 import { quote } from "../../values/text.ts";
 import type { EtcdOptions } from "./interface.ts";
 
-export interface Settings {
+export interface CheckedOptions {
   /** Each is `host:port`. */
   readonly members: readonly string[];
   readonly prefix: string;
@@ -17,7 +17,7 @@ export interface Settings {
   readonly login: { readonly name: string; readonly password: string } | undefined;
 }
 
-export function settingsOf(options: EtcdOptions): Settings {
+export function checkOptions(options: EtcdOptions): CheckedOptions {
   const { url, user, password, leaseSeconds = 5 } = options;
   if (!Number.isInteger(leaseSeconds) || leaseSeconds < 2 || leaseSeconds > 3600)
     throw new Refusal("the etcd lease must be a whole number of seconds from 2 to 3600");
@@ -27,7 +27,7 @@ export function settingsOf(options: EtcdOptions): Settings {
   return { ...parseUrl(url), leaseSeconds, credentials: credentialsOf(options), login };
 }
 
-function parseUrl(url: string): Pick<Settings, "members" | "prefix"> {
+function parseUrl(url: string): Pick<CheckedOptions, "members" | "prefix"> {
   // This one is not quoted back, because it may hold a password.
   if (url.includes("@")) throw new Refusal("an etcd URL cannot hold a user or a password; give them apart");
   const refuse = (): never => {
@@ -41,13 +41,13 @@ function parseUrl(url: string): Pick<Settings, "members" | "prefix"> {
   return { members, prefix: prefix.replace(/^\//, "") };
 }
 
-function credentialsOf({ caFile, certFile, keyFile }: EtcdOptions): Settings["credentials"] {
+function credentialsOf({ caFile, certFile, keyFile }: EtcdOptions): CheckedOptions["credentials"] {
   const [ca, cert, key] = [caFile, certFile, keyFile].map((path) => (path ? read(path) : undefined));
   if (!cert !== !key) throw new Refusal("a client certificate for etcd and its key must be given together");
   if (!ca && !cert) return undefined;
-  if (ca) explained(`${caFile} is not a PEM certificate`, () => new X509Certificate(ca));
+  if (ca) refusingWith(`${caFile} is not a PEM certificate`, () => new X509Certificate(ca));
   if (cert)
-    explained(`${certFile} and ${keyFile} are not a certificate and its key`, () =>
+    refusingWith(`${certFile} and ${keyFile} are not a certificate and its key`, () =>
       createSecureContext({ cert, key }),
     );
   return {
@@ -58,10 +58,10 @@ function credentialsOf({ caFile, certFile, keyFile }: EtcdOptions): Settings["cr
 }
 
 function read(path: string): Buffer {
-  return explained(`cannot read ${path}`, () => readFileSync(path));
+  return refusingWith(`cannot read ${path}`, () => readFileSync(path));
 }
 
-function explained<T>(problem: string, work: () => T): T {
+function refusingWith<T>(problem: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
