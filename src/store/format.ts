@@ -1,13 +1,13 @@
-/** The store's format, and the way from each earlier one to it. */
+/** This file numbers the store's format, and migrates a store from each earlier one. */
 
 import { Refusal } from "../values/refusal.ts";
 import type { Store, StoreRecord } from "./store.ts";
 
-/** Gives the records to write or delete. It reads the store as the migrations before it have left it. */
+/** A migration gives the records to write or delete. It reads the store as the migrations before it have left it. */
 export type Migration = (store: Pick<Store, "load" | "keys">) => Promise<StoreRecord[]>;
 
 /**
- * The first leads from format 1 to format 2, and so on. Add one whenever a release stores something that the
+ * The first migration leads from format 1 to format 2, and so on. Add one whenever a release stores something that the
  * one before would misread, and never change one that has been released.
  */
 const MIGRATIONS: readonly Migration[] = [];

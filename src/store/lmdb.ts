@@ -1,5 +1,5 @@
 /**
- * The embedded store: an LMDB environment in a directory.
+ * The embedded store is an LMDB environment in a directory.
  *
  * LMDB trusts its file, so damage would otherwise show as wrong or missing records. Each value therefore
  * starts with a checksum, and every commit keeps up a tally of them all.
@@ -71,7 +71,7 @@ function openChecked(directory: string, files: LmdbFiles, isStarting: () => bool
   };
 }
 
-/** Returns the new tally. */
+/** Writes the records within a transaction, and returns the new tally. */
 function write(database: Database, records: readonly StoreRecord[], tally: number): number {
   let sum = tally;
   for (const [key, value] of records) {
@@ -84,7 +84,7 @@ function write(database: Database, records: readonly StoreRecord[], tally: numbe
   return sum;
 }
 
-/** Archives can be large, and are checked record by record when they are read. */
+/** Archives can be large, so they are left out of the tally and checked record by record when they are read. */
 function isTallied(key: string): boolean {
   return !key.startsWith(ARCHIVE_PREFIX) && key !== TALLY;
 }

@@ -1,4 +1,4 @@
-/** Encryption of some of a store's records, with a key that is kept apart from it. */
+/** Encrypts some of a store's records, with a key that is kept apart from it. */
 
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
@@ -54,7 +54,7 @@ export function sealing(store: Store, keyring: Keyring, isSealed: (key: string) 
   };
 }
 
-/** 32 bytes, as hexadecimal text in a file that only its owner reads. */
+/** Keeps a key of 32 bytes as hexadecimal text, in a file that only its owner reads. */
 export function keyFile(path: string): Keyring {
   let key: Buffer | undefined;
   return {

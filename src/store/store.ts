@@ -1,9 +1,9 @@
 import { Refusal } from "../values/refusal.ts";
 
-/** JSON data under a key. In a commit, undefined deletes the key. */
+/** A record is JSON data under a key. In a commit, a value of undefined deletes the key. */
 export type StoreRecord = readonly [key: string, value: unknown];
 
-/** Starts the keys of records that are not read at start-up. */
+/** Records whose keys start with this are not read at start-up. */
 export const ARCHIVE_PREFIX = "archive/";
 
 export class DamagedStore extends Refusal {
@@ -12,9 +12,9 @@ export class DamagedStore extends Refusal {
   }
 }
 
-/** Where the model is kept. There is one writer, which never has two commits under way. */
+/** A store keeps the models. It has one writer, which never has two commits under way. */
 export interface Store {
-  /** Every record whose key starts with `prefix`. */
+  /** Gives every record whose key starts with `prefix`. */
   load(prefix: string): Promise<StoreRecord[]>;
   keys(prefix: string): Promise<string[]>;
   /** Stores all the records or none. It resolves only when they would survive a power cut. */

@@ -6,7 +6,7 @@ import { Lease } from "./lease.ts";
 
 const RETRY_MS = 1000;
 
-/** A controller's entry among the members. It is put back whenever its lease has been lost. */
+/** An announcement tells the other controllers that this one runs. It is put back whenever its lease is lost. */
 export class Announcement {
   private readonly key: Buffer;
   private value = Buffer.of();
@@ -27,7 +27,7 @@ export class Announcement {
     this.republishing ??= this.republish();
   }
 
-  /** Called once `closing` has aborted. */
+  /** Deletes the announcement. It must be called only after `closing` has aborted. */
   async withdraw(): Promise<void> {
     await Promise.all([this.republishing, this.last]);
     await this.lease?.end("the announcement was withdrawn");

@@ -1,18 +1,18 @@
 /**
  * Makes a commit of any size atomic, out of transactions that etcd accepts.
  *
- * All batches but the first are put in the journal. One transaction then applies the first and marks the
- * commit as decided, and each of the others leaves the journal as it is applied. Whoever finds a journal
- * finishes it if it is decided, and deletes it if it is not.
+ * All batches but the first are stored as pending. One transaction then applies the first and marks the commit as
+ * decided, and each pending batch is deleted as it is applied. A term that finds pending batches applies them if
+ * the commit is decided, and deletes them if it is not.
  */
 
 import type { Fence } from "./fence.ts";
 import { child, type Layout, ordinal, under } from "./layout.ts";
 import type { Write } from "./records.ts";
 
-/** By default etcd takes 128 operations. The fence adds one and the journal one. */
+/** By default etcd takes 128 operations. The fence adds one, and keeping track of the batches adds another. */
 const BATCH_WRITES = 126;
-/** By default etcd takes 1.5 MiB. In the journal a batch is a third larger. */
+/** By default etcd takes 1.5 MiB. A pending batch is a third larger, because it is in base64. */
 const BATCH_BYTES = 768 * 1024;
 const BATCHES_PER_PAGE = 16;
 

@@ -1,7 +1,7 @@
 /**
- * Requests to whichever member of etcd answers.
+ * Sends requests to whichever member of etcd answers.
  *
- * Only etcd3's plain calls are used. Its elections can choose two leaders (microsoft/etcd3#158, #176),
+ * Only etcd3's plain calls are used. Its elections can choose two leaders,
  * and its retries would hide that a request was sent twice.
  */
 
@@ -19,7 +19,7 @@ export type EtcdRequest<T> = (client: Etcd3, options: { deadline: number }) => P
 /** This is how long a member has to answer, in each round of tries. */
 const REQUEST_TIMEOUT: BackOff = { firstMs: 2000, longestMs: 30_000 };
 const ROUND_PAUSE_MS = 100;
-/** A watch on a member that has gone silent would never end. */
+/** A watch is ended after this long, because one on a member that has gone silent would never end. */
 const WATCH_MS = 5000;
 
 export class ClusterClient {
@@ -101,7 +101,7 @@ export class ClusterClient {
     return { outage: this.outage };
   }
 
-  /** A new link also sheds a stale token, and gRPC's back-off from a member that has come back. */
+  /** A new client also sheds a stale token, and gRPC's back-off from a member that has come back. */
   private useNextMember(): void {
     this.memberClient.close();
     this.turn++;

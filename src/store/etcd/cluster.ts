@@ -29,7 +29,7 @@ export async function openCluster(options: EtcdOptions): Promise<Cluster> {
 class EtcdCluster implements Cluster {
   private readonly closing = new AbortController();
   private readonly announcement: Announcement;
-  /** Campaigns under way, and terms that have not been handed back. */
+  /** These are the campaigns under way, and the terms that have not been resigned. */
   private readonly terms = new Set<Promise<Term | undefined>>();
 
   constructor(private readonly context: ClusterContext) {
@@ -89,7 +89,7 @@ class EtcdCluster implements Cluster {
     return kvs;
   }
 
-  /** Long enough to ride out the loss of a member. */
+  /** Gives `work` the length of a lease, which is long enough to outlast the loss of one of etcd's members. */
   private forOneLease<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { etcd, leaseSeconds } = this.context;
     const reason = (): Error => etcd.outage ?? new Unavailable(`etcd has not answered for ${leaseSeconds} s`);

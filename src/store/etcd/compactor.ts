@@ -12,7 +12,7 @@ export class Compactor {
     private windowStart: number,
     private readonly signal: AbortSignal,
   ) {
-    // Terms that are each too short to fill a window must not add up.
+    // Each term compacts as it begins, or many short terms would let the history grow without limit.
     this.compact(windowStart - WINDOW_REVISIONS);
   }
 
@@ -24,7 +24,7 @@ export class Compactor {
     this.bytes = 0;
   }
 
-  /** A failure is let go: either someone has compacted further, or the next window makes up for it. */
+  /** A failure is ignored, because either someone has compacted further, or the next window makes up for it. */
   private compact(revision: number): void {
     if (revision <= 0) return;
     this.etcd

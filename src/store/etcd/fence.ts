@@ -9,7 +9,7 @@ import type { Write } from "./records.ts";
 export const TERM_ENDED = "the term was ended in etcd";
 const KEYS_PER_PAGE = 1000;
 
-/** Transactions that etcd carries out only during one term. They must be made one at a time. */
+/** A fence makes transactions that etcd carries out only during one term. They must be made one at a time. */
 export class Fence {
   private readonly inTerm: ICompare;
   private readonly compactor: Compactor;
@@ -19,7 +19,7 @@ export class Fence {
     private readonly etcd: ClusterClient,
     private readonly layout: Layout,
     private readonly lease: Lease,
-    /** The revision at which the term began, which no other term shares. */
+    /** The term began at this revision, which no other term shares. */
     private readonly began: string,
   ) {
     this.inTerm = { key: layout.active, target: "Create", result: "Equal", create_revision: began };
@@ -53,8 +53,8 @@ export class Fence {
   }
 
   /**
-   * A whole range, in pages of `limit` keys. Every page is fenced and only this term writes, so they are
-   * all of one state, and unlike a pinned revision that cannot be compacted away.
+   * Reads a whole range, in pages of `limit` keys. Every page is fenced and only this term writes, so the pages are
+   * all of one state. Reading at a fixed revision would do the same, but could fail after a compaction.
    */
   async read(range: IRangeRequest): Promise<IKeyValue[]> {
     const entries: IKeyValue[] = [];

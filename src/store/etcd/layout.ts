@@ -1,23 +1,23 @@
-/** Where things are kept in etcd. */
+/** This file says under which keys things are kept in etcd. */
 
-/** The keys from `key` up to, but without, `range_end`. Without that, `key` alone. */
+/** A range has the keys from `key` up to but not including `range_end`. If that is absent, it has `key` alone. */
 export interface KeyRange {
   readonly key: Buffer;
   readonly range_end?: Buffer;
 }
 
 export interface Layout {
-  /** The active controller's identity, under its term's lease. */
+  /** This key holds the active controller's identity, under its term's lease. */
   readonly active: Buffer;
-  /** Starts each announcement, under its controller's lease. */
+  /** Each announcement has a key that starts with this, under its controller's lease. */
   readonly announcements: Buffer;
-  /** Names the last transaction that was applied. */
+  /** This key names the last transaction that was applied. */
   readonly step: Buffer;
-  /** Starts each record. */
+  /** Each record has a key that starts with this. */
   readonly data: Buffer;
-  /** Starts each batch of a large commit that is yet to be applied. */
+  /** Each batch of a large commit has a key that starts with this, until it has been applied. */
   readonly pending: Buffer;
-  /** Exists while the journal holds the rest of a commit that has begun to take effect. */
+  /** This key exists while the pending batches are the rest of a commit that has begun to take effect. */
   readonly decided: Buffer;
 }
 
@@ -38,12 +38,12 @@ export function child(start: Buffer, name: string): Buffer {
   return Buffer.concat([start, Buffer.from(name)]);
 }
 
-/** Every key that starts with `start`. Keys are UTF-8, or have one 0xff and then digits. */
+/** Gives the range of the keys that start with `start`. Keys are UTF-8, or have one 0xff and then digits. */
 export function under(start: Buffer): Required<KeyRange> {
   return { key: start, range_end: Buffer.concat([start, Buffer.of(0xff, 0xff)]) };
 }
 
-/** A number that sorts as text. */
+/** Writes a number so that its order as text is its order as a number. */
 export function ordinal(index: number): string {
   return String(index).padStart(8, "0");
 }

@@ -5,12 +5,12 @@ import { type ClusterClient, type EtcdRequest, firstAnswer } from "./cluster-cli
 const RENEWALS_PER_LIFE = 5;
 
 /**
- * An etcd lease that is renewed until it ends. Its life is counted from when a renewal was sent, so it
+ * A lease in etcd is renewed until it ends. Its life is counted from when a renewal was sent, so it
  * ends here no later than in etcd.
  */
 export class Lease {
   private readonly ending = new AbortController();
-  /** Aborts when the lease has ended, with a Refusal that says why. */
+  /** This aborts when the lease has ended, with a Refusal that says why. */
   readonly signal = this.ending.signal;
   private heldUntil = 0;
   private expiry: NodeJS.Timeout | undefined;
@@ -41,7 +41,7 @@ export class Lease {
     this.signal.throwIfAborted();
   }
 
-  /** Ends it here at once. Resolves when etcd has deleted its keys, or has been left to let it run out. */
+  /** Ends the lease here at once. It resolves when etcd has deleted its keys, or has been left to let it run out. */
   end(reason: string): Promise<void> {
     clearTimeout(this.expiry);
     this.ending.abort(new Refusal(reason));

@@ -2,14 +2,14 @@ import { noop } from "cockatiel";
 import { Etcd3 } from "etcd3";
 import type { CheckedOptions } from "./options.ts";
 
-/** The part of a gRPC call that is changed on its way out. */
+/** These parts of a gRPC call are changed on its way out. */
 interface Call {
   readonly metadata: { set(name: string, value: string): void };
   callback?(error: Error | null, answer: unknown): void;
 }
 
 /**
- * A client of one member, which logs in once and never retries.
+ * This client talks to one of etcd's members. It logs in once and never retries.
  *
  * etcd3's own login is not used. It opens a channel for each attempt and never closes it, and those
  * channels keep gRPC's back-off, so after a long outage a member that is back would still be shunned.

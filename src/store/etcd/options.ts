@@ -9,7 +9,7 @@ import { quote } from "../../values/text.ts";
 import type { EtcdOptions } from "./interface.ts";
 
 export interface CheckedOptions {
-  /** Each is `host:port`. */
+  /** Each of etcd's members is given as `host:port`. */
   readonly members: readonly string[];
   readonly prefix: string;
   readonly leaseSeconds: number;
@@ -28,7 +28,7 @@ export function checkOptions(options: EtcdOptions): CheckedOptions {
 }
 
 function parseUrl(url: string): Pick<CheckedOptions, "members" | "prefix"> {
-  // This one is not quoted back, because it may hold a password.
+  // This URL is not quoted in the error, because it may hold a password.
   if (url.includes("@")) throw new Refusal("an etcd URL cannot hold a user or a password; give them apart");
   const refuse = (): never => {
     throw new Refusal(`${quote(url)} is not an etcd URL such as etcd://a:2379,b,c/prefix`);

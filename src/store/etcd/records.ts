@@ -1,13 +1,13 @@
 /**
- * Records as etcd's keys and values. A record's JSON is cut into pieces: the first is under its key, and
- * any others under its key, the byte 0xff (which UTF-8 never uses) and their number.
+ * Turns records into etcd's keys and values, and back. A record's JSON is cut into pieces. The first is under its
+ * key, and any others are under its key, the byte 0xff (which UTF-8 never uses) and their number.
  */
 
 import type { IKeyValue } from "etcd3";
 import type { StoreRecord } from "../store.ts";
 import { child, ordinal, under } from "./layout.ts";
 
-/** A put, or the deletion of a key or a range. */
+/** A write either puts a value, or deletes a key or a range. */
 export type Write =
   { readonly key: Buffer; readonly value: Buffer } | { readonly key: Buffer; readonly range_end?: Buffer };
 
@@ -31,7 +31,7 @@ export function writesOf(data: Buffer, records: readonly StoreRecord[]): Write[]
   });
 }
 
-/** `entries` are in the order of their keys. */
+/** Puts records together from their pieces. `entries` must be in the order of their keys. */
 export function recordsOf(data: Buffer, entries: readonly IKeyValue[]): StoreRecord[] {
   const pieces = new Map<string, Buffer[]>();
   for (const { key, value } of entries) {

@@ -1,4 +1,4 @@
-/** Winning a term, and the store that goes with it. */
+/** Campaigns for a term, and gives the winner the store that goes with it. */
 
 import { EtcdLeaseInvalidError, type IKeyValue } from "etcd3";
 import { causeOf } from "../../values/refusal.ts";
@@ -49,7 +49,7 @@ export async function campaign(
   }
 }
 
-/** Gives the revision at which the key was created, unless it is another's. */
+/** Tries to create the active key. It gives the revision at which it did, or undefined if another controller has it. */
 async function claim(
   { etcd, layout }: ClusterContext,
   lease: Lease,
