@@ -92,7 +92,10 @@ class EtcdCluster implements Cluster {
   /** Gives `work` the length of a lease, which is long enough to outlast the loss of one of etcd's members. */
   private forOneLease<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { etcd, leaseSeconds } = this.context;
-    const reason = (): Error => etcd.outage ?? new Unavailable(`etcd has not answered for ${leaseSeconds} s`);
+    const reason = (): Error =>
+      new Unavailable(
+        `etcd has not answered for ${leaseSeconds} s${etcd.outage ? `: ${etcd.outage.message}` : ""}`,
+      );
     return this.untilClosed(work, { timeout: { ms: leaseSeconds * 1000, reason } });
   }
 
