@@ -59,8 +59,12 @@ export class LocalMachines {
       void outpost.stop();
     }
     for (const model of this.stopping.signal.aborted ? [] : models) {
-      if (!this.outposts.has(model.uuid))
-        this.outposts.set(model.uuid, new Outpost(this.ground, this.upstream, model));
+      if (this.outposts.has(model.uuid)) continue;
+      const outpost = new Outpost(this.ground, this.upstream, model);
+      this.outposts.set(model.uuid, outpost);
+      void outpost.link.ended.then((cause) => {
+        if (cause) this.ground.log("INFO", "cluster", `this host runs no units of ${model.name}: ${cause}`);
+      });
     }
   }
 }
