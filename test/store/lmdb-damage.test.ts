@@ -110,6 +110,18 @@ test("a commit of any size that was cut short before its meta page leaves the on
   }
 });
 
+test("a store opens after commits that change nothing, or that fail", async () => {
+  const { directory } = await counted(1);
+  for (const records of [[], [["n", 1]], [["absent", undefined]]]) {
+    await commitTo(directory, records);
+    expect(await outcome(directory)).toBe(1);
+  }
+  const store = openLmdb(directory);
+  await expect(store.commit([["n", 2n]])).rejects.toThrow("BigInt");
+  await store.commit([["n", 3]]).finally(() => store.close());
+  expect(await outcome(directory)).toBe(3);
+});
+
 test("a store whose making was cut short is made again", async () => {
   const whole = readFileSync((await counted(0)).data);
   for (const left of [whole, whole.subarray(0, whole.length / 2), Buffer.alloc(8192), ""]) {
