@@ -1,32 +1,147 @@
-/** Trees of files as streams, for sending to another host. */
+/** Trees of files as tar streams, for sending to another host. Of a file's mode, only whether it is executable travels. */
 
-import { statSync } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { existsSync, type Stats } from "node:fs";
+import {
+  chmod,
+  link,
+  lstat,
+  mkdir,
+  open,
+  readdir,
+  readlink,
+  realpath,
+  stat,
+  symlink,
+  writeFile,
+} from "node:fs/promises";
+import { basename, dirname, isAbsolute, join, relative } from "node:path";
 import { Readable } from "node:stream";
+import { causeOf, Refusal } from "../values/refusal.ts";
+import { quote } from "../values/text.ts";
+import { readRange, readTar, type TarEntry, writeTar } from "./tar-format.ts";
+
+/** Linux follows no more links than this in one path. */
+const MAX_LINKS = 40;
 
 /** All that is in `directory`. */
 export async function packTree(directory: string): Promise<Readable> {
-  const { create } = await import("tar");
-  return Readable.from(create({ cwd: directory, portable: true, strict: true }, ["./."]));
+  const entries: TarEntry[] = [];
+  const visit = async (path: string): Promise<void> => {
+    const entry = await describe(join(directory, path), path, lstat);
+    entries.push(entry);
+    if (entry.kind === "directory")
+      for (const name of await readdir(join(directory, path))) await visit(join(path, name));
+  };
+  await visit("");
+  return Readable.from(writeTar(entries), { objectMode: false });
 }
 
-/** Just these absolute paths. Where one of `named` is a link, what it leads to takes its place. */
+/** Just these absolute paths. Each of `named` arrives with what it leads to, and the links among `others` stay links. */
 export async function packFiles(named: readonly string[], others: readonly string[]): Promise<Readable> {
-  const { create } = await import("tar");
-  const statCache = new Map(named.map((path) => [path, statSync(path)]));
-  const paths = Array.from(new Set([...named, ...others]), (path) => `.${path}`);
-  return Readable.from(
-    create({ cwd: "/", portable: true, strict: true, noDirRecurse: true, statCache }, paths),
-  );
+  const described = new Map<string, TarEntry>();
+  for (const path of others) described.set(path, await describe(path, path, lstat));
+  const entries = new Map<string, TarEntry>();
+  const add = (entry: TarEntry, path: string): void =>
+    void entries.set(path, { ...entry, path: path.slice(1) });
+  for (const [path, entry] of described)
+    add(entry, join(followLinks(dirname(path), described), basename(path)));
+  for (const path of named) add(await describe(path, path, stat), followLinks(path, described));
+  return Readable.from(writeTar(entries.values()), { objectMode: false });
 }
 
-/** Unpacks into a new directory under `scratch`, which it returns. The library refuses whatever would lead out of it. */
+/** Gives where `path` leads once the links among `sent` are followed. Nothing can be unpacked below a link. */
+function followLinks(path: string, sent: ReadonlyMap<string, TarEntry>): string {
+  const names = path.split("/");
+  let [reached, links] = ["/", 0];
+  for (let name = names.shift(); name !== undefined; name = names.shift()) {
+    const entry = sent.get(join(reached, name));
+    if (entry?.kind !== "link") reached = join(reached, name);
+    else if (++links > MAX_LINKS) throw new Refusal(`cannot copy ${path}: its links lead in a circle`);
+    else names.unshift(...entry.target.split("/"));
+  }
+  return reached;
+}
+
+/** Describes the file at `source` as an entry named `path`. Its content is read only when it is sent. */
+async function describe(
+  source: string,
+  path: string,
+  look: (path: string) => Promise<Stats>,
+): Promise<TarEntry> {
+  const refusal = (cause: string): Refusal => new Refusal(`cannot copy ${source}: ${cause}`);
+  const refuse = (error: unknown): never => {
+    throw refusal(causeOf(error));
+  };
+  const stats = await look(source).catch(refuse);
+  if (stats.isDirectory()) return { kind: "directory", path };
+  if (stats.isSymbolicLink()) return { kind: "link", path, target: await readlink(source).catch(refuse) };
+  if (!stats.isFile()) throw refusal("it is not a regular file");
+  const { size, mode } = stats;
+  async function* read(): AsyncGenerator<Buffer> {
+    const file = await open(source).catch(refuse);
+    try {
+      yield* readRange(file, 0, size, () => refusal("it became shorter while it was being sent"));
+    } finally {
+      await file.close();
+    }
+  }
+  return { kind: "file", path, executable: (mode & 0o100) !== 0, content: { size, read } };
+}
+
+/** Unpacks into a new directory under `scratch`, which it returns. Any path or link that leads out of it is refused. */
 export async function unpackTree(stream: Readable, scratch: string): Promise<string> {
-  const { extract } = await import("tar");
   const [file, directory] = [join(scratch, "tree.tar"), join(scratch, "tree")];
   await writeFile(file, stream);
   await mkdir(directory);
-  await extract({ file, cwd: directory, strict: true, preserveOwner: false });
+  const archive = await open(file);
+  await unpackEntries(readTar(archive), await realpath(directory)).finally(() => archive.close());
   return directory;
+}
+
+/** Links are made last, when every parent is already a real directory, so nothing is ever written through one. */
+async function unpackEntries(entries: AsyncIterable<TarEntry>, root: string): Promise<void> {
+  const inside = (path: string): string => {
+    if (isAbsolute(path) || path.split("/").includes("..")) throw leadsOut();
+    return join(root, path);
+  };
+  const isOutside = (path: string): boolean => relative(root, path).split("/")[0] === "..";
+  const links: Extract<TarEntry, { kind: "link" }>[] = [];
+
+  for await (const entry of entries) {
+    await unpacking(entry, async () => {
+      const path = inside(entry.path);
+      await mkdir(entry.kind === "directory" ? path : dirname(path), { recursive: true });
+      if (entry.kind === "link") links.push(entry);
+      if (entry.kind === "hard-link") await link(inside(entry.target), path);
+      if (entry.kind !== "file") return;
+      await writeFile(path, entry.content.read(), { flag: "wx" });
+      // A charm's digest depends on this mode, so the umask must have no say in it.
+      await chmod(path, entry.executable ? 0o755 : 0o644);
+    });
+  }
+  for (const entry of links) {
+    await unpacking(entry, async () => {
+      const path = inside(entry.path);
+      if (isAbsolute(entry.target) || isOutside(join(dirname(path), entry.target))) throw leadsOut();
+      await symlink(entry.target, path);
+    });
+  }
+  // A way out that leads through other links shows only when they are all there.
+  for (const entry of links) {
+    await unpacking(entry, async () => {
+      const path = inside(entry.path);
+      if (existsSync(path) && isOutside(await realpath(path))) throw leadsOut();
+    });
+  }
+}
+
+/** A failure here is no refusal, since its cause may pass, as that of a full disk does. */
+function unpacking({ path }: TarEntry, work: () => Promise<void>): Promise<void> {
+  return work().catch((error) => {
+    throw new Error(`cannot unpack ${quote(path)}: ${causeOf(error)}`);
+  });
+}
+
+function leadsOut(): Error {
+  return new Error("it leads out of the files that were sent");
 }
