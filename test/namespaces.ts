@@ -2,7 +2,7 @@
 
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { testNeeding } from "./needs.ts";
 
 export const testWithNamespaces = testNeeding(
@@ -12,7 +12,7 @@ export const testWithNamespaces = testNeeding(
 
 /**
  * Makes `count` hosts, which go when the test ends. Each has an `address` and an `address6`, and:
- * `enter`, the words to put before a command to run it there; `run` and `spawn`; `cut` and `heal`.
+ * `enter`, the words to put before a command to run it there; `run` and `spawn`; `admits`; `cut` and `heal`.
  */
 export async function makeHosts(count) {
   const children = [];
@@ -48,9 +48,27 @@ export async function makeHosts(count) {
       `addr add ${address6}/64 dev eth0 nodad`,
       "link set eth0 up",
     );
+    const nft = (script) => execFileSync("nsenter", [entry, "nft", script], { encoding: "utf8" });
     return {
       address,
       address6,
+      /**
+       * Says whether the firewall lets `other` connect to a TCP port. Nothing waits for silence: chains
+       * before and after the firewall's count what goes in and what comes out.
+       */
+      async admits(other, tcpPort) {
+        const chain = (name, priority) =>
+          `chain ${name} { type filter hook input priority ${priority}; ip saddr ${other.address} tcp dport ${tcpPort} tcp flags syn counter; };`;
+        nft(`table inet probe { ${chain("arrived", -10)} ${chain("passed", 10)} }`);
+        const counts = () =>
+          Array.from(nft("list table inet probe").matchAll(/packets (\d+)/g), ([, n]) => +n);
+        const client = other.spawn("bash", ["--norc", "-c", `exec 3<>/dev/tcp/${address}/${tcpPort}`]);
+        await vi.waitUntil(() => counts()[0] > 0, { interval: 10, timeout: 60_000 });
+        const [, passed] = counts();
+        client.kill("SIGKILL");
+        nft("delete table inet probe");
+        return passed > 0;
+      },
       enter: ["nsenter", entry],
       run: (command, args = [], options = {}) =>
         new Promise((resolve) => {

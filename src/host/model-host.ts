@@ -1,6 +1,3 @@
-import { existsSync } from "node:fs";
-import { mkdir } from "node:fs/promises";
-import { join } from "node:path";
 import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/agents.ts";
 import type { Home } from "../api/home.ts";
 import type { Logs } from "../api/log.ts";
@@ -9,14 +6,15 @@ import type { FirewallWanted } from "../model/exposure.ts";
 import type { ModelInfo } from "../model/records.ts";
 import type { Surroundings } from "../unit/agent.ts";
 import type { MachineCommands } from "./commands.ts";
-import { Firewaller } from "./firewall/firewaller.ts";
 import { LocalMachines } from "./local-machines.ts";
+import type { HostFirewall } from "./firewall/host-firewall.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */
 export interface HostMeans extends Omit<Surroundings, "controller"> {
   readonly home: Home;
   readonly commands: Pick<MachineCommands, "run">;
+  readonly firewall: HostFirewall;
   /** Ports that the firewall must leave open, such as the controller's. */
   readonly spared: number[];
 }
@@ -25,7 +23,7 @@ export interface HostMeans extends Omit<Surroundings, "controller"> {
 export class ModelHost implements HostEnd {
   private readonly agents: UnitAgents;
   private readonly machines: LocalMachines;
-  private firewaller: Firewaller | undefined;
+  private readonly reportFirewall = (problem: string | null): void => this.link.reportFirewall(problem);
 
   constructor(
     private readonly model: Pick<ModelInfo, "name" | "uuid">,
@@ -39,14 +37,7 @@ export class ModelHost implements HostEnd {
   }
 
   wantFirewall(wanted: FirewallWanted): void {
-    // A host that has never enforced anything has nothing to undo, and need not even have nftables.
-    const marker = join(this.means.home.model(this.model.name), "firewall");
-    if (!wanted.enforced && !this.firewaller && !existsSync(marker)) return;
-    if (!this.firewaller) void mkdir(marker, { recursive: true }).catch(() => {});
-    const { clock, spared } = this.means;
-    const onReport = (problem: string | undefined): void => this.link.reportFirewall(problem ?? null);
-    this.firewaller ??= new Firewaller(`charmer_${this.model.uuid.slice(0, 8)}`, { clock, spared, onReport });
-    this.firewaller.want(wanted);
+    this.means.firewall.want(this.model, wanted, this.reportFirewall);
   }
 
   call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]> {
@@ -56,7 +47,7 @@ export class ModelHost implements HostEnd {
   /** Resolves when everything has stopped. Running hooks may finish, until `interrupt` is called. */
   async stop(): Promise<void> {
     await this.agents.stop();
-    await this.firewaller?.stop();
+    await this.means.firewall.tried();
   }
 
   interrupt(): void {
@@ -78,8 +69,9 @@ export class ModelHost implements HostEnd {
         await this.machines.destroy(call.machines);
         return null;
       case "firewall":
-        return (await this.firewaller?.actual()) ?? [];
+        return this.means.firewall.actual(this.model.uuid);
       case "clear-away":
+        await this.means.firewall.tried();
         return this.means.deployer.clearAway(this.model, call.keepsStorage);
     }
   }

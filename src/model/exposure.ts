@@ -56,10 +56,14 @@ export interface FirewallPort extends PortRange {
   readonly unit: string;
   /** Who may connect from outside the model. Empty if the port is not exposed. */
   readonly cidrs: readonly string[];
+  /** The unit no longer has the port open. Its host keeps it closed, because something still listens on it. */
+  readonly held?: boolean | undefined;
 }
 
 export interface FirewallWanted {
   readonly enforced: boolean;
+  /** Nothing is enforced only because the model or the host's machine is going, so held ports stay closed. */
+  readonly ending?: boolean;
   /** The addresses of the model's machines, which may always connect. */
   readonly insiders: readonly string[];
   readonly ports: readonly FirewallPort[];
@@ -67,11 +71,17 @@ export interface FirewallWanted {
 
 export function isEnforced(model: Model): boolean {
   const info = model.info.need("model");
-  // A model that is about to vanish takes its rules with it.
+  // A model that is about to vanish takes its rules with it, except for the ports that its hosts hold.
   return (
     modelSetting(info, "firewall-mode") === "nftables" &&
     (info.life === "alive" || model.applications.all().length > 0)
   );
+}
+
+/** What a host is told when the model enforces nothing, or no longer has that host. */
+export function notEnforced(model: Model): FirewallWanted {
+  const ending = modelSetting(model.info.need("model"), "firewall-mode") === "nftables";
+  return { enforced: false, ending, insiders: [], ports: [] };
 }
 
 export function firewallWanted(model: Model, host: string): FirewallWanted {

@@ -155,7 +155,7 @@ testWithNamespaces("an opened icmp concerns echo requests only", async () => {
 });
 
 testWithNamespaces("a unit that opens the port of ssh, or another spared one, cannot close it", async () => {
-  const { server, outside, blocks, settle } = await network([22, 23, 24], { spared: [24, 17070] });
+  const { server, outside, blocks, settle } = await network([22, 23, 24], { spared: () => [24, 17070] });
   const spared = (number) => port("tcp", number, EVERYWHERE, number, SPARED);
   const range = port("tcp", 22, [], 24);
   expect(await settle(enforcing([range]))).toEqual([spared(22), spared(24), range]);

@@ -79,15 +79,24 @@ export function addFirewallCommand(program: Command): void {
         print(
           table(
             ["Machine", "Unit", "Port", "Wanted", "Actual"],
-            rows.map((row) => [row.machine, row.unit, row.port, who(row.wanted), who(row.actual)]),
+            rows.map((row) => [
+              row.machine,
+              row.unit,
+              row.port,
+              row.held ? "held" : who(row.wanted),
+              who(row.actual),
+            ]),
           ),
         );
+      if (rows.some(({ held }) => held)) tell(HELD_NOTE);
       for (const { machine, problem } of problems) warn(`machine ${machine}: ${problem}`);
       if (!enforced) tell(NOT_ENFORCED);
     });
 }
 
 export const NOT_ENFORCED = "nothing is enforced until you run: charmer model-config firewall-mode=nftables";
+const HELD_NOTE =
+  "a held port is no longer open in any unit, and stays closed for as long as something listens on it";
 
 interface Comparison {
   readonly machine: string;
@@ -95,10 +104,11 @@ interface Comparison {
   readonly port: string;
   readonly wanted: readonly string[] | undefined;
   readonly actual: readonly string[] | "unfiltered" | "unknown";
+  readonly held?: true;
 }
 
 function compared({ machine, wanted, actual }: FirewallReport): Comparison[] {
-  const keyOf = (port: FirewallPort): string => `${port.unit} ${portText(port)}`;
+  const keyOf = (port: FirewallPort): string => `${port.unit} ${portText(port)} ${port.held ?? false}`;
   const all = new Map([...wanted.ports, ...(actual ?? [])].map((port) => [keyOf(port), port]));
   return Array.from(all, ([key, port]) => ({
     machine,
@@ -106,5 +116,6 @@ function compared({ machine, wanted, actual }: FirewallReport): Comparison[] {
     port: portText(port),
     wanted: wanted.ports.find((each) => keyOf(each) === key)?.cidrs,
     actual: actual ? (actual.find((each) => keyOf(each) === key)?.cidrs ?? "unfiltered") : "unknown",
+    ...(port.held && { held: true }),
   }));
 }

@@ -1,8 +1,11 @@
+import { tmpdir } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import type { Clock } from "../../model/clock.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
+import { type BackOff, backOffMs } from "../../values/back-off.ts";
 import { causeOf } from "../../values/refusal.ts";
 import { portsIn, tablesIn } from "./listing.ts";
-import { type Command, mayAdministerNetwork, runNft, runScript } from "./nft.ts";
+import { type Command, mayAdministerNetwork, NftUnavailable, runNft, runScript } from "./nft.ts";
 import { checkTableName, removal, ruleset } from "./ruleset.ts";
 import { sshPorts } from "./ssh.ts";
 
@@ -10,18 +13,24 @@ export interface FirewallerSetting {
   readonly clock: Clock;
   /** Called with the cause when the firewall cannot be made to match, and with undefined once it does again. */
   onReport(problem: string | undefined): void;
-  /** TCP ports that are never closed, besides sshd's. */
-  readonly spared?: readonly number[];
+  /** Called when the table matches what was last wanted. */
+  onApplied?(wanted: FirewallWanted): void;
+  /** Called once for each file of sshd's configuration that is there but cannot be read. */
+  onUnreadable?(path: string, cause: string): void;
+  /** Gives the TCP ports that are never closed, besides sshd's. */
+  spared?(): readonly number[];
+  /** The directory in which scripts for nft are written, if not the system's temporary one. */
+  readonly scratch?: string;
   /** How to run nft, if not simply as `nft`. */
   readonly nft?: Command;
 }
 
-const FIRST_RETRY_MS = 1000;
-const LONGEST_RETRY_MS = 60_000;
+const RETRIES: BackOff = { firstMs: 1000, longestMs: 60_000 };
 
 /** Makes one nftables table match what was last wanted. */
 export class Firewaller {
   private readonly nft: Command;
+  private readonly unreadable = new Set<string>();
   private wanted: FirewallWanted | undefined;
   private isStale = false;
   private isStopped = false;
@@ -41,13 +50,18 @@ export class Firewaller {
     this.nft = setting.nft ?? ["nft"];
   }
 
-  /** Of the calls made while nft runs, only the last takes effect. */
+  /** Of the calls made while nft runs, only the last takes effect. Repeating a wish that failed does not hasten its retry. */
   want(wanted: FirewallWanted): void {
-    if (this.isStopped) return;
-    this.cancelRetry?.();
+    if (this.isStopped || (this.cancelRetry && isDeepStrictEqual(wanted, this.wanted))) return;
+    this.forgetRetry();
     this.wanted = wanted;
     this.isStale = true;
     this.working ??= this.work();
+  }
+
+  /** Resolves when what has been wanted so far has been tried. */
+  async tried(): Promise<void> {
+    await this.working;
   }
 
   /** The ports that the kernel filters, once what has been wanted so far has been tried. */
@@ -73,37 +87,52 @@ export class Firewaller {
       const problem = await this.apply(wanted).then(() => undefined, causeOf);
       if (problem === undefined) this.failures = 0;
       else if (!this.isStale && !this.isStopped) this.retry(wanted);
-      if (problem === this.problem) continue;
+      if (problem !== this.problem) this.setting.onReport(problem);
       this.problem = problem;
-      this.setting.onReport(problem);
+      if (problem === undefined && !this.isStale) this.setting.onApplied?.(wanted);
     }
     this.working = undefined;
   }
 
   private retry(wanted: FirewallWanted): void {
-    const wait = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS);
-    this.cancelRetry = this.setting.clock.after(wait, () => this.want(wanted));
+    this.cancelRetry = this.setting.clock.after(backOffMs(RETRIES, this.failures++), () => {
+      this.forgetRetry();
+      this.want(wanted);
+    });
+  }
+
+  private forgetRetry(): void {
+    this.cancelRetry?.();
+    this.cancelRetry = undefined;
   }
 
   private async apply(wanted: FirewallWanted): Promise<void> {
     const { table, setting } = this;
     const script = wanted.enforced
-      ? ruleset(table, wanted, [...sshPorts(), ...(setting.spared ?? [])])
+      ? ruleset(table, wanted, [...this.sshPorts(), ...(setting.spared?.() ?? [])])
       : removal(table);
     if (script === this.applied) return;
     this.applied = undefined;
-    if (wanted.enforced || (await this.hasTable())) await runScript(this.nft, script);
+    if (wanted.enforced || (await this.hasTable()))
+      await runScript(this.nft, script, setting.scratch ?? tmpdir());
     this.applied = script;
     this.hasMadeTable = wanted.enforced;
   }
 
-  /** Where nft cannot be used, there is taken to be no table unless this firewaller made one. */
+  private sshPorts(): number[] {
+    return sshPorts(undefined, undefined, (path, cause) => {
+      if (!this.unreadable.has(path)) this.setting.onUnreadable?.(path, cause);
+      this.unreadable.add(path);
+    });
+  }
+
+  /** Where nft is missing or not permitted, there is taken to be no table unless this firewaller made one. */
   private async hasTable(): Promise<boolean> {
     if (!this.hasMadeTable && !mayAdministerNetwork()) return false;
     try {
       return tablesIn(await runNft(this.nft, "-j", "list", "tables", "inet")).includes(this.table);
     } catch (error) {
-      if (this.hasMadeTable) throw error;
+      if (this.hasMadeTable || !(error instanceof NftUnavailable)) throw error;
       return false;
     }
   }

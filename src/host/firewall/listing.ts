@@ -1,5 +1,6 @@
 /** Reads what `nft -j list` prints. */
 import type { FirewallPort } from "../../model/exposure.ts";
+import { HELD } from "./ruleset.ts";
 
 type Operand = string | number | { range?: [number, number]; prefix?: { addr: string; len: number } };
 
@@ -19,18 +20,22 @@ export function tablesIn(json: string): string[] {
   return (JSON.parse(json) as Listing).nftables.flatMap(({ table }) => table?.name ?? []);
 }
 
-/** Only the unit's name is taken from a rule's comment. The rest is what the rule really matches. */
+/** A rule's comment gives only the unit's name and whether the port is held. The rest is what the rule really matches. */
 export function portsIn(json: string): FirewallPort[] {
   const ports = new Map<string, FirewallPort>();
   for (const { rule } of (JSON.parse(json) as Listing).nftables) {
     const traffic = rule && trafficOf(rule.expr);
     if (!traffic) continue;
-    const port = { unit: rule.comment ?? "", ...traffic };
+    const port = { ...ownerIn(rule.comment ?? ""), ...traffic };
     const id = JSON.stringify(port);
     const admitted = rule.expr.some((statement) => "accept" in statement) ? sourcesOf(rule.expr) : [];
     ports.set(id, { ...port, cidrs: [...(ports.get(id)?.cidrs ?? []), ...admitted] });
   }
   return [...ports.values()];
+}
+
+function ownerIn(comment: string): Pick<FirewallPort, "unit" | "held"> {
+  return comment.endsWith(HELD) ? { unit: comment.slice(0, -HELD.length), held: true } : { unit: comment };
 }
 
 function trafficOf(rule: readonly Statement[]): Omit<FirewallPort, "unit" | "cidrs"> | undefined {

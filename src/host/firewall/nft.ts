@@ -1,13 +1,15 @@
 /** Runs the `nft` command. */
 
-import { execFile } from "node:child_process";
+import { type ExecFileException, execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
 
 export type Command = readonly [program: string, ...args: string[]];
+
+/** nft is not installed, or this process may not use it. Trying again will not help until someone acts. */
+export class NftUnavailable extends Refusal {}
 
 const CAP_NET_ADMIN = 1n << 12n;
 const TIMEOUT_MS = 30_000;
@@ -24,15 +26,15 @@ export function runNft([program, ...before]: Command, ...args: string[]): Promis
     execFile(
       program,
       [...before, ...args],
-      { env, timeout: TIMEOUT_MS, maxBuffer: Infinity },
-      (error, stdout, stderr) => (error ? reject(new Refusal(explain(error, stderr))) : resolve(stdout)),
+      { env, timeout: TIMEOUT_MS, killSignal: "SIGKILL", maxBuffer: Infinity },
+      (error, stdout, stderr) => (error ? reject(explain(error, stderr)) : resolve(stdout)),
     );
   });
 }
 
 /** The kernel takes all of a script or none. It goes by file: Node's pipes cannot be opened as /dev/stdin. */
-export async function runScript(command: Command, script: string): Promise<void> {
-  const directory = await mkdtemp(join(tmpdir(), "charmer-nft-"));
+export async function runScript(command: Command, script: string, scratch: string): Promise<void> {
+  const directory = await mkdtemp(join(scratch, "charmer-nft-"));
   try {
     await writeFile(join(directory, "rules"), script);
     await runNft(command, "-f", join(directory, "rules"));
@@ -41,10 +43,12 @@ export async function runScript(command: Command, script: string): Promise<void>
   }
 }
 
-function explain(error: unknown, stderr: string): string {
-  if (errorCode(error) === "ENOENT") return "nft is not installed; install the nftables package";
+function explain(error: ExecFileException, stderr: string): Refusal {
+  if (errorCode(error) === "ENOENT")
+    return new NftUnavailable("nft is not installed; install the nftables package");
+  if (error.killed) return new Refusal(`nft did not finish within ${TIMEOUT_MS / 1000} s`);
   if (stderr.includes("Operation not permitted"))
-    return "nft is not permitted; run charmer as root or with CAP_NET_ADMIN";
+    return new NftUnavailable("nft is not permitted; run charmer as root or with CAP_NET_ADMIN");
   const [line = ""] = (stderr.trim() || causeOf(error)).split("\n");
-  return `nft failed: ${line.replace(/^.*?Error: /, "")}`;
+  return new Refusal(`nft failed: ${line.replace(/^.*?Error: /, "")}`);
 }

@@ -7,6 +7,8 @@ import { quote } from "../../values/text.ts";
 
 /** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
 export const SPARED = "(spared)";
+/** Ends the comment of a port that its unit has given up. */
+export const HELD = " (held)";
 
 const FAMILIES = ["ip", "ip6"] as const;
 type Family = (typeof FAMILIES)[number];
@@ -87,9 +89,9 @@ function traffic({ protocol, from, to }: FirewallPort, family: Family): string {
   }
 }
 
-function label({ unit }: FirewallPort): string {
+function label({ unit, held }: FirewallPort): string {
   if (!/^[\w-]+\/\d+$/.test(unit)) throw new Refusal(`${quote(unit)} is not a unit's name`);
-  return `comment "${unit.slice(-LONGEST_COMMENT)}"`;
+  return `comment "${(held ? unit + HELD : unit).slice(-LONGEST_COMMENT)}"`;
 }
 
 function familyOf(address: string): Family {

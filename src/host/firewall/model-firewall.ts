@@ -1,0 +1,209 @@
+import { existsSync, mkdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import type { Home } from "../../api/home.ts";
+import type { Log } from "../../api/log.ts";
+import type { Clock } from "../../model/clock.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
+import type { PortRange } from "../../model/records.ts";
+import { causeOf } from "../../values/refusal.ts";
+import { Firewaller } from "./firewaller.ts";
+import { afterCheck, CHECK_MS, type HeldPort, outside, stillInUse } from "./held-ports.ts";
+import { listeners } from "./listeners.ts";
+import { type SavedRules, saveRules } from "./saved-rules.ts";
+import { sshPorts } from "./ssh.ts";
+
+export interface FirewallContext {
+  readonly home: Home;
+  readonly clock: Clock;
+  readonly log: Log;
+  /** Differs after each reboot of the host. */
+  readonly boot: string;
+  /** TCP ports that are never closed, such as the controller's. */
+  readonly spared: readonly number[];
+}
+
+/** What a model's firewall needs from those of the host's other models. */
+export interface OtherModels {
+  /** The ports that the units of every model have open. */
+  opened(): readonly PortRange[];
+  /** Called whenever this model's rules have taken effect. */
+  onApplied(hasTable: boolean): void;
+}
+
+/** Is told the cause when the firewall is not as it should be, and null once it is again. */
+export type ProblemListener = (problem: string | null) => void;
+
+/** After a reboot, a server may start this much later than the daemon. */
+const BOOT_MS = 300_000;
+
+/** Says whether the model has enforced rules on this host, and has not been cleared away since. */
+export function hasEnforced(home: Home, model: string): boolean {
+  return existsSync(markerOf(home, model));
+}
+
+function markerOf(home: Home, model: string): string {
+  return join(home.model(model), "firewall");
+}
+
+/** One model's table on this host: what its controller wants, and the ports that are held closed besides. */
+export class ModelFirewall {
+  private readonly firewaller: Firewaller;
+  private readonly path: string;
+  private saved: SavedRules | undefined;
+  private listener: ProblemListener | undefined;
+  private nftProblem: string | undefined;
+  private ownProblem: string | undefined;
+  private reported: string | null = null;
+  private cancelCheck: (() => void) | undefined;
+  private readonly cancelBootWait: (() => void) | undefined;
+  private isStopped = false;
+
+  constructor(
+    private rules: SavedRules,
+    private readonly context: FirewallContext,
+    private readonly others: OtherModels,
+  ) {
+    const { home, clock, boot } = context;
+    const table = `charmer_${rules.model.uuid.slice(0, 8)}`;
+    this.path = join(home.firewall, `${table}.json`);
+    this.firewaller = new Firewaller(table, {
+      clock,
+      scratch: home.root,
+      spared: () => this.spared(),
+      onUnreadable: (path, cause) =>
+        context.log("WARNING", "firewall", `cannot read ${path}, so its ports are not kept open: ${cause}`),
+      onReport: (problem) => {
+        this.nftProblem = problem;
+        this.report();
+      },
+      onApplied: ({ enforced }) => {
+        if (!enforced) this.attempt(`cannot delete ${this.path}`, () => rmSync(this.path, { force: true }));
+        this.report();
+        others.onApplied(enforced);
+      },
+    });
+    this.cancelBootWait =
+      rules.boot === boot ? undefined : clock.after(BOOT_MS, () => this.update({ ...this.rules, boot }));
+  }
+
+  get model(): SavedRules["model"] {
+    return this.rules.model;
+  }
+
+  get wanted(): FirewallWanted {
+    return this.rules.wanted;
+  }
+
+  /** A problem that there is already is reported at once. */
+  reportTo(listener: ProblemListener): void {
+    if (listener === this.listener) return;
+    this.listener = listener;
+    if (this.reported) listener(this.reported);
+  }
+
+  /** The ports that were wanted before and are not now stay closed, unless the firewall has been turned off. */
+  want(wanted: FirewallWanted): void {
+    const { held, wanted: before } = this.rules;
+    const givenUp = outside(before.ports, wanted.ports)
+      .filter(({ protocol }) => protocol !== "icmp")
+      .map(({ unit, protocol, from, to }) => ({ unit, protocol, from, to }));
+    const isOff = !wanted.enforced && !wanted.ending;
+    const spared = [...this.context.spared];
+    this.update({ ...this.rules, wanted, held: isOff ? [] : [...held, ...givenUp], spared });
+  }
+
+  /** Writes the rules as they stand. */
+  restore(): void {
+    this.update(this.rules);
+  }
+
+  /** Lets go of held ports that a unit of another model has opened. That model's table decides about them. */
+  giveWay(): void {
+    const { held } = this.rules;
+    if (held.length > 0 && outside(held, this.others.opened()).length < held.length) this.update(this.rules);
+  }
+
+  actual(): Promise<FirewallPort[]> {
+    return this.firewaller.actual();
+  }
+
+  /** Resolves when what has been wanted so far has been tried. */
+  tried(): Promise<void> {
+    return this.firewaller.tried();
+  }
+
+  /** The rules stay in place. */
+  stop(): Promise<void> {
+    this.isStopped = true;
+    this.cancelCheck?.();
+    this.cancelBootWait?.();
+    return this.firewaller.stop();
+  }
+
+  private update(rules: SavedRules): void {
+    if (this.isStopped) return;
+    this.rules = rules;
+    this.ownProblem = undefined;
+    this.attempt("cannot tell which ports are in use", () => {
+      this.rules = { ...rules, held: this.reviewed(rules.held) };
+    });
+    this.attempt(`cannot save the rules in ${this.path}`, () => this.save());
+    const { wanted, held } = this.rules;
+    const closed = held.map(({ silentChecks: _, ...port }) => ({ ...port, cidrs: [], held: true }));
+    this.firewaller.want({
+      enforced: wanted.enforced || held.length > 0,
+      insiders: wanted.insiders,
+      ports: [...wanted.ports, ...closed],
+    });
+    this.report();
+    if (held.length > 0) this.checkLater();
+  }
+
+  private checkLater(): void {
+    if (this.isStopped) return;
+    this.cancelCheck ??= this.context.clock.after(CHECK_MS, () => {
+      this.cancelCheck = undefined;
+      this.update({ ...this.rules, held: afterCheck(this.rules.held) });
+    });
+  }
+
+  private reviewed(held: readonly HeldPort[]): HeldPort[] {
+    if (held.length === 0) return [];
+    const inUse = this.rules.boot === this.context.boot ? stillInUse(held, listeners()) : held;
+    const spared = [...sshPorts(), ...this.spared()].map(
+      (port): PortRange => ({ protocol: "tcp", from: port, to: port }),
+    );
+    return outside(inUse, [...this.others.opened(), ...spared]);
+  }
+
+  private spared(): number[] {
+    return [...this.rules.spared, ...this.context.spared];
+  }
+
+  private save(): void {
+    const { model, wanted } = this.rules;
+    if (isDeepStrictEqual(this.rules, this.saved)) return;
+    if (wanted.enforced) mkdirSync(markerOf(this.context.home, model.name), { recursive: true });
+    saveRules(this.path, this.rules);
+    this.saved = this.rules;
+  }
+
+  /** A failure is reported, and the work is done again at the next check. The rules are written all the same. */
+  private attempt(failure: string, work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.ownProblem = `${failure}: ${causeOf(error)}`;
+      this.checkLater();
+    }
+  }
+
+  private report(): void {
+    const problem = this.nftProblem ?? this.ownProblem ?? null;
+    if (problem === this.reported) return;
+    this.reported = problem;
+    if (problem) this.context.log("WARNING", "firewall", `model ${this.model.name}: ${problem}`);
+    this.listener?.(problem);
+  }
+}

@@ -1,0 +1,49 @@
+/** What a host keeps on disk of a model's rules, so that it can write them again with no controller. */
+
+import { mkdirSync, readFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { z } from "zod";
+import { writeDurably } from "../../charm/trees.ts";
+import type { FirewallWanted } from "../../model/exposure.ts";
+import type { ModelInfo } from "../../model/records.ts";
+import type { HeldPort } from "./held-ports.ts";
+
+export interface SavedRules {
+  readonly model: Pick<ModelInfo, "name" | "uuid">;
+  /** What the controller last asked for. */
+  readonly wanted: FirewallWanted;
+  readonly held: readonly HeldPort[];
+  /** The controller's ports, which are not yet known when the rules are written again. */
+  readonly spared: readonly number[];
+  /** The boot in which the workloads have last had time to start. */
+  readonly boot: string;
+}
+
+/** The ruleset checks the text and the numbers. This checks only the shape. */
+function schema(): z.ZodType<SavedRules> {
+  const [text, number] = [z.string(), z.number()];
+  const port = z.object({ unit: text, protocol: z.enum(["icmp", "tcp", "udp"]), from: number, to: number });
+  return z.object({
+    model: z.object({ name: text, uuid: z.guid() }),
+    wanted: z.object({
+      enforced: z.boolean(),
+      ending: z.boolean().default(false),
+      insiders: z.array(text),
+      ports: z.array(port.extend({ cidrs: z.array(text) })),
+    }),
+    held: z.array(port.extend({ silentChecks: number.exactOptional() })),
+    spared: z.array(number),
+    boot: text,
+  });
+}
+
+export function loadRules(path: string): SavedRules {
+  const { data } = schema().safeParse(JSON.parse(readFileSync(path, "utf8")));
+  if (!data) throw new Error("it does not hold a model's rules");
+  return data;
+}
+
+export function saveRules(path: string, rules: SavedRules): void {
+  mkdirSync(dirname(path), { recursive: true });
+  writeDurably(path, `${JSON.stringify(rules)}\n`);
+}
