@@ -194,7 +194,7 @@ export const HOST_ANSWERS = {
   command: outcome,
   "destroy-storage": z.null(),
   "destroy-machines": z.null(),
-  firewall: z.array(range.extend({ unit: text, cidrs: z.array(text) })),
+  firewall: z.array(range.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),
   "clear-away": text.nullable(),
 };
 

@@ -22,6 +22,8 @@ export interface Home {
   readonly id: string;
   /** Storage that outlived its model. */
   readonly released: string;
+  /** The rules that were last wanted of this host, for each model. */
+  readonly firewall: string;
   readonly library: string;
   readonly logs: string;
   /** The hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
@@ -54,6 +56,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     released: join(root, "released"),
     models: join(root, "models"),
     model: (model) => join(root, "models", model),
+    firewall: join(root, "firewall"),
     library: join(root, "library"),
     logs: join(root, "logs"),
     hookRuntime: join(root, "hook-runtime"),

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { HostAnswers, HostCall, HostEnd, ViewUpdate } from "../api/agents.ts";
 import type { Clock } from "../model/clock.ts";
 import type { FirewallWanted } from "../model/exposure.ts";
-import { firewallWanted, isEnforced } from "../model/exposure.ts";
+import { firewallWanted, isEnforced, notEnforced } from "../model/exposure.ts";
 import { LEADERSHIP_MS } from "../model/hosts.ts";
 import type { Change, Model } from "../model/model.ts";
 import { HOST_MACHINE, hostOf } from "../model/whereabouts.ts";
@@ -16,8 +16,6 @@ interface Attachment {
   firewall?: FirewallWanted;
   problem: string | null;
 }
-
-const NOT_ENFORCED: FirewallWanted = { enforced: false, insiders: [], ports: [] };
 
 export class Hosts {
   private readonly attached = new Map<string, Attachment>();
@@ -101,7 +99,9 @@ export class Hosts {
     const enforced = isEnforced(this.model);
     for (const [host, attachment] of this.attached) {
       const wanted =
-        enforced && this.model.machines.get(host) ? firewallWanted(this.model, host) : NOT_ENFORCED;
+        enforced && this.model.machines.get(host)
+          ? firewallWanted(this.model, host)
+          : notEnforced(this.model);
       if (!attachment.end || isDeepStrictEqual(wanted, attachment.firewall)) continue;
       attachment.firewall = wanted;
       attachment.end.wantFirewall(wanted);

@@ -11,6 +11,7 @@ import { serveApi } from "../controller/server.ts";
 import type { FairLock } from "../hook/lock/fair-lock.ts";
 import { hostAddress } from "../host/address.ts";
 import { MachineCommands } from "../host/commands.ts";
+import { HostFirewall } from "../host/firewall/host-firewall.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
 import { diskDeployer } from "../unit/deployer.ts";
 import { Gate, gated } from "../unit/gate.ts";
@@ -41,6 +42,8 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
   const log = logbook.for(DAEMON_ENTITY);
   const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
+  const spared: number[] = [];
+  const firewall = await HostFirewall.open({ home, clock, log, boot, spared });
   const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
   const { lock, sharedLock, runner } = runtime;
   const [library, gate] = [new CharmLibrary(home.library), new Gate()];
@@ -62,7 +65,7 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
     failure ??= cause;
     stop(0);
   };
-  const means = { home, lock: sharedLock, runner, deployer, commands, clock, boot, spared: [] };
+  const means = { home, lock: sharedLock, runner, deployer, commands, clock, boot, spared, firewall };
   const service = await startService({ ...setting, log, address, library, means, fail });
 
   const own: Pick<Handlers, DaemonMethod> = {
@@ -90,6 +93,7 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
 
   const stopped = whenAborted(asked.signal).then(async () => {
     await Promise.all([backups.close(), service.stopAgents()]);
+    await firewall.stop();
     await commands.stop();
     api.close();
     await service.close();
