@@ -159,3 +159,25 @@ test("rules that cannot be saved or read back are enforced all the same, and the
   await expect.poll(problems, { interval: 500 }).toEqual([]);
   expect(existsSync(saved)).toBe(true);
 });
+
+test("TCP and UDP ports are held for listeners of either family, and not for those on loopback", async () => {
+  const [place] = await makeHosts(1);
+  const controller = await startController(place);
+  const addresses = ["0.0.0.0", "::", place.address, place.address6, "127.1.2.3", "::1", "::ffff:127.0.0.1"];
+  const script = `for (const [index, host] of ${JSON.stringify(addresses)}.entries()) {
+    require("net").createServer().listen(7000 + index, host, () => console.log());
+    require("dgram").createSocket(host.includes(":") ? "udp6" : "udp4").bind(7000 + index, host, () => console.log());
+  }`;
+  let bound = 0;
+  place.spawn(process.execPath, ["-e", script]).stdout.on("data", ({ length }) => {
+    bound += length;
+  });
+  await expect.poll(() => bound).toBe(2 * addresses.length);
+  await controller.ok("model-config", "firewall-mode=nftables");
+  const start = "open-port 7000-7099/tcp; open-port 7000-7099/udp";
+  await controller.ok("deploy", controller.charm("a", { hooks: { start } }), "--to", "0", "--wait");
+  await controller.ok("remove-application", "a", "--wait");
+  expect((await controller.json("firewall")).ports.map(({ port }) => port).sort()).toEqual(
+    [7000, 7001, 7002, 7003].flatMap((port) => [`${port}/tcp`, `${port}/udp`]),
+  );
+});

@@ -50,7 +50,7 @@ export class Firewaller {
     this.nft = setting.nft ?? ["nft"];
   }
 
-  /** Of the calls made while nft runs, only the last takes effect. Repeating a wish that failed does not hasten its retry. */
+  /** Of the calls made while nft runs, only the last takes effect. Repeating a failed one does not hasten its retry. */
   want(wanted: FirewallWanted): void {
     if (this.isStopped || (this.cancelRetry && isDeepStrictEqual(wanted, this.wanted))) return;
     this.forgetRetry();

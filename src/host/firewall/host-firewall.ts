@@ -79,7 +79,7 @@ export class HostFirewall {
     const firewall: ModelFirewall = new ModelFirewall(rules, this.context, {
       opened: () => this.all().flatMap(({ wanted }) => wanted.ports),
       onApplied: (hasTable) => {
-        if (!hasTable && firewall.wanted.ending) {
+        if (!hasTable) {
           this.byModel.delete(rules.model.uuid);
           void firewall.stop();
         }

@@ -17,7 +17,7 @@ export interface FirewallContext {
   readonly home: Home;
   readonly clock: Clock;
   readonly log: Log;
-  /** Differs after each reboot of the host. */
+  /** This differs after each reboot of the host. */
   readonly boot: string;
   /** TCP ports that are never closed, such as the controller's. */
   readonly spared: readonly number[];
