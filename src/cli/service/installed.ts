@@ -1,0 +1,64 @@
+/** Where a home's service is. The unit files are the only record of it. */
+
+import { createHash } from "node:crypto";
+import { lstatSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import type { Home } from "../../api/home.ts";
+import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+import { isForHome, type Scope } from "./unit-file.ts";
+
+export interface Service {
+  readonly scope: Scope;
+  readonly name: string;
+  readonly path: string;
+}
+
+export interface InstalledService extends Service {
+  readonly unit: string;
+}
+
+export function installedService(home: Home): InstalledService | undefined {
+  return [...candidates("system", home), ...candidates("user", home)]
+    .map((service) => ({ ...service, unit: readUnit(service.path) }))
+    .find(({ unit }) => isForHome(unit, home));
+}
+
+export function newService(scope: Scope, home: Home): Service {
+  const all = candidates(scope, home);
+  const free = all.find(({ path }) => !lstatSync(path, { throwIfNoEntry: false }));
+  if (free) return free;
+  throw new Refusal(`${all.map(({ path }) => path).join(" and ")} exist already, and are not this home's`);
+}
+
+/** The first home gets the plain name, and any other a name made from its path. */
+function candidates(scope: Scope, home: Home): Service[] {
+  const digest = createHash("sha256").update(home.root).digest("hex").slice(0, 8);
+  const directory = unitDirectory(scope);
+  if (!directory) return [];
+  return ["charmer.service", `charmer-${digest}.service`].map((name) => ({
+    scope,
+    name,
+    path: join(directory, name),
+  }));
+}
+
+function unitDirectory(scope: Scope): string | undefined {
+  if (scope === "system") return "/etc/systemd/system";
+  try {
+    return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "systemd/user");
+  } catch {
+    // A user whom the system does not know has no home directory, and no services.
+    return undefined;
+  }
+}
+
+/** A file that is missing, or that this user may not read, is taken as empty. */
+function readUnit(path: string): string {
+  try {
+    return readFileSync(path, "utf8");
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR", "EACCES"].includes(errorCode(error) ?? "")) return "";
+    throw new Refusal(`cannot read ${path}: ${causeOf(error)}`);
+  }
+}

@@ -1,0 +1,104 @@
+/** The text of a systemd unit that runs a home's daemon. */
+
+import { join } from "node:path";
+import type { Home } from "../../api/home.ts";
+
+/** Says which manager runs a service: the system's, or that of the present user. */
+export type Scope = "system" | "user";
+
+export interface UnitSettings {
+  readonly scope: Scope;
+  readonly home: Home;
+  /** The owner of the home, as whom a system's service runs. */
+  readonly uid: number;
+  readonly environment: NodeJS.ProcessEnv;
+}
+
+/** systemd takes a word of these characters as it stands, wherever it is. */
+const PLAIN = /^[\w+:,./-]+$/;
+
+/** The words that run this very charmer with this very Node. */
+export function thisCharmer(): [node: string, script: string] {
+  return [process.execPath, join(__dirname, "../bin/charmer")];
+}
+
+/** The variables that the service takes over from the command that installs it. */
+export function serviceVariables(home: Home, environment: NodeJS.ProcessEnv): [string, string][] {
+  const variables = {
+    ...environment,
+    CHARMER_HOME: home.root,
+    // A relative path would mean another directory to the service.
+    ...(environment.CHARMER_LOCK_DIR && { CHARMER_LOCK_DIR: home.hookLock }),
+  };
+  return Object.entries(variables)
+    .filter(([name, value]) => value && /^(?:PATH|CHARMER_\w+)$/.test(name))
+    .sort();
+}
+
+/** `charmer daemon` plays whatever role the home remembers, so one unit serves them all. */
+export function unitFile({ scope, home, uid, environment }: UnitSettings): string {
+  const forSystem = (...lines: string[]): string[] => (scope === "system" ? lines : []);
+  return [
+    "# charmer install-service wrote this file, and will write it again. Make changes with systemctl edit.",
+    "[Unit]",
+    "Description=charmer daemon",
+    ...forSystem(
+      "Wants=network-online.target",
+      "# nftables.service flushes every rule when it starts.",
+      "After=network-online.target remote-fs.target nftables.service",
+      ...(PLAIN.test(home.root) ? [`RequiresMountsFor=${home.root}`] : []),
+    ),
+    "# An address, a disk or etcd may be late, so systemd never gives up.",
+    "StartLimitIntervalSec=0",
+    "",
+    "[Service]",
+    ...forSystem(`User=${uid}`),
+    "WorkingDirectory=/",
+    ...serviceVariables(home, environment).map(([name, value]) => environmentLine(name, value)),
+    "# This takes over from a daemon that was started in any other way.",
+    `ExecStartPre=-${commandLine("shutdown")}`,
+    `ExecStart=${commandLine("daemon")}`,
+    "Restart=on-failure",
+    "RestartSec=5",
+    "# Workloads that hooks start are in this service's control group, and must outlive the daemon.",
+    "KillMode=process",
+    "OOMPolicy=continue",
+    "TasksMax=infinity",
+    "",
+    "[Install]",
+    `WantedBy=${scope === "system" ? "multi-user" : "default"}.target`,
+    "",
+  ].join("\n");
+}
+
+export function isForHome(unit: string, home: Home): boolean {
+  return unit.split("\n").includes(environmentLine("CHARMER_HOME", home.root));
+}
+
+export function runsThisCharmer(unit: string): boolean {
+  return unit.includes(` ${argument(thisCharmer()[1])} daemon\n`);
+}
+
+function environmentLine(name: string, value: string): string {
+  return `Environment=${quoted(`${name}=${value}`)}`;
+}
+
+function commandLine(command: string): string {
+  const [node, script] = thisCharmer();
+  // systemd refuses a program whose path has a quote or a backslash, however that is escaped.
+  const shell = PLAIN.test(node) ? [] : ["/bin/sh", "-c", 'exec "$0" "$@"'];
+  return [...shell, node, script, command].map(argument).join(" ");
+}
+
+/** Only in a command does a dollar sign begin a variable. */
+function argument(text: string): string {
+  return PLAIN.test(text) ? text : quoted(text.replaceAll("$", () => "$$"));
+}
+
+function quoted(text: string): string {
+  const escaped = text
+    .replace(/["\\]/g, "\\$&")
+    .replace(/\p{Cc}/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`)
+    .replaceAll("%", "%%");
+  return `"${escaped}"`;
+}
