@@ -18,6 +18,7 @@ import { currentModel } from "./current-model.ts";
 import { explained } from "./notices.ts";
 import { tell } from "./terminal.ts";
 import { durationText } from "./times.ts";
+import { startThroughService } from "./service/start.ts";
 
 /** How long to keep trying while another daemon is starting or stopping. */
 const PATIENCE_MS = 30_000;
@@ -50,8 +51,8 @@ export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenc
 }
 
 export async function connectOrStart(home: Home, options: ConnectOptions = {}): Promise<Client> {
-  const client = (await connectIfRunning(home, options)) ?? (await startAndConnect(home, options));
-  if (client.version === CHARMER_VERSION) return client;
+  const client = (await connectIfRunning(home, options)) ?? (await startThroughService(home)) ?? (await startAndConnect(home, options));
+if (client.version === CHARMER_VERSION) return client;
   client.close();
   throw new Refusal(
     `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +

@@ -19,6 +19,7 @@ import { addRelationCommands } from "./commands/relations.ts";
 import { addRemovalCommands } from "./commands/removal.ts";
 import { addResolvedCommand } from "./commands/resolved.ts";
 import { addSecretCommands } from "./commands/secrets.ts";
+import { addServiceCommand } from "./commands/service.ts";
 import { addShowCommands } from "./commands/show.ts";
 import { addStatusCommands } from "./commands/status.ts";
 import { addStorageCommands } from "./commands/storage.ts";
@@ -47,7 +48,7 @@ const OTHERS = {
   "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],
-  "The daemon:": [addDaemonCommands, addBackupCommands],
+  "The daemon:": [addDaemonCommands, addServiceCommand, addBackupCommands],
   "The shell:": [addCompletionCommands],
 };
 
