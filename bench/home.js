@@ -89,6 +89,9 @@ export async function withHome(settings, measure) {
     return (ticks() - before) / IDLE_SECONDS;
   };
 
+  /** The bytes that the daemon has sent to the disk so far. */
+  const written = () => Number(/^write_bytes: (\d+)/m.exec(daemonFile("io"))[1]);
+
   const nodeStart = () => timed(() => spawnSync("node", ["-e", "0"], options));
   const daemonFile = (name) =>
     readFileSync(`/proc/${Number(readFileSync(join(home, "daemon.pid")))}/${name}`, "utf8");
@@ -103,6 +106,7 @@ export async function withHome(settings, measure) {
       start,
       nodeStart,
       memory,
+      written,
       idleCpu,
     });
   } finally {

@@ -5,7 +5,7 @@ import { failover, hundredHosts } from "./cluster.js";
 import { commands } from "./commands.js";
 import { parallelHooks, relations, trivialHooks } from "./hooks.js";
 import { matrix } from "./matrix.js";
-import { largeCharm, thousandUnits } from "./scale.js";
+import { actionLog, largeCharm, removal, thousandUnits } from "./scale.js";
 import { toolCalls } from "./tool-calls.js";
 
 const GROUPS = {
@@ -14,6 +14,8 @@ const GROUPS = {
   commands,
   relations,
   thousandUnits,
+  removal,
+  actionLog,
   largeCharm,
   parallelHooks,
   hundredHosts,

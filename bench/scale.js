@@ -78,3 +78,35 @@ export async function largeCharm() {
     ),
   ];
 }
+
+export async function removal() {
+  const remove = (count) =>
+    withHome({}, async ({ charmer, charm, settle }) => {
+      charmer("status");
+      await settle("deploy", { path: charm("a", ["stop"]), count });
+      return timed(() => settle("removeApplications", { names: ["a"] }));
+    });
+  const runs = await repeat(3, async () => [await remove(1000), await remove(100)]);
+  return [paired("Remove 1,000 units that have a `stop` hook", "100 units", runs)];
+}
+
+export async function actionLog() {
+  const [lines, bytes] = [1000, 1024];
+  const samples = await repeat(3, () =>
+    withHome({}, ({ charmer, charm, write, written }) => {
+      write("a/actions.yaml", "talk:");
+      write(
+        "a/actions/talk",
+        `#!/bin/sh\nfor n in $(seq ${lines}); do action-log ${"x".repeat(bytes)}; done\n`,
+      );
+      charmer("deploy", charm("a", []), "--wait");
+      const before = written();
+      charmer("run", "a/0", "talk");
+      return (written() - before) / 2 ** 20;
+    }),
+  );
+  const name = "Written to disk for 1,000 `action-log` lines of 1 KiB";
+  return [
+    { name, samples, unit: "MiB", baseline: "Their size", baselineSamples: [(lines * bytes) / 2 ** 20] },
+  ];
+}

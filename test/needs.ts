@@ -6,3 +6,5 @@ export function testNeeding(what, command) {
   if (process.env.CHARMER_TEST_ALL || spawnSync("sh", ["-c", command]).status === 0) return test;
   return (name) => test(name, ({ skip }) => skip(`needs ${what}`));
 }
+
+export const asRoot = testNeeding("root", '[ "$(id -u)" = 0 ]');

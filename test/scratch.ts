@@ -1,7 +1,8 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
+import { removeTree } from "../src/charm/trees.ts";
 
 export function writeFiles(directory, files) {
   for (const [path, content] of Object.entries(files)) {
@@ -14,6 +15,6 @@ export function writeFiles(directory, files) {
 /** A directory with these files, which is deleted when the test ends. */
 export function scratch(files = {}) {
   const directory = mkdtempSync(join(tmpdir(), "charmer-test-"));
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
+  onTestFinished(() => removeTree(directory));
   return writeFiles(directory, files);
 }

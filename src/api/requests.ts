@@ -10,6 +10,8 @@ const flag = z.boolean().default(false);
 const names = z.array(z.string()).default([]);
 const someNames = z.array(z.string()).min(1);
 const count = z.int().min(0);
+/** Asks for only this many of the latest entries. */
+const latest = z.int().min(1).optional();
 const milliseconds = z.number().min(0);
 
 const absolutePath = z.string().startsWith("/");
@@ -156,7 +158,7 @@ export const PARAMETERS = {
   getModelConfig: z.strictObject({}),
   setModelConfig: z.strictObject({ config: configInput, reset: names }),
   showUnits: z.strictObject({ units: names }),
-  statusLog: z.strictObject({ name: z.string() }),
+  statusLog: z.strictObject({ name: z.string(), latest }),
   metrics: z.strictObject({ names }),
   relate: z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),
   removeRelation: z.strictObject({ names: someNames.max(2), force: flag }),
@@ -177,7 +179,7 @@ export const PARAMETERS = {
   status: z.strictObject({}),
   watch: z.strictObject({}),
   wait: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
-  history: z.strictObject({ name: z.string().optional() }),
+  history: z.strictObject({ name: z.string().optional(), latest }),
   showRun: z.strictObject({ unit: z.string(), number: count }),
   logs: z.strictObject({
     /** How many of the latest records to begin with, or null for all. */

@@ -105,17 +105,20 @@ export class Packer {
     await this.copy(fd, fstatSync(fd, { bigint: true }), path).finally(() => closeSync(fd));
   }
 
-  private async copy(fd: number, stats: BigIntStats, path: RawName): Promise<void> {
+  /** `target` is given for a symlink, which cannot be read through its descriptor. */
+  private async copy(fd: number, stats: BigIntStats, path: RawName, target?: RawName): Promise<void> {
     if (stats.isSocket() || this.options.skips?.(path, stats)) return;
     const { writer } = this.options;
     const entry = await this.describe(fd, stats, path);
     // The number of a deleted inode is used again, but not with the same time of birth.
     const identity = `${stats.dev} ${stats.ino} ${stats.birthtimeNs}`;
     if (stats.isDirectory()) return this.copyDirectory(fd, { ...entry, kind: "directory" }, identity);
-    const target = this.stored.get(identity);
-    if (target !== undefined) return writer.add({ ...entry, kind: "hard-link", target, attributes: [] });
+    const first = this.stored.get(identity);
+    if (first !== undefined)
+      return writer.add({ ...entry, kind: "hard-link", target: first, attributes: [] });
 
     if (stats.isFile()) await this.copyFile(fd, stats, entry);
+    else if (stats.isSymbolicLink()) await writer.add({ ...entry, kind: "symlink", target });
     else if (stats.isFIFO()) await writer.add({ ...entry, kind: "fifo" });
     else
       await writer.add({

@@ -122,8 +122,12 @@ export class CharmLibrary {
   receive(digest: string, stream: Readable): Promise<void> {
     return this.upload(async (scratch) => {
       const directory = await unpackTree(stream, await scratch());
-      if ((await this.add({ directory, files: listFiles(directory) })) !== digest)
-        throw new Error(`what came as ${digest} has another digest`);
+      // A resource has no limit on its size, as a charm has.
+      const isResource = readdirSync(directory).join() === RESOURCE;
+      const kept = isResource
+        ? this.addResource(join(directory, RESOURCE))
+        : this.add({ directory, files: listFiles(directory) });
+      if ((await kept) !== digest) throw new Error(`what came as ${digest} has another digest`);
     });
   }
 

@@ -1,40 +1,30 @@
 /** Reaching the daemon, and starting it if need be. */
 
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
-import { Client } from "../api/client.ts";
+import type { Client } from "../api/client.ts";
 import { type Home, homeFrom } from "../api/home.ts";
 import { withoutHookVariables } from "../api/hook-variables.ts";
 import type { CallerIdentity } from "../api/requests.ts";
-import type { SilencePolicy } from "../api/silence.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
-import { usesFilesIn } from "../hook/processes.ts";
 import { DamagedStore } from "../store/store.ts";
-import { causeOf, errorCode, Refusal, Unresponsive } from "../values/refusal.ts";
+import { Refusal, Unresponsive } from "../values/refusal.ts";
 import { bounded, pause, unlessAborted } from "../values/signals.ts";
 import { currentModel } from "./current-model.ts";
 import { explained } from "./notices.ts";
+import type { ConnectOptions } from "./running-daemon.ts";
+import { connectIfRunning, daemonName, remedyFor } from "./running-daemon.ts";
+import { startThroughService } from "./service/start.ts";
 import { tell } from "./terminal.ts";
 import { durationText } from "./times.ts";
-import { startThroughService } from "./service/start.ts";
 
 /** How long to keep trying while another daemon is starting or stopping. */
 const PATIENCE_MS = 30_000;
 const PAUSE_MS = 20;
 
-/** A daemon that has said nothing for this long, not even to a ping, is taken to be stopped or stuck. */
-export const SILENCE_MS = 20_000;
-
 /** A daemon has this long to start. */
 const STARTUP_MS = 120_000;
-
-export interface ConnectOptions {
-  readonly silenceMs?: number | undefined;
-  /** This is told what is taking long. */
-  onDelay?(line: string): void;
-}
 
 /** Runs a command's work on a connection to its model. */
 export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenceMs?: number): Promise<T> {
@@ -51,52 +41,16 @@ export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenc
 }
 
 export async function connectOrStart(home: Home, options: ConnectOptions = {}): Promise<Client> {
-  const client = (await connectIfRunning(home, options)) ?? (await startThroughService(home)) ?? (await startAndConnect(home, options));
-if (client.version === CHARMER_VERSION) return client;
+  const client =
+    (await connectIfRunning(home, options)) ??
+    (await startThroughService(home)) ??
+    (await startAndConnect(home, options));
+  if (client.version === CHARMER_VERSION) return client;
   client.close();
   throw new Refusal(
     `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +
       "run: charmer shutdown, which leaves workloads running, and the next command starts this version",
   );
-}
-
-export function connectIfRunning(home: Home, options: ConnectOptions = {}): Promise<Client | undefined> {
-  const { silenceMs = SILENCE_MS, onDelay } = options;
-  const policy: SilencePolicy = {
-    limitMs: silenceMs,
-    onSilence: () => onDelay?.(`still waiting for ${daemonName(home)}, which does not answer`),
-    giveUp: (ms) =>
-      new Unresponsive(`${daemonName(home)} has not answered for ${durationText(ms)}; ${remedyFor(home)}`),
-  };
-  return Client.connect(home.apiSocket, policy).catch((error) => {
-    // The daemon, when it is started, will say what is wrong with such a home.
-    if (errorCode(error) === "ENOTDIR") return undefined;
-    throw error instanceof Refusal
-      ? error
-      : new Refusal(`cannot reach the daemon in ${home.root}: ${causeOf(error)}`);
-  });
-}
-
-/** Gives the pid that the home's daemon wrote, if the process that wrote it is still there. */
-export function daemonPid({ pidFile, root }: Home): number | undefined {
-  try {
-    const pid = Number(readFileSync(pidFile, "utf8"));
-    // The daemon keeps files of its home open, which a process that has merely reused its pid would not.
-    return usesFilesIn(pid, root) ? pid : undefined;
-  } catch {
-    // There is no daemon, or it has just left.
-    return undefined;
-  }
-}
-
-export function daemonName(home: Home): string {
-  const pid = daemonPid(home);
-  return `the daemon of ${home.root}${pid ? ` (pid ${pid})` : ""}`;
-}
-
-export function remedyFor(home: Home): string {
-  const pid = daemonPid(home) ?? "PID";
-  return `if it has been stopped, run: kill -CONT ${pid}; if it is stuck, kill -9 ${pid} loses nothing`;
 }
 
 async function startAndConnect(home: Home, options: ConnectOptions): Promise<Client> {

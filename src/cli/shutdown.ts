@@ -6,8 +6,8 @@ import { homeFrom } from "../api/home.ts";
 import type { BusyUnit } from "../api/reports.ts";
 import { Refusal, Unresponsive } from "../values/refusal.ts";
 import { bounded, pause, unlessAborted } from "../values/signals.ts";
-import { connectIfRunning, daemonName, daemonPid, remedyFor, SILENCE_MS } from "./connection.ts";
 import { busyText, explained } from "./notices.ts";
+import { connectIfRunning, daemonName, daemonPid, remedyFor, SILENCE_MS } from "./running-daemon.ts";
 import { tell } from "./terminal.ts";
 import { durationText } from "./times.ts";
 

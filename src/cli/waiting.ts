@@ -5,11 +5,12 @@ import type { Client } from "../api/client.ts";
 import type { UndeletedStorage, WaitReport } from "../api/reports.ts";
 import { Refusal, Unresponsive } from "../values/refusal.ts";
 import { bounded, unlessAborted } from "../values/signals.ts";
-import { SILENCE_MS, withDaemon } from "./connection.ts";
+import { withDaemon } from "./connection.ts";
 import { modelFlagText } from "./current-model.ts";
 import { duration } from "./definition.ts";
 import { failureDetails, failureLine, resolvedTarget } from "./failures.ts";
 import { busyText, byBusyUnits, explained, unexplained } from "./notices.ts";
+import { SILENCE_MS } from "./running-daemon.ts";
 import { counted, print, showProgress, showsProgress, warn } from "./terminal.ts";
 import { durationText } from "./times.ts";
 

@@ -79,6 +79,12 @@ export class Commits {
     return records.map(([, row]) => row as Rows[Name]);
   }
 
+  /** Gives the rows of an archive that have just these keys. */
+  async archivedRows<Name extends ArchiveName>(table: Name, keys: readonly string[]): Promise<Rows[Name][]> {
+    const records = await this.store.get(keys.map((key) => prefixOf(this.name, table) + key));
+    return records.map(([, row]) => row as Rows[Name]);
+  }
+
   /** Takes no more commits, and resolves when those so far have been answered. */
   async close(): Promise<void> {
     this.isClosed = true;

@@ -93,6 +93,10 @@ export class Controller {
     return this.commits.archived(table, start);
   }
 
+  archivedRows<Name extends ArchiveName>(table: Name, keys: readonly string[]): Promise<Rows[Name][]> {
+    return this.commits.archivedRows(table, keys);
+  }
+
   /** Calls `observer` whenever the model or an agent's activity changes, until `signal` aborts. */
   observe(observer: Observer, signal: AbortSignal): void {
     if (signal.aborted) return;

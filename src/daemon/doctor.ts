@@ -1,16 +1,19 @@
 import { execFile } from "node:child_process";
 import { join } from "node:path";
 import type { Home } from "../api/home.ts";
+import { closedAncestor, modeOf, PASSABLE } from "../api/home-access.ts";
 import type { Checkup } from "../api/reports.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { findProgram } from "../hook/executable.ts";
 import type { HookRuntime } from "../host/hook-runtime.ts";
 import { findJujud } from "../host/jujud.ts";
+import { isDiskFull } from "../store/full-disk.ts";
 import { causeOf } from "../values/refusal.ts";
 
 /** Programs that the daemon runs itself, and what for. */
 const PROGRAMS = {
   mkfifo: "hooks cannot run without it",
+  mknod: "a restore cannot make FIFOs and devices",
   cat: "a hook's background children die when they print",
 };
 
@@ -18,13 +21,22 @@ export async function checkUp(home: Home, runtime: HookRuntime, address: string)
   const ok = (name: string, detail: string): Checkup => ({ name, verdict: "ok", detail });
   return [
     ok("daemon", `charmer ${CHARMER_VERSION} on Node ${process.version}, pid ${process.pid}`),
-    ok("home", home.root),
+    checkHome(home),
     ok("address", address),
     await checkLock(runtime),
     await checkShim(runtime),
     checkPrograms(),
     checkJujud(),
   ];
+}
+
+function checkHome(home: Home): Checkup {
+  const name = "home";
+  if (isDiskFull(home.root)) return { name, verdict: "error", detail: `the disk of ${home.root} is full` };
+  const closed = modeOf(home.root) === PASSABLE ? closedAncestor(home) : undefined;
+  if (!closed) return { name, verdict: "ok", detail: home.root };
+  const detail = `${home.root}; a workload that runs as another user cannot reach its storage, because ${closed} is closed to it`;
+  return { name, verdict: "warning", detail };
 }
 
 function checkLock({ lock }: HookRuntime): Promise<Checkup> {

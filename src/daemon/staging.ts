@@ -54,9 +54,12 @@ function filesNamed(params: object): Files {
   const charms = [path ?? [], applications.map(({ charm }) => charm)].flat();
   const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
   const given = [resources, ...applications.map((each) => each.resources)].flat().map((each) => each.path);
+  const folders = charms.filter((charm) => !archives.includes(charm));
+  // A charm's revision is read through any link, and is not one of its files.
+  const revisions = folders.map((charm) => join(charm, "revision")).filter((file) => existsSync(file));
   return {
-    named: [...archives, ...given, ...paths, ...included],
-    within: charms.filter((charm) => !archives.includes(charm)).flatMap(charmFiles),
+    named: [...archives, ...given, ...paths, ...included, ...revisions],
+    within: folders.flatMap(charmFiles),
   };
 }
 
@@ -64,10 +67,8 @@ function filesNamed(params: object): Files {
 function charmFiles(path: string): string[] {
   const folder = new Folder(path);
   readCharm(path);
-  const files = listFiles(path, [], ignoresIn(folder, entryPoint(folder) !== undefined)).map(
-    (file) => file.path,
-  );
-  return [...files, ...(folder.has("revision") ? ["revision"] : [])].map((file) => join(path, file));
+  const files = listFiles(path, [], ignoresIn(folder, entryPoint(folder) !== undefined));
+  return files.map((file) => join(path, file.path));
 }
 
 /** Gives the directory on the controller under which the files lie as they do here under `/`. */

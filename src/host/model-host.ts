@@ -6,8 +6,8 @@ import type { FirewallWanted } from "../model/exposure.ts";
 import type { ModelInfo } from "../model/records.ts";
 import type { Surroundings } from "../unit/agent.ts";
 import type { MachineCommands } from "./commands.ts";
-import { LocalMachines } from "./local-machines.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
+import { LocalMachines } from "./local-machines.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */

@@ -118,10 +118,23 @@ export function bury(model: Model, owner: string): void {
   for (const journal of Object.keys(JOURNAL_LENGTHS) as JournalName[]) erase(model, journal, oldest.owner);
 }
 
+/** Lists the units and applications that have entries in a journal, whether or not they have been removed. */
+export function journalOwners(model: Model, journal: JournalName): string[] {
+  const prefix = `${journal} `;
+  return model.sequences
+    .all()
+    .flatMap(({ name }) => (name.startsWith(prefix) ? name.slice(prefix.length) : []));
+}
+
+/** Gives the keys of an owner's latest entries, of which there may be fewer than `count`. */
+export function latestKeys(model: Model, journal: JournalName, owner: string, count: number): string[] {
+  const next = model.sequences.get(journal, owner)?.next ?? 1;
+  const length = Math.min(count, JOURNAL_LENGTHS[journal], next - 1);
+  return Array.from({ length }, (_, index) => `${owner} ${next - length + index}`);
+}
+
 function erase(model: Model, journal: JournalName, owner: string): void {
-  const next = model.sequences.get(journal, owner)?.next ?? 0;
-  for (let number = Math.max(1, next - JOURNAL_LENGTHS[journal]); number < next; number++) {
-    model[journal].deleteKey(owner, number);
-  }
+  for (const key of latestKeys(model, journal, owner, JOURNAL_LENGTHS[journal]))
+    model[journal].deleteKey(key);
   model.sequences.deleteKey(journal, owner);
 }

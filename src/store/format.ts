@@ -10,7 +10,10 @@ export type Migration = (store: Pick<Store, "load" | "keys">) => Promise<StoreRe
  * The first migration leads from format 1 to format 2, and so on. Add one whenever a release stores something that the
  * one before would misread, and never change one that has been released.
  */
-const MIGRATIONS: readonly Migration[] = [];
+const MIGRATIONS: readonly Migration[] = [
+  // Format 2 only adds to format 1: the lines of running actions' logs, dying machines, and fields of storage.
+  async () => [],
+];
 
 export const FORMAT = MIGRATIONS.length + 1;
 export const FORMAT_KEY = "format";

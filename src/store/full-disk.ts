@@ -2,6 +2,7 @@
 
 import { statfsSync } from "node:fs";
 import { constants } from "node:os";
+import { FULL_DISK } from "../values/refusal.ts";
 
 /** With less room than this, an ordinary commit may not fit. */
 const LEAST_FREE_BYTES = 256 * 1024;
@@ -20,5 +21,5 @@ export function namingFullDisk(error: unknown, directory: string): unknown {
   // Node's codes are names and LMDB's are numbers. LMDB reports a write that was cut short as EIO.
   const code = error instanceof Error && "code" in error ? error.code : undefined;
   const isFull = code === "ENOSPC" || code === ENOSPC || (code === EIO && isDiskFull(directory));
-  return isFull ? new Error("no space left on device (the disk is full)", { cause: error }) : error;
+  return isFull ? new Error(FULL_DISK, { cause: error }) : error;
 }

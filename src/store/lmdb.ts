@@ -57,6 +57,11 @@ function openChecked(directory: string, files: LmdbFiles, isStarting: () => bool
             parse(isStarting() && isTallied(key) ? value : checked(key, value)),
           ],
         ),
+    get: async (keys) =>
+      keys.flatMap((key): StoreRecord[] => {
+        const value = database.get(key);
+        return value ? [[key, parse(checked(key, value))]] : [];
+      }),
     keys: async (prefix) => [...database.getKeys(rangeOf(prefix))].filter((key) => key !== TALLY),
     async commit(records) {
       try {

@@ -48,6 +48,7 @@ export function sealing(store: Store, keyring: Keyring, isSealed: (key: string) 
   };
   return {
     load: async (prefix) => (await store.load(prefix)).map(open),
+    get: async (keys) => (await store.get(keys)).map(open),
     keys: (prefix) => store.keys(prefix),
     commit: async (records) => store.commit(records.map(seal)),
     close: () => store.close(),

@@ -16,6 +16,8 @@ export class DamagedStore extends Refusal {
 export interface Store {
   /** Gives every record whose key starts with `prefix`. */
   load(prefix: string): Promise<StoreRecord[]>;
+  /** Gives the records that have just these keys, leaving out any that there is not. */
+  get(keys: readonly string[]): Promise<StoreRecord[]>;
   keys(prefix: string): Promise<string[]>;
   /** Stores all the records or none. It resolves only when they would survive a power cut. */
   commit(records: readonly StoreRecord[]): Promise<void>;

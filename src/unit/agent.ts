@@ -19,7 +19,7 @@ import type { Attempt, Interruption } from "./attempt.ts";
 import { asksForReboot, concluded, troubleWith } from "./attempt.ts";
 import type { Deployer } from "./deployer.ts";
 import type { FileWork } from "./file-steps.ts";
-import { deployCharm, releaseInstance, replaceCharm, retire } from "./file-steps.ts";
+import { deployCharm, releaseInstance, replaceCharm, retire, troubleWithFile } from "./file-steps.ts";
 import { FORCED_LOCK_MS, hookTimeout, jobLimits } from "./limits.ts";
 import type { Operation } from "./operation.ts";
 import { recorded, starting, succeeded } from "./outcomes.ts";
@@ -326,7 +326,7 @@ export class UnitAgent {
 
   private async backOff(error: unknown): Promise<void> {
     if (this.isStopping()) return;
-    const cause = error instanceof Error ? error.message : String(error);
+    const cause = troubleWithFile(error);
     const delay = backOffMs(RETRY, this.setbacks++);
     this.log("ERROR", "agent", `${cause}; trying again in ${delay} ms`);
     this.report({ state: "stuck", cause });

@@ -88,7 +88,7 @@ export async function retire({ view, deployer, log, commit }: FileWork): Promise
   await commit((step) => step.add({ kind: "retire" }));
 }
 
-function troubleWithFile(error: unknown): string {
+export function troubleWithFile(error: unknown): string {
   const { dest, path = dest } = error as { path?: string; dest?: string };
   return path ? `${dest ?? path}: ${causeOf(error)}` : causeOf(error);
 }

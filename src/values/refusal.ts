@@ -20,10 +20,18 @@ export function systemError(errno: number): Error {
   return Object.assign(new Error(code), { code, errno: -errno });
 }
 
+export const FULL_DISK = "no space left on device (the disk is full)";
+
+/** inotify reports that it has too many watches with the code of a full disk. */
+function isWatchLimit(error: Error): boolean {
+  return "syscall" in error && error.syscall === "watch";
+}
+
 /** The cause of any error in words. A system error loses its code, call and path. */
 export function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const errno = "errno" in error && typeof error.errno === "number" ? error.errno : 0;
+  if (errorCode(error) === "ENOSPC" && !isWatchLimit(error)) return FULL_DISK;
   return getSystemErrorMap().get(errno)?.[1] ?? error.message;
 }
 

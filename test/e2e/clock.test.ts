@@ -114,6 +114,37 @@ test("hook-timeout ends a hook, even one that hung before it was set, and that i
   );
 });
 
+test("a change of hook-timeout holds for the hook that is running, and counts from its start", async () => {
+  const { world, clock } = await clockedWorld();
+  await world.ok("model-config", "hook-timeout=4s");
+  const [install, start] = [world.gate("a/0", "install"), world.gate("a/0", "start")];
+  await world.ok("deploy", world.charm("a"));
+  await install.reached();
+  await world.ok("model-config", "hook-timeout=0");
+  clock.advance(MINUTE);
+  await world.ok("model-config", "hook-timeout=1h");
+  install.open();
+  await start.reached();
+  clock.advance(2 * SECOND);
+  await world.ok("model-config", "hook-timeout=1s");
+  expect(await world.refused(["wait"])).toMatch(/"start" \(it ran past the hook-timeout of 1s\)/);
+});
+
+test.each([-60, 60])(
+  "update-status and retries keep their intervals when the clock is set by %i minutes",
+  async (minutes) => {
+    const { world, pass, clock } = await clockedWorld();
+    await world.ok("model-config", "automatically-retry-hooks=true");
+    const mend = world.breakHook("a/0", "start");
+    await world.refused(["deploy", world.charm("a", { hooks: { "update-status": "" } }), "--wait"]);
+    mend();
+    clock.set(minutes * MINUTE);
+    expect([await pass(4 * SECOND), await pass(2 * SECOND)]).toEqual([[], ["start"]]);
+    clock.set(minutes * MINUTE);
+    expect([await pass(3.5 * MINUTE), await pass(2.5 * MINUTE)]).toEqual([[], ["update-status"]]);
+  },
+);
+
 test("start runs again after the host reboots, but not after the daemon restarts or on a stopped unit", async () => {
   const { world, boot } = await clockedWorld();
   await world.ok("deploy", world.charm("a"), "-n", "2");

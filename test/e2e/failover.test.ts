@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { decodeTicket } from "../../src/api/tickets.ts";
@@ -113,7 +113,7 @@ test("backup and restore move a model from the embedded store to etcd over TLS",
   await moved.ok("restore", old.path("all.tar.gz"), ...flags);
   expect(await moved.exec("a/0", "state-get k; cat made")).toBe("v\nmine\n");
   expect(await moved.ok("show-secret", "s", "--reveal")).toContain("sesame");
-  expect(moved.hooks("a/0")).toEqual([]);
+  expect(moved.hooks("a/0")).toEqual(["start"]);
   await moved.ok("add-unit", "a", "--wait");
   expect(await etcd.client.getAll().keys()).toContainEqual(expect.stringContaining("a/1"));
 
@@ -121,6 +121,51 @@ test("backup and restore move a model from the embedded store to etcd over TLS",
   expect(await new Host().refused(["restore", old.path("all.tar.gz"), ...flags])).toMatch(
     /has models already/,
   );
+});
+
+for (const command of [["move-store"], ["restore", "copy", "--force"]]) {
+  test(`${command[0]} to etcd in the same home changes the store, and leaves the files and the workload`, async () => {
+    const { url, client } = await startEtcd();
+    const world = new Host();
+    const start = 'cd "$(storage-get -s data/0 location)"; sleep 600 & echo $! >$TMPDIR/pid';
+    const metadata = { storage: { data: { type: "filesystem" } } };
+    await world.ok("deploy", world.charm("a", { metadata, hooks: { start } }), "--wait");
+    await world.ok("backup", "copy");
+    await world.exec("a/0", 'echo later >"$(storage-get -s data/0 location)/db"; status-set active later');
+    world.forget();
+    await world.ok(...command, "--store", url);
+    await world.ok("add-unit", "a", "--wait");
+    expect([world.hooks("a/0"), readFileSync(`/proc/${Number(world.read("pid"))}/cwd/db`, "utf8")]).toEqual([
+      [],
+      "later\n",
+    ]);
+    expect([
+      readdirSync(world.storagePath("data/0")),
+      (await world.unit("a/0"))["workload-status"].message,
+    ]).toEqual([["db"], "later"]);
+    expect(await client.getAll().keys()).toContainEqual(expect.stringContaining("a/1"));
+    expect(await world.refused(["move-store", "--store", `${url}/again`])).toContain(
+      "does not use an embedded store",
+    );
+  });
+}
+
+test("a backup that the home has moved on from is restored into etcd, and is not taken for a move", async () => {
+  const { url } = await startEtcd();
+  const world = new Host();
+  await world.ok(
+    "deploy",
+    world.charm("a", { options: { k: { type: "string" } } }),
+    "--config",
+    "k=then",
+    "--wait",
+  );
+  await world.ok("backup", "copy");
+  await world.ok("config", "a", "k=now", "--wait");
+  world.forget();
+  await world.ok("restore", "copy", "--force", "--store", url);
+  await world.ok("wait");
+  expect([world.hooks("a/0"), await world.ok("config", "a", "k")]).toEqual([["stop", "start"], "then\n"]);
 });
 
 test("a controller keeps its charms and its local machines, whatever store it is next started on", async () => {

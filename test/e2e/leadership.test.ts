@@ -179,3 +179,20 @@ test("a failed leader-deposed is not run again on a unit that leads once more", 
   await world.ok("resolved", "--retry", "a/0", "--wait");
   expect(world.hooks("a/0")).toEqual(["leader-elected"]);
 });
+
+test("a leader that is removed keeps leading until its hook has ended, so the hook's writes are stored", async () => {
+  const world = new World();
+  const charm = world.charm("a", { peers: { ring: "ring" }, options: { k: { type: "string" } } });
+  await world.ok("deploy", charm, "-n", "2", "--wait");
+  const gate = world.gate("a/0", "config-changed");
+  await world.ok("config", "a", "k=v");
+  const hook = await gate.reached();
+  await hook.out("relation-set -r 0 --app word=last");
+  await world.ok("remove-unit", "a/0");
+  expect(await hook.out("leader-set more=too; is-leader")).toBe("True\n");
+  gate.open();
+  await world.ok("wait");
+  expect(await world.exec("a/1", "is-leader; relation-get -r 0 --app word a; leader-get more")).toBe(
+    "True\nlast\ntoo\n",
+  );
+});

@@ -136,7 +136,7 @@ test("a backup of a running daemon waits for the hook, and brings back everythin
   await other.ok("add-unit", "a");
   await other.settle();
   expect([other.hooks("a/0"), other.hooks("a/1")[1], readlinkSync(other.charmFile("a/0", "link"))]).toEqual([
-    [],
+    ["start"],
     "install",
     "/etc/hostname",
   ]);

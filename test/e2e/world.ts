@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, vi } from "vitest";
+import { removeTree } from "../../src/charm/trees.ts";
 import { writeFiles } from "../scratch.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -173,6 +174,11 @@ export class World {
     return join(this.home, "models/default", `unit-${unit.replace("/", "-")}`, "charm", ...parts);
   }
 
+  /** The directory of a storage instance, such as `data/0`. */
+  storagePath(id, ...parts) {
+    return join(this.home, "models/default/storage", id.replace("/", "-"), ...parts);
+  }
+
   /** Waits for every unit to finish, in error or not. */
   async settle() {
     expect((await this.try("wait", "--timeout", "100s")).code).toBeLessThan(2);
@@ -267,7 +273,7 @@ export class World {
       }
       await new Promise(setImmediate);
     }
-    rmSync(this.directory, { recursive: true, force: true, maxRetries: 5 });
+    await removeTree(this.directory);
   }
 }
 

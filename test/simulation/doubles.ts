@@ -18,6 +18,8 @@ export function memoryStore() {
     records,
     load: async (prefix) =>
       [...records].filter(([key]) => key.startsWith(prefix)).map(([key, json]) => [key, JSON.parse(json)]),
+    get: async (keys) =>
+      keys.filter((key) => records.has(key)).map((key) => [key, JSON.parse(records.get(key))]),
     keys: async (prefix) => [...records.keys()].filter((key) => key.startsWith(prefix)),
     async commit(changes) {
       for (const [key, value] of changes) {
@@ -36,9 +38,14 @@ export async function turns(count) {
 /** Time that passes only when the test says so. */
 export function manualClock() {
   const timers = new Set();
-  let now = 0;
+  let [now, offset] = [0, 0];
   return {
-    now: () => now,
+    now: () => now + offset,
+    uptime: () => now,
+    /** Sets the time of day forward or back, as an operator or NTP does. */
+    set(ms) {
+      offset += ms;
+    },
     after(ms, action) {
       const timer = { at: now + ms, action };
       timers.add(timer);
@@ -95,7 +102,7 @@ export function idleDeployer(pause) {
   return {
     charmDirectory: () => "",
     storageLocation: () => "",
-    ...Object.fromEntries(operations.map((name) => [name, pause])),
+    ...Object.fromEntries(operations.map((name) => [name, async () => void (await pause())])),
   };
 }
 

@@ -33,7 +33,7 @@ export class Rig {
     this.life = life;
     auditor.running = undefined;
     const store = { ...this.disk, commit: (records) => this.write(records, life) };
-    const timers = { now: clock.now, after: (ms, action) => clock.after(ms, () => life.over || action()) };
+    const timers = { ...clock, after: (ms, action) => clock.after(ms, () => life.over || action()) };
     this.controller = await Controller.open(store, "default", timers, "127.0.0.1");
     life.opening = false;
     auditor.reopened(this.controller.model);
@@ -55,6 +55,7 @@ export class Rig {
       boot: "",
     };
     this.agents = new UnitAgents(around, () => log);
+    around.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });
   }
 
   /** A crash comes just before a commit or just after it, and in either case nobody hears of the commit. */
@@ -127,7 +128,7 @@ export class Rig {
   async settle() {
     for (let round = 0; round < 2000; round++) {
       await this.pass(10);
-      if (this.controller.activities.isSettled()) return true;
+      if (this.controller.isSettled()) return true;
       this.clock.advance(10);
     }
     return false;

@@ -50,6 +50,14 @@ describe.each([
     expect(await store.keys("c")).toEqual([]);
   });
 
+  test("gets just the keys that are named, however many and however large", async () => {
+    const store = await empty();
+    const records = [["big", "x".repeat(200_000)], ...Array.from({ length: 200 }, (_, n) => [`k${n}`, n])];
+    await store.commit([...records, ["k1000", "not asked for"]]);
+    expect(await store.get(["absent", ...records.map(([key]) => key)])).toEqual(records);
+    expect([await store.get(["k1"]), await store.get([])]).toEqual([[["k1", 1]], []]);
+  });
+
   test("deletes exactly the key named, and takes the last record of a key", async () => {
     const store = await empty();
     await store.commit(Object.entries({ a: 1, ab: 2, b: 3 }));

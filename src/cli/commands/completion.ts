@@ -2,9 +2,9 @@
 
 import { Argument, type Command, type Option } from "commander";
 import { homeFrom } from "../../api/home.ts";
-import { connectIfRunning } from "../connection.ts";
 import { currentModel } from "../current-model.ts";
 import { define } from "../definition.ts";
+import { connectIfRunning } from "../running-daemon.ts";
 import { print } from "../terminal.ts";
 
 const SCRIPTS = {

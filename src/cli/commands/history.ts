@@ -32,10 +32,9 @@ export function addHistoryCommand(program: Command): void {
         .conflicts("lines"),
     )
     .addOption(formatOption("tabular"))
-    .action(async (name: string | undefined, { lines = 0, show, format }: HistoryFlags) => {
+    .action(async (name: string | undefined, { lines, show, format }: HistoryFlags) => {
       if (show) return showRun(name, show, format);
-      const history = await withDaemon((client) => client.call("history", { name }));
-      const entries = history.entries.slice(-lines);
+      const { entries } = await withDaemon((client) => client.call("history", { name, latest: lines }));
       if (isDataFormat(format)) await printData(entries.map(document), format);
       else
         print(table(["Time", "Unit", "#", "Kind", "Name", "Relation", "Took", "Result"], entries.map(row)));

@@ -125,8 +125,9 @@ async function statusLog(
   name: string,
   { type, n, days, fromDate, utc, format }: StatusLogFlags,
 ): Promise<void> {
-  const log = await withDaemon((client) => client.call("statusLog", { name }));
   const from = days === undefined ? fromDate : Date.now() - days * 86_400_000;
+  const latest = from === undefined && type === "unit" ? n : undefined;
+  const log = await withDaemon((client) => client.call("statusLog", { name, latest }));
   const wanted = log.entries.filter((entry) => type === "unit" || entry.type === type);
   const entries = from === undefined ? wanted.slice(-n) : wanted.filter(({ at }) => at >= from);
   if (isDataFormat(format)) {

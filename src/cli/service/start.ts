@@ -1,10 +1,11 @@
 /** Starts a home's daemon through its service. */
 
-import { readFileSync } from "node:fs";
-import { Client } from "../../api/client.ts";
+import type { Client } from "../../api/client.ts";
 import type { Home } from "../../api/home.ts";
-import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+import { causeOf, Refusal } from "../../values/refusal.ts";
 import { bounded, pause, unlessAborted } from "../../values/signals.ts";
+import { explained } from "../notices.ts";
+import { connectIfRunning, daemonPid } from "../running-daemon.ts";
 import { warn } from "../terminal.ts";
 import { installedService, type Service } from "./installed.ts";
 import { hasSystemd, journalCommand, stateOf, systemctl } from "./systemd.ts";
@@ -23,7 +24,10 @@ export async function startThroughService(home: Home): Promise<Client | undefine
   try {
     if (!runsThisCharmer(service.unit))
       throw new Refusal("it runs another copy of charmer; to change that, run: charmer install-service");
-    return await connectToService(service, home);
+    return await explained(
+      () => `${service.name} to start`,
+      () => connectToService(service, home),
+    );
   } catch (error) {
     warn(`starting a daemon outside ${service.name}: ${causeOf(error)}`);
     return undefined;
@@ -40,18 +44,9 @@ export function connectToService(service: Service, home: Home): Promise<Client> 
       const { phase, pid } = await stateOf(service);
       if (phase === "failing") throw failure("its daemon has failed");
       if (phase === "stopped") await systemctl(service.scope, "start", "--no-block", service.name);
-      const client = pid === daemonPid(home) && (await unlessAborted(Client.connect(home.apiSocket), signal));
+      const client = pid === daemonPid(home) && (await unlessAborted(connectIfRunning(home), signal));
       if (client) return client;
       await pause(PAUSE_MS, signal);
     }
   });
-}
-
-function daemonPid(home: Home): number | undefined {
-  try {
-    return Number.parseInt(readFileSync(home.pidFile, "utf8"), 10);
-  } catch (error) {
-    if (errorCode(error) === "ENOENT") return undefined;
-    throw new Refusal(`cannot read ${home.pidFile}: ${causeOf(error)}`);
-  }
 }

@@ -3,8 +3,8 @@
 import type { StatusLogEntry } from "../../api/reports.ts";
 import { findApplication, findUnit } from "../../model/find.ts";
 import type { HistoryEvent, JournalEntry, JournalName } from "../../model/journals.ts";
-import { NO_DETAILS } from "../../model/journals.ts";
-import { compareNames, isUnitName } from "../../model/names.ts";
+import { journalOwners, latestKeys, NO_DETAILS } from "../../model/journals.ts";
+import { applicationOf, compareNames, isUnitName } from "../../model/names.ts";
 import { jobText } from "../../model/progress.ts";
 import { NotFound } from "../../values/refusal.ts";
 import type { Handlers } from "../server.ts";
@@ -34,14 +34,22 @@ export function journalHandlers({
   }
 
   return {
-    history: async ({ name }) => ({ entries: await read("history", name) }),
+    async history({ name, latest }) {
+      if (latest === undefined) return { entries: await read("history", name) };
+      const owners = journalOwners(model, "history").filter(
+        (owner) => !name || [owner, applicationOf(owner)].includes(name),
+      );
+      const keys = owners.flatMap((owner) => latestKeys(model, "history", owner, latest));
+      return { entries: checked(name, await controller.archivedRows("history", keys)).slice(-latest) };
+    },
 
     async showRun({ unit, number }) {
-      const entry = (await read("history", unit)).find(
-        (each) => each.owner === unit && each.number === number,
-      );
-      if (!entry) throw new NotFound(`${unit} has no entry ${number}; see: charmer history ${unit}`);
-      const kept = await read("details", unit).catch(() => []);
+      const [entry] = await controller.archivedRows("history", [`${unit} ${number}`]);
+      if (!entry) {
+        if (latestKeys(model, "history", unit, 1).length === 0) findUnit(model, unit);
+        throw new NotFound(`${unit} has no entry ${number}; see: charmer history ${unit}`);
+      }
+      const kept = (await controller.archived("details", `${unit} `)).sort((a, b) => a.number - b.number);
       const details = kept.find(({ event }) => event.entry === number)?.event;
       const isPruned = kept[0] && kept[0].number > 1 && kept[0].event.entry > number;
       return { entry, details: details ?? (isPruned ? null : NO_DETAILS) };
@@ -54,7 +62,7 @@ export function journalHandlers({
       return { entries: inOrder(all.flat()) };
     },
 
-    async statusLog({ name }) {
+    async statusLog({ name, latest }) {
       const type = isUnitName(name) ? "workload" : "application";
       const statuses = checked(name, await controller.archived("statuses", `${name} `));
       const runs = isUnitName(name) ? await read("history", name) : [];
@@ -62,7 +70,7 @@ export function journalHandlers({
         ...runs.flatMap(({ event }, index) => agentEntries(event, runs.slice(index + 1, index + 4))),
         ...statuses.map(({ event }): StatusLogEntry => ({ ...event, type })),
       ];
-      return { entries: entries.sort((a, b) => a.at - b.at) };
+      return { entries: entries.sort((a, b) => a.at - b.at).slice(-(latest ?? 0)) };
     },
   };
 }

@@ -157,7 +157,7 @@ export function taskHandlers({
       const task = model.tasks.get(id);
       const [report] = task
         ? await controller.within(waitMs, signal, (over) => follow([task], over))
-        : (await controller.archived("results", `${id}`)).filter((each) => each.id === id).map(taskReport);
+        : (await controller.archivedRows("results", [`${id}`])).map(taskReport);
       if (report) return report;
       throw new NotFound(`task ${id} not found; only the latest actions are kept, and no commands`);
     },

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Home } from "../../api/home.ts";
+import { CLOSED } from "../../api/home-access.ts";
 import type { Log } from "../../api/log.ts";
 import type { Clock } from "../../model/clock.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
@@ -184,7 +185,8 @@ export class ModelFirewall {
   private save(): void {
     const { model, wanted } = this.rules;
     if (isDeepStrictEqual(this.rules, this.saved)) return;
-    if (wanted.enforced) mkdirSync(markerOf(this.context.home, model.name), { recursive: true });
+    if (wanted.enforced)
+      mkdirSync(markerOf(this.context.home, model.name), { recursive: true, mode: CLOSED });
     saveRules(this.path, this.rules);
     this.saved = this.rules;
   }

@@ -3,6 +3,7 @@
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { z } from "zod";
+import { CLOSED } from "../../api/home-access.ts";
 import { writeDurably } from "../../charm/trees.ts";
 import type { FirewallWanted } from "../../model/exposure.ts";
 import type { ModelInfo } from "../../model/records.ts";
@@ -44,6 +45,6 @@ export function loadRules(path: string): SavedRules {
 }
 
 export function saveRules(path: string, rules: SavedRules): void {
-  mkdirSync(dirname(path), { recursive: true });
+  mkdirSync(dirname(path), { recursive: true, mode: CLOSED });
   writeDurably(path, `${JSON.stringify(rules)}\n`);
 }

@@ -8,6 +8,8 @@ import type { Write } from "./records.ts";
 
 export const TERM_ENDED = "the term was ended in etcd";
 const KEYS_PER_PAGE = 1000;
+/** By default etcd takes 128 operations in a transaction. */
+const RANGES_PER_READ = 126;
 
 /** A fence makes transactions that etcd carries out only during one term. They must be made one at a time. */
 export class Fence {
@@ -70,6 +72,18 @@ export class Fence {
       if (!page.more || !last) return entries;
       key = Buffer.concat([last.key, Buffer.of(0)]);
     }
+  }
+
+  /** Reads many small ranges, with as few transactions as etcd allows. */
+  async readEach(ranges: readonly IRangeRequest[]): Promise<IKeyValue[]> {
+    const entries: IKeyValue[] = [];
+    for (let start = 0; start < ranges.length; start += RANGES_PER_READ) {
+      const success = ranges.slice(start, start + RANGES_PER_READ).map((range) => ({ request_range: range }));
+      const { succeeded, responses } = await this.transact({ compare: [this.inTerm], success });
+      if (!succeeded) throw this.endTerm();
+      entries.push(...responses.flatMap(({ response_range }) => response_range.kvs));
+    }
+    return entries;
   }
 
   private endTerm(): Refusal {

@@ -5,6 +5,7 @@
 
 import type { IKeyValue } from "etcd3";
 import type { StoreRecord } from "../store.ts";
+import type { KeyRange } from "./layout.ts";
 import { child, ordinal, under } from "./layout.ts";
 
 /** A write either puts a value, or deletes a key or a range. */
@@ -20,7 +21,7 @@ export function writesOf(data: Buffer, records: readonly StoreRecord[]): Write[]
   return [...new Map(records)].flatMap(([name, value]): Write[] => {
     const key = child(data, name);
     const rest = Buffer.concat([key, Buffer.of(PIECE_MARK)]);
-    if (value === undefined) return [{ key }, under(rest)];
+    if (value === undefined) return rangesOf(data, name);
     const json = Buffer.from(JSON.stringify(value));
     const pieces = Array.from({ length: Math.ceil(json.length / PIECE_BYTES) }, (_, index) => ({
       key: index === 0 ? key : child(rest, ordinal(index)),
@@ -40,6 +41,12 @@ export function recordsOf(data: Buffer, entries: readonly IKeyValue[]): StoreRec
     else pieces.get(key.toString("utf8", data.length, mark))?.push(value);
   }
   return Array.from(pieces, ([name, json]) => [name, JSON.parse(Buffer.concat(json).toString())]);
+}
+
+/** Gives the ranges that hold one record's pieces, in their order. */
+export function rangesOf(data: Buffer, name: string): KeyRange[] {
+  const key = child(data, name);
+  return [{ key }, under(Buffer.concat([key, Buffer.of(PIECE_MARK)]))];
 }
 
 export function keysOf(data: Buffer, entries: readonly IKeyValue[]): string[] {

@@ -10,7 +10,7 @@ import { Fence, TERM_ENDED } from "./fence.ts";
 import type { Term } from "./interface.ts";
 import { child, type Layout, under } from "./layout.ts";
 import { Lease } from "./lease.ts";
-import { keysOf, recordsOf, writesOf } from "./records.ts";
+import { keysOf, rangesOf, recordsOf, writesOf } from "./records.ts";
 
 /** The active controller is the one that created the active key, for as long as that key exists. */
 export async function campaign(
@@ -107,6 +107,11 @@ function termOf(layout: Layout, lease: Lease, fence: Fence): Term {
 
   const store: Store = {
     load: async (prefix) => recordsOf(layout.data, await read(prefix, false)),
+    get: async (keys) =>
+      recordsOf(
+        layout.data,
+        await inTurn(() => fence.readEach(keys.flatMap((key) => rangesOf(layout.data, key)))),
+      ),
     keys: async (prefix) => keysOf(layout.data, await read(prefix, true)),
     async commit(records) {
       const writes = writesOf(layout.data, records);
