@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
-import ordinary from "../../vitest.config.js";
+import { INTEROP_TESTS } from "../../build/layout.js";
+import { ordinary } from "../../vitest.config.js";
 
-export default defineConfig({ test: { ...ordinary.test, include: ["test/interop/*.interop.ts"] } });
+export default defineConfig({ test: { ...ordinary, include: [INTEROP_TESTS] } });

@@ -1,0 +1,118 @@
+import { createHash } from "node:crypto";
+import { createRequire } from "node:module";
+import { basename, dirname, join } from "node:path";
+import { compileFunction } from "node:vm";
+import { build } from "esbuild";
+import { DIST, ROOT, STARTER } from "./layout.js";
+import { onFirstUse } from "./on-first-use.js";
+
+/** @typedef {import("esbuild").BuildOptions} BuildOptions */
+
+/** @type {BuildOptions} */
+const COMMON = {
+  absWorkingDir: ROOT,
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  write: false,
+  metafile: true,
+  loader: { ".css": "text", ".hbs": "text", ".html": "text" },
+  // LMDB is a native add-on, and so the package's one dependency. The others are ws's optional add-ons.
+  external: ["lmdb", "bufferutil", "utf-8-validate"],
+  // Otherwise ws looks for its optional add-ons at every start.
+  define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
+};
+
+/** @type {BuildOptions} */
+const FOR_NODE = {
+  format: "cjs",
+  supported: { "dynamic-import": false },
+  sourcemap: "external",
+  // The package holds src/ itself.
+  sourcesContent: false,
+};
+
+/** Writes bundles to dist/, and notes what went into them. */
+export class Bundler {
+  /** @type {Set<string>} */
+  inputs = new Set();
+
+  /** @param {import("./output.js").Output} output */
+  constructor(output) {
+    this.output = output;
+  }
+
+  /**
+   * Writes a script for a browser.
+   * @param {string} file
+   * @param {string} entry
+   */
+  async page(file, entry) {
+    const { code } = await this.#bundle(file, { entryPoints: [entry], format: "iife" });
+    this.output.write(file, code);
+  }
+
+  /**
+   * Writes a CommonJS file and its source map.
+   * @param {string} file
+   * @param {BuildOptions} options
+   */
+  async module(file, options) {
+    this.#writeMapped(file, await this.#bundle(file, { ...FOR_NODE, plugins: [onFirstUse], ...options }));
+  }
+
+  /**
+   * Writes a program's code, and NAME.cjs to start it. The code is named by its digest, because bytecode is
+   * matched to the name: V8 itself checks only the length of the source.
+   * @param {string} name
+   * @param {BuildOptions} options
+   */
+  async program(name, { plugins = [], ...options }) {
+    const bundle = await this.#bundle(name, {
+      ...FOR_NODE,
+      ...options,
+      plugins: [onFirstUse, ...plugins],
+      banner: { js: "(function (module, exports, require, __filename, __dirname) {" },
+      footer: { js: "})" },
+    });
+    const file = `${name}-${createHash("sha256").update(bundle.code).digest("hex").slice(0, 12)}.js`;
+    this.#writeMapped(file, bundle);
+
+    const { code } = await this.#bundle(name, {
+      entryPoints: [STARTER],
+      format: "cjs",
+      minify: true,
+      define: { PROGRAM_FILE: JSON.stringify(file) },
+    });
+    this.output.write(`${name}.cjs`, code);
+    this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.(?:js|js\\.map|bytecode)$`));
+    return file;
+  }
+
+  #writeMapped(file, { code, map }) {
+    this.output.write(`${file}.map`, map);
+    this.output.write(file, `${code}//# sourceMappingURL=${basename(file)}.map\n`);
+  }
+
+  async #bundle(file, options) {
+    const outfile = join(DIST, dirname(file), "bundle.js");
+    const { outputFiles, metafile } = await build({ ...COMMON, ...options, outfile });
+    for (const [input, { bytesInOutput }] of Object.values(metafile.outputs).flatMap(({ inputs }) =>
+      Object.entries(inputs),
+    ))
+      if (bytesInOutput > 0) this.inputs.add(input);
+    const textOf = (path) => outputFiles.find((each) => each.path === path)?.text;
+    return { code: textOf(outfile), map: textOf(`${outfile}.map`) };
+  }
+}
+
+/**
+ * Imports a TypeScript module of src/ into the build itself.
+ * @param {string} entry
+ */
+export async function importSource(entry) {
+  const { outputFiles } = await build({ ...COMMON, entryPoints: [entry], format: "cjs" });
+  const module = { exports: {} };
+  compileFunction(outputFiles[0].text, ["module", "require"])(module, createRequire(import.meta.url));
+  return module.exports;
+}

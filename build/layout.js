@@ -1,0 +1,49 @@
+// Where things are. The build, vitest and the check for dead code take every path of src/ and test/ from here.
+import { dirname, join } from "node:path";
+
+export const ROOT = dirname(import.meta.dirname);
+export const DIST = join(ROOT, "dist");
+
+/** A change to any of these files and folders makes dist/ stale. */
+export const INPUTS = ["src", "build", "build.js", "package.json", "package-lock.json"];
+
+/** These bundles are programs, which start from bytecode as dist/NAME.cjs. */
+export const PROGRAMS = {
+  daemon: "src/daemon/main.ts",
+  cli: "src/cli/main.ts",
+};
+
+/** These bundles are ordinary CommonJS files. */
+export const MODULES = {
+  "twin.cjs": "src/hook/shim/twin.ts",
+  "ci.cjs": "src/ci/main.ts",
+  "dashboard.cjs": "src/dashboard/main.ts",
+  "authoring.cjs": "src/cli/authoring/main.ts",
+  "client.cjs": "src/client/main.ts",
+};
+
+/** These bundles run in a browser. */
+export const PAGES = {
+  "matrix-page.js": "src/ci/pages/browser/matrix.ts",
+  "dashboard-page.js": "src/dashboard/browser/main.ts",
+};
+
+/** This module starts each of the programs. */
+export const STARTER = "src/cli/start/main.ts";
+/** This module makes and finds their bytecode. */
+export const BYTECODE = "src/cli/start/bytecode.ts";
+
+export const C_SOURCES = ["src/hook/shim/shim.c", "src/hook/launcher.c"];
+/** This module compiles them, for the build as it does for the daemon. */
+export const C_COMPILER = "src/hook/shim/compile.ts";
+
+/** `npm run test:quick` leaves out these tests, which start daemons, servers or builds, or run long. */
+export const SLOW_TESTS = [
+  "test/{e2e,host,package,simulation,store}/**",
+  "test/**/{docs,limits,lock,source}.test.ts",
+];
+
+export const INTEROP_TESTS = "test/interop/*.interop.ts";
+
+/** Nothing imports these files. Tests and scripts run them by their paths. */
+export const RUN_BY_PATH = [".ci/*.js", "test/**/{bytecode-spy.cjs,peer.js,writer.ts}"];

@@ -1,0 +1,30 @@
+import { readFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { importSource } from "./bundle.js";
+import { C_COMPILER, C_SOURCES, DIST, ROOT } from "./layout.js";
+
+/**
+ * Copies the C files to dist/ and compiles them there. A tarball must hold static programs, unless
+ * CHARMER_SHIM=node asks for one that may not. Any other build only warns that they are missing.
+ * @param {import("./output.js").Output} output
+ * @param {boolean} forPack
+ * @returns {Promise<boolean>} Whether anything was compiled.
+ */
+export async function writeNativePrograms(output, forPack) {
+  const { compile } = await importSource(C_COMPILER);
+  const results = C_SOURCES.map((source) => {
+    output.write(basename(source), readFileSync(join(ROOT, source)));
+    return compile(join(DIST, basename(source)), DIST, { mustBeStatic: forPack });
+  });
+  for (const { path } of results) if (path) output.files.add(basename(path));
+
+  const problem = results.find((result) => result.problem)?.problem;
+  if (problem && forPack && process.env.CHARMER_SHIM !== "node") {
+    throw new Error(
+      `cannot pack the static shim and launcher: ${problem}; ` +
+        "install a C compiler and a static C library, or pack without them: CHARMER_SHIM=node npm pack",
+    );
+  }
+  if (problem) console.error(`WARNING hooks and their tools will start more slowly: ${problem}`);
+  return results.some((result) => result.path);
+}

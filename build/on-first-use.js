@@ -1,0 +1,30 @@
+import { ROOT } from "./layout.js";
+
+/** Each of these modules is loaded when one of its exports is first read. */
+const MODULES = /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline)|ajv-draft-04|yauzl)$/;
+
+/** Each of these exports one function as its default, and is loaded when that is first called. */
+const FUNCTIONS = /^string-width$/;
+
+/**
+ * This plugin defers modules that take milliseconds to load and that most runs never use.
+ * @type {import("esbuild").Plugin}
+ */
+export const onFirstUse = {
+  name: "on-first-use",
+  setup(plugin) {
+    for (const filter of [MODULES, FUNCTIONS]) {
+      plugin.onResolve({ filter }, ({ path, namespace }) =>
+        namespace === "lazy" ? undefined : { path, namespace: "lazy" },
+      );
+    }
+    plugin.onLoad({ filter: MODULES, namespace: "lazy" }, ({ path }) => ({
+      resolveDir: ROOT,
+      contents: `module.exports = Object.create(new Proxy({}, { get: (_, key) => key === "__esModule" ? undefined : require("${path}")[key] }));`,
+    }));
+    plugin.onLoad({ filter: FUNCTIONS, namespace: "lazy" }, ({ path }) => ({
+      resolveDir: ROOT,
+      contents: `let loaded; export default (...args) => (loaded ??= require("${path}").default)(...args);`,
+    }));
+  },
+};

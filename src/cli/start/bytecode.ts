@@ -1,0 +1,68 @@
+/**
+ * Starts a script from V8 bytecode. V8 trusts the bytecode that it is given, and crashes on any that is damaged
+ * or that a similar Node made. So a file of bytecode is used only if its label names this very Node and script.
+ */
+
+import { readFileSync, statSync } from "node:fs";
+import { basename, dirname, isAbsolute } from "node:path";
+import { Script } from "node:vm";
+import { prepareToWrite, readBytecode } from "./bytecode-file.ts";
+
+/** Compiles the script at `path`, whose name must change with its contents. Bytecode is made if there is none. */
+export function loadScript(path: string): Script {
+  const source = readFileSync(path).toString();
+  const label = labelFor(path);
+  if (label === undefined) return new Script(source, { filename: path });
+
+  const name = `${basename(path, ".js")}-${shortHash(label)}`;
+  const files = directoriesFor(path).map((directory) => `${directory}/${name}`);
+  for (const [index, file] of files.entries()) {
+    // Whoever can write to the package could as well change its source. That is not so for a user's cache.
+    const cachedData = readBytecode(file, label, { mustBeOwn: index > 0 });
+    if (cachedData) return new Script(source, { filename: path, cachedData });
+  }
+  for (const file of files) {
+    const write = prepareToWrite(file);
+    if (!write) continue;
+    const script = compileWhole(source, path);
+    write(label, script.createCachedData());
+    return script;
+  }
+  return new Script(source, { filename: path });
+}
+
+/** Names all that bytecode depends on. It is undefined if this process should not use bytecode at all. */
+function labelFor(path: string): string | undefined {
+  // V8 counts the blocks that ran only in code that it has compiled with the counters in.
+  if (process.env.NODE_V8_COVERAGE) return undefined;
+  const node = statSync(process.execPath, { throwIfNoEntry: false });
+  if (!node) return undefined;
+  const { version, versions, arch, execPath, execArgv, env } = process;
+  const flags = [env.NODE_OPTIONS ?? "", ...execArgv];
+  return JSON.stringify([path, version, versions.v8, arch, execPath, node.size, node.mtimeMs, flags]);
+}
+
+/** Bytecode is kept in the package, or in the user's cache if the package is read-only. */
+function directoriesFor(path: string): string[] {
+  const { XDG_CACHE_HOME, HOME } = process.env;
+  const cache = [XDG_CACHE_HOME, HOME && `${HOME}/.cache`].find((each) => each && isAbsolute(each));
+  return [`${dirname(path)}/bytecode`, ...(cache ? [`${cache}/charmer/bytecode`] : [])];
+}
+
+/** V8 would otherwise compile each function at its first call, and leave it out of the bytecode. */
+function compileWhole(source: string, filename: string): Script {
+  const { setFlagsFromString }: typeof import("node:v8") = require("node:v8");
+  setFlagsFromString("--no-lazy");
+  try {
+    return new Script(source, { filename });
+  } finally {
+    setFlagsFromString("--lazy");
+  }
+}
+
+/** This only keeps file names apart, so it need not load node:crypto, which takes milliseconds. */
+function shortHash(text: string): string {
+  let hash = 0;
+  for (let at = 0; at < text.length; at++) hash = (Math.imul(hash, 31) + text.charCodeAt(at)) >>> 0;
+  return hash.toString(36);
+}
