@@ -5,7 +5,7 @@ export const ROOT = dirname(import.meta.dirname);
 export const DIST = join(ROOT, "dist");
 
 /** A change to any of these files and folders makes dist/ stale. */
-export const INPUTS = ["src", "build", "build.js", "package.json", "package-lock.json"];
+export const INPUTS = ["src", "build", "build.js", "package.json", "package-lock.json", "tsconfig.json"];
 
 /** These bundles are programs, which start from bytecode as dist/NAME.cjs. */
 export const PROGRAMS = {

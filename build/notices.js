@@ -1,5 +1,6 @@
 // The licences of what dist/ holds copies of: the bundled packages, and the C library in the static programs.
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join } from "node:path";
 import { ROOT } from "./layout.js";
 
@@ -14,11 +15,32 @@ const LGPL_TEXTS = ["/usr/share/common-licenses/LGPL-2.1", "/usr/share/licenses/
  */
 export function noticesFor(inputs, hasNativePrograms) {
   const folders = [...inputs].flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []);
+  const packages = withDependencies(folders.map((folder) => join(ROOT, folder)));
   return [
-    "The files in this folder hold copies of the following software.",
-    ...[...new Set(folders.map((folder) => packageNotice(join(ROOT, folder))))].sort(),
+    "The files in this folder hold, or may hold, copies of the following software.",
+    ...[...new Set(packages.map(packageNotice))].sort(),
     ...(hasNativePrograms ? [cLibraryNotice()] : []),
   ].join(`\n\n${"=".repeat(80)}\n`);
+}
+
+/**
+ * Some packages, such as tar, are published with their dependencies already bundled into them.
+ * @param {string[]} folders
+ */
+function withDependencies(folders) {
+  const all = new Set(folders);
+  for (const folder of all) {
+    const manifest = join(folder, "package.json");
+    const { dependencies = {} } = JSON.parse(readFileSync(manifest, "utf8"));
+    for (const name of Object.keys(dependencies).filter((each) => !each.startsWith("@types/"))) {
+      const places = createRequire(manifest)
+        .resolve.paths(`${name}/`)
+        .map((path) => join(path, name));
+      const found = places.find((place) => existsSync(place));
+      if (found) all.add(found);
+    }
+  }
+  return [...all];
 }
 
 /** @param {string} folder */

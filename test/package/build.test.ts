@@ -45,9 +45,8 @@ test("in watch mode an edit is built and tested, and a build that fails only fai
   await expect.poll(output).toContain("Waiting for file changes");
 
   writeFileSync(entry, `${source} this is no TypeScript`);
-  await expect
-    .poll(output)
-    .toMatch(/the build failed, so these tests were not run.*Watching for file changes/s);
+  await expect.poll(output).toContain("the build failed, so these tests were not run");
+  await expect.poll(output).toContain("Tests failed. Watching for file changes");
   writeFileSync(entry, `${source} console.log("mended" + 1);`);
   await expect.poll(output).toMatch(/mended1.*Waiting for file changes/s);
 });
@@ -79,7 +78,7 @@ test("the notices hold the licence of each package that a source map names", () 
   const packages = Object.keys(JSON.parse(read("stamp.json")).files)
     .filter((file) => file.endsWith(".map"))
     .flatMap((file) => JSON.parse(read(file)).sources)
-    .flatMap((source) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(source)?.[1] ?? []);
+    .flatMap((source) => /.*node_modules\/((?:@[^/]+\/)?\w[^/]*)/.exec(source)?.[1] ?? []);
   expect(packages).toEqual(expect.arrayContaining(["commander", "etcd3", "zod"]));
   expect(packages.filter((name) => !notices.includes(`=\n${name} `))).toEqual([]);
   expect(notices).toContain(readFileSync(join(ROOT, "node_modules/zod/LICENSE"), "utf8").trim());
