@@ -78,13 +78,11 @@ export class Bundler {
     const file = `${name}-${createHash("sha256").update(bundle.code).digest("hex").slice(0, 12)}.js`;
     this.#writeMapped(file, bundle);
 
-    const { code } = await this.#bundle(name, {
+    await this.module(`${name}.cjs`, {
       entryPoints: [STARTER],
-      format: "cjs",
       minify: true,
       define: { PROGRAM_FILE: JSON.stringify(file) },
     });
-    this.output.write(`${name}.cjs`, code);
     this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.(?:js|js\\.map|bytecode)$`));
     return file;
   }

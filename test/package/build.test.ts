@@ -7,7 +7,7 @@ import { scratch, writeFiles } from "../scratch.ts";
 import { cloneCopy } from "./copies.ts";
 
 const VITEST = join(ROOT, "node_modules/vitest/vitest.mjs");
-const ENV = { PATH: process.env.PATH, NO_COLOR: "1" };
+const ENV = { PATH: process.env.PATH, NO_COLOR: "1", NODE_V8_COVERAGE: "" };
 
 /** This test prints what the built command prints, and imports none of its source. */
 const INNER_TEST = `

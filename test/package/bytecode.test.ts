@@ -9,7 +9,10 @@ const SPY = join(import.meta.dirname, "bytecode-spy.cjs");
 
 /** Runs a command, which must work, and tells what became of its bytecode. */
 async function start(copy, { node = process.execPath, env = {} } = {}) {
-  const { code, stdout, stderr } = await run(node, ["-r", SPY, join(copy, "bin/charmer"), "--help"], { env });
+  const { code, stdout, stderr } = await run(node, ["-r", SPY, join(copy, "bin/charmer"), "--help"], {
+    // No bytecode is used while coverage is counted.
+    env: { NODE_V8_COVERAGE: "", ...env },
+  });
   expect({ code, stdout }, stderr).toEqual({ code: 0, stdout: expect.stringContaining("deploy") });
   return /^bytecode: (\w+)\n$/.exec(stderr)?.[1] ?? stderr;
 }

@@ -22,7 +22,8 @@ process.on("SIGALRM", () => {
 `;
 
 test("a crash is logged with its places in src/, and no source map is read before it", async () => {
-  const world = new World();
+  // Node itself reads source maps while coverage is counted.
+  const world = new World({ env: { NODE_V8_COVERAGE: "" } });
   world.write({ "preload.cjs": PRELOAD, maps: "" });
   world.env.NODE_OPTIONS = `--require ${world.path("preload.cjs")}`;
   await world.ok("deploy", world.charm("a"), "--wait");
