@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { basename, dirname, join } from "node:path";
 import { compileFunction } from "node:vm";
 import { build } from "esbuild";
+import { toAscii } from "./ascii.js";
 import { DIST, ROOT, STARTER } from "./layout.js";
 import { onFirstUse } from "./on-first-use.js";
 
@@ -30,6 +31,19 @@ const FOR_NODE = {
   sourcemap: "external",
   // The package holds src/ itself.
   sourcesContent: false,
+};
+
+/**
+ * ws does not declare that its files have no side effects, so a command would otherwise load its server too.
+ * @type {import("esbuild").Plugin}
+ */
+const onlyUsedPartsOfWs = {
+  name: "only-used-parts-of-ws",
+  setup(plugin) {
+    plugin.onResolve({ filter: /^\.\/lib\// }, ({ path, importer, resolveDir }) =>
+      importer.endsWith("/ws/wrapper.mjs") ? { path: join(resolveDir, path), sideEffects: false } : undefined,
+    );
+  },
 };
 
 /** Writes bundles to dist/, and notes what went into them. */
@@ -71,15 +85,19 @@ export class Bundler {
     const bundle = await this.#bundle(name, {
       ...FOR_NODE,
       ...options,
-      plugins: [onFirstUse, ...plugins],
+      plugins: [onFirstUse, onlyUsedPartsOfWs, ...plugins],
       banner: { js: "(function (module, exports, require, __filename, __dirname) {" },
       footer: { js: "})" },
+      // An escape moves the rest of its line away from the source map, so minified lines are kept short.
+      ...(options.minify && { lineLimit: 200 }),
     });
+    bundle.code = toAscii(bundle.code);
     const file = `${name}-${createHash("sha256").update(bundle.code).digest("hex").slice(0, 12)}.js`;
     this.#writeMapped(file, bundle);
 
     await this.module(`${name}.cjs`, {
       entryPoints: [STARTER],
+      plugins: [],
       minify: true,
       define: { PROGRAM_FILE: JSON.stringify(file) },
     });

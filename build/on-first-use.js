@@ -1,7 +1,7 @@
 import { ROOT } from "./layout.js";
 
 /** Each of these modules is loaded when one of its exports is first read. */
-const MODULES = /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline)|ajv-draft-04|yauzl)$/;
+const MODULES = /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline|module|os)|ajv-draft-04|yauzl)$/;
 
 /** Each of these exports one function as its default, and is loaded when that is first called. */
 const FUNCTIONS = /^string-width$/;

@@ -1,3 +1,3 @@
 // This is what `import "charmer"` loads.
-require("../../bin/ready.js")();
+require("../../bin/charmer").makeReady();
 exports.connect = require("../../dist/client.cjs").connect;

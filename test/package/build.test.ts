@@ -1,6 +1,8 @@
 import { appendFileSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { runInThisContext } from "node:vm";
 import { expect, onTestFinished, test } from "vitest";
+import { toAscii } from "../../build/ascii.js";
 import { PROGRAMS, ROOT } from "../../build/layout.js";
 import { run } from "../e2e/world.ts";
 import { scratch, writeFiles } from "../scratch.ts";
@@ -82,4 +84,11 @@ test("the notices hold the licence of each package that a source map names", () 
   expect(packages).toEqual(expect.arrayContaining(["commander", "etcd3", "zod"]));
   expect(packages.filter((name) => !notices.includes(`=\n${name} `))).toEqual([]);
   expect(notices).toContain(readFileSync(join(ROOT, "node_modules/zod/LICENSE"), "utf8").trim());
+});
+
+test("a program means the same once it is all ASCII, or else is refused", () => {
+  const code = toAscii('/^µ\\µ\\\\µ$/.test("µµ\\\\µ") && /^[😀]$/u.test("😀")');
+  expect(code).toMatch(/^\p{ASCII}+$/u);
+  expect(runInThisContext(code)).toBe(true);
+  expect(() => toAscii("String.raw`µ`")).toThrow("String.raw");
 });

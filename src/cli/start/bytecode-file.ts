@@ -11,7 +11,7 @@ import {
   mkdirSync,
   openSync,
   readdirSync,
-  readFileSync,
+  readSync,
   renameSync,
   rmSync,
   statSync,
@@ -21,6 +21,7 @@ import { dirname, join } from "node:path";
 
 /** A directory keeps this many files, which is enough for the two programs under several Nodes. */
 const KEPT = 12;
+const CHUNK_BYTES = 65_536;
 
 /** Gives the bytecode in `file`, or undefined if it is missing, damaged or has another label. */
 export function readBytecode(
@@ -28,27 +29,35 @@ export function readBytecode(
   label: string,
   { mustBeOwn }: { mustBeOwn: boolean },
 ): Buffer | undefined {
+  let descriptor: number | undefined;
   try {
-    const contents = mustBeOwn ? readIfOwn(file) : readFileSync(file);
-    if (!contents) return undefined;
-    const header = headerOf(label);
-    const size = (contents.length - header.length) / 2;
-    if (size <= 0 || !Number.isInteger(size) || !header.equals(contents.subarray(0, header.length)))
-      return undefined;
-    const bytecode = contents.subarray(header.length, header.length + size);
-    return bytecode.equals(contents.subarray(header.length + size)) ? bytecode : undefined;
+    descriptor = openSync(file, "r");
+    const { size, uid } = fstatSync(descriptor);
+    return mustBeOwn && uid !== process.geteuid?.()
+      ? undefined
+      : readChecked(descriptor, size, headerOf(label));
   } catch {
     return undefined;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
-function readIfOwn(file: string): Buffer | undefined {
-  const descriptor = openSync(file, "r");
-  try {
-    return fstatSync(descriptor).uid === process.geteuid?.() ? readFileSync(descriptor) : undefined;
-  } finally {
-    closeSync(descriptor);
+function readChecked(descriptor: number, fileSize: number, header: Buffer): Buffer | undefined {
+  const size = (fileSize - header.length) / 2;
+  if (size <= 0 || !Number.isInteger(size)) return undefined;
+  const start = Buffer.allocUnsafeSlow(header.length + size);
+  if (readSync(descriptor, start, 0, start.length, null) < start.length) return undefined;
+  if (header.compare(start, 0, header.length) !== 0) return undefined;
+
+  // Fresh memory costs more than reading does, so the second copy passes through one small buffer.
+  const chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+  for (let at = header.length; at < start.length; ) {
+    const count = readSync(descriptor, chunk, 0, CHUNK_BYTES, null);
+    if (count === 0 || chunk.compare(start, at, at + count, 0, count) !== 0) return undefined;
+    at += count;
   }
+  return start.subarray(header.length);
 }
 
 /** Gives a function that writes `file`, or undefined if its directory cannot be written to. Neither one throws. */

@@ -8,21 +8,20 @@ import { basename, dirname, isAbsolute } from "node:path";
 import { Script } from "node:vm";
 import { prepareToWrite, readBytecode } from "./bytecode-file.ts";
 
-/** Compiles the script at `path`, whose name must change with its contents. Bytecode is made if there is none. */
+/** Compiles the script at `path`, whose name must change with its contents. Missing bytecode is made. */
 export function loadScript(path: string): Script {
-  const source = readFileSync(path).toString();
+  const source = readFileSync(path, "utf8");
   const label = labelFor(path);
   if (label === undefined) return new Script(source, { filename: path });
 
-  const name = `${basename(path, ".js")}-${shortHash(label)}`;
-  const files = directoriesFor(path).map((directory) => `${directory}/${name}`);
-  for (const [index, file] of files.entries()) {
-    // Whoever can write to the package could as well change its source. That is not so for a user's cache.
-    const cachedData = readBytecode(file, label, { mustBeOwn: index > 0 });
-    if (cachedData) return new Script(source, { filename: path, cachedData });
-  }
-  for (const file of files) {
-    const write = prepareToWrite(file);
+  const name = `bytecode/${basename(path, ".js")}-${shortHash(label)}`;
+  const inPackage = `${dirname(path)}/${name}`;
+  // Whoever can write to the package could as well change its source. That is not so for a user's cache.
+  const cachedData = readBytecode(inPackage, label, { mustBeOwn: false }) ?? readFromUserCache(name, label);
+  if (cachedData) return new Script(source, { filename: path, cachedData });
+
+  for (const file of [inPackage, inUserCache(name)]) {
+    const write = file && prepareToWrite(file);
     if (!write) continue;
     const script = compileWhole(source, path);
     write(label, script.createCachedData());
@@ -42,11 +41,16 @@ function labelFor(path: string): string | undefined {
   return JSON.stringify([path, version, versions.v8, arch, execPath, node.size, node.mtimeMs, flags]);
 }
 
-/** Bytecode is kept in the package, or in the user's cache if the package is read-only. */
-function directoriesFor(path: string): string[] {
+/** Bytecode is kept in the user's cache if the package is read-only. */
+function inUserCache(name: string): string | undefined {
   const { XDG_CACHE_HOME, HOME } = process.env;
   const cache = [XDG_CACHE_HOME, HOME && `${HOME}/.cache`].find((each) => each && isAbsolute(each));
-  return [`${dirname(path)}/bytecode`, ...(cache ? [`${cache}/charmer/bytecode`] : [])];
+  return cache && `${cache}/charmer/${name}`;
+}
+
+function readFromUserCache(name: string, label: string): Buffer | undefined {
+  const file = inUserCache(name);
+  return file ? readBytecode(file, label, { mustBeOwn: true }) : undefined;
 }
 
 /** V8 would otherwise compile each function at its first call, and leave it out of the bytecode. */
