@@ -16,6 +16,7 @@ export const PROGRAMS = {
 /** These bundles are ordinary CommonJS files. */
 export const MODULES = {
   "twin.cjs": "src/hook/shim/twin.ts",
+  "archiver.cjs": "src/daemon/backup/archiver-main.ts",
   "ci.cjs": "src/ci/main.ts",
   "dashboard.cjs": "src/dashboard/main.ts",
   "authoring.cjs": "src/cli/authoring/main.ts",
@@ -33,17 +34,17 @@ export const STARTER = "src/cli/start/main.ts";
 /** This module makes and finds their bytecode. */
 export const BYTECODE = "src/cli/start/bytecode.ts";
 
-export const C_SOURCES = ["src/hook/shim/shim.c", "src/hook/launcher.c"];
+export const C_SOURCES = ["src/hook/shim/shim.c", "src/hook/launcher.c", "src/archive/file-calls.c"];
 /** This module compiles them, for the build as it does for the daemon. */
 export const C_COMPILER = "src/hook/shim/compile.ts";
 
 /** `npm run test:quick` leaves out these tests, which start daemons, servers or builds, or run long. */
 export const SLOW_TESTS = [
-  "test/{e2e,host,package,simulation,store}/**",
+  "test/{archive,e2e,host,package,simulation,store}/**",
   "test/**/{docs,limits,lock,source}.test.ts",
 ];
 
 export const INTEROP_TESTS = "test/interop/*.interop.ts";
 
 /** Nothing imports these files. Tests and scripts run them by their paths. */
-export const RUN_BY_PATH = [".ci/*.js", "test/**/{bytecode-spy.cjs,peer.js,writer.ts}"];
+export const RUN_BY_PATH = [".ci/*.js", "test/**/{bytecode-spy.cjs,churn.js,peer.js,writer.ts}"];

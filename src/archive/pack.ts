@@ -84,8 +84,7 @@ export class Packer {
       const target = linkTarget(through(parent, name));
       if (target === undefined) await this.visit(parent, name, path);
       else if (this.options.follows?.(path)) await this.follow(through(parent, name), target, path);
-      else
-        await this.options.writer.add({ ...(await this.describe(fd, stats, path)), kind: "symlink", target });
+      else await this.copy(fd, stats, path, target);
     } catch (error) {
       if (error instanceof WriteFailure) throw error;
       const hasVanished = errorCode(error) === "ENOENT" || errorCode(error) === "ESTALE";
