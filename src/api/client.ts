@@ -3,9 +3,9 @@ import type { Socket } from "node:net";
 import { WebSocket } from "ws";
 import { Refusal } from "../values/refusal.ts";
 import { keepAlive } from "./heartbeat.ts";
-import type { EventOf, Reply, Results } from "./protocol.ts";
+import type { Reply } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
-import type { Method, Params } from "./requests.ts";
+import type { EventOf, Method, Params, ResultOf } from "./requests/table.ts";
 import type { SilencePolicy } from "./silence.ts";
 import { watchForSilence } from "./silence.ts";
 import { connectTo } from "./unix-socket.ts";
@@ -17,7 +17,7 @@ interface Call {
 }
 
 const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
-export const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
+const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
 
 /** One connection to the daemon. Calls may overlap. */
 export class Client {
@@ -89,7 +89,7 @@ export class Client {
     method: M,
     params: Params<M>,
     onEvent: (event: EventOf<M>) => void = () => {},
-  ): Promise<Results[M]> {
+  ): Promise<ResultOf<M>> {
     if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST));
     const id = this.nextId++;
     const request = JSON.stringify({ id, model: this.model, method, params });

@@ -164,6 +164,7 @@ export interface TaskReport extends Pick<Task, "id" | "enqueued" | "started" | "
   readonly status: TaskOutcome["status"] | "pending" | "running";
   readonly message: string;
   readonly results: Value;
+  readonly writesRefused?: boolean | undefined;
   readonly completed: Time | null;
 }
 
@@ -173,6 +174,7 @@ export interface StatusLogEntry extends StatusEvent {
 
 export interface FailureReport {
   readonly unit: string;
+  readonly kind: "hook" | "upgrade";
   readonly halts: "unit" | "relation";
   /** Whether a request to resolve it has to wait until the unit is running. */
   readonly deferred: boolean;
@@ -258,3 +260,14 @@ export interface ArchiveProgress {
   /** How many bytes the stage has in all, if that is known. */
   readonly total?: number | undefined;
 }
+
+/** For each name that was given, what goes with it. */
+export type Removal = {
+  readonly name: string;
+  readonly units: readonly string[];
+  readonly storage: readonly string[];
+  /** After a removal by force, the storage that was to be deleted and was not. */
+  readonly undeleted?: readonly UndeletedStorage[];
+  /** What stays behind on another host, which was out of reach or is no longer a machine. */
+  readonly leftBehind?: readonly string[];
+}[];

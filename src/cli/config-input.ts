@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import type { WireConfig } from "../api/requests.ts";
+import type { WireConfig } from "../api/requests/fields.ts";
 import { causeOf, errorCode, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 

@@ -5,7 +5,7 @@ import type { Readable } from "node:stream";
 import type { Client } from "../api/client.ts";
 import { type Home, homeFrom } from "../api/home.ts";
 import { withoutHookVariables } from "../api/hook-variables.ts";
-import type { CallerIdentity } from "../api/requests.ts";
+import type { CallerIdentity } from "../api/requests/descriptor.ts";
 import { STARTUP_FD, type Startup } from "../api/startup.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { DamagedStore } from "../store/store.ts";

@@ -1,7 +1,6 @@
 /** Failed hooks, and what to type next. */
 
 import type { FailureReport } from "../api/reports.ts";
-import { UPGRADE_FAILED } from "../model/failures.ts";
 import { applicationOf } from "../model/names.ts";
 import { shellWord } from "../values/text.ts";
 import { modelFlagText } from "./current-model.ts";
@@ -20,7 +19,7 @@ export function failureLine(failure: FailureReport): string {
 export function failureDetails(failure: FailureReport): string {
   const target = resolvedTarget(failure);
   const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units${modelFlagText()}`;
-  if (failure.message === UPGRADE_FAILED) {
+  if (failure.kind === "upgrade") {
     return [
       colours.red(failureLine(failure)),
       `  The unit's own copy of the charm is in:   ${printable(failure.charmDirectory)}`,

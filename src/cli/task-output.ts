@@ -1,7 +1,6 @@
 /** The results of actions and commands, in Juju's shapes and with its words for failure. */
 import type { TaskReport } from "../api/reports.ts";
 import type { Time } from "../model/records.ts";
-import { WRITES_REFUSED } from "../model/tasks.ts";
 import { jsonKey } from "../values/json.ts";
 import { Refusal } from "../values/refusal.ts";
 import type { Value } from "../values/value.ts";
@@ -82,10 +81,7 @@ export async function reportTasks(
   if (unfinished.length > 0)
     throw new Refusal(`timed out waiting for results from: ${unfinished.map(named).join(", ")}`);
   const failures = finished
-    .filter(
-      (task) =>
-        returnCodeOf(task) !== 0 || task.status === "aborted" || task.message.startsWith(WRITES_REFUSED),
-    )
+    .filter((task) => returnCodeOf(task) !== 0 || task.status === "aborted" || task.writesRefused)
     .map((task) => `${named(task)}: ${task.message || `exit status ${returnCodeOf(task)}`}`);
   // The singular is what Jubilant looks for.
   if (failures.length > 0)

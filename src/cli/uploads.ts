@@ -3,7 +3,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { InvalidArgumentError } from "commander";
-import type { Params } from "../api/requests.ts";
+import type { Params } from "../api/requests/table.ts";
 import { notLocal } from "../charm/places.ts";
 import { findProgram } from "../hook/executable.ts";
 import { Refusal } from "../values/refusal.ts";

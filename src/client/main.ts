@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import type { Client } from "../api/client.ts";
 import type { Home } from "../api/home.ts";
 import { homeFrom } from "../api/home.ts";
-import type { WireConfig } from "../api/requests.ts";
+import type { WireConfig } from "../api/requests/fields.ts";
 import { DEFAULT_GRACE_MS } from "../api/startup.ts";
 import { connectOrStart, thisCaller } from "../cli/connection.ts";
 import { currentModel } from "../cli/current-model.ts";

@@ -1,7 +1,6 @@
 /** The daemon's reports, as the exported client promises them. */
 
-import type { Removal } from "../api/protocol.ts";
-import type { ConfigReport, StatusReport, TaskReport, WaitReport } from "../api/reports.ts";
+import type { ConfigReport, Removal, StatusReport, TaskReport, WaitReport } from "../api/reports.ts";
 import { valueIn } from "../values/bag.ts";
 import { dumpJson } from "../values/json.ts";
 import type { ConfigValue, Status, Task } from "./index.cjs";

@@ -20,7 +20,7 @@ export type Principal =
   | { readonly kind: "operator"; readonly digest: string }
   | { readonly kind: "host"; readonly controller: Controller; readonly machine: string };
 
-export type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
+type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
 
 export interface Reach {
   readonly identity: Identity;

@@ -1,23 +1,29 @@
 import { setMaxListeners } from "node:events";
 import { createServer } from "node:http";
 import { type RawData, type WebSocket, WebSocketServer } from "ws";
-import type { ZodType } from "zod";
+import * as z from "zod";
 import type { Log } from "../api/log.ts";
 import {
   type ApiError,
   ERROR_KINDS,
-  type EventOf,
   MAX_MESSAGE_BYTES,
   type Reply,
-  type Results,
   VERSION_HEADER,
 } from "../api/protocol.ts";
-import type { CheckedParams } from "../api/requests.ts";
-import { type Method, PARAMETERS, REQUEST } from "../api/requests.ts";
+import type { Scope } from "../api/requests/descriptor.ts";
+import type { CheckedParams, EventOf, Method, MethodIn, ResultOf } from "../api/requests/table.ts";
+import { descriptorOf, REQUESTS } from "../api/requests/table.ts";
 import { listenAt } from "../api/unix-socket.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
+
+const ENVELOPE = z.strictObject({
+  id: z.int(),
+  model: z.string().optional(),
+  method: z.string(),
+  params: z.unknown(),
+});
 
 export interface Exchange<M extends Method> {
   /** Aborts when the client has gone. */
@@ -31,8 +37,11 @@ export interface Exchange<M extends Method> {
 export type Handler<M extends Method> = (
   params: CheckedParams<M>,
   exchange: Exchange<M>,
-) => Results[M] | Promise<Results[M]>;
+) => ResultOf<M> | Promise<ResultOf<M>>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
+
+/** A request of that scope which has no handler here does not compile. */
+export type HandlersIn<In extends Scope> = Pick<Handlers, MethodIn<In>>;
 
 /** Finds the handler of a method, which for most depends on the model. It may refuse. */
 export type Router = <M extends Method>(method: M, model: string | undefined) => Handler<M>;
@@ -76,7 +85,7 @@ export function converse(socket: WebSocket, route: Router, log: Log, isOpen: () 
   async function answer(data: RawData): Promise<void> {
     let id: number | null = null;
     try {
-      const request = check(REQUEST, parseJson(data), "request");
+      const request = check(ENVELOPE, parseJson(data), "request");
       id = request.id;
       const emit = (event: unknown): Promise<void> => send({ id: request.id, event });
       await send({
@@ -96,10 +105,9 @@ export function converse(socket: WebSocket, route: Router, log: Log, isOpen: () 
 }
 
 function dispatch(route: Router, name: string, params: unknown, exchange: Exchange<Method>): unknown {
-  if (!Object.hasOwn(PARAMETERS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
+  if (!Object.hasOwn(REQUESTS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
-  const schema: ZodType<CheckedParams<Method>> = PARAMETERS[method];
-  return route(method, exchange.model)(check(schema, params, method), exchange);
+  return route(method, exchange.model)(check(descriptorOf(method).params, params, method), exchange);
 }
 
 function parseJson(data: RawData): unknown {
@@ -110,7 +118,7 @@ function parseJson(data: RawData): unknown {
   }
 }
 
-function check<T>(schema: ZodType<T>, data: unknown, name: string): T {
+function check<T>(schema: z.ZodType<T>, data: unknown, name: string): T {
   const result = schema.safeParse(data);
   if (result.success) return result.data;
   const problems = result.error.issues.map(({ path, message }) => `${[name, ...path].join(".")}: ${message}`);

@@ -81,12 +81,13 @@ export function charmReport({ url, name, revision, dialect }: Charm): CharmRepor
 export function failureReport(
   model: Model,
   home: Home,
-  { unit, failure, halts, message, relation }: StandingFailure,
+  { unit, failure, kind, halts, message, relation }: StandingFailure,
 ): FailureReport {
   const { hook, cause, output } = failure;
   const remoteUnit = remoteUnitOf(hook);
   return {
     unit,
+    kind,
     halts,
     deferred:
       halts === "relation" &&

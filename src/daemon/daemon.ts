@@ -2,11 +2,11 @@ import { existsSync, watch } from "node:fs";
 import type { Home } from "../api/home.ts";
 import type { Log } from "../api/log.ts";
 import { DAEMON_ENTITY } from "../api/log.ts";
-import type { CallerIdentity, Method } from "../api/requests.ts";
+import type { Method } from "../api/requests/table.ts";
+import { descriptorOf } from "../api/requests/table.ts";
 import { CHARMER_VERSION } from "../api/versions.ts";
 import { CharmLibrary } from "../charm/library.ts";
-import type { DaemonMethod } from "../controller/handlers/all.ts";
-import type { Handler, Handlers, Router } from "../controller/server.ts";
+import type { Handler, Handlers, HandlersIn, Router } from "../controller/server.ts";
 import { serveApi } from "../controller/server.ts";
 import type { FairLock } from "../hook/lock/fair-lock.ts";
 import { hostAddress } from "../host/address.ts";
@@ -68,7 +68,7 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
   const means = { home, lock: sharedLock, runner, deployer, commands, clock, boot, spared, firewall };
   const service = await startService({ ...setting, log, address, library, means, fail });
 
-  const own: Pick<Handlers, DaemonMethod> = {
+  const own: HandlersIn<"daemon"> = {
     lock: () => lock.inspect(),
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
@@ -85,8 +85,11 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
       return { running: service.running() };
     },
   };
-  const route: Router = (method, model) =>
-    refusingDeadlock(lock, method, (own as Partial<Handlers>)[method] ?? service.route(method, model));
+  const route: Router = (method, model) => {
+    const handler =
+      descriptorOf(method).scope === "daemon" ? (own as Handlers)[method] : service.route(method, model);
+    return refusingDeadlock(lock, method, handler);
+  };
   const api = await serveApi(home.apiSocket, route, log);
   stopIfUnreachable(home, log, () => stop(0), asked.signal);
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
@@ -127,8 +130,8 @@ async function startService(ground: Groundwork): Promise<Service> {
 /** Refuses a caller that would wait for a hook which is itself waiting for the caller. */
 function refusingDeadlock<M extends Method>(lock: FairLock, method: M, handler: Handler<M>): Handler<M> {
   return (params, exchange) => {
-    const { caller, waitMs } = params as { caller?: CallerIdentity; waitMs?: number | null };
-    const holder = caller && waitMs !== null && lock.enclosingHolder(caller);
+    const caller = descriptorOf(method).waitsForLock?.callerOf(params);
+    const holder = caller && lock.enclosingHolder(caller);
     if (!holder) return handler(params, exchange);
     const command = method.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     throw new Refusal(

@@ -1,7 +1,7 @@
 /** Passes commands on to the active controller, with the files that they name. */
 
-import type { Results } from "../api/protocol.ts";
-import type { Method, Params } from "../api/requests.ts";
+import type { CheckedParams, Method, Params, ResultOf } from "../api/requests/table.ts";
+import { descriptorOf } from "../api/requests/table.ts";
 import type { Connection, Upstream } from "../api/upstream.ts";
 import { NoController } from "../api/upstream.ts";
 import type { Exchange, Handler, Router } from "../controller/server.ts";
@@ -16,21 +16,6 @@ const INQUIRY_MS = 4000;
 /** A request is given up when its connection has been lost this often, each time soon after it was made. */
 const MOST_LOSSES = 5;
 
-/** These change nothing, and so are asked again of the next controller if the connection is lost. */
-const REPEATABLE: readonly Method[] = [
-  "status",
-  "wait",
-  "watch",
-  "showUnits",
-  "showTask",
-  "history",
-  "showRun",
-  "logs",
-  "getConfig",
-  "getModelConfig",
-  "models",
-];
-
 /** Gives the way to the controllers once it is known. If `signal` aborts first, it rejects with what is in the way. */
 export type FindUpstream = (signal: AbortSignal) => Upstream | Promise<Upstream>;
 
@@ -41,23 +26,24 @@ export function gateway(findUpstream: FindUpstream): Router {
   return <M extends Method>(method: M): Handler<M> =>
     async (params, exchange) => {
       const { signal } = exchange;
-      const progress = { began: performance.now(), hasEmitted: false };
+      const { readsOnly, remainder } = descriptorOf(method);
+      const began = performance.now();
+      let hasEmitted = false;
       const emit: Exchange<M>["emit"] = (event) => {
-        progress.hasEmitted = true;
+        hasEmitted = true;
         return exchange.emit(event);
       };
+      const rest = (): CheckedParams<M> | undefined =>
+        remainder ? remainder(params, { elapsedMs: performance.now() - began, hasEmitted }) : params;
       for (let losses = 1; ; losses++) {
         const [upstream, connection] = await reach(findUpstream, signal);
         const connected = performance.now();
         try {
-          return await pass(upstream, connection, method, remainderOf(method, params, progress), {
-            ...exchange,
-            emit,
-          });
+          return await pass(upstream, connection, method, rest() ?? params, { ...exchange, emit });
         } catch (error) {
           if (!(error instanceof ConnectionLost)) throw error;
           if (performance.now() - connected > PATIENCE_MS) losses = 1;
-          if (signal.aborted || losses >= MOST_LOSSES || !canRepeat(method, params, progress))
+          if (signal.aborted || losses >= MOST_LOSSES || !readsOnly || !rest())
             throw new Refusal(await lossText(upstream, connection.address, method, signal));
         }
       }
@@ -81,16 +67,19 @@ async function pass<M extends Method>(
   upstream: Upstream,
   { client, address }: Connection,
   method: M,
-  params: object,
+  params: CheckedParams<M>,
   { signal, emit, model }: Exchange<M>,
-): Promise<Results[M]> {
+): Promise<ResultOf<M>> {
   const closed = new AbortController();
   const close = (): void => client.close();
   void client.closed.then(() => closed.abort(new Error("the connection was lost")));
   signal.addEventListener("abort", close);
   client.model = model;
   try {
-    return await withFilesStaged({ upstream, address, signal: closed.signal }, params, (staged) => {
+    const { files, waitsForLock } = descriptorOf(method);
+    // A pid means nothing on another host, and this daemon has already checked it against its own lock.
+    const passed = waitsForLock ? { ...params, caller: undefined } : params;
+    return await withFilesStaged({ upstream, address, signal: closed.signal }, files, passed, (staged) => {
       signal.throwIfAborted();
       return client.call(method, staged as Params<M>, emit);
     });
@@ -100,26 +89,6 @@ async function pass<M extends Method>(
     signal.removeEventListener("abort", close);
     close();
   }
-}
-
-interface Progress {
-  /** This is when the command asked, on the monotonic clock. */
-  readonly began: number;
-  readonly hasEmitted: boolean;
-}
-
-/** The next controller has another log, so one that was being printed to its end cannot be finished. */
-function canRepeat(method: Method, params: object, { hasEmitted }: Progress): boolean {
-  if (method === "logs" && hasEmitted) return (params as Params<"logs">).follow === true;
-  return REPEATABLE.includes(method);
-}
-
-/** Gives the parameters that ask for what is still to be done. */
-function remainderOf(method: Method, params: object, { began, hasEmitted }: Progress): object {
-  const left = (ms: number): number => Math.max(0, Math.ceil(ms - (performance.now() - began)));
-  if (method === "wait") return { ...params, timeoutMs: left((params as Params<"wait">).timeoutMs) };
-  if (method === "showTask") return { ...params, waitMs: left((params as Params<"showTask">).waitMs) };
-  return method === "logs" && hasEmitted ? { ...params, backlog: 0 } : params;
 }
 
 /** A controller that has stepped down says why to whoever connects next. */
@@ -134,6 +103,6 @@ async function lossText(
     ({ client }) => client.close(),
     (error) => (error instanceof NoController ? error.reason : causeOf(error)),
   );
-  const advice = REPEATABLE.includes(method) ? "try again" : "see what was done with: charmer status";
+  const advice = descriptorOf(method).readsOnly ? "try again" : "see what was done with: charmer status";
   return `the controller at ${address} stopped before it answered${why ? ` (${why})` : ""}; ${advice}`;
 }

@@ -1,4 +1,4 @@
-import type { EventOf } from "../api/protocol.ts";
+import type { EventOf } from "../api/requests/table.ts";
 import type { Upstream } from "../api/upstream.ts";
 import { type BackOff, backOffMs } from "../values/back-off.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";

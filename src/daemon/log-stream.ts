@@ -1,5 +1,5 @@
 import { LOG_LEVELS, type LogRecord } from "../api/reports.ts";
-import type { CheckedParams } from "../api/requests.ts";
+import type { CheckedParams } from "../api/requests/table.ts";
 import type { Models } from "../controller/models.ts";
 import type { Handler } from "../controller/server.ts";
 import { matchesPattern, unitTag } from "../model/names.ts";

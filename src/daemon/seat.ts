@@ -1,21 +1,19 @@
 /** A controller at work: the models of one store, and the answers to requests about them. */
 
-import { AGENT_PARAMETERS } from "../api/agent-requests.ts";
 import { digestsOf } from "../api/agents.ts";
-import type { Method } from "../api/requests.ts";
+import type { Method } from "../api/requests/table.ts";
+import { descriptorOf } from "../api/requests/table.ts";
 import type { Principal, Reach } from "../controller/access.ts";
 import { Access } from "../controller/access.ts";
 import { isSealedKey } from "../controller/commits.ts";
 import type { Controller } from "../controller/controller.ts";
 import { unitFacts } from "../controller/facts.ts";
-import type { AgentMethod } from "../controller/handlers/agents.ts";
 import { agentHandlers } from "../controller/handlers/agents.ts";
 import { modelHandlers } from "../controller/handlers/all.ts";
-import { debugHandler } from "../controller/handlers/debugging.ts";
 import { modelsHandlers } from "../controller/handlers/models.ts";
 import type { Services } from "../controller/handlers/services.ts";
 import { Models } from "../controller/models.ts";
-import type { Handler, Handlers, Router } from "../controller/server.ts";
+import type { Handler, Handlers, HandlersIn, Router } from "../controller/server.ts";
 import { ModelHost } from "../host/model-host.ts";
 import { digestsInUse } from "../model/charms.ts";
 import { applicationOf } from "../model/names.ts";
@@ -86,30 +84,26 @@ export class Seat implements ActiveController {
   /** `host` is the one that the operator is on, if it is one of the model's. */
   private operate<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
     const { home, logbook } = this.ground;
-    const general = {
+    const controllerHandlers = (): HandlersIn<"controller"> => ({
       ...modelsHandlers(this.models, home),
       ...this.access.handlers(),
       logs: logStream(logbook, this.models),
-    };
-    const inModel = (services: Services): Partial<Handlers> => ({
-      ...modelHandlers(services),
-      debugHook: debugHandler(services, host),
     });
+    const { scope } = descriptorOf(method);
+    if (scope === "daemon" || scope === "agent") refuse(`${method} cannot be called over this connection`);
     const handlers =
-      method in general
-        ? general
-        : inModel({ controller: this.models.find(model), library: this.setting.library, home });
-    return (
-      (handlers as Partial<Handlers>)[method] ?? refuse(`${method} cannot be called over this connection`)
-    );
+      scope === "controller"
+        ? controllerHandlers()
+        : modelHandlers({ controller: this.models.find(model), library: this.setting.library, home }, host);
+    return (handlers as Handlers)[method];
   }
 
   /** For one connection from the network. */
   routeFor(principal: Principal): Router {
     if (principal.kind === "operator") return (method, model) => this.operate(method, model);
-    let session: Pick<Handlers, AgentMethod> | undefined;
+    let session: HandlersIn<"agent"> | undefined;
     return (method, model) => {
-      if (!(method in AGENT_PARAMETERS)) {
+      if (descriptorOf(method).scope !== "agent") {
         if (principal.kind === "host") return this.forHost(principal, method);
         return this.operate(method, model, principal.hasLocalMachines ? HOST_MACHINE : undefined);
       }

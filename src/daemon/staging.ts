@@ -2,6 +2,7 @@
 
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
+import type { CarriedFiles } from "../api/requests/descriptor.ts";
 import type { Upstream } from "../api/upstream.ts";
 import { readBundle } from "../charm/bundle.ts";
 import { entryPoint } from "../charm/charmcraft.ts";
@@ -20,26 +21,20 @@ export interface Destination {
 }
 
 /** Calls `work` with parameters that name the controller's copies. Its errors name the user's own paths. */
-export async function withFilesStaged<T>(
+export async function withFilesStaged<Params, T>(
   destination: Destination,
-  params: object,
-  work: (params: object) => Promise<T>,
+  carried: CarriedFiles<Params> | null,
+  params: Params,
+  work: (params: Params) => Promise<T>,
 ): Promise<T> {
-  const files = filesNamed(params);
-  const root = files.named.length + files.within.length > 0 ? await stage(destination, files) : "";
+  if (!carried) return work(params);
+  const root = await stage(destination, filesOf(carried.list(params)));
   try {
-    return await work(relocated(params, root));
+    return await work(carried.relocate(params, root));
   } catch (error) {
-    if (root && error instanceof Error) error.message = error.message.replaceAll(root, "");
+    if (error instanceof Error) error.message = error.message.replaceAll(root, "");
     throw error;
   }
-}
-
-/** The parameters that name files. */
-interface Naming {
-  readonly path?: string;
-  readonly paths?: readonly string[];
-  readonly resources?: readonly { readonly name: string; readonly path: string }[];
 }
 
 interface Files {
@@ -48,17 +43,20 @@ interface Files {
   readonly within: readonly string[];
 }
 
-function filesNamed(params: object): Files {
-  const { path, paths = [], resources = [] }: Naming = params;
-  const { applications = [], included = [] } = paths.length > 0 ? readBundle(paths) : {};
-  const charms = [path ?? [], applications.map(({ charm }) => charm)].flat();
+function filesOf({
+  charms: own = [],
+  resources = [],
+  bundle = [],
+}: ReturnType<CarriedFiles<unknown>["list"]>): Files {
+  const { applications = [], included = [] } = bundle.length > 0 ? readBundle(bundle) : {};
+  const charms = [...own, ...applications.map(({ charm }) => charm)];
   const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
-  const given = [resources, ...applications.map((each) => each.resources)].flat().map((each) => each.path);
+  const given = [...resources, ...applications.flatMap((each) => each.resources.map(({ path }) => path))];
   const folders = charms.filter((charm) => !archives.includes(charm));
   // A charm's revision is read through any link, and is not one of its files.
   const revisions = folders.map((charm) => join(charm, "revision")).filter((file) => existsSync(file));
   return {
-    named: [...archives, ...given, ...paths, ...included, ...revisions],
+    named: [...archives, ...given, ...bundle, ...included, ...revisions],
     within: folders.flatMap(charmFiles),
   };
 }
@@ -92,15 +90,4 @@ async function stage({ upstream, address, signal }: Destination, { named, within
   } catch (error) {
     throw new Refusal(`cannot copy the files to the controller, and nothing was changed: ${causeOf(error)}`);
   }
-}
-
-function relocated(params: object, root: string): object {
-  const { path, paths, resources }: Naming = params;
-  return {
-    ...params,
-    ...("caller" in params && { caller: undefined }),
-    ...(path && { path: root + path }),
-    ...(paths && { paths: paths.map((each) => root + each), top: root }),
-    ...(resources && { resources: resources.map((each) => ({ ...each, path: root + each.path })) }),
-  };
 }

@@ -9,7 +9,6 @@ import type {
   UnitDetails,
   UnitReport,
 } from "../api/reports.ts";
-import { UPGRADE_FAILED } from "../model/failures.ts";
 import type { JournalEntry } from "../model/journals.ts";
 import { applicationOf, relationId } from "../model/names.ts";
 import type { Bag } from "../values/bag.ts";
@@ -62,8 +61,8 @@ function unitView({ name, leader, workload, agent, state, address, ports, failur
   };
 }
 
-function failureView({ unit, halts, relation, message, cause, output }: FailureReport): FailureView {
-  const canSkip = message !== UPGRADE_FAILED;
+function failureView({ unit, kind, halts, relation, message, cause, output }: FailureReport): FailureView {
+  const canSkip = kind === "hook";
   return { unit, relation: halts === "relation" ? relation : undefined, message, cause, output, canSkip };
 }
 

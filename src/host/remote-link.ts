@@ -14,7 +14,7 @@ import type {
 import { digestsOf } from "../api/agents.ts";
 import type { Client } from "../api/client.ts";
 import type { Log } from "../api/log.ts";
-import type { Method, Params } from "../api/requests.ts";
+import type { Method, Params } from "../api/requests/table.ts";
 import type { Connection, Upstream } from "../api/upstream.ts";
 import type { Effect } from "../model/effects.ts";
 import type { Answer, Arguments, Question } from "../model/questions.ts";

@@ -11,6 +11,8 @@ import { sideName, sidesFor } from "./relations.ts";
 export interface StandingFailure {
   readonly unit: string;
   readonly failure: Failure;
+  /** An upgrade fails when the charm's files cannot be replaced, and then there is no hook to skip or debug. */
+  readonly kind: "hook" | "upgrade";
   /** Whether it stops all the unit's hooks, or only one relation's. */
   readonly halts: "unit" | "relation";
   /** Juju's line: `hook failed: "install"`. */
@@ -19,23 +21,25 @@ export interface StandingFailure {
   readonly relation?: { readonly id: string; readonly endpoint: string; readonly number: number };
 }
 
-export const UPGRADE_FAILED = "upgrade failed";
-
 /** The unit's own failure first, and then those of its relations. */
 export function failuresOf(model: Model, unit: string): StandingFailure[] {
   const standing = (failure: Failure | null, halts: StandingFailure["halts"]): StandingFailure[] => {
     if (!failure) return [];
     const message = `hook failed: ${quote(failure.hook.name)}`;
-    if (failure.hook.kind !== "relation") return [{ unit, failure, halts, message }];
+    if (failure.hook.kind !== "relation") return [{ unit, failure, kind: "hook", halts, message }];
     const number = failure.hook.relation;
     const { local, remote } = sidesFor(model.relations.need(number), unit);
     const relation = { id: relationId(local.name, number), endpoint: local.name, number };
-    return [{ unit, failure, halts, message: `${message} for ${sideName(remote)}`, relation }];
+    return [{ unit, failure, kind: "hook", halts, message: `${message} for ${sideName(remote)}`, relation }];
   };
   const { conflict, failure } = model.progress.need(unit);
   const links = model.links.by("unit", unit).sort((a, b) => a.relation - b.relation);
   return [
-    ...standing(conflict, "unit").map((each) => ({ ...each, message: UPGRADE_FAILED })),
+    ...standing(conflict, "unit").map((each) => ({
+      ...each,
+      kind: "upgrade" as const,
+      message: "upgrade failed",
+    })),
     ...standing(failure, "unit"),
     ...links.flatMap((link) => standing(link.failure, "relation")),
   ];

@@ -255,6 +255,8 @@ export interface TaskOutcome {
   readonly message: string;
   /** What the action set, with `return-code`, `stdout` and `stderr`. */
   readonly results: Value;
+  /** Whether the process succeeded and the model then declined its writes. */
+  readonly writesRefused?: boolean | undefined;
 }
 
 export interface FinishedTask extends Task, TaskOutcome {

@@ -15,9 +15,6 @@ const RESULTS_KEPT = 1000;
 export const MAX_LOG_LINES = 1000;
 const MAX_PENDING = 1000;
 
-/** Begins the message of a job whose process succeeded and whose commit did not. */
-export const WRITES_REFUSED = "its changes were refused";
-
 export function nextTaskId(model: Model): number {
   return model.nextNumber("task", 1);
 }

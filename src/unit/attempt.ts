@@ -7,7 +7,6 @@ import type { Effect } from "../model/effects.ts";
 import type { Hook } from "../model/progress.ts";
 import { isTask } from "../model/progress.ts";
 import type { TaskOutcome, Time } from "../model/records.ts";
-import { WRITES_REFUSED } from "../model/tasks.ts";
 import { jsonKey } from "../values/json.ts";
 import type { Entry, Value } from "../values/value.ts";
 import { int, withValueAt } from "../values/value.ts";
@@ -39,7 +38,7 @@ export interface Attempt extends RunResult {
 
 /** Why the attempt did not succeed, if it did not. */
 export function troubleWith({ exit, interruption, refusal }: Attempt): string | undefined {
-  return refusal ? `${WRITES_REFUSED}: ${refusal}` : (interruption?.cause ?? exitTrouble(exit));
+  return refusal ? `its changes were refused: ${refusal}` : (interruption?.cause ?? exitTrouble(exit));
 }
 
 export function asksForReboot(attempt: Attempt): boolean {
@@ -97,7 +96,12 @@ function taskOutcome(attempt: Attempt, cause: string | undefined): TaskOutcome {
   const ranItsCourse =
     context.situation.job.kind === "exec" && !interruption && !refusal && exit.kind === "exited";
   const message = ranItsCourse ? undefined : (cause ?? context.action.failure);
-  return { status: message === undefined ? "completed" : "failed", message: message ?? "", results };
+  return {
+    status: message === undefined ? "completed" : "failed",
+    message: message ?? "",
+    results,
+    ...(refusal && { writesRefused: true }),
+  };
 }
 
 /** What a process returned and printed, added to `own`. */

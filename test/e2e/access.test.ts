@@ -5,7 +5,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { PARAMETERS } from "../../src/api/requests.ts";
+import { REQUESTS } from "../../src/api/requests/table.ts";
 import { listenAt } from "../../src/api/unix-socket.ts";
 import { encodeFrame } from "../../src/hook/shim/frames.ts";
 import { TOOLS } from "../../src/tools/table.ts";
@@ -174,12 +174,12 @@ test("the API outlives any bytes, and refuses any parameters that it does not ta
     fc.jsonValue({ maxDepth: 2 }),
     fc.constantFrom("db", "db/0", ["db/0"], ["__proto__"], "", true, 1),
   );
-  const methods = Object.keys(PARAMETERS).filter(
+  const methods = Object.keys(REQUESTS).filter(
     (name) => !["shutdown", "watch", "watchModels", "openShell", "logs", "backup", "exec"].includes(name),
   );
   const request = fc.constantFrom(...methods).chain((method) => {
     const params = fc.record(
-      Object.fromEntries(Object.keys(PARAMETERS[method].shape).map((key) => [key, value])),
+      Object.fromEntries(Object.keys(REQUESTS[method].params.shape).map((key) => [key, value])),
       { requiredKeys: [] },
     );
     return fc.oneof(

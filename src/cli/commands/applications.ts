@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { Option } from "commander";
 import type { Client } from "../../api/client.ts";
-import type { Params } from "../../api/requests.ts";
+import type { Params } from "../../api/requests/table.ts";
 import type { StorageDirective } from "../../charm/directives.ts";
 import type { DialectName } from "../../values/dialect.ts";
 import { UsageError } from "../../values/refusal.ts";

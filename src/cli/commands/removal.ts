@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Client } from "../../api/client.ts";
-import type { Removal } from "../../api/protocol.ts";
+import type { Removal } from "../../api/reports.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { define, ignoring } from "../definition.ts";
 import { print, printable, tell, warn } from "../terminal.ts";

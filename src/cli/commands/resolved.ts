@@ -1,7 +1,6 @@
 import { type Command, Option } from "commander";
 import type { FailureReport } from "../../api/reports.ts";
-import type { Params } from "../../api/requests.ts";
-import { UPGRADE_FAILED } from "../../model/failures.ts";
+import type { Params } from "../../api/requests/table.ts";
 import { UsageError } from "../../values/refusal.ts";
 import { define } from "../definition.ts";
 import { print, printable } from "../terminal.ts";
@@ -36,8 +35,8 @@ export function addResolvedCommand(program: Command): void {
     });
 }
 
-function consequence({ hook, relation, message, deferred }: FailureReport, retry: boolean): string {
-  if (message === UPGRADE_FAILED) return "replacing the charm's files again";
+function consequence({ hook, relation, kind, deferred }: FailureReport, retry: boolean): string {
+  if (kind === "upgrade") return "replacing the charm's files again";
   const what = `the ${hook} hook${relation ? ` of ${relation}` : ""}${deferred ? " once the unit is started and out of error" : ""}`;
   return retry ? `retrying ${what}` : `skipping ${what}, which will not be run again (--retry reruns a hook)`;
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { Option } from "commander";
-import type { WireConfig } from "../../api/requests.ts";
+import type { WireConfig } from "../../api/requests/fields.ts";
 import { rfc3339 } from "../../model/clock.ts";
 import { unitTag } from "../../model/names.ts";
 import type { SecretDetails } from "../../model/secrets/access.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { Option } from "commander";
-import type { EventOf } from "../../api/protocol.ts";
+import type { EventOf } from "../../api/requests/table.ts";
 import { NotFound, Refusal, UsageError } from "../../values/refusal.ts";
 import { quote, shellWord } from "../../values/text.ts";
 import { configInput } from "../config-input.ts";

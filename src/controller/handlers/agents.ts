@@ -1,10 +1,9 @@
 /** The controller's end of one connection from an agent on another host. */
 
-import type { AGENT_PARAMETERS } from "../../api/agent-requests.ts";
-import { HOST_ANSWERS } from "../../api/agent-requests.ts";
 import type { HostEnd, HostEvent, HostLink, UnitFacts, ViewUpdate } from "../../api/agents.ts";
 import type { Logs } from "../../api/log.ts";
-import type { CheckedParams } from "../../api/requests.ts";
+import { HOST_ANSWERS } from "../../api/requests/agent-data.ts";
+import type { CheckedParams } from "../../api/requests/table.ts";
 import { applyEffects } from "../../model/effects.ts";
 import { failuresOf } from "../../model/failures.ts";
 import { hostArrived } from "../../model/hosts.ts";
@@ -15,9 +14,7 @@ import { hostOfUnit } from "../../model/whereabouts.ts";
 import { Refusal } from "../../values/refusal.ts";
 import { whenAborted } from "../../values/signals.ts";
 import type { Controller } from "../controller.ts";
-import type { Exchange, Handlers } from "../server.ts";
-
-export type AgentMethod = keyof typeof AGENT_PARAMETERS;
+import type { Exchange, HandlersIn } from "../server.ts";
 
 export interface AgentSession {
   readonly controller: Controller;
@@ -26,7 +23,7 @@ export interface AgentSession {
   readonly logs: Logs;
 }
 
-export function agentHandlers({ controller, host, logs }: AgentSession): Pick<Handlers, AgentMethod> {
+export function agentHandlers({ controller, host, logs }: AgentSession): HandlersIn<"agent"> {
   const { model } = controller;
   const calls = new Map<number, (answer: CheckedParams<"answer">) => void>();
   /** The units that it has been told of. A unit's last words come when the model no longer has it. */

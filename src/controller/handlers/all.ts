@@ -1,10 +1,7 @@
-import type { Method } from "../../api/requests.ts";
-import type { AccessMethod } from "../access.ts";
-import type { Handlers } from "../server.ts";
-import type { AgentMethod } from "./agents.ts";
+import type { HandlersIn } from "../server.ts";
 import { applicationHandlers } from "./applications.ts";
+import { debugHandler } from "./debugging.ts";
 import { journalHandlers } from "./journals.ts";
-import type { ModelsMethod } from "./models.ts";
 import { progressHandlers } from "./progress.ts";
 import { secretHandlers } from "./secrets.ts";
 import type { Services } from "./services.ts";
@@ -13,16 +10,8 @@ import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
-/** The methods that are about one model, and that an operator calls. */
-export type ModelMethod = Exclude<
-  Method,
-  DaemonMethod | ModelsMethod | AccessMethod | AgentMethod | "logs" | "debugHook"
->;
-
-/** The methods that are about the daemon that is asked, and never passed on to a controller. */
-export type DaemonMethod = "backup" | "lock" | "doctor" | "shutdown" | "openShell" | "closeShell";
-
-export function modelHandlers(services: Services): Pick<Handlers, ModelMethod> {
+/** `host` is the one that the operator is on, if it is one of the model's. */
+export function modelHandlers(services: Services, host: string | undefined): HandlersIn<"model"> {
   return {
     ...applicationHandlers(services),
     ...settingsHandlers(services),
@@ -32,5 +21,6 @@ export function modelHandlers(services: Services): Pick<Handlers, ModelMethod> {
     ...journalHandlers(services),
     ...topologyHandlers(services),
     ...progressHandlers(services),
+    debugHook: debugHandler(services, host),
   };
 }

@@ -1,7 +1,7 @@
 /** Deploying and refreshing charms, bundles and resources, and adding units. */
 
 import { existsSync, statSync } from "node:fs";
-import type { CheckedParams } from "../../api/requests.ts";
+import type { CheckedParams } from "../../api/requests/table.ts";
 import type { Bundle, BundleApplication } from "../../charm/bundle.ts";
 import { readBundle } from "../../charm/bundle.ts";
 import { changesByType, optionValue } from "../../charm/config.ts";

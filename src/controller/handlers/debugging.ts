@@ -1,4 +1,4 @@
-import { failuresOf, failuresToResolve, requestResolution, UPGRADE_FAILED } from "../../model/failures.ts";
+import { failuresOf, failuresToResolve, requestResolution } from "../../model/failures.ts";
 import { hostOfUnit } from "../../model/whereabouts.ts";
 import { Refusal } from "../../values/refusal.ts";
 import type { Handler } from "../server.ts";
@@ -23,7 +23,7 @@ export function debugHandler({ controller, home }: Services, host: string | unde
         throw new Refusal(`several relations of ${unit} have failed; name one of: ${ids}`);
       }
       const report = failureReport(model, home, standing);
-      if (standing.message === UPGRADE_FAILED)
+      if (standing.kind === "upgrade")
         throw new Refusal(
           `what failed on ${unit} is no hook, but the replacement of its files; see: charmer status`,
         );

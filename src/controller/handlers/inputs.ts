@@ -1,7 +1,7 @@
 /** What clients send, as the model's rules take it. */
 
 import { statSync } from "node:fs";
-import type { WireConfig } from "../../api/requests.ts";
+import type { WireConfig } from "../../api/requests/fields.ts";
 import type { ConfigInput } from "../../charm/config.ts";
 import type { StorageDirective } from "../../charm/directives.ts";
 import type { CharmSpec } from "../../charm/read.ts";

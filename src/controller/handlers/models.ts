@@ -12,7 +12,7 @@ import type { Handlers } from "../server.ts";
 import { failureReport } from "../status.ts";
 import { settingsInput } from "./inputs.ts";
 
-export type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
+type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
 
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {

@@ -194,6 +194,7 @@ function taskReport(task: Task | FinishedTask): TaskReport {
       status: task.status,
       message: task.message,
       results: task.results,
+      writesRefused: task.writesRefused,
       completed: task.completed,
     };
   return {

@@ -1,6 +1,6 @@
 /** Machines and relations, and removing anything. */
 
-import type { Removal } from "../../api/protocol.ts";
+import type { Removal } from "../../api/reports.ts";
 import { findUnitOrLeader } from "../../model/find.ts";
 import { unreachablePair } from "../../model/hosts.ts";
 import type { Ending } from "../../model/life.ts";

@@ -12,6 +12,8 @@ export type Command = readonly [program: string, ...args: string[]];
 export class NftUnavailable extends Refusal {}
 
 const CAP_NET_ADMIN = 1n << 12n;
+/** nft exits 1 for every failure, so only these words of the C library tell that one from the others. */
+const NOT_PERMITTED = "Operation not permitted";
 const TIMEOUT_MS = 30_000;
 
 export function mayAdministerNetwork(): boolean {
@@ -47,7 +49,7 @@ function explain(error: ExecFileException, stderr: string): Refusal {
   if (errorCode(error) === "ENOENT")
     return new NftUnavailable("nft is not installed; install the nftables package");
   if (error.killed) return new Refusal(`nft did not finish within ${TIMEOUT_MS / 1000} s`);
-  if (stderr.includes("Operation not permitted"))
+  if (stderr.includes(NOT_PERMITTED))
     return new NftUnavailable("nft is not permitted; run charmer as root or with CAP_NET_ADMIN");
   const [line = ""] = (stderr.trim() || causeOf(error)).split("\n");
   return new Refusal(`nft failed: ${line.replace(/^.*?Error: /, "")}`);

@@ -1,10 +1,11 @@
-/** The parameters of the methods that agents on other hosts call. Such a host is trusted with its own units only. */
+/** The checks of what a host sends: its agents' effects, queries and activity, and its answers to calls. */
 
 import * as z from "zod";
-import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../charm/hook-names.ts";
-import type { Effect } from "../model/effects.ts";
-import type { Value } from "../values/value.ts";
-import { LOG_LEVELS } from "./reports.ts";
+import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/hook-names.ts";
+import type { Effect } from "../../model/effects.ts";
+import type { Arguments, Question } from "../../model/questions.ts";
+import type { Value } from "../../values/value.ts";
+import type { HostAnswers, HostCall } from "../agents.ts";
 
 const text = z.string();
 const number = z.int().min(0);
@@ -112,6 +113,7 @@ const outcome = z.object({
   status: z.enum(["completed", "failed", "aborted", "cancelled"]),
   message: text,
   results: value,
+  writesRefused: z.boolean().optional(),
 });
 const historyEvent = z.union([
   kind("transition", { at: time, transition: text, from: text, to: text, relation: text.optional() }),
@@ -138,7 +140,7 @@ const details = z.object({
   dropped: z.array(text),
 });
 
-const effect = z.discriminatedUnion("kind", [
+export const EFFECT = z.discriminatedUnion("kind", [
   kind("progress", { progress }),
   kind("enter", { relation: number }),
   kind("link", { link }),
@@ -173,39 +175,40 @@ const effect = z.discriminatedUnion("kind", [
 ]) satisfies z.ZodType<Effect>;
 
 /** Fails to compile if an effect is added to the model and not here. */
-export type EveryEffectIsChecked = Record<z.output<typeof effect>["kind"], true>[Effect["kind"]];
+export type EveryEffectIsChecked = Record<z.output<typeof EFFECT>["kind"], true>[Effect["kind"]];
 
 const lookup = z.object({ id: text, label: text, content: z.enum(["tracked", "latest"]) }).partial();
-const question = z.union([
-  z.tuple([z.literal("settings"), number, text]),
-  z.tuple([z.literal("secret"), lookup, z.array(secretChange), time]),
-  z.tuple([z.literal("managedSecrets"), z.array(secretChange), time]),
-  z.tuple([z.enum(["neighbourPorts", "leaderSettings", "data", "leads", "statuses", "goalState"])]),
-]);
+const none = z.tuple([]);
 
-const activity = z.union([
+/** The arguments of each query that a hook can make. A query that is missing here does not compile. */
+const QUERY_ARGUMENTS: { readonly [Q in Question]: z.ZodTuple & z.ZodType<Readonly<Arguments<Q>>> } = {
+  settings: z.tuple([number, text]),
+  secret: z.tuple([lookup, z.array(secretChange), time]),
+  managedSecrets: z.tuple([z.array(secretChange), time]),
+  neighbourPorts: none,
+  leaderSettings: none,
+  data: none,
+  leads: none,
+  statuses: none,
+  goalState: none,
+};
+
+/** A query travels as its name followed by its arguments. */
+export const QUERY = z.union(
+  Object.entries(QUERY_ARGUMENTS).map(([name, { def }]) => z.tuple([z.literal(name), ...def.items])),
+) as unknown as z.ZodType<[Question, ...unknown[]], [Question, ...unknown[]]>;
+
+export const ACTIVITY = z.union([
   z.object({ state: z.literal("idle"), revision: number }),
   z.object({ state: z.enum(["waiting", "running"]), job }),
   z.object({ state: z.literal("rebooting") }),
   z.object({ state: z.literal("stuck"), cause: text }),
 ]);
 
-export const HOST_ANSWERS = {
+export const HOST_ANSWERS: { readonly [Kind in HostCall["kind"]]: z.ZodType<HostAnswers[Kind]> } = {
   command: outcome,
   "destroy-storage": z.null(),
   "destroy-machines": z.null(),
   firewall: z.array(range.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),
   "clear-away": text.nullable(),
-};
-
-export const AGENT_PARAMETERS = {
-  attach: z.strictObject({ address: z.union([z.ipv4(), z.ipv6()]), home: text.startsWith("/") }),
-  commit: z.strictObject({ unit: text, stamp: text.max(100), effects: z.array(effect) }),
-  ask: z.strictObject({ unit: text, question }),
-  report: z.strictObject({ unit: text, activity }),
-  reportFirewall: z.strictObject({ problem: text.nullable() }),
-  answer: z.strictObject({ id: number, result: z.unknown().optional(), error: text.optional() }),
-  log: z.strictObject({
-    records: z.array(z.object({ level: z.enum(LOG_LEVELS), entity: text, module: text, message: text })),
-  }),
 };

@@ -1,0 +1,67 @@
+/** The requests about the daemon that is asked. */
+
+import * as z from "zod";
+import type { ArchiveProgress, BusyUnit, Checkup, LockReport, ShellPlace } from "../reports.ts";
+import { request, typeOf } from "./descriptor.ts";
+import { ALWAYS_WAITS, absolutePath, caller, flag, milliseconds } from "./fields.ts";
+
+export const DAEMON_REQUESTS = {
+  /** A backup lacks the files of the units that are `elsewhere`, and the data of the block `devices`. */
+  backup: request({
+    scope: "daemon",
+    params: z.strictObject({ path: absolutePath, caller }),
+    result: typeOf<{ elsewhere: string[]; devices: string[] }>(),
+    events: typeOf<ArchiveProgress>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: ALWAYS_WAITS,
+  }),
+
+  lock: request({
+    scope: "daemon",
+    params: z.strictObject({}),
+    result: typeOf<LockReport>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  doctor: request({
+    scope: "daemon",
+    params: z.strictObject({}),
+    result: typeOf<{ checks: Checkup[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** After the result, the daemon closes the connection by exiting. */
+  shutdown: request({
+    scope: "daemon",
+    params: z.strictObject({ graceMs: milliseconds }),
+    result: typeOf<{ running: BusyUnit[] }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** The event says where the shell is to run. The result comes when its hook context has ended. */
+  openShell: request({
+    scope: "daemon",
+    params: z.strictObject({ shell: z.uuid(), pid: z.int().min(1) }),
+    result: typeOf<null>(),
+    events: typeOf<ShellPlace>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  closeShell: request({
+    scope: "daemon",
+    params: z.strictObject({ shell: z.uuid(), succeeded: flag }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+};

@@ -1,0 +1,83 @@
+/** What the daemon has to know of a request in order to check it, route it, pass it on and repeat it. */
+
+import type * as z from "zod";
+
+/** The scope says which part of charmer answers a request. */
+export type Scope =
+  /** The daemon that is asked answers for itself, and never passes the request on. */
+  | "daemon"
+  /** The active controller answers, whatever the model. */
+  | "controller"
+  /** The active controller answers for the model that the request names. */
+  | "model"
+  /** The same, but only a host's agents may ask, and only about that host's units. */
+  | "agent";
+
+/** This stands for a type in a descriptor, and is nothing at run time. */
+export interface TypeOf<T> {
+  readonly type?: T;
+}
+
+export function typeOf<T>(): TypeOf<T> {
+  return {};
+}
+
+/** A client names files by their paths on its own host, so they have to be copied to a controller that is elsewhere. */
+export interface CarriedFiles<Params> {
+  list(params: Params): {
+    charms?: readonly string[];
+    resources?: readonly string[];
+    bundle?: readonly string[];
+  };
+  /** Gives the parameters for copies that lie under `root` as the originals do under `/`. */
+  relocate(params: Params, root: string): Params;
+}
+
+/** How far a request had come when its controller was lost. */
+export interface RequestProgress {
+  readonly elapsedMs: number;
+  readonly hasEmitted: boolean;
+}
+
+/** Tells the daemon whether the client was started by the very hook that holds the lock. */
+export interface CallerIdentity {
+  readonly pid: number;
+  readonly contextId?: string | undefined;
+}
+
+/** A hook that made a request which waits for the hook lock would wait for itself, so the daemon asks who is calling. */
+export interface LockWait<Params> {
+  /** Gives undefined if these parameters make the request return without waiting. */
+  callerOf(params: Params): CallerIdentity | undefined;
+}
+
+type HasCaller<Params> = string extends keyof Params ? false : "caller" extends keyof Params ? true : false;
+
+export interface Traits<Params> {
+  readonly scope: Scope;
+  /** Whether it changes nothing, and so can be asked again of the next controller if the connection is lost. */
+  readonly readsOnly: boolean;
+  /** Gives the parameters that ask for what is left, or undefined if nothing can. By default they are the same. */
+  remainder?(params: Params, progress: RequestProgress): Params | undefined;
+  readonly files: CarriedFiles<Params> | null;
+
+  readonly waitsForLock: LockWait<Params> | null;
+}
+
+export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends Scope>
+  extends Traits<z.output<Schema>> {
+  readonly scope: In;
+  readonly params: Schema;
+  readonly result: TypeOf<Result>;
+  /** What it may send before its result. */
+  readonly events?: TypeOf<Event>;
+  /** This is null exactly when the parameters have no `caller`. */
+  readonly waitsForLock: HasCaller<z.output<Schema>> extends true ? LockWait<z.output<Schema>> : null;
+}
+
+/** Declares a request. It does nothing but have the compiler check the descriptor and infer its types. */
+export function request<Schema extends z.ZodType, Result, In extends Scope, Event = never>(
+  descriptor: Descriptor<Schema, Result, Event, In>,
+): Descriptor<Schema, Result, Event, In> {
+  return descriptor;
+}

@@ -1,0 +1,78 @@
+/** The requests about secrets. */
+
+import * as z from "zod";
+import type { SecretDetails } from "../../model/secrets/access.ts";
+import type { SecretReport } from "../reports.ts";
+import { request, typeOf } from "./descriptor.ts";
+import { configInput, count, flag, someNames } from "./fields.ts";
+
+export const SECRET_REQUESTS = {
+  addSecret: request({
+    scope: "model",
+    params: z.strictObject({ name: z.string(), description: z.string().optional(), content: configInput }),
+    result: typeOf<{ id: string }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  updateSecret: request({
+    scope: "model",
+    params: z.strictObject({
+      secret: z.string(),
+      name: z.string().optional(),
+      description: z.string().optional(),
+      autoPrune: z.boolean().optional(),
+      content: configInput,
+    }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  grantSecret: request({
+    scope: "model",
+    params: z.strictObject({ secret: z.string(), applications: someNames }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  revokeSecret: request({
+    scope: "model",
+    params: z.strictObject({ secret: z.string(), applications: someNames }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  removeSecret: request({
+    scope: "model",
+    params: z.strictObject({ secret: z.string(), revision: count.optional() }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  secrets: request({
+    scope: "model",
+    params: z.strictObject({}),
+    result: typeOf<{ secrets: SecretDetails[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  showSecret: request({
+    scope: "model",
+    params: z.strictObject({ secret: z.string(), reveal: flag, revision: count.optional() }),
+    result: typeOf<SecretReport>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+};

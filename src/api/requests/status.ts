@@ -1,0 +1,129 @@
+/** The requests that show what is happening in a model, and what has happened. */
+
+import * as z from "zod";
+import type { JournalEntry, RunDetails } from "../../model/journals.ts";
+import type {
+  BusyUnit,
+  FirewallReport,
+  LogRecord,
+  StatusLogEntry,
+  StatusReport,
+  UnitDetails,
+  WaitReport,
+} from "../reports.ts";
+import { LOG_LEVELS } from "../reports.ts";
+import { request, typeOf } from "./descriptor.ts";
+import { count, flag, milliseconds, names, timeLeft } from "./fields.ts";
+
+/** This asks for only so many of the latest entries. */
+const latest = z.int().min(1).optional();
+
+export const STATUS_REQUESTS = {
+  status: request({
+    scope: "model",
+    params: z.strictObject({}),
+    result: typeOf<StatusReport>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** The events have the status now and whenever it may have changed, until the client goes. */
+  watch: request({
+    scope: "model",
+    params: z.strictObject({}),
+    result: typeOf<null>(),
+    events: typeOf<StatusReport>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  wait: request({
+    scope: "model",
+    params: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
+    result: typeOf<WaitReport>(),
+    events: typeOf<BusyUnit[]>(),
+    readsOnly: true,
+    remainder: (params, progress) => ({ ...params, timeoutMs: timeLeft(params.timeoutMs, progress) }),
+    files: null,
+    waitsForLock: null,
+  }),
+
+  showUnits: request({
+    scope: "model",
+    params: z.strictObject({ units: names }),
+    result: typeOf<{ units: UnitDetails[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  firewall: request({
+    scope: "model",
+    params: z.strictObject({}),
+    result: typeOf<{ hosts: FirewallReport[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  history: request({
+    scope: "model",
+    params: z.strictObject({ name: z.string().optional(), latest }),
+    result: typeOf<{ entries: JournalEntry<"history">[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** The `details` are null if they are no longer kept. */
+  showRun: request({
+    scope: "model",
+    params: z.strictObject({ unit: z.string(), number: count }),
+    result: typeOf<{ entry: JournalEntry<"history">; details: RunDetails | null }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  statusLog: request({
+    scope: "model",
+    params: z.strictObject({ name: z.string(), latest }),
+    result: typeOf<{ entries: StatusLogEntry[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  metrics: request({
+    scope: "model",
+    params: z.strictObject({ names }),
+    result: typeOf<{ entries: JournalEntry<"metrics">[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** Each controller has a log of its own, so after a failover only following it can go on. */
+  logs: request({
+    scope: "controller",
+    params: z.strictObject({
+      /** It begins with this many of the latest records, or with all if this is null. */
+      backlog: count.nullable(),
+      follow: flag,
+      level: z.enum(LOG_LEVELS),
+      include: names,
+      exclude: names,
+    }),
+    result: typeOf<null>(),
+    events: typeOf<LogRecord[]>(),
+    readsOnly: true,
+    remainder: (params, { hasEmitted }) => {
+      if (!hasEmitted) return params;
+      return params.follow ? { ...params, backlog: 0 } : undefined;
+    },
+    files: null,
+    waitsForLock: null,
+  }),
+};

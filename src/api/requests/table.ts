@@ -1,0 +1,46 @@
+/** Every request of the API, by its method. Only the daemon loads this file, which keeps zod out of the command line. */
+
+import type * as z from "zod";
+import { AGENT_REQUESTS } from "./agents.ts";
+import { APPLICATION_REQUESTS } from "./applications.ts";
+import { DAEMON_REQUESTS } from "./daemon.ts";
+import type { Scope, Traits, TypeOf } from "./descriptor.ts";
+import { MODEL_REQUESTS } from "./models.ts";
+import { SECRET_REQUESTS } from "./secrets.ts";
+import { STATUS_REQUESTS } from "./status.ts";
+import { TASK_REQUESTS } from "./tasks.ts";
+import { TOPOLOGY_REQUESTS } from "./topology.ts";
+import { UNIT_REQUESTS } from "./units.ts";
+
+export const REQUESTS = {
+  ...APPLICATION_REQUESTS,
+  ...TOPOLOGY_REQUESTS,
+  ...UNIT_REQUESTS,
+  ...TASK_REQUESTS,
+  ...SECRET_REQUESTS,
+  ...STATUS_REQUESTS,
+  ...MODEL_REQUESTS,
+  ...DAEMON_REQUESTS,
+  ...AGENT_REQUESTS,
+};
+
+type Requests = typeof REQUESTS;
+
+export type Method = keyof Requests;
+export type MethodIn<In extends Scope> = {
+  [M in Method]: Requests[M]["scope"] extends In ? M : never;
+}[Method];
+
+/** A client sends `Params`, and a handler gets `CheckedParams`, in which the defaults are filled in. */
+export type Params<M extends Method> = z.input<Requests[M]["params"]>;
+export type CheckedParams<M extends Method> = z.output<Requests[M]["params"]>;
+export type ResultOf<M extends Method> = Requests[M]["result"] extends TypeOf<infer Result> ? Result : never;
+export type EventOf<M extends Method> =
+  Required<Requests[M]>["events"] extends TypeOf<infer Event> ? Event : never;
+
+/** Gives a descriptor to code that serves any method. The compiler cannot see that its parts belong together. */
+export function descriptorOf<M extends Method>(
+  method: M,
+): Traits<CheckedParams<M>> & { readonly params: z.ZodType<CheckedParams<M>> } {
+  return REQUESTS[method] as never;
+}

@@ -1,0 +1,65 @@
+/** The requests that add machines and relations, and that remove things. */
+
+import * as z from "zod";
+import type { Removal } from "../reports.ts";
+import { request, typeOf } from "./descriptor.ts";
+import { flag, names, someNames, unitCount } from "./fields.ts";
+
+const removal = { names, force: flag, dryRun: flag };
+
+export const TOPOLOGY_REQUESTS = {
+  addMachines: request({
+    scope: "model",
+    params: z.strictObject({ count: unitCount }),
+    result: typeOf<{ machines: string[] }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** `unreachable` is a unit that has only a loopback address, and a unit on another host. */
+  relate: request({
+    scope: "model",
+    params: z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),
+    result: typeOf<{ id: number; name: string; unreachable?: [string, string] }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  removeRelation: request({
+    scope: "model",
+    params: z.strictObject({ names: someNames.max(2), force: flag }),
+    result: typeOf<{ id: number; name: string }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  removeUnits: request({
+    scope: "model",
+    params: z.strictObject({ ...removal, destroyStorage: flag }),
+    result: typeOf<Removal>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  removeApplications: request({
+    scope: "model",
+    params: z.strictObject({ ...removal, destroyStorage: flag }),
+    result: typeOf<Removal>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  removeMachines: request({
+    scope: "model",
+    params: z.strictObject({ ...removal }),
+    result: typeOf<Removal>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+};
