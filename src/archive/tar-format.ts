@@ -66,7 +66,7 @@ export function encodeHeader(entry: Entry): Buffer {
   const { path, kind, size, extents, target = "", mtime } = entry;
   const map = extents ? padded(sparseMap(extents, size)) : Buffer.of();
   const records: (readonly [string, RawName])[] = [
-    ["mtime", mtime],
+    ...(/^\d{1,9}$/.test(mtime) ? [] : [["mtime", mtime] as const]),
     ...(extents ? sparseRecords(entry) : path.length > FIELDS.name[1] ? [["path", path] as const] : []),
     ...(target.length > FIELDS.target[1] ? [["linkpath", target] as const] : []),
     ...entry.attributes.map(
@@ -76,8 +76,9 @@ export function encodeHeader(entry: Entry): Buffer {
   ];
   const extended = records.map(encodeRecord).join("");
   return Buffer.concat([
-    encodeBlock({ name: "PaxHeader", type: EXTENDED, size: extended.length }),
-    padded(extended),
+    ...(extended
+      ? [encodeBlock({ name: "PaxHeader", type: EXTENDED, size: extended.length }), padded(extended)]
+      : []),
     encodeBlock({
       name: path,
       type: TYPES[kind],

@@ -65,7 +65,7 @@ export class TarReader {
   private async atMost(length: number): Promise<Buffer> {
     if (this.rest.length === 0) {
       const { done, value } = await this.chunks.next();
-      if (done) throw new Error("unexpected end of file");
+      if (done) throw new Error("it is cut short");
       this.rest = value;
     }
     const bytes = this.rest.subarray(0, length);

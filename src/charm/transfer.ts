@@ -16,12 +16,30 @@ import {
 } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative } from "node:path";
 import { Readable } from "node:stream";
+import type { Entry } from "../archive/entry.ts";
+import { bytesOf, rawName } from "../archive/entry.ts";
+import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "../archive/tar-format.ts";
+import type { Piece } from "../archive/tar-reader.ts";
+import { TarReader } from "../archive/tar-reader.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
-import { readRange, readTar, type TarEntry, writeTar } from "./tar-format.ts";
 
 /** Linux follows no more links than this in one path. */
 const MAX_LINKS = 40;
+
+const CHUNK_BYTES = 256 * 1024;
+
+/** A file to send. Its `path` is relative to the top of the tree. */
+type TarEntry = { readonly path: string } & (
+  | { readonly kind: "directory" }
+  | {
+      readonly kind: "file";
+      readonly executable: boolean;
+      readonly size: number;
+      read(): AsyncIterable<Buffer>;
+    }
+  | { readonly kind: "link"; readonly target: string }
+);
 
 /** All that is in `directory`. */
 export async function packTree(directory: string): Promise<Readable> {
@@ -80,12 +98,38 @@ async function describe(
   async function* read(): AsyncGenerator<Buffer> {
     const file = await open(source).catch(refuse);
     try {
-      yield* readRange(file, 0, size, () => refusal("it became shorter while it was being sent"));
+      for (let done = 0; done < size; ) {
+        const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, size - done));
+        const { bytesRead } = await file.read(chunk, 0, chunk.length, done);
+        if (bytesRead === 0) throw refusal("it became shorter while it was being sent");
+        done += bytesRead;
+        yield chunk.subarray(0, bytesRead);
+      }
     } finally {
       await file.close();
     }
   }
-  return { kind: "file", path, executable: (mode & 0o100) !== 0, content: { size, read } };
+  return { kind: "file", path, executable: (mode & 0o100) !== 0, size, read };
+}
+
+async function* writeTar(entries: Iterable<TarEntry>): AsyncGenerator<Buffer> {
+  for (const entry of entries) {
+    const file = entry.kind === "file" ? entry : undefined;
+    yield encodeHeader({
+      path: rawName(`./${entry.path}`),
+      kind: entry.kind === "link" ? "symlink" : entry.kind,
+      mode: file && !file.executable ? 0o644 : 0o755,
+      size: file?.size ?? 0,
+      target: entry.kind === "link" ? rawName(entry.target) : undefined,
+      uid: 0,
+      gid: 0,
+      mtime: "0",
+      attributes: [],
+    });
+    if (file) yield* file.read();
+    if (file && paddingAfter(file.size) > 0) yield Buffer.alloc(paddingAfter(file.size));
+  }
+  yield END_OF_ARCHIVE;
 }
 
 /** Unpacks into a new directory under `scratch`, which it returns. Any path or link that leads out of it is refused. */
@@ -93,30 +137,28 @@ export async function unpackTree(stream: Readable, scratch: string): Promise<str
   const [file, directory] = [join(scratch, "tree.tar"), join(scratch, "tree")];
   await writeFile(file, stream);
   await mkdir(directory);
-  const archive = await open(file);
-  await unpackEntries(readTar(archive), await realpath(directory)).finally(() => archive.close());
+  await unpackEntries(new TarReader(file), await realpath(directory));
   return directory;
 }
 
 /** Links are made last, when every parent is already a real directory, so nothing is ever written through one. */
-async function unpackEntries(entries: AsyncIterable<TarEntry>, root: string): Promise<void> {
+async function unpackEntries(reader: TarReader, root: string): Promise<void> {
   const inside = (path: string): string => {
     if (isAbsolute(path) || path.split("/").includes("..")) throw leadsOut();
     return join(root, path);
   };
   const isOutside = (path: string): boolean => relative(root, path).split("/")[0] === "..";
-  const links: Extract<TarEntry, { kind: "link" }>[] = [];
-
-  for await (const entry of entries) {
+  const links: { path: string; target: string }[] = [];
+  for await (const [{ kind, mode, ...raw }, data] of readTar(reader)) {
+    const entry = { path: bytesOf(raw.path).toString(), target: bytesOf(raw.target ?? "").toString() };
     await unpacking(entry, async () => {
       const path = inside(entry.path);
-      await mkdir(entry.kind === "directory" ? path : dirname(path), { recursive: true });
-      if (entry.kind === "link") links.push(entry);
-      if (entry.kind === "hard-link") await link(inside(entry.target), path);
-      if (entry.kind !== "file") return;
-      await writeFile(path, entry.content.read(), { flag: "wx" });
-      // A charm's digest depends on this mode, so the umask must have no say in it.
-      await chmod(path, entry.executable ? 0o755 : 0o644);
+      await mkdir(kind === "directory" ? path : dirname(path), { recursive: true });
+      if (kind === "symlink") links.push(entry);
+      else if (kind === "hard-link") await link(inside(entry.target), path);
+      else if (kind === "file" && !raw.extents) await receiveFile(path, mode, data);
+      else if (kind !== "directory")
+        throw new Error(`no file of the type ${raw.extents ? "sparse" : kind.toUpperCase()} can be sent`);
     });
   }
   for (const entry of links) {
@@ -135,8 +177,25 @@ async function unpackEntries(entries: AsyncIterable<TarEntry>, root: string): Pr
   }
 }
 
+async function* readTar(reader: TarReader): AsyncGenerator<readonly [Entry, AsyncIterable<Piece>]> {
+  try {
+    yield* reader.entries();
+  } catch (error) {
+    throw new Error(`the files that came are damaged or cut short: ${causeOf(error)}`);
+  }
+}
+
+async function receiveFile(path: string, mode: number, data: AsyncIterable<Piece>): Promise<void> {
+  const bytes = async function* (): AsyncGenerator<Buffer> {
+    for await (const [, chunk] of data) yield chunk;
+  };
+  await writeFile(path, bytes(), { flag: "wx" });
+  // A charm's digest depends on this mode, so the umask must have no say in it.
+  await chmod(path, mode & 0o100 ? 0o755 : 0o644);
+}
+
 /** A failure here is no refusal, since its cause may pass, as that of a full disk does. */
-function unpacking({ path }: TarEntry, work: () => Promise<void>): Promise<void> {
+function unpacking({ path }: { path: string }, work: () => Promise<void>): Promise<void> {
   return work().catch((error) => {
     throw new Error(`cannot unpack ${quote(path)}: ${causeOf(error)}`);
   });
