@@ -1,6 +1,7 @@
 /** Printing for people. Text that came from a charm passes through `printable` on its way here. */
 
 import picocolors from "picocolors";
+import stringWidth from "string-width";
 import { errorCode } from "../values/refusal.ts";
 
 const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
@@ -30,9 +31,22 @@ export function printable(text: string): string {
   });
 }
 
+/** Gives the columns that text takes on a terminal, where a CJK character or an emoji takes two. */
+function widthOf(text: string): number {
+  // The library takes milliseconds to load, and most tables are plain ASCII.
+  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+}
+
+/** Cuts text to `width` columns, and never within a character as a reader sees it. */
 export function shortened(text: string, width: number): string {
-  const characters = [...text];
-  return characters.length > width ? `${characters.slice(0, width - 3).join("")}...` : text;
+  if (widthOf(text) <= width) return text;
+  let [kept, used] = ["", 0];
+  for (const { segment } of new Intl.Segmenter().segment(text.slice(0, 32 * width))) {
+    used += widthOf(segment);
+    if (used > width - 3) break;
+    kept += segment;
+  }
+  return `${kept}...`;
 }
 
 export function counted(count: number, noun: string): string {
@@ -51,10 +65,10 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
     ),
   );
   const widths = headings.map((_, column) =>
-    lines.reduce((most, row) => Math.max(most, row[column]?.text.length ?? 0), 0),
+    lines.reduce((most, row) => Math.max(most, widthOf(row[column]?.text ?? "")), 0),
   );
   const layOut = ({ text, paint = String, right }: Exclude<Cell, string>, column: number): string => {
-    const padding = " ".repeat((widths[column] ?? 0) - text.length);
+    const padding = " ".repeat((widths[column] ?? 0) - widthOf(text));
     const painted = text && paint(text);
     return right ? padding + painted : painted + padding;
   };
