@@ -9,6 +9,7 @@ const LAYERS = [
   "model",
   "api",
   "store",
+  "machine",
   "hook",
   "tools",
   "unit",

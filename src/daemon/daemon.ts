@@ -44,10 +44,10 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
   const releaseHome = await claimHome(home);
   const spared: number[] = [];
   const firewall = await HostFirewall.open({ home, clock, log, boot, spared });
-  const runtime = await openHookRuntime(home, assets, environment, (entity) => logbook.for(entity));
-  const { lock, sharedLock, runner } = runtime;
+  const runtime = await openHookRuntime(setting, (entity) => logbook.for(entity));
+  const { lock, sharedLock, runner, provider } = runtime;
   const [library, gate] = [new CharmLibrary(home.library), new Gate()];
-  const commands = new MachineCommands({ lock, runner });
+  const commands = new MachineCommands(lock);
   const deployer = gated(diskDeployer(home, library), gate);
 
   const backups = new Backups({ home, assets, library, lock, gate });
@@ -65,7 +65,7 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
     failure ??= cause;
     stop(0);
   };
-  const means = { home, lock: sharedLock, runner, deployer, commands, clock, boot, spared, firewall };
+  const means = { home, lock: sharedLock, runner, provider, deployer, commands, clock, spared, firewall };
   const service = await startService({ ...setting, log, address, library, means, fail });
 
   const own: HandlersIn<"daemon"> = {

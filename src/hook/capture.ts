@@ -1,10 +1,9 @@
 import { isUtf8 } from "node:buffer";
+import type { StreamName } from "../machine/instance.ts";
 import type { Entry } from "../values/value.ts";
 
 /** How much of each stream a task returns. */
 const MAX_BYTES = 16 * 2 ** 20;
-
-export type StreamName = "stdout" | "stderr";
 
 /** Keeps what a task prints for its caller. None of it is logged, since it may well be a password. */
 export class Capture {

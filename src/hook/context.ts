@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { ControllerLink, UnitFacts } from "../api/agents.ts";
 import type { Log } from "../api/log.ts";
+import type { Instance } from "../machine/instance.ts";
 import type { Clock } from "../model/clock.ts";
 import type { Effect } from "../model/effects.ts";
 import { applicationOf, unitTag } from "../model/names.ts";
@@ -22,6 +23,7 @@ import { Writes } from "./writes.ts";
 /** What a context needs of its unit's agent. */
 export interface Agency {
   readonly controller: ControllerLink;
+  readonly instance: Pick<Instance, "show">;
   readonly clock: Clock;
   readonly log: Log;
   /** The unit's facts at this moment. */
@@ -121,8 +123,13 @@ export class HookContext {
     return this.wasLeader;
   }
 
-  resourcePath(resource: Resource, filename: string): Promise<string> {
-    return this.agency.provideResource(resource, filename);
+  async resourcePath(resource: Resource, filename: string): Promise<string> {
+    return this.pathOnMachine(await this.agency.provideResource(resource, filename));
+  }
+
+  /** Gives the path under which the job sees a path of the daemon's. */
+  pathOnMachine(path: string): Promise<string> {
+    return this.agency.instance.show(path);
   }
 
   requestReboot(when: "after" | "now"): void {

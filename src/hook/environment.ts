@@ -1,53 +1,18 @@
-import { existsSync } from "node:fs";
-import { userInfo } from "node:os";
-import { isAbsolute } from "node:path";
 import { JUJU_VERSION } from "../api/versions.ts";
+import type { Environment } from "../machine/instance.ts";
 import { modelSetting } from "../model/model-config.ts";
 import { isAboutRevision, isTask } from "../model/progress.ts";
 import type { ModelInfo } from "../model/records.ts";
 import type { HookContext } from "./context.ts";
 import { dispatchPath } from "./situation.ts";
 
+/** These paths are as the unit's machine sees them. */
 export interface HookPlaces {
   readonly charm: string;
   readonly tools: string;
   readonly socket: string;
-}
-
-export type Environment = Record<string, string>;
-
-/** What hooks get whatever their unit. `home` lets them, and what they start, call `charmer`. */
-export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv, home: string): Environment {
-  return {
-    PATH: PATH || "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
-    HOME: HOME || account().homedir,
-    USER: USER || account().username,
-    TMPDIR: TMPDIR || "/tmp",
-    CHARMER_HOME: home,
-    LANG: "C.UTF-8",
-    TERM: "screen",
-    DEBIAN_FRONTEND: "noninteractive",
-    APT_LISTCHANGES_FRONTEND: "none",
-  };
-}
-
-/** The daemon may have been started from a login whose temporary directory has since been deleted. */
-export function withExistingDirectories(base: Environment): Environment {
-  const { HOME = "", TMPDIR = "" } = base;
-  return {
-    ...base,
-    HOME: existsSync(HOME) ? HOME : account().homedir,
-    TMPDIR: isAbsolute(TMPDIR) && existsSync(TMPDIR) ? TMPDIR : "/tmp",
-  };
-}
-
-function account(): { username: string; homedir: string } {
-  try {
-    return userInfo();
-  } catch {
-    // Containers often run as a user that /etc/passwd does not list.
-    return { username: `${process.getuid?.()}`, homedir: "/" };
-  }
+  /** Where the storage is that the hook is about, if it is about any. */
+  readonly storage: string | undefined;
 }
 
 /** Built from scratch: libraries tell the kind of hook by which variables are present. */
@@ -81,7 +46,7 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
     ...(departingUnit && { JUJU_DEPARTING_UNIT: departingUnit }),
     ...(ownStorage && {
       JUJU_STORAGE_ID: ownStorage.id,
-      JUJU_STORAGE_LOCATION: ownStorage.location,
+      JUJU_STORAGE_LOCATION: places.storage ?? "",
       JUJU_STORAGE_KIND: ownStorage.kind,
     }),
     ...(job.kind === "secret" && {

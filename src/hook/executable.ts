@@ -1,6 +1,8 @@
 /** Which file runs for a hook, and why it cannot. */
+
 import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
+import type { Instance } from "../machine/instance.ts";
 import { causeOf } from "../values/refusal.ts";
 import { quote } from "../values/text.ts";
 
@@ -18,7 +20,11 @@ function isMissing(charm: string): boolean {
 }
 
 /** Node would hand a script with no `#!` to a shell, and reports the other faults as a bare ENOENT or EACCES. */
-export function whyNotRunnable(charm: string, file: string): string | undefined {
+export function whyNotRunnable(
+  charm: string,
+  file: string,
+  instance: Pick<Instance, "has">,
+): string | undefined {
   if (isMissing(charm)) return "charm missing from disk";
   const path = join(charm, file);
   try {
@@ -31,7 +37,10 @@ export function whyNotRunnable(charm: string, file: string): string | undefined 
     if (!line.startsWith("#!")) return `${file} does not start with a #! line (exec format error)`;
     if (line.includes("\r")) return `${file} has Windows (CRLF) line ends; save it with LF`;
     const [interpreter = ""] = line.slice(2).trim().split(/[ \t]/, 1);
-    if (interpreter && existsSync(resolve(charm, interpreter))) return undefined;
+    const exists = interpreter.startsWith("/")
+      ? instance.has(interpreter)
+      : existsSync(resolve(charm, interpreter));
+    if (interpreter && exists) return undefined;
     return `${file} names the interpreter ${quote(interpreter)}, which does not exist`;
   } catch (error) {
     return `cannot read ${file}: ${causeOf(error)}`;

@@ -5,17 +5,13 @@ import { once } from "node:events";
 import { constants } from "node:os";
 import { createInterface } from "node:readline";
 import { withoutHookVariables } from "../api/hook-variables.ts";
+import type { Exit } from "../machine/exit.ts";
 import { systemError } from "../values/refusal.ts";
 import { markFor } from "./marks.ts";
 import type { Pipe } from "./pipes.ts";
 import { signalProcess } from "./processes.ts";
 import type { SpawnRequest } from "./spawn.ts";
 import { spawnDetached } from "./spawn.ts";
-
-export type Exit =
-  | { readonly kind: "exited"; readonly code: number }
-  | { readonly kind: "signalled"; readonly signal: string }
-  | { readonly kind: "unstartable"; readonly cause: string };
 
 export interface Launch extends Omit<SpawnRequest, "stdio"> {
   readonly stdout: Pipe;

@@ -7,27 +7,19 @@
  */
 
 import { createHash } from "node:crypto";
+import type { MachineName } from "../machine/instance.ts";
 import type { ProcessChoice } from "./processes.ts";
 import { environmentOf, readProc, withDescendants } from "./processes.ts";
 
-export interface MachineIdentity {
-  /** The root of the home whose daemon runs the machine's hooks. */
-  readonly home: string;
-  readonly modelUuid: string;
-  readonly machine: string;
-}
-
 /** Gives the mark of a process that has this environment, or undefined if no hook or command had it. */
 export function markFor(environment: NodeJS.ProcessEnv): string | undefined {
-  const { CHARMER_HOME: home, JUJU_MODEL_UUID: modelUuid = "", JUJU_MACHINE_ID: machine } = environment;
-  return home && machine && environment.JUJU_CONTEXT_ID
-    ? machineMark({ home, modelUuid, machine })
-    : undefined;
+  const { CHARMER_HOME: home, JUJU_MODEL_UUID: modelUuid = "", JUJU_MACHINE_ID: id } = environment;
+  return home && id && environment.JUJU_CONTEXT_ID ? machineMark(home, { modelUuid, id }) : undefined;
 }
 
 /** Chooses all that the hooks of these machines have started. */
-export function processesOfMachines(machines: readonly MachineIdentity[]): ProcessChoice {
-  const marks = new Set(machines.map(machineMark));
+export function processesOfMachines(home: string, machines: readonly MachineName[]): ProcessChoice {
+  const marks = new Set(machines.map((name) => machineMark(home, name)));
   return withDescendants((all) => all.filter(({ pid }) => marks.has(markOf(pid) ?? "")));
 }
 
@@ -42,8 +34,8 @@ function markOf(pid: number): string | undefined {
 }
 
 /** A mark has 19 digits, which is as many as a limit can hold. The first nine stand for the home. */
-function machineMark({ home, modelUuid, machine }: MachineIdentity): string {
-  return homeMark(home) + digits(`${home} ${modelUuid} ${machine}`, 10);
+function machineMark(home: string, { modelUuid, id }: MachineName): string {
+  return homeMark(home) + digits(`${home} ${modelUuid} ${id}`, 10);
 }
 
 function homeMark(home: string): string {

@@ -1,36 +1,25 @@
 /** One process of a job, from its start until it has exited and its output is in. */
 
-import { constants } from "node:os";
+import { existsSync } from "node:fs";
 import { basename } from "node:path";
+import type { Exit } from "../machine/exit.ts";
+import type { ProcessRequest } from "../machine/instance.ts";
 import { causeOf } from "../values/refusal.ts";
-import type { StreamName } from "./capture.ts";
-import type { Exit, Launched, Launcher } from "./launch.ts";
-import type { RunningHook } from "./orphans.ts";
+import type { Launched, Launcher } from "./launch.ts";
 import type { Pipes } from "./pipes.ts";
 import { describeProcess, signalProcess } from "./processes.ts";
-import type { SpawnRequest } from "./spawn.ts";
 
-export interface Supervision {
-  /** Ends the process group. */
-  readonly signal: AbortSignal;
-  /** Told what would have to be ended if the daemon died now. */
-  track(...running: RunningHook[]): void;
-}
-
-export interface ProcessRun extends Supervision, Omit<SpawnRequest, "stdio"> {
-  /** Also in `env`, where a later daemon can find it. */
-  readonly contextId: string;
-  onOutput(stream: StreamName, chunk: Buffer): void;
-  /** Called as soon as the process has exited, when its output may still be arriving. */
-  onExit?(): void;
-}
+/** Commands written for Juju expect bash. */
+const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
 
 /** How long a process has between SIGTERM and SIGKILL. */
 const TERMINATE_MS = 1000;
 
 /** Resolves when the process itself has exited, whatever it left running. */
-export async function runProcess(launcher: Launcher, pipes: Pipes, run: ProcessRun): Promise<Exit> {
-  const { program, args, cwd, env, contextId } = run;
+export async function runProcess(launcher: Launcher, pipes: Pipes, run: ProcessRequest): Promise<Exit> {
+  const { cwd, env, contextId } = run;
+  const [program, ...args] =
+    "path" in run.program ? [run.program.path] : [SHELL, "-c", "--", run.program.script];
   const stdout = await pipes.open((chunk) => run.onOutput("stdout", chunk));
   const stderr = await pipes.open((chunk) => run.onOutput("stderr", chunk));
   run.track({ contextId });
@@ -46,24 +35,6 @@ export async function runProcess(launcher: Launcher, pipes: Pipes, run: ProcessR
     run.onExit?.();
     await Promise.all([stdout.finish(), stderr.finish()]);
   }
-}
-
-/** Why the process did not succeed, if it did not. */
-export function exitTrouble(exit: Exit): string | undefined {
-  switch (exit.kind) {
-    case "exited":
-      return exit.code === 0 ? undefined : `exit status ${exit.code}`;
-    case "signalled":
-      return `killed by ${exit.signal}`;
-    case "unstartable":
-      return exit.cause;
-  }
-}
-
-/** What a shell would have in `$?`. */
-export function returnCode(exit: Exit): number {
-  if (exit.kind === "unstartable") return 126;
-  return exit.kind === "exited" ? exit.code : 128 + (constants.signals[exit.signal as NodeJS.Signals] ?? 0);
 }
 
 async function exitOf(child: Launched, signal: AbortSignal): Promise<Exit> {

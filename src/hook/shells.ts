@@ -1,8 +1,8 @@
 /** Operators' shells, each of which takes the place of one run of a failed hook. The command line runs them. */
 
 import type { ShellPlace } from "../api/reports.ts";
-import type { Exit } from "./launch.ts";
-import type { Supervision } from "./process.ts";
+import type { Exit } from "../machine/exit.ts";
+import type { ShellRequest } from "../machine/instance.ts";
 import { describeProcess } from "./processes.ts";
 
 export interface ShellOwner {
@@ -38,7 +38,7 @@ export class Shells {
   }
 
   /** Lasts until the operator has said how the hook is to count. */
-  async run(id: string, place: ShellPlace, contextId: string, { signal, track }: Supervision): Promise<Exit> {
+  async run({ id, place, contextId, signal, track }: ShellRequest): Promise<Exit> {
     const offer = this.offers.get(id);
     if (!offer || signal.aborted) return { kind: "unstartable", cause: "the shell of debug-hook had gone" };
     const leader = describeProcess(offer.pid);

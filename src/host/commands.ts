@@ -1,10 +1,11 @@
 import { setMaxListeners } from "node:events";
-import type { Supervision } from "../hook/process.ts";
-import { exitTrouble } from "../hook/process.ts";
-import type { MachineName } from "../hook/runner.ts";
+import type { HookLock } from "../hook/lock/shared-lock.ts";
+import { runCaptured } from "../hook/runner.ts";
+import { exitTrouble } from "../machine/exit.ts";
+import type { Instance, Supervision } from "../machine/instance.ts";
+import { machineScript } from "../machine/instance.ts";
 import type { TaskOutcome } from "../model/records.ts";
 import { withoutResults } from "../model/tasks.ts";
-import type { Surroundings } from "../unit/agent.ts";
 import { taskResults } from "../unit/attempt.ts";
 import { bounded } from "../values/signals.ts";
 import { mapping } from "../values/value.ts";
@@ -14,14 +15,14 @@ export class MachineCommands {
   private readonly running = new Set<Promise<unknown>>();
   private readonly interrupted = new AbortController();
 
-  constructor(private readonly around: Pick<Surroundings, "lock" | "runner">) {
+  constructor(private readonly lock: HookLock) {
     setMaxListeners(0, this.interrupted.signal);
   }
 
   /** Takes the hook lock first. When `signal` aborts, the wait or the command is ended. */
-  run(machine: MachineName, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+  run(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
     const outcome = bounded({ signals: [signal, this.interrupted.signal] }, (either) =>
-      this.underLock(machine, command, either),
+      this.underLock(instance, command, either),
     );
     const settled: Promise<unknown> = outcome.catch(() => {}).then(() => this.running.delete(settled));
     this.running.add(settled);
@@ -37,15 +38,15 @@ export class MachineCommands {
     this.interrupted.abort();
   }
 
-  private async underLock(machine: MachineName, command: string, signal: AbortSignal): Promise<TaskOutcome> {
-    const purpose = { unit: `machine ${machine.machine}`, hook: "exec" };
-    const lock = await this.around.lock.acquire(purpose, signal).catch((error) => {
+  private async underLock(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const purpose = { unit: `machine ${instance.name.id}`, hook: "exec" };
+    const lock = await this.lock.acquire(purpose, signal).catch((error) => {
       if (!signal.aborted) throw error;
     });
     if (!lock) return withoutResults("cancelled", "it was cancelled");
     try {
       const track: Supervision["track"] = (...running) => lock.record(purpose, ...running);
-      const result = await this.around.runner.runCommand(command, machine, { signal, track });
+      const result = await runCaptured(instance, { ...machineScript(instance, command), signal, track });
       const results = taskResults(result, mapping([]));
       if (result.exit.kind === "exited") return { status: "completed", message: "", results };
       return {

@@ -1,18 +1,20 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import type { Home } from "../api/home.ts";
 import { DAEMON_ENTITY, type Logs } from "../api/log.ts";
-import { baseEnvironment } from "../hook/environment.ts";
 import { NativeLauncher, nodeLauncher } from "../hook/launch.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
+import { Pipes } from "../hook/pipes.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
 import { Shells } from "../hook/shells.ts";
 import { nativeProgram } from "../hook/shim/compile.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/tool-socket.ts";
+import type { Provider } from "../machine/instance.ts";
+import type { LocalProviderOptions } from "../machine/local/provider.ts";
+import { LocalProvider } from "../machine/local/provider.ts";
 import { serveTool } from "../tools/serve.ts";
 import { TOOLS } from "../tools/table.ts";
 import { causeOf, Refusal } from "../values/refusal.ts";
@@ -23,6 +25,7 @@ export interface HookRuntime {
   /** The same lock, for those who may share it. */
   readonly sharedLock: HookLock;
   readonly runner: HookRunner;
+  readonly provider: Provider;
   readonly shells: Shells;
   readonly shim: Shim;
   readonly toolsDirectory: string;
@@ -31,11 +34,13 @@ export interface HookRuntime {
   close(): Promise<void>;
 }
 
-/** `assets` is the directory of the package's build output. */
+export interface HookRuntimeOptions extends Pick<LocalProviderOptions, "home" | "boot" | "environment"> {
+  /** The directory of the package's build output. */
+  readonly assets: string;
+}
+
 export async function openHookRuntime(
-  home: Home,
-  assets: string,
-  environment: NodeJS.ProcessEnv,
+  { home, assets, environment, boot }: HookRuntimeOptions,
   logs: Logs,
 ): Promise<HookRuntime> {
   const log = logs(DAEMON_ENTITY);
@@ -60,7 +65,15 @@ export async function openHookRuntime(
     lock,
     shells,
     sharedLock: new SharedLock(lock, availableParallelism()),
-    runner: new ProcessRunner(launcher, shells, socket, directories, baseEnvironment(environment, home.root)),
+    runner: new ProcessRunner(socket, directories.tools),
+    provider: new LocalProvider({
+      home,
+      boot,
+      environment,
+      launcher,
+      shells,
+      pipes: new Pipes(directories.pipes),
+    }),
     shim,
     toolsDirectory: directories.tools,
     socketPath: socket.path,

@@ -2,12 +2,12 @@ import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/agents.ts"
 import type { Home } from "../api/home.ts";
 import type { Logs } from "../api/log.ts";
 import { DAEMON_ENTITY } from "../api/log.ts";
+import type { Instance } from "../machine/instance.ts";
 import type { FirewallWanted } from "../model/exposure.ts";
 import type { ModelInfo } from "../model/records.ts";
 import type { Surroundings } from "../unit/agent.ts";
 import type { MachineCommands } from "./commands.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
-import { LocalMachines } from "./local-machines.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */
@@ -22,17 +22,17 @@ export interface HostMeans extends Omit<Surroundings, "controller"> {
 /** This host's share of one model: its units' agents and its firewall. */
 export class ModelHost implements HostEnd {
   private readonly agents: UnitAgents;
-  private readonly machines: LocalMachines;
+
   private readonly reportFirewall = (problem: string | null): void => this.link.reportFirewall(problem);
 
   constructor(
     private readonly model: Pick<ModelInfo, "name" | "uuid">,
     private readonly link: HostLink,
     private readonly means: HostMeans,
-    logs: Logs,
+    private readonly logs: Logs,
   ) {
     this.agents = new UnitAgents({ ...means, controller: link }, logs);
-    this.machines = new LocalMachines(means.home, model.uuid, logs(DAEMON_ENTITY));
+
     link.serve(this);
   }
 
@@ -54,19 +54,19 @@ export class ModelHost implements HostEnd {
     this.agents.interrupt();
   }
 
+  private instanceOf(id: string): Instance {
+    return this.means.provider.instanceOf({ modelUuid: this.model.uuid, id });
+  }
+
   private async answer(call: HostCall, signal: AbortSignal): Promise<HostAnswers[HostCall["kind"]]> {
     switch (call.kind) {
       case "command":
-        return this.means.commands.run(
-          { modelUuid: this.model.uuid, machine: call.machine },
-          call.command,
-          signal,
-        );
+        return this.means.commands.run(this.instanceOf(call.machine), call.command, signal);
       case "destroy-storage":
         await this.means.deployer.destroyStorage({ model: this.model }, call.storage);
         return null;
       case "destroy-machines":
-        await this.machines.destroy(call.machines);
+        await Promise.all(call.machines.map((id) => this.instanceOf(id).destroy(this.logs(DAEMON_ENTITY))));
         return null;
       case "firewall":
         return this.means.firewall.actual(this.model.uuid);

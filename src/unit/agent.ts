@@ -3,12 +3,10 @@ import type { Log } from "../api/log.ts";
 import { HookContext } from "../hook/context.ts";
 import type { HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
-import type { Supervision } from "../hook/process.ts";
-import { exitTrouble } from "../hook/process.ts";
-import type { HookRunner, RunResult } from "../hook/runner.ts";
+import type { HookRunner } from "../hook/runner.ts";
+import type { Instance, Provider, Supervision } from "../machine/instance.ts";
 import type { Clock } from "../model/clock.ts";
 import type { Effect } from "../model/effects.ts";
-import { modelSetting } from "../model/model-config.ts";
 import type { Job } from "../model/progress.ts";
 import { isTask, jobText } from "../model/progress.ts";
 import type { BackOff } from "../values/back-off.ts";
@@ -37,10 +35,9 @@ export interface Surroundings {
   readonly controller: ControllerLink;
   readonly lock: HookLock;
   readonly runner: HookRunner;
+  readonly provider: Provider;
   readonly deployer: Deployer;
   readonly clock: Clock;
-  /** Differs after each reboot of the host. */
-  readonly boot: string;
 }
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
@@ -51,6 +48,7 @@ export class UnitAgent {
   readonly finished: Promise<void>;
   private readonly name: string;
   private readonly view: UnitView;
+  private readonly instance: Instance;
   private readonly watch: Watch;
   private state: "running" | "stopping" | "interrupting" = "running";
   private readonly timers: Timers;
@@ -64,7 +62,11 @@ export class UnitAgent {
     private readonly log: Log,
   ) {
     this.name = first.unit;
-    this.view = new UnitView(first.facts, around.boot);
+    this.view = new UnitView(first.facts);
+    this.instance = around.provider.instanceOf({
+      modelUuid: first.facts.model.uuid,
+      id: first.facts.machine.id,
+    });
     this.view.apply(first);
     this.outOfPatience = first.facts.progress.outOfPatience === true;
     this.watch = new Watch(around.clock);
@@ -96,8 +98,11 @@ export class UnitAgent {
 
   private async loop(): Promise<void> {
     while (!this.isStopping()) {
-      const { revision } = this.view;
+      let { revision } = this.view;
       try {
+        this.view.machineBoot = (await this.instance.ensureUp(this.view.facts.machine)).boot;
+        if (this.isStopping()) break;
+        revision = this.view.revision;
         const moment = this.timers.moment();
         const operation = this.next(moment);
         await (operation ? this.perform(operation) : this.rest(moment));
@@ -204,7 +209,7 @@ export class UnitAgent {
   }
 
   private async attempt(job: Job, lock: HeldLock, asked: number): Promise<Attempt> {
-    const { view, log, watch } = this;
+    const { view, log, watch, instance } = this;
     const { controller, runner, deployer, clock } = this.around;
     this.report({ state: "running", job });
     const situation = situationOf(view, job, (storage) => deployer.storageLocation(view.facts, storage));
@@ -216,6 +221,7 @@ export class UnitAgent {
 
     const context = new HookContext(situation, {
       controller,
+      instance,
       clock,
       log,
       facts: () => view.facts,
@@ -227,7 +233,13 @@ export class UnitAgent {
       jobLimits(view, context, () => this.state === "interrupting"),
       async (signal) => {
         const charm = deployer.charmDirectory(view.facts);
-        const result = await runner.run({ context, charm, signal, track: this.tracker(lock, job.name) });
+        const result = await runner.run({
+          context,
+          instance,
+          charm,
+          signal,
+          track: this.tracker(lock, job.name),
+        });
         const interruption: Interruption | undefined = signal.reason;
         if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.losePatience();
         const logged = await context.actionLog.close();
@@ -265,29 +277,13 @@ export class UnitAgent {
   }
 
   /** It is tried once, so that a crash can never make a loop of reboots. The request stays in status until one happens. */
-  private async reboot(lock: HeldLock): Promise<void> {
-    const { model, machine } = this.view.facts;
-    const command = modelSetting(model, "reboot-command");
-    this.log(
-      "WARNING",
-      "agent",
-      `the charm asks for a reboot; ${command ? "running the" : "the model has no"} reboot-command`,
+  private reboot(lock: HeldLock): Promise<void> {
+    const { log, view } = this;
+    const track = this.tracker(lock, "reboot-command");
+    return this.watch.during<void, unknown>(
+      [{ when: () => this.state === "interrupting", reason: () => "shutdown" }, hookTimeout(view)],
+      (signal) => this.instance.reboot({ model: view.facts.model, log, signal, track }),
     );
-    if (!command) return;
-    const { exit } = await this.watch.during<RunResult, unknown>(
-      [{ when: () => this.state === "interrupting", reason: () => "shutdown" }, hookTimeout(this.view)],
-      (signal) =>
-        this.around.runner.runCommand(
-          command,
-          { modelUuid: model.uuid, machine: machine.id },
-          {
-            signal,
-            track: this.tracker(lock, "reboot-command"),
-          },
-        ),
-    );
-    const trouble = exitTrouble(exit);
-    if (trouble) this.log("ERROR", "agent", `the reboot-command failed: ${trouble}`);
   }
 
   private tracker(lock: HeldLock, hook: string): Supervision["track"] {

@@ -1,8 +1,8 @@
 /** One run of a job's process, and what its ending means for the unit. */
 
 import type { HookContext } from "../hook/context.ts";
-import { exitTrouble, returnCode } from "../hook/process.ts";
 import type { RunResult } from "../hook/runner.ts";
+import { exitTrouble, returnCode } from "../machine/exit.ts";
 import type { Effect } from "../model/effects.ts";
 import type { Hook } from "../model/progress.ts";
 import { isTask } from "../model/progress.ts";

@@ -19,20 +19,19 @@ export interface Entered extends RelationView {
 /** A unit's copy of what concerns it in the model, its own progress included. Only the controller's updates change it. */
 export class UnitView {
   revision = 0;
+  /** What the unit's machine last said of its boot. This alone does not come from the controller. */
+  machineBoot = "";
   private readonly byId = new Map<number, RelationView>();
   /** The revision at which each waiting task came into view, by the task's id. */
   private asked = new Map<number, number>();
   /** The revision at which the latest hook began. Whatever that hook leaves due has been due since then. */
   private hookBegan = 0;
 
-  constructor(
-    public facts: UnitFacts,
-    private readonly hostBoot: string,
-  ) {}
+  constructor(public facts: UnitFacts) {}
 
   /** Changes when the host reboots, or the operator tells the unit to act as if it had. */
   get boot(): string {
-    return `${this.hostBoot} ${this.facts.unit.wakes}`;
+    return `${this.machineBoot} ${this.facts.unit.wakes}`;
   }
 
   /** The machine whose hooks take turns with this unit's, or undefined if the whole host's do. */

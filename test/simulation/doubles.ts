@@ -106,6 +106,9 @@ export function idleDeployer(pause) {
   };
 }
 
+/** Its machines are always up, and never reboot. */
+export const idleProvider = { instanceOf: () => ({ ensureUp: async () => ({ boot: "first" }) }) };
+
 export function charmSpec(name, dialect, endpoints, more = {}) {
   return {
     name,
@@ -151,7 +154,7 @@ export async function simulate(random, onHook) {
         controller: this.controller.link(),
         lock: capriciousLock(random),
         runner: { has: () => true, run },
-        boot: "first",
+        provider: idleProvider,
         deployer: idleDeployer(async () => {}),
         clock,
       };

@@ -5,7 +5,7 @@ import { applicationOf } from "../../src/model/names.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { Refusal } from "../../src/values/refusal.ts";
 import { Auditor } from "./auditor.ts";
-import { capriciousLock, idleDeployer, manualClock, memoryStore, turns } from "./doubles.ts";
+import { capriciousLock, idleDeployer, idleProvider, manualClock, memoryStore, turns } from "./doubles.ts";
 
 const NEVER = () => new Promise(() => {});
 
@@ -52,7 +52,7 @@ export class Rig {
       runner,
       deployer: idleDeployer(pause),
       clock: timers,
-      boot: "",
+      provider: idleProvider,
     };
     this.agents = new UnitAgents(around, () => log);
     around.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });

@@ -1,0 +1,26 @@
+/** How a process has ended. */
+
+import { constants } from "node:os";
+
+export type Exit =
+  | { readonly kind: "exited"; readonly code: number }
+  | { readonly kind: "signalled"; readonly signal: string }
+  | { readonly kind: "unstartable"; readonly cause: string };
+
+/** Why the process did not succeed, if it did not. */
+export function exitTrouble(exit: Exit): string | undefined {
+  switch (exit.kind) {
+    case "exited":
+      return exit.code === 0 ? undefined : `exit status ${exit.code}`;
+    case "signalled":
+      return `killed by ${exit.signal}`;
+    case "unstartable":
+      return exit.cause;
+  }
+}
+
+/** What a shell would have in `$?`. */
+export function returnCode(exit: Exit): number {
+  if (exit.kind === "unstartable") return 126;
+  return exit.kind === "exited" ? exit.code : 128 + (constants.signals[exit.signal as NodeJS.Signals] ?? 0);
+}

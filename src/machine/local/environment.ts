@@ -1,0 +1,40 @@
+/** The variables that a local machine's processes take from the daemon. */
+
+import { existsSync } from "node:fs";
+import { userInfo } from "node:os";
+import { isAbsolute } from "node:path";
+import type { Environment } from "../instance.ts";
+
+/** What hooks get whatever their unit. `home` lets them, and what they start, call `charmer`. */
+export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv, home: string): Environment {
+  return {
+    PATH: PATH || "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+    HOME: HOME || account().homedir,
+    USER: USER || account().username,
+    TMPDIR: TMPDIR || "/tmp",
+    CHARMER_HOME: home,
+    LANG: "C.UTF-8",
+    TERM: "screen",
+    DEBIAN_FRONTEND: "noninteractive",
+    APT_LISTCHANGES_FRONTEND: "none",
+  };
+}
+
+/** The daemon may have been started from a login whose temporary directory has since been deleted. */
+export function withExistingDirectories(base: Environment): Environment {
+  const { HOME = "", TMPDIR = "" } = base;
+  return {
+    ...base,
+    HOME: existsSync(HOME) ? HOME : account().homedir,
+    TMPDIR: isAbsolute(TMPDIR) && existsSync(TMPDIR) ? TMPDIR : "/tmp",
+  };
+}
+
+function account(): { username: string; homedir: string } {
+  try {
+    return userInfo();
+  } catch {
+    // Containers often run as a user that /etc/passwd does not list.
+    return { username: `${process.getuid?.()}`, homedir: "/" };
+  }
+}
