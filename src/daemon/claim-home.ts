@@ -1,5 +1,5 @@
 import { chmodSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type { Home } from "../api/home.ts";
 import { CLOSED, modeOf, PASSABLE } from "../api/home-access.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
@@ -39,8 +39,8 @@ export function prepareHome(root: string): void {
   try {
     if (root.includes(":"))
       throw new Refusal("hooks find their tools there through PATH, where a colon is a separator");
-    mkdirSync(dirname(root), { recursive: true });
-    mkdirSync(root, { recursive: true, mode: CLOSED });
+    // Only the home itself is closed, below. Its parents may have to let a workload through to its storage.
+    mkdirSync(root, { recursive: true });
     const { uid, mode } = statSync(root);
     if (uid !== process.getuid?.() || mode & STICKY) throw new Refusal("it is not a directory of your own");
     // Closing a home that has storage would cut off the workloads that run as other users.

@@ -93,6 +93,8 @@ test("nothing keeps hold of a model that has been destroyed", async () => {
   };
   const controllers = [];
   for (let count = 0; count < 20; count++) controllers.push(await addAndDestroy());
+  // V8 may still have the very last one in a register.
+  await addAndDestroy();
   await turns(2);
   setFlagsFromString("--expose-gc");
   runInNewContext("gc")();

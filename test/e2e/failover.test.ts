@@ -127,18 +127,16 @@ for (const command of [["move-store"], ["restore", "copy", "--force"]]) {
   test(`${command[0]} to etcd in the same home changes the store, and leaves the files and the workload`, async () => {
     const { url, client } = await startEtcd();
     const world = new Host();
-    const start = 'cd "$(storage-get -s data/0 location)"; sleep 600 & echo $! >$TMPDIR/pid';
+    const start = 'cd "$(storage-get -s "$(storage-list)" location)"; sleep 600 & echo $! >$TMPDIR/pid';
     const metadata = { storage: { data: { type: "filesystem" } } };
     await world.ok("deploy", world.charm("a", { metadata, hooks: { start } }), "--wait");
     await world.ok("backup", "copy");
     await world.exec("a/0", 'echo later >"$(storage-get -s data/0 location)/db"; status-set active later');
+    const pid = Number(world.read("pid"));
     world.forget();
     await world.ok(...command, "--store", url);
     await world.ok("add-unit", "a", "--wait");
-    expect([world.hooks("a/0"), readFileSync(`/proc/${Number(world.read("pid"))}/cwd/db`, "utf8")]).toEqual([
-      [],
-      "later\n",
-    ]);
+    expect([world.hooks("a/0"), readFileSync(`/proc/${pid}/cwd/db`, "utf8")]).toEqual([[], "later\n"]);
     expect([
       readdirSync(world.storagePath("data/0")),
       (await world.unit("a/0"))["workload-status"].message,

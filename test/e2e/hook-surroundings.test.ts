@@ -5,9 +5,9 @@ import { describe, expect, test } from "vitest";
 import { asRoot, testNeeding } from "../needs.ts";
 import { CHARMER, run, World } from "./world.ts";
 
-test("hooks get umask 022, and a home and a temporary directory that exist", async () => {
+test("hooks get umask 022, and a temporary directory that exists", async () => {
   const world = new World();
-  const env = { ...world.env, TMPDIR: world.path("login"), HOME: world.path("login") };
+  const env = { ...world.env, TMPDIR: world.path("login") };
   mkdirSync(env.TMPDIR);
   await run("sh", ["-c", 'umask 077; exec "$0" status', CHARMER], { env });
   try {
@@ -16,9 +16,7 @@ test("hooks get umask 022, and a home and a temporary directory that exist", asy
     const script = 'umask; stat -c %a lib; echo "$TMPDIR"';
     expect(await world.exec("a/0", script)).toBe(`0022\n755\n${env.TMPDIR}\n`);
     rmSync(env.TMPDIR, { recursive: true });
-    expect(await world.exec("a/0", `${script}; rm "$(mktemp)"; [ "$HOME" != '${env.HOME}' ]`)).toBe(
-      "0022\n755\n/tmp\n",
-    );
+    expect(await world.exec("a/0", `${script}; rm "$(mktemp)"`)).toBe("0022\n755\n/tmp\n");
   } finally {
     await world.ok("shutdown");
   }

@@ -71,22 +71,6 @@ test("leader-elected is skipped if leadership moves while it waits", async () =>
   expect(["a/1", "a/2"].map((unit) => world.hooks(unit))).toEqual([[], ["leader-elected"]]);
 });
 
-test("a removed leader has a successor at once, and its leader-only writes are refused at commit", async () => {
-  const world = await three({ peers: { ring: "ring" } });
-  const gate = world.gate("a/0", "config-changed");
-  await world.ok("config", "a", "k=v");
-  const hook = await gate.reached();
-  await hook.out("relation-set -r 0 --app k=stale; relation-set -r 0 own=stale");
-  await world.ok("remove-unit", "a/0");
-  expect([await leaders(world), await hook.out("is-leader")]).toEqual([["a/1"], "False\n"]);
-  gate.open();
-  expect(await world.refused(["wait"])).toContain("its changes were refused: cannot write relation settings");
-  expect(await world.exec("a/1", "relation-get -r 0 --app - a; relation-get -r 0 own a/0")).toBe("{}\n");
-  world.forget();
-  await world.ok("resolved", "a/0", "--wait");
-  expect(world.hooks("a/0")).not.toContain("leader-deposed");
-});
-
 test("when every unit goes, the leader leads through its last hook", async () => {
   const world = await three({ hooks: { remove: 'echo "$JUJU_UNIT_NAME $(is-leader)" >>"$TMPDIR/last"' } });
   await world.ok("elect", "a/1", "--wait");
@@ -182,7 +166,11 @@ test("a failed leader-deposed is not run again on a unit that leads once more", 
 
 test("a leader that is removed keeps leading until its hook has ended, so the hook's writes are stored", async () => {
   const world = new World();
-  const charm = world.charm("a", { peers: { ring: "ring" }, options: { k: { type: "string" } } });
+  const charm = world.charm("a", {
+    peers: { ring: "ring" },
+    options: { k: { type: "string" } },
+    hooks: LEADER_HOOKS,
+  });
   await world.ok("deploy", charm, "-n", "2", "--wait");
   const gate = world.gate("a/0", "config-changed");
   await world.ok("config", "a", "k=v");
@@ -192,6 +180,7 @@ test("a leader that is removed keeps leading until its hook has ended, so the ho
   expect(await hook.out("leader-set more=too; is-leader")).toBe("True\n");
   gate.open();
   await world.ok("wait");
+  expect(world.hooks("a/0")).not.toContain("leader-deposed");
   expect(await world.exec("a/1", "is-leader; relation-get -r 0 --app word a; leader-get more")).toBe(
     "True\nlast\ntoo\n",
   );

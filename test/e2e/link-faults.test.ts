@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { smallDisk, withMounts } from "./confined.ts";
 import { Host, startController } from "./hosts.ts";
-import { smallDisk, testWithSmallDisk } from "./small-disk.ts";
 
 test("an operator's command fails, and names the controller, when that is stopped or paused", async () => {
   const [stopped, paused] = await Promise.all([startController(), startController()]);
@@ -25,7 +25,7 @@ test("a change whose controller dies under it says which one, and how to see wha
   expect(await running).toMatch(/the controller at \S+ stopped before it answered.*charmer status/);
 });
 
-testWithSmallDisk(
+withMounts(
   "a controller's full disk is named to a host and to an operator, and both go on later",
   async () => {
     const controller = new Host();

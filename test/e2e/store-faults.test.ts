@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
-import { smallDisk, testWithSmallDisk } from "./small-disk.ts";
+import { smallDisk, withMounts } from "./confined.ts";
 import { ROOT, World } from "./world.ts";
 
 test("a store is refused and left untouched when either of its meta pages has been zeroed", async () => {
@@ -21,7 +21,7 @@ test("a store is refused and left untouched when either of its meta pages has be
   expect(await world.ok("models")).toContain("last");
 });
 
-testWithSmallDisk(
+withMounts(
   "a new home says that its disk is full, however little is lacking, and works once there is room",
   async () => {
     const world = new World();
@@ -43,7 +43,7 @@ testWithSmallDisk(
   },
 );
 
-testWithSmallDisk("a change that only partly fits says that the disk is full", async () => {
+withMounts("a change that only partly fits says that the disk is full", async () => {
   const world = new World();
   const disk = await smallDisk(world);
   world.write({ big: "x".repeat(500_000) });
@@ -55,7 +55,7 @@ testWithSmallDisk("a change that only partly fits says that the disk is full", a
   await world.ok(...change);
 });
 
-testWithSmallDisk("a disk counts as full when it has no bytes left, or no inodes", async () => {
+withMounts("a disk counts as full when it has no bytes left, or no inodes", async () => {
   const world = new World();
   const disk = await smallDisk(world);
   const outfile = world.path("full-disk.cjs");

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { homeFrom } from "../../src/api/home.ts";
 import { switchModel } from "../../src/cli/current-model.ts";
 import { asRoot } from "../needs.ts";
-import { mountingWorld, unprivilegedWorld, withMounts } from "./confined.ts";
+import { smallDisk, unprivilegedWorld, withMounts } from "./confined.ts";
 import { World } from "./world.ts";
 
 test("every command gives up on a stopped daemon and names it, whether it stops before or during the request", async () => {
@@ -96,9 +96,9 @@ test("a current model that cannot be read is named, and the command exits", asyn
 });
 
 withMounts("doctor says that the disk is full", async () => {
-  const world = await mountingWorld();
-  await world.sh("mkdir home; mount -t tmpfs -o size=4m,mode=700 none home");
+  const world = new World();
+  const disk = await smallDisk(world);
   await world.ok("doctor");
-  await world.sh("cat /dev/zero >home/filler || true");
+  await disk.fill();
   expect(await world.refused(["doctor"])).toBe(`ERROR the disk of ${world.home} is full`);
 });

@@ -159,6 +159,7 @@ export async function simulate(random, onHook) {
         clock,
       };
       this.agents = new UnitAgents(around, () => log);
+      around.controller.serve({ wantFirewall() {}, call: async () => null });
     },
     async stop() {
       await this.agents.stop();
@@ -171,7 +172,7 @@ export async function simulate(random, onHook) {
       });
     },
     async settle() {
-      while (!this.controller.activities.isSettled() && complaints.length === 0) await turns(1);
+      while (!this.controller.isSettled() && complaints.length === 0) await turns(1);
     },
   };
   await simulation.start();

@@ -21,13 +21,9 @@ export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv,
 }
 
 /** The daemon may have been started from a login whose temporary directory has since been deleted. */
-export function withExistingDirectories(base: Environment): Environment {
-  const { HOME = "", TMPDIR = "" } = base;
-  return {
-    ...base,
-    HOME: existsSync(HOME) ? HOME : account().homedir,
-    TMPDIR: isAbsolute(TMPDIR) && existsSync(TMPDIR) ? TMPDIR : "/tmp",
-  };
+export function withExistingTmpdir(base: Environment): Environment {
+  const { TMPDIR = "" } = base;
+  return isAbsolute(TMPDIR) && existsSync(TMPDIR) ? base : { ...base, TMPDIR: "/tmp" };
 }
 
 function account(): { username: string; homedir: string } {

@@ -18,7 +18,7 @@ import { pause } from "../../values/signals.ts";
 import { exitTrouble } from "../exit.ts";
 import type { Environment, Instance, MachineName, Provider, RebootRequest } from "../instance.ts";
 import { machineScript } from "../instance.ts";
-import { baseEnvironment, withExistingDirectories } from "./environment.ts";
+import { baseEnvironment, withExistingTmpdir } from "./environment.ts";
 
 export interface LocalProviderOptions {
   readonly home: Home;
@@ -58,7 +58,7 @@ export class LocalProvider implements Provider {
       openShell: (request) => shells.run(request),
       reboot: (request) => runRebootCommand(instance, request),
       destroy: (log) => this.destroy(name, log),
-      environment: () => withExistingDirectories(this.variables),
+      environment: () => withExistingTmpdir(this.variables),
       has: existsSync,
     };
     return instance;
