@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { CHROMIUM, launchChromium, NO_CHROMIUM } from "../test/ci/chromium.js";
+import { CHROMIUM, launchChromium, NO_CHROMIUM } from "../test/support/chromium.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const [TESTS, BUILDS, PLATFORMS] = [500, 100, 4];

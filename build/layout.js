@@ -17,7 +17,7 @@ export const PROGRAMS = {
 export const MODULES = {
   "twin.cjs": "src/hook/shim/twin.ts",
   "archiver.cjs": "src/daemon/backup/archiver-main.ts",
-  "ci.cjs": "src/ci/main.ts",
+  "charm-tests.cjs": "src/charm-tests/main.ts",
   "dashboard.cjs": "src/dashboard/main.ts",
   "authoring.cjs": "src/cli/authoring/main.ts",
   "client.cjs": "src/client/main.ts",
@@ -25,7 +25,7 @@ export const MODULES = {
 
 /** These bundles run in a browser. */
 export const PAGES = {
-  "matrix-page.js": "src/ci/pages/browser/matrix.ts",
+  "matrix-page.js": "src/charm-tests/pages/browser/matrix.ts",
   "dashboard-page.js": "src/dashboard/browser/main.ts",
 };
 
@@ -34,14 +34,14 @@ export const STARTER = "src/cli/start/main.ts";
 /** This module makes and finds their bytecode. */
 export const BYTECODE = "src/cli/start/bytecode.ts";
 
-export const C_SOURCES = ["src/hook/shim/shim.c", "src/hook/launcher.c", "src/archive/file-calls.c"];
+export const C_SOURCES = ["src/hook/shim/shim.c", "src/machine/local/launcher.c", "src/archive/file-calls.c"];
 /** This module compiles them, for the build as it does for the daemon. */
-export const C_COMPILER = "src/hook/shim/compile.ts";
+export const C_COMPILER = "src/base/process/native-programs.ts";
 
 /** `npm run test:quick` leaves out these tests, which start daemons, servers or builds, or run long. */
 export const SLOW_TESTS = [
   "test/{archive,e2e,host,package,simulation,store}/**",
-  "test/**/{docs,limits,lock,source}.test.ts",
+  "test/**/{docs,limits,lock,source,transfer}.test.ts",
 ];
 
 export const INTEROP_TESTS = "test/interop/*.interop.ts";

@@ -1,14 +1,14 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Socket } from "node:net";
 import { WebSocket } from "ws";
-import { Refusal } from "../values/refusal.ts";
-import { keepAlive } from "./heartbeat.ts";
+import { Refusal } from "../base/errors.ts";
+import { connectTo } from "../base/unix-socket.ts";
 import type { Reply } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
+import { keepAlive } from "./remote/heartbeat.ts";
 import type { EventOf, Method, Params, ResultOf } from "./requests/table.ts";
 import type { SilencePolicy } from "./silence.ts";
 import { watchForSilence } from "./silence.ts";
-import { connectTo } from "./unix-socket.ts";
 
 interface Call {
   resolve(result: unknown): void;

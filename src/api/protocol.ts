@@ -1,6 +1,6 @@
 /** The messages that carry requests and their answers. docs/protocols.md describes them. */
 
-import { NotFound, Refusal, UsageError } from "../values/refusal.ts";
+import { NotFound, Refusal, UsageError } from "../base/errors.ts";
 
 /** The most specific first. `failed` is the daemon's own trouble, and the others are about the request. */
 export const ERROR_KINDS = [

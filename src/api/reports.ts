@@ -1,9 +1,11 @@
 /** What the API answers with. The CLI lays these out for people and for programs. */
 
-import type { Option } from "../charm/options.ts";
-import type { FirewallPort, FirewallWanted } from "../model/exposure.ts";
-import type { StatusEvent } from "../model/journals.ts";
-import type { UnitState } from "../model/progress.ts";
+import type { Time } from "../base/clock.ts";
+import type { LogLevel } from "../base/log.ts";
+import type { Option } from "../charm/spec/options.ts";
+import type { ShownStatus } from "../model/agent/status.ts";
+import type { StatusEvent } from "../model/core/journal-entries.ts";
+import type { UnitState } from "../model/core/progress.ts";
 import type {
   Exposure,
   ModelInfo,
@@ -12,10 +14,9 @@ import type {
   Storage,
   Task,
   TaskOutcome,
-  Time,
-} from "../model/records.ts";
+} from "../model/core/records.ts";
+import type { FirewallPort, FirewallWanted } from "../model/network/exposure.ts";
 import type { SecretDetails } from "../model/secrets/access.ts";
-import type { ShownStatus } from "../model/workloads.ts";
 import type { Bag } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
@@ -224,9 +225,6 @@ export interface LockReport {
   /** In the order in which they will get the lock. */
   readonly waiters: readonly LockParty[];
 }
-
-export const LOG_LEVELS = ["TRACE", "DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"] as const;
-export type LogLevel = (typeof LOG_LEVELS)[number];
 
 export interface LogRecord {
   readonly time: Time;

@@ -5,7 +5,7 @@ import { readSync } from "node:fs";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { systemError } from "../values/refusal.ts";
+import { systemError } from "../base/errors.ts";
 import { type Attribute, bytesOf, type Extent, rawName, through } from "./entry.ts";
 
 export interface FileCalls {

@@ -15,7 +15,7 @@ import {
   statfsSync,
 } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { causeOf, errorCode } from "../values/refusal.ts";
+import { causeOf, errorCode } from "../base/errors.ts";
 import {
   type Entry,
   type Extent,

@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { errorCode } from "../values/refusal.ts";
+import { errorCode } from "../base/errors.ts";
 import { type Entry, extentsOf } from "./entry.ts";
 import { decodeHeader, paddingAfter } from "./tar-format.ts";
 

@@ -1,6 +1,6 @@
 import { ftruncateSync, writeSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { causeOf } from "../values/refusal.ts";
+import { causeOf } from "../base/errors.ts";
 import { type Entry, extentsOf } from "./entry.ts";
 import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "./tar-format.ts";
 

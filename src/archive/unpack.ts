@@ -16,7 +16,7 @@ import {
   symlinkSync,
   utimesSync,
 } from "node:fs";
-import { causeOf, errorCode } from "../values/refusal.ts";
+import { causeOf, errorCode } from "../base/errors.ts";
 import { bytesOf, type Entry, nameText, O_PATH, type Omission, type RawName, through } from "./entry.ts";
 import { type FileCalls, nonZeroExtents } from "./file-calls.ts";
 import type { Piece } from "./tar-reader.ts";

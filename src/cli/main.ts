@@ -1,11 +1,11 @@
 /** The command line's entry point. Whatever goes wrong becomes one `ERROR` line and an exit status. */
 
 import { CommanderError } from "commander";
-import { causeOf, errorCode, UsageError } from "../values/refusal.ts";
+import { causeOf, errorCode, UsageError } from "../base/errors.ts";
+import { TimedOut } from "./connection/waiting.ts";
+import { ExitStatus } from "./output/task-output.ts";
+import { printable, tell } from "./output/terminal.ts";
 import { buildProgram } from "./program.ts";
-import { ExitStatus } from "./task-output.ts";
-import { printable, tell } from "./terminal.ts";
-import { TimedOut } from "./waiting.ts";
 
 async function main(args: string[]): Promise<number> {
   const program = buildProgram(args[0]);

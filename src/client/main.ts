@@ -2,14 +2,14 @@
 
 import { resolve } from "node:path";
 import type { Client } from "../api/client.ts";
-import type { Home } from "../api/home.ts";
-import { homeFrom } from "../api/home.ts";
 import type { WireConfig } from "../api/requests/fields.ts";
 import { DEFAULT_GRACE_MS } from "../api/startup.ts";
-import { connectOrStart, thisCaller } from "../cli/connection.ts";
-import { currentModel } from "../cli/current-model.ts";
-import { shutDown } from "../cli/shutdown.ts";
-import { pythonChoice } from "../cli/uploads.ts";
+import type { Home } from "../base/home.ts";
+import { homeFrom } from "../base/home.ts";
+import { connectOrStart, thisCaller } from "../cli/connection/connect.ts";
+import { shutDown } from "../cli/connection/shutdown.ts";
+import { currentModel } from "../cli/flags/current-model.ts";
+import { pythonChoice } from "../cli/flags/file-flags.ts";
 import { floatYaml } from "../values/floats.ts";
 import { dumpJson } from "../values/json.ts";
 import { toValue } from "../values/value.ts";

@@ -1,5 +1,5 @@
-import type { Activity } from "../api/agents.ts";
-import type { Time } from "../model/records.ts";
+import type { Activity } from "../api/controller-link.ts";
+import type { Time } from "../base/clock.ts";
 
 export interface UnitActivity {
   /** Whether the agent may still have work to do. */

@@ -1,9 +1,9 @@
-import type { ArchiveName, Rows } from "../model/model.ts";
-import { type Change, isArchive, Model, SEALED, type TableName } from "../model/model.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+import type { ArchiveName, Rows } from "../model/core/model.ts";
+import { type Change, isArchive, Model, SEALED, type TableName } from "../model/core/model.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
 import { ARCHIVE_PREFIX } from "../store/store.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
 
 interface Pending {
   /** Applies the rule, and gives its changes and a function that answers the caller. */

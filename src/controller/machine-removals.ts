@@ -1,9 +1,9 @@
-import type { Clock } from "../model/clock.ts";
-import type { Model } from "../model/model.ts";
-import { HOST_MACHINE } from "../model/whereabouts.ts";
-import type { BackOff } from "../values/back-off.ts";
-import { backOffMs } from "../values/back-off.ts";
-import type { Hosts } from "./hosts.ts";
+import type { BackOff } from "../base/back-off.ts";
+import { backOffMs } from "../base/back-off.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Model } from "../model/core/model.ts";
+import { HOST_MACHINE } from "../model/topology/hosts.ts";
+import type { Hosts } from "./attached-hosts.ts";
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 

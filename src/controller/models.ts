@@ -1,25 +1,25 @@
 /** Every model of a store, each with its controller and this host's agents for it. */
 
 import { randomUUID } from "node:crypto";
-import type { Log } from "../api/log.ts";
-import { DEFAULT_MODEL, shortModelName } from "../api/models.ts";
+import { DEFAULT_MODEL, shortModelName } from "../api/model-names.ts";
 import type { UndeletedStorage } from "../api/reports.ts";
+import type { Clock } from "../base/clock.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { sortedBy } from "../base/names.ts";
+import { quote } from "../base/text.ts";
 import type { ModelHost } from "../host/model-host.ts";
-import type { Clock } from "../model/clock.ts";
-import { notFound } from "../model/find.ts";
-import type { Ending } from "../model/life.ts";
-import { sortedBy } from "../model/names.ts";
-import type { StorageFate } from "../model/removal.ts";
-import { endModel } from "../model/removal.ts";
-import { isStranded } from "../model/storage.ts";
-import { wakeUnitsOn } from "../model/units.ts";
-import { HOST_MACHINE, hostOf, unitsOnHost } from "../model/whereabouts.ts";
+import { notFound } from "../model/core/find.ts";
+import type { Ending } from "../model/core/life.ts";
+import { isStranded } from "../model/storage/storage.ts";
+import { HOST_MACHINE, hostOf, unitsOnHost } from "../model/topology/hosts.ts";
+import type { StorageFate } from "../model/topology/removal.ts";
+import { endModel } from "../model/topology/removal.ts";
+import { wakeUnitsOn } from "../model/topology/units.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
 import { keysOfModel } from "./commits.ts";
-import { Controller } from "./controller.ts";
+import { Controller } from "./model-controller.ts";
 
 export interface ModelsSetting {
   readonly store: Store;

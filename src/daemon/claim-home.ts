@@ -1,9 +1,9 @@
 import { chmodSync, mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Home } from "../api/home.ts";
-import { CLOSED, modeOf, PASSABLE } from "../api/home-access.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import { CLOSED, modeOf, PASSABLE } from "../base/files/home-access.ts";
+import type { Home } from "../base/home.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
 
 export class AlreadyRunning extends Refusal {}
 

@@ -1,30 +1,30 @@
 import { existsSync, watch } from "node:fs";
-import type { Home } from "../api/home.ts";
-import type { Log } from "../api/log.ts";
-import { DAEMON_ENTITY } from "../api/log.ts";
 import type { Method } from "../api/requests/table.ts";
 import { descriptorOf } from "../api/requests/table.ts";
-import { CHARMER_VERSION } from "../api/versions.ts";
-import { CharmLibrary } from "../charm/library.ts";
-import type { Handler, Handlers, HandlersIn, Router } from "../controller/server.ts";
-import { serveApi } from "../controller/server.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import type { Home } from "../base/home.ts";
+import type { Log } from "../base/log.ts";
+import { DAEMON_ENTITY } from "../base/log.ts";
+import { whenAborted } from "../base/signals.ts";
+import { CHARMER_VERSION } from "../base/versions.ts";
+import { CharmLibrary } from "../charm/library/library.ts";
+import type { Handler, Handlers, HandlersIn, Router } from "../controller/api-server.ts";
+import { serveApi } from "../controller/api-server.ts";
 import type { FairLock } from "../hook/lock/fair-lock.ts";
-import { hostAddress } from "../host/address.ts";
-import { MachineCommands } from "../host/commands.ts";
 import { HostFirewall } from "../host/firewall/host-firewall.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
-import { diskDeployer } from "../unit/deployer.ts";
-import { Gate, gated } from "../unit/gate.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
-import { whenAborted } from "../values/signals.ts";
+import { MachineCommands } from "../host/machine-commands.ts";
+import { hostAddress } from "../machine/local/host-address.ts";
+import { diskDeployer } from "../unit/files/deployer.ts";
+import { Gate, gated } from "../unit/files/file-barrier.ts";
 import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
-import { startClient } from "./client.ts";
-import { startClustered } from "./clustered.ts";
+import type { DaemonSetting, Groundwork, Service } from "./dependencies.ts";
 import { checkUp } from "./doctor.ts";
-import { startEmbedded } from "./embedded.ts";
-import type { DaemonSetting, Groundwork, Service } from "./parts.ts";
-import { controllerRole, writeRole } from "./role.ts";
+import { startClient } from "./roles/client.ts";
+import { startClustered } from "./roles/clustered.ts";
+import { startEmbedded } from "./roles/embedded.ts";
+import { controllerRole, writeRole } from "./roles/home-role.ts";
 
 export interface Daemon {
   /**

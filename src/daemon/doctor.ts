@@ -1,14 +1,14 @@
 import { execFile } from "node:child_process";
 import { join } from "node:path";
-import type { Home } from "../api/home.ts";
-import { closedAncestor, modeOf, PASSABLE } from "../api/home-access.ts";
 import type { Checkup } from "../api/reports.ts";
-import { CHARMER_VERSION } from "../api/versions.ts";
+import { causeOf } from "../base/errors.ts";
+import { closedAncestor, modeOf, PASSABLE } from "../base/files/home-access.ts";
+import type { Home } from "../base/home.ts";
+import { CHARMER_VERSION } from "../base/versions.ts";
 import { findProgram } from "../hook/executable.ts";
 import type { HookRuntime } from "../host/hook-runtime.ts";
-import { findJujud } from "../host/jujud.ts";
+import { findJujud } from "../machine/local/jujud.ts";
 import { isDiskFull } from "../store/full-disk.ts";
-import { causeOf } from "../values/refusal.ts";
 
 /** Programs that the daemon runs itself, and what for. */
 const PROGRAMS = {

@@ -1,23 +1,23 @@
 /** The daemon as a process: its signals, its exit, and the word that it sends to whoever started it. */
 
 import { closeSync, writeSync } from "node:fs";
-import { homeFrom } from "../api/home.ts";
-import { DAEMON_ENTITY } from "../api/log.ts";
 import type { LogRecord } from "../api/reports.ts";
 import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
-import { currentBoot } from "../hook/processes.ts";
-import { systemClock } from "../model/clock.ts";
-import { causeOf } from "../values/refusal.ts";
+import { systemClock } from "../base/clock.ts";
+import { causeOf } from "../base/errors.ts";
+import { homeFrom } from "../base/home.ts";
+import { DAEMON_ENTITY } from "../base/log.ts";
+import { currentBoot } from "../base/process/processes.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
-import { Logbook } from "./logbook.ts";
-import type { DaemonSetting } from "./parts.ts";
+import type { DaemonSetting } from "./dependencies.ts";
+import { Logbook } from "./log/daemon-log.ts";
 
 export { omissionsText } from "./backup/contents.ts";
 export { moveStore } from "./backup/into-etcd.ts";
 export { restore } from "./backup/restore.ts";
-export { enrol } from "./client.ts";
-export { readRole } from "./role.ts";
+export { enrol } from "./roles/client.ts";
+export { readRole } from "./roles/home-role.ts";
 
 /** Runs until the daemon is stopped, and then ends the process. */
 export async function runInForeground(

@@ -7,7 +7,7 @@ import { createServer, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { type WebSocket, WebSocketServer } from "ws";
-import { causeOf, Refusal } from "../values/refusal.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
 import markup from "./page.html";
 import panels from "./panels.css";
 import base from "./style.css";

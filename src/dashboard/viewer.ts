@@ -3,8 +3,8 @@ import type { WebSocket } from "ws";
 import * as z from "zod";
 import type { Client } from "../api/client.ts";
 import type { LogRecord, StatusReport } from "../api/reports.ts";
-import { unitTag } from "../model/names.ts";
-import { causeOf } from "../values/refusal.ts";
+import { causeOf } from "../base/errors.ts";
+import { unitTag } from "../base/names.ts";
 import type { FromPage, ToPage } from "./messages.ts";
 import { detailOf, logLineOf, overviewOf } from "./views.ts";
 

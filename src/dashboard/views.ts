@@ -9,8 +9,8 @@ import type {
   UnitDetails,
   UnitReport,
 } from "../api/reports.ts";
-import type { JournalEntry } from "../model/journals.ts";
-import { applicationOf, relationId } from "../model/names.ts";
+import { applicationOf, relationId } from "../base/names.ts";
+import type { JournalEntry } from "../model/core/journal-entries.ts";
 import type { Bag } from "../values/bag.ts";
 import { dumpJson } from "../values/json.ts";
 import type {

@@ -1,10 +1,10 @@
-import { JUJU_VERSION } from "../api/versions.ts";
+import { JUJU_VERSION } from "../base/versions.ts";
 import type { Environment } from "../machine/instance.ts";
-import { modelSetting } from "../model/model-config.ts";
-import { isAboutRevision, isTask } from "../model/progress.ts";
-import type { ModelInfo } from "../model/records.ts";
-import type { HookContext } from "./context.ts";
-import { dispatchPath } from "./situation.ts";
+import { isAboutRevision, isTask } from "../model/core/jobs.ts";
+import { modelSetting } from "../model/core/model-config.ts";
+import type { ModelInfo } from "../model/core/records.ts";
+import type { HookContext } from "./context/context.ts";
+import { dispatchPath } from "./context/job-snapshot.ts";
 
 /** These paths are as the unit's machine sees them. */
 export interface HookPlaces {

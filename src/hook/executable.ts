@@ -2,9 +2,9 @@
 
 import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { causeOf } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
 import type { Instance } from "../machine/instance.ts";
-import { causeOf } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
 
 /**
  * The file to run for `hook`, such as `hooks/install`, or undefined if the charm has no such hook. A charm

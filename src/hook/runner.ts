@@ -3,18 +3,18 @@
 import { join } from "node:path";
 import type { Exit } from "../machine/exit.ts";
 import type { Instance, ProcessRequest, Supervision } from "../machine/instance.ts";
-import type { Job } from "../model/progress.ts";
-import { isTask } from "../model/progress.ts";
+import type { Job } from "../model/core/jobs.ts";
+import { isTask } from "../model/core/jobs.ts";
 import type { Entry } from "../values/value.ts";
-import { Capture } from "./capture.ts";
-import type { HookContext } from "./context.ts";
+import type { HookContext } from "./context/context.ts";
+import type { Situation } from "./context/job-snapshot.ts";
+import { dispatchPath } from "./context/job-snapshot.ts";
 import type { HookPlaces } from "./environment.ts";
 import { hookEnvironment } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
-import { HookOutput } from "./output.ts";
-import type { Situation } from "./situation.ts";
-import { dispatchPath } from "./situation.ts";
-import type { ToolSocket } from "./tool-socket.ts";
+import { HookOutput } from "./output/hook-output.ts";
+import { Capture } from "./output/task-output.ts";
+import type { ToolSocket } from "./shim/tool-socket.ts";
 
 export interface HookRun extends Supervision {
   readonly context: HookContext;

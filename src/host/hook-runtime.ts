@@ -1,23 +1,23 @@
 import { mkdirSync, rmSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { DAEMON_ENTITY, type Logs } from "../api/log.ts";
-import { NativeLauncher, nodeLauncher } from "../hook/launch.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import { DAEMON_ENTITY, type Logs } from "../base/log.ts";
+import { nativeProgram } from "../base/process/native-programs.ts";
+import { Pipes } from "../base/process/pipes.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
-import { Pipes } from "../hook/pipes.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
-import { Shells } from "../hook/shells.ts";
-import { nativeProgram } from "../hook/shim/compile.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
-import { ToolSocket } from "../hook/tool-socket.ts";
+import { ToolSocket } from "../hook/shim/tool-socket.ts";
 import type { Provider } from "../machine/instance.ts";
+import { Shells } from "../machine/local/debug-shells.ts";
+import { NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
 import type { LocalProviderOptions } from "../machine/local/provider.ts";
 import { LocalProvider } from "../machine/local/provider.ts";
 import { serveTool } from "../tools/serve.ts";
 import { TOOLS } from "../tools/table.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
 
 /** What this host needs in order to run hooks. */
 export interface HookRuntime {

@@ -1,13 +1,13 @@
-import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/agents.ts";
-import type { Home } from "../api/home.ts";
-import type { Logs } from "../api/log.ts";
-import { DAEMON_ENTITY } from "../api/log.ts";
+import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/controller-link.ts";
+import type { Home } from "../base/home.ts";
+import type { Logs } from "../base/log.ts";
+import { DAEMON_ENTITY } from "../base/log.ts";
 import type { Instance } from "../machine/instance.ts";
-import type { FirewallWanted } from "../model/exposure.ts";
-import type { ModelInfo } from "../model/records.ts";
+import type { ModelInfo } from "../model/core/records.ts";
+import type { FirewallWanted } from "../model/network/exposure.ts";
 import type { Surroundings } from "../unit/agent.ts";
-import type { MachineCommands } from "./commands.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
+import type { MachineCommands } from "./machine-commands.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */

@@ -2,6 +2,7 @@
 
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
+import type { Client } from "../api/client.ts";
 import type {
   Activity,
   HostCall,
@@ -10,17 +11,16 @@ import type {
   HostLink,
   UnitFacts,
   ViewUpdate,
-} from "../api/agents.ts";
-import { digestsOf } from "../api/agents.ts";
-import type { Client } from "../api/client.ts";
-import type { Log } from "../api/log.ts";
+} from "../api/controller-link.ts";
+import { digestsOf } from "../api/controller-link.ts";
+import type { Connection, Upstream } from "../api/remote/upstream.ts";
 import type { Method, Params } from "../api/requests/table.ts";
-import type { Connection, Upstream } from "../api/upstream.ts";
-import type { Effect } from "../model/effects.ts";
-import type { Answer, Arguments, Question } from "../model/questions.ts";
-import { type BackOff, backOffMs } from "../values/back-off.ts";
-import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
-import { pause } from "../values/signals.ts";
+import { type BackOff, backOffMs } from "../base/back-off.ts";
+import { causeOf, Refusal, UsageError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { pause } from "../base/signals.ts";
+import type { Effect } from "../model/agent/effects.ts";
+import type { Answer, Arguments, Question } from "../model/agent/queries.ts";
 
 const RETRY: BackOff = { firstMs: 500, longestMs: 4000 };
 /** How many log records are held for a controller that is out of reach. */

@@ -1,6 +1,6 @@
-import type { ViewUpdate } from "../api/agents.ts";
-import type { Logs } from "../api/log.ts";
-import { unitTag } from "../model/names.ts";
+import type { ViewUpdate } from "../api/controller-link.ts";
+import type { Logs } from "../base/log.ts";
+import { unitTag } from "../base/names.ts";
 import { type Surroundings, UnitAgent } from "../unit/agent.ts";
 
 /** Keeps one agent running for each of this host's units. */

@@ -4,11 +4,11 @@
  */
 
 import { randomUUID } from "node:crypto";
-import type { Log } from "../api/log.ts";
 import type { Base, ShellPlace } from "../api/reports.ts";
-import type { RunningHook } from "../hook/orphans.ts";
-import type { Machine, ModelInfo } from "../model/records.ts";
+import type { Log } from "../base/log.ts";
+import type { Machine, ModelInfo } from "../model/core/records.ts";
 import type { Exit } from "./exit.ts";
+import type { RunningHook } from "./orphans.ts";
 
 export interface Provider {
   /** Gives the way to a machine's instance, whether or not that exists yet. It does no work. */

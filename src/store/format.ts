@@ -1,6 +1,6 @@
 /** This file numbers the store's format, and migrates a store from each earlier one. */
 
-import { Refusal } from "../values/refusal.ts";
+import { Refusal } from "../base/errors.ts";
 import type { Store, StoreRecord } from "./store.ts";
 
 /** A migration gives the records to write or delete. It reads the store as the migrations before it have left it. */

@@ -2,7 +2,7 @@
 
 import { statfsSync } from "node:fs";
 import { constants } from "node:os";
-import { FULL_DISK } from "../values/refusal.ts";
+import { FULL_DISK } from "../base/errors.ts";
 
 /** With less room than this, an ordinary commit may not fit. */
 const LEAST_FREE_BYTES = 256 * 1024;

@@ -2,8 +2,8 @@
 
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
-import { writeDurably } from "../charm/trees.ts";
-import { causeOf, Refusal } from "../values/refusal.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import { writeDurably } from "../base/files/durable-writes.ts";
 import type { Store, StoreRecord } from "./store.ts";
 
 const CIPHER = "aes-256-gcm";

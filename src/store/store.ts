@@ -1,4 +1,4 @@
-import { Refusal } from "../values/refusal.ts";
+import { Refusal } from "../base/errors.ts";
 
 /** A record is JSON data under a key. In a commit, a value of undefined deletes the key. */
 export type StoreRecord = readonly [key: string, value: unknown];

@@ -1,7 +1,8 @@
 /** Command lines as Juju's tools read them, which differs in its details from every library's way. */
-import { TYPES } from "../charm/options.ts";
-import { UsageError } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
+
+import { UsageError } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+import { TYPES } from "../charm/spec/options.ts";
 import type { Flag } from "./tool.ts";
 
 export interface CommandLine {

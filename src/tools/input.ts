@@ -1,8 +1,8 @@
+import { causeOf, Refusal, within } from "../base/errors.ts";
+import { decodeDocument } from "../base/text.ts";
 import { parseAssignments, settingsFrom } from "../values/assignments.ts";
 import type { Bag } from "../values/bag.ts";
 import type { Dialect } from "../values/dialect.ts";
-import { causeOf, Refusal, within } from "../values/refusal.ts";
-import { decodeDocument } from "../values/text.ts";
 import { loadYaml } from "../values/yaml-load.ts";
 import type { Flag, ToolCall } from "./tool.ts";
 

@@ -1,10 +1,10 @@
 /** What is the same for every tool: flags, help, output and exit status. */
 
-import { LEFT_OUT } from "../hook/redaction.ts";
-import type { ToolReply, ToolRequest } from "../hook/tool-socket.ts";
+import { causeOf, Refusal, UsageError } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+import { LEFT_OUT } from "../hook/output/redaction.ts";
+import type { ToolReply, ToolRequest } from "../hook/shim/tool-socket.ts";
 import { DIALECTS } from "../values/dialect.ts";
-import { causeOf, Refusal, UsageError } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
 import { parseCommandLine } from "./flags.ts";
 import { TOOLS } from "./table.ts";
 import type { Flag, Tool, ToolCall } from "./tool.ts";

@@ -1,8 +1,9 @@
 /** What a hook tool is. A tool parses its own arguments and gives a value; `serve.ts` does the rest. */
-import type { HookContext } from "../hook/context.ts";
-import type { Caller } from "../hook/tool-socket.ts";
+
+import { UsageError } from "../base/errors.ts";
+import type { HookContext } from "../hook/context/context.ts";
+import type { Caller } from "../hook/shim/tool-socket.ts";
 import type { Dialect } from "../values/dialect.ts";
-import { UsageError } from "../values/refusal.ts";
 import type { Value } from "../values/value.ts";
 
 export interface Flag {

@@ -1,34 +1,40 @@
-import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/agents.ts";
-import type { Log } from "../api/log.ts";
-import { HookContext } from "../hook/context.ts";
+import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/controller-link.ts";
+import type { BackOff } from "../base/back-off.ts";
+import { backOffMs } from "../base/back-off.ts";
+import type { Clock } from "../base/clock.ts";
+import { Refusal } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { quote } from "../base/text.ts";
+import { HookContext } from "../hook/context/context.ts";
 import type { HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import type { HookRunner } from "../hook/runner.ts";
 import type { Instance, Provider, Supervision } from "../machine/instance.ts";
-import type { Clock } from "../model/clock.ts";
-import type { Effect } from "../model/effects.ts";
-import type { Job } from "../model/progress.ts";
-import { isTask, jobText } from "../model/progress.ts";
-import type { BackOff } from "../values/back-off.ts";
-import { backOffMs } from "../values/back-off.ts";
-import { Refusal } from "../values/refusal.ts";
-import { quote } from "../values/text.ts";
-import type { Attempt, Interruption } from "./attempt.ts";
-import { asksForReboot, concluded, troubleWith } from "./attempt.ts";
-import type { Deployer } from "./deployer.ts";
-import type { FileWork } from "./file-steps.ts";
-import { deployCharm, releaseInstance, replaceCharm, retire, troubleWithFile } from "./file-steps.ts";
-import { FORCED_LOCK_MS, hookTimeout, jobLimits } from "./limits.ts";
-import type { Operation } from "./operation.ts";
-import { recorded, starting, succeeded } from "./outcomes.ts";
-import { lastOperation, nextOperation } from "./resolver.ts";
-import { situationOf } from "./situation.ts";
-import { Step } from "./step.ts";
-import type { Moment } from "./timers.ts";
-import { isPeriodic, Timers, untilNextAlarm } from "./timers.ts";
-import { UnitView } from "./view.ts";
-import type { Limit } from "./watch.ts";
-import { Watch } from "./watch.ts";
+import type { Effect } from "../model/agent/effects.ts";
+import type { Job } from "../model/core/jobs.ts";
+import { isTask, jobText } from "../model/core/jobs.ts";
+import type { Limit } from "./abortable-waits.ts";
+import { Watch } from "./abortable-waits.ts";
+import type { Deployer } from "./files/deployer.ts";
+import type { FileWork } from "./files/file-operations.ts";
+import {
+  deployCharm,
+  releaseInstance,
+  replaceCharm,
+  retire,
+  troubleWithFile,
+} from "./files/file-operations.ts";
+import { FORCED_LOCK_MS, hookTimeout, jobLimits } from "./job/end-conditions.ts";
+import { situationOf } from "./job/take-snapshot.ts";
+import type { Attempt, Interruption } from "./record/job-run.ts";
+import { asksForReboot, concluded, troubleWith } from "./record/job-run.ts";
+import { recorded, starting, succeeded } from "./record/outcomes.ts";
+import { Step } from "./record/step.ts";
+import type { Operation } from "./resolve/operation.ts";
+import { lastOperation, nextOperation } from "./resolve/resolver.ts";
+import type { Moment } from "./resolve/timers.ts";
+import { isPeriodic, Timers, untilNextAlarm } from "./resolve/timers.ts";
+import { UnitView } from "./view/unit-view.ts";
 
 /** Everything that an agent touches outside itself. */
 export interface Surroundings {

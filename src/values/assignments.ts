@@ -1,9 +1,10 @@
 /** Settings as people and hooks give them: `key=value` arguments, and YAML files. */
+
+import { causeOf, errorCode, Refusal, UsageError } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
 import type { Bag } from "./bag.ts";
 import type { Dialect } from "./dialect.ts";
 import { jsonKey } from "./json.ts";
-import { causeOf, errorCode, Refusal, UsageError } from "./refusal.ts";
-import { quote } from "./text.ts";
 import { isType, kindOf, type Value } from "./value.ts";
 
 /** Reads a file on the caller's behalf. Rejects with the system's error. */

@@ -1,5 +1,6 @@
-import { Refusal } from "./refusal.ts";
-import { compareText, type Value } from "./value.ts";
+import { Refusal } from "../base/errors.ts";
+import { compareText } from "../base/text.ts";
+import type { Value } from "./value.ts";
 
 /**
  * Named values, such as a unit's relation data, sorted by name. They are pairs and not an object so

@@ -1,9 +1,10 @@
 /** Everything in which format 1, format 2 and modern charms differ. Nothing else asks which one a charm is. */
+
+import { Refusal } from "../base/errors.ts";
+import { decodeDocument, decodeUtf8, quote } from "../base/text.ts";
 import { floatYaml } from "./floats.ts";
 import { dumpJson } from "./json.ts";
 import { pythonStr } from "./python.ts";
-import { Refusal } from "./refusal.ts";
-import { decodeDocument, decodeUtf8, quote } from "./text.ts";
 import { isType, type Value } from "./value.ts";
 import { dumpJujuYaml, dumpPyYaml } from "./yaml-dump.ts";
 import { loadYaml, type YamlReading } from "./yaml-load.ts";

@@ -1,7 +1,9 @@
 /** Values as Python 2 printed them after a trip through JSON, which format 1 charms parse. */
+
+import { compareText } from "../base/text.ts";
 import { floatRepr, floatStr } from "./floats.ts";
 import { jsonKey } from "./json.ts";
-import { compareText, type Value } from "./value.ts";
+import type { Value } from "./value.ts";
 
 /** `str(value)`, except that text outside ASCII is kept where Python 2 would have crashed. */
 export function pythonStr(value: Value): string {

@@ -1,5 +1,5 @@
 /** What unquoted YAML text means. Charms meet two readers that disagree: PyYAML's and Juju's. */
-import { Refusal } from "./refusal.ts";
+import { Refusal } from "../base/errors.ts";
 import { float, int, type Timestamp, type Value } from "./value.ts";
 
 /** Text that matches `pattern` is of this YAML type, and `read` gives its value. */

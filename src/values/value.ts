@@ -1,3 +1,5 @@
+import { compareText } from "../base/text.ts";
+
 /**
  * A YAML 1.1 value as plain JSON data, so that it crosses the store and the wire unchanged and two
  * values are equal exactly when their structures are.
@@ -87,11 +89,6 @@ const KINDS = {
   list: "a list",
   map: "a map",
 } as const;
-
-/** String order, the same in every locale. */
-export function compareText(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0;
-}
 
 /** Numbers in numeric order, then other scalars, then strings. */
 function compareKeys(a: Value, b: Value): number {

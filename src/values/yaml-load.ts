@@ -11,7 +11,7 @@ import {
   type TagDefinition,
   YAMLException,
 } from "js-yaml";
-import { causeOf, Refusal } from "./refusal.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
 import { JUJU_RULES, NULL_RULE, PYYAML_RULES, type ScalarRule } from "./scalars.ts";
 import { type Entry, float, isType, type List, list, type Mapping, mapping, type Value } from "./value.ts";
 

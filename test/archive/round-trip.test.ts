@@ -7,11 +7,11 @@ import { Packer } from "../../src/archive/pack.ts";
 import { TarReader } from "../../src/archive/tar-reader.ts";
 import { TarWriter } from "../../src/archive/tar-writer.ts";
 import { Unpacker } from "../../src/archive/unpack.ts";
-import { nativeProgram } from "../../src/hook/shim/compile.ts";
+import { nativeProgram } from "../../src/base/process/native-programs.ts";
 import { ROOT } from "../e2e/world.ts";
-import { testNeeding } from "../needs.ts";
-import { scratch } from "../scratch.ts";
 import { randomness } from "../simulation/doubles.ts";
+import { testNeeding } from "../support/needs.ts";
+import { scratch } from "../support/scratch.ts";
 import { describeTree, growTree } from "./trees.ts";
 
 const withPython = testNeeding("Python", "command -v python3");

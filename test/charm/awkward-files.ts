@@ -11,7 +11,7 @@ import {
   symlinkSync,
 } from "node:fs";
 import { join } from "node:path";
-import { writeFiles } from "../scratch.ts";
+import { writeFiles } from "../support/scratch.ts";
 
 const NAMES = [
   "@list",

@@ -2,12 +2,12 @@ import { execFileSync } from "node:child_process";
 import { readdirSync, readlinkSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { listFiles } from "../../src/charm/files.ts";
-import { CharmLibrary } from "../../src/charm/library.ts";
-import { readCharm } from "../../src/charm/read.ts";
-import { openCharm } from "../../src/charm/source.ts";
+import { CharmLibrary } from "../../src/charm/library/library.ts";
+import { listFiles } from "../../src/charm/source/list-files.ts";
+import { openCharm } from "../../src/charm/source/open-charm.ts";
+import { readCharm } from "../../src/charm/spec/read-charm.ts";
 import { float, int } from "../../src/values/value.ts";
-import { scratch, writeFiles } from "../scratch.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
 
 const BASE = "name: a\nsummary: s\ndescription: d\n";
 const read = (metadata, files = {}, dialect = undefined) =>

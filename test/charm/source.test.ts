@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { openCharm } from "../../src/charm/source.ts";
-import { findJujud, provideJujud } from "../../src/host/jujud.ts";
-import { scratch } from "../scratch.ts";
-import { LINK, zip } from "../zip.ts";
+import { openCharm } from "../../src/charm/source/open-charm.ts";
+import { findJujud, provideJujud } from "../../src/machine/local/jujud.ts";
+import { scratch } from "../support/scratch.ts";
+import { LINK, zip } from "../support/zip.ts";
 
 const METADATA = "name: a\nsummary: s\ndescription: d\n";
 const open = (files, path = "") => {

@@ -5,8 +5,8 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { create, extract, Header } from "tar";
 import { expect, test } from "vitest";
-import { packFiles, packTree, unpackTree } from "../../src/charm/transfer.ts";
-import { scratch } from "../scratch.ts";
+import { packFiles, packTree, unpackTree } from "../../src/charm/library/transfer.ts";
+import { scratch } from "../support/scratch.ts";
 import { addAwkwardFiles, treeOf } from "./awkward-files.ts";
 
 /** An archive of entries with no content, exactly as they are given. */

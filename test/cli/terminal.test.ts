@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { shortened, table } from "../../src/cli/terminal.ts";
+import { shortened, table } from "../../src/cli/output/terminal.ts";
 
 test("columns line up after CJK text, emoji and combining marks", () => {
   const rows = ["plain", "日本語", "👩‍💻✅", "cafe\u0301"].map((text) => [text, "|"]);

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { Commits } from "../../src/controller/commits.ts";
-import { updatesFor } from "../../src/controller/views.ts";
-import { deploy } from "../../src/model/applications.ts";
-import { relate } from "../../src/model/relations.ts";
-import { writeSettings } from "../../src/model/settings.ts";
-import { openLmdb } from "../../src/store/lmdb.ts";
-import { scratch } from "../scratch.ts";
+import { updatesFor } from "../../src/controller/views/updates.ts";
+import { writeSettings } from "../../src/model/relations/relation-settings.ts";
+import { relate } from "../../src/model/relations/relations.ts";
+import { deploy } from "../../src/model/topology/applications.ts";
+import { openLmdb } from "../../src/store/lmdb/lmdb.ts";
 import { charmSpec, memoryStore, randomness, simulate, turns } from "../simulation/doubles.ts";
+import { scratch } from "../support/scratch.ts";
 
 const count = (model) => model.nextNumber("n");
 

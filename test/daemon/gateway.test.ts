@@ -3,10 +3,10 @@ import { once } from "node:events";
 import { createServer } from "node:https";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { Upstream } from "../../src/api/upstream.ts";
-import { identityFrom } from "../../src/controller/identity.ts";
-import { socketServer } from "../../src/controller/server.ts";
-import { gateway } from "../../src/daemon/gateway.ts";
+import { Upstream } from "../../src/api/remote/upstream.ts";
+import { identityFrom } from "../../src/controller/access/identity.ts";
+import { socketServer } from "../../src/controller/api-server.ts";
+import { gateway } from "../../src/daemon/network/gateway.ts";
 
 /** A controller whose every answer the test gives. `onCall` gets the number of the call and a way to reply. */
 async function scripted({ onCall, onTransfer }) {

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { testNeeding } from "../needs.ts";
+import { testNeeding } from "../support/needs.ts";
 import { CHARMER, run, World } from "./world.ts";
 
 const UNSHARE = ["--mount", "--map-root-user"];

@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, vi } from "vitest";
-import { removeTree } from "../../src/charm/trees.ts";
-import { writeFiles } from "../scratch.ts";
+import { removeTree } from "../../src/base/files/remove-tree.ts";
+import { writeFiles } from "../support/scratch.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CHARMER = join(ROOT, "bin/charmer");

@@ -3,11 +3,11 @@ import { once } from "node:events";
 import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { describeProcess } from "../../src/base/process/processes.ts";
 import { FairLock } from "../../src/hook/lock/fair-lock.ts";
-import { endOrphans } from "../../src/hook/orphans.ts";
-import { describeProcess } from "../../src/hook/processes.ts";
+import { endOrphans } from "../../src/machine/orphans.ts";
 import { isRunning } from "../e2e/world.ts";
-import { scratch, writeFiles } from "../scratch.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
 
 const never = new AbortController().signal;
 const purpose = (unit) => ({ unit, hook: "install" });

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { encodeFrame, FrameReader } from "../../src/hook/shim/frames.ts";
 import { installShim } from "../../src/hook/shim/install.ts";
 import { ROOT, run } from "../e2e/world.ts";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 
 test("frames come out whole, however the stream is cut", () => {
   const frames = fc.array(

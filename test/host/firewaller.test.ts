@@ -4,9 +4,9 @@ import { createInterface } from "node:readline";
 import { expect, onTestFinished, test } from "vitest";
 import { Firewaller } from "../../src/host/firewall/firewaller.ts";
 import { ruleset, SPARED } from "../../src/host/firewall/ruleset.ts";
-import { sshPorts } from "../../src/host/firewall/ssh.ts";
-import { makeHosts, testWithNamespaces } from "../namespaces.ts";
-import { scratch } from "../scratch.ts";
+import { sshPorts } from "../../src/host/firewall/ssh-ports.ts";
+import { makeHosts, testWithNamespaces } from "../support/namespaces.ts";
+import { scratch } from "../support/scratch.ts";
 
 const EVERYWHERE = ["0.0.0.0/0", "::/0"];
 const port = (protocol, from, cidrs = [], to = from, unit = "web/0") => ({ unit, protocol, from, to, cidrs });

@@ -1,10 +1,10 @@
 import { readdirSync, rmSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { homeFrom } from "../../src/api/home.ts";
+import { homeFrom } from "../../src/base/home.ts";
 import { afterCheck, outside, stillInUse } from "../../src/host/firewall/held-ports.ts";
 import { HostFirewall } from "../../src/host/firewall/host-firewall.ts";
-import { makeHosts, testWithNamespaces } from "../namespaces.ts";
-import { scratch } from "../scratch.ts";
+import { makeHosts, testWithNamespaces } from "../support/namespaces.ts";
+import { scratch } from "../support/scratch.ts";
 
 const MODEL = { name: "m", uuid: "0a1b2c3d-0000-4000-8000-000000000000" };
 const port = (from, to = from, protocol = "tcp") => ({ unit: "web/0", protocol, from, to });

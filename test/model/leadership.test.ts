@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { deploy } from "../../src/model/applications.ts";
-import { setLost } from "../../src/model/hosts.ts";
+import { deploy } from "../../src/model/topology/applications.ts";
+import { setLost } from "../../src/model/topology/remote-hosts.ts";
 import { charmSpec, randomness, simulate } from "../simulation/doubles.ts";
 
 test("a leader whose host is lost in mid-hook gives way at once, and its writes for the application are refused", async () => {
@@ -22,8 +22,8 @@ test("a leader whose host is lost in mid-hook gives way at once, and its writes 
   await simulation.command((model, now) =>
     deploy(model, { application: "a", spec, digest: "", config: [], count: 2, to: [] }, now),
   );
-  await simulation.settle();
   const { model } = simulation.controller;
+  await expect.poll(() => model.progress.need("a/0").failure).not.toBeNull();
   expect([model.leaderships.need("a").leader, model.progress.need("a/0").failure?.cause]).toEqual([
     "a/1",
     "its changes were refused: cannot write relation settings: this unit is not the leader",

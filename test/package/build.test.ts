@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { toAscii } from "../../build/ascii.js";
 import { PROGRAMS, ROOT } from "../../build/layout.js";
 import { run } from "../e2e/world.ts";
-import { scratch, writeFiles } from "../scratch.ts";
+import { scratch, writeFiles } from "../support/scratch.ts";
 import { cloneCopy } from "./copies.ts";
 
 const VITEST = join(ROOT, "node_modules/vitest/vitest.mjs");

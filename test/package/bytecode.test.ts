@@ -2,7 +2,7 @@ import { copyFileSync, existsSync, readdirSync, readFileSync, utimesSync, writeF
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { run } from "../e2e/world.ts";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 import { installedCopy } from "./copies.ts";
 
 const SPY = join(import.meta.dirname, "bytecode-spy.cjs");

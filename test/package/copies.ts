@@ -1,7 +1,7 @@
 import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { INPUTS, ROOT } from "../../build/layout.js";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 
 function copyOf(paths) {
   const copy = scratch();

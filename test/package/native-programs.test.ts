@@ -11,8 +11,8 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { installShim } from "../../src/hook/shim/install.ts";
 import { run, World } from "../e2e/world.ts";
-import { testNeeding } from "../needs.ts";
-import { scratch } from "../scratch.ts";
+import { testNeeding } from "../support/needs.ts";
+import { scratch } from "../support/scratch.ts";
 import { installedCopy } from "./copies.ts";
 
 /** Gives a copy of dist/, and the path of the shim that was compiled from its shim.c. */

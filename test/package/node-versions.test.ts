@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { CHARMER, ROOT, run } from "../e2e/world.ts";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 
 /** Runs this Node under another version's number. `.ci/check-package` runs the real ones. */
 function runAs(version, ...args) {

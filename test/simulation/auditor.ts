@@ -1,6 +1,6 @@
 /** Watches hooks start and commits land, and notes each broken guarantee. It outlives every crash. */
 import assert from "node:assert/strict";
-import { applicationOf } from "../../src/model/names.ts";
+import { applicationOf } from "../../src/base/names.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { RelationWitness, UnitWitness } from "./witnesses.ts";
 

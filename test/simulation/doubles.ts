@@ -1,6 +1,6 @@
-import { Controller } from "../../src/controller/controller.ts";
+import { Refusal } from "../../src/base/errors.ts";
+import { Controller } from "../../src/controller/model-controller.ts";
 import { UnitAgents } from "../../src/host/unit-agents.ts";
-import { Refusal } from "../../src/values/refusal.ts";
 
 /** A small, seeded generator. */
 export function randomness(seed) {

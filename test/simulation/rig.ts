@@ -1,9 +1,10 @@
 /** The real controller and agents. Only the clock, the disk and hooks' processes are replaced. */
-import { Controller } from "../../src/controller/controller.ts";
+
+import { Refusal } from "../../src/base/errors.ts";
+import { applicationOf } from "../../src/base/names.ts";
+import { Controller } from "../../src/controller/model-controller.ts";
 import { UnitAgents } from "../../src/host/unit-agents.ts";
-import { applicationOf } from "../../src/model/names.ts";
 import { valueIn } from "../../src/values/bag.ts";
-import { Refusal } from "../../src/values/refusal.ts";
 import { Auditor } from "./auditor.ts";
 import { capriciousLock, idleDeployer, idleProvider, manualClock, memoryStore, turns } from "./doubles.ts";
 

@@ -1,10 +1,10 @@
 /** SEEDS=10000 runs more of them, and SEED=N replays one. */
 import { expect, test } from "vitest";
-import { allFailures } from "../../src/model/failures.ts";
-import { applicationOf } from "../../src/model/names.ts";
-import { sidesFor } from "../../src/model/relations.ts";
-import { removeApplication } from "../../src/model/removal.ts";
-import { startUnit } from "../../src/model/units.ts";
+import { applicationOf } from "../../src/base/names.ts";
+import { allFailures } from "../../src/model/agent/failures.ts";
+import { sidesFor } from "../../src/model/relations/relations.ts";
+import { removeApplication } from "../../src/model/topology/removal.ts";
+import { startUnit } from "../../src/model/topology/units.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { randomness } from "./doubles.ts";
 import { Rig } from "./rig.ts";

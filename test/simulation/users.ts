@@ -1,14 +1,15 @@
 /** What users do in the simulation. */
-import { configure, deploy } from "../../src/model/applications.ts";
-import { allFailures, requestResolution } from "../../src/model/failures.ts";
-import { elect } from "../../src/model/leadership.ts";
-import { configureModel } from "../../src/model/model-config.ts";
-import { refresh } from "../../src/model/refresh.ts";
-import { findRelation, relate } from "../../src/model/relations.ts";
-import { removeApplication, removeRelation, removeUnits } from "../../src/model/removal.ts";
-import { addStorage, detachStorage } from "../../src/model/storage.ts";
-import { enqueue } from "../../src/model/tasks.ts";
-import { addUnits, startUnit, stopUnit } from "../../src/model/units.ts";
+
+import { allFailures, requestResolution } from "../../src/model/agent/failures.ts";
+import { elect } from "../../src/model/agent/leadership.ts";
+import { enqueue } from "../../src/model/agent/tasks.ts";
+import { configureModel } from "../../src/model/core/model-config.ts";
+import { findRelation, relate } from "../../src/model/relations/relations.ts";
+import { addStorage, detachStorage } from "../../src/model/storage/storage.ts";
+import { configure, deploy } from "../../src/model/topology/applications.ts";
+import { refresh } from "../../src/model/topology/refresh.ts";
+import { removeApplication, removeRelation, removeUnits } from "../../src/model/topology/removal.ts";
+import { addUnits, startUnit, stopUnit } from "../../src/model/topology/units.ts";
 import { charmSpec } from "./doubles.ts";
 
 const HOST = { name: "host", role: "requirer", interface: "juju-info", scope: "container", limit: null };

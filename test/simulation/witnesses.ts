@@ -1,6 +1,6 @@
 /** Each follows what a unit has been told, from the store's commits alone, and objects to any hook out of order. */
 import assert from "node:assert/strict";
-import { applicationOf } from "../../src/model/names.ts";
+import { applicationOf } from "../../src/base/names.ts";
 
 const ORDER = "hook order";
 const AGAIN = "no committed hook runs again";

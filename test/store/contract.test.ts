@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { upgradeStore } from "../../src/store/format.ts";
-import { openLmdb } from "../../src/store/lmdb.ts";
-import { startEtcd, testWithEtcd } from "../etcd.ts";
-import { scratch } from "../scratch.ts";
+import { openLmdb } from "../../src/store/lmdb/lmdb.ts";
+import { startEtcd, testWithEtcd } from "../support/etcd.ts";
+import { scratch } from "../support/scratch.ts";
 import { elect, numbered } from "./controllers.ts";
 
 /** Each makes an empty place, and gives a function that opens the store there. */

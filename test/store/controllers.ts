@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { onTestFinished } from "vitest";
 import { connectEtcd } from "../../src/store/etcd/connect.ts";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 
 export const forever = () => new AbortController().signal;
 

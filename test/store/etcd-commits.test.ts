@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { connect as connectTcp, createServer } from "node:net";
 import { expect, onTestFinished, vi } from "vitest";
-import { ClusterClient } from "../../src/store/etcd/cluster-client.ts";
-import { Fence } from "../../src/store/etcd/fence.ts";
-import { startEtcd, testWithEtcd as test } from "../etcd.ts";
+import { ClusterClient } from "../../src/store/etcd/client/cluster-client.ts";
+import { Fence } from "../../src/store/etcd/data/fence.ts";
+import { startEtcd, testWithEtcd as test } from "../support/etcd.ts";
 import { connect, elect, forever, numbered, writerProcess } from "./controllers.ts";
 
 /** A way to a member that can lose the answers until its connections are broken. */

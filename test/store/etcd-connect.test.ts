@@ -1,9 +1,9 @@
 import { Etcd3 } from "etcd3";
 import { expect, test } from "vitest";
+import { Refusal } from "../../src/base/errors.ts";
+import { checkOptions } from "../../src/store/etcd/client/options.ts";
 import { connectEtcd } from "../../src/store/etcd/connect.ts";
-import { checkOptions } from "../../src/store/etcd/options.ts";
-import { Refusal } from "../../src/values/refusal.ts";
-import { certificates, freePorts, startEtcd, testWithEtcd } from "../etcd.ts";
+import { certificates, freePorts, startEtcd, testWithEtcd } from "../support/etcd.ts";
 import { elect } from "./controllers.ts";
 
 async function refusal(options) {

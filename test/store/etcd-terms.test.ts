@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { startEtcd, testWithEtcd as test } from "../etcd.ts";
+import { startEtcd, testWithEtcd as test } from "../support/etcd.ts";
 import { connect, elect, forever, writerProcess } from "./controllers.ts";
 
 test("one controller is active at a time, and each that leaves hands over to one other", async () => {

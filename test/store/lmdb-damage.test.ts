@@ -1,9 +1,9 @@
 import { closeSync, cpSync, openSync, readFileSync, rmSync, writeFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { openLmdb } from "../../src/store/lmdb.ts";
+import { openLmdb } from "../../src/store/lmdb/lmdb.ts";
 import { DamagedStore } from "../../src/store/store.ts";
-import { scratch } from "../scratch.ts";
+import { scratch } from "../support/scratch.ts";
 import { numbered } from "./controllers.ts";
 
 async function commitTo(directory, ...commits) {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { UNIT_TRANSITIONS, unitTransition } from "../../src/unit/workflow.ts";
+import { UNIT_TRANSITIONS, unitTransition } from "../../src/unit/record/workflow.ts";
 
 const fallible = UNIT_TRANSITIONS.filter((transition) => transition.onError);
 

@@ -1,11 +1,11 @@
 /** The checks of what a host sends: its agents' effects, queries and activity, and its answers to calls. */
 
 import * as z from "zod";
-import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/hook-names.ts";
-import type { Effect } from "../../model/effects.ts";
-import type { Arguments, Question } from "../../model/questions.ts";
+import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/spec/hook-names.ts";
+import type { Effect } from "../../model/agent/effects.ts";
+import type { Arguments, Question } from "../../model/agent/queries.ts";
 import type { Value } from "../../values/value.ts";
-import type { HostAnswers, HostCall } from "../agents.ts";
+import type { HostAnswers, HostCall } from "../controller-link.ts";
 
 const text = z.string();
 const number = z.int().min(0);

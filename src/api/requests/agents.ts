@@ -1,8 +1,8 @@
 /** The requests that the agents of another host make. Such a host is trusted with its own units only. */
 
 import * as z from "zod";
-import type { HostEvent } from "../agents.ts";
-import { LOG_LEVELS } from "../reports.ts";
+import { LOG_LEVELS } from "../../base/log.ts";
+import type { HostEvent } from "../controller-link.ts";
 import { ACTIVITY, EFFECT, QUERY } from "./agent-data.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { absolutePath, count } from "./fields.ts";

@@ -1,7 +1,7 @@
 /** The parameters that requests of several families share. */
 
 import * as z from "zod";
-import { MAX_UNITS_AT_ONCE } from "../../charm/places.ts";
+import { MAX_UNITS_AT_ONCE } from "../../charm/input/placements.ts";
 import type { CallerIdentity, RequestProgress } from "./descriptor.ts";
 
 export const flag = z.boolean().default(false);

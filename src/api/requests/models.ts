@@ -1,8 +1,9 @@
 /** The requests about whole models, and about who may reach them. */
 
 import * as z from "zod";
-import type { ModelSetting } from "../../model/model-config.ts";
-import type { ModelInfo, Time } from "../../model/records.ts";
+import type { Time } from "../../base/clock.ts";
+import type { ModelSetting } from "../../model/core/model-config.ts";
+import type { ModelInfo } from "../../model/core/records.ts";
 import type { FailureReport, ModelReport, UndeletedStorage } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { configInput, flag, names } from "./fields.ts";

@@ -1,7 +1,8 @@
 /** The requests that show what is happening in a model, and what has happened. */
 
 import * as z from "zod";
-import type { JournalEntry, RunDetails } from "../../model/journals.ts";
+import { LOG_LEVELS } from "../../base/log.ts";
+import type { JournalEntry, RunDetails } from "../../model/core/journal-entries.ts";
 import type {
   BusyUnit,
   FirewallReport,
@@ -11,7 +12,6 @@ import type {
   UnitDetails,
   WaitReport,
 } from "../reports.ts";
-import { LOG_LEVELS } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { count, flag, milliseconds, names, timeLeft } from "./fields.ts";
 

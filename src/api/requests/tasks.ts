@@ -1,7 +1,7 @@
 /** The requests that run actions, commands and hooks on demand. */
 
 import * as z from "zod";
-import type { TaskLogLine } from "../../model/records.ts";
+import type { TaskLogLine } from "../../model/core/records.ts";
 import type { TaskReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import {

@@ -4,11 +4,11 @@ import { setMaxListeners } from "node:events";
 import { existsSync, lstatSync, statSync, watch } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
-import { entryPoint } from "../../charm/charmcraft.ts";
-import { listFiles } from "../../charm/files.ts";
-import { Folder } from "../../charm/folder.ts";
-import { ignoresIn } from "../../charm/ignores.ts";
-import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { Folder } from "../../charm/source/folder.ts";
+import { ignoresIn } from "../../charm/source/ignores.ts";
+import { listFiles } from "../../charm/source/list-files.ts";
+import { entryPoint } from "../../charm/spec/charmcraft.ts";
 
 /** One save is often several writes and renames. */
 const SETTLE_MS = 100;

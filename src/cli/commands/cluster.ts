@@ -1,19 +1,19 @@
 /** Other hosts, operators elsewhere, and the firewall. */
 
 import type { Command } from "commander";
-import { homeFrom } from "../../api/home.ts";
+import { decodeTicket } from "../../api/remote/tickets.ts";
 import type { FirewallReport } from "../../api/reports.ts";
-import { decodeTicket } from "../../api/tickets.ts";
-import type { FirewallPort } from "../../model/exposure.ts";
-import { portText } from "../../model/ports.ts";
-import { Refusal } from "../../values/refusal.ts";
-import { withDaemon } from "../connection.ts";
-import { daemonBundle } from "../daemon-bundle.ts";
-import { printData } from "../data.ts";
-import { define, formatOption, isDataFormat } from "../definition.ts";
-import { stopDaemon } from "../shutdown.ts";
-import { print, table, tell, warn } from "../terminal.ts";
-import { logLine } from "./debug-log.ts";
+import { Refusal } from "../../base/errors.ts";
+import { homeFrom } from "../../base/home.ts";
+import type { FirewallPort } from "../../model/network/exposure.ts";
+import { portText } from "../../model/network/ports.ts";
+import { withDaemon } from "../connection/connect.ts";
+import { daemonBundle } from "../connection/load-daemon.ts";
+import { stopDaemon } from "../connection/shutdown.ts";
+import { define, formatOption, isDataFormat } from "../flags/define-command.ts";
+import { printData } from "../output/data.ts";
+import { print, table, tell, warn } from "../output/terminal.ts";
+import { logLine } from "./inspect/debug-log.ts";
 
 export function addClusterCommands(program: Command): void {
   define(program, "agent", "Run this host's units for a controller elsewhere, in the foreground", [

@@ -1,11 +1,11 @@
 /** Completion for shells. Their scripts only ask `charmer complete-words`, and never evaluate its answers. */
 
 import { Argument, type Command, type Option } from "commander";
-import { homeFrom } from "../../api/home.ts";
-import { currentModel } from "../current-model.ts";
-import { define } from "../definition.ts";
-import { connectIfRunning } from "../running-daemon.ts";
-import { print } from "../terminal.ts";
+import { homeFrom } from "../../base/home.ts";
+import { connectIfRunning } from "../connection/running-daemon.ts";
+import { currentModel } from "../flags/current-model.ts";
+import { define } from "../flags/define-command.ts";
+import { print } from "../output/terminal.ts";
 
 const SCRIPTS = {
   bash: `_charmer() {

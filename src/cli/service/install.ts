@@ -2,10 +2,10 @@
 
 import { chmodSync, existsSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import type { Home } from "../../api/home.ts";
-import { writeDurably } from "../../charm/trees.ts";
-import { causeOf, Refusal } from "../../values/refusal.ts";
-import { shellWord } from "../../values/text.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { writeDurably } from "../../base/files/durable-writes.ts";
+import type { Home } from "../../base/home.ts";
+import { shellWord } from "../../base/text.ts";
 import { installedService, newService, type Service } from "./installed.ts";
 import { connectToService } from "./start.ts";
 import { enableLingering, hasSystemd, lingerCommand, systemctl } from "./systemd.ts";

@@ -4,8 +4,8 @@ import { createHash } from "node:crypto";
 import { lstatSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import type { Home } from "../../api/home.ts";
-import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import type { Home } from "../../base/home.ts";
 import { isForHome, type Scope } from "./unit-file.ts";
 
 export interface Service {

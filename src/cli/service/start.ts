@@ -1,12 +1,12 @@
 /** Starts a home's daemon through its service. */
 
 import type { Client } from "../../api/client.ts";
-import type { Home } from "../../api/home.ts";
-import { causeOf, Refusal } from "../../values/refusal.ts";
-import { bounded, pause, unlessAborted } from "../../values/signals.ts";
-import { explained } from "../notices.ts";
-import { connectIfRunning, daemonPid } from "../running-daemon.ts";
-import { warn } from "../terminal.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import type { Home } from "../../base/home.ts";
+import { bounded, pause, unlessAborted } from "../../base/signals.ts";
+import { explained } from "../connection/notices.ts";
+import { connectIfRunning, daemonPid } from "../connection/running-daemon.ts";
+import { warn } from "../output/terminal.ts";
 import { installedService, type Service } from "./installed.ts";
 import { hasSystemd, journalCommand, stateOf, systemctl } from "./systemd.ts";
 import { runsThisCharmer } from "./unit-file.ts";

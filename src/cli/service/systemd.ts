@@ -3,8 +3,8 @@
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
-import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
-import { shellWord } from "../../values/text.ts";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { shellWord } from "../../base/text.ts";
 import type { Service } from "./installed.ts";
 import type { Scope } from "./unit-file.ts";
 

@@ -1,7 +1,7 @@
 /** The text of a systemd unit that runs a home's daemon. */
 
 import { join } from "node:path";
-import type { Home } from "../../api/home.ts";
+import type { Home } from "../../base/home.ts";
 
 /** Says which manager runs a service: the system's, or that of the present user. */
 export type Scope = "system" | "user";

@@ -1,20 +1,20 @@
 /** The controller's end of one connection from an agent on another host. */
 
-import type { HostEnd, HostEvent, HostLink, UnitFacts, ViewUpdate } from "../../api/agents.ts";
-import type { Logs } from "../../api/log.ts";
+import type { HostEnd, HostEvent, HostLink, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
 import { HOST_ANSWERS } from "../../api/requests/agent-data.ts";
 import type { CheckedParams } from "../../api/requests/table.ts";
-import { applyEffects } from "../../model/effects.ts";
-import { failuresOf } from "../../model/failures.ts";
-import { hostArrived } from "../../model/hosts.ts";
-import { unitTag } from "../../model/names.ts";
-import type { Arguments } from "../../model/questions.ts";
-import { answer } from "../../model/questions.ts";
-import { hostOfUnit } from "../../model/whereabouts.ts";
-import { Refusal } from "../../values/refusal.ts";
-import { whenAborted } from "../../values/signals.ts";
-import type { Controller } from "../controller.ts";
-import type { Exchange, HandlersIn } from "../server.ts";
+import { Refusal } from "../../base/errors.ts";
+import type { Logs } from "../../base/log.ts";
+import { unitTag } from "../../base/names.ts";
+import { whenAborted } from "../../base/signals.ts";
+import { applyEffects } from "../../model/agent/effects.ts";
+import { failuresOf } from "../../model/agent/failures.ts";
+import type { Arguments } from "../../model/agent/queries.ts";
+import { answer } from "../../model/agent/queries.ts";
+import { hostOfUnit } from "../../model/topology/hosts.ts";
+import { hostArrived } from "../../model/topology/remote-hosts.ts";
+import type { Exchange, HandlersIn } from "../api-server.ts";
+import type { Controller } from "../model-controller.ts";
 
 export interface AgentSession {
   readonly controller: Controller;

@@ -1,9 +1,9 @@
-import { failuresOf, failuresToResolve, requestResolution } from "../../model/failures.ts";
-import { hostOfUnit } from "../../model/whereabouts.ts";
-import { Refusal } from "../../values/refusal.ts";
-import type { Handler } from "../server.ts";
-import { failureReport } from "../status.ts";
-import type { Services } from "./services.ts";
+import { Refusal } from "../../base/errors.ts";
+import { failuresOf, failuresToResolve, requestResolution } from "../../model/agent/failures.ts";
+import { hostOfUnit } from "../../model/topology/hosts.ts";
+import type { Handler } from "../api-server.ts";
+import { failureReport } from "../reports/status.ts";
+import type { Services } from "./dependencies.ts";
 
 /**
  * Retries a failed hook with the caller's shell in its place, and answers when that is over. The shell must be

@@ -2,14 +2,14 @@
 
 import { statSync } from "node:fs";
 import type { WireConfig } from "../../api/requests/fields.ts";
-import type { ConfigInput } from "../../charm/config.ts";
-import type { StorageDirective } from "../../charm/directives.ts";
-import type { CharmSpec } from "../../charm/read.ts";
-import type { StorageRequest } from "../../model/records.ts";
-import type { Supplies } from "../../model/storage.ts";
-import { storageNamed } from "../../model/storage.ts";
-import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
+import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import type { ConfigInput } from "../../charm/input/config-input.ts";
+import type { StorageDirective } from "../../charm/input/storage-directives.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import type { StorageRequest } from "../../model/core/records.ts";
+import type { Supplies } from "../../model/storage/storage.ts";
+import { storageNamed } from "../../model/storage/storage.ts";
 
 /** The client sends every file that it could find, so one that is not here does not exist. */
 export function settingsInput({ files, words, uploads }: WireConfig): ConfigInput {

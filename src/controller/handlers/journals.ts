@@ -1,14 +1,15 @@
 /** What units have done, said and measured. What has been removed keeps its journals for a while. */
 
 import type { StatusLogEntry } from "../../api/reports.ts";
-import { findApplication, findUnit } from "../../model/find.ts";
-import type { HistoryEvent, JournalEntry, JournalName } from "../../model/journals.ts";
-import { journalOwners, latestKeys, NO_DETAILS } from "../../model/journals.ts";
-import { applicationOf, compareNames, isUnitName } from "../../model/names.ts";
-import { jobText } from "../../model/progress.ts";
-import { NotFound } from "../../values/refusal.ts";
-import type { Handlers } from "../server.ts";
-import type { Services } from "./services.ts";
+import { NotFound } from "../../base/errors.ts";
+import { applicationOf, compareNames, isUnitName } from "../../base/names.ts";
+import { findApplication, findUnit } from "../../model/core/find.ts";
+import { jobText } from "../../model/core/jobs.ts";
+import type { HistoryEvent, JournalEntry, JournalName } from "../../model/core/journal-entries.ts";
+import { NO_DETAILS } from "../../model/core/journal-entries.ts";
+import { journalOwners, latestKeys } from "../../model/core/journals.ts";
+import type { Handlers } from "../api-server.ts";
+import type { Services } from "./dependencies.ts";
 
 export function journalHandlers({
   controller,

@@ -1,15 +1,15 @@
 /** Making, listing and destroying models. */
 
 import { once } from "node:events";
-import type { Home } from "../../api/home.ts";
-import { textChanges } from "../../charm/config.ts";
-import { allFailures } from "../../model/failures.ts";
-import { endingFor } from "../../model/life.ts";
-import { unknownModelKeys } from "../../model/model-config.ts";
-import { compareNames } from "../../model/names.ts";
+import type { Home } from "../../base/home.ts";
+import { compareNames } from "../../base/names.ts";
+import { textChanges } from "../../charm/input/config-input.ts";
+import { allFailures } from "../../model/agent/failures.ts";
+import { endingFor } from "../../model/core/life.ts";
+import { unknownModelKeys } from "../../model/core/model-config.ts";
+import type { Handlers } from "../api-server.ts";
 import type { Models } from "../models.ts";
-import type { Handlers } from "../server.ts";
-import { failureReport } from "../status.ts";
+import { failureReport } from "../reports/status.ts";
 import { settingsInput } from "./inputs.ts";
 
 type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";

@@ -1,7 +1,10 @@
 /** Users' own secrets, and the operator's view of all. */
 
-import { findApplication, findLiveApplication } from "../../model/find.ts";
-import type { Secret, Time } from "../../model/records.ts";
+import type { Time } from "../../base/clock.ts";
+import { Refusal, UsageError } from "../../base/errors.ts";
+import { compareText, quote } from "../../base/text.ts";
+import { findApplication, findLiveApplication } from "../../model/core/find.ts";
+import type { Secret } from "../../model/core/records.ts";
 import { secretDetails } from "../../model/secrets/access.ts";
 import { newSecretId, secretContent, secretIdIn } from "../../model/secrets/content.ts";
 import {
@@ -13,12 +16,9 @@ import {
   setGrants,
   updateSecret,
 } from "../../model/secrets/secrets.ts";
-import { Refusal, UsageError } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
-import { compareText } from "../../values/value.ts";
-import type { Handlers } from "../server.ts";
+import type { Handlers } from "../api-server.ts";
+import type { Services } from "./dependencies.ts";
 import { settingsInput } from "./inputs.ts";
-import type { Services } from "./services.ts";
 
 type Methods =
   "addSecret" | "updateSecret" | "grantSecret" | "revokeSecret" | "removeSecret" | "secrets" | "showSecret";

@@ -1,13 +1,12 @@
 /** Actions and commands. */
 
 import type { TaskReport } from "../../api/reports.ts";
-import { checkedParams } from "../../charm/actions.ts";
-import { actionParams } from "../../charm/config.ts";
-import { findApplication, findMachine, findUnitOrLeader } from "../../model/find.ts";
-import { hookToFire } from "../../model/firing.ts";
-import type { Model } from "../../model/model.ts";
-import { compareNames } from "../../model/names.ts";
-import type { FinishedTask, Task, TaskLogLine } from "../../model/records.ts";
+import { causeOf, NotFound, Refusal } from "../../base/errors.ts";
+import { compareNames } from "../../base/names.ts";
+import { quote } from "../../base/text.ts";
+import { actionParams } from "../../charm/input/config-input.ts";
+import { checkedParams } from "../../charm/spec/actions.ts";
+import { hookToFire } from "../../model/agent/manual-hooks.ts";
 import {
   actionNamed,
   cancelTask,
@@ -16,14 +15,15 @@ import {
   relationContext,
   withLog,
   withoutResults,
-} from "../../model/tasks.ts";
-import { hostOf } from "../../model/whereabouts.ts";
-import { causeOf, NotFound, Refusal } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
+} from "../../model/agent/tasks.ts";
+import { findApplication, findMachine, findUnitOrLeader } from "../../model/core/find.ts";
+import type { Model } from "../../model/core/model.ts";
+import type { FinishedTask, Task, TaskLogLine } from "../../model/core/records.ts";
+import { hostOf } from "../../model/topology/hosts.ts";
 import { mapping } from "../../values/value.ts";
-import type { Handlers } from "../server.ts";
+import type { Handlers } from "../api-server.ts";
+import type { Services } from "./dependencies.ts";
 import { settingsInput } from "./inputs.ts";
-import type { Services } from "./services.ts";
 
 /** Longer than it takes to end a process. */
 const ENDING_MS = 5000;

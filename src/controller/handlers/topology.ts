@@ -1,26 +1,26 @@
 /** Machines and relations, and removing anything. */
 
 import type { Removal } from "../../api/reports.ts";
-import { findUnitOrLeader } from "../../model/find.ts";
-import { unreachablePair } from "../../model/hosts.ts";
-import type { Ending } from "../../model/life.ts";
-import { endingFor } from "../../model/life.ts";
-import { addLocalMachine } from "../../model/machines.ts";
-import { compareNames } from "../../model/names.ts";
-import { findRelation, relate, relationName } from "../../model/relations.ts";
+import { compareNames } from "../../base/names.ts";
+import { findUnitOrLeader } from "../../model/core/find.ts";
+import type { Ending } from "../../model/core/life.ts";
+import { endingFor } from "../../model/core/life.ts";
+import { findRelation, relate, relationName } from "../../model/relations/relations.ts";
+import { isContainer } from "../../model/relations/subordinates.ts";
+import { detachStorage } from "../../model/storage/storage.ts";
+import { hostOfUnit } from "../../model/topology/hosts.ts";
+import { addLocalMachine } from "../../model/topology/machines.ts";
+import { unreachablePair } from "../../model/topology/remote-hosts.ts";
 import {
   removeApplication,
   removeMachine,
   removeRelation,
   removeUnits,
   withSubordinates,
-} from "../../model/removal.ts";
-import { detachStorage } from "../../model/storage.ts";
-import { isContainer } from "../../model/subordinates.ts";
-import { hostOfUnit } from "../../model/whereabouts.ts";
-import type { Handlers } from "../server.ts";
-import { storageLocation, undeletedStorage } from "../status.ts";
-import type { Services } from "./services.ts";
+} from "../../model/topology/removal.ts";
+import type { Handlers } from "../api-server.ts";
+import { storageLocation, undeletedStorage } from "../reports/status.ts";
+import type { Services } from "./dependencies.ts";
 
 type Methods =
   "addMachines" | "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";

@@ -1,18 +1,24 @@
 /** Stopping, starting and electing units, and their storage. */
 
-import { failuresOf } from "../../model/failures.ts";
-import { findUnit, findUnitOrLeader } from "../../model/find.ts";
-import { elect, leaderOf } from "../../model/leadership.ts";
-import { endingFor } from "../../model/life.ts";
-import { applicationOf } from "../../model/names.ts";
-import type { Leadership, Storage } from "../../model/records.ts";
-import { addStorage, attachStorage, detachStorage, isStranded, releaseStorage } from "../../model/storage.ts";
-import { startUnit, stopUnit } from "../../model/units.ts";
-import { causeOf, Refusal, UsageError } from "../../values/refusal.ts";
-import type { Handlers } from "../server.ts";
-import { busyUnits } from "../status.ts";
+import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
+import { applicationOf } from "../../base/names.ts";
+import { failuresOf } from "../../model/agent/failures.ts";
+import { elect, leaderOf } from "../../model/agent/leadership.ts";
+import { findUnit, findUnitOrLeader } from "../../model/core/find.ts";
+import { endingFor } from "../../model/core/life.ts";
+import type { Leadership, Storage } from "../../model/core/records.ts";
+import {
+  addStorage,
+  attachStorage,
+  detachStorage,
+  isStranded,
+  releaseStorage,
+} from "../../model/storage/storage.ts";
+import { startUnit, stopUnit } from "../../model/topology/units.ts";
+import type { Handlers } from "../api-server.ts";
+import { busyUnits } from "../reports/status.ts";
+import type { Services } from "./dependencies.ts";
 import { storageDevices } from "./inputs.ts";
-import type { Services } from "./services.ts";
 
 type Methods = "stopUnits" | "startUnits" | "elect" | "addStorage" | "attachStorage" | "detachStorage";
 

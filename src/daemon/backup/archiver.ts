@@ -11,7 +11,6 @@ import { basename, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { isDeepStrictEqual } from "node:util";
 import { createGzip } from "node:zlib";
-import { homeFrom } from "../../api/home.ts";
 import type { ArchiveProgress } from "../../api/reports.ts";
 import type { Omission, RawName } from "../../archive/entry.ts";
 import { nameText } from "../../archive/entry.ts";
@@ -19,7 +18,8 @@ import { openFileCalls } from "../../archive/file-calls.ts";
 import { Packer } from "../../archive/pack.ts";
 import { TarReader } from "../../archive/tar-reader.ts";
 import { TarWriter } from "../../archive/tar-writer.ts";
-import { causeOf } from "../../values/refusal.ts";
+import { causeOf } from "../../base/errors.ts";
+import { homeFrom } from "../../base/home.ts";
 import { MARKER_FILE, OMISSIONS_FILE, omissionsText, RECORDS_FILE } from "./contents.ts";
 
 export interface ArchiverRequest {

@@ -4,9 +4,9 @@
  */
 
 import { basename, join } from "node:path";
-import type { Home } from "../../api/home.ts";
 import type { Omission } from "../../archive/entry.ts";
-import { nativeProgram } from "../../hook/shim/compile.ts";
+import type { Home } from "../../base/home.ts";
+import { nativeProgram } from "../../base/process/native-programs.ts";
 
 /** This empty file comes first, and its owner is the user who made the backup. A backup without it is of the first release, which did not note holes. */
 export const MARKER_FILE = "charmer-backup";

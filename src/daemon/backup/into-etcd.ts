@@ -1,20 +1,20 @@
 /** Filling an unused prefix of etcd with a home's records, from a backup or from the home's embedded store. */
 
 import { existsSync, mkdtempSync, renameSync } from "node:fs";
-import type { Home } from "../../api/home.ts";
-import { identityFrom } from "../../controller/identity.ts";
-import { hostAddress } from "../../host/address.ts";
+import { Refusal } from "../../base/errors.ts";
+import type { Home } from "../../base/home.ts";
+import { bounded } from "../../base/signals.ts";
+import { identityFrom } from "../../controller/access/identity.ts";
+import { hostAddress } from "../../machine/local/host-address.ts";
 import { FORMAT_KEY } from "../../store/format.ts";
-import { openLmdb } from "../../store/lmdb.ts";
+import { openLmdb } from "../../store/lmdb/lmdb.ts";
 import { keyFile } from "../../store/sealed.ts";
 import type { StoreRecord } from "../../store/store.ts";
-import { Refusal } from "../../values/refusal.ts";
-import { bounded } from "../../values/signals.ts";
 import { whileClaimed } from "../claim-home.ts";
-import type { Founder } from "../clustered.ts";
-import { FOUNDER_KEY } from "../clustered.ts";
-import type { ControllerRole } from "../role.ts";
-import { controllerRole, homeId, openCluster, readRole, writeRole } from "../role.ts";
+import type { Founder } from "../roles/clustered.ts";
+import { FOUNDER_KEY } from "../roles/clustered.ts";
+import type { ControllerRole } from "../roles/home-role.ts";
+import { controllerRole, homeId, openCluster, readRole, writeRole } from "../roles/home-role.ts";
 import { loadRecords } from "./records.ts";
 
 type Etcd = NonNullable<ControllerRole["etcd"]>;

@@ -2,11 +2,11 @@
 
 import { createReadStream } from "node:fs";
 import { createInterface } from "node:readline";
+import { within } from "../../base/errors.ts";
 import { checkedFormat, FORMAT_KEY } from "../../store/format.ts";
 import type { Store, StoreRecord } from "../../store/store.ts";
 import { ARCHIVE_PREFIX } from "../../store/store.ts";
-import { within } from "../../values/refusal.ts";
-import { FOUNDER_KEY } from "../clustered.ts";
+import { FOUNDER_KEY } from "../roles/clustered.ts";
 
 /** What is loaded at start-up is read at one moment. Archives, which can be large, follow a model at a time. */
 export async function* linesOf(store: Store): AsyncGenerator<string> {

@@ -4,24 +4,25 @@ import { chmodSync, existsSync, lstatSync, mkdtempSync, readdirSync, renameSync 
 import { mkdtemp } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Home } from "../../api/home.ts";
-import { CLOSED } from "../../api/home-access.ts";
-import { flush, removeTree } from "../../charm/trees.ts";
-import { RESTORED_KEY } from "../../controller/models.ts";
-import { processesOfHome } from "../../hook/marks.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { flush } from "../../base/files/durable-writes.ts";
+import { CLOSED } from "../../base/files/home-access.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
+import type { Home } from "../../base/home.ts";
 import {
   allProcesses,
   describeProcess,
   endProcesses,
   processesText,
   usesFilesIn,
-} from "../../hook/processes.ts";
-import { openLmdb } from "../../store/lmdb.ts";
+} from "../../base/process/processes.ts";
+import { RESTORED_KEY } from "../../controller/models.ts";
+import { processesOfHome } from "../../machine/local/process-marks.ts";
+import { openLmdb } from "../../store/lmdb/lmdb.ts";
 import type { StoreRecord } from "../../store/store.ts";
-import { causeOf, Refusal } from "../../values/refusal.ts";
 import { prepareHome, whileClaimed } from "../claim-home.ts";
-import type { ControllerRole } from "../role.ts";
-import { controllerRole, writeRole } from "../role.ts";
+import type { ControllerRole } from "../roles/home-role.ts";
+import { controllerRole, writeRole } from "../roles/home-role.ts";
 import { backedUpParts, RECORDS_FILE } from "./contents.ts";
 import type { FillEtcd } from "./into-etcd.ts";
 import { embeddedRecords, switchToEtcd, withUnusedPrefix } from "./into-etcd.ts";

@@ -2,14 +2,14 @@
 
 import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Home } from "../../api/home.ts";
 import type { ArchiveProgress } from "../../api/reports.ts";
 import type { Entry, Omission } from "../../archive/entry.ts";
 import { openFileCalls } from "../../archive/file-calls.ts";
 import { TarReader } from "../../archive/tar-reader.ts";
 import { WriteFailure } from "../../archive/tar-writer.ts";
 import { Unpacker } from "../../archive/unpack.ts";
-import { causeOf, Refusal } from "../../values/refusal.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import type { Home } from "../../base/home.ts";
 import { backedUpParts, fileCallsProgram, MARKER_FILE, OMISSIONS_FILE, RECORDS_FILE } from "./contents.ts";
 
 export interface UnpackRequest {

@@ -2,12 +2,12 @@ import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { lockSync } from "proper-lockfile";
 import type { LockParty, LockReport } from "../../api/reports.ts";
-import { causeOf, errorCode } from "../../values/refusal.ts";
-import { compareText } from "../../values/value.ts";
-import type { RunningHook } from "../orphans.ts";
-import { isWithin } from "../orphans.ts";
-import { Rivals } from "./rivals.ts";
-import { type Holder, OwnSeat, Seat } from "./seat.ts";
+import { causeOf, errorCode } from "../../base/errors.ts";
+import { compareText } from "../../base/text.ts";
+import type { RunningHook } from "../../machine/orphans.ts";
+import { isWithin } from "../../machine/orphans.ts";
+import { Rivals } from "./other-participants.ts";
+import { type Holder, OwnSeat, Seat } from "./participant.ts";
 
 export type Purpose = Pick<LockParty, "model" | "unit" | "hook">;
 

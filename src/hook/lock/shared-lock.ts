@@ -1,4 +1,4 @@
-import type { RunningHook } from "../orphans.ts";
+import type { RunningHook } from "../../machine/orphans.ts";
 import type { FairLock, HeldLock, Purpose } from "./fair-lock.ts";
 
 export interface HookLock {

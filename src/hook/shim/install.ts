@@ -1,9 +1,9 @@
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Refusal } from "../../values/refusal.ts";
-import { quote, shellWord } from "../../values/text.ts";
-import type { Compiled } from "./compile.ts";
-import { nativeProgram } from "./compile.ts";
+import { Refusal } from "../../base/errors.ts";
+import type { Compiled } from "../../base/process/native-programs.ts";
+import { nativeProgram } from "../../base/process/native-programs.ts";
+import { quote, shellWord } from "../../base/text.ts";
 
 export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly why: string };
 

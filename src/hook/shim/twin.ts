@@ -2,8 +2,8 @@
 import { closeSync, openSync, readFileSync, readlinkSync, readSync, writeFileSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { connectTo } from "../../api/unix-socket.ts";
-import { errorCode } from "../../values/refusal.ts";
+import { errorCode } from "../../base/errors.ts";
+import { connectTo } from "../../base/unix-socket.ts";
 import {
   encodeFrame,
   FROM_AGENT,

@@ -1,13 +1,13 @@
 import { tmpdir } from "node:os";
 import { isDeepStrictEqual } from "node:util";
-import type { Clock } from "../../model/clock.ts";
-import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
-import { type BackOff, backOffMs } from "../../values/back-off.ts";
-import { causeOf } from "../../values/refusal.ts";
+import { type BackOff, backOffMs } from "../../base/back-off.ts";
+import type { Clock } from "../../base/clock.ts";
+import { causeOf } from "../../base/errors.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { portsIn, tablesIn } from "./listing.ts";
 import { type Command, mayAdministerNetwork, NftUnavailable, runNft, runScript } from "./nft.ts";
 import { checkTableName, removal, ruleset } from "./ruleset.ts";
-import { sshPorts } from "./ssh.ts";
+import { sshPorts } from "./ssh-ports.ts";
 
 export interface FirewallerSetting {
   readonly clock: Clock;

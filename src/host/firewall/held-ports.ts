@@ -1,7 +1,7 @@
 /** Decides which ports stay closed after their units have given them up. */
 
-import type { PortRange } from "../../model/records.ts";
-import type { Listener } from "./listeners.ts";
+import type { PortRange } from "../../model/core/records.ts";
+import type { Listener } from "./listening-sockets.ts";
 
 export interface HeldPort extends PortRange {
   /** The unit that last had it open. */

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
-import { causeOf } from "../../values/refusal.ts";
+import { causeOf } from "../../base/errors.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { type FirewallContext, hasEnforced, ModelFirewall, type ProblemListener } from "./model-firewall.ts";
 import { loadRules, type SavedRules } from "./saved-rules.ts";
 

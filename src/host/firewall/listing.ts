@@ -1,5 +1,5 @@
 /** Reads what `nft -j list` prints. */
-import type { FirewallPort } from "../../model/exposure.ts";
+import type { FirewallPort } from "../../model/network/exposure.ts";
 import { HELD } from "./ruleset.ts";
 
 type Operand = string | number | { range?: [number, number]; prefix?: { addr: string; len: number } };

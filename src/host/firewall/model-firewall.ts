@@ -1,18 +1,18 @@
 import { existsSync, mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Home } from "../../api/home.ts";
-import { CLOSED } from "../../api/home-access.ts";
-import type { Log } from "../../api/log.ts";
-import type { Clock } from "../../model/clock.ts";
-import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
-import type { PortRange } from "../../model/records.ts";
-import { causeOf } from "../../values/refusal.ts";
+import type { Clock } from "../../base/clock.ts";
+import { causeOf } from "../../base/errors.ts";
+import { CLOSED } from "../../base/files/home-access.ts";
+import type { Home } from "../../base/home.ts";
+import type { Log } from "../../base/log.ts";
+import type { PortRange } from "../../model/core/records.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { Firewaller } from "./firewaller.ts";
 import { afterCheck, CHECK_MS, type HeldPort, outside, stillInUse } from "./held-ports.ts";
-import { listeners } from "./listeners.ts";
+import { listeners } from "./listening-sockets.ts";
 import { type SavedRules, saveRules } from "./saved-rules.ts";
-import { sshPorts } from "./ssh.ts";
+import { sshPorts } from "./ssh-ports.ts";
 
 export interface FirewallContext {
   readonly home: Home;

@@ -4,7 +4,7 @@ import { type ExecFileException, execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { causeOf, errorCode, Refusal } from "../../values/refusal.ts";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 
 export type Command = readonly [program: string, ...args: string[]];
 

@@ -1,9 +1,9 @@
 /** What the firewall should be, as a script for `nft -f`. All text is checked here, on its way in. */
 
 import { isIP } from "node:net";
-import type { FirewallPort, FirewallWanted } from "../../model/exposure.ts";
-import { Refusal } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
+import { Refusal } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 
 /** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
 export const SPARED = "(spared)";

@@ -3,10 +3,10 @@
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { z } from "zod";
-import { CLOSED } from "../../api/home-access.ts";
-import { writeDurably } from "../../charm/trees.ts";
-import type { FirewallWanted } from "../../model/exposure.ts";
-import type { ModelInfo } from "../../model/records.ts";
+import { writeDurably } from "../../base/files/durable-writes.ts";
+import { CLOSED } from "../../base/files/home-access.ts";
+import type { ModelInfo } from "../../model/core/records.ts";
+import type { FirewallWanted } from "../../model/network/exposure.ts";
 import type { HeldPort } from "./held-ports.ts";
 
 export interface SavedRules {

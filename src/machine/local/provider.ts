@@ -4,21 +4,21 @@
  */
 
 import { existsSync } from "node:fs";
-import type { Home } from "../../api/home.ts";
-import type { Log } from "../../api/log.ts";
-import type { Launcher } from "../../hook/launch.ts";
-import { processesOfMachines } from "../../hook/marks.ts";
-import type { Pipes } from "../../hook/pipes.ts";
-import { runProcess } from "../../hook/process.ts";
-import { endProcesses, processesText } from "../../hook/processes.ts";
-import type { Shells } from "../../hook/shells.ts";
-import { hostBase } from "../../host/base.ts";
-import { modelSetting } from "../../model/model-config.ts";
-import { pause } from "../../values/signals.ts";
+import type { Home } from "../../base/home.ts";
+import type { Log } from "../../base/log.ts";
+import type { Pipes } from "../../base/process/pipes.ts";
+import { endProcesses, processesText } from "../../base/process/processes.ts";
+import { pause } from "../../base/signals.ts";
+import { modelSetting } from "../../model/core/model-config.ts";
 import { exitTrouble } from "../exit.ts";
 import type { Environment, Instance, MachineName, Provider, RebootRequest } from "../instance.ts";
 import { machineScript } from "../instance.ts";
+import type { Shells } from "./debug-shells.ts";
 import { baseEnvironment, withExistingTmpdir } from "./environment.ts";
+import { hostBase } from "./host-base.ts";
+import type { Launcher } from "./launchers.ts";
+import { processesOfMachines } from "./process-marks.ts";
+import { runProcess } from "./run-process.ts";
 
 export interface LocalProviderOptions {
   readonly home: Home;

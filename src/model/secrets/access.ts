@@ -1,14 +1,14 @@
 /** What a unit may do with secrets. Its manager is the unit that owns one, or the leader of the application that does. */
 
-import { NotFound, Refusal } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
-import { compareText } from "../../values/value.ts";
-import type { Whose } from "../leadership.ts";
-import { leaderOf, NOT_LEADER, requireLeader } from "../leadership.ts";
-import type { Model } from "../model.ts";
-import { applicationOf, isUnitName, unitTag } from "../names.ts";
-import type { Secret, SecretContent, Time } from "../records.ts";
-import { sidesFor } from "../relations.ts";
+import type { Time } from "../../base/clock.ts";
+import { NotFound, Refusal } from "../../base/errors.ts";
+import { applicationOf, isUnitName, unitTag } from "../../base/names.ts";
+import { compareText, quote } from "../../base/text.ts";
+import type { Whose } from "../agent/leadership.ts";
+import { leaderOf, NOT_LEADER, requireLeader } from "../agent/leadership.ts";
+import type { Model } from "../core/model.ts";
+import type { Secret, SecretContent } from "../core/records.ts";
+import { sidesFor } from "../relations/relations.ts";
 import type { SecretUpdate } from "./secrets.ts";
 import {
   addSecret,

@@ -1,15 +1,14 @@
 /** Secrets as hooks and users give them. No message here repeats anything that could be a value. */
 
 import { randomBytes } from "node:crypto";
-import type { ConfigInput } from "../../charm/config.ts";
+import { causeOf, Refusal, UsageError, within } from "../../base/errors.ts";
+import { compareText, decodeDocument, quote } from "../../base/text.ts";
+import type { ConfigInput } from "../../charm/input/config-input.ts";
 import { settingsFrom } from "../../values/assignments.ts";
 import { DIALECTS } from "../../values/dialect.ts";
-import { causeOf, Refusal, UsageError, within } from "../../values/refusal.ts";
-import { decodeDocument, quote } from "../../values/text.ts";
 import type { Value } from "../../values/value.ts";
-import { compareText } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
-import type { SecretContent } from "../records.ts";
+import type { SecretContent } from "../core/records.ts";
 
 /** Certificate chains are the largest real secrets, at some tens of KiB. */
 const MAX_CONTENT_BYTES = 2 ** 20;

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import type { Mapping } from "../../values/value.ts";
 import { mapping } from "../../values/value.ts";
-import type { SecretContent } from "../records.ts";
+import type { SecretContent } from "../core/records.ts";
 
 /** A value that is not UTF-8 stays in base64, under `key#base64`. */
 export function decodedContent(content: SecretContent): Mapping {

@@ -1,11 +1,12 @@
 /** Which secret hooks a unit owes, and what each settles. */
 
-import type { SecretHookName } from "../../charm/hook-names.ts";
-import { SECRET_HOOKS } from "../../charm/hook-names.ts";
-import type { Model } from "../model.ts";
-import { applicationOf } from "../names.ts";
-import type { SecretHook } from "../progress.ts";
-import type { Secret, Time } from "../records.ts";
+import type { Time } from "../../base/clock.ts";
+import { applicationOf } from "../../base/names.ts";
+import type { SecretHookName } from "../../charm/spec/hook-names.ts";
+import { SECRET_HOOKS } from "../../charm/spec/hook-names.ts";
+import type { SecretHook } from "../core/jobs.ts";
+import type { Model } from "../core/model.ts";
+import type { Secret } from "../core/records.ts";
 import { managerOf, secretsManagedBy } from "./access.ts";
 import { obsoleteRevisions, ROTATE_MS } from "./secrets.ts";
 

@@ -1,11 +1,12 @@
 /** Making, changing and deleting secrets, for whoever has been found to have the right. */
 
 import { isDeepStrictEqual } from "node:util";
-import { NotFound, Refusal, UsageError } from "../../values/refusal.ts";
-import { quote } from "../../values/text.ts";
-import type { Model } from "../model.ts";
-import { applicationOf } from "../names.ts";
-import type { RotatePolicy, Secret, SecretContent, SecretRevision, Time } from "../records.ts";
+import type { Time } from "../../base/clock.ts";
+import { NotFound, Refusal, UsageError } from "../../base/errors.ts";
+import { applicationOf } from "../../base/names.ts";
+import { quote } from "../../base/text.ts";
+import type { Model } from "../core/model.ts";
+import type { RotatePolicy, Secret, SecretContent, SecretRevision } from "../core/records.ts";
 
 /** What is absent stays as it is. */
 export interface SecretUpdate {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { pause, unlessAborted, whenAborted } from "../../values/signals.ts";
+import { pause, unlessAborted, whenAborted } from "../../base/signals.ts";
 import type { ClusterContext } from "./context.ts";
-import { child } from "./layout.ts";
+import { child } from "./data/layout.ts";
 import { Lease } from "./lease.ts";
 
 const RETRY_MS = 1000;

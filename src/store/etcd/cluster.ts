@@ -1,14 +1,14 @@
 import { setMaxListeners } from "node:events";
-import { Refusal } from "../../values/refusal.ts";
-import { type Bounds, bounded } from "../../values/signals.ts";
+import { Refusal } from "../../base/errors.ts";
+import { type Bounds, bounded } from "../../base/signals.ts";
 import { Announcement } from "./announcement.ts";
-import { ClusterClient } from "./cluster-client.ts";
+import { ClusterClient } from "./client/cluster-client.ts";
+import { checkOptions } from "./client/options.ts";
+import { Unavailable } from "./client/unavailable.ts";
 import type { ClusterContext } from "./context.ts";
+import { type KeyRange, layoutOf, under } from "./data/layout.ts";
 import type { Cluster, EtcdOptions, Term } from "./interface.ts";
-import { type KeyRange, layoutOf, under } from "./layout.ts";
-import { checkOptions } from "./options.ts";
 import { campaign } from "./term.ts";
-import { Unavailable } from "./unavailable.ts";
 
 export async function openCluster(options: EtcdOptions): Promise<Cluster> {
   const checkedOptions = checkOptions(options);

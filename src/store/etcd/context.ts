@@ -1,5 +1,5 @@
-import type { ClusterClient } from "./cluster-client.ts";
-import type { Layout } from "./layout.ts";
+import type { ClusterClient } from "./client/cluster-client.ts";
+import type { Layout } from "./data/layout.ts";
 
 /** The parts that use one prefix of an etcd cluster all depend on these. */
 export interface ClusterContext {

@@ -1,6 +1,6 @@
-import { causeOf, Refusal } from "../../values/refusal.ts";
-import { bounded, pause } from "../../values/signals.ts";
-import { type ClusterClient, type EtcdRequest, firstAnswer } from "./cluster-client.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { bounded, pause } from "../../base/signals.ts";
+import { type ClusterClient, type EtcdRequest, firstAnswer } from "./client/cluster-client.ts";
 
 const RENEWALS_PER_LIFE = 5;
 

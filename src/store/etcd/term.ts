@@ -1,16 +1,16 @@
 /** Campaigns for a term, and gives the winner the store that goes with it. */
 
 import { EtcdLeaseInvalidError, type IKeyValue } from "etcd3";
-import { causeOf } from "../../values/refusal.ts";
-import { whenAborted } from "../../values/signals.ts";
+import { causeOf } from "../../base/errors.ts";
+import { whenAborted } from "../../base/signals.ts";
 import type { Store } from "../store.ts";
-import { recover, writeAtomically } from "./batches.ts";
 import type { ClusterContext } from "./context.ts";
-import { Fence, TERM_ENDED } from "./fence.ts";
+import { recover, writeAtomically } from "./data/batches.ts";
+import { Fence, TERM_ENDED } from "./data/fence.ts";
+import { child, type Layout, under } from "./data/layout.ts";
+import { keysOf, rangesOf, recordsOf, writesOf } from "./data/records.ts";
 import type { Term } from "./interface.ts";
-import { child, type Layout, under } from "./layout.ts";
 import { Lease } from "./lease.ts";
-import { keysOf, rangesOf, recordsOf, writesOf } from "./records.ts";
 
 /** The active controller is the one that created the active key, for as long as that key exists. */
 export async function campaign(

@@ -1,9 +1,0 @@
-import type { LogLevel } from "./reports.ts";
-
-/** Where one entity, such as a unit, writes. `module` says which part of it is speaking. */
-export type Log = (level: LogLevel, module: string, message: string) => void;
-
-/** Gives each entity its log. */
-export type Logs = (entity: string) => Log;
-
-export const DAEMON_ENTITY = "controller-0";

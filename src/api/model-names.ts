@@ -1,0 +1,18 @@
+/** The names of models, as Juju's clients write them. */
+import { NotFound } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+
+export const CONTROLLER = "charmer";
+export const CLOUD = "local";
+export const USER = "admin";
+export const DEFAULT_MODEL = "default";
+
+/** `dev` for `dev`, `admin/dev` or `charmer:admin/dev`. */
+export function shortModelName(name: string): string {
+  const [, controller = CONTROLLER, user = USER, model = ""] =
+    /^(?:([^:]*):)?(?:([^/]*)\/)?(.*)$/s.exec(name) ?? [];
+  if (controller !== CONTROLLER)
+    throw new NotFound(`controller ${quote(controller)} not found; the only one is ${CONTROLLER}`);
+  if (user !== USER) throw new NotFound(`model ${quote(name)} not found; every model belongs to ${USER}`);
+  return model;
+}

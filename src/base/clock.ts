@@ -1,0 +1,33 @@
+import { LONGEST_TIMER_MS } from "./signals.ts";
+
+/** Milliseconds since 1970. */
+export type Time = number;
+
+/** Time is injected, so that tests can move it. */
+export interface Clock {
+  /** The time of day, which an operator or NTP may set back. */
+  now(): Time;
+  /** Milliseconds from some fixed moment. They never go back, so intervals are measured with them. */
+  uptime(): number;
+  /** Calls `action` after `ms`, unless the function that it returns is called first. */
+  after(ms: number, action: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  now: Date.now,
+  uptime: () => Math.round(performance.now()),
+  after(ms, action) {
+    let timer: NodeJS.Timeout;
+    const wait = (left: number): void => {
+      const step = Math.min(left, LONGEST_TIMER_MS);
+      timer = setTimeout(left > step ? () => wait(left - step) : action, step);
+    };
+    wait(ms);
+    return () => clearTimeout(timer);
+  },
+};
+
+/** `2026-03-03T09:00:00Z` */
+export function rfc3339(time: Time): string {
+  return new Date(time).toISOString().replace(/\.\d+/, "");
+}

@@ -1,0 +1,52 @@
+/**
+ * Who besides its owner can get into a home. Nobody can, until a unit has filesystem storage. A workload often runs
+ * as a user of its own, so the directories on the way to storage then let anyone pass, though not list them, and all
+ * else in those directories is closed. Within its storage, the modes that a charm sets decide.
+ */
+
+import { chmodSync, lstatSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { errorCode } from "../errors.ts";
+import type { Home } from "../home.ts";
+
+export const CLOSED = 0o700;
+export const PASSABLE = 0o711;
+
+/** Opens the way from the home's root to a model's storage. Each directory's other entries are closed first. */
+export function openWayToStorage(home: Home, model: string): void {
+  const storage = join(home.model(model), "storage");
+  if (modeOf(storage) === CLOSED) chmodSync(storage, PASSABLE);
+  const isOnTheWay = {
+    [home.model(model)]: (path: string) => path === storage,
+    [home.models]: (path: string) => modeOf(path) === PASSABLE,
+    [home.root]: (path: string) => path === home.models,
+  };
+  for (const [directory, keepsOpen] of Object.entries(isOnTheWay)) {
+    if (modeOf(directory) === PASSABLE) continue;
+    for (const path of readdirSync(directory).map((name) => join(directory, name)))
+      if (!keepsOpen(path)) close(path);
+    chmodSync(directory, PASSABLE);
+  }
+}
+
+/** Gives the nearest directory above the home through which other users cannot pass, if there is one. */
+export function closedAncestor({ root }: Home): string | undefined {
+  for (let path = dirname(realpathSync(root)); path !== "/"; path = dirname(path))
+    if (((modeOf(path) ?? 0) & 0o001) === 0) return path;
+  return undefined;
+}
+
+export function modeOf(path: string): number | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return stats && stats.mode & 0o777;
+}
+
+/** What a link leads to is not charmer's to change, and neither is what has vanished since it was listed. */
+function close(path: string): void {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  try {
+    if (stats && !stats.isSymbolicLink() && stats.mode & 0o077) chmodSync(path, stats.mode & CLOSED);
+  } catch (error) {
+    if (errorCode(error) !== "ENOENT") throw error;
+  }
+}

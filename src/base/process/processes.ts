@@ -1,0 +1,123 @@
+/** The host's processes as /proc shows them, and the one way to end some without signalling a pid that was reused. */
+
+import { readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
+import { backOffMs } from "../back-off.ts";
+import { pause } from "../signals.ts";
+
+/** Pids are reused, but never with the same start time in the same boot. */
+export interface ProcessId {
+  readonly pid: number;
+  readonly started: string;
+}
+
+export interface ProcessInfo extends ProcessId {
+  /** The name of its program, which the kernel cuts to 15 bytes. */
+  readonly name: string;
+  readonly parent: number;
+  readonly group: number;
+}
+
+/** Gives a file under /proc, or nothing if its process has gone or is another user's. */
+export function readProc(path: string): string {
+  try {
+    return readFileSync(`/proc/${path}`, "utf8");
+  } catch {
+    return "";
+  }
+}
+
+const BOOT_ID = readProc("sys/kernel/random/boot_id").trim();
+
+/** Gives undefined for a process that has ended, even if nobody has reaped it. */
+export function describeProcess(pid: number): ProcessInfo | undefined {
+  const stat = readProc(`${pid}/stat`);
+  // The program's name comes first, in brackets, and may hold anything.
+  const name = stat.slice(stat.indexOf("(") + 1, stat.lastIndexOf(")"));
+  const [state, parent, group, ...rest] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  if (!stat || state === "Z" || state === "X") return undefined;
+  return { pid, name, parent: Number(parent), group: Number(group), started: `${BOOT_ID} ${rest[16]}` };
+}
+
+export function allProcesses(): ProcessInfo[] {
+  return readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) && describeProcess(Number(name))) || []);
+}
+
+/** Gives the variables with which a process was started, unless it has written over them since. */
+export function environmentOf(pid: number): Record<string, string> {
+  const pairs = readProc(`${pid}/environ`).split("\0");
+  return Object.fromEntries(pairs.map((pair) => pair.split(/=(.*)/s, 2)));
+}
+
+/** Whether a process has a file open under `directory`, or works there. */
+export function usesFilesIn(pid: number, directory: string): boolean {
+  const orNone = (read: () => string[]): string[] => {
+    try {
+      return read();
+    } catch {
+      // The process has gone, has closed the file, or is another user's.
+      return [];
+    }
+  };
+  const links = ["cwd", ...orNone(() => readdirSync(`/proc/${pid}/fd`)).map((fd) => `fd/${fd}`)];
+  const prefix = `${realpathSync(directory)}/`;
+  return links.some((link) => orNone(() => [readlinkSync(`/proc/${pid}/${link}`)])[0]?.startsWith(prefix));
+}
+
+/** The result differs after the host has rebooted, and after a container has been started anew. */
+export function currentBoot(): string {
+  return describeProcess(1)?.started ?? BOOT_ID;
+}
+
+/** Signals a process, or a group if `target` is negative, and says whether there was any that could be signalled. */
+export function signalProcess(target: number, signal: NodeJS.Signals): boolean {
+  try {
+    return process.kill(target, signal);
+  } catch {
+    return false;
+  }
+}
+
+/** Picks some of the host's processes. */
+export type ProcessChoice = (all: readonly ProcessInfo[]) => readonly ProcessInfo[];
+
+/** Extends a choice to all that the chosen have started. This process and its children are never taken in that way. */
+export function withDescendants(choose: ProcessChoice): ProcessChoice {
+  return (all) => {
+    const others = all.filter(({ pid }) => pid !== process.pid);
+    const chosen = new Set(choose(others));
+    for (const { pid } of chosen) for (const each of others) if (each.parent === pid) chosen.add(each);
+    return [...chosen];
+  };
+}
+
+/** A process that outlasts SIGKILL by this long is stuck in the kernel, and will run no more of its own code. */
+const KILL_MS = 5000;
+
+/**
+ * Ends the processes that `choose` picks, and any that it picks while they are ending. They get SIGTERM and
+ * `graceMs` to exit, and then SIGKILL. The result is those that are left, which belong to another user or are stuck.
+ */
+export async function endProcesses(choose: ProcessChoice, graceMs = 0): Promise<ProcessInfo[]> {
+  const began = performance.now();
+  // A child stays chosen when its parent's death has cut it loose from the rest.
+  const signalled = new Set<string>();
+  const identity = ({ pid, started }: ProcessId): string => `${pid} ${started}`;
+  for (let round = 0; ; round++) {
+    const all = allProcesses();
+    const left = [...new Set([...choose(all), ...all.filter((each) => signalled.has(identity(each)))])];
+    const elapsed = performance.now() - began;
+    const reached = left.filter((each) => {
+      if (elapsed >= graceMs) return signalProcess(each.pid, "SIGKILL");
+      return signalled.has(identity(each)) || signalProcess(each.pid, "SIGTERM");
+    });
+    if (reached.length === 0 || elapsed > graceMs + KILL_MS) return left;
+    for (const each of reached) signalled.add(identity(each));
+    // They are not our children, so nothing tells us when they end.
+    await pause(backOffMs({ firstMs: 2, longestMs: 100 }, round));
+  }
+}
+
+/** Names processes for a message, as in `nginx (pid 812), sleep (pid 815)`. */
+export function processesText(processes: readonly ProcessInfo[]): string {
+  return processes.map(({ name, pid }) => `${name} (pid ${pid})`).join(", ");
+}

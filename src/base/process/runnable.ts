@@ -1,0 +1,51 @@
+import { spawnSync } from "node:child_process";
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { causeOf } from "../errors.ts";
+
+const HEADER_BYTES = 64;
+
+/** Says why the shim or launcher at `path` cannot be used on this host, or gives undefined if it can. */
+export function whyUnusable(path: string): string | undefined {
+  try {
+    return checkHeader(path) ?? tryOut(path);
+  } catch (error) {
+    return `cannot be read: ${causeOf(error)}`;
+  }
+}
+
+/** Running it would not show these faults, since a shell or an emulator takes what the kernel refuses. */
+function checkHeader(path: string): string | undefined {
+  const [header, own] = [headerOf(path), headerOf("/proc/self/exe")];
+  const agrees = (start: number, end: number): boolean => header.compare(own, start, end, start, end) === 0;
+  // An ELF header has its mark in bytes 0 to 3, the word size and byte order in 4 and 5, and the processor at 18.
+  if (!agrees(0, 4)) return "is damaged";
+  if (!agrees(4, 6) || !agrees(18, 20)) return "was built for another kind of processor";
+  return statSync(path).size < endOfSectionTable(header) ? "is damaged" : undefined;
+}
+
+function headerOf(path: string): Buffer {
+  const header = Buffer.alloc(HEADER_BYTES);
+  const file = openSync(path, "r");
+  try {
+    readSync(file, header, 0, HEADER_BYTES, 0);
+  } finally {
+    closeSync(file);
+  }
+  return header;
+}
+
+/** The linker puts this table last, so a file that ends before it has been cut short. */
+function endOfSectionTable(header: Buffer): number {
+  const view = new DataView(header.buffer, header.byteOffset);
+  const [is64Bit, isLittleEndian] = [header[4] === 2, header[5] === 1];
+  const start = is64Bit ? Number(view.getBigUint64(40, isLittleEndian)) : view.getUint32(32, isLittleEndian);
+  const sizes = is64Bit ? 58 : 46;
+  return start + view.getUint16(sizes, isLittleEndian) * view.getUint16(sizes + 2, isLittleEndian);
+}
+
+/** With no environment and no input, the launcher ends with status 0 and the shim with 1. */
+function tryOut(path: string): string | undefined {
+  const { error, status, signal } = spawnSync(path, { env: {}, stdio: "ignore", timeout: 10_000 });
+  if (error) return `cannot be run: ${causeOf(error)}`;
+  return status === 0 || status === 1 ? undefined : `fails with ${signal ?? `exit status ${status}`}`;
+}

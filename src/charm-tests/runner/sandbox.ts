@@ -1,0 +1,194 @@
+/** This file runs programs in a throw-away home, limits their time, and ends whatever they leave running. */
+
+import type { ChildProcess } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
+import { Pipes } from "../../base/process/pipes.ts";
+import type { ProcessInfo } from "../../base/process/processes.ts";
+import {
+  endProcesses,
+  environmentOf,
+  processesText,
+  signalProcess,
+  withDescendants,
+} from "../../base/process/processes.ts";
+import { spawnDetached } from "../../base/process/spawn.ts";
+import { orRefuse } from "../files.ts";
+import { after } from "../waits.ts";
+import type { OutputFile } from "./output-file.ts";
+
+/** A program that has had SIGTERM gets this long before SIGKILL. */
+const GRACE_MS = 5000;
+/** A process that outlasts SIGKILL by this long is stuck in the kernel or belongs to another user. */
+const KILL_LIMIT_MS = 20_000;
+
+export interface ProgramRequest {
+  readonly program: string;
+  readonly args?: readonly string[];
+  readonly cwd?: string;
+  readonly env?: NodeJS.ProcessEnv;
+  /** This file takes both stdout and stderr, in the order in which they were written. */
+  readonly outputFile: OutputFile;
+  /** The program has no time limit if this is zero or absent. */
+  readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
+}
+
+export type ProgramEnd =
+  | { readonly kind: "exited"; readonly code: number }
+  | { readonly kind: "killed"; readonly signal: string }
+  | { readonly kind: "timed-out"; readonly afterMs: number }
+  | { readonly kind: "interrupted" }
+  | { readonly kind: "unstartable"; readonly cause: string };
+
+export function succeeded(ending: ProgramEnd): boolean {
+  return ending.kind === "exited" && ending.code === 0;
+}
+
+export function programEndText(ending: ProgramEnd): string {
+  switch (ending.kind) {
+    case "exited":
+      return `exit status ${ending.code}`;
+    case "killed":
+      return `killed by ${ending.signal}`;
+    case "timed-out":
+      return `timed out after ${ending.afterMs / 1000}s`;
+    case "interrupted":
+      return "interrupted";
+    case "unstartable":
+      return `cannot start: ${ending.cause}`;
+  }
+}
+
+/**
+ * A sandbox is a throw-away CHARMER_HOME and TMPDIR, with `charmer` on PATH. It keeps tests apart, and is no
+ * defence against them. Daemons and workloads leave their process group but inherit TMPDIR, which is how
+ * they are found at the end.
+ */
+export class Sandbox {
+  readonly env: NodeJS.ProcessEnv;
+  private readonly pipes: Pipes;
+
+  /** Takes over `directory`, and first clears away whatever a killed process left there. */
+  static async open(directory: string, charmer: string): Promise<Sandbox> {
+    if (directory.includes(":"))
+      throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
+    const sandbox = new Sandbox(directory);
+    await sandbox.endProcesses();
+    for (const left of existsSync(directory) ? readdirSync(directory) : []) await remove(sandbox.path(left));
+    orRefuse(`prepare ${directory}`, () => {
+      mkdirSync(directory, { recursive: true, mode: 0o700 });
+      for (const part of ["bin", "tmp"]) mkdirSync(sandbox.path(part));
+      symlinkSync(charmer, sandbox.path("bin/charmer"));
+    });
+    return sandbox;
+  }
+
+  /** Gives the sandbox that another process opened in `directory`, as that process left it. */
+  static adopt(directory: string): Sandbox {
+    return new Sandbox(directory);
+  }
+
+  private constructor(private readonly directory: string) {
+    this.pipes = new Pipes(directory);
+    this.env = {
+      ...process.env,
+      // Under cron, the Node that runs this may not be on PATH.
+      PATH: [this.path("bin"), process.env.PATH || "/usr/bin:/bin", dirname(process.execPath)].join(":"),
+      TMPDIR: this.path("tmp"),
+      CHARMER_HOME: this.path("home"),
+      CHARMER_RUN_DIR: undefined,
+      JUJU_MODEL: undefined,
+      JUJU_MODEL_NAME: undefined,
+    };
+  }
+
+  path(name: string): string {
+    return join(this.directory, name);
+  }
+
+  /** Runs a program with no input, and then ends what is left of its process group. */
+  async run({ program, args, cwd = ".", env, outputFile, ...limits }: ProgramRequest): Promise<ProgramEnd> {
+    const pipe = await this.pipes.open((chunk) => outputFile.write(chunk));
+    let child: ChildProcess | undefined;
+    try {
+      const stdio = ["ignore", pipe.fd, pipe.fd] as const;
+      child = spawnDetached({ program, args, cwd, env: { ...this.env, ...env }, stdio });
+      await once(child, "spawn");
+      return await supervise(child, limits);
+    } catch (error) {
+      const hint = errorCode(error) === "ENOENT" ? "; check its #! line, and that its line ends are LF" : "";
+      return { kind: "unstartable", cause: causeOf(error) + hint };
+    } finally {
+      await pipe.finish();
+      if (child?.pid) signalProcess(-child.pid, "SIGKILL");
+    }
+  }
+
+  /** Returns when every process that was started here has gone, and the directory with them. */
+  async close(): Promise<void> {
+    await this.endProcesses();
+    await remove(this.directory);
+  }
+
+  /**
+   * Kills every process that has this sandbox's TMPDIR or CHARMER_HOME. A sandbox made inside this one lies
+   * under its TMPDIR, so its processes are found too.
+   */
+  async endProcesses(): Promise<void> {
+    const isOurs = ({ pid }: ProcessInfo): boolean => {
+      const { TMPDIR, CHARMER_HOME } = environmentOf(pid);
+      return [TMPDIR, CHARMER_HOME].some((path) => path?.startsWith(`${this.directory}/`));
+    };
+    const left = await endProcesses(withDescendants((all) => all.filter(isOurs)));
+    if (left.length > 0)
+      throw new Refusal(
+        `cannot end the processes that were started in ${this.directory}: ${processesText(left)}`,
+      );
+  }
+}
+
+/** Waits for a program to exit, and ends it when its time is up or the signal aborts. */
+function supervise(
+  child: ChildProcess,
+  limits: Pick<ProgramRequest, "timeoutMs" | "signal">,
+): Promise<ProgramEnd> {
+  const { timeoutMs, signal } = limits;
+  const group = child.pid as number;
+  return new Promise((resolve) => {
+    const cancellations: (() => void)[] = [];
+    let forcedEnd: ProgramEnd | undefined;
+    const finish = (ending: ProgramEnd): void => {
+      signal?.removeEventListener("abort", interrupt);
+      for (const cancel of cancellations) cancel();
+      child.unref();
+      resolve(forcedEnd ?? ending);
+    };
+    const stop = (ending: ProgramEnd): void => {
+      forcedEnd ??= ending;
+      signalProcess(-group, "SIGTERM");
+      cancellations.push(
+        after(GRACE_MS, () => signalProcess(-group, "SIGKILL")),
+        after(GRACE_MS + KILL_LIMIT_MS, () => finish(ending)),
+      );
+    };
+    const interrupt = (): void => stop({ kind: "interrupted" });
+
+    if (timeoutMs)
+      cancellations.push(after(timeoutMs, () => stop({ kind: "timed-out", afterMs: timeoutMs })));
+    if (signal?.aborted) interrupt();
+    signal?.addEventListener("abort", interrupt);
+    child.once("exit", (code, killer) =>
+      finish(killer ? { kind: "killed", signal: killer } : { kind: "exited", code: code ?? 0 }),
+    );
+  });
+}
+
+function remove(path: string): Promise<void> {
+  return removeTree(path).catch((error) => {
+    throw new Refusal(`cannot remove ${path}: ${causeOf(error)}`);
+  });
+}

@@ -1,0 +1,190 @@
+/** Bundles: applications, their placement and their relations, in a file and any overlays. */
+
+import { readFileSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, resolve } from "node:path";
+import { causeOf, Refusal, within } from "../../base/errors.ts";
+import { decodeUtf8, quote } from "../../base/text.ts";
+import type { Value } from "../../values/value.ts";
+import { isType, valueAt } from "../../values/value.ts";
+import { loadYamlDocuments } from "../../values/yaml-load.ts";
+import { MAX_UNITS_AT_ONCE, notLocal, withoutContainer } from "../input/placements.ts";
+import { Folder } from "../source/folder.ts";
+import { Field } from "../spec/field.ts";
+
+export interface BundleApplication {
+  readonly name: string;
+  /** Absolute, like the paths of resources. */
+  readonly charm: string;
+  readonly units: number;
+  readonly to: readonly string[];
+  readonly options: readonly BundleOption[];
+  readonly expose: boolean;
+  readonly trust: boolean;
+  readonly resources: readonly { readonly name: string; readonly path: string }[];
+  /** As `--storage` takes them. */
+  readonly storage: readonly string[];
+}
+
+/** A value both as it was spelled and as YAML types it, since only the charm knows which is meant. */
+export interface BundleOption {
+  readonly name: string;
+  readonly text: Value;
+  readonly typed: Value;
+}
+
+export interface Bundle {
+  readonly applications: readonly BundleApplication[];
+  readonly machines: readonly string[];
+  readonly relations: readonly (readonly [string, string])[];
+  /** The files that options were read from. */
+  readonly included: readonly string[];
+}
+
+type Draft = {
+  applications: Map<string, BundleApplication>;
+  machines: string[];
+  included: string[];
+  relations: Bundle["relations"];
+};
+
+/** Where a file is that a bundle names. */
+type Locate = (path: string) => string;
+
+/**
+ * The first file is the bundle. Its later documents and the other files are overlays, in that order. `top` stands
+ * for `/` in what they name, if they have been copied from another host.
+ */
+export function readBundle(paths: readonly string[], top = "/"): Bundle {
+  const draft: Draft = { applications: new Map(), machines: [], relations: [], included: [] };
+  for (const path of paths) {
+    const locate: Locate = (named) => (isAbsolute(named) ? join(top, named) : resolve(dirname(path), named));
+    const found = new Folder(dirname(path)).read(basename(path), (source) => {
+      const spelled = loadYamlDocuments(source, "text");
+      return loadYamlDocuments(source, "juju").map((document, index) => {
+        if (document !== null) layOver(draft, new Field(document), spelled[index] ?? null, locate);
+        return document;
+      });
+    });
+    if (!found) throw new Refusal(`there is no file ${path}`);
+  }
+  const bundle = { ...draft, applications: [...draft.applications.values()] };
+  within(paths[0] ?? "", () => check(bundle));
+  return bundle;
+}
+
+function layOver(draft: Draft, root: Field, spelled: Value, locate: Locate): void {
+  root.at("bundle").ifSet()?.refuse("this is a Kubernetes bundle, and charmer runs machine charms only");
+  root.at("saas").ifSet()?.refuse("charmer has no relations between models");
+  if (root.at("services").ifPresent())
+    root.at("applications").ifPresent()?.refuse('give this or "services", not both');
+  const section = root.at("services").ifPresent() ? "services" : "applications";
+
+  for (const [name, field] of root.at(section).ifSet()?.entries() ?? []) {
+    if (field.ifSet()) {
+      const options = valueAt(spelled, [section, name, "options"]);
+      draft.applications.set(name, parseApplication(name, field, draft, options, locate));
+    } else {
+      draft.applications.delete(name);
+      draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
+    }
+  }
+  draft.machines =
+    root
+      .at("machines")
+      .ifSet()
+      ?.entries()
+      .map(([id]) => id) ?? draft.machines;
+  draft.relations = [...draft.relations, ...(root.at("relations").ifSet()?.items() ?? []).map(parseRelation)];
+}
+
+function parseApplication(
+  name: string,
+  field: Field,
+  draft: Draft,
+  spelled: Value,
+  locate: Locate,
+): BundleApplication {
+  const under = draft.applications.get(name);
+  const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
+  const charm = under && !field.at("charm").ifPresent() ? under.charm : localPath(field.at("charm"), locate);
+  const count = field.at("num_units").ifSet() ?? field.at("scale").ifSet();
+  const units = count?.integer() ?? under?.units ?? 0;
+  if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
+  const to = field.at("to").ifSet();
+  const options = entries("options").map(([key, { value = null }]) => {
+    const included = typeof value === "string" ? includedText(value, locate, draft.included) : undefined;
+    return { name: key, text: included ?? valueAt(spelled, [key]), typed: included ?? value };
+  });
+  const resources = entries("resources").map(([key, path]) => ({
+    name: key,
+    path: locate(path.string()),
+  }));
+  return {
+    name,
+    charm,
+    units,
+    to: to ? (isType(to.value, "list") ? to.items() : [to]).map(scalarText) : (under?.to ?? []),
+    options: lastOfEachName([...(under?.options ?? []), ...options]),
+    expose: field.at("expose").ifSet()?.boolean() ?? under?.expose ?? false,
+    trust: field.at("trust").ifSet()?.boolean() ?? under?.trust ?? false,
+    resources: lastOfEachName([...(under?.resources ?? []), ...resources]),
+    storage: field.at("storage").ifSet()
+      ? entries("storage").map(([key, value]) => `${key}=${scalarText(value)}`)
+      : (under?.storage ?? []),
+  };
+}
+
+function lastOfEachName<T extends { readonly name: string }>(items: readonly T[]): T[] {
+  return [...new Map(items.map((item) => [item.name, item])).values()];
+}
+
+function scalarText(field: Field): string {
+  return isType(field.value, "int") ? field.value.text : field.string();
+}
+
+function localPath(field: Field, locate: Locate): string {
+  const path = field.string();
+  return /^[./]/.test(path) ? locate(path) : field.refuse(notLocal(path));
+}
+
+function includedText(value: string, locate: Locate, included: string[]): string | undefined {
+  const [, how, path] = /^include-(file|base64):\/\/(.+)$/s.exec(value) ?? [];
+  if (path === undefined) return undefined;
+  try {
+    included.push(locate(path));
+    const bytes = readFileSync(locate(path));
+    return how === "file" ? decodeUtf8(bytes) : bytes.toString("base64");
+  } catch (error) {
+    throw new Refusal(`cannot include ${path}: ${causeOf(error)}`);
+  }
+}
+
+function parseRelation(field: Field): [string, string] {
+  const [one, other, ...rest] = field.items().map((side) => side.string());
+  return one === undefined || other === undefined || rest.length > 0
+    ? field.refuse("expected two applications")
+    : [one, other];
+}
+
+function check({ applications, machines, relations }: Bundle): void {
+  if (applications.length === 0) throw new Refusal("it has no applications");
+  const names = applications.map(({ name }) => name);
+  for (const { name, units, to } of applications) {
+    if (to.length > units) throw new Refusal(`${name} has ${to.length} places in "to" for ${units} units`);
+    const unknown = to
+      .map(withoutContainer)
+      .find((place) => !["new", ...machines, ...names].includes(place.split("/")[0] ?? ""));
+    if (unknown !== undefined)
+      throw new Refusal(
+        `${name} is placed on ${quote(unknown)}, which is no machine or application of the bundle`,
+      );
+  }
+  const unused = machines.find((id) => !applications.some(({ to }) => to.map(withoutContainer).includes(id)));
+  if (unused !== undefined) throw new Refusal(`no unit is placed on machine ${quote(unused)}`);
+  const stranger = relations.flat().find((side) => !names.includes(side.split(":")[0] ?? ""));
+  if (stranger !== undefined)
+    throw new Refusal(`a relation names ${quote(stranger)}, which is no application of the bundle`);
+  const pairs = relations.map((pair) => pair.toSorted().join(" "));
+  const repeated = pairs.find((pair, index) => pairs.indexOf(pair) !== index);
+  if (repeated) throw new Refusal(`the relation ${repeated} is given twice`);
+}

@@ -1,0 +1,167 @@
+/** What a user's words and files mean for a charm's options. Every function gives a bag of changes. */
+
+import { Refusal, within } from "../../base/errors.ts";
+import { decodeDocument, decodeUtf8, quote } from "../../base/text.ts";
+import { parseAssignments, type ReadFile, settingsFrom } from "../../values/assignments.ts";
+import { type Bag, bagOf, valueIn } from "../../values/bag.ts";
+import { DIALECTS, type Dialect, format2Text } from "../../values/dialect.ts";
+import { jsonKey } from "../../values/json.ts";
+import { isType, kindOf, lookup, mapping, type Value, withValueAt } from "../../values/value.ts";
+import { loadYaml, type YamlReading } from "../../values/yaml-load.ts";
+import type { OptionType } from "../spec/options.ts";
+import { type Option, TYPES } from "../spec/options.ts";
+import type { CharmSpec } from "../spec/read-charm.ts";
+
+export interface ConfigTarget {
+  readonly application: string;
+  readonly options: readonly Option[];
+}
+
+export interface ConfigInput {
+  /** Paths of YAML files. Later ones override earlier ones, and `words` override all. */
+  readonly files: readonly string[];
+  /** `key=value` and `key=@path`. */
+  readonly words: readonly string[];
+  readonly read: ReadFile;
+}
+
+/** Every option with its value: the user's, else the default, else null. */
+export function effectiveConfig(options: readonly Option[], chosen: Bag): Bag {
+  const values = new Map(chosen);
+  return bagOf(options.map((option) => [option.name, values.get(option.name) ?? option.default]));
+}
+
+/** The values that `to` can take over from `from`, and those that it cannot. */
+export function carriedOver(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept: Bag; dropped: Bag } {
+  const typeIn = (charm: CharmSpec, name: string): OptionType | undefined =>
+    charm.options.find((option) => option.name === name)?.type;
+  const kept = chosen.flatMap(([name, value]): Bag => {
+    const [before, after] = [typeIn(from, name), typeIn(to, name)];
+    if (!after) return [];
+    if (before === after && from.dialect === to.dialect) return [[name, value]];
+    // Format 1 stores an integer as its digits.
+    const typed = before === "int" && typeof value === "string" ? (TYPES.int.fromText(value) ?? null) : value;
+    const fitted = TYPES[after].fromValue(typed);
+    return fitted === undefined ? [] : [[name, fitted]];
+  });
+  return { kept, dropped: chosen.filter(([name]) => valueIn(kept, name) === null) };
+}
+
+export function optionNamed({ application, options }: ConfigTarget, name: string): Option {
+  const option = options.find((candidate) => candidate.name === name);
+  if (option) return option;
+  const known = options.length
+    ? `its options are ${options.map((each) => each.name).join(", ")}`
+    : "it has none";
+  throw new Refusal(`unknown option ${quote(name)} for ${application}; ${known}`);
+}
+
+/** Text as it was typed, even when empty, with `@path` for a file's. */
+const VERBATIM: Dialect = { ...DIALECTS.modern, decodeFile: decodeUtf8, deletes: (value) => value === null };
+
+/** An option's value, from how it was spelled and how YAML typed it. Null resets it. */
+export function optionValue(target: ConfigTarget, name: string, text: Value, typed: Value): Value {
+  const { noun, fromText, fromValue } = TYPES[optionNamed(target, name).type];
+  if (text === null) return null;
+  const value = fromValue(typed) ?? (typeof text === "string" ? fromText(text) : undefined);
+  if (value !== undefined) return value;
+  throw new Refusal(
+    `option ${quote(name)} takes ${noun}, not ${typeof text === "string" ? quote(text) : kindOf(text)}`,
+  );
+}
+
+/** As `charmer config` and `deploy --config` read: by each option's declared type. */
+export async function changesByType(target: ConfigTarget, input: ConfigInput): Promise<Bag> {
+  const convert = (name: string, text: Value, typed: Value): Bag[number] => [
+    name,
+    optionValue(target, name, text, typed),
+  ];
+  const fromFiles = await readFiles(target, input, (load) => {
+    // Read twice, so that `1.10` keeps its spelling for a string option and `yes` suits a boolean.
+    const typed = entriesOf(load("juju"));
+    return entriesOf(load("text")).map(([name, text]) => convert(name, text, valueIn(typed, name)));
+  });
+  const fromWords = await parseAssignments(input.words, VERBATIM, input.read);
+  return bagOf([...fromFiles, ...fromWords.map(([name, text]) => convert(name, text, text))]);
+}
+
+/** As `charmer set` reads: in the charm's own format. */
+export async function changesByDialect(
+  target: ConfigTarget,
+  input: ConfigInput,
+  dialect: Dialect,
+): Promise<Bag> {
+  if (dialect.setBy === "declared type") return changesByType(target, input);
+  const fromFiles = await readFiles(target, input, (load) =>
+    settingsFrom(load(dialect.fileReading), dialect),
+  );
+  const fromWords = await parseAssignments(input.words, dialect, input.read);
+  const onlyText = dialect.fileReading === "text";
+
+  return bagOf([...fromFiles, ...fromWords]).map(([name, value]) => {
+    const { type } = optionNamed(target, name);
+    // Where every value is text, an int option takes digits, and they are stored as text.
+    const digits = onlyText && type === "int" && typeof value === "string" && TYPES.int.fromText(value);
+    const checked = value === null || digits ? value : TYPES[type].fromValue(value);
+    if (checked !== undefined) return [name, checked];
+    const hint = onlyText
+      ? `; this charm's format sets only text, so use: charmer config ${target.application} ${name}=…`
+      : "";
+    throw new Refusal(`Invalid value for ${name}: ${format2Text(value)}${type === "int" ? "" : hint}`);
+  });
+}
+
+/** Settings that no charm declares, as text. */
+export async function textChanges(input: ConfigInput): Promise<Bag> {
+  const fromFiles = await eachFile(input, (text) => settingsFrom(loadYaml(text, "text"), VERBATIM));
+  return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
+}
+
+/** An action's parameters. A dotted key reaches into maps, and a value is YAML unless `asText`. */
+export async function actionParams(input: ConfigInput, asText: boolean): Promise<Value> {
+  const fromFiles = await eachFile(input, (text) => entriesOf(loadYaml(text, "juju")));
+  const parse = (text: string): Value => (asText || text === "" ? text : loadYaml(text, "juju"));
+  const fromWords = await parseAssignments(
+    input.words,
+    { ...DIALECTS.modern, parse, deletes: () => false },
+    input.read,
+  );
+  return fromWords.reduce<Value>(
+    (params, [key, value]) => withValueAt(params, key.split("."), value),
+    mapping(bagOf(fromFiles)),
+  );
+}
+
+async function eachFile({ files, read }: ConfigInput, interpret: (text: string) => Bag): Promise<Bag> {
+  const changes: Bag[] = [];
+  for (const path of files) {
+    const bytes = await read(path);
+    changes.push(within(path, () => interpret(decodeDocument(bytes))));
+  }
+  return changes.flat();
+}
+
+function entriesOf(settings: Value): Bag {
+  if (settings === null) return [];
+  if (!isType(settings, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(settings)}`);
+  return settings.entries.map(([key, value]) => [jsonKey(key), value]);
+}
+
+/** A file holds the settings under the application's name, or nothing but the settings. */
+function readFiles(
+  { application, options }: ConfigTarget,
+  input: ConfigInput,
+  interpret: (load: (reading: YamlReading) => Value) => Bag,
+): Promise<Bag> {
+  const settingsIn = (document: Value): Value => {
+    if (!isType(document, "map")) return document;
+    const section = lookup(document, application);
+    const isOption = (key: Value): boolean => options.some((option) => option.name === key);
+    if (section !== undefined && (isType(section, "map") || !isOption(application))) return section;
+    const sections = document.entries.filter(([key, value]) => isType(value, "map") && !isOption(key));
+    if (sections.length === 0) return document;
+    const names = sections.map(([key]) => jsonKey(key)).join(", ");
+    throw new Refusal(`it has settings for ${names}, and none for ${application}`);
+  };
+  return eachFile(input, (text) => interpret((reading) => settingsIn(loadYaml(text, reading))));
+}

@@ -1,0 +1,38 @@
+/** `NAME[=POOL,COUNT,SIZE]` in any order and all optional, or `NAME=PATH[,PATH]` for block storage. */
+
+import { resolve } from "node:path";
+import { UsageError } from "../../base/errors.ts";
+import { parseSize } from "../../base/size.ts";
+import { quote } from "../../base/text.ts";
+
+export interface StorageDirective {
+  readonly name: string;
+  /** Null is as few as the charm allows, but at least one. */
+  readonly count: number | null;
+  readonly devices: string[];
+}
+
+/** Juju's name for plain directories. Their size is not limited, so a size is accepted and ignored. */
+const POOL = "rootfs";
+
+/** Paths are taken from `directory`. */
+export function parseStorageDirective(text: string, directory: string): StorageDirective {
+  const [, name, rest = ""] = /^([^=]+)(?:=(.*))?$/s.exec(text) ?? [];
+  const refuse = (cause: string): never => {
+    throw new UsageError(`invalid storage ${quote(text)}: ${cause}`);
+  };
+  const parts = rest.split(",").filter((part) => part !== "");
+  const devices = parts.filter((part) => /^[./]/.test(part));
+  const counts = parts.filter((part) => /^\d+$/.test(part));
+  const stray = parts.find(
+    (part) => !devices.includes(part) && part !== POOL && parseSize(part) === undefined,
+  );
+  if (stray !== undefined)
+    refuse(`${quote(stray)} is not a count, a size, a path starting with / or ., or the only pool, ${POOL}`);
+  if (counts.length > (devices.length > 0 ? 0 : 1)) refuse("expected either one count or paths");
+  return {
+    name: name ?? refuse("expected NAME, NAME=COUNT or NAME=PATH"),
+    count: counts[0] === undefined ? null : Number(counts[0]),
+    devices: devices.map((path) => resolve(directory, path)),
+  };
+}

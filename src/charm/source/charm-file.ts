@@ -1,0 +1,110 @@
+/** `.charm` files, which are zip archives. */
+
+import { isUtf8 } from "node:buffer";
+import { constants, mkdirSync } from "node:fs";
+import { mkdir, symlink, writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { crc32 } from "node:zlib";
+import { getFileNameLowLevel, openPromise, type Entry as ZipEntry, type ZipFile } from "yauzl";
+import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { inParallel } from "../../base/files/in-parallel.ts";
+import type { CharmFile } from "./list-files.ts";
+import { MAX_CHARM_BYTES, MAX_FILES, SPECIAL_FILE, TOO_LARGE } from "./list-files.ts";
+
+const MAX_LINK_BYTES = 4096;
+
+/** Unpacks into `directory`, which must be empty. Nothing is ever written outside it. */
+export async function unpack(archive: string, directory: string): Promise<void> {
+  const zip = await openPromise(archive, { lazyEntries: true, autoClose: false, decodeStrings: false }).catch(
+    (error) => {
+      throw new Refusal(
+        errorCode(error)
+          ? `${archive}: ${causeOf(error)}`
+          : `${archive} is neither a directory nor a whole .charm archive`,
+      );
+    },
+  );
+  try {
+    const entries = await entriesByPath(zip);
+    const parents = new Set([...entries.keys()].flatMap(ancestors));
+    // So no entry's path leads through a link, whatever the order in which they are written.
+    const blocked = [...entries].find(
+      ([path, entry]) => parents.has(path) && kindOfEntry(entry) !== "directory",
+    );
+    if (blocked) throw new Refusal(`${blocked[0]} is not a directory, and other entries lie in it`);
+    for (const parent of parents) mkdirSync(join(directory, parent), { recursive: true });
+    await inParallel([...entries], ([path, entry]) =>
+      extract(zip, entry, join(directory, path)).catch((error) => {
+        throw new Refusal(`${path}: ${causeOf(error)}`);
+      }),
+    );
+  } catch (error) {
+    throw new Refusal(`${archive}: ${causeOf(error)}`);
+  } finally {
+    zip.close();
+  }
+}
+
+/** The reader holds each entry to the size that it declares, so these sums bound what is written. */
+async function entriesByPath(zip: ZipFile): Promise<Map<string, ZipEntry>> {
+  if (zip.entryCount > MAX_FILES) throw new Refusal(TOO_LARGE);
+  const entries = new Map<string, ZipEntry>();
+  let bytes = 0;
+  for await (const entry of zip.eachEntry()) {
+    bytes += entry.uncompressedSize;
+    if (bytes > MAX_CHARM_BYTES) throw new Refusal(TOO_LARGE);
+    // As in Juju, a name that starts with `/` or `../` loses that.
+    const path = resolve("/", nameOf(entry)).slice(1);
+    if (path) entries.set(path, entry);
+  }
+  return entries;
+}
+
+/** Unix tools write UTF-8 without saying so. */
+function nameOf({ fileNameRaw, generalPurposeBitFlag, extraFields }: ZipEntry): string {
+  return isUtf8(fileNameRaw)
+    ? fileNameRaw.toString()
+    : getFileNameLowLevel(generalPurposeBitFlag, fileNameRaw, extraFields, true);
+}
+
+function ancestors(path: string): string[] {
+  return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index));
+}
+
+function modeOf(entry: ZipEntry): number {
+  return entry.externalFileAttributes >>> 16;
+}
+
+function kindOfEntry(entry: ZipEntry): CharmFile["kind"] | "special" {
+  const type = modeOf(entry) & constants.S_IFMT;
+  if (type === constants.S_IFDIR || nameOf(entry).endsWith("/")) return "directory";
+  if (type === constants.S_IFLNK) return "link";
+  return type === 0 || type === constants.S_IFREG ? "file" : "special";
+}
+
+async function extract(zip: ZipFile, entry: ZipEntry, target: string): Promise<void> {
+  const kind = kindOfEntry(entry);
+  if (kind === "special") throw new Refusal(SPECIAL_FILE);
+  if (kind === "directory") {
+    await mkdir(target, { recursive: true });
+  } else if (kind === "link") {
+    if (entry.uncompressedSize > MAX_LINK_BYTES) throw new Refusal("the link's target is too long");
+    const chunks: Buffer[] = [];
+    for await (const chunk of contentsOf(zip, entry)) chunks.push(chunk);
+    await symlink(Buffer.concat(chunks), target);
+  } else {
+    await writeFile(target, contentsOf(zip, entry), {
+      flag: "wx",
+      mode: modeOf(entry) & 0o100 ? 0o755 : 0o644,
+    });
+  }
+}
+
+async function* contentsOf(zip: ZipFile, entry: ZipEntry): AsyncGenerator<Buffer> {
+  let checksum = 0;
+  for await (const chunk of await zip.openReadStreamPromise(entry)) {
+    checksum = crc32(chunk, checksum);
+    yield chunk;
+  }
+  if (checksum !== entry.crc32) throw new Refusal("its checksum is wrong, so the archive is damaged");
+}

@@ -1,0 +1,64 @@
+/** Charms as people have them: a directory, a `.charm` archive, or source that has not been packed. */
+
+import { existsSync, statSync } from "node:fs";
+import { Refusal } from "../../base/errors.ts";
+import type { DialectName } from "../../values/dialect.ts";
+import { floatYaml } from "../../values/floats.ts";
+import { dumpJujuYaml } from "../../values/yaml-dump.ts";
+import { derivedDocuments, entryPoint } from "../spec/charmcraft.ts";
+import { hookNames } from "../spec/hook-names.ts";
+import type { CharmSpec } from "../spec/read-charm.ts";
+import { readCharm } from "../spec/read-charm.ts";
+import { unpack } from "./charm-file.ts";
+import { Folder } from "./folder.ts";
+import { ignoresIn } from "./ignores.ts";
+import type { CharmFile } from "./list-files.ts";
+import { listFiles } from "./list-files.ts";
+import type { PythonChoice } from "./python-dispatch.ts";
+import { dispatchScript } from "./python-dispatch.ts";
+
+export interface CharmSource {
+  readonly spec: CharmSpec;
+  readonly directory: string;
+  readonly files: readonly CharmFile[];
+}
+
+export interface SourceOptions {
+  readonly format?: DialectName | undefined;
+  readonly python: PythonChoice;
+}
+
+/** `scratch` gives an empty directory that lasts for as long as the source is needed. */
+export async function openCharm(
+  path: string,
+  { format, python }: SourceOptions,
+  scratch: () => Promise<string>,
+): Promise<CharmSource> {
+  const isArchive = isFile(path);
+  const folder = new Folder(isArchive ? await scratch() : path, path);
+  const { directory } = folder;
+  if (isArchive) await unpack(path, directory);
+
+  const spec = readCharm(directory, format, path);
+  const entry = entryPoint(folder);
+  const ignores = isArchive ? undefined : ignoresIn(folder, entry !== undefined);
+  const files = listFiles(directory, hookNames(spec), ignores, path);
+  // The charm's own libraries read these files, so they have to exist.
+  for (const [file, { value = null }] of derivedDocuments(folder)) {
+    files.push({ kind: "file", path: file, executable: false, generated: dumpJujuYaml(value, floatYaml) });
+  }
+  if (!files.some((file) => file.path === "metadata.yaml"))
+    throw new Refusal(`${path}/.jujuignore leaves out metadata.yaml`);
+  if (entry)
+    files.push({
+      kind: "file",
+      path: "dispatch",
+      executable: true,
+      generated: await dispatchScript(folder, entry, python),
+    });
+  return { spec, directory, files };
+}
+
+function isFile(path: string): boolean {
+  return existsSync(path) && statSync(path).isFile();
+}

@@ -1,0 +1,55 @@
+/** Running a charm's Python source as it is, in place of the environment that packing would build. */
+
+import { execFile } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { shellWord } from "../../base/text.ts";
+import type { Folder } from "./folder.ts";
+
+/** What the deploying command saw. Paths are absolute. */
+export interface PythonChoice {
+  /** CHARMER_PYTHON */
+  readonly chosen?: string | undefined;
+  /** `python3` on its PATH. */
+  readonly onPath?: string | undefined;
+  /** Its PYTHONPATH. */
+  readonly libraries?: readonly string[] | undefined;
+}
+
+const FIND_OPS = "import importlib.util, sys; sys.exit(0 if importlib.util.find_spec('ops') else 3)";
+
+/** The text of a `dispatch` that runs `entry`. Refuses if the Python could not. */
+export async function dispatchScript(folder: Folder, entry: string, choice: PythonChoice): Promise<string> {
+  const own = ".venv/bin/python";
+  const python =
+    choice.chosen ??
+    (folder.has(own) && folder.directory === folder.shownAs ? join(folder.directory, own) : choice.onPath);
+  if (!python)
+    throw new Refusal(
+      `${folder.shownAs} is Python source, and there is no python3 on PATH; install it, or set CHARMER_PYTHON`,
+    );
+  const libraries = ["lib", "src", ...(choice.libraries ?? [])].join(":");
+  const usesOps = /^\s*(?:from |import (?:[\w.]+, *)*)ops\b/m.test(
+    readFileSync(join(folder.directory, entry), "latin1"),
+  );
+
+  const options = {
+    cwd: folder.directory,
+    env: { PATH: process.env.PATH, HOME: process.env.HOME, PYTHONPATH: libraries },
+    timeout: 60_000,
+  };
+  await promisify(execFile)(python, ["-B", "-c", usesOps ? FIND_OPS : ""], options).catch((error) => {
+    if (error.code !== 3)
+      throw new Refusal(`cannot run ${python}: ${error.stderr?.trim().split("\n").at(-1) || causeOf(error)}`);
+    const wanted = folder.has("requirements.txt")
+      ? `-r ${shellWord(join(folder.shownAs, "requirements.txt"))}`
+      : "ops";
+    throw new Refusal(
+      `${folder.shownAs} needs the Python package ops, which ${python} does not have; ` +
+        `run: ${shellWord(python)} -m pip install ${wanted}, or set CHARMER_PYTHON to a Python that has it`,
+    );
+  });
+  return `#!/bin/sh\nPYTHONPATH=${shellWord(libraries)} exec ${shellWord(python)} ${shellWord(`./${entry}`)}\n`;
+}

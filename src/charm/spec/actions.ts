@@ -1,0 +1,111 @@
+/** actions.yaml, in which each action is a JSON Schema (draft 4) for its parameters. */
+
+import type { ErrorObject, ValidateFunction } from "ajv";
+import Ajv from "ajv-draft-04";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { dumpJson, jsonKey } from "../../values/json.ts";
+import type { Mapping, Value } from "../../values/value.ts";
+import { isType, lookup, mapping, valueAt, withValueAt } from "../../values/value.ts";
+import type { Field } from "./field.ts";
+import { isReservedName } from "./metadata.ts";
+
+export interface Action {
+  readonly name: string;
+  readonly schema: Mapping;
+}
+
+/** Juju's own keys, which are not part of the schema. */
+const NOT_SCHEMA = ["params", "parallel", "execution-group"];
+
+export function parseActions(root: Field, charm: string): Action[] {
+  return (root.ifSet()?.entries() ?? []).map(([name, field]) => {
+    if (!/^[a-z\d](?:[a-z\d-]*[a-z\d])?$/.test(name)) {
+      field.refuse("an action's name has lower-case letters, digits and inner hyphens");
+    }
+    if (isReservedName(name, charm)) field.refuse('the names "juju" and "juju-*" are reserved');
+    return { name, schema: field.ifSet() ? parseSchema(field) : mapping([]) };
+  });
+}
+
+function parseSchema(field: Field): Mapping {
+  field.at("parallel").ifPresent()?.boolean();
+  field.at("execution-group").ifPresent()?.string();
+  refuseReferences(field);
+  const params = field.at("params").ifPresent()?.map();
+  // Draft 4 forbids an empty `required`, which Juju lets pass.
+  const isKept = (key: Value): boolean =>
+    key === "required" ? field.at(key).items().length > 0 : !NOT_SCHEMA.includes(jsonKey(key));
+  const own = mapping(field.map().entries.filter(([key]) => isKept(key)));
+  const schema = params ? (withValueAt(own, ["properties"], params) as Mapping) : own;
+  try {
+    validatorFor(schema);
+  } catch (error) {
+    field.refuse(causeOf(error));
+  }
+  return schema;
+}
+
+/** A reference could make the daemon fetch a URL. */
+function refuseReferences(field: Field): void {
+  if (isType(field.value, "list")) for (const item of field.items()) refuseReferences(item);
+  if (!isType(field.value, "map")) return;
+  for (const [key, inner] of field.entries()) {
+    if (key === "$ref" || key === "$schema") inner.refuse("an action's schema must stand alone");
+    refuseReferences(inner);
+  }
+}
+
+/** `given` with the defaults filled in, if the action takes it. */
+export function checkedParams({ name, schema }: Action, given: Value): Value {
+  const params = withDefaults(schema, given);
+  const validate = validatorFor(schema);
+  if (validate(plain(params))) return params;
+  throw new Refusal(`invalid parameters for ${name}: ${complaint(validate.errors)}`);
+}
+
+function withDefaults(schema: Value, given: Value): Value {
+  const properties = valueAt(schema, ["properties"]);
+  if (!isType(properties, "map") || !isType(given, "map")) return given;
+  return properties.entries.reduce<Value>((params, [key, property]) => {
+    const name = jsonKey(key);
+    const present = lookup(given, name);
+    const start = present === undefined ? (valueAt(property, ["default"]) ?? mapping([])) : present;
+    const value = withDefaults(property, start);
+    const isAbsent = present === undefined && valueAt(property, ["default"]) === null && isEmptyMap(value);
+    return isAbsent ? params : withValueAt(params, [name], value);
+  }, given);
+}
+
+function isEmptyMap(value: Value): boolean {
+  return isType(value, "map") && value.entries.length === 0;
+}
+
+let ajv: Ajv.default | undefined;
+
+function validatorFor(schema: Mapping): ValidateFunction {
+  // Making it takes tens of milliseconds, which a charm with no actions should not pay.
+  ajv ??= new Ajv.default({
+    strict: false,
+    validateFormats: false,
+    unicodeRegExp: false,
+    ownProperties: true,
+  });
+  const document = plain(schema) as object;
+  if (!ajv.validateSchema(document))
+    throw new Refusal(complaint(ajv.errors).replace(/^properties/, "params"));
+  try {
+    return ajv.compile(document);
+  } finally {
+    ajv.removeSchema(document);
+  }
+}
+
+function plain(value: Value): unknown {
+  return JSON.parse(dumpJson(value));
+}
+
+function complaint(errors: readonly ErrorObject[] | null | undefined): string {
+  const [{ instancePath = "", message = "", params = {} } = {}] = errors ?? [];
+  const detail = params.additionalProperty ?? params.allowedValues?.join(", ");
+  return `${instancePath.slice(1).replaceAll("/", ".")} ${message}${detail ? `: ${detail}` : ""}`.trim();
+}

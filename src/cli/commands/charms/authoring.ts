@@ -1,0 +1,59 @@
+/** Commands for writing charms. They need no daemon. */
+
+import { resolve } from "node:path";
+import { type Command, Option } from "commander";
+import { UsageError } from "../../../base/errors.ts";
+import { shellWord } from "../../../base/text.ts";
+import type { DialectName } from "../../../values/dialect.ts";
+import { loadAuthoring } from "../../authoring/load.ts";
+import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { pythonChoice } from "../../flags/file-flags.ts";
+import { printData } from "../../output/data.ts";
+import { ExitStatus } from "../../output/task-output.ts";
+import { print, printable, tell } from "../../output/terminal.ts";
+
+interface LintFlags {
+  readonly charmFormat?: DialectName;
+  readonly strict?: boolean;
+  readonly format: string;
+}
+
+export function addAuthoringCommands(program: Command): void {
+  define(program, "init", "Write a small working charm, with a test", ["init hello"])
+    .argument("<name>", "the charm's name, and the directory to make; a path is named by its last part")
+    .action(init);
+
+  define(program, "lint", "Report what deploy would refuse in a charm, and likely mistakes", [
+    "lint ./charms/kv",
+    "lint --strict",
+  ])
+    .argument("[path]", "a charm's directory or .charm file", ".")
+    .option("--strict", "exit 1 for a likely mistake too")
+    .addOption(new Option("--charm-format <format>", "as for deploy").choices(["1", "2", "modern"]))
+    .addOption(formatOption("plain"))
+    .action(lint);
+}
+
+function init(directory: string): void {
+  const name = loadAuthoring().writeTemplate(directory);
+  const path = /^\.{0,2}(?:\/|$)/.test(directory) ? directory : `./${directory}`;
+  const word = (text: string): string => printable(shellWord(text));
+  tell(`Wrote the charm ${name} in ${printable(path)}. Next:`);
+  tell(`  charmer test ${word(path)}`);
+  tell(`  charmer deploy ${word(path)} --wait`);
+  tell(`  charmer refresh ${name} --path ${word(path)} --watch`);
+}
+
+async function lint(path: string, { charmFormat, strict, format }: LintFlags): Promise<void> {
+  if (/\.ya?ml$/.test(path))
+    throw new UsageError("give a charm's directory; a bundle is checked by: charmer deploy PATH --dry-run");
+  const options = { format: charmFormat, python: pythonChoice() };
+  const findings = await loadAuthoring().lintCharm(resolve(path), options);
+  if (isDataFormat(format)) await printData(findings, format);
+  else if (findings.length === 0) tell("No problems found.");
+  else {
+    for (const { level, message } of findings)
+      (level === "error" ? tell : print)(`${level.toUpperCase()} ${printable(message)}`);
+  }
+  if (findings.some(({ level }) => strict || level === "error")) throw new ExitStatus(1);
+}

@@ -1,0 +1,14 @@
+/** The commands that run and draw charms' tests print these remarks while they work. */
+import { printable, tell, warn } from "../../output/terminal.ts";
+
+const warnings = new Set<string>();
+
+/** A folder may be looked at more than once, but what is wrong with it is said once. */
+export function warnOnce(message: string): void {
+  if (!warnings.has(message)) warn(message);
+  warnings.add(message);
+}
+
+export function tellOfWait(activity: string, elapsedMs: number): void {
+  tell(`waiting for ${printable(activity)} (${Math.round(elapsedMs / 1000)}s so far)`);
+}

@@ -1,0 +1,175 @@
+/** Backups, and moving a home's store. */
+
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import type { Client } from "../../../api/client.ts";
+import type { ArchiveProgress, ModelReport } from "../../../api/reports.ts";
+import { DEFAULT_GRACE_MS } from "../../../api/startup.ts";
+import { causeOf, Refusal, Unresponsive, UsageError } from "../../../base/errors.ts";
+import type { Home } from "../../../base/home.ts";
+import { homeFrom } from "../../../base/home.ts";
+import type { RestoreRequest } from "../../../daemon/backup/restore.ts";
+import { thisCaller, withDaemon } from "../../connection/connect.ts";
+import { daemonBundle } from "../../connection/load-daemon.ts";
+import type { Explanation } from "../../connection/notices.ts";
+import { busyText, byBusyUnits, byLockHolder, explained } from "../../connection/notices.ts";
+import { stopDaemon } from "../../connection/shutdown.ts";
+import { define } from "../../flags/define-command.ts";
+import type { StoreFlags } from "../../flags/store-flags.ts";
+import { etcdFrom, withStoreFlags } from "../../flags/store-flags.ts";
+import { shortened, showProgress, showsProgress, tell, warn } from "../../output/terminal.ts";
+
+interface RestoreFlags extends StoreFlags {
+  readonly force?: boolean;
+}
+
+/** The `stop` hooks of the units that a restore displaces have this long. */
+const STOP_HOOKS_MS = 30_000;
+
+export function addBackupCommands(program: Command): void {
+  define(program, "backup", "Copy every model, with its charms, units, storage and secrets, to a file", [
+    "backup ~/charmer.tar.gz",
+  ])
+    .argument("<file>")
+    .action(backUp);
+
+  withStoreFlags(
+    define(program, "restore", "Load a backup, and move aside what the home had", [
+      "restore ~/charmer.tar.gz",
+    ]),
+  )
+    .argument("<file>")
+    .option("--force", "even if the home has units, whose workloads are then stopped")
+    .action(restore);
+
+  withStoreFlags(
+    define(
+      program,
+      "move-store",
+      "Move this home's models to etcd, and leave its files and workloads as they are",
+      ["move-store --store etcd://10.0.0.1,10.0.0.2,10.0.0.3"],
+    ),
+  ).action(moveStore);
+}
+
+async function backUp(file: string): Promise<void> {
+  const params = { path: resolve(file), caller: thisCaller() };
+  const { elsewhere, devices } = await withDaemon((client) =>
+    showingProgress(byLockHolder(client, "backup"), (show) => client.call("backup", params, show)),
+  );
+  tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
+  if (elsewhere.length > 0)
+    warn(`it lacks the files and storage of units on other hosts: ${shortened(elsewhere.join(", "), 200)}`);
+  if (devices.length > 0) warn(`it lacks the data of block storage: ${shortened(devices.join(", "), 200)}`);
+}
+
+async function restore(file: string, { force = false, ...flags }: RestoreFlags): Promise<void> {
+  const home = homeFrom(process.env);
+  const request = {
+    home,
+    assets: __dirname,
+    path: resolve(file),
+    etcd: etcdFrom(flags),
+    daemon: ownDaemon(home, force),
+  };
+  const restored = await showingProgress(
+    () => "the restore to finish",
+    (onProgress) => daemonBundle().restore({ ...request, signal: interruption(), onProgress }),
+  );
+  if (restored.kind === "moved") return tell(movedText(restored.aside));
+  const { aside, stragglers, unread, unmade } = restored;
+  tell(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
+  const { omissionsText } = daemonBundle();
+  if (unread.length > 0)
+    warn(`the backup lacks what could not be read when it was made: ${omissionsText(unread)}`);
+  if (stragglers)
+    warn(`these still run on the home's old files; end them yourself: ${shortened(stragglers, 400)}`);
+  await startUnits();
+  if (unmade.length > 0) throw new Refusal(`some files are not as they were: ${omissionsText(unmade)}`);
+}
+
+/** The daemon runs `start` on every restored unit as soon as it is up. */
+async function startUnits(): Promise<void> {
+  await withDaemon((client) => client.call("lock", {}));
+}
+
+async function moveStore(flags: StoreFlags): Promise<void> {
+  const etcd = etcdFrom(flags);
+  if (!etcd) throw new UsageError("say where to, with: --store etcd://HOST");
+  const move = (): Promise<string> =>
+    daemonBundle().moveStore(homeFrom(process.env), etcd, () => stopDaemon(DEFAULT_GRACE_MS));
+  tell(movedText(await explained(() => "etcd", move)));
+}
+
+function movedText(aside: string): string {
+  return `moved the models to etcd, and left their files and workloads as they are; the old store is in ${aside}`;
+}
+
+function ownDaemon(home: Home, force: boolean): RestoreRequest["daemon"] {
+  let models: readonly ModelReport[] = [];
+  return {
+    async inspect() {
+      showProgress("");
+      if (!existsSync(home.store) && !existsSync(home.role)) return false;
+      // A store that cannot be opened is the very reason to restore.
+      const listing = await withDaemon((client) => client.call("models", {})).catch((error) => {
+        if (error instanceof Unresponsive) throw error;
+      });
+      models = listing?.models.filter(({ units }) => units > 0) ?? [];
+      if (models[0] && !force)
+        throw new Refusal(
+          `the model ${models[0].name} has units; restore into another CHARMER_HOME, or add: --force`,
+        );
+      return listing !== undefined;
+    },
+    async stopUnits() {
+      for (const { name } of models)
+        await withDaemon((client) => stopUnitsHere(client, name)).catch((error) =>
+          warn(`the stop hooks of the model ${name} were not run: ${causeOf(error)}`),
+        );
+    },
+    stop: () => stopDaemon(models.length > 0 ? 0 : DEFAULT_GRACE_MS),
+  };
+}
+
+/** Only a charm knows how to stop a workload that it has handed to systemd. Other hosts' files are not displaced. */
+async function stopUnitsHere(client: Client, model: string): Promise<void> {
+  client.model = model;
+  const { applications, machines } = await client.call("status", {});
+  const here = new Set(machines.flatMap(({ id, remote }) => (remote ? [] : id)));
+  const units = applications
+    .flatMap((each) => each.units)
+    .filter(({ machine, dying }) => here.has(machine) && !dying);
+  await client.call("stopUnits", { units: units.map(({ name }) => name) });
+  const { busy } = await explained(byBusyUnits(client), () =>
+    client.call("wait", { timeoutMs: STOP_HOOKS_MS }),
+  );
+  if (busy.length > 0) warn(`going on without waiting for ${busyText(busy)}`);
+}
+
+/** Shows progress on a terminal. Elsewhere, and before there is any, a long wait gets a line now and then. */
+function showingProgress<T>(
+  beforehand: Explanation,
+  work: (show: (progress: ArchiveProgress) => void) => Promise<T>,
+): Promise<T> {
+  let latest: string | undefined;
+  const mebibytes = (bytes: number): string => (bytes / 2 ** 20).toFixed(1);
+  const show = ({ stage, bytes, total }: ArchiveProgress): void => {
+    latest = `${stage} ${mebibytes(bytes)}${total ? ` of ${mebibytes(total)}` : ""} MiB`;
+    showProgress(latest);
+  };
+  const explain: Explanation = () =>
+    latest ? (showsProgress ? undefined : `the archive: ${latest}`) : beforehand();
+  return explained(explain, () => work(show)).finally(() => showProgress(""));
+}
+
+/** The first Ctrl-C lets the work clean up after itself, or finish if it is past turning back. A second ends it. */
+function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const signal of ["SIGINT", "SIGTERM"])
+    process.once(signal, () =>
+      controller.abort(new Refusal("the restore was cancelled, and the home is as it was")),
+    );
+  return controller.signal;
+}

@@ -1,0 +1,107 @@
+import type { Command } from "commander";
+import type { Client } from "../../../api/client.ts";
+import type { Removal } from "../../../api/reports.ts";
+import { Refusal } from "../../../base/errors.ts";
+import type { WaitFlags } from "../../connection/waiting.ts";
+import {
+  change,
+  HOOK_WAIT_MS,
+  undeletedText,
+  whileHooksRun,
+  withWaitFlags,
+} from "../../connection/waiting.ts";
+import { define, ignoring } from "../../flags/define-command.ts";
+import { print, printable, tell, warn } from "../../output/terminal.ts";
+
+interface RemovalFlags extends WaitFlags {
+  readonly force?: boolean;
+  readonly dryRun?: boolean;
+  readonly destroyStorage?: boolean;
+}
+
+/** charmer never prompts, and `--force` never waits long, so those two flags of Juju's change nothing. */
+function withRemovalFlags(command: Command, force = "go past hooks that fail or hang"): Command {
+  return ignoring(withWaitFlags(command.option("--force", force)), "--no-prompt", "--no-wait");
+}
+
+export function addRemovalCommands(program: Command): void {
+  const dryRun = ["--dry-run", "only say what would be removed"] as const;
+  const destroyStorage = ["--destroy-storage", "delete their storage too, which is otherwise kept"] as const;
+
+  withRemovalFlags(
+    define(program, "remove-unit", "Remove units, running their last hooks", ["remove-unit web/1 web/2"]),
+  )
+    .argument("<unit...>")
+    .option(...destroyStorage)
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("unit", flags, (client, how) =>
+        client.call("removeUnits", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      ),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-application", "Remove applications, with their units and relations", [
+      "remove-application web",
+    ]),
+  )
+    .alias("destroy-service")
+    .argument("<application...>")
+    .option(...destroyStorage)
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("application", flags, (client, how) =>
+        client.call("removeApplications", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      ),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-relation", "Remove a relation", ["remove-relation web kv", "remove-relation 3"]),
+  )
+    .argument("<application[:endpoint]|id>")
+    .argument("[other[:endpoint]]")
+    .action((one: string, other: string | undefined, flags: RemovalFlags) =>
+      change(flags, async (client) => {
+        const names = other === undefined ? [one] : [one, other];
+        const { id, name } = await client.call("removeRelation", { names, force: flags.force === true });
+        tell(`${flags.force ? "removed" : "will remove"} relation ${id}: ${printable(name)}`);
+      }),
+    );
+
+  withRemovalFlags(
+    define(program, "remove-machine", "Remove machines", ["remove-machine 3"]),
+    "remove their units too, by force",
+  )
+    .argument("<machine...>")
+    .option(...dryRun)
+    .action((names: string[], flags: RemovalFlags) =>
+      remove("machine", flags, (client, how) => client.call("removeMachines", { names, ...how })),
+    );
+}
+
+function remove(
+  kind: string,
+  flags: RemovalFlags,
+  call: (client: Client, how: { force: boolean; dryRun: boolean }) => Promise<Removal>,
+): Promise<void> {
+  const how = { force: flags.force === true, dryRun: flags.dryRun === true };
+  const isDone = how.force && !how.dryRun;
+  const [removes, detaches] = isDone ? ["removed", "detached"] : ["will remove", "will detach"];
+  const deleted: string[] = [];
+  const work = async (client: Client): Promise<void> => {
+    const removal = await whileHooksRun(client, HOOK_WAIT_MS, "the removal goes on", call(client, how));
+    const undeleted = removal.flatMap((each) => each.undeleted ?? []);
+    for (const { name, units, storage, leftBehind = [] } of removal) {
+      print(`${removes} ${kind} ${name}`);
+      for (const unit of units) if (unit !== name) print(`- ${removes} unit ${unit}`);
+      for (const id of storage) {
+        const goes = flags.destroyStorage && !undeleted.some((each) => each.id === id);
+        print(`- ${goes ? removes : detaches} storage ${id}`);
+        if (goes && !how.dryRun) deleted.push(id);
+      }
+      for (const what of leftBehind) warn(`this stays on the other host: ${what}`);
+    }
+    if (undeleted.length > 0) throw new Refusal(undeletedText(undeleted));
+  };
+  return change(flags, work, { deleted });
+}

@@ -1,0 +1,103 @@
+import { type Command, Option } from "commander";
+import type { StatusReport } from "../../../api/reports.ts";
+import { matchesPattern } from "../../../base/names.ts";
+import { quote } from "../../../base/text.ts";
+import { withDaemon } from "../../connection/connect.ts";
+import { asTimeout, silenceLimit, timeoutOption, wait } from "../../connection/waiting.ts";
+import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { printData } from "../../output/data.ts";
+import { statusDocument } from "../../output/status-document.ts";
+import { statusLines, statusSummary, statusTable } from "../../output/status-table.ts";
+import { print, tell } from "../../output/terminal.ts";
+import { showDocument, showScreen, watchStatus } from "./status-watch.ts";
+
+interface StatusFlags {
+  readonly format: string;
+  readonly relations?: boolean;
+  readonly storage?: boolean;
+  readonly utc?: boolean;
+  readonly watch?: boolean;
+}
+
+export function addStatusCommands(program: Command): void {
+  define(program, "status", "Show applications, units, machines and failed hooks", [
+    "status --relations",
+    "status 'web*' --format json",
+  ])
+    .argument("[selector...]", "applications, units or machines to show; * matches anything")
+    .addOption(formatOption("tabular").choices(["tabular", "json", "yaml", "oneline", "summary"]))
+    .option("--relations", "show relations in the table")
+    .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
+    .option("--storage", "show storage in the table")
+    .option("--utc", "show times in UTC")
+    .option("--watch", "show it again whenever it changes")
+    .action((selectors: string[], flags: StatusFlags) => (flags.watch ? watch : status)(selectors, flags));
+
+  define(
+    program,
+    "wait",
+    "Wait until no unit has work left: exit 0, or 1 if a hook has failed, or 3 on timeout",
+    ["wait --timeout 5m"],
+  )
+    .addOption(timeoutOption())
+    .action(({ timeout }: { timeout: number }) =>
+      withDaemon((client) => wait(client, timeout), silenceLimit(timeout)).catch(asTimeout),
+    );
+}
+
+function statusText(report: StatusReport, flags: StatusFlags): string {
+  const { format, relations = false, storage = false, utc = false } = flags;
+  if (format === "oneline") return statusLines(report);
+  return format === "summary" ? statusSummary(report) : statusTable(report, { utc, relations, storage });
+}
+
+function watch(words: string[], flags: StatusFlags): Promise<void> {
+  const { format, utc = false } = flags;
+  // Juju's --watch takes an interval, which is no name and has no use here.
+  const selectors = words.filter((word) => !/^\d[\d.hms]*[hms]$/.test(word));
+  return watchStatus({
+    narrow: (report) => (selectors.length > 0 ? selected(report, selectors) : report),
+    show: (report) =>
+      isDataFormat(format)
+        ? showDocument(statusDocument(report, utc), format)
+        : showScreen(statusText(report, flags)),
+  });
+}
+
+async function status(selectors: string[], flags: StatusFlags): Promise<void> {
+  const { format, utc = false } = flags;
+  const whole = await withDaemon((client) => client.call("status", {}));
+  const report = selectors.length > 0 ? selected(whole, selectors) : whole;
+  if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
+  else print(statusText(report, flags));
+
+  if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);
+  else if (report.applications.length + report.machines.length === 0)
+    tell(`Nothing matches ${selectors.join(" ")}.`);
+}
+
+function selected(report: StatusReport, selectors: readonly string[]): StatusReport {
+  const matches = (...names: string[]): boolean =>
+    names.some((name) => selectors.some((each) => matchesPattern(each, name)));
+  // A principal and its subordinates are shown together or not at all.
+  const families = new Set(
+    report.applications
+      .flatMap(({ name, units }) => units.filter((unit) => matches(name, unit.name, unit.machine)))
+      .map((unit) => unit.principal ?? unit.name),
+  );
+  const applications = report.applications
+    .map((each) => ({
+      ...each,
+      units: each.units.filter((unit) => families.has(unit.principal ?? unit.name)),
+    }))
+    .filter((each) => each.units.length > 0 || matches(each.name));
+  const names = new Set(applications.map((each) => each.name));
+  const hosts = new Set(applications.flatMap((each) => each.units.map((unit) => unit.machine)));
+  return {
+    ...report,
+    applications,
+    machines: report.machines.filter(({ id }) => hosts.has(id) || matches(id)),
+    storage: report.storage.filter(({ unit }) => unit && families.has(unit)),
+    relations: report.relations.filter(({ sides }) => sides.some((side) => names.has(side.application))),
+  };
+}

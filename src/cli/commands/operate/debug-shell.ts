@@ -1,0 +1,42 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { createInterface } from "node:readline";
+import type { ShellPlace } from "../../../api/reports.ts";
+import { printable, tell } from "../../output/terminal.ts";
+
+/** Gives the terminal to a shell, and then asks whether the hook has succeeded. `signal` ends either. */
+export async function debugShell({ cwd, env, file }: ShellPlace, signal: AbortSignal): Promise<boolean> {
+  const { JUJU_UNIT_NAME: unit = "", JUJU_HOOK_NAME: hook = "" } = env;
+  tell(printable(`This shell is the ${hook} hook of ${unit}: hook tools work here, and other hooks wait.`));
+  tell(printable(`${file ? `Run the hook itself with ./${file}. ` : ""}Leave with: exit`));
+
+  const [program, ...args] = existsSync("/bin/bash") ? ["/bin/bash", "--norc"] : ["/bin/sh"];
+  // Without its start-up files, bash would cut the user's own history down to its default size.
+  const own = {
+    HISTFILE: "",
+    TERM: process.env.TERM ?? env.TERM,
+    PS1: "$JUJU_UNIT_NAME $JUJU_HOOK_NAME\\$ ",
+  };
+  const shell = spawn(program, args, { cwd, env: { ...env, ...own }, stdio: "inherit" });
+  const hangUp = (): void => void shell.kill("SIGHUP");
+  signal.addEventListener("abort", hangUp);
+  process.once("SIGTERM", () => {
+    hangUp();
+    process.kill(process.pid, "SIGTERM");
+  });
+  await once(shell, "exit");
+  return (
+    !signal.aborted &&
+    confirm(printable(`Count ${hook} as having succeeded, and store what it wrote? [y/N] `), signal)
+  );
+}
+
+function confirm(question: string, signal: AbortSignal): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr, signal });
+  return new Promise<boolean>((resolve) => {
+    // Being suspended would keep every hook of the host waiting.
+    terminal.on("SIGTSTP", () => {}).once("close", () => resolve(false));
+    terminal.question(question, (answer) => resolve(/^y(?:es)?$/i.test(answer.trim())));
+  }).finally(() => terminal.close());
+}

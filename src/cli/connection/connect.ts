@@ -1,0 +1,117 @@
+/** Reaching the daemon, and starting it if need be. */
+
+import { join } from "node:path";
+import type { Readable } from "node:stream";
+import type { Client } from "../../api/client.ts";
+import type { CallerIdentity } from "../../api/requests/descriptor.ts";
+import { STARTUP_FD, type Startup } from "../../api/startup.ts";
+import { Refusal, Unresponsive } from "../../base/errors.ts";
+import { type Home, homeFrom } from "../../base/home.ts";
+import { withoutHookVariables } from "../../base/process/hook-variables.ts";
+import { bounded, pause, unlessAborted } from "../../base/signals.ts";
+import { CHARMER_VERSION } from "../../base/versions.ts";
+import { DamagedStore } from "../../store/store.ts";
+import { currentModel } from "../flags/current-model.ts";
+import { tell } from "../output/terminal.ts";
+import { durationText } from "../output/times.ts";
+import { startThroughService } from "../service/start.ts";
+import { explained } from "./notices.ts";
+import type { ConnectOptions } from "./running-daemon.ts";
+import { connectIfRunning, daemonName, remedyFor } from "./running-daemon.ts";
+
+/** How long to keep trying while another daemon is starting or stopping. */
+const PATIENCE_MS = 30_000;
+const PAUSE_MS = 20;
+
+/** A daemon has this long to start. */
+const STARTUP_MS = 120_000;
+
+/** Runs a command's work on a connection to its model. */
+export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenceMs?: number): Promise<T> {
+  const home = homeFrom(process.env);
+  const model = currentModel(home);
+  const client = await connectOrStart(home, { silenceMs, onDelay: tell });
+  client.model = model;
+  const explain = async (): Promise<string> => {
+    // An answer to anything shows that the daemon is at work, and not silent.
+    await client.call("lock", {});
+    return `${daemonName(home)} to finish the request`;
+  };
+  return explained(explain, () => work(client)).finally(() => client.close());
+}
+
+export async function connectOrStart(home: Home, options: ConnectOptions = {}): Promise<Client> {
+  const client =
+    (await connectIfRunning(home, options)) ??
+    (await startThroughService(home)) ??
+    (await startAndConnect(home, options));
+  if (client.version === CHARMER_VERSION) return client;
+  client.close();
+  throw new Refusal(
+    `the running daemon is charmer ${client.version}, and this is ${CHARMER_VERSION}; ` +
+      "run: charmer shutdown, which leaves workloads running, and the next command starts this version",
+  );
+}
+
+async function startAndConnect(home: Home, options: ConnectOptions): Promise<Client> {
+  const deadline = performance.now() + PATIENCE_MS;
+  const notice = setTimeout(() => options.onDelay?.(`still waiting for ${daemonName(home)} to start`), 5000);
+  const reason = (): Error =>
+    new Unresponsive(
+      `${daemonName(home)} has not started in ${durationText(STARTUP_MS)}; ${remedyFor(home)}`,
+    );
+  try {
+    for (;;) {
+      const startup = await bounded({ timeout: { ms: STARTUP_MS, reason } }, (signal) =>
+        spawnDaemon(home, signal),
+      );
+      if (startup.state === "failed") throw new Refusal(startup.cause);
+      // The daemon that beat ours may be about to answer, or about to leave.
+      for (let tries = 0; tries < 10; tries++) {
+        const client = await connectIfRunning(home, options);
+        if (client) return client;
+        await pause(PAUSE_MS);
+      }
+      if (performance.now() > deadline)
+        throw new Unresponsive(`${daemonName(home)} is running but does not answer; ${remedyFor(home)}`);
+    }
+  } finally {
+    clearTimeout(notice);
+  }
+}
+
+async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
+  const { spawn } = await import("node:child_process");
+  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs")], {
+    cwd: "/",
+    env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
+    detached: true,
+    stdio: ["ignore", "ignore", "ignore", "pipe"],
+  });
+  const killer = new Promise((resolve) =>
+    daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
+  );
+  const channel = daemon.stdio[STARTUP_FD] as Readable;
+  const chunks = await unlessAborted(channel.toArray(), signal).catch((error) => {
+    daemon.unref();
+    channel.destroy();
+    throw error;
+  });
+  const word = Buffer.concat(chunks).toString();
+  const startup: Startup | undefined = word ? JSON.parse(word) : undefined;
+  // One that has failed holds the home until it has gone.
+  if (startup?.state === "failed") await killer;
+  if (startup) {
+    daemon.unref();
+    return startup;
+  }
+  // LMDB maps its file, so reading one that is cut short or garbled can end the process.
+  const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await killer}`)
+    ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
+    : "the daemon died while starting; to see why, run: charmer daemon";
+  return { state: "failed", cause };
+}
+
+export function thisCaller(): CallerIdentity {
+  return { pid: process.pid, contextId: process.env.JUJU_CONTEXT_ID };
+}

@@ -1,0 +1,119 @@
+/** `charmer wait`, and `--wait` on the commands that change the model. */
+
+import { type Command, Option } from "commander";
+import type { Client } from "../../api/client.ts";
+import type { UndeletedStorage, WaitReport } from "../../api/reports.ts";
+import { Refusal, Unresponsive } from "../../base/errors.ts";
+import { bounded, unlessAborted } from "../../base/signals.ts";
+import { modelFlagText } from "../flags/current-model.ts";
+import { duration } from "../flags/define-command.ts";
+import { failureDetails, failureLine, resolvedTarget } from "../output/failures.ts";
+import { counted, print, showProgress, showsProgress, warn } from "../output/terminal.ts";
+import { durationText } from "../output/times.ts";
+import { withDaemon } from "./connect.ts";
+import { busyText, byBusyUnits, explained, unexplained } from "./notices.ts";
+import { SILENCE_MS } from "./running-daemon.ts";
+
+/** Exit status 3. */
+export class TimedOut extends Refusal {}
+
+export interface WaitFlags {
+  readonly wait?: boolean;
+  readonly timeout: number;
+}
+
+/** Longer lists are cut short. */
+const SHOWN = 5;
+
+export function timeoutOption(): Option {
+  return new Option("--timeout <duration>", "how long to wait").argParser(duration).default(30_000, "30s");
+}
+
+export function withWaitFlags(command: Command): Command {
+  return command
+    .option("--wait", "return when every unit has run its hooks")
+    .addOption(timeoutOption().implies({ wait: true }));
+}
+
+/** What a change is expected to have done once the model has settled. */
+export interface Expectation {
+  /** The storage that should be gone. */
+  readonly deleted: readonly string[];
+}
+
+/** Makes a change, and then waits if the flags ask for that. */
+export function change(
+  flags: WaitFlags,
+  work: (client: Client) => Promise<unknown>,
+  expectation?: Expectation,
+): Promise<void> {
+  return withDaemon(async (client) => {
+    await work(client);
+    if (flags.wait) await wait(client, flags.timeout, expectation);
+  });
+}
+
+/** A daemon that is busy may answer this much later than it was asked to. */
+const LATE_MS = 3000;
+
+/** How long a command with this timeout puts up with a daemon that says nothing. */
+export function silenceLimit(timeoutMs: number): number {
+  return Math.min(SILENCE_MS, timeoutMs + LATE_MS);
+}
+
+/** A daemon that does not answer is a timeout too, to a command that waits. */
+export function asTimeout(error: unknown): never {
+  throw error instanceof Unresponsive ? new TimedOut(`timed out: ${error.message}`) : error;
+}
+
+export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
+  if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
+  const { busy, failures, undeleted } = await waitShowingProgress(client, timeoutMs).catch(asTimeout);
+  for (const failure of failures.slice(0, SHOWN)) print(failureDetails(failure));
+  if (busy.length > 0)
+    throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
+  const own = undeleted.filter(({ id }) => expectation?.deleted.includes(id));
+  if (own.length > 0) throw new Refusal(undeletedText(own));
+  if (undeleted.length > 0) warn(undeletedText(undeleted));
+  const [first, ...others] = failures;
+  if (!first) return;
+  const more = others.length > 0 ? `, and ${counted(others.length, "more hook")}` : "";
+  const target = others.length > 0 ? `--all${modelFlagText()}` : resolvedTarget(first);
+  throw new Refusal(
+    `${failureLine(first)}${more}; mend the cause, then run: charmer resolved --retry ${target}`,
+  );
+}
+
+export function undeletedText(undeleted: readonly UndeletedStorage[]): string {
+  const causes = undeleted
+    .slice(0, SHOWN)
+    .map(({ id, cause }) => `the storage ${id} was not deleted: ${cause}`);
+  const ids = undeleted.map(({ id }) => id).join(" ");
+  return `${causes.join("; ")}; then run: charmer detach-storage ${ids} --destroy-storage${modelFlagText()}`;
+}
+
+/** A command that waits for a hook, and has no timeout of its own, gives up after this long. */
+export const HOOK_WAIT_MS = 30 * 60_000;
+
+/** Waits for a request that hooks can hold up. `goesOn` says what becomes of it if the time runs out first. */
+export function whileHooksRun<T>(
+  client: Client,
+  timeoutMs: number,
+  goesOn: string,
+  call: Promise<T>,
+): Promise<T> {
+  const reason = (): Error => new TimedOut(`timed out after ${durationText(timeoutMs)}; ${goesOn}`);
+  return explained(byBusyUnits(client), () =>
+    bounded({ timeout: { ms: timeoutMs, reason } }, (signal) => unlessAborted(call, signal)),
+  );
+}
+
+async function waitShowingProgress(client: Client, timeoutMs: number): Promise<WaitReport> {
+  const call = (): Promise<WaitReport> =>
+    client.call("wait", { timeoutMs, progress: showsProgress }, (busy) =>
+      showProgress(`${counted(busy.length, "unit")} busy: ${busyText(busy)}`),
+    );
+  return (showsProgress ? unexplained(call) : explained(byBusyUnits(client), call)).finally(() =>
+    showProgress(""),
+  );
+}

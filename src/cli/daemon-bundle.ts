@@ -1,6 +1,0 @@
-import { createRequire } from "node:module";
-
-/** The daemon is a bundle of its own, so that no other command pays for loading it. */
-export function daemonBundle(): typeof import("../daemon/main.ts") {
-  return createRequire(__filename)("./daemon.cjs");
-}

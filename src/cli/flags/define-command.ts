@@ -1,0 +1,63 @@
+/** The parts from which commands are declared. */
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
+
+/** Adds a command. `examples` are command lines without the leading `charmer`. */
+export function define(
+  program: Command,
+  name: string,
+  summary: string,
+  examples: readonly string[],
+): Command {
+  const lines = examples.map((example) => `  charmer ${example}`).join("\n");
+  return program
+    .command(name)
+    .summary(summary)
+    .description(summary)
+    .addHelpText("after", `\n${examples.length > 1 ? "Examples" : "Example"}:\n${lines}`);
+}
+
+/** Takes flags of Juju's that have no meaning here, so that scripts written for it run. */
+export function ignoring(command: Command, ...flags: string[]): Command {
+  for (const flag of flags) command.addOption(new Option(flag).hideHelp());
+  return command;
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("expected a whole number");
+  return Number(text);
+}
+
+export function positiveNumber(text: string): number {
+  if (wholeNumber(text) === 0) throw new InvalidArgumentError("expected at least 1");
+  return Number(text);
+}
+
+export function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new InvalidArgumentError(`expected ${DURATION_RULE}`);
+  return ms;
+}
+
+/** For a flag that may be given many times. */
+export function repeated(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
+/** For a flag that takes `a,b` and may be given many times. */
+export function commaList(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, ...text.split(",").map((item) => item.trim())];
+}
+
+export type DataFormat = "json" | "yaml";
+
+/** `--format`, with `json` and `yaml` besides the default. */
+export function formatOption(byDefault: "tabular" | "plain" | "text" | "yaml"): Option {
+  return new Option("--format <format>", "how to print")
+    .choices([...new Set([byDefault, "json", "yaml"])])
+    .default(byDefault);
+}
+
+export function isDataFormat(format: string): format is DataFormat {
+  return format === "json" || format === "yaml";
+}

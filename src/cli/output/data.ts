@@ -1,0 +1,32 @@
+/** Printing for programs. */
+
+import { floatYaml } from "../../values/floats.ts";
+import { dumpJson } from "../../values/json.ts";
+import type { Value } from "../../values/value.ts";
+import { toValue } from "../../values/value.ts";
+import type { DataFormat } from "../flags/define-command.ts";
+
+/** Prints plain data, less any field that is undefined. */
+export async function printData(data: unknown, format: DataFormat): Promise<void> {
+  if (format === "json") process.stdout.write(`${JSON.stringify(data)}\n`);
+  else await printValue(toValue(data), format);
+}
+
+/** For what plain data cannot hold: floats that are whole, and integers of any size. */
+export async function printValue(value: Value, format: DataFormat): Promise<void> {
+  if (format === "json") {
+    process.stdout.write(`${dumpJson(value)}\n`);
+    return;
+  }
+  // Loaded only when needed, to keep other commands quick to start.
+  const { dumpJujuYaml } = await import("../../values/yaml-dump.ts");
+  process.stdout.write(dumpJujuYaml(value, floatYaml));
+}
+
+/** An object with an entry for each item, or undefined for no items, so that the field is left out. */
+export function keyed<T, V>(
+  items: readonly T[],
+  entry: (item: T) => readonly [string, V],
+): Record<string, V> | undefined {
+  return items.length > 0 ? Object.fromEntries(items.map(entry)) : undefined;
+}

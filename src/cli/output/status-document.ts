@@ -1,0 +1,160 @@
+/** Status in the shape that Juju gives it, which clients such as Jubilant parse. What is absent is left out, never null. */
+
+import { hostname } from "node:os";
+import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
+import type {
+  ApplicationReport,
+  RelationReport,
+  StatusInfo,
+  StatusReport,
+  StorageReport,
+  UnitReport,
+} from "../../api/reports.ts";
+import { JUJU_VERSION } from "../../base/versions.ts";
+import { hostBase } from "../../machine/local/host-base.ts";
+import { keyed } from "./data.ts";
+import { jujuTime, zonedTime } from "./times.ts";
+
+export function statusDocument(report: StatusReport, utc: boolean): object {
+  const subordinates = subordinatesIn(report);
+  const base = hostBase();
+  const unitDocument = (each: UnitReport): [string, object] => [
+    each.name,
+    { ...unit(each, utc), subordinates: keyed(subordinates.get(each.name) ?? [], unitDocument) },
+  ];
+  const applicationDocument = (each: ApplicationReport): [string, object] => [
+    each.name,
+    {
+      ...application(each, report, utc),
+      base,
+      units: keyed(each.subordinateTo ? [] : each.units, unitDocument),
+    },
+  ];
+  return {
+    model: {
+      name: report.model,
+      type: "iaas",
+      controller: CONTROLLER,
+      cloud: CLOUD,
+      version: JUJU_VERSION,
+      "model-status": { current: report.dying ? "destroying" : "available" },
+    },
+    machines:
+      keyed(report.machines, ({ id, address, since, state, message }) => [
+        id,
+        {
+          "juju-status": statusInfo({ status: state, message, since }, utc),
+          "machine-status": statusInfo({ status: "running", message: "", since }, utc),
+          base,
+          hostname: hostname(),
+          ...(address && { "dns-name": address, "ip-addresses": [address] }),
+          "instance-id": `${report.model}-${id}`,
+        },
+      ]) ?? {},
+    applications: keyed(report.applications, applicationDocument) ?? {},
+    storage: storageDocument(report.storage, utc),
+    controller: { timestamp: zonedTime(report.at, utc) },
+  };
+}
+
+/** By the name of their principal. */
+export function subordinatesIn({ applications }: StatusReport): Map<string, UnitReport[]> {
+  const byPrincipal = new Map<string, UnitReport[]>();
+  for (const each of applications.flatMap(({ units }) => units)) {
+    if (each.principal) byPrincipal.set(each.principal, [...(byPrincipal.get(each.principal) ?? []), each]);
+  }
+  return byPrincipal;
+}
+
+export function storageDocument(storage: readonly StorageReport[], utc: boolean): object {
+  const instance = ({
+    id,
+    kind,
+    status,
+    since,
+    unit: name,
+    machine,
+    location,
+    message = "",
+  }: StorageReport): [string, object] => {
+    const life = status === "detaching" ? "dying" : "alive";
+    const attachments = name === null ? undefined : { units: { [name]: { machine, location, life } } };
+    return [
+      id,
+      {
+        kind,
+        life: "alive",
+        status: statusInfo({ status, message, since }, utc),
+        persistent: true,
+        location,
+        attachments,
+      },
+    ];
+  };
+  return { storage: keyed(storage, instance) };
+}
+
+function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean): object {
+  return { current: status, message: message || undefined, since: jujuTime(since, utc) };
+}
+
+const life = (dying: boolean): string | undefined => (dying ? "dying" : undefined);
+
+function application(
+  report: ApplicationReport,
+  { relations, applications }: StatusReport,
+  utc: boolean,
+): object {
+  const { charm, exposed } = report;
+  // Clients look each of these up, so one that a selector has left out must not be named.
+  const principals = report.subordinateTo?.filter((name) => applications.some((each) => each.name === name));
+  return {
+    charm: charm.url,
+    "charm-origin": "local",
+    "charm-name": charm.name,
+    "charm-rev": charm.revision,
+    "charm-format": charm.format,
+    exposed: exposed.length > 0,
+    "exposed-endpoints": keyed(exposed, ({ endpoint, cidrs }) => [
+      endpoint === "*" ? "" : endpoint,
+      { "expose-to-cidrs": cidrs },
+    ]),
+    version: report.version || undefined,
+    "subordinate-to": principals?.length ? principals : undefined,
+    life: life(report.dying),
+    "application-status": statusInfo(report.status, utc),
+    relations: relationsByEndpoint(report.name, relations),
+  };
+}
+
+function relationsByEndpoint(name: string, relations: readonly RelationReport[]): object | undefined {
+  const byEndpoint = new Map<string, object[]>();
+  for (const { sides } of relations) {
+    const local = sides.find((side) => side.application === name);
+    if (!local) continue;
+    const remote = sides.find((side) => side !== local) ?? local;
+    const scope = sides.some((side) => side.scope === "container") ? "container" : "global";
+    const entry = { "related-application": remote.application, interface: local.interface, scope };
+    byEndpoint.set(local.name, [...(byEndpoint.get(local.name) ?? []), entry]);
+  }
+  return keyed([...byEndpoint], (entry) => entry);
+}
+
+function unit(report: UnitReport, utc: boolean): object {
+  const failedRelations = report.failures.filter((failure) => failure.halts === "relation");
+  return {
+    "workload-status": statusInfo(report.workload, utc),
+    "juju-status": { ...statusInfo(report.agent, utc), life: life(report.dying) },
+    "workflow-state": report.state,
+    "relation-errors": keyed(failedRelations, ({ relation = "", hook, remoteUnit, message }) => [
+      relation,
+      { hook, "remote-unit": remoteUnit, message },
+    ]),
+    leader: report.leader || undefined,
+    "upgrading-from": report.upgradingFrom,
+    "reboot-requested": report.rebootRequested || undefined,
+    machine: report.machine,
+    "open-ports": report.ports.length > 0 ? report.ports : undefined,
+    "public-address": report.address,
+  };
+}

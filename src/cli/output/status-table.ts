@@ -1,0 +1,175 @@
+/** Status for people. */
+
+import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
+import type {
+  ApplicationReport,
+  RelationReport,
+  StatusReport,
+  StorageReport,
+  UnitReport,
+} from "../../api/reports.ts";
+import { JUJU_VERSION } from "../../base/versions.ts";
+import { failureLine, resolvedTarget } from "./failures.ts";
+import { subordinatesIn } from "./status-document.ts";
+import { type Cell, colours, counted, type Paint, shortened, table } from "./terminal.ts";
+import { zonedTime } from "./times.ts";
+
+const MESSAGE_WIDTH = 120;
+const VERSION_WIDTH = 15;
+
+export function statusTable(
+  report: StatusReport,
+  { utc, relations, storage }: { utc: boolean; relations: boolean; storage: boolean },
+): string {
+  const units = report.applications.flatMap((application) => application.units);
+  const section = (headings: string[], rows: Cell[][]): string =>
+    rows.length > 0 ? table(headings, rows) : "";
+  const failures = units.flatMap((unit) => unit.failures);
+  return [
+    section(
+      ["Model", "Controller", "Cloud/Region", "Version", "Timestamp"],
+      [[report.model, CONTROLLER, CLOUD, JUJU_VERSION, zonedTime(report.at, utc)]],
+    ),
+    section(
+      ["App", "Version", "Status", "Scale", "Charm", "Rev", "Format", "Exposed", "Message"],
+      report.applications.map(applicationRow),
+    ),
+    section(
+      ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
+      inFamilies(report).map(unitRow),
+    ),
+    section(
+      ["Machine", "State", "Address", "Message"],
+      report.machines.map(({ id, address, state, message }) => [
+        id,
+        statusWord(state),
+        address,
+        { text: message, paint: colours.red },
+      ]),
+    ),
+    section(
+      ["Integration provider", "Requirer", "Interface", "Type", "Id", "Message"],
+      relations ? report.relations.map(relationRow) : [],
+    ),
+    storage && report.storage.length > 0 ? storageTable(report.storage) : "",
+    failures
+      .map(
+        (each) =>
+          `${colours.red(failureLine(each))}\n  once mended: charmer resolved --retry ${resolvedTarget(each)}`,
+      )
+      .join("\n"),
+  ]
+    .filter((text) => text !== "")
+    .join("\n\n");
+}
+
+export function statusLines(report: StatusReport): string {
+  const line = ({ name, principal, address, agent, workload, ports }: UnitReport): string =>
+    `${principal ? "  " : ""}- ${name}: ${address} (agent:${agent.status}, workload:${workload.status}) ${ports.join(", ")}`.trimEnd();
+  return inFamilies(report).map(line).join("\n");
+}
+
+export function statusSummary({ machines, applications }: StatusReport): string {
+  const statuses = applications.flatMap(({ units }) => units.map(({ workload }) => workload.status));
+  const counts = [...new Set(statuses)]
+    .sort()
+    .map((status) => `${statuses.filter((each) => each === status).length} ${status}`);
+  const totals = [
+    counted(machines.length, "machine"),
+    counted(applications.length, "application"),
+    counted(statuses.length, "unit"),
+  ];
+  return [totals.join(", "), counts.join(", ")].filter(Boolean).join(": ");
+}
+
+/** Each principal, followed by its subordinates. */
+function inFamilies(report: StatusReport): UnitReport[] {
+  const subordinates = subordinatesIn(report);
+  const principals = report.applications.flatMap(({ units }) => units.filter((unit) => !unit.principal));
+  return principals.flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
+}
+
+export function storageTable(storage: readonly StorageReport[]): string {
+  const rows = storage.map(({ unit, id, kind, status, location, message = "" }) => [
+    unit ?? "",
+    id,
+    kind,
+    statusWord(status),
+    location,
+    message,
+  ]);
+  return table(["Unit", "Storage ID", "Type", "Status", "Location", "Message"], rows);
+}
+
+function paintFor(status: string): Paint | undefined {
+  if (/error$|^blocked$|^failed$|^lost$/.test(status)) return colours.red;
+  if (["active", "idle", "started", "attached"].includes(status)) return colours.green;
+  return status === "unknown" ? undefined : colours.yellow;
+}
+
+export const statusWord = (status: string): Cell => ({ text: status, paint: paintFor(status) });
+const number = (text: string): Cell => ({ text, right: true });
+
+function applicationRow({ name, dying, charm, status, version, exposed, units }: ApplicationReport): Cell[] {
+  const ready = units.filter(
+    ({ agent, workload }) => ["idle", "executing"].includes(agent.status) && workload.status !== "terminated",
+  );
+  const scale = ready.length === units.length ? `${units.length}` : `${ready.length}/${units.length}`;
+  return [
+    name,
+    shortened(version, VERSION_WIDTH),
+    statusWord(status.status),
+    number(scale),
+    charm.name,
+    number(`${charm.revision}`),
+    charm.format,
+    exposed.length > 0 ? "yes" : "no",
+    message(dying && "(being removed)", status.message),
+  ];
+}
+
+function unitRow(unit: UnitReport): Cell[] {
+  const { workload, agent, failures } = unit;
+  const trouble = ["failed", "rebooting", "lost"].includes(agent.status)
+    ? agent.message
+    : failures[0]?.message;
+  const text = message(
+    unit.dying && "(being removed)",
+    unit.rebootRequested && !trouble && "(reboot requested)",
+    unit.upgradingFrom && `(upgrading from ${unit.upgradingFrom})`,
+    unit.running && `(${unit.running})`,
+    trouble ?? workload.message,
+  );
+  return [
+    `${unit.principal ? "  " : ""}${unit.name}${unit.leader ? "*" : ""}`,
+    statusWord(workload.status),
+    statusWord(agent.status),
+    statusWord(unit.state),
+    unit.machine,
+    unit.address,
+    unit.ports.join(",").replace(/\/(\w+)(?=,[\d-]+\/\1)/g, ""),
+    { text, paint: trouble ? colours.red : undefined },
+  ];
+}
+
+function relationRow({ id, dying, sides }: RelationReport): Cell[] {
+  const [provider = "", requirer = provider] = sides.map((side) => `${side.application}:${side.name}`);
+  const type =
+    sides.length === 1
+      ? "peer"
+      : sides.some(({ scope }) => scope === "container")
+        ? "subordinate"
+        : "regular";
+  return [
+    provider,
+    requirer,
+    sides[0]?.interface ?? "",
+    type,
+    number(`${id}`),
+    message(dying && "(being removed)"),
+  ];
+}
+
+function message(...parts: (string | false | undefined)[]): string {
+  return shortened(parts.filter(Boolean).join(" "), MESSAGE_WIDTH);
+}

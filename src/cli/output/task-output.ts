@@ -1,0 +1,90 @@
+/** The results of actions and commands, in Juju's shapes and with its words for failure. */
+
+import type { TaskReport } from "../../api/reports.ts";
+import type { Time } from "../../base/clock.ts";
+import { Refusal } from "../../base/errors.ts";
+import { jsonKey } from "../../values/json.ts";
+import type { Value } from "../../values/value.ts";
+import { isType, mapping, toValue, valueAt, withValueAt } from "../../values/value.ts";
+import { isDataFormat } from "../flags/define-command.ts";
+import { printValue } from "./data.ts";
+import { print, printable } from "./terminal.ts";
+import { goTime } from "./times.ts";
+
+/** Ends the command with this status, and no message. */
+export class ExitStatus extends Error {
+  constructor(readonly status: number) {
+    super();
+  }
+}
+
+const PROCESS_KEYS = /^(?:return-code|std(?:out|err)(?:-encoding)?)$/;
+
+export function taskDocument({ id, target, status, message, results, log, ...times }: TaskReport): Value {
+  const time = (at: Time | null): string | undefined => (at === null ? undefined : goTime(at));
+  const document = toValue({
+    id: `${id}`,
+    [target.kind]: target.name,
+    status,
+    message: message || undefined,
+    log: log.length > 0 ? log.map((line) => `${goTime(line.at)} ${line.message}`) : undefined,
+    timing: {
+      enqueued: time(times.enqueued),
+      started: time(times.started),
+      completed: time(times.completed),
+    },
+  });
+  return withValueAt(document, ["results"], results);
+}
+
+export function tasksDocument(tasks: readonly TaskReport[]): Value {
+  return { type: "map", entries: tasks.map((task) => [task.target.name, taskDocument(task)]) };
+}
+
+export function returnCodeOf({ results }: TaskReport): number {
+  const code = valueAt(results, ["return-code"]);
+  return isType(code, "int") ? Number(code.text) : 1;
+}
+
+/** As the process wrote them, byte for byte. */
+export function printStreams({ results }: TaskReport): void {
+  for (const name of ["stdout", "stderr"] as const) {
+    const text = valueAt(results, [name]);
+    if (typeof text === "string")
+      process[name].write(Buffer.from(text, valueAt(results, [`${name}-encoding`]) ? "base64" : "utf8"));
+  }
+}
+
+export async function printAction(task: TaskReport): Promise<void> {
+  if (task.status !== "completed") print(printable(`Action id ${task.id} ${task.status}: ${task.message}`));
+  const own = isType(task.results, "map")
+    ? task.results.entries.filter(([key]) => !PROCESS_KEYS.test(jsonKey(key)))
+    : [];
+  if (own.length > 0) await printValue(mapping(own), "yaml");
+  printStreams(task);
+}
+
+/** Prints the tasks, and throws if one has not finished or its process did not exit 0. `action-fail` alone is no error. */
+export async function reportTasks(
+  tasks: readonly TaskReport[],
+  format: string,
+  printPlain: (task: TaskReport) => Promise<void> | void,
+): Promise<void> {
+  const finished = tasks.filter(({ completed }) => completed !== null);
+  if (isDataFormat(format) && finished.length > 0) await printValue(tasksDocument(finished), format);
+  for (const task of isDataFormat(format) ? [] : finished) {
+    if (tasks.length > 1) print(`${task.target.name}:`);
+    await printPlain(task);
+  }
+
+  const named = ({ id, target }: TaskReport): string => `${target.kind} ${target.name} (task ${id})`;
+  const unfinished = tasks.filter(({ completed }) => completed === null);
+  if (unfinished.length > 0)
+    throw new Refusal(`timed out waiting for results from: ${unfinished.map(named).join(", ")}`);
+  const failures = finished
+    .filter((task) => returnCodeOf(task) !== 0 || task.status === "aborted" || task.writesRefused)
+    .map((task) => `${named(task)}: ${task.message || `exit status ${returnCodeOf(task)}`}`);
+  // The singular is what Jubilant looks for.
+  if (failures.length > 0)
+    throw new Refusal(failures.map((failure) => `the following task failed: ${failure}`).join("; "));
+}

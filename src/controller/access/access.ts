@@ -1,0 +1,181 @@
+/** Who may connect over the network, and as what. */
+
+import { setMaxListeners } from "node:events";
+import type { IncomingHttpHeaders } from "node:http";
+import type { Ticket } from "../../api/remote/tickets.ts";
+import { digestOf, encodeTicket, HEADERS, newSecret } from "../../api/remote/tickets.ts";
+import { NotFound, Refusal } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import type { Machine } from "../../model/core/records.ts";
+import {
+  admitHost,
+  INVITATION_MS,
+  inviteHost,
+  UNKNOWN_INVITATION,
+} from "../../model/topology/remote-hosts.ts";
+import type { Store } from "../../store/store.ts";
+import type { Handlers } from "../api-server.ts";
+import type { Controller } from "../model-controller.ts";
+import type { Models } from "../models.ts";
+import type { Identity } from "./identity.ts";
+
+export type Principal =
+  /** `hasLocalMachines` is for the one controller on whose host machine 0 is. */
+  | { readonly kind: "controller"; readonly hasLocalMachines: boolean }
+  | { readonly kind: "operator"; readonly digest: string }
+  | { readonly kind: "host"; readonly controller: Controller; readonly machine: string };
+
+type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
+
+export interface Reach {
+  readonly identity: Identity;
+  addresses(): Promise<readonly string[]>;
+  /** False for a port that is only for the daemon's own use, and differs at each start. */
+  readonly isListening: boolean;
+  /** The peer that has the local machines, where there are several controllers. */
+  readonly localHost?: string;
+}
+
+const OPERATORS = "operator/";
+
+export function credentialIn({ authorization }: IncomingHttpHeaders): string {
+  return digestOf(authorization?.replace(/^Bearer /, "") ?? "");
+}
+
+export class Access {
+  /** Says `revoked` when an operator has been removed. */
+  private readonly events = new EventTarget();
+  /** These operators are being stored. Of two requests for one name, the later would void the other's ticket. */
+  private readonly adding = new Set<string>();
+
+  /** `reach` is undefined for a daemon that listens on no port. */
+  static async open(store: Store, models: Models, reach: Reach | undefined): Promise<Access> {
+    const records = await store.load(OPERATORS);
+    return new Access(
+      store,
+      models,
+      reach,
+      new Map(records.map(([key, digest]) => [key.slice(OPERATORS.length), `${digest}`])),
+    );
+  }
+
+  private constructor(
+    private readonly store: Store,
+    private readonly models: Models,
+    private readonly reach: Reach | undefined,
+    private readonly operators: Map<string, string>,
+  ) {
+    // Every connection listens to both.
+    setMaxListeners(0, this.events, models.events);
+  }
+
+  /** Digests are compared, so the time that this takes says nothing about a secret. */
+  async authenticate(headers: IncomingHttpHeaders): Promise<Principal> {
+    const digest = credentialIn(headers);
+    if (this.reach && digest === digestOf(this.reach.identity.peerSecret)) {
+      return {
+        kind: "controller",
+        hasLocalMachines:
+          this.reach.localHost !== undefined && headers[HEADERS.peer] === this.reach.localHost,
+      };
+    }
+    if ([...this.operators.values()].includes(digest)) return { kind: "operator", digest };
+    const known = this.holderOf(digest);
+    if (known?.machine.remote?.credential === digest)
+      return { kind: "host", controller: known.controller, machine: known.machine.id };
+
+    const invitation = headers[HEADERS.invitation];
+    if (!invitation) throw new Refusal("the credential is wrong, or has been revoked");
+    const { controller } = this.holderOf(digestOf(`${invitation}`)) ?? {};
+    if (!controller || !headers.authorization) throw new Refusal(UNKNOWN_INVITATION);
+    const machine = await controller.commit((model, now) =>
+      admitHost(model, digestOf(`${invitation}`), digest, now),
+    );
+    return { kind: "host", controller, machine };
+  }
+
+  /** Calls `close` if the principal's credential is revoked before `signal` aborts. */
+  whenRevoked(principal: Principal, signal: AbortSignal, close: () => void): void {
+    const check = (): void => void (this.isValid(principal) || close());
+    if (principal.kind === "host")
+      principal.controller.observe(
+        (changes) => changes.some(({ table }) => table === "machines") && check(),
+        signal,
+      );
+    this.models.events.addEventListener("change", check, { signal });
+    this.events.addEventListener("revoked", check, { signal });
+    check();
+  }
+
+  handlers(): Pick<Handlers, AccessMethod> {
+    return {
+      inviteHost: async (_, { model }) => {
+        const { secret, ticket } = await this.ticket("host");
+        const { id, created } = await this.models
+          .find(model)
+          .commit((each, now) => inviteHost(each, digestOf(secret), now));
+        return { machine: id, ticket, expires: created + INVITATION_MS };
+      },
+      addOperator: async ({ name }) => {
+        if (this.operators.has(name) || this.adding.has(name))
+          throw new Refusal(
+            `operator ${quote(name)} already exists; for a new credential, first run: charmer remove-operator ${name}`,
+          );
+        this.adding.add(name);
+        try {
+          const { secret, ticket } = await this.ticket("operator");
+          await this.store.commit([[OPERATORS + name, digestOf(secret)]]);
+          this.operators.set(name, digestOf(secret));
+          return { ticket };
+        } finally {
+          this.adding.delete(name);
+        }
+      },
+      removeOperator: async ({ name }) => {
+        if (!this.operators.has(name))
+          throw new NotFound(
+            `operator ${quote(name)} not found; there are: ${[...this.operators.keys()].join(", ") || "none"}`,
+          );
+        await this.store.commit([[OPERATORS + name, undefined]]);
+        this.operators.delete(name);
+        // After this request has been answered, since it may have come from that very operator.
+        setImmediate(() => this.events.dispatchEvent(new Event("revoked")));
+        return null;
+      },
+    };
+  }
+
+  private isValid(principal: Principal): boolean {
+    if (principal.kind === "operator") return [...this.operators.values()].includes(principal.digest);
+    if (principal.kind === "controller") return true;
+    return (
+      this.models.all().includes(principal.controller) &&
+      principal.controller.model.machines.get(principal.machine) !== undefined
+    );
+  }
+
+  private holderOf(digest: string): { controller: Controller; machine: Machine } | undefined {
+    return this.models
+      .all()
+      .flatMap((controller) =>
+        controller.model.machines.by("secret", digest).map((machine) => ({ controller, machine })),
+      )[0];
+  }
+
+  private async ticket(role: Ticket["role"]): Promise<{ secret: string; ticket: string }> {
+    if (!this.reach?.isListening)
+      throw new Refusal(
+        "the daemon listens on no port; run: charmer shutdown, and then: charmer daemon --listen ADDRESS:PORT",
+      );
+    const secret = newSecret();
+    return {
+      secret,
+      ticket: encodeTicket({
+        role,
+        secret,
+        pin: this.reach.identity.pin,
+        addresses: await this.reach.addresses(),
+      }),
+    };
+  }
+}

@@ -1,0 +1,98 @@
+/** The settings of applications and of the model. */
+
+import type { FirewallReport } from "../../api/reports.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { sortedBy } from "../../base/names.ts";
+import { quote } from "../../base/text.ts";
+import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/input/config-input.ts";
+import { charmOf, findApplication } from "../../model/core/find.ts";
+import { configureModel, modelSettings, unknownModelKeys } from "../../model/core/model-config.ts";
+import type { Machine } from "../../model/core/records.ts";
+import { expose, firewallWanted, isEnforced, unexpose } from "../../model/network/exposure.ts";
+import { configure, setTrust } from "../../model/topology/applications.ts";
+import { hostOf } from "../../model/topology/hosts.ts";
+import type { Bag } from "../../values/bag.ts";
+import { DIALECTS } from "../../values/dialect.ts";
+import type { Handlers } from "../api-server.ts";
+import { charmReport } from "../reports/status.ts";
+import type { Services } from "./dependencies.ts";
+import { settingsInput } from "./inputs.ts";
+
+type Methods =
+  | "getConfig"
+  | "setConfig"
+  | "getModelConfig"
+  | "setModelConfig"
+  | "trust"
+  | "expose"
+  | "unexpose"
+  | "firewall";
+
+export function settingsHandlers({ controller }: Services): Pick<Handlers, Methods> {
+  const { model } = controller;
+  return {
+    getConfig({ application }) {
+      const { config, trusted } = findApplication(model, application);
+      const charm = charmOf(model, application);
+      return { charm: charmReport(charm), options: charm.options, chosen: config, trusted };
+    },
+
+    async setConfig({ application, by, config, reset }) {
+      const charm = charmOf(model, findApplication(model, application).name);
+      const target = { application, options: charm.options };
+      const input = settingsInput(config);
+      const set = await (by === "type"
+        ? changesByType(target, input)
+        : changesByDialect(target, input, DIALECTS[charm.dialect]));
+      const changes = withResets(
+        set,
+        reset.map((name) => optionNamed(target, name).name),
+      );
+      await controller.commit(() => configure(model, application, charm.url, changes));
+      return null;
+    },
+
+    getModelConfig: () => ({ settings: modelSettings(model.info.need("model")) }),
+
+    async setModelConfig({ config, reset }) {
+      const set = await textChanges(settingsInput(config));
+      await controller.commit(() => configureModel(model, withResets(set, reset)));
+      return { unknown: unknownModelKeys(set) };
+    },
+
+    async trust({ application, trusted }) {
+      await controller.commit(() => setTrust(model, application, trusted));
+      return null;
+    },
+
+    async expose({ application, endpoints, cidrs }) {
+      await controller.commit(() => expose(model, application, endpoints, cidrs));
+      return { enforced: isEnforced(model) };
+    },
+
+    async firewall(_, { signal }) {
+      const { hosts } = controller;
+      const report = async ({ id: machine }: Machine): Promise<FirewallReport> => ({
+        machine,
+        ...(await hosts.call(machine, { kind: "firewall" }, signal).then(
+          (actual) => ({ actual, problem: hosts.firewallProblem(machine) }),
+          (error) => ({ actual: null, problem: causeOf(error) }),
+        )),
+        wanted: firewallWanted(model, machine),
+      });
+      const all = sortedBy(model.machines.all(), ({ id }) => id).filter(({ id }) => hostOf(model, id) === id);
+      return { hosts: await Promise.all(all.map(report)) };
+    },
+
+    async unexpose({ application, endpoints }) {
+      await controller.commit(() => unexpose(model, application, endpoints));
+      return null;
+    },
+  };
+}
+
+function withResets(set: Bag, reset: readonly string[]): Bag {
+  const clash = set.find(([name]) => reset.includes(name));
+  if (clash) throw new Refusal(`cannot both set and reset ${quote(clash[0])}`);
+  return [...set, ...reset.map((name) => [name, null] as const)];
+}

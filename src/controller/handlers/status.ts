@@ -1,0 +1,82 @@
+/** Seeing how units are getting on, and getting them past failures. */
+
+import type { FailureReport } from "../../api/reports.ts";
+import { Refusal } from "../../base/errors.ts";
+import {
+  allFailures,
+  failuresToResolve,
+  requestResolution,
+  type StandingFailure,
+} from "../../model/agent/failures.ts";
+import { findUnitOrLeader } from "../../model/core/find.ts";
+import type { Handlers } from "../api-server.ts";
+import { busyUnits, failureReport, statusReport, undeletedStorage } from "../reports/status.ts";
+import { unitDetails } from "../reports/unit-details.ts";
+import type { Services } from "./dependencies.ts";
+
+/** How often, at most, a waiting client is told who is busy. */
+const PROGRESS_MS = 100;
+/** How often, at most, a watching client is sent the status. */
+const WATCH_MS = 250;
+
+export function progressHandlers({
+  controller,
+  home,
+}: Services): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
+  const { model, clock } = controller;
+  const reports = (failures: readonly StandingFailure[]): FailureReport[] =>
+    failures.map((failure) => failureReport(model, home, failure));
+
+  return {
+    status: () => statusReport(controller, home),
+
+    showUnits: ({ units }) => ({
+      units: units.map((name) => unitDetails(controller, home, findUnitOrLeader(model, name))),
+    }),
+
+    async watch(_, { signal, emit }) {
+      let isStale = true;
+      controller.observe(() => (isStale = true), signal);
+      while (await controller.until(() => isStale && !signal.aborted, signal)) {
+        isStale = false;
+        await emit(statusReport(controller, home));
+        await controller.within(WATCH_MS, signal, (pause) => controller.until(() => false, pause));
+      }
+      return null;
+    },
+
+    async wait({ timeoutMs, progress }, { signal, emit }) {
+      let cancelProgress: (() => void) | undefined;
+      const showProgress = (): void => {
+        cancelProgress ??= clock.after(PROGRESS_MS, () => {
+          cancelProgress = undefined;
+          void emit(busyUnits(controller));
+        });
+      };
+      await controller.within(timeoutMs, signal, (over) => {
+        if (progress) {
+          controller.observe(showProgress, over);
+          showProgress();
+        }
+        return controller.until(() => controller.isSettled(), over);
+      });
+      cancelProgress?.();
+      return {
+        busy: busyUnits(controller),
+        failures: reports(allFailures(model)),
+        undeleted: undeletedStorage(model),
+      };
+    },
+
+    resolve: ({ targets, retry }) =>
+      controller.commit(() => {
+        const failures =
+          targets === "all"
+            ? allFailures(model)
+            : targets.flatMap(({ unit, relation }) => failuresToResolve(model, unit, relation));
+        if (failures.length === 0) throw new Refusal("no unit is in an error state");
+        for (const failure of failures) requestResolution(model, failure, retry ? "retry_hook" : "retry");
+        return { failures: reports(failures) };
+      }),
+  };
+}

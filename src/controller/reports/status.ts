@@ -1,0 +1,259 @@
+/** The model and its agents' activity, as reports. */
+
+import type {
+  AgentInfo,
+  ApplicationReport,
+  BusyUnit,
+  CharmReport,
+  FailureReport,
+  MachineReport,
+  StatusReport,
+  StorageReport,
+  UndeletedStorage,
+  UnitReport,
+} from "../../api/reports.ts";
+import type { Home } from "../../base/home.ts";
+import { homeFrom } from "../../base/home.ts";
+import { compareNames, sortedBy } from "../../base/names.ts";
+import { failuresOf, type StandingFailure } from "../../model/agent/failures.ts";
+import { leaderOf } from "../../model/agent/leadership.ts";
+import { applicationStatus, unitStatus } from "../../model/agent/status.ts";
+import { charmOf } from "../../model/core/find.ts";
+import { jobText, remoteUnitOf } from "../../model/core/jobs.ts";
+import type { Model } from "../../model/core/model.ts";
+import type { Progress } from "../../model/core/progress.ts";
+import type { Application, Charm, Machine, Storage, Unit } from "../../model/core/records.ts";
+import { portText } from "../../model/network/ports.ts";
+import { relationsOf, sidesFor } from "../../model/relations/relations.ts";
+import { isContainer, isSubordinate } from "../../model/relations/subordinates.ts";
+import { isStranded } from "../../model/storage/storage.ts";
+import { HOST_MACHINE, hostOf, hostOfUnit } from "../../model/topology/hosts.ts";
+import { stateOf } from "../../unit/record/workflow.ts";
+import type { UnitActivity } from "../activities.ts";
+import type { Controller } from "../model-controller.ts";
+
+export function statusReport(controller: Controller, home: Home): StatusReport {
+  const { model } = controller;
+  const relations = model.relations.all().filter((relation) => relation.life !== "forced");
+  return {
+    model: model.info.need("model").name,
+    dying: controller.info.life !== "alive",
+    at: controller.clock.now(),
+    machines: sortedBy(model.machines.all(), ({ id }) => id).map((machine) =>
+      machineReport(controller, machine),
+    ),
+    applications: sortedBy(model.applications.all(), ({ name }) => name).map((each) =>
+      applicationReport(controller, home, each),
+    ),
+    relations: relations
+      .sort((a, b) => a.id - b.id)
+      .map(({ id, life, sides }) => ({ id, dying: life !== "alive", sides })),
+    storage: sortedBy(model.storage.all(), ({ id }) => id).map((each) => storageReport(model, home, each)),
+  };
+}
+
+function machineReport(
+  { model, hosts }: Controller,
+  { id, address, remote, created }: Machine,
+): MachineReport {
+  const problem = hosts.firewallProblem(id);
+  const state = hosts.isAttached(hostOf(model, id)) ? "started" : remote?.invitation ? "pending" : "lost";
+  return {
+    id,
+    address,
+    since: created,
+    state,
+    remote: remote !== null,
+    message: problem ? `firewall: ${problem}` : "",
+  };
+}
+
+/** Paths are those on the host in question. */
+function homeOn(model: Model, own: Home, host: string): Home {
+  const remote = model.machines.get(host)?.remote;
+  return remote ? homeFrom({ CHARMER_HOME: remote.home }) : own;
+}
+
+export function charmReport({ url, name, revision, dialect }: Charm): CharmReport {
+  return { url, name, revision, format: dialect };
+}
+
+export function failureReport(
+  model: Model,
+  home: Home,
+  { unit, failure, kind, halts, message, relation }: StandingFailure,
+): FailureReport {
+  const { hook, cause, output } = failure;
+  const remoteUnit = remoteUnitOf(hook);
+  return {
+    unit,
+    kind,
+    halts,
+    deferred:
+      halts === "relation" &&
+      stateOf(model.progress.need(unit)) !== "started" &&
+      model.units.need(unit).life === "alive",
+    hook: hook.name,
+    ...(relation && { relation: relation.id }),
+    ...(remoteUnit && { remoteUnit }),
+    message,
+    cause,
+    output,
+    charmDirectory: homeOn(model, home, hostOfUnit(model, unit)).charm(model.info.need("model").name, unit),
+  };
+}
+
+/** Those that are running a hook come first. */
+export function busyUnits(controller: Controller): BusyUnit[] {
+  const { activities } = controller;
+  const rank = (unit: string): number => (activities.of(unit)?.doing?.state === "waiting" ? 1 : 0);
+  const units = activities
+    .busyUnits()
+    .sort((a, b) => rank(a) - rank(b) || compareNames(a, b))
+    .map((unit) => ({
+      unit,
+      doing: absence(controller, unit)?.message || describe(unit, activities.of(unit)?.doing) || "working",
+    }));
+  const machines = controller.machineRemovals.underWay().sort(compareNames);
+  return [...units, ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" }))];
+}
+
+function applicationReport(controller: Controller, home: Home, application: Application): ApplicationReport {
+  const { model } = controller;
+  const units = sortedBy(model.units.by("application", application.name), ({ name }) => name).map((unit) =>
+    unitReport(controller, home, unit),
+  );
+  const { name } = application;
+  const charm = model.charms.need(application.charm);
+  return {
+    name,
+    dying: application.life !== "alive",
+    charm: charmReport(charm),
+    status: applicationStatus(
+      model,
+      name,
+      units.map((unit) => unit.workload),
+    ),
+    version: model.summaries.need(name).version,
+    exposed: application.exposed,
+    subordinateTo: charm.subordinate ? principalsOf(model, name) : null,
+    units,
+  };
+}
+
+function principalsOf(model: Model, subordinate: string): string[] {
+  const names = relationsOf(model, subordinate)
+    .filter(isContainer)
+    .map((relation) => sidesFor(relation, subordinate).remote.application);
+  return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
+}
+
+/** What stands in for the agent's own word while its host is not attached. */
+function absence({ model, hosts }: Controller, unit: string): Omit<AgentInfo, "since"> | undefined {
+  const host = hostOfUnit(model, unit);
+  if (hosts.isAttached(host)) return undefined;
+  if (model.machines.need(host).remote?.invitation)
+    return { status: "allocating", message: `machine ${host} has yet to join` };
+  return { status: "lost", message: `the agent of machine ${host} is out of reach` };
+}
+
+export function unitReport(controller: Controller, home: Home, unit: Unit): UnitReport {
+  const { model, activities } = controller;
+  const { name } = unit;
+  const progress = model.progress.need(name);
+  const activity = activities.of(name) ?? { busy: true, doing: undefined, since: unit.workload.since };
+  return {
+    name,
+    dying: unit.life !== "alive",
+    machine: unit.machine,
+    address: model.machines.need(unit.machine).address,
+    ports: unit.ports.map(portText),
+    state: stateOf(progress),
+    principal: unit.principal,
+    leader: leaderOf(model, name) === name,
+    ...(progress.charm && progress.charm !== charmOf(model, name).url && { upgradingFrom: progress.charm }),
+    rebootRequested: progress.reboot !== null,
+    workload: unitStatus(model, unit),
+    agent: {
+      ...agentStatus(activity, progress),
+      message: describe(name, activity.doing) || rebootNote(name, progress),
+      ...absence(controller, name),
+    },
+    ...(activity.doing?.state === "running" && { running: activity.doing.job.name }),
+    failures: failuresOf(model, name).map((failure) => failureReport(model, home, failure)),
+  };
+}
+
+function storageReport(model: Model, home: Home, storage: Storage): StorageReport {
+  const { id, kind, unit: name, life, created: since } = storage;
+  const common = {
+    id,
+    kind,
+    unit: name,
+    since,
+    location: storageLocation(model, home, storage),
+    ...storageNote(model, storage),
+  };
+  if (name === null) return { ...common, status: "detached" };
+  const unit = model.units.need(name);
+  const arrival = model.progress.need(name).storage.includes(id) ? "attached" : "attaching";
+  return {
+    ...common,
+    machine: unit.machine,
+    status: life === "alive" && unit.life === "alive" ? arrival : "detaching",
+  };
+}
+
+/** It is empty if the storage's host was removed by a release that did not note where it kept its files. */
+export function storageLocation(model: Model, home: Home, storage: Storage): string {
+  const { host, hostHome, device } = storage;
+  if (isStranded(model, storage) && !hostHome) return device ?? "";
+  const there = hostHome ? homeFrom({ CHARMER_HOME: hostHome }) : homeOn(model, home, host);
+  return there.storage(model.info.need("model").name, storage);
+}
+
+function storageNote(model: Model, storage: Storage): Pick<StorageReport, "message"> {
+  if (storage.undeleted) return { message: `it was not deleted: ${storage.undeleted}` };
+  if (isStranded(model, storage))
+    return { message: `it is on the host of machine ${storage.host}, which was removed` };
+  return storage.host === HOST_MACHINE || storage.unit
+    ? {}
+    : { message: `it is on the host of machine ${storage.host}` };
+}
+
+/** Lists the storage that was to be deleted and is still there. */
+export function undeletedStorage(model: Model): UndeletedStorage[] {
+  return sortedBy(model.storage.all(), ({ id }) => id).flatMap(({ id, undeleted }) =>
+    undeleted ? { id, cause: undeleted } : [],
+  );
+}
+
+function agentStatus({ busy, doing, since }: UnitActivity, { charm }: Progress): Omit<AgentInfo, "message"> {
+  if (doing?.state === "stuck") return { status: "failed", since };
+  if (doing?.state === "rebooting") return { status: "rebooting", since };
+  const working = charm === null ? "allocating" : "executing";
+  return { status: busy ? working : "idle", since };
+}
+
+function rebootNote(unit: string, { reboot }: Pick<Progress, "reboot">): string {
+  return reboot ? `reboot requested; ${withoutReboot(unit)}` : "";
+}
+
+function withoutReboot(unit: string): string {
+  return `to go on without one: charmer start-unit ${unit}`;
+}
+
+function describe(unit: string, doing: UnitActivity["doing"]): string {
+  switch (doing?.state) {
+    case "running":
+      return `running ${jobText(doing.job)}`;
+    case "waiting":
+      return `waiting for the hook lock, to run ${doing.job.name}`;
+    case "rebooting":
+      return `waiting for a reboot; ${withoutReboot(unit)}`;
+    case "stuck":
+      return `stuck: ${doing.cause}`;
+    case undefined:
+      return "";
+  }
+}

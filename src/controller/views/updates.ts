@@ -1,0 +1,217 @@
+import type { RelationChange, RelationFacts, ViewUpdate } from "../../api/controller-link.ts";
+import { applicationOf } from "../../base/names.ts";
+import type { Change, Model } from "../../model/core/model.ts";
+import type { Secret, Settings, Unit } from "../../model/core/records.ts";
+import { sidesFor } from "../../model/relations/relations.ts";
+import { concerns } from "../../model/relations/subordinates.ts";
+import { managerOf } from "../../model/secrets/access.ts";
+import { unitFacts } from "./unit-facts.ts";
+
+export type Update = Omit<ViewUpdate, "revision">;
+
+/** What a unit has to be told. */
+interface News {
+  facts: boolean;
+  readonly relations: Set<number>;
+  /** Relations whose members it has not yet been given. */
+  readonly entered: Set<number>;
+  readonly members: RelationChange[];
+}
+
+/** Each unit's whole view. */
+export function snapshots(model: Model, units: readonly Unit[]): Update[] {
+  const mail = new Mail(model);
+  for (const unit of units) mail.everything(unit.name);
+  return mail.updates();
+}
+
+/** `model` already has the changes. */
+export function updatesFor(model: Model, changes: readonly Change[]): Update[] {
+  const mail = new Mail(model);
+  for (const change of changes) mail.route(change);
+  return mail.updates();
+}
+
+class Mail {
+  private readonly news = new Map<string, News>();
+
+  constructor(private readonly model: Model) {}
+
+  everything(unit: string): void {
+    const news = this.to(unit);
+    news.facts = true;
+    for (const { id } of this.model.relations.by("application", applicationOf(unit))) news.relations.add(id);
+    for (const { relation } of this.model.links.by("unit", unit)) news.entered.add(relation);
+  }
+
+  route(change: Change): void {
+    const { units } = this.model;
+    switch (change.table) {
+      case "info":
+        this.factsTo(units.all());
+        break;
+      case "applications":
+        this.factsTo(units.by("application", change.key));
+        break;
+      case "leaderships": {
+        // A unit only ever asks whether it is the leader itself, so a change of leader concerns just two.
+        const { before, after } = change;
+        if (before?.version !== after?.version) this.factsTo(units.by("application", change.key));
+        else for (const leader of [before?.leader, after?.leader]) if (leader) this.to(leader).facts = true;
+        break;
+      }
+      case "machines":
+        this.factsTo(units.by("machine", change.key));
+        break;
+      case "units": {
+        if (change.before) this.to(change.key).facts = true;
+        else this.everything(change.key);
+        const { principal } = rowOf(change);
+        if (principal && !(change.before && change.after)) this.to(principal).facts = true;
+        break;
+      }
+      case "storage":
+        for (const unit of [change.before?.unit, change.after?.unit]) if (unit) this.to(unit).facts = true;
+        break;
+      case "secrets":
+        this.tellManager(rowOf(change));
+        for (const { unit } of this.model.readers.by("secret", change.key)) this.to(unit).facts = true;
+        break;
+      case "revisions":
+        this.tellManager(this.model.secrets.get(rowOf(change).secret));
+        break;
+      case "readers":
+        this.to(rowOf(change).unit).facts = true;
+        this.tellManager(this.model.secrets.get(rowOf(change).secret));
+        break;
+      case "tasks":
+      case "progress":
+      case "resolutions":
+        this.to(rowOf<{ unit: string }>(change).unit).facts = true;
+        break;
+      case "relations": {
+        const { id, sides } = rowOf(change);
+        const concerned = sides.flatMap((side) => units.by("application", side.application));
+        for (const unit of concerned) this.to(unit.name).relations.add(id);
+        break;
+      }
+      case "links": {
+        const { unit, relation } = rowOf(change);
+        this.to(unit).relations.add(relation);
+        if (!change.before) this.to(unit).entered.add(relation);
+        break;
+      }
+      case "seen": {
+        const { unit, relation, member } = rowOf(change);
+        this.to(unit).members.push({
+          kind: "seen",
+          relation,
+          member,
+          version: change.after?.version ?? null,
+        });
+        break;
+      }
+      case "settings":
+        if (versionOf(change.before) !== versionOf(change.after)) this.tellOtherSide(rowOf(change));
+        break;
+      case "sequences":
+      case "charms":
+      case "summaries":
+      case "unitData":
+      case "receipts":
+      case "taskLogs":
+      case "graves":
+      case "history":
+      case "details":
+      case "statuses":
+      case "metrics":
+      case "results":
+        break;
+      default:
+        change satisfies never;
+    }
+  }
+
+  updates(): Update[] {
+    return Array.from(this.news, ([name, news]) => {
+      const unit = this.model.units.get(name);
+      if (!unit) return { unit: name, facts: null, changes: [] };
+      const changes = [
+        ...Array.from(news.relations, (relation): RelationChange => {
+          return { kind: "relation", relation, facts: this.relationFacts(unit, relation) };
+        }),
+        ...news.members,
+        ...[...news.entered].flatMap((relation) => this.allMembers(name, relation)),
+      ];
+      return news.facts
+        ? { unit: name, facts: unitFacts(this.model, unit), changes }
+        : { unit: name, changes };
+    });
+  }
+
+  private to(unit: string): News {
+    const news = this.news.get(unit) ?? {
+      facts: false,
+      relations: new Set(),
+      entered: new Set(),
+      members: [],
+    };
+    this.news.set(unit, news);
+    return news;
+  }
+
+  private factsTo(units: readonly Unit[]): void {
+    for (const { name } of units) this.to(name).facts = true;
+  }
+
+  private tellManager(secret: Secret | undefined): void {
+    const manager = secret && managerOf(this.model, secret);
+    if (manager) this.to(manager).facts = true;
+  }
+
+  private tellOtherSide({ relation: id, owner, scope }: Settings): void {
+    const { relations, links, settings } = this.model;
+    const relation = relations.get(id);
+    if (!relation) return;
+    const { application } = sidesFor(relation, owner).remote;
+    const version = versionOf(settings.get(id, owner));
+    const change: RelationChange = { kind: "member", relation: id, member: owner, version };
+    const readers = scope
+      ? settings.by("scope", id, application, scope).flatMap((each) => links.get(each.owner, id) ?? [])
+      : links.by("side", id, application);
+    for (const { unit } of readers) if (unit !== owner) this.to(unit).members.push(change);
+  }
+
+  private relationFacts(unit: Unit, id: number): RelationFacts | null {
+    const relation = this.model.relations.get(id);
+    const link = this.model.links.get(unit.name, id) ?? null;
+    if (!relation || !(link || (relation.life === "alive" && concerns(this.model, relation, unit))))
+      return null;
+    return { id, life: relation.life, ...sidesFor(relation, unit.name), link };
+  }
+
+  private allMembers(unit: string, relation: number): RelationChange[] {
+    const { links, relations, settings, seen } = this.model;
+    if (!links.get(unit, relation)) return [];
+    const { application } = sidesFor(relations.need(relation), unit).remote;
+    const others = settings
+      .by("scope", relation, application, settings.need(relation, unit).scope)
+      .filter((each) => each.present && each.owner !== unit)
+      .concat(settings.get(relation, application) ?? []);
+    return [
+      ...others.map(({ owner, version }) => ({ kind: "member", relation, member: owner, version }) as const),
+      ...seen
+        .by("link", unit, relation)
+        .map(({ member, version }) => ({ kind: "seen", relation, member, version }) as const),
+    ];
+  }
+}
+
+function rowOf<Row>(change: { readonly before: Row | undefined; readonly after: Row | undefined }): Row {
+  return (change.after ?? change.before) as Row;
+}
+
+/** As the other side sees it. */
+function versionOf(settings: Settings | undefined): number | null {
+  return settings?.present ? settings.version : null;
+}

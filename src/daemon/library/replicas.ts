@@ -1,0 +1,86 @@
+/** Keeps every controller's library the same, since charms are too large for etcd. */
+
+import { text } from "node:stream/consumers";
+import type { Upstream } from "../../api/remote/upstream.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import type { Services } from "../../controller/handlers/dependencies.ts";
+import type { Groundwork } from "../dependencies.ts";
+
+/** What a standby has been sent is kept this long, in case its deploy has yet to be committed. */
+const GRACE_MS = 3_600_000;
+
+export class Replicas {
+  /** The log has said already that these digests could not be fetched. */
+  private readonly reported = new Set<string>();
+
+  constructor(
+    private readonly ground: Groundwork,
+    private readonly upstream: Upstream,
+    /** The addresses of the other controllers that are running. */
+    private readonly others: () => Promise<string[]>,
+    private readonly closing: AbortSignal,
+  ) {}
+
+  /** A library whose additions are on every running controller before they count as made. */
+  library(): Services["library"] {
+    const { library } = this.ground;
+    return {
+      upload: (work) => library.upload(work),
+      add: async (...args) => this.spread(await library.add(...args)),
+      addResource: async (path) => this.spread(await library.addResource(path)),
+    };
+  }
+
+  /** Gets something from whichever controller has it. If none can give it, the log says why. */
+  async fetch(digest: string): Promise<void> {
+    const { library } = this.ground;
+    const causes: string[] = [];
+    for (const address of await this.others()) {
+      if (library.has(digest)) break;
+      await this.upstream
+        .transfer(address, "GET", `/library/${digest}`, { signal: this.closing })
+        .then((stream) => library.receive(digest, stream))
+        .catch((error) => causes.push(causeOf(error)));
+    }
+    if (library.has(digest)) this.reported.delete(digest);
+    else if (causes.length > 0 && !this.reported.has(digest) && !this.closing.aborted) {
+      this.reported.add(digest);
+      this.ground.log(
+        "WARNING",
+        "library",
+        `cannot get ${digest} from another controller: ${causes.join("; ")}`,
+      );
+    }
+  }
+
+  /** For a standby: gets what the active controller's models use, and deletes the rest. */
+  async mirror(active: string): Promise<void> {
+    const { library, clock } = this.ground;
+    const answer = await this.upstream.transfer(active, "GET", "/library", { signal: this.closing });
+    const used: string[] = JSON.parse(await text(answer));
+    for (const digest of used) await this.fetch(digest);
+    await library.collect(new Set([...used, ...library.keptSince(clock.now() - GRACE_MS)]));
+  }
+
+  private async spread(digest: string): Promise<string> {
+    const { library, log } = this.ground;
+    const others = await this.others();
+    if (others.length === 0)
+      log("WARNING", "library", "no other controller is running, so only this one has the new charm");
+    const send = async (address: string): Promise<void> => {
+      const response = await this.upstream
+        .transfer(address, "PUT", `/library/${digest}`, {
+          body: await library.send(digest),
+          signal: this.closing,
+        })
+        .catch((error) => {
+          throw new Refusal(
+            `cannot copy the charm to the controller at ${causeOf(error)}; if it has stopped, try again in a few seconds`,
+          );
+        });
+      response.destroy();
+    };
+    await Promise.all(others.map(send));
+    return digest;
+  }
+}

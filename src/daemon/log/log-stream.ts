@@ -1,0 +1,55 @@
+import type { LogRecord } from "../../api/reports.ts";
+import type { CheckedParams } from "../../api/requests/table.ts";
+import { LOG_LEVELS } from "../../base/log.ts";
+import { matchesPattern, unitTag } from "../../base/names.ts";
+import type { Handler } from "../../controller/api-server.ts";
+import type { Models } from "../../controller/models.ts";
+import type { Logbook } from "./daemon-log.ts";
+
+const BATCH = 500;
+/** A follower that falls further behind than this misses records, rather than fill the daemon's memory. */
+const MAX_BEHIND = 10_000;
+
+export function logStream(logbook: Logbook, models: Models): Handler<"logs"> {
+  return async (params, { signal, emit, model }) => {
+    const isWanted = filterFor(params, models.find(model).info.uuid);
+    const queue = logbook.latest(params.backlog ?? Number.POSITIVE_INFINITY, isWanted);
+    const limit = queue.length + MAX_BEHIND;
+    let wake = (): void => {};
+    const unfollow = logbook.follow((record) => {
+      if (params.follow && queue.length < limit && isWanted(record)) queue.push(record);
+      wake();
+    });
+    signal.addEventListener("abort", () => wake());
+
+    while (!signal.aborted && (params.follow || queue.length > 0)) {
+      if (queue.length > 0) await emit(queue.splice(0, BATCH));
+      else await new Promise<void>((resolve) => (wake = resolve));
+    }
+    unfollow();
+    return null;
+  };
+}
+
+function filterFor(
+  { level, include, exclude }: CheckedParams<"logs">,
+  model: string,
+): (record: LogRecord) => boolean {
+  const least = LOG_LEVELS.indexOf(level);
+  return (record) => {
+    const matches = (name: string): boolean => isEntity(name, record.entity);
+    return (
+      (record.model ?? model) === model &&
+      LOG_LEVELS.indexOf(record.level) >= least &&
+      (include.length === 0 || include.some(matches)) &&
+      !exclude.some(matches)
+    );
+  };
+}
+
+/** `name` is a unit, an application or an entity as the log shows it, and may hold `*`. */
+function isEntity(name: string, entity: string): boolean {
+  const application = /^unit-(.+)-\d+$/.exec(entity)?.[1];
+  const pattern = name.includes("/") ? unitTag(name) : name;
+  return matchesPattern(pattern, entity) || (application !== undefined && matchesPattern(name, application));
+}

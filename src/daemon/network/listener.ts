@@ -1,0 +1,223 @@
+/** A controller's port: the API, and the transfer of charms, over TLS. */
+
+import { once } from "node:events";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { createServer, type Server } from "node:https";
+import type { AddressInfo } from "node:net";
+import { type Duplex, PassThrough, type Readable } from "node:stream";
+import { finished, pipeline } from "node:stream/promises";
+import { WebSocket } from "ws";
+import { keepAlive } from "../../api/remote/heartbeat.ts";
+import { digestOf, HEADERS, parseAddress } from "../../api/remote/tickets.ts";
+import { STALL_MS } from "../../api/remote/upstream.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { unpackTree } from "../../charm/library/transfer.ts";
+import { credentialIn } from "../../controller/access/access.ts";
+import type { Identity } from "../../controller/access/identity.ts";
+import type { Router } from "../../controller/api-server.ts";
+import { converse, socketServer } from "../../controller/api-server.ts";
+import type { Groundwork } from "../dependencies.ts";
+import type { Seat } from "../roles/active-controller.ts";
+import { AddressFeed } from "./address-feed.ts";
+
+/** The kernel begins to ask after a client that has been silent for this long. */
+const PROBE_MS = 10_000;
+
+export class Listener {
+  /** Where others find it. */
+  address = "";
+  port = 0;
+  /** Undefined while another controller is the active one. */
+  private seat: Seat | undefined;
+  private whyStandby: () => string | undefined = () => undefined;
+  private readonly feed = new AddressFeed(async () => (await this.seat?.setting.reach?.addresses()) ?? []);
+  private readonly server: Server;
+  private readonly sockets = socketServer();
+  private readonly greetings = new WeakMap<IncomingMessage, string[]>();
+  private readonly hosts = new Map<string, { socket: WebSocket; process: unknown }>();
+  /** The agents whose place another process has taken. */
+  private readonly displaced = new Set<unknown>();
+
+  /** `lacking` gets what this library should have and does not. */
+  static async open(
+    ground: Groundwork,
+    listen: string,
+    identity: Identity,
+    lacking: (digest: string) => Promise<void> = async () => {},
+  ): Promise<Listener> {
+    const listener = new Listener(ground, identity, lacking);
+    const { host = "", port = 0 } = parseAddress(listen) ?? {};
+    await once(listener.server.listen(port, host || undefined), "listening").catch((error) => {
+      throw new Refusal(`cannot listen on ${listen}: ${causeOf(error)}`);
+    });
+    const known = ["", "0.0.0.0", "::"].includes(host) ? ground.address : host;
+    listener.port = (listener.server.address() as AddressInfo).port;
+    listener.address = `${known.includes(":") ? `[${known}]` : known}:${listener.port}`;
+    ground.means.spared.push(listener.port);
+    ground.log("INFO", "api", `listening on ${listener.address}`);
+    return listener;
+  }
+
+  private constructor(
+    private readonly ground: Groundwork,
+    private readonly identity: Identity,
+    private readonly lacking: (digest: string) => Promise<void>,
+  ) {
+    // A charm can take long to arrive, so only a transfer that stands still is ended.
+    this.server = createServer(
+      { ...identity.tls, minVersion: "TLSv1.3", requestTimeout: 0 },
+      (request, response) => {
+        this.transfer(request, response).catch((error) => {
+          if (response.headersSent) response.destroy();
+          else
+            response
+              .writeHead(error instanceof Refusal ? 401 : 503, statusText(error), { connection: "close" })
+              .end();
+        });
+      },
+    );
+    this.server.setTimeout(STALL_MS);
+    this.server.on("upgrade", (request, connection, head) => {
+      connection.on("error", () => {});
+      this.accept(request, connection, head).catch((error) => {
+        connection.end(
+          `HTTP/1.1 ${error instanceof Refusal ? 401 : 503} ${statusText(error)}\r\nconnection: close\r\n\r\n`,
+        );
+      });
+    });
+    this.sockets.on("headers", (headers, request) => headers.push(...(this.greetings.get(request) ?? [])));
+  }
+
+  /** Connections that were made to the seat before are ended. */
+  serve(seat: Seat | undefined): void {
+    this.seat = seat;
+    for (const socket of this.sockets.clients) socket.terminate();
+    this.feed.disconnectAll();
+  }
+
+  /** `why` says what keeps this controller from being the active one, if anything but another controller does. */
+  explainWith(why: () => string | undefined): void {
+    this.whyStandby = why;
+  }
+
+  close(): void {
+    this.serve(undefined);
+    this.server.close().closeAllConnections();
+  }
+
+  private active(): Seat {
+    if (this.seat) return this.seat;
+    const why = this.whyStandby();
+    throw new Error(why ? `it cannot be the active controller: ${why}` : "it is not the active controller");
+  }
+
+  private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
+    const seat = this.active();
+    const principal = await seat.access.authenticate(request.headers);
+    const { name, uuid } = principal.kind === "host" ? principal.controller.info : { name: "", uuid: "" };
+    // A new controller connects as it starts, so this is also when the others hear of it.
+    this.greetings.set(request, [
+      `${HEADERS.controllers}: ${(await this.feed.refresh()).join(" ")}`,
+      ...(principal.kind === "host" ? [`${HEADERS.machine}: ${principal.machine} ${name} ${uuid}`] : []),
+    ]);
+    if (this.active() !== seat) throw new Error("it has just become the active controller again");
+
+    this.sockets.handleUpgrade(request, connection, head, (socket) => {
+      const route = seat.routeFor(principal);
+      const noting: Router = (method, model) => {
+        const handler = route(method, model);
+        if (method === "attach")
+          this.supersede(
+            principal.kind === "host" ? `${uuid} ${principal.machine}` : `${model}`,
+            socket,
+            request.headers[HEADERS.process],
+          );
+        return handler;
+      };
+      const isOpen = (): boolean => this.seat === seat && socket.readyState === WebSocket.OPEN;
+      const gone = converse(socket, noting, this.ground.log, isOpen);
+      seat.access.whenRevoked(principal, gone, () => socket.close());
+      keepAlive(socket);
+    });
+  }
+
+  /**
+   * A host that attaches again has given up on its last connection, whatever is still on its way there. If that was
+   * another process, as on a cloned machine, the two must not take turns at running the same units.
+   */
+  private supersede(host: string, socket: WebSocket, process: unknown): void {
+    if (this.displaced.has(process)) throw new Refusal("another agent has attached with the same credential");
+    const old = this.hosts.get(host);
+    if (old && old.process !== process) this.displaced.add(old.process);
+    if (old?.socket !== socket) old?.socket.terminate();
+    this.hosts.set(host, { socket, process });
+    socket.once("close", () => this.hosts.get(host)?.socket === socket && this.hosts.delete(host));
+  }
+
+  private async transfer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { library } = this.ground;
+    const isPeer = credentialIn(request.headers) === digestOf(this.identity.peerSecret);
+    const principal = isPeer
+      ? undefined
+      : await this.active().access.authenticate({ authorization: request.headers.authorization });
+    const [, digest] = /^\/library\/([\da-f]{64})$/.exec(request.url ?? "") ?? [];
+    const what = `${request.method} ${digest ? "/library/DIGEST" : request.url}`;
+
+    if (
+      what === "GET /library/DIGEST" &&
+      digest &&
+      (!principal || this.active().mayRead(principal, digest))
+    ) {
+      // Controllers must not ask each other in circles.
+      if (principal && !library.has(digest)) await this.lacking(digest);
+      if (!library.has(digest)) throw new Error(`it does not have ${digest}`);
+      await pipeline(await library.send(digest), response);
+    } else if (what === "PUT /library/DIGEST" && digest && isPeer) {
+      await receiving(request, (body) => library.receive(digest, body));
+      response.end();
+    } else if (what === "GET /library" && isPeer) {
+      response.end(JSON.stringify([...this.active().digestsInUse()]));
+    } else if (what === "GET /controllers" && principal) {
+      const gone = new AbortController();
+      response.once("close", () => gone.abort());
+      this.active().access.whenRevoked(principal, gone.signal, () => response.destroy());
+      this.feed.add(response);
+    } else if (what === "PUT /staging" && principal?.kind !== "host") {
+      await this.stage(request, response);
+    } else {
+      throw new Refusal("permission denied");
+    }
+  }
+
+  /** Answers with a line that says where the files are. They stay there until the client hangs up. */
+  private stage(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const closed = new Promise((resolve) => response.once("close", resolve));
+    return this.ground.library.upload(async (scratch) => {
+      const directory = await receiving(request, async (body) => unpackTree(body, await scratch()));
+      // The command that uses the files may take any time, in which nothing is sent here.
+      response.socket?.setTimeout(0).setKeepAlive(true, PROBE_MS);
+      response.write(`${directory}\n`);
+      await closed;
+    });
+  }
+}
+
+/** If `work` fails, the rest of the body is read and dropped. A client that is cut off would not hear the cause. */
+async function receiving<T>(request: IncomingMessage, work: (body: Readable) => Promise<T>): Promise<T> {
+  // A reader that fails destroys its stream, which must not be the request. It also meets any error as it reads.
+  const body = request.pipe(new PassThrough().on("error", () => {}));
+  const received = finished(request).catch((error) => body.destroy(error));
+  try {
+    return await work(body);
+  } catch (error) {
+    request.unpipe().resume();
+    await received;
+    throw error;
+  }
+}
+
+function statusText(error: unknown): string {
+  return causeOf(error)
+    .replace(/[^ -~]/g, "?")
+    .slice(0, 1000);
+}

@@ -1,0 +1,196 @@
+/** A controller that has reached etcd. It stands for election, and serves for as long as it has won. */
+
+import { HEADERS } from "../../api/remote/tickets.ts";
+import { Upstream } from "../../api/remote/upstream.ts";
+import { causeOf } from "../../base/errors.ts";
+import { bounded, pause, unlessAborted } from "../../base/signals.ts";
+import type { Identity } from "../../controller/access/identity.ts";
+import type { Cluster, Term } from "../../store/etcd/connect.ts";
+import type { Groundwork } from "../dependencies.ts";
+import { Replicas } from "../library/replicas.ts";
+import type { Listener } from "../network/listener.ts";
+import { Seat } from "./active-controller.ts";
+import { homeId } from "./home-role.ts";
+
+/** The record under this key says on whose host the local machines are, and which key the controllers share. */
+export const FOUNDER_KEY = "founder";
+
+export interface Founder {
+  readonly id: string;
+  readonly pin: string;
+  readonly address: string;
+}
+
+/** This is what a controller announces of itself in etcd. */
+export interface Member {
+  readonly address: string;
+  readonly pin: string;
+}
+
+export interface Candidacy {
+  readonly cluster: Cluster;
+  readonly identity: Identity;
+  readonly listener: Listener;
+  /** This is false for a port that is only for the daemon's own use. */
+  readonly isListening: boolean;
+}
+
+const MIRROR_MS = 30_000;
+const RETRY_MS = 1000;
+const INTRODUCTION_MS = 3000;
+
+export function wrongKeyText(keyPath: string): string {
+  return `the controllers share one key; copy secret.key from the first one's home to ${keyPath}`;
+}
+
+export class Candidate {
+  readonly upstream: Upstream;
+  readonly replicas: Replicas;
+  /** This is undefined unless this controller is the active one. */
+  seat: Seat | undefined;
+  private readonly id: string;
+  private readonly closing = new AbortController();
+  private running: Promise<unknown> | undefined;
+  /** This says why the last term ended or could not begin, until some controller is known to serve. */
+  private failure: string | undefined;
+
+  constructor(
+    private readonly ground: Groundwork,
+    private readonly candidacy: Candidacy,
+  ) {
+    const { identity, listener } = candidacy;
+    this.id = homeId(ground.home);
+    this.upstream = new Upstream({
+      pin: identity.pin,
+      addresses: () => this.addresses(),
+      headers: { authorization: `Bearer ${identity.peerSecret}`, [HEADERS.peer]: this.id },
+    });
+    const others = async (): Promise<string[]> =>
+      (await this.addresses()).filter((address) => address !== listener.address);
+    this.replicas = new Replicas(ground, this.upstream, others, this.closing.signal);
+  }
+
+  start(): void {
+    this.running = Promise.all([this.campaign(), this.mirror(), this.reportOutages()]);
+  }
+
+  /** Says what keeps this controller from being the active one, if anything but another controller does. */
+  obstacle(): string | undefined {
+    return this.candidacy.cluster.outage() ?? this.failure;
+  }
+
+  /** Connects once to the active controller, which then tells hosts and operators of this one. */
+  async introduce(): Promise<void> {
+    const timeout = { ms: INTRODUCTION_MS, reason: () => new Error("none has answered") };
+    await bounded({ timeout }, (signal) => this.upstream.connectOnce(signal)).then(
+      ({ client }) => client.close(),
+      // None is active now. The next one reads the addresses for itself.
+      () => {},
+    );
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort(new Error("it is stopping"));
+    await this.running;
+  }
+
+  /** Its own address is always among them, because its announcement lapses when etcd takes no writes. */
+  private async addresses(): Promise<string[]> {
+    const { cluster, listener } = this.candidacy;
+    const members = (await cluster.members()) as Member[];
+    return [...new Set([...members.map(({ address }) => address), listener.address])];
+  }
+
+  private async campaign(): Promise<void> {
+    const { cluster, identity, listener } = this.candidacy;
+    const { signal } = this.closing;
+    const self: Member = { address: listener.address, pin: identity.pin };
+    while (!signal.aborted) {
+      let term: Term | undefined;
+      try {
+        term = await cluster.campaign(self, signal);
+        await this.serve(term);
+      } catch (error) {
+        if (!signal.aborted && causeOf(error) !== this.failure)
+          this.ground.log("ERROR", "cluster", `cannot be the active controller: ${causeOf(error)}`);
+        this.failure = causeOf(error);
+      }
+      await term?.resign();
+      await pause(RETRY_MS, signal);
+    }
+  }
+
+  private async serve({ store: raw, lost }: Term): Promise<void> {
+    const { ground, id, replicas } = this;
+    const { identity, listener, isListening } = this.candidacy;
+    const [record] = await raw.load(FOUNDER_KEY);
+    const founder = (record?.[1] as Founder | undefined) ?? {
+      id,
+      pin: identity.pin,
+      address: ground.address,
+    };
+    if (founder.pin !== identity.pin) return ground.fail(wrongKeyText(ground.home.secretKey));
+    if (!record) await raw.commit([[FOUNDER_KEY, founder]]);
+    const seat = await Seat.open(ground, {
+      raw,
+      reach: { identity, addresses: () => this.addresses(), localHost: founder.id, isListening },
+      hostAddress: founder.address,
+      hasOwnHost: false,
+      hasLocalMachines: founder.id === id,
+      library: replicas.library(),
+      fetch: (digest) => replicas.fetch(digest),
+    });
+    this.seat = seat;
+    this.failure = undefined;
+    listener.serve(seat);
+    ground.log("INFO", "cluster", "this is now the active controller");
+
+    this.failure = await unlessAborted(lost, this.closing.signal).catch(causeOf);
+    this.seat = undefined;
+    listener.serve(undefined);
+    ground.log("WARNING", "cluster", `this is no longer the active controller: ${this.failure}`);
+    await seat.close();
+  }
+
+  /** Keeps the library complete. A failure is logged once it has happened twice, since an election causes one. */
+  private async mirror(): Promise<void> {
+    const { signal } = this.closing;
+    for (let failures = 0; !signal.aborted; ) {
+      try {
+        const isComplete = await unlessAborted(this.catchUp(), signal);
+        failures = 0;
+        await pause(isComplete ? MIRROR_MS : RETRY_MS, signal);
+      } catch (error) {
+        if (++failures === 2 && !signal.aborted)
+          this.ground.log(
+            "WARNING",
+            "library",
+            `cannot get every charm, and will keep trying: ${causeOf(error)}`,
+          );
+        await pause(RETRY_MS, signal);
+      }
+    }
+  }
+
+  /** Gives false if there is no controller to ask. The active one too may have been down when a charm came. */
+  private async catchUp(): Promise<boolean> {
+    if (this.seat) return this.seat.completeLibrary().then(() => true);
+    // A restore holds the term too, but has no address.
+    const { address } = ((await this.candidacy.cluster.active()) ?? {}) as Partial<Member>;
+    if (!address || address === this.candidacy.listener.address) return false;
+    await this.replicas.mirror(address);
+    this.failure = undefined;
+    return true;
+  }
+
+  /** A campaign waits out an outage without a word, so the log is told of it here. */
+  private async reportOutages(): Promise<void> {
+    const { signal } = this.closing;
+    for (let wasOut = false; !signal.aborted; await pause(RETRY_MS, signal)) {
+      const outage = this.candidacy.cluster.outage();
+      if (outage && !wasOut) this.ground.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
+      if (!outage && wasOut) this.ground.log("INFO", "cluster", "etcd answers again");
+      wasOut = outage !== undefined;
+    }
+  }
+}

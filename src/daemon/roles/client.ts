@@ -1,0 +1,162 @@
+/** The daemon of a home that belongs to a controller elsewhere: a remote host's, or an operator's. */
+
+import { existsSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import type { Ticket } from "../../api/remote/tickets.ts";
+import { HEADERS, newSecret } from "../../api/remote/tickets.ts";
+import { Upstream } from "../../api/remote/upstream.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import type { Home } from "../../base/home.ts";
+import { claimHome } from "../claim-home.ts";
+import type { Groundwork, Service } from "../dependencies.ts";
+import { Collector } from "../library/collector.ts";
+import { followAddresses } from "../network/address-feed.ts";
+import { gateway } from "../network/gateway.ts";
+import type { ClientRole } from "./home-role.ts";
+import { readRole, refuseIfInUse, setStoreAside, writeRole } from "./home-role.ts";
+import { Outpost } from "./remote-model-host.ts";
+
+const JOIN_MS = 15_000;
+/** How often a host looks for charms that its units no longer use. */
+const COLLECT_MS = 3_600_000;
+
+function upstreamOf(
+  role: ClientRole,
+  addresses: () => readonly string[],
+  onAddresses: (addresses: string[]) => void,
+): Upstream {
+  const headers = {
+    authorization: `Bearer ${role.secret}`,
+    ...(role.invitation && { [HEADERS.invitation]: role.invitation }),
+  };
+  return new Upstream({ pin: role.pin, addresses, headers, onAddresses });
+}
+
+/** A controller that is down now may be the active one next, so no address is forgotten. */
+function merged(known: readonly string[], current: readonly string[]): string[] {
+  return [...new Set([...known, ...current])];
+}
+
+/** Connects once with the role's credential, and gives what the controller said. */
+async function greet(role: ClientRole): Promise<{ addresses: readonly string[]; machine: string }> {
+  let { addresses } = role;
+  const learn = (current: string[]): void => {
+    addresses = merged(addresses, current);
+  };
+  const { client } = await upstreamOf(role, () => role.addresses, learn).connectWithin(JOIN_MS);
+  client.close();
+  return { addresses, machine: `${client.greeting[HEADERS.machine]}` };
+}
+
+function isRevoked(role: ClientRole): Promise<boolean> {
+  return greet(role).then(
+    () => false,
+    (error) => error instanceof Refusal,
+  );
+}
+
+/** Makes a home that of a host or an operator, if the controller accepts the ticket. Gives a host's machine id. */
+export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => void): Promise<string> {
+  const release = await claimHome(home);
+  const old = readRole(home);
+  try {
+    const isHost = old?.kind === "host" && old.model !== undefined && !(await isRevoked(old));
+    if (old?.kind === "controller" || isHost) {
+      throw new Refusal(
+        `${home.root} is already that of a ${old.kind}; use another CHARMER_HOME${isHost ? ", or run: charmer agent" : ""}`,
+      );
+    }
+    refuseIfInUse(home);
+    // What a host had for its last controller must not be taken for the next one's units.
+    if (old?.kind === "host" && existsSync(home.models))
+      renameSync(home.models, mkdtempSync(`${home.models}-set-aside-`));
+    const { role: kind, ...rest } = ticket;
+    // A host makes its own credential and keeps it first, so that a join whose answer is lost can be made again.
+    const isRetry = old?.kind === "host" && old.invitation === ticket.secret;
+    const role =
+      kind === "host"
+        ? { kind, ...rest, invitation: ticket.secret, secret: isRetry ? old.secret : newSecret() }
+        : { kind, ...rest };
+    if (kind === "host") writeRole(home, role);
+    const { addresses, machine: greeting } = await greet(role).catch((error) => {
+      if (error instanceof Refusal && kind === "host") rmSync(home.role);
+      throw error;
+    });
+    const warning = setStoreAside(home);
+    if (warning) warn(warning);
+    const [machine = "", name = "", uuid = ""] = greeting.split(" ");
+    writeRole(home, {
+      ...role,
+      addresses,
+      ...(kind === "host" && { invitation: undefined, model: { name, uuid } }),
+    });
+    return machine;
+  } finally {
+    await release();
+  }
+}
+
+/** Keeps the controllers' addresses, in the home too, so that the next daemon knows them. */
+function rememberedAddresses(
+  { home, log }: Groundwork,
+  role: ClientRole,
+): { addresses(): readonly string[]; learn(current: string[]): void } {
+  let known = role.addresses;
+  let isSaved = true;
+  return {
+    addresses: () => known,
+    learn(current) {
+      const isNews = current.some((address) => !known.includes(address));
+      if (!isNews && isSaved) return;
+      known = merged(known, current);
+      try {
+        writeRole(home, { ...role, addresses: known });
+        isSaved = true;
+      } catch (error) {
+        if (isSaved) log("WARNING", "link", `cannot save the controllers' addresses: ${causeOf(error)}`);
+        isSaved = false;
+      }
+      if (isNews) log("INFO", "link", `the controllers are at ${known.join(", ")}`);
+    },
+  };
+}
+
+export function startClient(ground: Groundwork, role: ClientRole): Service {
+  const { library, clock, log } = ground;
+  if (role.invitation) throw new Refusal("this host has not finished joining; run the join command again");
+  const { addresses, learn } = rememberedAddresses(ground, role);
+  const upstream = upstreamOf(role, addresses, learn);
+  const closing = new AbortController();
+  const following = followAddresses(upstream, learn, closing.signal);
+  const outpost = role.model && new Outpost(ground, upstream, role.model);
+  void outpost?.link.ended.then(
+    (cause) =>
+      cause &&
+      ground.fail(
+        `the controller will have no more of this host: ${cause}; to join again, run there: charmer add-machine --remote`,
+      ),
+  );
+
+  const collector = new Collector(
+    library,
+    clock,
+    () => new Set([...(outpost?.link.digestsInUse() ?? []), ...library.keptSince(clock.now() - COLLECT_MS)]),
+    log,
+  );
+  // Only while attached is it known what the units use.
+  const timer = setInterval(
+    () => outpost?.link.insist(async () => collector.soon()).catch(() => {}),
+    COLLECT_MS,
+  );
+  return {
+    route: gateway(() => upstream),
+    seat: () => undefined,
+    running: () => [],
+    stopAgents: async () => outpost?.stop(),
+    interrupt: () => outpost?.interrupt(),
+    async close() {
+      clearInterval(timer);
+      closing.abort();
+      await Promise.all([following, collector.stop()]);
+    },
+  };
+}

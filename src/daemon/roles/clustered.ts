@@ -1,0 +1,171 @@
+/**
+ * A daemon whose store is etcd. It stands for election as the active controller. Whoever wins, its own commands
+ * and its own agents reach that one over the network, so a change of controller is the same to them as to any host.
+ *
+ * If etcd is unavailable, the daemon starts all the same and waits for it. It can then be stopped like any other,
+ * and can tell commands what it is waiting for.
+ */
+
+import { existsSync } from "node:fs";
+import { NoController, type Upstream } from "../../api/remote/upstream.ts";
+import { type BackOff, backOffMs } from "../../base/back-off.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { pause, unlessAborted } from "../../base/signals.ts";
+import { type Identity, identityFrom } from "../../controller/access/identity.ts";
+import { isUnavailable } from "../../store/etcd/client/unavailable.ts";
+import type { Cluster } from "../../store/etcd/connect.ts";
+import { keyFile } from "../../store/sealed.ts";
+import type { Groundwork, Service } from "../dependencies.ts";
+import { gateway } from "../network/gateway.ts";
+import { Listener } from "../network/listener.ts";
+import type { Seat } from "./active-controller.ts";
+import { Candidate, type Member, wrongKeyText } from "./candidate.ts";
+import { LocalMachines } from "./founder-hosts.ts";
+import type { ControllerRole } from "./home-role.ts";
+import { openCluster, refuseIfInUse, refuseNewStore, setStoreAside } from "./home-role.ts";
+
+export { FOUNDER_KEY, type Founder } from "./candidate.ts";
+
+type EtcdFlags = NonNullable<ControllerRole["etcd"]>;
+
+const RETRY: BackOff = { firstMs: 250, longestMs: 2000 };
+
+export async function startClustered(
+  ground: Groundwork,
+  role: ControllerRole,
+  etcd: EtcdFlags,
+): Promise<Service> {
+  const service = new ClusteredService(ground, role.listen, etcd);
+  await service.start();
+  return service;
+}
+
+class ClusteredService implements Service {
+  readonly route = gateway((signal) => this.findUpstream(signal));
+  connecting: Promise<void> | undefined;
+  private readonly stopping = new AbortController();
+  private listener: Listener | undefined;
+  private joined: { cluster: Cluster; candidate: Candidate; machines: LocalMachines } | undefined;
+  /** This says why the last try to join the other controllers failed. */
+  private obstacle: string | undefined;
+
+  constructor(
+    private readonly ground: Groundwork,
+    private readonly listen: string | undefined,
+    private readonly etcd: EtcdFlags,
+  ) {}
+
+  get port(): number | undefined {
+    return this.listener?.port;
+  }
+
+  /** Rejects with any refusal that waiting would not mend. */
+  async start(): Promise<void> {
+    const { home, fail } = this.ground;
+    refuseIfInUse(home);
+    if (await this.tryToJoin()) return;
+    // With its port open it can tell hosts and operators too what it is waiting for.
+    if (existsSync(home.secretKey)) await this.listening(this.identity());
+    this.connecting = new Promise((resolve) => {
+      this.keepTrying().then(
+        (hasJoined) => hasJoined && resolve(),
+        (error) => this.stopping.signal.aborted || fail(causeOf(error)),
+      );
+    });
+  }
+
+  seat(): Seat | undefined {
+    return this.joined?.candidate.seat;
+  }
+
+  running(): [] {
+    return [];
+  }
+
+  async stopAgents(): Promise<void> {
+    this.stopping.abort();
+    await this.joined?.machines.stop();
+  }
+
+  interrupt(): void {
+    this.joined?.machines.interrupt();
+  }
+
+  async close(): Promise<void> {
+    await this.joined?.candidate.close();
+    this.listener?.close();
+    await this.joined?.cluster.close();
+  }
+
+  private async findUpstream(signal: AbortSignal): Promise<Upstream> {
+    if (!this.joined && this.connecting) await unlessAborted(this.connecting, signal).catch(() => {});
+    if (this.joined) return this.joined.candidate.upstream;
+    throw new NoController(`this one is waiting for etcd: ${this.obstacle}`);
+  }
+
+  /** Gives false if the daemon is stopped first. */
+  private async keepTrying(): Promise<boolean> {
+    const { signal } = this.stopping;
+    for (let failures = 0; ; failures++) {
+      await pause(backOffMs(RETRY, failures), signal);
+      if (signal.aborted) return false;
+      if (await this.tryToJoin()) return true;
+    }
+  }
+
+  /** Gives false if etcd is unavailable. */
+  private async tryToJoin(): Promise<boolean> {
+    let cluster: Cluster | undefined;
+    try {
+      cluster = await openCluster(this.etcd);
+      await this.join(cluster);
+      return true;
+    } catch (error) {
+      await cluster?.close();
+      if (!isUnavailable(error)) throw error;
+      if (causeOf(error) !== this.obstacle)
+        this.ground.log("WARNING", "cluster", `waiting for etcd: ${causeOf(error)}`);
+      this.obstacle = causeOf(error);
+      return false;
+    }
+  }
+
+  private async join(cluster: Cluster): Promise<void> {
+    const { ground } = this;
+    const { home } = ground;
+    const { signal } = this.stopping;
+    if (await cluster.isEmpty()) refuseNewStore(home, this.etcd.url);
+    const others = (await cluster.members()) as Member[];
+    signal.throwIfAborted();
+    if (others.length > 0 && !existsSync(home.secretKey)) throw new Refusal(wrongKeyText(home.secretKey));
+    const identity = this.identity();
+    if (others.some(({ pin }) => pin !== identity.pin)) throw new Refusal(wrongKeyText(home.secretKey));
+
+    const listener = await this.listening(identity);
+    await cluster.announce({ address: listener.address, pin: identity.pin } satisfies Member);
+    const isListening = this.listen !== undefined;
+    const candidate = new Candidate(ground, { cluster, identity, listener, isListening });
+    if (others.length > 0) await candidate.introduce();
+    signal.throwIfAborted();
+    const warning = setStoreAside(home);
+    if (warning) ground.log("WARNING", "cluster", warning);
+    candidate.start();
+    this.joined = { cluster, candidate, machines: new LocalMachines(ground, candidate.upstream) };
+  }
+
+  /** Makes a key if the home has none. */
+  private identity(): Identity {
+    return identityFrom(keyFile(this.ground.home.secretKey).key(true));
+  }
+
+  private async listening(identity: Identity): Promise<Listener> {
+    this.listener ??= await Listener.open(
+      this.ground,
+      this.listen ?? "127.0.0.1:0",
+      identity,
+      async (digest) => this.joined?.candidate.replicas.fetch(digest),
+    );
+    this.listener.explainWith(() => (this.joined ? this.joined.candidate.obstacle() : this.obstacle));
+    return this.listener;
+  }
+}

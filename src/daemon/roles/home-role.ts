@@ -1,0 +1,102 @@
+/** What part a home plays among several hosts. It is remembered, so that a daemon started on demand plays the same. */
+
+import { randomUUID } from "node:crypto";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync } from "node:fs";
+import type { Ticket } from "../../api/remote/tickets.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
+import { writeDurably } from "../../base/files/durable-writes.ts";
+import type { Home } from "../../base/home.ts";
+import type { ModelInfo } from "../../model/core/records.ts";
+import type { Cluster, EtcdOptions } from "../../store/etcd/connect.ts";
+import { connectEtcd } from "../../store/etcd/connect.ts";
+
+export interface ControllerRole {
+  readonly kind: "controller";
+  /** `HOST:PORT` */
+  readonly listen?: string | undefined;
+  readonly etcd?:
+    | (Omit<EtcdOptions, "password"> & { readonly passwordFile?: string | undefined })
+    | undefined;
+}
+
+/** A home with no models of its own, whose daemon passes commands on. A host's also runs that host's units. */
+export interface ClientRole extends Omit<Ticket, "role"> {
+  readonly kind: Ticket["role"];
+  /** For a host, until it has been traded for `secret`. */
+  readonly invitation?: string | undefined;
+  readonly model?: Pick<ModelInfo, "name" | "uuid">;
+}
+
+export type Role = ControllerRole | ClientRole;
+
+export function readRole(home: Home): Role | undefined {
+  try {
+    return existsSync(home.role) ? JSON.parse(readFileSync(home.role, "utf8")) : undefined;
+  } catch (error) {
+    throw new Refusal(`cannot read ${home.role}: ${causeOf(error)}`);
+  }
+}
+
+export function writeRole(home: Home, role: Role): void {
+  writeDurably(home.role, `${JSON.stringify(role, null, 2)}\n`);
+}
+
+/** The role that a home has once `flags` are laid over what it remembers. */
+export function controllerRole(home: Home, flags: Pick<ControllerRole, "listen" | "etcd">): Role | undefined {
+  const old = readRole(home);
+  if (!flags.listen && !flags.etcd) return old;
+  if (old && old.kind !== "controller")
+    throw new Refusal(`${home.root} belongs to another controller's ${old.kind}; use another CHARMER_HOME`);
+  return {
+    kind: "controller",
+
+    listen: flags.listen ?? old?.listen,
+    etcd: flags.etcd ?? old?.etcd,
+  };
+}
+
+export function homeId(home: Home): string {
+  if (!existsSync(home.id)) writeDurably(home.id, randomUUID());
+  return readFileSync(home.id, "utf8");
+}
+
+function hasCharms(home: Home): boolean {
+  return existsSync(home.library) && readdirSync(home.library).length > 0;
+}
+
+/** A daemon deletes the charms that its store does not use, so it must never take a new store for the home's own. */
+export function refuseNewStore(home: Home, store: string): void {
+  if (!hasCharms(home)) return;
+  throw new Refusal(
+    `${store} has no models, but ${home.library} has the charms of some; give the --store that has them, restore a backup, or use another CHARMER_HOME`,
+  );
+}
+
+/** For a home whose models are to be elsewhere from now on. */
+export function refuseIfInUse(home: Home): void {
+  if (existsSync(home.store) && hasCharms(home)) {
+    throw new Refusal(
+      `${home.root} has applications of its own; use another CHARMER_HOME, or move them by backup and restore`,
+    );
+  }
+}
+
+/** Once they are. Gives a warning, if the home had a store. */
+export function setStoreAside(home: Home): string | undefined {
+  if (!existsSync(home.store)) return undefined;
+  const aside = mkdtempSync(`${home.store}-set-aside-`);
+  renameSync(home.store, aside);
+  return `this home no longer uses its own store, which is now ${aside}`;
+}
+
+export function openCluster(etcd: NonNullable<ControllerRole["etcd"]>): Promise<Cluster> {
+  const { passwordFile, ...options } = etcd;
+  try {
+    return connectEtcd({
+      ...options,
+      password: passwordFile && readFileSync(passwordFile, "utf8").replace(/\r?\n$/, ""),
+    });
+  } catch (error) {
+    throw new Refusal(`cannot read ${passwordFile}: ${causeOf(error)}`);
+  }
+}

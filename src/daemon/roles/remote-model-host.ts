@@ -1,0 +1,47 @@
+import type { Upstream } from "../../api/remote/upstream.ts";
+import { fetching } from "../../host/fetching-deployer.ts";
+import { ModelHost } from "../../host/model-host.ts";
+import { RemoteLink } from "../../host/remote-link.ts";
+import type { ModelInfo } from "../../model/core/records.ts";
+import type { Groundwork } from "../dependencies.ts";
+
+/** This host's share of one model whose controller is reached over the network. */
+export class Outpost {
+  readonly link: RemoteLink;
+  private readonly host: ModelHost;
+
+  constructor(
+    { home, address, log, library, means }: Groundwork,
+    upstream: Upstream,
+    model: Pick<ModelInfo, "name" | "uuid">,
+  ) {
+    const link = new RemoteLink({ upstream, model: model.name, address, home: home.root, log });
+    const fetch = async (digest: string): Promise<void> => {
+      const controller = await link.insist(async (connection) => connection.address);
+      const stream = await upstream.transfer(controller, "GET", `/library/${digest}`, {
+        signal: link.closed,
+      });
+      await library.receive(digest, stream);
+    };
+    this.link = link;
+    this.host = new ModelHost(
+      model,
+      link,
+      { ...means, deployer: fetching(means.deployer, library, fetch) },
+      (entity) => link.logFor(entity),
+    );
+  }
+
+  /** A running hook may finish and be committed, until `interrupt` is called. */
+  async stop(): Promise<void> {
+    await this.host.stop();
+    this.link.close();
+    await this.link.ended;
+  }
+
+  /** What the interrupted hook has to record gets a moment, in case the controller is there. */
+  interrupt(): void {
+    this.host.interrupt();
+    setTimeout(() => this.link.close(), 3000).unref();
+  }
+}

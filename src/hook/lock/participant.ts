@@ -1,0 +1,145 @@
+/**
+ * Each process that uses a lock has a seat: a directory that only it writes.
+ *
+ *     seats/<id>/alive.sock    accepts connections for as long as the process lives
+ *     seats/<id>/waiting/<n>   a ticket for each waiter, named by the host's monotonic clock
+ *     seats/<id>/claim         exists from just before the process takes the lock until just after
+ *
+ * The kernel closes a dead process's socket and keeps a stalled one's open, so the socket tells the
+ * two apart where a file's age cannot. Its owner writes a byte to it whenever the seat changes.
+ */
+import { randomUUID } from "node:crypto";
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { createServer, type Socket } from "node:net";
+import { join } from "node:path";
+import type { LockParty } from "../../api/reports.ts";
+import { errorCode } from "../../base/errors.ts";
+import { connectTo, listenAt } from "../../base/unix-socket.ts";
+import type { RunningHook } from "../../machine/orphans.ts";
+
+export interface Holder extends LockParty {
+  readonly running?: readonly RunningHook[];
+}
+
+/** Any process's seat, which may vanish at any moment. */
+export class Seat {
+  constructor(readonly path: string) {}
+
+  static all(lockDirectory: string): Seat[] {
+    const seats = join(lockDirectory, "seats");
+    return unlessGone(() => readdirSync(seats), []).map((id) => new Seat(join(seats, id)));
+  }
+
+  /** Undefined if the owner is dead. */
+  connect(): Promise<Socket | undefined> {
+    return connectTo(join(this.path, "alive.sock"));
+  }
+
+  /** Oldest first. */
+  tickets(): string[] {
+    return unlessGone(() => readdirSync(join(this.path, "waiting")), []).sort();
+  }
+
+  waiter(ticket: string): LockParty | undefined {
+    return lastRecord(join(this.path, "waiting", ticket));
+  }
+
+  hasClaim(): boolean {
+    return existsSync(join(this.path, "claim"));
+  }
+
+  /** A claim is empty until the lock has been won. */
+  holder(): Holder | undefined {
+    return lastRecord(join(this.path, "claim"));
+  }
+
+  remove(): void {
+    rmSync(this.path, { recursive: true, force: true });
+  }
+}
+
+export class OwnSeat extends Seat {
+  private readonly watchers = new Set<Socket>();
+  private readonly server = createServer((socket) => {
+    this.watchers.add(socket);
+    socket.on("close", () => this.watchers.delete(socket)).on("error", () => {});
+    // The seat may have changed while this connection waited to be accepted.
+    socket.resume().write(".");
+  });
+
+  /** The seat appears complete, since one whose socket is not yet listening would be taken for dead. */
+  static async take(lockDirectory: string): Promise<OwnSeat> {
+    const id = randomUUID();
+    const seat = new OwnSeat(join(lockDirectory, "seats", id));
+    const draft = join(lockDirectory, `draft-${id}`);
+    mkdirSync(join(lockDirectory, "seats"), { recursive: true, mode: 0o700 });
+    mkdirSync(join(draft, "waiting"), { recursive: true, mode: 0o700 });
+    await listenAt(seat.server, join(draft, "alive.sock"));
+    renameSync(draft, seat.path);
+    return seat;
+  }
+
+  addTicket(waiter: LockParty): string {
+    const ticket = `${process.hrtime.bigint().toString().padStart(20, "0")}-${process.pid}`;
+    writeFileSync(join(this.path, "waiting", ticket), `${JSON.stringify(waiter)}\n`);
+    return ticket;
+  }
+
+  dropTicket(ticket: string): void {
+    this.drop(join("waiting", ticket));
+  }
+
+  claim(): void {
+    writeFileSync(join(this.path, "claim"), "");
+  }
+
+  /** Appends, so that a reader or a crash finds either the old record or the new. */
+  recordHolder(holder: Holder): void {
+    appendFileSync(join(this.path, "claim"), `${JSON.stringify(holder)}\n`);
+  }
+
+  dropClaim(): void {
+    this.drop("claim");
+  }
+
+  leave(): void {
+    this.remove();
+    this.server.close();
+    for (const socket of this.watchers) socket.destroy();
+  }
+
+  private drop(file: string): void {
+    rmSync(join(this.path, file), { force: true });
+    for (const socket of this.watchers) if (socket.writableLength === 0) socket.write(".");
+  }
+}
+
+function lastRecord<T>(path: string): T | undefined {
+  const line = unlessGone(() => readFileSync(path, "utf8"), "")
+    .split("\n")
+    .at(-2);
+  try {
+    return line ? JSON.parse(line) : undefined;
+  } catch {
+    // Only a power cut tears a whole line, and nothing that the line named has survived that.
+    return undefined;
+  }
+}
+
+function unlessGone<T>(read: () => T, otherwise: T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR") return otherwise;
+    throw error;
+  }
+}

@@ -1,0 +1,39 @@
+import { isUtf8 } from "node:buffer";
+import type { StreamName } from "../../machine/instance.ts";
+import type { Entry } from "../../values/value.ts";
+
+/** How much of each stream a task returns. */
+const MAX_BYTES = 16 * 2 ** 20;
+
+/** Keeps what a task prints for its caller. None of it is logged, since it may well be a password. */
+export class Capture {
+  private readonly streams = {
+    stdout: { chunks: [] as Buffer[], size: 0 },
+    stderr: { chunks: [] as Buffer[], size: 0 },
+  };
+
+  add(name: StreamName, chunk: Buffer): void {
+    const stream = this.streams[name];
+    if (stream.size < MAX_BYTES) stream.chunks.push(chunk.subarray(0, MAX_BYTES - stream.size));
+    stream.size += chunk.length;
+  }
+
+  /** `stdout` and `stderr` unless they are empty, in base64 and marked so if they are not UTF-8. */
+  results(): Entry[] {
+    const notices = Object.entries(this.streams)
+      .filter(([, { size }]) => size > MAX_BYTES)
+      .map(([name]) => Buffer.from(`\ncharmer: ${name} was cut off after ${MAX_BYTES / 2 ** 20} MiB\n`));
+    const { stdout, stderr } = this.streams;
+    return [...encoded("stdout", stdout.chunks), ...encoded("stderr", [...stderr.chunks, ...notices])];
+  }
+}
+
+function encoded(name: StreamName, chunks: readonly Buffer[]): Entry[] {
+  const bytes = Buffer.concat(chunks);
+  if (bytes.length === 0) return [];
+  if (isUtf8(bytes)) return [[name, bytes.toString()]];
+  return [
+    [name, bytes.toString("base64")],
+    [`${name}-encoding`, "base64"],
+  ];
+}

@@ -1,0 +1,61 @@
+import { setMaxListeners } from "node:events";
+import { bounded } from "../base/signals.ts";
+import type { HookLock } from "../hook/lock/shared-lock.ts";
+import { runCaptured } from "../hook/runner.ts";
+import { exitTrouble } from "../machine/exit.ts";
+import type { Instance, Supervision } from "../machine/instance.ts";
+import { machineScript } from "../machine/instance.ts";
+import { withoutResults } from "../model/agent/tasks.ts";
+import type { TaskOutcome } from "../model/core/records.ts";
+import { taskResults } from "../unit/record/job-run.ts";
+import { mapping } from "../values/value.ts";
+
+/** Shell commands on a machine, which belong to no unit and leave nothing in the model. */
+export class MachineCommands {
+  private readonly running = new Set<Promise<unknown>>();
+  private readonly interrupted = new AbortController();
+
+  constructor(private readonly lock: HookLock) {
+    setMaxListeners(0, this.interrupted.signal);
+  }
+
+  /** Takes the hook lock first. When `signal` aborts, the wait or the command is ended. */
+  run(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const outcome = bounded({ signals: [signal, this.interrupted.signal] }, (either) =>
+      this.underLock(instance, command, either),
+    );
+    const settled: Promise<unknown> = outcome.catch(() => {}).then(() => this.running.delete(settled));
+    this.running.add(settled);
+    return outcome;
+  }
+
+  /** Resolves when no command is running. They may finish, until `interrupt` is called. */
+  async stop(): Promise<void> {
+    while (this.running.size > 0) await Promise.all(this.running);
+  }
+
+  interrupt(): void {
+    this.interrupted.abort();
+  }
+
+  private async underLock(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
+    const purpose = { unit: `machine ${instance.name.id}`, hook: "exec" };
+    const lock = await this.lock.acquire(purpose, signal).catch((error) => {
+      if (!signal.aborted) throw error;
+    });
+    if (!lock) return withoutResults("cancelled", "it was cancelled");
+    try {
+      const track: Supervision["track"] = (...running) => lock.record(purpose, ...running);
+      const result = await runCaptured(instance, { ...machineScript(instance, command), signal, track });
+      const results = taskResults(result, mapping([]));
+      if (result.exit.kind === "exited") return { status: "completed", message: "", results };
+      return {
+        status: signal.aborted ? "aborted" : "failed",
+        message: exitTrouble(result.exit) ?? "",
+        results,
+      };
+    } finally {
+      lock.release();
+    }
+  }
+}

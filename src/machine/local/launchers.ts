@@ -1,0 +1,119 @@
+/** The two ways to start a job's process: through launcher.c, and by Node itself where that could not be compiled. */
+
+import type { ChildProcess } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import { createInterface } from "node:readline";
+import { systemError } from "../../base/errors.ts";
+import { withoutHookVariables } from "../../base/process/hook-variables.ts";
+import type { Pipe } from "../../base/process/pipes.ts";
+import { signalProcess } from "../../base/process/processes.ts";
+import type { SpawnRequest } from "../../base/process/spawn.ts";
+import { spawnDetached } from "../../base/process/spawn.ts";
+import type { Exit } from "../exit.ts";
+import { markFor } from "./process-marks.ts";
+
+export interface Launch extends Omit<SpawnRequest, "stdio"> {
+  readonly stdout: Pipe;
+  readonly stderr: Pipe;
+}
+
+export interface Launched {
+  /** It leads a session and a process group of its own. */
+  readonly pid: number;
+  readonly exit: Promise<Exit>;
+}
+
+export interface Launcher {
+  /** Rejects with the system's error if the process cannot be started. */
+  launch(request: Launch): Promise<Launched>;
+  close(): void;
+}
+
+export const nodeLauncher: Launcher = {
+  async launch({ stdout, stderr, ...request }) {
+    const child = spawnDetached({ ...request, stdio: ["ignore", stdout.fd, stderr.fd] });
+    const exit = new Promise<Exit>((resolve) =>
+      child.once("exit", (code, signal) =>
+        resolve(code === null ? { kind: "signalled", signal: `${signal}` } : { kind: "exited", code }),
+      ),
+    );
+    await once(child, "spawn");
+    return { pid: child.pid as number, exit };
+  },
+  close() {},
+};
+
+const SIGNAL_NAMES = new Map(
+  Object.entries(constants.signals)
+    .toReversed()
+    .map(([name, number]) => [number, name]),
+);
+
+export class NativeLauncher implements Launcher {
+  private helper: ChildProcess | undefined;
+  /** Requests are answered in order. */
+  private readonly asked: { resolve(launched: Launched): void; reject(error: Error): void }[] = [];
+  private readonly running = new Map<number, (exit: Exit) => void>();
+
+  constructor(private readonly program: string) {}
+
+  async launch({ program, args = [], cwd, env, stdout, stderr }: Launch): Promise<Launched> {
+    const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
+    const settings = [cwd, stdout.path, stderr.path, markFor(env) ?? "", `${args.length + 1}`];
+    const fields = [...settings, program, ...args, ...variables];
+    if (fields.some((field) => field.includes("\0")))
+      throw new Error("its arguments or its environment hold a zero byte");
+    const request = Buffer.from(`size${fields.join("\0")}\0`);
+    request.writeUInt32BE(request.length - 4);
+    this.helper ??= this.start();
+    this.helper.stdin?.write(request);
+    return new Promise((resolve, reject) => this.asked.push({ resolve, reject }));
+  }
+
+  close(): void {
+    this.helper?.stdin?.end();
+  }
+
+  private start(): ChildProcess {
+    const helper = spawnDetached({
+      program: this.program,
+      cwd: "/",
+      env: withoutHookVariables(process.env),
+      stdio: ["pipe", "pipe", "ignore"],
+    });
+    helper.stdin?.on("error", () => {});
+    if (helper.stdout) createInterface({ input: helper.stdout }).on("line", (line) => this.receive(line));
+    return helper.on("error", () => {}).once("close", () => this.lose());
+  }
+
+  private receive(line: string): void {
+    const [word, first, second] = line.split(" ");
+    const [number, status] = [Number(first), Number(second)];
+    if (word === "started") {
+      this.asked
+        .shift()
+        ?.resolve({ pid: number, exit: new Promise((resolve) => this.running.set(number, resolve)) });
+    } else if (word === "failed") {
+      this.asked.shift()?.reject(systemError(number));
+    } else {
+      this.running.get(number)?.(
+        word === "exited"
+          ? { kind: "exited", code: status }
+          : { kind: "signalled", signal: SIGNAL_NAMES.get(status) ?? `signal ${status}` },
+      );
+      this.running.delete(number);
+    }
+  }
+
+  /** Nothing could now tell when its children end, so they are ended, and count as cut short. */
+  private lose(): void {
+    this.helper = undefined;
+    for (const { reject } of this.asked.splice(0)) reject(new Error("the daemon's launcher has gone"));
+    for (const [pid, resolve] of this.running) {
+      signalProcess(-pid, "SIGKILL");
+      resolve({ kind: "signalled", signal: "SIGKILL" });
+    }
+    this.running.clear();
+  }
+}

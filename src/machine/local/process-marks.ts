@@ -1,0 +1,47 @@
+/**
+ * Tells which home and which machine a process belongs to, long after the hook that started it has ended.
+ *
+ * A hook's environment says so, but servers such as nginx write over theirs. So the launcher also gives each hook a
+ * number, its mark, as the soft limit on file locks. Linux does not enforce that limit, passes it on through fork,
+ * exec and setuid, and shows it in /proc.
+ */
+
+import { createHash } from "node:crypto";
+import type { ProcessChoice } from "../../base/process/processes.ts";
+import { environmentOf, readProc, withDescendants } from "../../base/process/processes.ts";
+import type { MachineName } from "../instance.ts";
+
+/** Gives the mark of a process that has this environment, or undefined if no hook or command had it. */
+export function markFor(environment: NodeJS.ProcessEnv): string | undefined {
+  const { CHARMER_HOME: home, JUJU_MODEL_UUID: modelUuid = "", JUJU_MACHINE_ID: id } = environment;
+  return home && id && environment.JUJU_CONTEXT_ID ? machineMark(home, { modelUuid, id }) : undefined;
+}
+
+/** Chooses all that the hooks of these machines have started. */
+export function processesOfMachines(home: string, machines: readonly MachineName[]): ProcessChoice {
+  const marks = new Set(machines.map((name) => machineMark(home, name)));
+  return withDescendants((all) => all.filter(({ pid }) => marks.has(markOf(pid) ?? "")));
+}
+
+/** Chooses all that any hook of this home has started. */
+export function processesOfHome(home: string): ProcessChoice {
+  const prefix = homeMark(home);
+  return withDescendants((all) => all.filter(({ pid }) => markOf(pid)?.startsWith(prefix)));
+}
+
+function markOf(pid: number): string | undefined {
+  return /^Max file locks +(1\d{18}) /m.exec(readProc(`${pid}/limits`))?.[1] ?? markFor(environmentOf(pid));
+}
+
+/** A mark has 19 digits, which is as many as a limit can hold. The first nine stand for the home. */
+function machineMark(home: string, { modelUuid, id }: MachineName): string {
+  return homeMark(home) + digits(`${home} ${modelUuid} ${id}`, 10);
+}
+
+function homeMark(home: string): string {
+  return `1${digits(home, 8)}`;
+}
+
+function digits(text: string, count: number): string {
+  return `${createHash("sha256").update(text).digest().readBigUInt64BE()}`.padStart(count, "0").slice(-count);
+}

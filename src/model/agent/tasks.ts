@@ -1,0 +1,131 @@
+/** Actions and `exec` commands, from when a user asks for them until their results are in. */
+
+import type { Time } from "../../base/clock.ts";
+import { NotFound, Refusal } from "../../base/errors.ts";
+import { compareNames, isUnitName, relationId } from "../../base/names.ts";
+import { quote } from "../../base/text.ts";
+import type { Action } from "../../charm/spec/actions.ts";
+import { mapping } from "../../values/value.ts";
+import { charmOf, deployedCharm } from "../core/find.ts";
+import type { Work } from "../core/jobs.ts";
+import type { Model } from "../core/model.ts";
+import type { Task, TaskLogLine, TaskOutcome } from "../core/records.ts";
+import { sidesFor } from "../relations/relations.ts";
+
+/** The result of a task is deleted when the one that is this many later finishes. */
+const RESULTS_KEPT = 1000;
+export const MAX_LOG_LINES = 1000;
+const MAX_PENDING = 1000;
+
+export function nextTaskId(model: Model): number {
+  return model.nextNumber("task", 1);
+}
+
+export function enqueue(model: Model, unit: string, work: Work, now: Time): Task {
+  if (model.tasks.count("unit", unit) >= MAX_PENDING)
+    throw new Refusal(`${unit} has ${MAX_PENDING} tasks waiting already`);
+  const id = nextTaskId(model);
+  const task: Task = { id, unit, work, enqueued: now, started: null, cancelled: false, log: [] };
+  model.tasks.put(task);
+  return task;
+}
+
+export function actionNamed(model: Model, unit: string, name: string): Action {
+  const { actions } = deployedCharm(model, unit);
+  // A unit that is about to upgrade does so before it takes a task.
+  const action = [...charmOf(model, unit).actions, ...actions].find((each) => each.name === name);
+  if (action) return action;
+  const known = actions.length
+    ? `choose from: ${actions.map((each) => each.name).join(", ")}`
+    : "it has none";
+  throw new NotFound(`action ${quote(name)} is not defined on ${unit}; ${known}`);
+}
+
+export interface RelationChoice {
+  /** An id, a number, or the name of an endpoint that has one relation. */
+  readonly relation: string;
+  readonly remoteUnit?: string | undefined;
+  /** Whether `remoteUnit` is taken as it is, even if it has left or is not given. Absent where that is not on offer. */
+  readonly forceRemoteUnit?: boolean;
+}
+
+/** The relation context of a command. A relation's only remote unit needs no naming. */
+export function relationContext(
+  model: Model,
+  unit: string,
+  { relation: wanted, remoteUnit, forceRemoteUnit }: RelationChoice,
+): { relation: number; remoteUnit: string | undefined } {
+  const entered = model.links.by("unit", unit).map(({ relation: number }) => {
+    const { name } = sidesFor(model.relations.need(number), unit).local;
+    return { number, id: relationId(name, number), name };
+  });
+  const matches = entered.filter(({ number, id, name }) => [`${number}`, id, name].includes(wanted));
+  const [match] = matches;
+  if (!match || matches.length > 1) {
+    const ids = (match ? matches : entered).map(({ id }) => id).sort(compareNames);
+    const problem = match ? "more than one relation" : "no relation";
+    throw new Refusal(
+      `${unit} has ${problem} ${quote(wanted)}${ids.length ? `; choose from: ${ids.join(", ")}` : ""}`,
+    );
+  }
+  if (forceRemoteUnit) return { relation: match.number, remoteUnit };
+
+  const members = model.seen
+    .by("link", unit, match.number)
+    .map(({ member }) => member)
+    .filter(isUnitName);
+  if (remoteUnit === undefined ? members.length <= 1 : members.includes(remoteUnit)) {
+    return { relation: match.number, remoteUnit: remoteUnit ?? members[0] };
+  }
+  const problem =
+    remoteUnit === undefined ? "has several remote units" : `has no remote unit ${quote(remoteUnit)}`;
+  const ways = [
+    ...(members.length ? [`give --remote-unit with one of ${members.sort(compareNames).join(", ")}`] : []),
+    ...(forceRemoteUnit === false ? ["add --force-remote-unit"] : []),
+  ];
+  throw new Refusal(`${match.id} of ${unit} ${problem}; ${ways.join(", or ") || "it has none"}`);
+}
+
+/** One that has started is ended by its unit's agent. */
+export function cancelTask(model: Model, task: Task, now: Time): void {
+  if (task.started === null) finishTask(model, task, withoutResults("cancelled", "it was cancelled"), now);
+  else model.tasks.put({ ...task, cancelled: true });
+}
+
+/** A command's caller waits for it, and the callers of the last daemon have gone. */
+export function cancelAbandonedCommands(model: Model, now: Time): void {
+  for (const task of model.tasks.all()) if (task.work.kind !== "action") cancelTask(model, task, now);
+}
+
+export function logTask(model: Model, task: Task, { at, message }: TaskLogLine): void {
+  const number = task.log.length + model.taskLogs.count("task", task.id);
+  if (number >= MAX_LOG_LINES) return;
+  const isOneTooMany = number === MAX_LOG_LINES - 1;
+  model.taskLogs.put({
+    task: task.id,
+    number,
+    at,
+    message: isOneTooMany ? "further messages were not kept" : message,
+  });
+}
+
+/** Gives a task that has not finished, with all that it has logged so far. */
+export function withLog(model: Model, task: Task): Task {
+  const rows = model.taskLogs.by("task", task.id).sort((a, b) => a.number - b.number);
+  return { ...task, log: [...task.log, ...rows.map(({ at, message }) => ({ at, message }))] };
+}
+
+export function withoutResults(status: TaskOutcome["status"], message: string): TaskOutcome {
+  return { status, message, results: mapping([]) };
+}
+
+export function finishTask(model: Model, task: Task, outcome: TaskOutcome, now: Time): void {
+  model.tasks.delete(task);
+  const finished = { ...withLog(model, task), ...outcome, completed: now };
+  for (const row of model.taskLogs.by("task", task.id)) model.taskLogs.delete(row);
+  model.results.put(finished);
+  // A command's output is only for its caller, who sees it pass. So does that of a task too old to be kept.
+  const isOld = task.id + RESULTS_KEPT < (model.sequences.get("task")?.next ?? 0);
+  if (task.work.kind !== "action" || isOld) model.results.delete(finished);
+  if (task.id > RESULTS_KEPT) model.results.deleteKey(task.id - RESULTS_KEPT);
+}

@@ -1,0 +1,100 @@
+/** The keys of `model-config`. Values are kept as the text that the user gave. */
+
+import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
+import { Refusal } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import { TYPES } from "../../charm/spec/options.ts";
+import type { Bag } from "../../values/bag.ts";
+import { merged, valueIn } from "../../values/bag.ts";
+import type { Model } from "./model.ts";
+import type { ModelInfo } from "./records.ts";
+
+interface Key<T> {
+  readonly default: string;
+  readonly expects: string;
+  /** Undefined if the text is not a value of this key. */
+  parse(text: string): T | undefined;
+}
+
+const text = (byDefault = ""): Key<string> => ({
+  default: byDefault,
+  expects: "text",
+  parse: (value) => (value.includes("\0") ? undefined : value),
+});
+
+/** The first is the default. */
+const oneOf = <const T extends string>(...choices: [T, ...T[]]): Key<T> => ({
+  default: choices[0],
+  expects: choices.join(" or "),
+  parse: (value) => choices.find((choice) => choice === value),
+});
+
+const KEYS = {
+  "update-status-hook-interval": {
+    default: "5m",
+    expects: `${DURATION_RULE}, above zero`,
+    parse: (value) => parseDuration(value) || undefined,
+  },
+  "automatically-retry-hooks": {
+    default: "false",
+    expects: TYPES.boolean.noun,
+    parse: TYPES.boolean.fromText,
+  },
+  /** Zero is no limit. */
+  "hook-timeout": {
+    default: "0",
+    expects: `${DURATION_RULE}, or 0 for none`,
+    parse: (value) => (value === "" || value === "none" ? 0 : parseDuration(value)),
+  },
+  "hook-lock-scope": oneOf("host", "machine"),
+  "firewall-mode": oneOf("none", "nftables"),
+  "reboot-command": text(),
+  "http-proxy": text(),
+  "https-proxy": text(),
+  "ftp-proxy": text(),
+  "no-proxy": text(),
+  "juju-http-proxy": text(),
+  "juju-https-proxy": text(),
+  "juju-ftp-proxy": text(),
+  "juju-no-proxy": text(),
+} satisfies Record<string, Key<unknown>>;
+
+export type ModelKey = keyof typeof KEYS;
+type Parsed<Name extends ModelKey> = NonNullable<ReturnType<(typeof KEYS)[Name]["parse"]>>;
+
+export function unknownModelKeys(settings: Bag): string[] {
+  return settings.map(([name]) => name).filter((name) => !isModelKey(name));
+}
+
+function isModelKey(name: string): name is ModelKey {
+  return Object.hasOwn(KEYS, name);
+}
+
+export function modelSetting<Name extends ModelKey>({ config }: ModelInfo, name: Name): Parsed<Name> {
+  return KEYS[name].parse(`${valueIn(config, name) ?? KEYS[name].default}`) as Parsed<Name>;
+}
+
+export interface ModelSetting {
+  readonly name: string;
+  readonly value: string | boolean;
+  readonly source: "default" | "model";
+}
+
+/** Keys that charmer does not know are kept too, since tools written for Juju set them and read them back. */
+export function modelSettings({ config }: ModelInfo): ModelSetting[] {
+  const defaults: Bag = Object.entries(KEYS).map(([name, key]) => [name, key.default]);
+  return merged(defaults, config).map(([name, given]) => {
+    const parsed = isModelKey(name) ? KEYS[name].parse(`${given}`) : undefined;
+    const source = valueIn(config, name) === null ? "default" : "model";
+    return { name, value: typeof parsed === "boolean" ? parsed : `${given}`, source };
+  });
+}
+
+export function configureModel(model: Model, changes: Bag): void {
+  for (const [name, value] of changes) {
+    if (value === null || !isModelKey(name) || KEYS[name].parse(`${value}`) !== undefined) continue;
+    throw new Refusal(`${name} takes ${KEYS[name].expects}, not ${quote(`${value}`)}`);
+  }
+  const info = model.info.need("model");
+  model.info.put({ ...info, config: merged(info.config, changes) });
+}

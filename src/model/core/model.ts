@@ -1,0 +1,229 @@
+import { applicationOf, isUnitName } from "../../base/names.ts";
+import type { Grave, JournalEntry, JournalName } from "./journal-entries.ts";
+import type { Link, Progress, Resolution, Seen } from "./progress.ts";
+import type {
+  Application,
+  Charm,
+  FinishedTask,
+  Leadership,
+  Machine,
+  ModelInfo,
+  Receipt,
+  Relation,
+  Secret,
+  SecretReader,
+  SecretRevision,
+  Sequence,
+  Settings,
+  Storage,
+  Summary,
+  Task,
+  TaskLogRow,
+  Unit,
+  UnitData,
+} from "./records.ts";
+import { type RowChange, Table, type TableShape } from "./table.ts";
+
+/** The row of each table, by the table's name in the store. */
+export interface Rows {
+  info: ModelInfo;
+  sequences: Sequence;
+  charms: Charm;
+  applications: Application;
+  leaderships: Leadership;
+  summaries: Summary;
+  machines: Machine;
+  units: Unit;
+  unitData: UnitData;
+  receipts: Receipt;
+  storage: Storage;
+  tasks: Task;
+  taskLogs: TaskLogRow;
+  secrets: Secret;
+  revisions: SecretRevision;
+  readers: SecretReader;
+  relations: Relation;
+  settings: Settings;
+  progress: Progress;
+  links: Link;
+  seen: Seen;
+  resolutions: Resolution;
+  graves: Grave;
+  history: JournalEntry<"history">;
+  details: JournalEntry<"details">;
+  statuses: JournalEntry<"statuses">;
+  metrics: JournalEntry<"metrics">;
+  results: FinishedTask;
+}
+
+/** The tables that are stored and never held in memory. */
+const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
+export type ArchiveName = (typeof ARCHIVES)[number];
+
+export function isArchive(table: TableName): table is ArchiveName {
+  return ARCHIVES.some((name) => name === table);
+}
+
+/** The tables that are encrypted in the store. What goes into and comes out of a task is often a password too. */
+export const SEALED: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
+
+const JOURNAL = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
+
+export type TableName = keyof Rows;
+export type Change = { [Name in TableName]: RowChange<Rows[Name]> & { readonly table: Name } }[TableName];
+
+/**
+ * A model in memory. The rules in this folder are functions that read and write its tables and touch
+ * nothing else. They run inside `transact`, so a rule may refuse at any point and leave no trace.
+ */
+export class Model {
+  private journal: Change[] | undefined;
+
+  readonly info = this.table("info", { key: () => "model" });
+  readonly sequences = this.table("sequences", { key: (sequence) => sequence.name });
+  readonly charms = this.table("charms", { key: (charm) => charm.url });
+  readonly applications = this.table("applications", {
+    key: (application) => application.name,
+    indexes: { charm: ({ charm }) => [charm] },
+  });
+  readonly leaderships = this.table("leaderships", { key: (leadership) => leadership.application });
+  readonly summaries = this.table("summaries", { key: (summary) => summary.application });
+  readonly machines = this.table("machines", {
+    key: (machine) => machine.id,
+    indexes: {
+      secret: ({ remote }) => [remote?.credential ?? [], remote?.invitation?.digest ?? []].flat(),
+      life: ({ dying }) => (dying ? ["dying"] : []),
+    },
+  });
+  readonly units = this.table("units", {
+    key: (unit) => unit.name,
+    indexes: {
+      application: (unit) => [applicationOf(unit.name)],
+      living: ({ name, life }) => (life === "alive" ? [applicationOf(name)] : []),
+      machine: (unit) => [unit.machine],
+      principal: ({ principal }) => (principal ? [principal] : []),
+    },
+  });
+  readonly unitData = this.table("unitData", { key: (data) => data.unit });
+  readonly receipts = this.table("receipts", { key: (receipt) => receipt.unit });
+  readonly storage = this.table("storage", {
+    key: (storage) => storage.id,
+    indexes: { unit: ({ unit }) => (unit ? [unit] : []) },
+  });
+  readonly tasks = this.table("tasks", {
+    key: (task) => `${task.id}`,
+    indexes: { unit: ({ unit }) => [unit] },
+  });
+  readonly taskLogs = this.table("taskLogs", {
+    key: ({ task, number }) => `${task} ${number}`,
+    indexes: { task: ({ task }) => [task] },
+  });
+  readonly secrets = this.table("secrets", {
+    key: (secret) => secret.id,
+    indexes: {
+      owner: ({ owner }) => [owner ?? ""],
+      label: ({ owner, label }) => (label ? [`${owner ?? ""} ${label}`] : []),
+      grantee: ({ grants }) => grants.map(({ target }) => applicationOf(target)),
+    },
+  });
+  readonly revisions = this.table("revisions", {
+    key: ({ secret, revision }) => `${secret} ${revision}`,
+    indexes: { secret: ({ secret }) => [secret] },
+  });
+  readonly readers = this.table("readers", {
+    key: ({ unit, secret }) => `${unit} ${secret}`,
+    indexes: {
+      unit: ({ unit }) => [unit],
+      secret: ({ secret }) => [secret],
+      tracked: ({ secret, tracked }) => [`${secret} ${tracked}`],
+    },
+  });
+  readonly relations = this.table("relations", {
+    key: (relation) => `${relation.id}`,
+    indexes: { application: (relation) => relation.sides.map((side) => side.application) },
+  });
+  readonly settings = this.table("settings", {
+    key: ({ relation, owner }) => `${relation} ${owner}`,
+    indexes: {
+      relation: ({ relation }) => [relation],
+      absent: ({ owner, present }) => (present ? [] : [owner]),
+      scope: ({ relation, owner, scope }) =>
+        isUnitName(owner) ? [`${relation} ${applicationOf(owner)} ${scope}`] : [],
+    },
+  });
+  readonly progress = this.table("progress", {
+    key: (progress) => progress.unit,
+    indexes: { charm: ({ charm }) => (charm ? [charm] : []) },
+  });
+  readonly links = this.table("links", {
+    key: ({ unit, relation }) => `${unit} ${relation}`,
+    indexes: {
+      unit: ({ unit }) => [unit],
+      side: ({ unit, relation }) => [`${relation} ${applicationOf(unit)}`],
+    },
+  });
+  readonly seen = this.table("seen", {
+    key: ({ unit, relation, member }) => `${unit} ${relation} ${member}`,
+    indexes: { link: ({ unit, relation }) => [`${unit} ${relation}`] },
+  });
+  readonly resolutions = this.table("resolutions", {
+    key: ({ unit, failure }) => `${unit} ${failure}`,
+    indexes: { unit: ({ unit }) => [unit] },
+  });
+  readonly graves = this.table("graves", { key: (grave) => `${grave.number}` });
+  readonly history = this.table("history", JOURNAL);
+  readonly details = this.table("details", JOURNAL);
+  readonly statuses = this.table("statuses", JOURNAL);
+  readonly metrics = this.table("metrics", JOURNAL);
+  readonly results = this.table("results", { key: (task) => `${task.id}` });
+
+  /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
+  transact<T>(rule: (model: Model) => T): { result: T; changes: Change[] } {
+    const changes: Change[] = [];
+    this.journal = changes;
+    try {
+      return { result: rule(this), changes };
+    } catch (error) {
+      this.undo(changes);
+      throw error;
+    } finally {
+      this.journal = undefined;
+    }
+  }
+
+  /** What a rule would give or throw. The model stays as it is. */
+  rehearse<T>(rule: (model: Model) => T): T {
+    const { result, changes } = this.transact(rule);
+    this.undo(changes);
+    return result;
+  }
+
+  undo(changes: readonly Change[]): void {
+    for (const { table, key, before } of changes.toReversed()) this.restore(table, key, before);
+  }
+
+  redo(changes: readonly Change[]): void {
+    for (const { table, key, after } of changes) this.restore(table, key, after);
+  }
+
+  restore(table: TableName, key: string, row: unknown): void {
+    (this[table] as Pick<Table<unknown>, "restore">).restore(key, row);
+  }
+
+  /** The next number of a sequence, and at least `least`. */
+  nextNumber(name: string, least = 0): number {
+    const number = Math.max(this.sequences.get(name)?.next ?? 0, least);
+    this.sequences.put({ name, next: number + 1 });
+    return number;
+  }
+
+  private table<Name extends TableName, Index extends string = never>(
+    table: Name,
+    shape: TableShape<Rows[Name], Index>,
+  ): Table<Rows[Name], Index> {
+    return new Table({ ...shape, writeOnly: isArchive(table) }, (change) => {
+      if (!this.journal) throw new Error("the model was changed outside a transaction");
+      this.journal.push({ table, ...change } as Change);
+    });
+  }
+}

@@ -1,0 +1,54 @@
+/** Container scope: a principal unit and its subordinates see only each other. */
+
+import type { Time } from "../../base/clock.ts";
+import { applicationOf } from "../../base/names.ts";
+import { charmOf } from "../core/find.ts";
+import type { Model } from "../core/model.ts";
+import type { Relation, Unit } from "../core/records.ts";
+import { NO_SUPPLIES } from "../storage/storage.ts";
+import { addUnit } from "../topology/units.ts";
+import { relationsOf, sidesFor } from "./relations.ts";
+
+export function isContainer({ sides }: Pick<Relation, "sides">): boolean {
+  return sides.some((side) => side.scope === "container");
+}
+
+export function scopeOf(relation: Relation, unit: Unit): string {
+  return isContainer(relation) ? (unit.principal ?? unit.name) : "";
+}
+
+/** A subordinate takes no part in its application's container relations with other principals. */
+export function concerns(model: Model, relation: Relation, unit: Unit): boolean {
+  if (!unit.principal || !isContainer(relation)) return true;
+  const { application } = sidesFor(relation, unit.name).remote;
+  return application === applicationOf(unit.principal) || isSubordinate(model, application);
+}
+
+export function isSubordinate(model: Model, application: string): boolean {
+  return model.applications.get(application) !== undefined && charmOf(model, application).subordinate;
+}
+
+/** Gives a principal one unit of each subordinate that it has entered a relation with, once any earlier one has gone. */
+export function addSubordinates(model: Model, name: string, now: Time): void {
+  const principal = model.units.get(name);
+  if (principal?.life !== "alive" || principal.principal) return;
+  for (const link of model.links.by("unit", name)) {
+    const relation = model.relations.need(link.relation);
+    const { application } = sidesFor(relation, name).remote;
+    if (relation.life !== "alive" || !isContainer(relation) || !isSubordinate(model, application)) continue;
+    if (model.units.by("principal", name).some((unit) => applicationOf(unit.name) === application)) continue;
+    addUnit(model, application, { machine: principal.machine, principal: name }, NO_SUPPLIES, now);
+  }
+}
+
+/** The units of an application that no live relation holds to their principals any more. */
+export function looseSubordinates(model: Model, application: string): string[] {
+  if (!isSubordinate(model, application)) return [];
+  const holders = relationsOf(model, application)
+    .filter((relation) => relation.life === "alive" && isContainer(relation))
+    .map((relation) => sidesFor(relation, application).remote.application);
+  return model.units
+    .by("application", application)
+    .filter(({ principal }) => principal && !holders.includes(applicationOf(principal)))
+    .map(({ name }) => name);
+}

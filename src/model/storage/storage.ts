@@ -1,0 +1,156 @@
+/** Storage instances. Each is attached to at most one unit, and outlives it unless a user says otherwise. */
+
+import type { Time } from "../../base/clock.ts";
+import { Refusal } from "../../base/errors.ts";
+import { applicationOf } from "../../base/names.ts";
+import { quote } from "../../base/text.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import type { StorageSpec } from "../../charm/spec/storage.ts";
+import { charmOf, findLiveUnit, findStorage } from "../core/find.ts";
+import type { Ending } from "../core/life.ts";
+import { ended } from "../core/life.ts";
+import type { Model } from "../core/model.ts";
+import type { Storage, StorageRequest } from "../core/records.ts";
+import { hostOfUnit } from "../topology/hosts.ts";
+
+/** What a user has for a new unit. */
+export interface Supplies {
+  /** The ids of storage that no unit has. */
+  readonly detached: readonly string[];
+  readonly devices: readonly { readonly name: string; readonly path: string }[];
+}
+
+export const NO_SUPPLIES: Supplies = { detached: [], devices: [] };
+
+/** For a charm that sets no limit of its own. */
+const MOST_INSTANCES = 1000;
+
+export function checkStorageRequests(charm: CharmSpec, requests: readonly StorageRequest[]): void {
+  for (const { name, count } of requests) {
+    const spec = storageNamed(charm, name);
+    if (count < spec.least)
+      throw new Refusal(`${charm.name} needs at least ${spec.least} of its storage ${name}`);
+    checkCount(charm, spec, count);
+  }
+  const block = charm.subordinate && charm.storage.find((spec) => spec.kind === "block" && spec.least > 0);
+  if (block) throw new Refusal(`a subordinate cannot require block storage, as ${block.name} is`);
+}
+
+/** Gives a unit the supplies, and then new instances until it has as many as its application asks for. */
+export function equip(
+  model: Model,
+  unit: string,
+  { detached, devices }: Supplies,
+  now: Time,
+  specs: readonly StorageSpec[] = charmOf(model, unit).storage,
+): void {
+  for (const id of detached) attachStorage(model, unit, id);
+  for (const { name, path } of devices) addStorage(model, unit, name, path, now);
+  const requests = model.applications.need(applicationOf(unit)).storage;
+  for (const { name, least } of specs) {
+    const wanted = requests.find((request) => request.name === name)?.count ?? least;
+    for (let count = countOf(model, unit, name); count < wanted; count++)
+      addStorage(model, unit, name, null, now);
+  }
+}
+
+/** `device` is an absolute path, which block storage needs and no other kind takes. */
+export function addStorage(
+  model: Model,
+  unit: string,
+  name: string,
+  device: string | null,
+  now: Time,
+): Storage {
+  const { kind } = withRoomFor(model, unit, name);
+  if (kind === "block" && device === null) {
+    throw new Refusal(
+      `${name} is block storage, which charmer cannot make; name a device or a file, as in ${name}=/dev/sdb`,
+    );
+  }
+  if (kind === "filesystem" && device !== null) {
+    throw new Refusal(
+      `${name} is filesystem storage, for which charmer makes a directory; give a count, not a path`,
+    );
+  }
+  const user =
+    device &&
+    model.storage.all().find((each) => each.device === device && each.host === hostOfUnit(model, unit));
+  if (user) throw new Refusal(`${device} is already the storage ${user.id}`);
+  const id = `${name}/${model.nextNumber("storage")}`;
+  const storage: Storage = {
+    id,
+    name,
+    kind,
+    device,
+    host: hostOfUnit(model, unit),
+    unit,
+    life: "alive",
+    destroy: false,
+    ...(device === null && { fresh: true }),
+    created: now,
+  };
+  model.storage.put(storage);
+  return storage;
+}
+
+export function attachStorage(model: Model, unit: string, id: string): void {
+  const storage = findStorage(model, id);
+  if (storage.destroy) throw new Refusal(`the storage ${id} is being destroyed`);
+  if (storage.unit)
+    throw new Refusal(`${id} is attached to ${storage.unit}; first run: charmer detach-storage ${id} --wait`);
+  const { kind } = withRoomFor(model, unit, storage.name);
+  if (storage.host !== hostOfUnit(model, unit))
+    throw new Refusal(`${id} is on the host of machine ${storage.host}, and ${unit} is not`);
+  if (kind !== storage.kind) throw new Refusal(`${id} is ${storage.kind} storage, and ${unit} needs ${kind}`);
+  model.storage.put({ ...storage, unit, life: "alive", undeleted: undefined });
+}
+
+/** The unit's agent runs the hook and then releases it. Storage that no unit has can only be destroyed. */
+export function detachStorage(model: Model, id: string, life: Ending, destroy: boolean): Storage {
+  const storage = findStorage(model, id);
+  if (!storage.unit && !destroy)
+    throw new Refusal(`${id} is not attached; to delete its data, add: --destroy-storage`);
+  const detaching = { ...ended(storage, life), destroy: destroy || storage.destroy };
+  model.storage.put(detaching);
+  return detaching;
+}
+
+/** `deleted` says whether its data has gone. If not, the record stays, so that the data can be found. */
+export function releaseStorage(model: Model, id: string, deleted: boolean, cause?: string): void {
+  const storage = model.storage.get(id);
+  if (deleted) model.storage.deleteKey(id);
+  else if (storage)
+    model.storage.put({ ...storage, unit: null, life: "alive", destroy: false, undeleted: cause });
+}
+
+/** Whether the storage is on a host whose machine has been removed, where charmer can no longer reach it. */
+export function isStranded(model: Model, { host }: Storage): boolean {
+  return model.machines.get(host) === undefined;
+}
+
+export function storageNamed(charm: CharmSpec, name: string): StorageSpec {
+  const spec = charm.storage.find((each) => each.name === name);
+  if (spec) return spec;
+  const names = charm.storage.map((each) => each.name).join(", ");
+  throw new Refusal(
+    `${charm.name} has no storage ${quote(name)}; ${names ? `it has ${names}` : "it declares none"}`,
+  );
+}
+
+function withRoomFor(model: Model, unit: string, name: string): StorageSpec {
+  const charm = charmOf(model, findLiveUnit(model, unit).name);
+  const spec = storageNamed(charm, name);
+  checkCount(charm, spec, countOf(model, unit, name) + 1);
+  return spec;
+}
+
+function checkCount(charm: CharmSpec, { name, most }: StorageSpec, count: number): void {
+  const limit = Math.min(most ?? MOST_INSTANCES, MOST_INSTANCES);
+  if (count > limit)
+    throw new Refusal(`a unit of ${charm.name} can have at most ${limit} of the storage ${name}`);
+}
+
+function countOf(model: Model, unit: string, name: string): number {
+  return model.storage.by("unit", unit).filter((each) => each.name === name).length;
+}

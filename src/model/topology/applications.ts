@@ -1,0 +1,120 @@
+/** Deploying applications, and changing their settings. */
+
+import type { Time } from "../../base/clock.ts";
+import { Refusal } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import { carriedOver, effectiveConfig } from "../../charm/input/config-input.ts";
+import { isValidName, NAME_RULE } from "../../charm/spec/metadata.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import type { Bag } from "../../values/bag.ts";
+import { checkSize, MAX_BAG_BYTES, merged } from "../../values/bag.ts";
+import type { DialectName } from "../../values/dialect.ts";
+import { charmOf, findLiveApplication } from "../core/find.ts";
+import type { Model } from "../core/model.ts";
+import type { Application, Charm, Resource, StorageRequest, Unit } from "../core/records.ts";
+import { addPeerRelations } from "../relations/relations.ts";
+import { checkStorageRequests } from "../storage/storage.ts";
+import { addCharm } from "./charms.ts";
+import type { Placement } from "./units.ts";
+import { addUnits } from "./units.ts";
+
+export interface Deployment extends Placement {
+  readonly application: string;
+  readonly spec: CharmSpec;
+  readonly digest: string;
+  readonly format?: DialectName | undefined;
+  readonly config: Bag;
+  readonly storage?: readonly StorageRequest[];
+}
+
+export function deploy(model: Model, deployment: Deployment, now: Time): { charm: Charm; units: Unit[] } {
+  const { application: name, spec, digest, format = null, config, storage = [] } = deployment;
+  if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");
+  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
+  const existing = model.applications.get(name);
+  if (existing) {
+    const next =
+      existing.life === "alive"
+        ? "give this one another name: charmer deploy PATH NAME"
+        : "it is being removed, so try again after: charmer wait";
+    throw new Refusal(`application ${quote(name)} already exists; ${next}`);
+  }
+  checkStorageRequests(spec, storage);
+  checkSize(config, MAX_BAG_BYTES, `the options of ${name}`);
+  const charm = addCharm(model, spec, digest);
+  model.applications.put({
+    name,
+    life: "alive",
+    charm: charm.url,
+    format,
+    forceUnits: false,
+    config: merged([], config),
+    dropped: [],
+    storage,
+    resources: [],
+    trusted: false,
+    exposed: [],
+    created: now,
+  });
+  model.leaderships.put({
+    application: name,
+    leader: null,
+    term: 0,
+    successor: null,
+    settings: [],
+    version: 0,
+  });
+  model.summaries.put({ application: name, status: null, version: "" });
+  addPeerRelations(model, name);
+  // One unit is the default, and so says nothing about what the user expects of a subordinate.
+  const isUnplaced = deployment.count <= 1 && deployment.to.length === 0;
+  return {
+    charm,
+    units:
+      deployment.count === 0 || (spec.subordinate && isUnplaced)
+        ? []
+        : addUnits(model, name, deployment, now),
+  };
+}
+
+/** Each of the application's units then runs `upgrade-charm`. */
+export function attachResources(
+  model: Model,
+  name: string,
+  uploads: readonly Omit<Resource, "revision">[],
+): void {
+  for (const upload of uploads) {
+    const application = findLiveApplication(model, name);
+    const declared = charmOf(model, name).resources.map((each) => each.name);
+    if (!declared.includes(upload.name)) {
+      throw new Refusal(
+        `${name} has no file resource ${quote(upload.name)}; ${declared.length ? `it has ${declared.join(", ")}` : "it declares none"}`,
+      );
+    }
+    const revision = (application.resources.find((each) => each.name === upload.name)?.revision ?? 0) + 1;
+    const others = application.resources.filter((each) => each.name !== upload.name);
+    model.applications.put({ ...application, resources: [...others, { ...upload, revision }] });
+  }
+}
+
+export function setTrust(model: Model, name: string, trusted: boolean): void {
+  model.applications.put({ ...findLiveApplication(model, name), trusted });
+}
+
+/** `changes` have been checked against the options of `charm`. */
+export function configure(model: Model, name: string, charm: string, changes: Bag): void {
+  const application = findLiveApplication(model, name);
+  if (application.charm !== charm) throw new Refusal(`the charm of ${name} has just changed; try again`);
+  const dropped = application.dropped.filter(([key]) => !changes.some(([changed]) => changed === key));
+  const config = merged(application.config, changes);
+  checkSize(config, MAX_BAG_BYTES, `the options of ${name}`);
+  model.applications.put({ ...application, config, dropped });
+}
+
+/** Every option of `charm`, which a unit that has yet to upgrade may still have, with its value. */
+export function configFor(model: Model, application: Application, charm: Charm): Bag {
+  if (charm.url === application.charm) return effectiveConfig(charm.options, application.config);
+  const current = carriedOver(application.config, model.charms.need(application.charm), charm);
+  const former = carriedOver(application.dropped, charm, charm);
+  return effectiveConfig(charm.options, merged(former.kept, current.kept));
+}

@@ -1,0 +1,38 @@
+/** The charms that a model's applications and units have. */
+
+import { Refusal } from "../../base/errors.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import type { Model } from "../core/model.ts";
+import type { Progress } from "../core/progress.ts";
+import type { Charm } from "../core/records.ts";
+
+/** Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
+export function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
+  const revision = model.nextNumber(`charm ${spec.name}`, spec.revision);
+  const charm = { ...spec, revision, digest, url: `local:${spec.name}-${revision}` };
+  model.charms.put(charm);
+  return charm;
+}
+
+export function dropCharmIfUnused(model: Model, url: string | null): void {
+  if (url && model.applications.count("charm", url) + model.progress.count("charm", url) === 0)
+    model.charms.deleteKey(url);
+}
+
+/** Refuses progress that leads to a charm which a later refresh has dropped. */
+export function checkCharmsOf(model: Model, before: Progress, after: Progress): void {
+  const isKept = (digest: string): boolean =>
+    before.replacing.includes(digest) || model.charms.all().some((each) => each.digest === digest);
+  if ((after.charm && !model.charms.get(after.charm)) || !after.replacing.every(isKept)) {
+    throw new Refusal(`the charm of ${after.unit} has just changed`);
+  }
+}
+
+/** What the library must keep for this model. */
+export function digestsInUse(model: Model): string[] {
+  return [
+    ...model.charms.all().map(({ digest }) => digest),
+    ...model.applications.all().flatMap(({ resources }) => resources.map(({ digest }) => digest)),
+    ...model.progress.all().flatMap(({ replacing }) => replacing),
+  ];
+}

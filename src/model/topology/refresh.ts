@@ -1,0 +1,120 @@
+/** Giving an application another revision of its charm. Each unit then upgrades in its own time. */
+
+import type { Time } from "../../base/clock.ts";
+import { Refusal, within } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import { carriedOver } from "../../charm/input/config-input.ts";
+import { supports } from "../../charm/spec/metadata.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import type { StorageSpec } from "../../charm/spec/storage.ts";
+import type { Bag } from "../../values/bag.ts";
+import { merged, valueIn } from "../../values/bag.ts";
+import type { DialectName } from "../../values/dialect.ts";
+import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
+import type { Model } from "../core/model.ts";
+import type { Charm, Relation, StorageRequest } from "../core/records.ts";
+import {
+  addPeerRelations,
+  liveRelationsOn,
+  relationName,
+  relationsOf,
+  sidesFor,
+} from "../relations/relations.ts";
+import { checkStorageRequests, equip, NO_SUPPLIES } from "../storage/storage.ts";
+import { addCharm, dropCharmIfUnused } from "./charms.ts";
+import { endRelation } from "./removal.ts";
+
+export interface Refresh {
+  readonly application: string;
+  readonly spec: CharmSpec;
+  readonly digest: string;
+  readonly format: DialectName | null;
+  readonly forceUnits: boolean;
+  /** Changes that have been checked against the new options. */
+  readonly config: Bag;
+  readonly storage: readonly StorageRequest[];
+}
+
+/** `dropped` names the options whose values did not carry over. */
+export function refresh(model: Model, request: Refresh, now: Time): { charm: Charm; dropped: string[] } {
+  const { application: name, spec, digest, format, forceUnits } = request;
+  // By force it is the way to mend a hook that holds up a removal.
+  const application = (forceUnits ? findApplication : findLiveApplication)(model, name);
+  const old = charmOf(model, name);
+  if (spec.name !== old.name) throw new Refusal(`cannot refresh ${quote(old.name)} to ${quote(spec.name)}`);
+  const storage = [
+    ...application.storage.filter((each) => isKept(each, spec, request.storage)),
+    ...request.storage,
+  ];
+  within(`cannot refresh ${name}`, () => {
+    if (spec.subordinate !== old.subordinate)
+      throw new Refusal("a charm cannot change whether it is a subordinate");
+    checkRelations(model, name, spec);
+    checkStorage(model, name, spec);
+    checkStorageRequests(spec, storage);
+  });
+
+  const charm = addCharm(model, spec, digest);
+  const { kept, dropped } = carriedOver(application.config, old, charm);
+  model.applications.put({
+    ...application,
+    charm: charm.url,
+    format,
+    forceUnits,
+    config: merged(kept, request.config),
+    dropped: merged(application.dropped, dropped),
+    storage,
+  });
+  dropCharmIfUnused(model, old.url);
+  for (const relation of orphans(model, name, spec)) endRelation(model, relation, "dying");
+  if (application.life === "alive") addPeerRelations(model, name);
+  const isNew = (each: StorageSpec): boolean =>
+    each.least > (old.storage.find((other) => other.name === each.name)?.least ?? -1);
+  for (const unit of model.units.by("application", name)) {
+    if (unit.life === "alive") equip(model, unit.name, NO_SUPPLIES, now, spec.storage.filter(isNew));
+  }
+  return { charm, dropped: dropped.flatMap(([key]) => (valueIn(request.config, key) === null ? key : [])) };
+}
+
+function isKept({ name }: StorageRequest, spec: CharmSpec, replacements: readonly StorageRequest[]): boolean {
+  return spec.storage.some((each) => each.name === name) && !replacements.some((each) => each.name === name);
+}
+
+function orphans(model: Model, application: string, spec: CharmSpec): Relation[] {
+  return relationsOf(model, application).filter((each) => !supports(spec, sidesFor(each, application).local));
+}
+
+function checkRelations(model: Model, application: string, spec: CharmSpec): void {
+  for (const relation of orphans(model, application, spec)) {
+    const name = relationName(relation);
+    const isPeer = relation.sides.length === 1;
+    // A peer relation cannot be removed, and that of a lone unit has nobody in it.
+    if (isPeer && model.units.count("application", application) <= 1) continue;
+    const next = isPeer
+      ? "first remove all units but one"
+      : `first run: charmer remove-relation ${name} --wait`;
+    throw new Refusal(`the new charm has dropped or changed its endpoint in the relation ${name}; ${next}`);
+  }
+  for (const endpoint of spec.endpoints) {
+    const { length } = liveRelationsOn(model, application, endpoint.name);
+    if (endpoint.limit !== null && length > endpoint.limit) {
+      throw new Refusal(
+        `the new charm limits ${endpoint.name} to ${endpoint.limit}, and it has ${length} relations`,
+      );
+    }
+  }
+}
+
+function checkStorage(model: Model, application: string, spec: CharmSpec): void {
+  for (const unit of model.units.by("application", application)) {
+    const attached = model.storage.by("unit", unit.name);
+    for (const { id, name, kind } of attached) {
+      const declared = spec.storage.find((each) => each.name === name && each.kind === kind);
+      const count = attached.filter((each) => each.name === name).length;
+      if (declared && count <= (declared.most ?? count)) continue;
+      throw new Refusal(
+        `the new charm has no place for the storage ${id}; first run: charmer detach-storage ${id} --wait`,
+      );
+    }
+  }
+}

@@ -1,0 +1,135 @@
+/** Adding units, and what operators and charms say of them. */
+
+import type { Time } from "../../base/clock.ts";
+import { Refusal } from "../../base/errors.ts";
+import { applicationOf } from "../../base/names.ts";
+import { isContainerPlace, withoutContainer } from "../../charm/input/placements.ts";
+import type { Bag } from "../../values/bag.ts";
+import { checkSize, merged } from "../../values/bag.ts";
+import { requireLeader, settleLeadership } from "../agent/leadership.ts";
+import { charmOf, findLiveApplication, findLiveUnit, findMachine, findUnit } from "../core/find.ts";
+import type { StatusEvent } from "../core/journal-entries.ts";
+import { record } from "../core/journals.ts";
+import type { Model } from "../core/model.ts";
+import { noProgress } from "../core/progress.ts";
+import type { Unit, WorkloadStatus } from "../core/records.ts";
+import type { Supplies } from "../storage/storage.ts";
+import { equip, NO_SUPPLIES } from "../storage/storage.ts";
+import { unitsOnHost } from "./hosts.ts";
+import { addLocalMachine } from "./machines.ts";
+
+export interface Placement {
+  readonly count: number;
+  /** A machine's id or `new` for each of the first units. The rest get new machines. */
+  readonly to: readonly string[];
+  /** What a single new unit gets besides new directories. */
+  readonly supplies?: Supplies;
+}
+
+export function addUnits(model: Model, application: string, placement: Placement, now: Time): Unit[] {
+  const { count, to, supplies = NO_SUPPLIES } = placement;
+  findLiveApplication(model, application);
+  if (charmOf(model, application).subordinate) {
+    throw new Refusal(
+      `${application} is a subordinate, and gets its units by: charmer relate ${application} PRINCIPAL`,
+    );
+  }
+  if (to.length > count)
+    throw new Refusal(`--to names ${to.length} machines for ${count} units; add: -n ${to.length}`);
+  if (count > 1 && supplies.detached.length + supplies.devices.length > 0) {
+    throw new Refusal("existing storage and devices go to one unit, so add the units one at a time");
+  }
+  return Array.from({ length: count }, (_, index) => {
+    const id = to[index] ?? "new";
+    if (withoutContainer(id) !== "new") findMachine(model, withoutContainer(id));
+    const machine =
+      id === "new" || isContainerPlace(id) ? addLocalMachine(model, false, now) : findMachine(model, id);
+    return addUnit(model, application, { machine: machine.id, principal: null }, supplies, now);
+  });
+}
+
+export function addUnit(
+  model: Model,
+  application: string,
+  place: Pick<Unit, "machine" | "principal">,
+  supplies: Supplies,
+  now: Time,
+): Unit {
+  const unit: Unit = {
+    name: `${application}/${model.nextNumber(`unit ${application}`)}`,
+    life: "alive",
+    ...place,
+    paused: false,
+    wakes: 0,
+    workload: { status: "waiting", message: "waiting for machine", setBy: "agent", since: now },
+    version: "",
+    ports: [],
+  };
+  model.units.put(unit);
+  model.progress.put(noProgress(unit.name));
+  record(model, "statuses", unit.name, statusEvent(unit.workload));
+  equip(model, unit.name, supplies, now);
+  settleLeadership(model, application);
+  return unit;
+}
+
+/** Says whether there was anything to change. */
+export function stopUnit(model: Model, name: string): boolean {
+  const unit = findLiveUnit(model, name);
+  model.units.put({ ...unit, paused: true });
+  return !unit.paused;
+}
+
+/** Undoes `stopUnit`. A unit that has asked for a reboot goes on as if it had had one. */
+export function startUnit(model: Model, name: string): boolean {
+  const unit = findUnit(model, name);
+  const awaitsReboot = model.progress.need(name).reboot !== null;
+  model.units.put({ ...unit, paused: false, wakes: unit.wakes + Number(awaitsReboot) });
+  return unit.paused || awaitsReboot;
+}
+
+/** A restore has ended the workloads of this host, or has put their files on another, so `start` runs again. */
+export function wakeUnitsOn(model: Model, host: string): void {
+  for (const unit of unitsOnHost(model, host)) model.units.put({ ...unit, wakes: unit.wakes + 1 });
+}
+
+export function setUnitStatus(model: Model, name: string, workload: WorkloadStatus): void {
+  const unit = model.units.need(name);
+  model.units.put({ ...unit, workload: noted(model, name, unit.workload, workload) });
+}
+
+export function setApplicationStatus(model: Model, unit: string, workload: WorkloadStatus): void {
+  requireLeader(model, unit);
+  const summary = model.summaries.need(applicationOf(unit));
+  model.summaries.put({ ...summary, status: noted(model, summary.application, summary.status, workload) });
+}
+
+/** The application shows the version that was set last. */
+export function setVersion(model: Model, unit: string, version: string): void {
+  model.units.put({ ...model.units.need(unit), version });
+  model.summaries.put({ ...model.summaries.need(applicationOf(unit)), version });
+}
+
+const MAX_DATA_BYTES = 2 * 2 ** 20;
+
+export function writeUnitData(model: Model, unit: string, changes: Bag): void {
+  const bag = merged(model.unitData.get(unit)?.bag ?? [], changes);
+  checkSize(bag, MAX_DATA_BYTES, `the state of ${unit}`);
+  model.unitData.put({ unit, bag });
+}
+
+/** Setting the same status again keeps its time, and is not logged. */
+function noted(
+  model: Model,
+  owner: string,
+  old: WorkloadStatus | null,
+  next: WorkloadStatus,
+): WorkloadStatus {
+  if (old?.status === next.status && old.message === next.message) return { ...next, since: old.since };
+  record(model, "statuses", owner, statusEvent(next));
+  return next;
+}
+
+function statusEvent({ status, message, since }: WorkloadStatus): StatusEvent {
+  return { at: since, status, message: message.slice(0, 1024) };
+}

@@ -1,0 +1,135 @@
+import { Refusal, UsageError } from "../../base/errors.ts";
+import { applicationOf, isUnitName } from "../../base/names.ts";
+import { quote, shellWord } from "../../base/text.ts";
+import type { HookRelation } from "../../hook/context/job-snapshot.ts";
+import { CANNOT_WRITE_SETTINGS } from "../../model/agent/effects.ts";
+import { valueIn } from "../../values/bag.ts";
+import { jsonKey } from "../../values/json.ts";
+import { type Entry, fields, isType, list, mapping, type Value } from "../../values/value.ts";
+import { commonFormats, dialectFormats } from "../formats.ts";
+import { chosenKey, FILE_FLAG, givenSettings } from "../input.ts";
+import { type Flag, required, type ToolCall, type Tools } from "../tool.ts";
+
+export const RELATION_FLAG: Flag = { short: "r", value: "id", help: "a relation, if not the hook's own" };
+
+/** The relation that `-r` names, of which only the number counts, or else the hook's. */
+export function chosenRelation(call: ToolCall): HookRelation {
+  const { relation, relations } = call.context.situation;
+  const id = call.text("relation");
+  if (id === undefined) return required(relation, "no relation id specified");
+  const number = id.slice(id.lastIndexOf(":") + 1);
+  const invalid = `invalid value ${quote(id)} for option -r`;
+  if (!/^\d+$/.test(number)) throw new UsageError(`${invalid}: invalid relation id`);
+  return required(
+    relations.find((each) => each.number === Number(number)),
+    `${invalid}: relation not found`,
+  );
+}
+
+/** Whose bag `relation-get` reads. */
+function chosenOwner(call: ToolCall, relation: HookRelation): string {
+  const { situation } = call.context;
+  const named = call.args[1] || undefined;
+  if (call.isSet("app")) return named ? applicationOf(named) : relation.remoteApplication;
+  if (named && !isUnitName(named))
+    throw new UsageError(`expected unit name, got application name ${quote(named)}`);
+  return required(
+    named ?? situation.remoteUnit ?? situation.relation?.remoteApplication,
+    "no unit or application specified",
+  );
+}
+
+/** `VAR_KEY=value` lines, which are safe to `eval`. */
+function shellAssignments(value: Value, call: ToolCall): string {
+  const key = chosenKey(call);
+  const entries: readonly Entry[] =
+    key === undefined && isType(value, "map") ? value.entries : [[key ?? "", value]];
+  const lines = entries.map(([name, item]) => {
+    const text = typeof item === "string" ? item : call.context.dialect.smart(item).replace(/\n$/, "");
+    return `VAR_${jsonKey(name).replace(/\W/g, "_").toUpperCase()}=${shellWord(text)}\n`;
+  });
+  return lines.join("");
+}
+
+export const relationTools: Tools = {
+  "relation-ids": {
+    summary: "List the ids of an endpoint's relations.",
+    usage: "[endpoint]",
+    maxArgs: 1,
+    formats: commonFormats,
+    run({ context: { situation }, args }) {
+      const endpoint = required(args[0] ?? situation.relation?.endpoint, "no endpoint name specified");
+      const relations = situation.relations.filter((each) => each.listed && each.endpoint === endpoint);
+      return list(relations.map((each) => each.id).sort());
+    },
+  },
+
+  "relation-list": {
+    summary: "List the remote units that have joined a relation.",
+    usage: "",
+    maxArgs: 0,
+    flags: { relation: RELATION_FLAG, app: { help: "print the remote application's name instead" } },
+    formats: commonFormats,
+    run(call) {
+      const relation = chosenRelation(call);
+      return call.isSet("app") ? relation.remoteApplication : list(relation.members());
+    },
+  },
+
+  "relation-model-get": {
+    summary: "Print the model of a relation's remote application, which is always this one.",
+    usage: "",
+    maxArgs: 0,
+    flags: { relation: RELATION_FLAG },
+    formats: commonFormats,
+    run(call) {
+      chosenRelation(call);
+      return fields({ uuid: call.context.situation.facts.model.uuid });
+    },
+  },
+
+  "relation-get": {
+    summary: "Print one key of a unit's relation data, or all of it.",
+    usage: "[key|- [unit]]",
+    maxArgs: 2,
+    flags: { relation: RELATION_FLAG, app: { help: "read an application's data" } },
+    formats: (dialect) => ({
+      ...dialectFormats(dialect),
+      ...(dialect.hasShellFormat && { shell: shellAssignments }),
+    }),
+    async run(call) {
+      const { context } = call;
+      const relation = chosenRelation(call);
+      const bag = await context.settings(relation.number, chosenOwner(call, relation));
+      const { received } = context.dialect;
+      const key = chosenKey(call);
+      if (key === undefined) return mapping(bag.map(([name, value]) => [name, received(value)]));
+      const value = valueIn(bag, key);
+      return value === null ? null : received(value);
+    },
+  },
+
+  "relation-set": {
+    summary: "Change this unit's or its application's relation data, if the hook succeeds.",
+    usage: "[key=value ...]",
+    takesValues: true,
+    maxArgs: Number.POSITIVE_INFINITY,
+    flags: {
+      relation: RELATION_FLAG,
+      app: { help: "change the application's data, as its leader" },
+      file: FILE_FLAG,
+    },
+    formerlyPrinted: true,
+    async run(call) {
+      const relation = chosenRelation(call);
+      const changes = await givenSettings(call, call.context.dialect);
+      if (call.isSet("app") && !call.context.isLeader()) throw new Refusal(CANNOT_WRITE_SETTINGS);
+      call.context.writes.changeSettings(
+        relation.number,
+        call.isSet("app") ? "application" : "unit",
+        changes,
+      );
+      return null;
+    },
+  },
+};

@@ -1,0 +1,73 @@
+import type { Clock } from "../base/clock.ts";
+
+/** Lets an agent's waits end for reasons that arise while they last. */
+export class Watch {
+  private readonly checks = new Set<() => void>();
+
+  constructor(private readonly clock: Clock) {}
+
+  /** Says that something which a condition depends on has changed. */
+  poke(): void {
+    for (const check of this.checks) check();
+  }
+
+  /** Resolves when `condition` holds, or after `limitMs`. */
+  until(condition: () => boolean, limitMs?: number): Promise<void> {
+    return new Promise((resolve) => {
+      const finish = (): void => {
+        this.checks.delete(check);
+        cancel?.();
+        resolve();
+      };
+      const check = (): void => void (condition() && finish());
+      const cancel = limitMs === undefined ? undefined : this.clock.after(limitMs, finish);
+      this.checks.add(check);
+      check();
+    });
+  }
+
+  /** Runs `work` with a signal that the first of `limits` to be reached aborts, with its reason. */
+  async during<T, Reason>(
+    limits: readonly Limit<Reason>[],
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    const controller = new AbortController();
+    const countdowns = new Map<Limit<Reason>, Countdown>();
+    const check = (): void => {
+      for (const limit of limits) {
+        if (!limit.when()) continue;
+        const abort = (): void => controller.abort(limit.reason());
+        const [ms, old] = [limit.afterMs?.(), countdowns.get(limit)];
+        if (ms === undefined) abort();
+        if (ms === undefined || ms === old?.ms) continue;
+        old?.cancel();
+        const began = old?.began ?? this.clock.uptime();
+        const left = began + ms - this.clock.uptime();
+        const cancel = Number.isFinite(left) && left > 0 ? this.clock.after(left, abort) : () => {};
+        countdowns.set(limit, { began, ms, cancel });
+        if (left <= 0) abort();
+      }
+    };
+    this.checks.add(check);
+    check();
+    try {
+      return await work(controller.signal);
+    } finally {
+      this.checks.delete(check);
+      for (const { cancel } of countdowns.values()) cancel();
+    }
+  }
+}
+
+/** A limit is reached as soon as `when` holds, or `afterMs` later. That time may change while it runs. */
+export interface Limit<Reason> {
+  when(): boolean;
+  afterMs?(): number;
+  reason(): Reason;
+}
+
+interface Countdown {
+  readonly began: number;
+  readonly ms: number;
+  cancel(): void;
+}

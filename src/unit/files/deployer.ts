@@ -1,0 +1,116 @@
+import { existsSync, lstatSync, realpathSync } from "node:fs";
+import { mkdir, rename, rm, symlink, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import type { UnitFacts } from "../../api/controller-link.ts";
+import { Refusal } from "../../base/errors.ts";
+import { CLOSED, openWayToStorage, PASSABLE } from "../../base/files/home-access.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
+import type { Home } from "../../base/home.ts";
+import type { CharmLibrary } from "../../charm/library/library.ts";
+import type { Replacement } from "../../charm/library/replace-files.ts";
+import { obstacles, replaceFiles } from "../../charm/library/replace-files.ts";
+import type { Charm, ModelInfo, Resource, Storage } from "../../model/core/records.ts";
+import { isAttached } from "../resolve/storage-hooks.ts";
+import { provideCopy } from "./resource-files.ts";
+import { deleteStorageDirectory, makeStorageDirectory } from "./storage-files.ts";
+
+/** Looks after units' files. Each method may be interrupted at any point and called again. */
+export interface Deployer {
+  charmDirectory(facts: UnitFacts): string;
+  /** Comes before deploying or upgrading to `charm`. Its failure says nothing about the charm, and it is tried again. */
+  prepare(facts: UnitFacts, charm: Charm): Promise<void>;
+  deploy(facts: UnitFacts): Promise<void>;
+  /** Refuses if what hooks made is in the way of `charm`. With `onMoved`, it is moved aside instead. */
+  clearWay(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
+  replace(facts: UnitFacts, charm: Charm): Promise<void>;
+  remove(facts: UnitFacts): Promise<void>;
+
+  /** Returns where the unit's own copy is. */
+  provideResource(facts: UnitFacts, resource: Resource, filename: string): Promise<string>;
+
+  storageLocation(facts: UnitFacts, storage: Storage): string;
+  /** Comes before each job. If it had to move someone else's data out of the way, it says where to. */
+  provideStorage(facts: UnitFacts, storage: Storage): Promise<string | undefined>;
+  /** A user's own device is left as it is. */
+  destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
+
+  /** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */
+  clearAway(model: Pick<ModelInfo, "name" | "uuid">, keepsStorage: boolean): Promise<string | null>;
+}
+
+export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
+  const charmDirectory = ({ model, unit }: UnitFacts): string => home.charm(model.name, unit.name);
+  const replacement = (facts: UnitFacts, charm: Charm): Replacement => ({
+    directory: charmDirectory(facts),
+    former: [facts.charm.digest, ...facts.progress.replacing].flatMap((digest) => library.files(digest)),
+    wanted: [...library.files(charm.digest), { kind: "file", path: "revision", executable: false }],
+  });
+  const copyOut = async ({ digest, revision }: Charm, directory: string): Promise<void> => {
+    await removeTree(directory);
+    await mkdir(dirname(directory), { recursive: true, mode: CLOSED });
+    await library.copyOut(digest, directory);
+    await writeFile(join(directory, "revision"), `${revision}\n`);
+  };
+
+  return {
+    charmDirectory,
+    async prepare() {},
+    deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
+
+    async clearWay(facts, charm, onMoved) {
+      const paths = obstacles(replacement(facts, charm));
+      if (paths.length > 0 && !onMoved) {
+        throw new Refusal(`the new charm would destroy what hooks have made: ${paths.join(", ")}`);
+      }
+      for (const path of paths) {
+        const aside = `${path}.before-${charm.revision}`;
+        await rename(join(charmDirectory(facts), path), join(charmDirectory(facts), aside));
+        onMoved?.(path, aside);
+      }
+    },
+
+    async replace(facts, charm) {
+      const staged = `${charmDirectory(facts)}.next`;
+      try {
+        await copyOut(charm, staged);
+        await mkdir(charmDirectory(facts), { recursive: true });
+        await replaceFiles(replacement(facts, charm), staged);
+      } finally {
+        await removeTree(staged);
+      }
+    },
+
+    remove: ({ model, unit }) => removeTree(home.unit(model.name, unit.name)),
+
+    provideResource({ model, unit }, { name, digest }, filename) {
+      const directory = join(home.unit(model.name, unit.name), "resources", name);
+      return provideCopy(directory, filename, library.resourcePath(digest), digest);
+    },
+    async clearAway({ name, uuid }, keepsStorage) {
+      const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
+      if (keepsStorage && existsSync(storage)) {
+        await mkdir(home.released, { recursive: true, mode: CLOSED });
+        // A relative link would lead nowhere from its new place.
+        if (lstatSync(storage).isSymbolicLink())
+          await symlink(realpathSync(storage), released).then(() => rm(storage));
+        else await rename(storage, released);
+      }
+      await removeTree(home.model(name));
+      return existsSync(released) ? released : null;
+    },
+
+    storageLocation: ({ model }, storage) => home.storage(model.name, storage),
+    async provideStorage(facts, storage) {
+      if (storage.device) return undefined;
+      const path = home.storage(facts.model.name, storage);
+      const aside = storage.fresh ? await makeStorageDirectory(path) : undefined;
+      if (!isAttached(facts, storage)) await mkdir(path, { recursive: true, mode: PASSABLE });
+      if (existsSync(path)) openWayToStorage(home, facts.model.name);
+      return aside;
+    },
+    async destroyStorage({ model }, storage) {
+      // Whatever is in the place of storage that was never made belongs to something else.
+      if (!storage.device && !storage.fresh) await deleteStorageDirectory(home.storage(model.name, storage));
+    },
+  };
+}

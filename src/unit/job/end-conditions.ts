@@ -1,0 +1,50 @@
+/** Why an agent would end a job that is running. */
+
+import type { HookContext } from "../../hook/context/context.ts";
+import { isTask } from "../../model/core/jobs.ts";
+import { modelSetting } from "../../model/core/model-config.ts";
+import type { Limit } from "../abortable-waits.ts";
+import type { Interruption } from "../record/job-run.ts";
+import type { UnitView } from "../view/unit-view.ts";
+
+/** How long removal by force lets one job run, and how long it waits for the lock. */
+const FORCED_JOB_MS = 5000;
+export const FORCED_LOCK_MS = 10_000;
+
+export function jobLimits(
+  view: UnitView,
+  context: HookContext,
+  mustStop: () => boolean,
+): Limit<Interruption>[] {
+  const { job, shell } = context.situation;
+  return [
+    { when: mustStop, reason: () => ({ kind: "shutdown", cause: "ended so that the daemon could stop" }) },
+    {
+      when: () => context.reboot === "now",
+      reason: () => ({ kind: "reboot", cause: "it asked for a reboot at once" }),
+    },
+    {
+      when: () => view.taskOf(job)?.cancelled === true,
+      reason: () => ({ kind: "cancelled", cause: "it was cancelled" }),
+    },
+    {
+      when: () => view.isForced(job),
+      afterMs: () => FORCED_JOB_MS,
+      reason: () => ({
+        kind: "overdue",
+        cause: `removal by force ended it after ${FORCED_JOB_MS / 1000} seconds`,
+      }),
+    },
+    ...(isTask(job) || shell ? [] : [hookTimeout(view)]),
+  ];
+}
+
+/** The timeout is read anew whenever the model changes, and counts from the start of the hook. */
+export function hookTimeout(view: UnitView): Limit<Interruption> {
+  const timeoutMs = (): number => modelSetting(view.facts.model, "hook-timeout");
+  return {
+    when: () => true,
+    afterMs: () => timeoutMs() || Number.POSITIVE_INFINITY,
+    reason: () => ({ kind: "overdue", cause: `it ran past the hook-timeout of ${timeoutMs() / 1000}s` }),
+  };
+}

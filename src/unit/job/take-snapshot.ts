@@ -1,0 +1,59 @@
+import { relationId } from "../../base/names.ts";
+import type { HookRelation, Situation } from "../../hook/context/job-snapshot.ts";
+import type { Job, RelationHook } from "../../model/core/jobs.ts";
+import { remoteUnitOf } from "../../model/core/jobs.ts";
+import type { Storage } from "../../model/core/records.ts";
+import { isArriving, isAttached } from "../resolve/storage-hooks.ts";
+import type { Entered, UnitView } from "../view/unit-view.ts";
+import { reasonFor } from "./why-it-runs.ts";
+
+/** What a job that starts now will see of the model. `locate` says where storage is. */
+export function situationOf(view: UnitView, job: Job, locate: (storage: Storage) => string): Situation {
+  const { facts } = view;
+  const work = view.taskOf(job)?.work;
+  const occasion = work?.kind === "fire" ? work.hook : job;
+  const own = occasion.kind === "relation" ? occasion : undefined;
+  const command = work?.kind === "exec" ? work : undefined;
+  const relations = view.entered().map((each) => asSeenBy(each, each.id === own?.relation ? own : undefined));
+  const isOwn = ({ id }: Pick<Storage, "id">): boolean =>
+    occasion.kind === "storage" && occasion.storage === id;
+  const storage = facts.storage
+    .filter((each) => isAttached(facts, each) || isArriving(facts, each) || isOwn(each))
+    .map((each) => ({ id: each.id, name: each.name, kind: each.kind, location: locate(each) }));
+  const remoteUnit = remoteUnitOf(occasion) ?? command?.remoteUnit;
+  const leaver = facts.unit.life === "alive" ? remoteUnit : facts.unit.name;
+  return {
+    facts,
+    job,
+    occasion,
+    why: reasonFor(view, job),
+    shell: view.requestBehind(job)?.shell,
+    relations,
+    storage,
+    relation: relations.find((each) => each.number === (own ?? command)?.relation),
+    remoteUnit,
+    departingUnit: own?.event === "departed" ? leaver : undefined,
+    ownStorage: storage.find(isOwn),
+    work,
+  };
+}
+
+/** `hook` is given for the relation that it is about. Known members change only between hooks, so they are read when asked for. */
+function asSeenBy(
+  { id, life, local, remote, members }: Entered,
+  hook: RelationHook | undefined,
+): HookRelation {
+  const subject = hook?.member?.name;
+  return {
+    number: id,
+    id: relationId(local.name, id),
+    endpoint: local.name,
+    remoteApplication: remote.application,
+    listed: hook ? hook.event !== "broken" : life === "alive" || members.known.first !== undefined,
+    members() {
+      const known = members.known.all();
+      if (subject && hook?.event === "joined") return [...new Set([...known, subject])].sort();
+      return hook?.event === "departed" ? known.filter((name) => name !== subject) : known;
+    },
+  };
+}

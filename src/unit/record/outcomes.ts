@@ -1,0 +1,186 @@
+/** What the start, the success and the failure of a hook each add to a commit. */
+
+import { UNITS_METRIC } from "../../charm/spec/metrics.ts";
+import { withoutResults } from "../../model/agent/tasks.ts";
+import type { Hook, Job, RelationHook, UnitHook } from "../../model/core/jobs.ts";
+import { isTask } from "../../model/core/jobs.ts";
+import type { Failure, Link, Resolution } from "../../model/core/progress.ts";
+import type { Bookkeeping } from "../resolve/operation.ts";
+import { MAX_STARTS } from "../resolve/operation.ts";
+import { requestFor } from "../resolve/recovery.ts";
+import type { Step } from "./step.ts";
+import { stateOfHooks, unitTransition } from "./workflow.ts";
+
+export type Trouble = Pick<Failure, "cause" | "output">;
+
+const INSTALLING = "installing charm software";
+
+/** Committed before a job's process starts. */
+export function starting(step: Step, job: Job): void {
+  const { progress, unit } = step.view.facts;
+  step.advance({ intent: { job, starts: (progress.intent?.starts ?? 0) + 1 } });
+  if (isTask(job)) step.add({ kind: "task-started", task: job.task });
+  if (job.kind !== "unit") return;
+  if (job.name === "leader-elected") step.add({ kind: "as-leader" });
+  if (job.name === "install" && unit.workload.setBy === "agent") step.setWorkload("maintenance", INSTALLING);
+  if (job.name === "stop") step.setWorkload("maintenance", "stopping charm software");
+  if (job.name === "remove") step.setWorkload("maintenance", "cleaning up prior to charm deletion");
+}
+
+/** The hook succeeded or is missing. With the alias `retry`, it failed and is being skipped. */
+export function succeeded(step: Step, hook: Hook, alias: Resolution["alias"] = "retry_hook"): void {
+  const { progress } = step.view.facts;
+  const transition = unitTransition(progress, hook.name, alias);
+  const state = transition.to === "unchanged" ? progress.state : transition.to;
+  const queued = progress.queued === hook.name ? null : progress.queued;
+  step.advance({ state, queued, failure: null, intent: null });
+  // An ordinary hook changes no state, and its own entry says all that there is to say.
+  if (transition.id !== "run") step.unitMoved(transition.id, stateOfHooks(progress), state);
+
+  if (hook.kind === "unit") {
+    unitHookDone(step, hook);
+  } else if (hook.kind === "relation") {
+    relationHookDone(step, hook);
+  } else if (hook.kind === "secret") {
+    step.add({ kind: "secret-hook-done", hook });
+  } else {
+    const others = progress.storage.filter((id) => id !== hook.storage);
+    step.advance({ storage: hook.event === "attached" ? [...others, hook.storage] : others });
+  }
+}
+
+function unitHookDone(step: Step, { name, mark }: UnitHook): void {
+  const { progress, unit, charm } = step.view.facts;
+  const isSilent = unit.workload.setBy === "agent";
+  if (mark !== null) step.mark(name, mark);
+  switch (name) {
+    case "install":
+      if (isSilent) step.setWorkload("maintenance", INSTALLING);
+      break;
+    case "config-changed":
+      if (progress.state === "installed") step.advance({ queued: "start" });
+      break;
+    case "start":
+      if (isSilent) step.setWorkload("unknown", "");
+      moveRelations(step, "restart");
+      break;
+    case "upgrade-charm":
+      step.advance({ queued: "config-changed" });
+      step.mark("leader-settings-changed", null);
+      break;
+    case "leader-deposed":
+      step.mark("leader-elected", null);
+      break;
+    case "collect-metrics":
+      if (charm.metrics.includes(UNITS_METRIC)) {
+        step.add({ kind: "metric", event: { at: step.now, name: UNITS_METRIC, value: "1", labels: [] } });
+      }
+      break;
+    case "stop":
+      step.setWorkload("maintenance", unit.life === "alive" ? "stopped" : "");
+      moveRelations(step, "stop");
+      break;
+    case "remove":
+      step.advance({ removed: true });
+      step.setWorkload("terminated", "");
+      break;
+  }
+}
+
+function moveRelations(step: Step, transition: "stop" | "restart"): void {
+  for (const relation of step.view.entered()) {
+    const state = step.relationMoved(relation, transition, relation.link.state);
+    if (state && state !== "departed") step.setLink(relation, { state });
+  }
+}
+
+function relationHookDone(step: Step, { relation: id, event, member }: RelationHook): void {
+  const relation = step.view.relation(id);
+  const { link } = relation;
+  const state = link.failure && step.relationMoved(relation, "reset", link.state) ? "up" : link.state;
+  if (event === "broken") {
+    step.leave(relation, state);
+    return;
+  }
+  const owed: Link["owed"] = event === "joined" && member ? member.name : null;
+  step.setLink(relation, { state, created: true, owed, failure: null });
+  if (member) {
+    step.add({
+      kind: "seen",
+      relation: id,
+      member: member.name,
+      version: event === "departed" ? null : member.version,
+    });
+  }
+}
+
+export function failed(step: Step, hook: Hook, trouble: Trouble): void {
+  const { view } = step;
+  const { progress } = view.facts;
+  const relation = hook.kind === "relation" ? view.relation(hook.relation) : undefined;
+  const previous = view.failureBehind(hook);
+  const repeats = previous && !requestFor(view, previous) ? previous.repeats + 1 : 0;
+  const failure = { id: progress.failures + 1, hook, ...trouble, at: step.now, repeats };
+  step.advance({ failures: failure.id, intent: null });
+
+  // A hook that has failed before fails again where it did then, even if the charm's format has changed.
+  const haltsRelation = relation?.link.failure || view.dialect.relationFailureHalts === "relation";
+  if (relation && haltsRelation && !progress.failure) {
+    step.relationMoved(relation, "error", relation.link.state);
+    step.setLink(relation, { state: "error", failure: { ...failure, ending: view.isEnding(relation) } });
+  } else {
+    const transition = unitTransition(progress, hook.name, "retry_hook");
+    const state = transition.onError ?? progress.failure?.state ?? "hook_error";
+    step.unitMoved(transition.id, stateOfHooks(progress), state);
+    step.advance({ failure: { ...failure, state } });
+  }
+}
+
+/** A shell in the hook's place has been left without success. The failure stays, under a new id that spends the request. */
+export function stillFailed(step: Step, hook: Hook): void {
+  const { failure, failures } = step.view.facts.progress;
+  const id = failures + 1;
+  step.advance({ failures: id, intent: null, failure: failure && { ...failure, id } });
+  const relation = !failure && hook.kind === "relation" ? step.view.relation(hook.relation) : undefined;
+  if (relation?.link.failure) step.setLink(relation, { failure: { ...relation.link.failure, id } });
+}
+
+export function recorded(step: Step, operation: Bookkeeping): void {
+  switch (operation.kind) {
+    case "skip":
+      succeeded(step, operation.hook, "retry");
+      break;
+    case "give-up":
+      failed(step, operation.hook, { cause: `it was cut short ${MAX_STARTS} times running`, output: "" });
+      break;
+    case "enter":
+      step.add({ kind: "enter", relation: operation.relation.id });
+      step.relationMoved(operation.relation, "start", "none");
+      break;
+    case "abandon":
+      step.setLink(operation.relation, { created: true, owed: null, failure: null });
+      break;
+    case "leave":
+      step.leave(operation.relation, operation.relation.link.state);
+      break;
+    case "fail-task":
+      step.advance({ intent: null });
+      step.add({
+        kind: "task-ended",
+        task: operation.task,
+        outcome: withoutResults("failed", operation.message),
+      });
+      break;
+    case "drop-upgrade":
+      step.advance({ conflict: null });
+      step.unitMoved("retry_upgrade_charm", "charm_upgrade_error", stateOfHooks(step.view.facts.progress));
+      break;
+    case "rebooted": {
+      const job = step.view.facts.progress.reboot?.resume;
+      step.advance({ reboot: null, intent: job ? { job, starts: 0 } : null });
+      break;
+    }
+    default:
+      operation satisfies never;
+  }
+}

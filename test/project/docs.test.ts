@@ -1,0 +1,79 @@
+import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { hookNames } from "../../src/charm/spec/hook-names.ts";
+import { buildProgram } from "../../src/cli/program.ts";
+import { modelSettings } from "../../src/model/core/model-config.ts";
+import { TOOLS } from "../../src/tools/table.ts";
+import { RELATION_TRANSITIONS, UNIT_TRANSITIONS } from "../../src/unit/record/workflow.ts";
+import { ROOT, run, World } from "../e2e/world.ts";
+
+const page = (name) => readFileSync(join(ROOT, "docs", name), "utf8");
+const blocks = (name, language) =>
+  Array.from(
+    page(name).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\`$`, "gms")),
+    ([, text]) => text,
+  );
+
+function diagram(transitions) {
+  const arrows = transitions.flatMap(({ id, from, to, hook, onError }) =>
+    from.flatMap((state) => [
+      `${state} --> ${to === "unchanged" && onError ? state : to}: ${id}${hook ? ` (${hook})` : ""}`,
+      ...(onError ? [`${state} --> ${onError}: ${id} fails`] : []),
+    ]),
+  );
+  return `stateDiagram-v2\n${arrows.map((arrow) => `  ${arrow}\n`).join("")}`;
+}
+
+test("the workflow diagrams are the tables", () => {
+  expect(blocks("workflow.md", "mermaid")).toEqual([
+    diagram(UNIT_TRANSITIONS),
+    diagram(RELATION_TRANSITIONS),
+  ]);
+});
+
+test.each([
+  ["commands.md", buildProgram().commands.flatMap((command) => [command.name(), ...command.aliases()])],
+  ["commands.md", modelSettings({ config: [] }).map(({ name }) => name)],
+  ["tools.md", [...TOOLS.keys()]],
+  ["hooks.md", hookNames({ endpoints: [{ name: "NAME" }], storage: [{ name: "NAME" }] })],
+])("%s names all that there is", (name, all) => {
+  expect(all.filter((each) => !new RegExp(`\`${each}[\` ]`).test(page(name)))).toEqual([]);
+});
+
+test("the README lists every page, and every link leads somewhere", () => {
+  const pages = readdirSync(join(ROOT, "docs"))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`);
+  const text = (path) => readFileSync(join(ROOT, path), "utf8");
+  expect(pages.filter((path) => !text("README.md").includes(`(${path})`))).toEqual([]);
+  const anchors = (path) =>
+    Array.from(text(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = ["README.md", ...pages].flatMap((path) =>
+    Array.from(text(path).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)).filter(([, file, anchor]) => {
+      const target = file ? join(dirname(path), file) : path;
+      return !existsSync(join(ROOT, target)) || (anchor && !anchors(target).includes(anchor));
+    }),
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("the tutorial works word for word", async () => {
+  const world = new World();
+  symlinkSync(join(ROOT, "charms"), world.path("charms"));
+  const env = { ...world.env, PATH: `${join(ROOT, "bin")}:${world.env.PATH}` };
+  const { code, stdout, stderr } = await run("sh", ["-e"], {
+    env,
+    cwd: world.directory,
+    input: blocks("tutorial.md", "sh").join(""),
+  });
+  expect(code, stderr).toBe(0);
+  expect(stdout).toMatch(
+    /blocked .*nowhere to say Hello.*greeting: Bonjour.*port: 7070.*status-sett.*It failed, as it should.*retry_upgrade_charm_hook/s,
+  );
+});
