@@ -14,6 +14,17 @@ const bundled = [...Object.values({ ...PROGRAMS, ...MODULES, ...PAGES }), STARTE
 export default {
   entry: [...bundled, ...RUN_BY_PATH, INTEROP_TESTS, "bin/charmer", "build/vitest/*.js"],
   project: ["{src,test,bench,bin,build,.ci}/**/*.{ts,cts,js,cjs}"],
-  // These are programs of the system's, which no package gives.
-  ignoreBinaries: ["ansible-playbook", "cc", "etcd", "nsenter", "openssl", "script", "setpriv", "unshare"],
+  // These are programs of the system's, and the one that this package itself gives.
+  ignoreBinaries: [
+    "charmer",
+    "ansible-playbook",
+    "cc",
+    "etcd",
+    "nsenter",
+    "openssl",
+    "script",
+    "setpriv",
+    "truncate",
+    "unshare",
+  ],
 };

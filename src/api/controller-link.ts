@@ -1,9 +1,9 @@
 /** All that agents know of the controller: views come down, commits go up. Every argument is JSON data. */
 
 import type { Effect } from "../model/agent/effects.ts";
-import type { Answer, Arguments, Question } from "../model/agent/queries.ts";
+import type { Query, QueryAnswer, QueryArguments } from "../model/agent/queries.ts";
 import type { Job } from "../model/core/jobs.ts";
-import type { Link, Progress, Resolution } from "../model/core/progress.ts";
+import type { Progress, RelationProgress, Resolution } from "../model/core/progress.ts";
 import type {
   Charm,
   Leadership,
@@ -18,7 +18,7 @@ import type {
   Unit,
 } from "../model/core/records.ts";
 import type { FirewallPort, FirewallWanted } from "../model/network/exposure.ts";
-import type { SecretDuty } from "../model/secrets/hooks.ts";
+import type { DueSecretHook } from "../model/secrets/hooks.ts";
 import type { Bag } from "../values/bag.ts";
 
 export interface ControllerLink {
@@ -30,17 +30,17 @@ export interface ControllerLink {
    */
   commit(unit: string, effects: readonly Effect[]): Promise<void>;
   report(unit: string, activity: Activity): void;
-  ask<Q extends Question>(unit: string, question: Q, ...args: Arguments<Q>): Promise<Answer<Q>>;
+  ask<Q extends Query>(unit: string, question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>>;
 }
 
 /** The link as a host's own parts use it, besides its units' agents. */
 export interface HostLink extends ControllerLink {
-  serve(end: HostEnd): void;
+  serve(end: HostHandler): void;
   /** Null once the firewall is as it should be. */
   reportFirewall(problem: string | null): void;
 }
 
-export interface HostEnd {
+export interface HostHandler {
   /** Called at once, and whenever that changes. */
   wantFirewall(wanted: FirewallWanted): void;
   call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]>;
@@ -111,7 +111,7 @@ export interface UnitFacts {
   readonly configHash: string;
   readonly trusted: boolean;
   readonly resources: readonly Resource[];
-  readonly secretDuties: readonly SecretDuty[];
+  readonly secretDuties: readonly DueSecretHook[];
   readonly leadership: Pick<Leadership, "leader" | "term" | "version">;
   readonly hasSubordinates: boolean;
   /** Oldest first, like `tasks`. */
@@ -127,7 +127,7 @@ export interface RelationFacts {
   readonly local: RelationSide;
   readonly remote: RelationSide;
   /** Null until the unit has entered. */
-  readonly link: Link | null;
+  readonly link: RelationProgress | null;
 }
 
 /** Null means gone. Members come one by one, so that an update's size follows the change and not the relation. */

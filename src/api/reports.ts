@@ -237,7 +237,7 @@ export interface LogRecord {
   readonly message: string;
 }
 
-export interface Checkup {
+export interface DoctorCheck {
   readonly name: string;
   readonly verdict: "ok" | "warning" | "error";
   readonly detail: string;

@@ -14,7 +14,7 @@ export interface Extent {
 /** An extended attribute. ACLs and file capabilities are kept as these too. */
 export type Attribute = readonly [name: RawName, value: Buffer];
 
-export interface Entry {
+export interface ArchiveEntry {
   /** The path within the archive, with no slash at either end. */
   readonly path: RawName;
   readonly kind: EntryKind;
@@ -40,7 +40,7 @@ export interface Omission {
   readonly cause: string;
 }
 
-export function extentsOf({ size, extents }: Entry): readonly Extent[] {
+export function extentsOf({ size, extents }: ArchiveEntry): readonly Extent[] {
   return extents ?? [{ offset: 0, length: size }];
 }
 
@@ -63,7 +63,7 @@ export function nameText(name: RawName): string {
  * A path to `name` in an open directory, or to the open file itself. It stays short however deep the directory is,
  * and nothing that is renamed or replaced further up can redirect it.
  */
-export function through(fd: number, name?: RawName): Buffer {
+export function pathThrough(fd: number, name?: RawName): Buffer {
   return bytesOf(`/proc/${process.pid}/fd/${fd}${name === undefined ? "" : `/${name}`}`);
 }
 

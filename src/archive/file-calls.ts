@@ -6,7 +6,7 @@ import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { systemError } from "../base/errors.ts";
-import { type Attribute, bytesOf, type Extent, rawName, through } from "./entry.ts";
+import { type Attribute, bytesOf, type Extent, pathThrough, rawName } from "./entry.ts";
 
 export interface FileCalls {
   attributes(fd: number): Promise<Attribute[]>;
@@ -54,7 +54,7 @@ class NativeFileCalls implements FileCalls {
   }
 
   private async ask(operation: string, fd: number, ...rest: string[]): Promise<string[]> {
-    this.child.stdin.write(`${[operation, through(fd), ...rest].join(" ")}\n`);
+    this.child.stdin.write(`${[operation, pathThrough(fd), ...rest].join(" ")}\n`);
     const { done, value: line } = await this.answers.next();
     if (done) throw new Error("the program that reads extended attributes has ended");
     const words = line.split(" ");

@@ -17,14 +17,14 @@ import {
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { causeOf, errorCode } from "../base/errors.ts";
 import {
-  type Entry,
+  type ArchiveEntry,
   type Extent,
   nameText,
   O_PATH,
   type Omission,
+  pathThrough,
   type RawName,
   rawName,
-  through,
 } from "./entry.ts";
 import type { FileCalls } from "./file-calls.ts";
 import { BLOCK, paddingAfter } from "./tar-format.ts";
@@ -78,12 +78,12 @@ export class Packer {
     await nextTurn();
     let fd: number | undefined;
     try {
-      fd = openSync(through(parent, name), O_PATH | constants.O_NOFOLLOW);
+      fd = openSync(pathThrough(parent, name), O_PATH | constants.O_NOFOLLOW);
       const stats = fstatSync(fd, { bigint: true });
       if (!stats.isSymbolicLink()) return await this.copy(fd, stats, path);
-      const target = linkTarget(through(parent, name));
+      const target = linkTarget(pathThrough(parent, name));
       if (target === undefined) await this.visit(parent, name, path);
-      else if (this.options.follows?.(path)) await this.follow(through(parent, name), target, path);
+      else if (this.options.follows?.(path)) await this.follow(pathThrough(parent, name), target, path);
       else await this.copy(fd, stats, path, target);
     } catch (error) {
       if (error instanceof WriteFailure) throw error;
@@ -128,19 +128,19 @@ export class Packer {
     if (stats.nlink > 1) this.stored.set(identity, path);
   }
 
-  private async copyDirectory(fd: number, entry: Entry, identity: string): Promise<void> {
+  private async copyDirectory(fd: number, entry: ArchiveEntry, identity: string): Promise<void> {
     await this.options.writer.add(entry);
-    if (this.ancestors.has(identity) || VIRTUAL_FILE_SYSTEMS.has(statfsSync(through(fd)).type)) return;
+    if (this.ancestors.has(identity) || VIRTUAL_FILE_SYSTEMS.has(statfsSync(pathThrough(fd)).type)) return;
     // A directory that changes while it is listed can give a name twice.
-    const names = new Set(readdirSync(through(fd), "latin1").sort());
+    const names = new Set(readdirSync(pathThrough(fd), "latin1").sort());
     this.ancestors.add(identity);
     for (const name of names) await this.visit(fd, name, `${entry.path}/${name}`);
     this.ancestors.delete(identity);
   }
 
-  private async copyFile(pinned: number, stats: BigIntStats, entry: Entry): Promise<void> {
+  private async copyFile(pinned: number, stats: BigIntStats, entry: ArchiveEntry): Promise<void> {
     const { writer, calls } = this.options;
-    const fd = openSync(through(pinned), "r");
+    const fd = openSync(pathThrough(pinned), "r");
     try {
       const size = Number(stats.size);
       const mayHaveHoles = Number(stats.blocks) * BLOCK < size;
@@ -153,7 +153,7 @@ export class Packer {
     }
   }
 
-  private async describe(fd: number, stats: BigIntStats, path: RawName): Promise<Entry> {
+  private async describe(fd: number, stats: BigIntStats, path: RawName): Promise<ArchiveEntry> {
     const attributes = await this.options.calls.attributes(fd);
     return {
       path,
@@ -188,7 +188,7 @@ function inBlocks(extents: readonly Extent[], size: number): Extent[] {
   });
 }
 
-function deviceOf({ rdev }: BigIntStats): Entry["device"] {
+function deviceOf({ rdev }: BigIntStats): ArchiveEntry["device"] {
   return { major: Number((rdev >> 8n) & 0xfffn), minor: Number((rdev & 0xffn) | ((rdev >> 12n) & 0xfff00n)) };
 }
 

@@ -6,8 +6,8 @@
  */
 
 import {
+  type ArchiveEntry,
   bytesOf,
-  type Entry,
   type EntryKind,
   type Extent,
   extentsOf,
@@ -62,7 +62,7 @@ export function paddingAfter(length: number): number {
  * All that comes before an entry's data. Its length does not depend on the sizes in it, so the header of a file
  * that turns out to be shorter can be written again in the same place.
  */
-export function encodeHeader(entry: Entry): Buffer {
+export function encodeHeader(entry: ArchiveEntry): Buffer {
   const { path, kind, size, extents, target = "", mtime } = entry;
   const map = extents ? padded(sparseMap(extents, size)) : Buffer.of();
   const records: (readonly [string, RawName])[] = [
@@ -95,7 +95,9 @@ export function encodeHeader(entry: Entry): Buffer {
 }
 
 /** Reads the next entry's headers through `read`, which gives just the bytes asked for. Undefined is the end. */
-export async function decodeHeader(read: (length: number) => Promise<Buffer>): Promise<Entry | undefined> {
+export async function decodeHeader(
+  read: (length: number) => Promise<Buffer>,
+): Promise<ArchiveEntry | undefined> {
   let block = await read(BLOCK);
   if (block.every((byte) => byte === 0)) return undefined;
   let records = new Map<string, RawName>();
@@ -134,7 +136,7 @@ export async function decodeHeader(read: (length: number) => Promise<Buffer>): P
   };
 }
 
-function sparseRecords({ path, size }: Entry): [string, RawName][] {
+function sparseRecords({ path, size }: ArchiveEntry): [string, RawName][] {
   return [
     ["GNU.sparse.major", "1"],
     ["GNU.sparse.minor", "0"],

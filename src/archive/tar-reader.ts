@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { errorCode } from "../base/errors.ts";
-import { type Entry, extentsOf } from "./entry.ts";
+import { type ArchiveEntry, extentsOf } from "./entry.ts";
 import { decodeHeader, paddingAfter } from "./tar-format.ts";
 
 const CHUNK_BYTES = 2 ** 20;
@@ -24,7 +24,7 @@ export class TarReader {
   }
 
   /** Each entry's data must be taken, if it is wanted, before the next entry is. */
-  async *entries(): AsyncGenerator<readonly [Entry, AsyncIterable<Piece>]> {
+  async *entries(): AsyncGenerator<readonly [ArchiveEntry, AsyncIterable<Piece>]> {
     try {
       for (let entry = await this.header(); entry; entry = await this.header()) {
         const data = this.data(entry);
@@ -38,11 +38,11 @@ export class TarReader {
     }
   }
 
-  private header(): Promise<Entry | undefined> {
+  private header(): Promise<ArchiveEntry | undefined> {
     return decodeHeader((length) => this.exactly(length));
   }
 
-  private async *data(entry: Entry): AsyncGenerator<Piece> {
+  private async *data(entry: ArchiveEntry): AsyncGenerator<Piece> {
     let total = 0;
     for (const { offset, length } of extentsOf(entry)) {
       for (let done = 0; done < length; ) {

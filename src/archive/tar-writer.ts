@@ -1,7 +1,7 @@
 import { ftruncateSync, writeSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { causeOf } from "../base/errors.ts";
-import { type Entry, extentsOf } from "./entry.ts";
+import { type ArchiveEntry, extentsOf } from "./entry.ts";
 import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "./tar-format.ts";
 
 const CHUNK_BYTES = 2 ** 20;
@@ -25,7 +25,7 @@ export class TarWriter {
    * A file that has grown since `entry` was made is stored as long as it was then. One that has shrunk is stored as
    * far as it could be read, and is never padded with bytes that it did not have.
    */
-  async add(entry: Entry, readAt: ReadAt = () => 0): Promise<void> {
+  async add(entry: ArchiveEntry, readAt: ReadAt = () => 0): Promise<void> {
     const start = this.bytes;
     try {
       this.append(encodeHeader(entry));
@@ -45,7 +45,7 @@ export class TarWriter {
   }
 
   /** Gives the offset at which the file ended. */
-  private async appendData(entry: Entry, readAt: ReadAt): Promise<number> {
+  private async appendData(entry: ArchiveEntry, readAt: ReadAt): Promise<number> {
     for (const { offset, length } of extentsOf(entry)) {
       for (let done = 0; done < length; ) {
         const count = readAt(this.chunk.subarray(0, Math.min(CHUNK_BYTES, length - done)), offset + done);
@@ -79,7 +79,7 @@ export function writeAll(fd: number, bytes: Buffer, position: number): void {
 }
 
 /** The entry of a file that ends at `size`. It keeps the number of its extents, and so the length of its header. */
-function cutAt(entry: Entry, size: number): Entry {
+function cutAt(entry: ArchiveEntry, size: number): ArchiveEntry {
   const extents = entry.extents?.map(({ offset, length }) => ({
     offset: Math.min(offset, size),
     length: Math.max(0, Math.min(length, size - offset)),

@@ -17,7 +17,15 @@ import {
   utimesSync,
 } from "node:fs";
 import { causeOf, errorCode } from "../base/errors.ts";
-import { bytesOf, type Entry, nameText, O_PATH, type Omission, type RawName, through } from "./entry.ts";
+import {
+  type ArchiveEntry,
+  bytesOf,
+  nameText,
+  O_PATH,
+  type Omission,
+  pathThrough,
+  type RawName,
+} from "./entry.ts";
 import { type FileCalls, nonZeroExtents } from "./file-calls.ts";
 import type { Piece } from "./tar-reader.ts";
 import { WriteFailure, writeAll } from "./tar-writer.ts";
@@ -27,8 +35,8 @@ export class Unpacker {
   readonly omissions: Omission[] = [];
   /** The root, and then each directory on the way to the last entry, with its name. */
   private readonly opened: { readonly name: RawName; readonly fd: number }[];
-  private readonly directories: Entry[] = [];
-  private readonly hardLinks: Entry[] = [];
+  private readonly directories: ArchiveEntry[] = [];
+  private readonly hardLinks: ArchiveEntry[] = [];
 
   constructor(
     root: string,
@@ -38,7 +46,7 @@ export class Unpacker {
   }
 
   /** With `digsHoles`, pages of zeros become holes. That is for archives that do not say where their holes were. */
-  async add(entry: Entry, data: AsyncIterable<Piece>, digsHoles = false): Promise<void> {
+  async add(entry: ArchiveEntry, data: AsyncIterable<Piece>, digsHoles = false): Promise<void> {
     if (entry.kind === "hard-link") return void this.hardLinks.push(entry);
     const place = this.placeOf(entry.path);
     switch (entry.kind) {
@@ -78,11 +86,11 @@ export class Unpacker {
     const shared = differs < 0 ? names.length : differs;
     for (const { fd } of this.opened.splice(shared + 1)) closeSync(fd);
     for (const name of names.slice(shared)) {
-      const place = through(this.innermost(), name);
+      const place = pathThrough(this.innermost(), name);
       mkdirIfAbsent(place);
       this.opened.push({ name, fd: openSync(place, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW) });
     }
-    return through(this.innermost(), last);
+    return pathThrough(this.innermost(), last);
   }
 
   private innermost(): number {
@@ -90,19 +98,19 @@ export class Unpacker {
   }
 
   /** The two names may be far apart, so the first one's directory is held open while the second is found. */
-  private link({ path, target = "" }: Entry): void {
+  private link({ path, target = "" }: ArchiveEntry): void {
     this.placeOf(target);
-    const directory = openSync(through(this.innermost()), O_PATH);
+    const directory = openSync(pathThrough(this.innermost()), O_PATH);
     try {
-      linkSync(through(directory, target.slice(target.lastIndexOf("/") + 1)), this.placeOf(path));
+      linkSync(pathThrough(directory, target.slice(target.lastIndexOf("/") + 1)), this.placeOf(path));
     } finally {
       closeSync(directory);
     }
   }
 
   /** Node can pass a program only names that are UTF-8, so the node is made under another name and then renamed. */
-  private makeNode({ kind, device }: Entry, place: Buffer): void {
-    const draft = through(this.innermost(), randomUUID()).toString();
+  private makeNode({ kind, device }: ArchiveEntry, place: Buffer): void {
+    const draft = pathThrough(this.innermost(), randomUUID()).toString();
     const type =
       kind === "fifo" ? ["p"] : [kind === "block" ? "b" : "c", `${device?.major}`, `${device?.minor}`];
     try {
@@ -115,11 +123,11 @@ export class Unpacker {
   }
 
   /** A change of owner clears capabilities and the setuid bit, and a read-only file takes no attributes. */
-  private async describe(entry: Entry): Promise<void> {
+  private async describe(entry: ArchiveEntry): Promise<void> {
     const { uid, gid, mode, mtime } = entry;
     const fd = openSync(this.placeOf(entry.path), O_PATH | constants.O_NOFOLLOW);
     try {
-      const [file, now] = [through(fd), fstatSync(fd)];
+      const [file, now] = [pathThrough(fd), fstatSync(fd)];
       if (now.uid !== uid || now.gid !== gid)
         await this.tries(entry, `it is not owned by ${uid}:${gid}`, () => chownSync(file, uid, gid));
       for (const attribute of entry.attributes) {
@@ -134,7 +142,7 @@ export class Unpacker {
     }
   }
 
-  private async tries({ path }: Entry, lack: string, work: () => unknown): Promise<boolean> {
+  private async tries({ path }: ArchiveEntry, lack: string, work: () => unknown): Promise<boolean> {
     try {
       await work();
       return true;
@@ -147,7 +155,7 @@ export class Unpacker {
 
 async function writeFile(
   place: Buffer,
-  entry: Entry,
+  entry: ArchiveEntry,
   data: AsyncIterable<Piece>,
   digsHoles: boolean,
 ): Promise<void> {
@@ -165,7 +173,7 @@ async function writeFile(
 }
 
 /** Tells a fault of the disk that is written from a fault of the archive that is read. */
-function writing<T>({ path }: Entry, work: () => T): T {
+function writing<T>({ path }: ArchiveEntry, work: () => T): T {
   try {
     return work();
   } catch (error) {

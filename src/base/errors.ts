@@ -36,7 +36,7 @@ export function causeOf(error: unknown): string {
 }
 
 /** Runs `work`, and prefixes the message of any refusal with where it arose. */
-export function within<T>(place: string, work: () => T): T {
+export function withErrorPrefix<T>(place: string, work: () => T): T {
   try {
     return work();
   } catch (error) {

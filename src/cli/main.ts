@@ -4,7 +4,7 @@ import { CommanderError } from "commander";
 import { causeOf, errorCode, UsageError } from "../base/errors.ts";
 import { TimedOut } from "./connection/waiting.ts";
 import { ExitStatus } from "./output/task-output.ts";
-import { printable, tell } from "./output/terminal.ts";
+import { printable, printInfo } from "./output/terminal.ts";
 import { buildProgram } from "./program.ts";
 
 async function main(args: string[]): Promise<number> {
@@ -37,7 +37,7 @@ function inOurWords(complaint: string): string {
 }
 
 function fail(message: string, status: number): number {
-  tell(`ERROR ${printable(message)}`);
+  printInfo(`ERROR ${printable(message)}`);
   return status;
 }
 

@@ -25,7 +25,7 @@ const ENVELOPE = z.strictObject({
   params: z.unknown(),
 });
 
-export interface Exchange<M extends Method> {
+export interface RequestContext<M extends Method> {
   /** Aborts when the client has gone. */
   readonly signal: AbortSignal;
   /** The model that the client named. */
@@ -36,7 +36,7 @@ export interface Exchange<M extends Method> {
 
 export type Handler<M extends Method> = (
   params: CheckedParams<M>,
-  exchange: Exchange<M>,
+  exchange: RequestContext<M>,
 ) => ResultOf<M> | Promise<ResultOf<M>>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
 
@@ -57,7 +57,7 @@ export async function serveApi(path: string, route: Router, log: Log): Promise<A
   const sockets = socketServer();
   http.on("upgrade", (request, connection, head) =>
     sockets.handleUpgrade(request, connection, head, (socket) =>
-      converse(socket, route, log, () => http.listening),
+      serveConnection(socket, route, log, () => http.listening),
     ),
   );
   await listenAt(http, path);
@@ -75,7 +75,12 @@ export function socketServer(): WebSocketServer {
 }
 
 /** Answers a connection's requests for as long as `isOpen`. The signal that it returns aborts when the client has gone. */
-export function converse(socket: WebSocket, route: Router, log: Log, isOpen: () => boolean): AbortSignal {
+export function serveConnection(
+  socket: WebSocket,
+  route: Router,
+  log: Log,
+  isOpen: () => boolean,
+): AbortSignal {
   const gone = new AbortController();
   const { signal } = gone;
   setMaxListeners(0, signal);
@@ -104,7 +109,7 @@ export function converse(socket: WebSocket, route: Router, log: Log, isOpen: () 
   return signal;
 }
 
-function dispatch(route: Router, name: string, params: unknown, exchange: Exchange<Method>): unknown {
+function dispatch(route: Router, name: string, params: unknown, exchange: RequestContext<Method>): unknown {
   if (!Object.hasOwn(REQUESTS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
   return route(method, exchange.model)(check(descriptorOf(method).params, params, method), exchange);

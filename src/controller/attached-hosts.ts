@@ -1,7 +1,7 @@
 /** Which hosts of a model are attached, and what is sent to each. */
 
 import { isDeepStrictEqual } from "node:util";
-import type { HostAnswers, HostCall, HostEnd, ViewUpdate } from "../api/controller-link.ts";
+import type { HostAnswers, HostCall, HostHandler, ViewUpdate } from "../api/controller-link.ts";
 import type { Clock } from "../base/clock.ts";
 import { Refusal } from "../base/errors.ts";
 import type { Change, Model } from "../model/core/model.ts";
@@ -12,7 +12,7 @@ import { LEADERSHIP_MS } from "../model/topology/remote-hosts.ts";
 
 interface Attachment {
   listener?: (updates: readonly ViewUpdate[]) => void;
-  end?: HostEnd;
+  end?: HostHandler;
   firewall?: FirewallWanted;
   problem: string | null;
 }

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { HostLink, ViewUpdate } from "../api/controller-link.ts";
 import type { Clock, Time } from "../base/clock.ts";
 import { applyEffects } from "../model/agent/effects.ts";
-import { answer } from "../model/agent/queries.ts";
+import { answerQuery } from "../model/agent/queries.ts";
 import { cancelAbandonedCommands } from "../model/agent/tasks.ts";
 import type { ArchiveName, Change, Model, Rows } from "../model/core/model.ts";
 import { configureModel } from "../model/core/model-config.ts";
@@ -17,13 +17,13 @@ import { Activities } from "./activities.ts";
 import { affectsFirewalls, Hosts } from "./attached-hosts.ts";
 import { Commits } from "./commits.ts";
 import { MachineRemovals } from "./machine-removals.ts";
-import { snapshots, type Update, updatesFor } from "./views/updates.ts";
+import { type Update, updatesFor, wholeViews } from "./views/updates.ts";
 
 /** `changes` is empty when only an agent's activity has changed. */
 type Observer = (changes: readonly Change[]) => void;
 
 /** Holds the model, makes changes to it durable, and tells each unit's agent what concerns it. */
-export class Controller {
+export class ModelController {
   readonly activities = new Activities();
   private readonly observers = new Set<Observer>();
   readonly hosts: Hosts;
@@ -37,9 +37,9 @@ export class Controller {
     clock: Clock,
     hostAddress: string,
     config: Bag = [],
-  ): Promise<Controller> {
+  ): Promise<ModelController> {
     const commits = await Commits.load(store, name, (changes) => controller.publish(changes));
-    const controller: Controller = new Controller(commits, clock);
+    const controller: ModelController = new ModelController(commits, clock);
     await controller.commit((model, now) => {
       const fresh: ModelInfo = {
         name,
@@ -121,7 +121,11 @@ export class Controller {
   }
 
   /** Runs `work` with a signal that aborts with `signal`, after `ms`, or when the work is done. */
-  async within<T>(ms: number, signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  async withTimeout<T>(
+    ms: number,
+    signal: AbortSignal,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
     const over = new AbortController();
     const cancelTimeout = this.clock.after(ms, () => over.abort());
     if (signal.aborted) over.abort();
@@ -146,7 +150,7 @@ export class Controller {
     const attachment = this.hosts.attach(host);
     const listen = (listener: NonNullable<typeof onUpdates>): void => {
       attachment.listener = listener;
-      const views = snapshots(this.model, unitsOnHost(this.model, host));
+      const views = wholeViews(this.model, unitsOnHost(this.model, host));
       if (views.length > 0) this.send(views);
       else listener([]);
       this.notify([]);
@@ -173,7 +177,7 @@ export class Controller {
         this.activities.reported(unit, activity, this.clock.now());
         this.notify([]);
       },
-      ask: async (unit, question, ...args) => answer(this.model, unit, question, args),
+      ask: async (unit, question, ...args) => answerQuery(this.model, unit, question, args),
     };
   }
 

@@ -10,7 +10,7 @@ import { sortedBy } from "../base/names.ts";
 import { quote } from "../base/text.ts";
 import type { ModelHost } from "../host/model-host.ts";
 import { notFound } from "../model/core/find.ts";
-import type { Ending } from "../model/core/life.ts";
+import type { RemovalLife } from "../model/core/life.ts";
 import { isStranded } from "../model/storage/storage.ts";
 import { HOST_MACHINE, hostOf, unitsOnHost } from "../model/topology/hosts.ts";
 import type { StorageFate } from "../model/topology/removal.ts";
@@ -19,31 +19,31 @@ import { wakeUnitsOn } from "../model/topology/units.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { keysOfModel } from "./commits.ts";
-import { Controller } from "./model-controller.ts";
+import { ModelController } from "./model-controller.ts";
 
-export interface ModelsSetting {
+export interface ModelsOptions {
   readonly store: Store;
   readonly clock: Clock;
   /** Machine 0's. */
   readonly hostAddress: string;
   readonly log: Log;
   /** Absent where machine 0's agents attach like those of any other host. */
-  startHost?(controller: Controller): Pick<ModelHost, "stop" | "interrupt">;
+  startHost?(controller: ModelController): Pick<ModelHost, "stop" | "interrupt">;
   /** Called when charms or resources may have fallen out of use. */
   onUnused(): void;
 }
 
 interface OpenModel {
-  readonly controller: Controller;
+  readonly controller: ModelController;
   readonly host: Pick<ModelHost, "stop" | "interrupt"> | undefined;
   /** Set once the model is dying and empty. Resolves when it has gone. */
-  ending?: Promise<Remains> | undefined;
+  ending?: Promise<ModelLeftovers> | undefined;
   /** Aborts when the model is no longer to be followed. */
   readonly following: AbortController;
 }
 
 /** What is left on disk of a model that has been destroyed. */
-export interface Remains {
+export interface ModelLeftovers {
   /** Where its storage is, if that was to be kept. */
   readonly released: string | undefined;
   readonly undeleted: UndeletedStorage[];
@@ -62,16 +62,16 @@ export class Models {
   readonly events = new EventTarget();
   private readonly closing = new AbortController();
 
-  static async open(setting: ModelsSetting): Promise<Models> {
-    const { store } = setting;
+  static async open(options: ModelsOptions): Promise<Models> {
+    const { store } = options;
     const [identity] = await store.load(IDENTITY_KEY);
-    const models = new Models(setting, (identity?.[1] as { uuid: string } | undefined)?.uuid ?? randomUUID());
+    const models = new Models(options, (identity?.[1] as { uuid: string } | undefined)?.uuid ?? randomUUID());
     const names = new Set((await store.keys("model/")).map((key) => key.split("/", 2)[1] ?? ""));
     if (!identity) names.add(DEFAULT_MODEL);
     // All are loaded before any agent starts, so that a store that cannot be read is left as it is.
-    const controllers: Controller[] = [];
+    const controllers: ModelController[] = [];
     for (const name of names)
-      controllers.push(await Controller.open(store, name, setting.clock, setting.hostAddress));
+      controllers.push(await ModelController.open(store, name, options.clock, options.hostAddress));
     if (!identity) await store.commit([[IDENTITY_KEY, { uuid: models.uuid }]]);
     if ((await store.keys(RESTORED_KEY)).length > 0) {
       for (const controller of controllers)
@@ -83,18 +83,18 @@ export class Models {
   }
 
   private constructor(
-    private readonly setting: ModelsSetting,
+    private readonly options: ModelsOptions,
     /** The controller's own. */
     readonly uuid: string,
   ) {}
 
-  all(): Controller[] {
+  all(): ModelController[] {
     return sortedBy(this.byName.values(), ({ controller }) => controller.info.name).map(
       ({ controller }) => controller,
     );
   }
 
-  find(name: string = DEFAULT_MODEL): Controller {
+  find(name: string = DEFAULT_MODEL): ModelController {
     return this.opened(name).controller;
   }
 
@@ -105,20 +105,22 @@ export class Models {
       );
     if (this.byName.has(name) || this.opening.has(name))
       throw new Refusal(`model ${quote(name)} already exists`);
-    const { store, clock, hostAddress } = this.setting;
+    const { store, clock, hostAddress } = this.options;
     this.opening.add(name);
     this.start(
-      await Controller.open(store, name, clock, hostAddress, config).finally(() => this.opening.delete(name)),
+      await ModelController.open(store, name, clock, hostAddress, config).finally(() =>
+        this.opening.delete(name),
+      ),
     );
   }
 
   /** Resolves when the model has gone, or to false when it cannot go until a failed hook is resolved. */
   async destroy(
     name: string,
-    life: Ending,
+    life: RemovalLife,
     fate: StorageFate,
     signal: AbortSignal,
-  ): Promise<false | Remains> {
+  ): Promise<false | ModelLeftovers> {
     const open = this.opened(name);
     const { controller } = open;
     if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
@@ -167,10 +169,10 @@ export class Models {
     );
   }
 
-  private start(controller: Controller): void {
+  private start(controller: ModelController): void {
     const open: OpenModel = {
       controller,
-      host: this.setting.startHost?.(controller),
+      host: this.options.startHost?.(controller),
       following: new AbortController(),
     };
     if (this.closing.signal.aborted) {
@@ -182,7 +184,7 @@ export class Models {
     controller.observe((changes) => {
       this.endIfEmpty(open);
       if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
-        this.setting.onUnused();
+        this.options.onUnused();
     }, open.following.signal);
     this.endIfEmpty(open);
   }
@@ -195,14 +197,14 @@ export class Models {
       return;
     open.ending = this.end(open);
     open.ending.catch((error) => {
-      this.setting.log("ERROR", "models", `cannot destroy the model ${info.name}: ${causeOf(error)}`);
+      this.options.log("ERROR", "models", `cannot destroy the model ${info.name}: ${causeOf(error)}`);
       open.ending = undefined;
     });
   }
 
   /** A host that is out of reach keeps what it has of the model. */
-  private async end({ controller, host, following }: OpenModel): Promise<Remains> {
-    const { store } = this.setting;
+  private async end({ controller, host, following }: OpenModel): Promise<ModelLeftovers> {
+    const { store } = this.options;
     const { info, model, hosts } = controller;
     const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
     const attached = model.machines.all().filter(({ id }) => hosts.isAttached(id));
@@ -234,7 +236,7 @@ export class Models {
 }
 
 /** Gives a host that is out of reach and has storage which is to be deleted with the model. */
-function hostWithDataToDelete({ info, model, hosts }: Controller): string | undefined {
+function hostWithDataToDelete({ info, model, hosts }: ModelController): string | undefined {
   if (info.keepsStorage) return undefined;
   return model.storage
     .all()

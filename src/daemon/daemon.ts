@@ -16,12 +16,12 @@ import { openHookRuntime } from "../host/hook-runtime.ts";
 import { MachineCommands } from "../host/machine-commands.ts";
 import { hostAddress } from "../machine/local/host-address.ts";
 import { diskDeployer } from "../unit/files/deployer.ts";
-import { Gate, gated } from "../unit/files/file-barrier.ts";
+import { behindBarrier, FileBarrier } from "../unit/files/file-barrier.ts";
 import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
-import type { DaemonSetting, Groundwork, Service } from "./dependencies.ts";
-import { checkUp } from "./doctor.ts";
-import { startClient } from "./roles/client.ts";
+import type { DaemonDependencies, DaemonOptions, RoleRuntime } from "./dependencies.ts";
+import { runDoctorChecks } from "./doctor.ts";
+import { startAsClient } from "./roles/client.ts";
 import { startClustered } from "./roles/clustered.ts";
 import { startEmbedded } from "./roles/embedded.ts";
 import { controllerRole, writeRole } from "./roles/home-role.ts";
@@ -37,20 +37,20 @@ export interface Daemon {
 }
 
 /** Starts what runs hooks on this host, the service that its role calls for, and the API. */
-export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
-  const { home, assets, logbook, environment, clock, boot } = setting;
-  const log = logbook.for(DAEMON_ENTITY);
+export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
+  const { home, assets, daemonLog, environment, clock, boot } = options;
+  const log = daemonLog.for(DAEMON_ENTITY);
   const address = hostAddress(environment.CHARMER_ADDRESS);
   const releaseHome = await claimHome(home);
-  const spared: number[] = [];
-  const firewall = await HostFirewall.open({ home, clock, log, boot, spared });
-  const runtime = await openHookRuntime(setting, (entity) => logbook.for(entity));
+  const alwaysOpenPorts: number[] = [];
+  const firewall = await HostFirewall.open({ home, clock, log, boot, alwaysOpenPorts });
+  const runtime = await openHookRuntime(options, (entity) => daemonLog.for(entity));
   const { lock, sharedLock, runner, provider } = runtime;
-  const [library, gate] = [new CharmLibrary(home.library), new Gate()];
+  const [library, barrier] = [new CharmLibrary(home.library), new FileBarrier()];
   const commands = new MachineCommands(lock);
-  const deployer = gated(diskDeployer(home, library), gate);
+  const deployer = behindBarrier(diskDeployer(home, library), barrier);
 
-  const backups = new Backups({ home, assets, library, lock, gate });
+  const backups = new Backups({ home, assets, library, lock, barrier });
   const asked = new AbortController();
   let failure: string | undefined;
   const stop = (graceMs: number): void => {
@@ -65,20 +65,31 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
     failure ??= cause;
     stop(0);
   };
-  const means = { home, lock: sharedLock, runner, provider, deployer, commands, clock, spared, firewall };
-  const service = await startService({ ...setting, log, address, library, means, fail });
+  const hostDeps = {
+    home,
+    lock: sharedLock,
+    runner,
+    provider,
+    deployer,
+    commands,
+    clock,
+    alwaysOpenPorts,
+    firewall,
+  };
+  const service = await startService({ ...options, log, address, library, hostDeps, fail });
 
   const own: HandlersIn<"daemon"> = {
     lock: () => lock.inspect(),
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
-    doctor: async () => ({ checks: await checkUp(home, runtime, address) }),
+    doctor: async () => ({ checks: await runDoctorChecks(home, runtime, address) }),
     async backup({ path }, { signal, emit }) {
-      const seat = service.seat();
-      if (!seat) throw new Refusal("a backup is made on the active controller, and this is not it");
-      await seat.completeLibrary();
-      await backups.make({ path, store: seat.setting.raw, signal, onProgress: emit });
-      return { elsewhere: seat.unitsElsewhere(), devices: seat.blockDevices() };
+      const activeController = service.activeController();
+      if (!activeController)
+        throw new Refusal("a backup is made on the active controller, and this is not it");
+      await activeController.completeLibrary();
+      await backups.make({ path, store: activeController.options.raw, signal, onProgress: emit });
+      return { elsewhere: activeController.unitsElsewhere(), devices: activeController.blockDevices() };
     },
     shutdown({ graceMs }) {
       stop(graceMs);
@@ -109,20 +120,20 @@ export async function startDaemon(setting: DaemonSetting): Promise<Daemon> {
 }
 
 /** The flags are remembered only once they have proved to work. */
-async function startService(ground: Groundwork): Promise<Service> {
-  const { home, flags = {} } = ground;
+async function startService(deps: DaemonDependencies): Promise<RoleRuntime> {
+  const { home, flags = {} } = deps;
   const role = controllerRole(home, flags);
-  if (role && role.kind !== "controller") return startClient(ground, role);
+  if (role && role.kind !== "controller") return startAsClient(deps, role);
 
   const service = await (role?.etcd
-    ? startClustered(ground, role, role.etcd)
-    : startEmbedded(ground, role?.listen));
+    ? startClustered(deps, role, role.etcd)
+    : startEmbedded(deps, role?.listen));
   const remember = (): void => {
     // Port 0 means any, and hosts must find it at the same one next time.
     const listen = role?.listen?.replace(/:0+$/, `:${service.port}`);
     if (role && (flags.listen || flags.etcd)) writeRole(home, { ...role, listen });
   };
-  if (service.connecting) service.connecting.then(remember).catch((error) => ground.fail(causeOf(error)));
+  if (service.connecting) service.connecting.then(remember).catch((error) => deps.fail(causeOf(error)));
   else remember();
   return service;
 }

@@ -6,16 +6,16 @@ import type { Home } from "../base/home.ts";
 import type { Log } from "../base/log.ts";
 import type { CharmLibrary } from "../charm/library/library.ts";
 import type { Router } from "../controller/api-server.ts";
-import type { HostMeans } from "../host/model-host.ts";
+import type { HostDependencies } from "../host/model-host.ts";
 import type { Store } from "../store/store.ts";
-import type { Logbook } from "./log/daemon-log.ts";
+import type { DaemonLog } from "./log/daemon-log.ts";
 import type { ControllerRole } from "./roles/home-role.ts";
 
-export interface DaemonSetting {
+export interface DaemonOptions {
   readonly home: Home;
   /** The directory of the package's build output. */
   readonly assets: string;
-  readonly logbook: Logbook;
+  readonly daemonLog: DaemonLog;
   readonly environment: NodeJS.ProcessEnv;
   readonly clock: Clock;
   /** Differs after each reboot of the host. */
@@ -24,18 +24,18 @@ export interface DaemonSetting {
   readonly flags?: Pick<ControllerRole, "listen" | "etcd">;
 }
 
-export interface Groundwork extends DaemonSetting {
+export interface DaemonDependencies extends DaemonOptions {
   readonly log: Log;
   readonly address: string;
   readonly library: CharmLibrary;
-  readonly means: HostMeans;
+  readonly hostDeps: HostDependencies;
   /** Stops the daemon, which cannot go on. */
   fail(cause: string): void;
 }
 
-export interface ActiveController {
+export interface BackupAccess {
   /** `raw` is the store as it is on disk or in etcd. */
-  readonly setting: { readonly raw: Store };
+  readonly options: { readonly raw: Store };
   /** Gets what the models use and the library lacks, or refuses. */
   completeLibrary(): Promise<void>;
   unitsElsewhere(): string[];
@@ -43,14 +43,14 @@ export interface ActiveController {
 }
 
 /** The part of a daemon that depends on its role. */
-export interface Service {
+export interface RoleRuntime {
   readonly route: Router;
   /** The one that it listens on, if any. */
   readonly port?: number | undefined;
   /** If the service has started without its store, this resolves once it has reached it. It never rejects. */
   readonly connecting?: Promise<void> | undefined;
   /** Undefined unless this daemon is the active controller. */
-  seat(): ActiveController | undefined;
+  activeController(): BackupAccess | undefined;
   running(): BusyUnit[];
   /** Resolves when its agents have stopped. Running hooks may finish, until `interrupt` is called. */
   stopAgents(): Promise<void>;

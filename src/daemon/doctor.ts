@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { join } from "node:path";
-import type { Checkup } from "../api/reports.ts";
+import type { DoctorCheck } from "../api/reports.ts";
 import { causeOf } from "../base/errors.ts";
 import { closedAncestor, modeOf, PASSABLE } from "../base/files/home-access.ts";
 import type { Home } from "../base/home.ts";
@@ -17,8 +17,12 @@ const PROGRAMS = {
   cat: "a hook's background children die when they print",
 };
 
-export async function checkUp(home: Home, runtime: HookRuntime, address: string): Promise<Checkup[]> {
-  const ok = (name: string, detail: string): Checkup => ({ name, verdict: "ok", detail });
+export async function runDoctorChecks(
+  home: Home,
+  runtime: HookRuntime,
+  address: string,
+): Promise<DoctorCheck[]> {
+  const ok = (name: string, detail: string): DoctorCheck => ({ name, verdict: "ok", detail });
   return [
     ok("daemon", `charmer ${CHARMER_VERSION} on Node ${process.version}, pid ${process.pid}`),
     checkHome(home),
@@ -30,7 +34,7 @@ export async function checkUp(home: Home, runtime: HookRuntime, address: string)
   ];
 }
 
-function checkHome(home: Home): Checkup {
+function checkHome(home: Home): DoctorCheck {
   const name = "home";
   if (isDiskFull(home.root)) return { name, verdict: "error", detail: `the disk of ${home.root} is full` };
   const closed = modeOf(home.root) === PASSABLE ? closedAncestor(home) : undefined;
@@ -39,7 +43,7 @@ function checkHome(home: Home): Checkup {
   return { name, verdict: "warning", detail };
 }
 
-function checkLock({ lock }: HookRuntime): Promise<Checkup> {
+function checkLock({ lock }: HookRuntime): Promise<DoctorCheck> {
   return lock.inspect().then(
     ({ directory }) => ({ name: "lock", verdict: "ok", detail: directory }),
     (error) => ({ name: "lock", verdict: "error", detail: causeOf(error) }),
@@ -47,7 +51,7 @@ function checkLock({ lock }: HookRuntime): Promise<Checkup> {
 }
 
 /** Calls a tool for real, since a file system mounted `noexec` shows in no other way. */
-async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Promise<Checkup> {
+async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Promise<DoctorCheck> {
   const options = { env: { JUJU_AGENT_SOCKET_ADDRESS: socketPath }, timeout: 10_000 };
   const error = await new Promise((resolve) =>
     execFile(join(toolsDirectory, "juju-log"), ["--help"], options, resolve),
@@ -61,7 +65,7 @@ async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Pro
   };
 }
 
-function checkJujud(): Checkup {
+function checkJujud(): DoctorCheck {
   const name = "jujud";
   try {
     const path = findJujud();
@@ -77,7 +81,7 @@ function checkJujud(): Checkup {
   }
 }
 
-function checkPrograms(): Checkup {
+function checkPrograms(): DoctorCheck {
   const missing = Object.entries(PROGRAMS).filter(([program]) => !findProgram(program));
   if (missing.length === 0)
     return { name: "programs", verdict: "ok", detail: Object.keys(PROGRAMS).join(", ") };

@@ -10,19 +10,19 @@ import { DAEMON_ENTITY } from "../base/log.ts";
 import { currentBoot } from "../base/process/processes.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
-import type { DaemonSetting } from "./dependencies.ts";
-import { Logbook } from "./log/daemon-log.ts";
+import type { DaemonOptions } from "./dependencies.ts";
+import { DaemonLog } from "./log/daemon-log.ts";
 
 export { omissionsText } from "./backup/contents.ts";
 export { moveStore } from "./backup/into-etcd.ts";
 export { restore } from "./backup/restore.ts";
-export { enrol } from "./roles/client.ts";
+export { joinController as enrol } from "./roles/client.ts";
 export { readRole } from "./roles/home-role.ts";
 
 /** Runs until the daemon is stopped, and then ends the process. */
 export async function runInForeground(
   show: (record: LogRecord) => void,
-  flags?: DaemonSetting["flags"],
+  flags?: DaemonOptions["flags"],
 ): Promise<never> {
   return serve(await start(show, flags).catch((error) => exitWith(causeOf(error))));
 }
@@ -51,21 +51,21 @@ function exitWith(cause: string): never {
   process.exit(1);
 }
 
-function start(show?: (record: LogRecord) => void, flags?: DaemonSetting["flags"]): Promise<Daemon> {
+function start(show?: (record: LogRecord) => void, flags?: DaemonOptions["flags"]): Promise<Daemon> {
   // Hooks inherit this, and expect what a service gets, whatever the shell had that started the daemon.
   process.umask(0o022);
   const home = homeFrom(process.env);
-  const logbook = new Logbook(home.logs);
-  if (show) logbook.follow(show);
+  const daemonLog = new DaemonLog(home.logs);
+  if (show) daemonLog.follow(show);
   // The store holds all that matters, so the safe answer to a bug is to die; the next command recovers.
   process.on("uncaughtException", (error) => {
-    logbook.for(DAEMON_ENTITY)("CRITICAL", "daemon", error.stack ?? error.message);
+    daemonLog.for(DAEMON_ENTITY)("CRITICAL", "daemon", error.stack ?? error.message);
     process.exit(1);
   });
   return startDaemon({
     home,
     assets: __dirname,
-    logbook,
+    daemonLog,
     environment: process.env,
     clock: systemClock,
     boot: currentBoot(),

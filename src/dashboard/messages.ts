@@ -2,18 +2,18 @@
 
 export interface Overview {
   readonly model: string;
-  readonly applications: readonly ApplicationView[];
-  readonly relations: readonly RelationView[];
+  readonly applications: readonly PageApplication[];
+  readonly relations: readonly PageRelation[];
 }
 
-export interface ApplicationView {
+export interface PageApplication {
   readonly name: string;
   readonly charm: string;
   readonly status: string;
-  readonly units: readonly UnitView[];
+  readonly units: readonly PageUnit[];
 }
 
-export interface UnitView {
+export interface PageUnit {
   readonly name: string;
   readonly leader: boolean;
   /** The workload's, or `error` if any of its hooks has failed. */
@@ -22,10 +22,10 @@ export interface UnitView {
   readonly agent: string;
   readonly state: string;
   readonly address: string;
-  readonly failures: readonly FailureView[];
+  readonly failures: readonly PageFailure[];
 }
 
-export interface FailureView {
+export interface PageFailure {
   readonly unit: string;
   /** Its id, if only that relation is halted. */
   readonly relation: string | undefined;
@@ -36,7 +36,7 @@ export interface FailureView {
 }
 
 /** In a peer relation, both ends are the same application. */
-export interface RelationView {
+export interface PageRelation {
   readonly requirer: string;
   readonly provider: string;
   readonly interface: string;
@@ -44,7 +44,7 @@ export interface RelationView {
   readonly failed: boolean;
 }
 
-export interface RunView {
+export interface PageRun {
   readonly at: number;
   readonly hook: string;
   readonly remoteUnit: string | undefined;
@@ -53,7 +53,7 @@ export interface RunView {
   readonly error: string | undefined;
 }
 
-export interface BagView {
+export interface PageBag {
   readonly owner: string;
   /** Null stands for a value that may be secret. */
   readonly entries: readonly (readonly [key: string, value: string | null])[];
@@ -61,15 +61,15 @@ export interface BagView {
 
 export interface RelationData {
   readonly name: string;
-  readonly local: readonly BagView[];
-  readonly remote: readonly BagView[];
+  readonly local: readonly PageBag[];
+  readonly remote: readonly PageBag[];
   /** How many remote units there are besides. */
   readonly more: number;
 }
 
 export interface UnitDetail {
   /** The latest first. */
-  readonly runs: readonly RunView[];
+  readonly runs: readonly PageRun[];
   readonly relations: readonly RelationData[];
 }
 

@@ -1,10 +1,10 @@
-import { setTimeout as pause } from "node:timers/promises";
 import type { WebSocket } from "ws";
 import * as z from "zod";
 import type { Client } from "../api/client.ts";
 import type { LogRecord, StatusReport } from "../api/reports.ts";
 import { causeOf } from "../base/errors.ts";
 import { unitTag } from "../base/names.ts";
+import { pause } from "../base/signals.ts";
 import type { FromPage, ToPage } from "./messages.ts";
 import { detailOf, logLineOf, overviewOf } from "./views.ts";
 

@@ -14,15 +14,15 @@ import type { JournalEntry } from "../model/core/journal-entries.ts";
 import type { Bag } from "../values/bag.ts";
 import { dumpJson } from "../values/json.ts";
 import type {
-  BagView,
-  FailureView,
   LogLine,
   Overview,
+  PageBag,
+  PageFailure,
+  PageRelation,
+  PageRun,
+  PageUnit,
   RelationData,
-  RelationView,
-  RunView,
   UnitDetail,
-  UnitView,
 } from "./messages.ts";
 
 const MAX_RUNS = 100;
@@ -48,7 +48,7 @@ export function overviewOf({ model, applications, relations }: StatusReport): Ov
   };
 }
 
-function unitView({ name, leader, workload, agent, state, address, ports, failures }: UnitReport): UnitView {
+function unitView({ name, leader, workload, agent, state, address, ports, failures }: UnitReport): PageUnit {
   return {
     name,
     leader,
@@ -61,12 +61,12 @@ function unitView({ name, leader, workload, agent, state, address, ports, failur
   };
 }
 
-function failureView({ unit, kind, halts, relation, message, cause, output }: FailureReport): FailureView {
+function failureView({ unit, kind, halts, relation, message, cause, output }: FailureReport): PageFailure {
   const canSkip = kind === "hook";
   return { unit, relation: halts === "relation" ? relation : undefined, message, cause, output, canSkip };
 }
 
-function relationView({ id, sides }: RelationReport, failed: ReadonlySet<unknown>): RelationView {
+function relationView({ id, sides }: RelationReport, failed: ReadonlySet<unknown>): PageRelation {
   const application = (role: string): string =>
     (sides.find((side) => side.role === role) ?? sides[0])?.application ?? "";
   return {
@@ -83,7 +83,7 @@ export function detailOf(
   history: readonly JournalEntry<"history">[],
   { relations }: StatusReport,
 ): UnitDetail {
-  const runs = history.flatMap(({ event }): RunView[] => {
+  const runs = history.flatMap(({ event }): PageRun[] => {
     if (event.kind === "transition") return [];
     const { at, hook, remoteUnit, waitedMs, durationMs, error } = event;
     return [{ at, hook, remoteUnit, waitedMs, durationMs, error }];
@@ -100,7 +100,7 @@ export function detailOf(
 
 function relationData(relation: RelationDetails, own: string, other: string): RelationData {
   const { id, endpoint, remoteEndpoint, local, remote } = relation;
-  const shared = (name: string, bag: Bag): BagView[] =>
+  const shared = (name: string, bag: Bag): PageBag[] =>
     bag.length > 0 ? [bagView(`${name} (application)`, bag)] : [];
   return {
     name: `${relationId(endpoint, id)} with ${own === other ? "its peers" : `${other}:${remoteEndpoint}`}`,
@@ -113,7 +113,7 @@ function relationData(relation: RelationDetails, own: string, other: string): Re
   };
 }
 
-function bagView(owner: string, bag: Bag): BagView {
+function bagView(owner: string, bag: Bag): PageBag {
   const entries = bag.map(([key, value]) => {
     const text = typeof value === "string" ? value : dumpJson(value);
     return [key, SECRET_KEY.test(key) || SECRET_VALUE.test(text) ? null : clipped(text)] as const;

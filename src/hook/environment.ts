@@ -1,7 +1,7 @@
 import { JUJU_VERSION } from "../base/versions.ts";
 import type { Environment } from "../machine/instance.ts";
 import { isAboutRevision, isTask } from "../model/core/jobs.ts";
-import { modelSetting } from "../model/core/model-config.ts";
+import { modelConfigValue } from "../model/core/model-config.ts";
 import type { ModelInfo } from "../model/core/records.ts";
 import type { HookContext } from "./context/context.ts";
 import { dispatchPath } from "./context/job-snapshot.ts";
@@ -17,7 +17,7 @@ export interface HookPlaces {
 
 /** Built from scratch: libraries tell the kind of hook by which variables are present. */
 export function hookEnvironment(context: HookContext, places: HookPlaces, base: Environment): Environment {
-  const { facts, occasion: job, relation, remoteUnit, departingUnit, ownStorage } = context.situation;
+  const { facts, apparentJob: job, relation, remoteUnit, departingUnit, ownStorage } = context.snapshot;
   const path = dispatchPath(job);
   const common: Environment = {
     ...base,
@@ -68,8 +68,8 @@ function proxies(model: ModelInfo): Environment {
   const environment: Environment = {};
   for (const kind of ["http", "https", "ftp", "no"] as const) {
     const name = `${kind}_proxy`;
-    environment[`JUJU_CHARM_${name.toUpperCase()}`] = modelSetting(model, `juju-${kind}-proxy`);
-    const legacy = modelSetting(model, `${kind}-proxy`);
+    environment[`JUJU_CHARM_${name.toUpperCase()}`] = modelConfigValue(model, `juju-${kind}-proxy`);
+    const legacy = modelConfigValue(model, `${kind}-proxy`);
     if (legacy) Object.assign(environment, { [name]: legacy, [name.toUpperCase()]: legacy });
   }
   return environment;

@@ -5,15 +5,15 @@ import type { Exit } from "../machine/exit.ts";
 import type { Instance, ProcessRequest, Supervision } from "../machine/instance.ts";
 import type { Job } from "../model/core/jobs.ts";
 import { isTask } from "../model/core/jobs.ts";
-import type { Entry } from "../values/value.ts";
+import type { MapEntry } from "../values/value.ts";
 import type { HookContext } from "./context/context.ts";
-import type { Situation } from "./context/job-snapshot.ts";
+import type { JobSnapshot } from "./context/job-snapshot.ts";
 import { dispatchPath } from "./context/job-snapshot.ts";
 import type { HookPlaces } from "./environment.ts";
 import { hookEnvironment } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
 import { HookOutput } from "./output/hook-output.ts";
-import { Capture } from "./output/task-output.ts";
+import { TaskOutput } from "./output/task-output.ts";
 import type { ToolSocket } from "./shim/tool-socket.ts";
 
 export interface HookRun extends Supervision {
@@ -28,7 +28,7 @@ export interface RunResult {
   /** The end of what a hook printed. */
   readonly output: string;
   /** All that a task printed. */
-  readonly streams?: readonly Entry[];
+  readonly streams?: readonly MapEntry[];
 }
 
 export interface HookRunner {
@@ -52,8 +52,8 @@ export class ProcessRunner implements HookRunner {
   }
 
   async run({ context, instance, charm, signal, track }: HookRun): Promise<RunResult> {
-    const { job, work, shell } = context.situation;
-    const places = await this.showPlaces(instance, charm, context.situation);
+    const { job, work, shell } = context.snapshot;
+    const places = await this.showPlaces(instance, charm, context.snapshot);
     const env = hookEnvironment(context, places, instance.environment());
     const path = dispatchPath(job) ?? "";
     const file = findHook(charm, path);
@@ -79,7 +79,7 @@ export class ProcessRunner implements HookRunner {
   private async showPlaces(
     instance: Instance,
     charm: string,
-    { storage, ownStorage }: Situation,
+    { storage, ownStorage }: JobSnapshot,
   ): Promise<HookPlaces> {
     // A hook may use any of its unit's storage without asking where that is.
     for (const { location } of storage) await instance.show(location);
@@ -94,13 +94,13 @@ export class ProcessRunner implements HookRunner {
 
 /** What a task prints goes to its caller, and not to the log. */
 export async function runCaptured(instance: Instance, request: Request): Promise<RunResult> {
-  const capture = new Capture();
+  const capture = new TaskOutput();
   const exit = await instance.run({ ...request, onOutput: (name, chunk) => capture.add(name, chunk) });
   return { exit, output: "", streams: capture.results() };
 }
 
 async function runLogged(instance: Instance, request: Request, context: HookContext): Promise<RunResult> {
-  const module = `unit.${context.unit}.${context.situation.job.name}`;
+  const module = `unit.${context.unit}.${context.snapshot.job.name}`;
   const output = new HookOutput((level, line) => context.log(level, module, line));
   const exit = await instance.run({
     ...request,

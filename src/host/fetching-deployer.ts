@@ -4,7 +4,7 @@ import type { Charm } from "../model/core/records.ts";
 import type { Deployer } from "../unit/files/deployer.ts";
 
 /** Makes a deployer on another host get what it needs from the controller first. */
-export function fetching(
+export function withFetching(
   deployer: Deployer,
   library: CharmLibrary,
   fetch: (digest: string) => Promise<void>,

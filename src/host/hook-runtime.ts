@@ -1,7 +1,8 @@
-import { mkdirSync, rmSync } from "node:fs";
+import { mkdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { causeOf, Refusal } from "../base/errors.ts";
+import { removeTree } from "../base/files/remove-tree.ts";
 import { DAEMON_ENTITY, type Logs } from "../base/log.ts";
 import { nativeProgram } from "../base/process/native-programs.ts";
 import { Pipes } from "../base/process/pipes.ts";
@@ -12,7 +13,7 @@ import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/shim/tool-socket.ts";
 import type { Provider } from "../machine/instance.ts";
-import { Shells } from "../machine/local/debug-shells.ts";
+import { DebugShells } from "../machine/local/debug-shells.ts";
 import { NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
 import type { LocalProviderOptions } from "../machine/local/provider.ts";
 import { LocalProvider } from "../machine/local/provider.ts";
@@ -26,7 +27,7 @@ export interface HookRuntime {
   readonly sharedLock: HookLock;
   readonly runner: HookRunner;
   readonly provider: Provider;
-  readonly shells: Shells;
+  readonly shells: DebugShells;
   readonly shim: Shim;
   readonly toolsDirectory: string;
   readonly socketPath: string;
@@ -53,14 +54,14 @@ export async function openHookRuntime(
   });
 
   const directories = { tools: join(home.hookRuntime, "tools"), pipes: join(home.hookRuntime, "pipes") };
-  rmSync(home.hookRuntime, { recursive: true, force: true });
+  await removeTree(home.hookRuntime);
   mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
   const sources = { assets, cache: home.shimCache, wanted: environment.CHARMER_SHIM };
   const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
   const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
   const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
-  const shells = new Shells();
+  const shells = new DebugShells();
   return {
     lock,
     shells,

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { bounded } from "../base/signals.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { runCaptured } from "../hook/runner.ts";
-import { exitTrouble } from "../machine/exit.ts";
+import { exitCause } from "../machine/exit.ts";
 import type { Instance, Supervision } from "../machine/instance.ts";
 import { machineScript } from "../machine/instance.ts";
 import { withoutResults } from "../model/agent/tasks.ts";
@@ -51,7 +51,7 @@ export class MachineCommands {
       if (result.exit.kind === "exited") return { status: "completed", message: "", results };
       return {
         status: signal.aborted ? "aborted" : "failed",
-        message: exitTrouble(result.exit) ?? "",
+        message: exitCause(result.exit) ?? "",
         results,
       };
     } finally {

@@ -1,26 +1,26 @@
-import type { HostAnswers, HostCall, HostEnd, HostLink } from "../api/controller-link.ts";
+import type { HostAnswers, HostCall, HostHandler, HostLink } from "../api/controller-link.ts";
 import type { Home } from "../base/home.ts";
 import type { Logs } from "../base/log.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
 import type { Instance } from "../machine/instance.ts";
 import type { ModelInfo } from "../model/core/records.ts";
 import type { FirewallWanted } from "../model/network/exposure.ts";
-import type { Surroundings } from "../unit/agent.ts";
+import type { AgentDependencies } from "../unit/agent.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
 import type { MachineCommands } from "./machine-commands.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** What a host has, whatever the model. */
-export interface HostMeans extends Omit<Surroundings, "controller"> {
+export interface HostDependencies extends Omit<AgentDependencies, "controller"> {
   readonly home: Home;
   readonly commands: Pick<MachineCommands, "run">;
   readonly firewall: HostFirewall;
   /** Ports that the firewall must leave open, such as the controller's. */
-  readonly spared: number[];
+  readonly alwaysOpenPorts: number[];
 }
 
 /** This host's share of one model: its units' agents and its firewall. */
-export class ModelHost implements HostEnd {
+export class ModelHost implements HostHandler {
   private readonly agents: UnitAgents;
 
   private readonly reportFirewall = (problem: string | null): void => this.link.reportFirewall(problem);
@@ -28,16 +28,16 @@ export class ModelHost implements HostEnd {
   constructor(
     private readonly model: Pick<ModelInfo, "name" | "uuid">,
     private readonly link: HostLink,
-    private readonly means: HostMeans,
+    private readonly deps: HostDependencies,
     private readonly logs: Logs,
   ) {
-    this.agents = new UnitAgents({ ...means, controller: link }, logs);
+    this.agents = new UnitAgents({ ...deps, controller: link }, logs);
 
     link.serve(this);
   }
 
   wantFirewall(wanted: FirewallWanted): void {
-    this.means.firewall.want(this.model, wanted, this.reportFirewall);
+    this.deps.firewall.want(this.model, wanted, this.reportFirewall);
   }
 
   call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]> {
@@ -47,7 +47,7 @@ export class ModelHost implements HostEnd {
   /** Resolves when everything has stopped. Running hooks may finish, until `interrupt` is called. */
   async stop(): Promise<void> {
     await this.agents.stop();
-    await this.means.firewall.tried();
+    await this.deps.firewall.tried();
   }
 
   interrupt(): void {
@@ -55,24 +55,24 @@ export class ModelHost implements HostEnd {
   }
 
   private instanceOf(id: string): Instance {
-    return this.means.provider.instanceOf({ modelUuid: this.model.uuid, id });
+    return this.deps.provider.instanceOf({ modelUuid: this.model.uuid, id });
   }
 
   private async answer(call: HostCall, signal: AbortSignal): Promise<HostAnswers[HostCall["kind"]]> {
     switch (call.kind) {
       case "command":
-        return this.means.commands.run(this.instanceOf(call.machine), call.command, signal);
+        return this.deps.commands.run(this.instanceOf(call.machine), call.command, signal);
       case "destroy-storage":
-        await this.means.deployer.destroyStorage({ model: this.model }, call.storage);
+        await this.deps.deployer.destroyStorage({ model: this.model }, call.storage);
         return null;
       case "destroy-machines":
         await Promise.all(call.machines.map((id) => this.instanceOf(id).destroy(this.logs(DAEMON_ENTITY))));
         return null;
       case "firewall":
-        return this.means.firewall.actual(this.model.uuid);
+        return this.deps.firewall.actual(this.model.uuid);
       case "clear-away":
-        await this.means.firewall.tried();
-        return this.means.deployer.clearAway(this.model, call.keepsStorage);
+        await this.deps.firewall.tried();
+        return this.deps.deployer.deleteModelFiles(this.model, call.keepsStorage);
     }
   }
 }

@@ -6,27 +6,27 @@ import type { Client } from "../api/client.ts";
 import type {
   Activity,
   HostCall,
-  HostEnd,
   HostEvent,
+  HostHandler,
   HostLink,
   UnitFacts,
   ViewUpdate,
 } from "../api/controller-link.ts";
 import { digestsOf } from "../api/controller-link.ts";
-import type { Connection, Upstream } from "../api/remote/upstream.ts";
+import type { ControllerConnection, Upstream } from "../api/remote/upstream.ts";
 import type { Method, Params } from "../api/requests/table.ts";
 import { type BackOff, backOffMs } from "../base/back-off.ts";
 import { causeOf, Refusal, UsageError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { pause } from "../base/signals.ts";
 import type { Effect } from "../model/agent/effects.ts";
-import type { Answer, Arguments, Question } from "../model/agent/queries.ts";
+import type { Query, QueryAnswer, QueryArguments } from "../model/agent/queries.ts";
 
 const RETRY: BackOff = { firstMs: 500, longestMs: 4000 };
 /** How many log records are held for a controller that is out of reach. */
 const MAX_UNSENT = 10_000;
 
-export interface RemoteLinkSetting {
+export interface RemoteLinkOptions {
   readonly upstream: Pick<Upstream, "connect">;
   readonly model: string;
   readonly address: string;
@@ -53,15 +53,15 @@ export class RemoteLink implements HostLink {
   private readonly calls = new Map<number, AbortController>();
   private readonly unsent: Params<"log">["records"] = [];
   private readonly waiters = new Set<() => void>();
-  private connection: Connection | undefined;
+  private connection: ControllerConnection | undefined;
   private listener: (update: ViewUpdate) => void = () => {};
-  private end: HostEnd | undefined;
+  private end: HostHandler | undefined;
   private firewallProblem: string | null = null;
   private revision = 0;
   private attachments = 0;
   private droppedRecords = 0;
 
-  constructor(private readonly setting: RemoteLinkSetting) {
+  constructor(private readonly options: RemoteLinkOptions) {
     setMaxListeners(0, this.closed);
     this.ended = this.keepAttached().finally(() => this.close());
   }
@@ -70,7 +70,7 @@ export class RemoteLink implements HostLink {
     this.listener = listener;
   }
 
-  serve(end: HostEnd): void {
+  serve(end: HostHandler): void {
     this.end = end;
   }
 
@@ -84,15 +84,15 @@ export class RemoteLink implements HostLink {
       this.tell("report", { unit, activity: { state: "stuck", cause } });
     };
     const result = Promise.resolve(known?.commits)
-      .then(() => this.insist(({ client }) => client.call("commit", params), onFailure))
+      .then(() => this.retryUntilAttached(({ client }) => client.call("commit", params), onFailure))
       .finally(() => isStuck && known?.activity && this.report(unit, known.activity));
     if (known) known.commits = result.catch(() => {});
     await result;
   }
 
-  ask<Q extends Question>(unit: string, question: Q, ...args: Arguments<Q>): Promise<Answer<Q>> {
+  ask<Q extends Query>(unit: string, question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
     const params = { unit, question: [question, ...args] as unknown } as Params<"ask">;
-    return this.insist(({ client }) => client.call("ask", params)) as Promise<Answer<Q>>;
+    return this.retryUntilAttached(({ client }) => client.call("ask", params)) as Promise<QueryAnswer<Q>>;
   }
 
   report(unit: string, activity: Activity): void {
@@ -129,8 +129,8 @@ export class RemoteLink implements HostLink {
    * Does `work` once attached, and again after any failure that is not a refusal. A failure that is not the loss of
    * the connection goes to the log and to `onFailure`. It rejects if the link is closed first.
    */
-  async insist<T>(
-    work: (connection: Connection) => Promise<T>,
+  async retryUntilAttached<T>(
+    work: (connection: ControllerConnection) => Promise<T>,
     onFailure: (cause: string) => void = () => {},
   ): Promise<T> {
     const warn = this.warner("the controller failed a request, which will be sent again");
@@ -157,7 +157,7 @@ export class RemoteLink implements HostLink {
   }
 
   private async keepAttached(): Promise<string | undefined> {
-    const { upstream, log } = this.setting;
+    const { upstream, log } = this.options;
     const warnOfFailure = this.warner("cannot attach to the controller, and will keep trying");
     for (let failures = 0; !this.closed.aborted; ) {
       const attachments = this.attachments;
@@ -181,20 +181,20 @@ export class RemoteLink implements HostLink {
   private warner(what: string): (cause: string) => void {
     let last: string | undefined;
     return (cause) => {
-      if (cause !== last) this.setting.log("WARNING", "link", `${what}: ${cause}`);
+      if (cause !== last) this.options.log("WARNING", "link", `${what}: ${cause}`);
       last = cause;
     };
   }
 
   /** Tells whether a connection on which a call has just failed is still in use. Its loss fails all calls in one turn. */
-  private async survives(connection: Connection | undefined): Promise<boolean> {
+  private async survives(connection: ControllerConnection | undefined): Promise<boolean> {
     await new Promise(setImmediate);
     return connection !== undefined && connection === this.connection;
   }
 
   /** Lasts as long as the connection does. */
-  private async attach(connection: Connection): Promise<void> {
-    const { model, address, home } = this.setting;
+  private async attach(connection: ControllerConnection): Promise<void> {
+    const { model, address, home } = this.options;
     const { client } = connection;
     const { signal } = this.closing;
     const close = (): void => client.close();
@@ -211,7 +211,7 @@ export class RemoteLink implements HostLink {
     }
   }
 
-  private receive(event: HostEvent, connection: Connection): void {
+  private receive(event: HostEvent, connection: ControllerConnection): void {
     switch (event.kind) {
       case "updates":
         if (event.whole) this.resume(event.updates, connection);
@@ -230,7 +230,7 @@ export class RemoteLink implements HostLink {
   }
 
   /** Views are up to date before anything that waited is sent again. */
-  private resume(updates: readonly WireUpdate[], connection: Connection): void {
+  private resume(updates: readonly WireUpdate[], connection: ControllerConnection): void {
     this.connection = connection;
     this.attachments++;
     const present = new Set(updates.map(({ unit }) => unit));
@@ -241,7 +241,7 @@ export class RemoteLink implements HostLink {
     this.reportFirewall(this.firewallProblem);
     this.sendLog();
     this.wake();
-    this.setting.log("INFO", "link", `attached to the controller at ${connection.address}`);
+    this.options.log("INFO", "link", `attached to the controller at ${connection.address}`);
   }
 
   private update({ unit, facts: changed, changes, revision: remote }: WireUpdate, whole: boolean): void {
@@ -288,7 +288,7 @@ export class RemoteLink implements HostLink {
       // A unit's last report is refused when it arrives after the unit has gone.
       const isExpected = method === "report" && error instanceof Refusal && !(error instanceof UsageError);
       if (!isExpected && (await this.survives(connection)))
-        this.setting.log(
+        this.options.log(
           "WARNING",
           "link",
           `the controller did not take a ${method} request: ${causeOf(error)}`,

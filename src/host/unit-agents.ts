@@ -1,7 +1,7 @@
 import type { ViewUpdate } from "../api/controller-link.ts";
 import type { Logs } from "../base/log.ts";
 import { unitTag } from "../base/names.ts";
-import { type Surroundings, UnitAgent } from "../unit/agent.ts";
+import { type AgentDependencies, UnitAgent } from "../unit/agent.ts";
 
 /** Keeps one agent running for each of this host's units. */
 export class UnitAgents {
@@ -9,10 +9,10 @@ export class UnitAgents {
   private stopping = false;
 
   constructor(
-    private readonly around: Surroundings,
+    private readonly deps: AgentDependencies,
     private readonly logs: Logs,
   ) {
-    around.controller.watch((update) => this.receive(update));
+    deps.controller.watch((update) => this.receive(update));
   }
 
   /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
@@ -33,7 +33,7 @@ export class UnitAgents {
     if (agent) {
       agent.receive(update);
     } else if (facts && !this.stopping) {
-      const started = new UnitAgent({ ...update, facts }, this.around, this.logs(unitTag(unit)));
+      const started = new UnitAgent({ ...update, facts }, this.deps, this.logs(unitTag(unit)));
       this.agents.set(unit, started);
       void started.finished.then(() => this.agents.delete(unit));
     }

@@ -8,7 +8,7 @@ export type Exit =
   | { readonly kind: "unstartable"; readonly cause: string };
 
 /** Why the process did not succeed, if it did not. */
-export function exitTrouble(exit: Exit): string | undefined {
+export function exitCause(exit: Exit): string | undefined {
   switch (exit.kind) {
     case "exited":
       return exit.code === 0 ? undefined : `exit status ${exit.code}`;

@@ -43,7 +43,7 @@ export interface Instance {
   has(path: string): boolean;
 }
 
-export interface InstanceInfo {
+interface InstanceInfo {
   readonly address: string;
   /** This differs after each reboot. */
   readonly boot: string;
@@ -60,7 +60,7 @@ export interface Supervision {
 }
 
 /** Paths are as the instance sees them. A script is run by the instance's own shell. */
-export type Program = { readonly path: string } | { readonly script: string };
+type Program = { readonly path: string } | { readonly script: string };
 
 export interface ProcessRequest extends Supervision {
   readonly program: Program;

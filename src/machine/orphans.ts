@@ -11,7 +11,7 @@ export interface RunningHook {
 }
 
 /** Whether the hook started this process, directly or not, and so may be waiting for it. */
-export function isWithin(
+export function isStartedByHook(
   { contextId, leader }: RunningHook,
   caller: { pid: number; contextId?: string | undefined },
 ): boolean {

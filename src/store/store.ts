@@ -25,7 +25,7 @@ export interface Store {
 }
 
 /** Lets several writers share a store, by making their commits take turns. */
-export function shared(store: Store): Store {
+export function withSerialCommits(store: Store): Store {
   let last: Promise<unknown> = Promise.resolve();
   return {
     ...store,

@@ -1,4 +1,4 @@
-import { causeOf, Refusal, within } from "../base/errors.ts";
+import { causeOf, Refusal, withErrorPrefix } from "../base/errors.ts";
 import { decodeDocument } from "../base/text.ts";
 import { parseAssignments, settingsFrom } from "../values/assignments.ts";
 import type { Bag } from "../values/bag.ts";
@@ -11,7 +11,7 @@ export const FILE_FLAG: Flag = { value: "path", help: "a YAML map of settings, o
 /** The settings in `--file` and then those in the arguments, as `dialect` reads them. */
 export async function givenSettings(call: ToolCall, dialect: Dialect): Promise<Bag> {
   const settings = await readGiven(call, dialect);
-  call.context.take(JSON.stringify(settings).length);
+  call.context.countWritten(JSON.stringify(settings).length);
   return settings;
 }
 
@@ -24,7 +24,7 @@ async function readGiven(call: ToolCall, dialect: Dialect): Promise<Bag> {
   const bytes = await (path === "-" ? call.caller.readStdin() : call.caller.readFile(path)).catch((error) => {
     throw new Refusal(`cannot read ${name}: ${causeOf(error)}`);
   });
-  const fromFile = within(name, () =>
+  const fromFile = withErrorPrefix(name, () =>
     settingsFrom(loadYaml(decodeDocument(bytes), dialect.fileReading), dialect),
   );
   return [...fromFile, ...fromArgs];

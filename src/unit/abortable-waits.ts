@@ -1,13 +1,13 @@
 import type { Clock } from "../base/clock.ts";
 
 /** Lets an agent's waits end for reasons that arise while they last. */
-export class Watch {
+export class AbortableWaits {
   private readonly checks = new Set<() => void>();
 
   constructor(private readonly clock: Clock) {}
 
   /** Says that something which a condition depends on has changed. */
-  poke(): void {
+  recheck(): void {
     for (const check of this.checks) check();
   }
 
@@ -28,23 +28,23 @@ export class Watch {
 
   /** Runs `work` with a signal that the first of `limits` to be reached aborts, with its reason. */
   async during<T, Reason>(
-    limits: readonly Limit<Reason>[],
+    conditions: readonly EndCondition<Reason>[],
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     const controller = new AbortController();
-    const countdowns = new Map<Limit<Reason>, Countdown>();
+    const countdowns = new Map<EndCondition<Reason>, Countdown>();
     const check = (): void => {
-      for (const limit of limits) {
-        if (!limit.when()) continue;
-        const abort = (): void => controller.abort(limit.reason());
-        const [ms, old] = [limit.afterMs?.(), countdowns.get(limit)];
+      for (const condition of conditions) {
+        if (!condition.when()) continue;
+        const abort = (): void => controller.abort(condition.reason());
+        const [ms, old] = [condition.afterMs?.(), countdowns.get(condition)];
         if (ms === undefined) abort();
         if (ms === undefined || ms === old?.ms) continue;
         old?.cancel();
         const began = old?.began ?? this.clock.uptime();
         const left = began + ms - this.clock.uptime();
         const cancel = Number.isFinite(left) && left > 0 ? this.clock.after(left, abort) : () => {};
-        countdowns.set(limit, { began, ms, cancel });
+        countdowns.set(condition, { began, ms, cancel });
         if (left <= 0) abort();
       }
     };
@@ -60,7 +60,7 @@ export class Watch {
 }
 
 /** A limit is reached as soon as `when` holds, or `afterMs` later. That time may change while it runs. */
-export interface Limit<Reason> {
+export interface EndCondition<Reason> {
   when(): boolean;
   afterMs?(): number;
   reason(): Reason;

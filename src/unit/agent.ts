@@ -6,29 +6,29 @@ import { Refusal } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { HookContext } from "../hook/context/context.ts";
-import type { HeldLock, Purpose } from "../hook/lock/fair-lock.ts";
+import type { HeldLock, LockPurpose } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import type { HookRunner } from "../hook/runner.ts";
 import type { Instance, Provider, Supervision } from "../machine/instance.ts";
 import type { Effect } from "../model/agent/effects.ts";
 import type { Job } from "../model/core/jobs.ts";
 import { isTask, jobText } from "../model/core/jobs.ts";
-import type { Limit } from "./abortable-waits.ts";
-import { Watch } from "./abortable-waits.ts";
+import type { EndCondition } from "./abortable-waits.ts";
+import { AbortableWaits } from "./abortable-waits.ts";
 import type { Deployer } from "./files/deployer.ts";
-import type { FileWork } from "./files/file-operations.ts";
+import type { FileDependencies } from "./files/file-operations.ts";
 import {
+  deleteUnitFiles,
   deployCharm,
-  releaseInstance,
+  fileErrorCause,
+  releaseUnitStorage,
   replaceCharm,
-  retire,
-  troubleWithFile,
 } from "./files/file-operations.ts";
-import { FORCED_LOCK_MS, hookTimeout, jobLimits } from "./job/end-conditions.ts";
-import { situationOf } from "./job/take-snapshot.ts";
-import type { Attempt, Interruption } from "./record/job-run.ts";
-import { asksForReboot, concluded, troubleWith } from "./record/job-run.ts";
-import { recorded, starting, succeeded } from "./record/outcomes.ts";
+import { conditionsToEndJob, FORCED_LOCK_MS, hookTimeout } from "./job/end-conditions.ts";
+import { snapshotFor } from "./job/take-snapshot.ts";
+import type { Interruption, JobRun } from "./record/job-run.ts";
+import { asksForReboot, failureCause, recordOutcome } from "./record/job-run.ts";
+import { recordBookkeeping, recordStart, recordSuccess } from "./record/outcomes.ts";
 import { Step } from "./record/step.ts";
 import type { Operation } from "./resolve/operation.ts";
 import { lastOperation, nextOperation } from "./resolve/resolver.ts";
@@ -37,7 +37,7 @@ import { isPeriodic, Timers, untilNextAlarm } from "./resolve/timers.ts";
 import { UnitView } from "./view/unit-view.ts";
 
 /** Everything that an agent touches outside itself. */
-export interface Surroundings {
+export interface AgentDependencies {
   readonly controller: ControllerLink;
   readonly lock: HookLock;
   readonly runner: HookRunner;
@@ -55,47 +55,47 @@ export class UnitAgent {
   private readonly name: string;
   private readonly view: UnitView;
   private readonly instance: Instance;
-  private readonly watch: Watch;
+  private readonly watch: AbortableWaits;
   private state: "running" | "stopping" | "interrupting" = "running";
   private readonly timers: Timers;
   /** Set when the unit's removal by force has been kept waiting too long. No more hooks are tried. */
   private outOfPatience: boolean;
-  private setbacks = 0;
+  private failedSteps = 0;
 
   constructor(
     first: ViewUpdate & { readonly facts: UnitFacts },
-    private readonly around: Surroundings,
+    private readonly deps: AgentDependencies,
     private readonly log: Log,
   ) {
     this.name = first.unit;
     this.view = new UnitView(first.facts);
-    this.instance = around.provider.instanceOf({
+    this.instance = deps.provider.instanceOf({
       modelUuid: first.facts.model.uuid,
       id: first.facts.machine.id,
     });
     this.view.apply(first);
     this.outOfPatience = first.facts.progress.outOfPatience === true;
-    this.watch = new Watch(around.clock);
-    this.timers = new Timers(around.clock, this.view);
+    this.watch = new AbortableWaits(deps.clock);
+    this.timers = new Timers(deps.clock, this.view);
     this.finished = this.loop();
   }
 
   receive(update: ViewUpdate): void {
     this.view.apply(update);
     if (update.facts === null) this.state = "interrupting";
-    this.watch.poke();
+    this.watch.recheck();
   }
 
   /** Starts nothing more. A hook that is running may finish. */
   stop(): void {
     if (this.state === "running") this.state = "stopping";
-    this.watch.poke();
+    this.watch.recheck();
   }
 
   /** Stops, and ends a running hook. It runs again when the next agent starts. */
   interrupt(): void {
     this.state = "interrupting";
-    this.watch.poke();
+    this.watch.recheck();
   }
 
   private isStopping(): boolean {
@@ -111,8 +111,8 @@ export class UnitAgent {
         revision = this.view.revision;
         const moment = this.timers.moment();
         const operation = this.next(moment);
-        await (operation ? this.perform(operation) : this.rest(moment));
-        this.setbacks = 0;
+        await (operation ? this.perform(operation) : this.waitForWork(moment));
+        this.failedSteps = 0;
       } catch (error) {
         // A step that the model has moved on from is simply chosen anew.
         if (!(error instanceof Refusal && this.view.revision !== revision)) await this.backOff(error);
@@ -124,7 +124,7 @@ export class UnitAgent {
     return this.outOfPatience ? lastOperation(this.view) : nextOperation(this.view, moment);
   }
 
-  private rest(moment: Moment): Promise<void> {
+  private waitForWork(moment: Moment): Promise<void> {
     const { revision, facts } = this.view;
     this.report(facts.progress.reboot?.resume ? { state: "rebooting" } : { state: "idle", revision });
     const hasNews = (): boolean => this.view.revision !== revision || this.isStopping();
@@ -132,9 +132,9 @@ export class UnitAgent {
   }
 
   private perform(operation: Operation): Promise<void> {
-    const work: FileWork = {
+    const work: FileDependencies = {
       view: this.view,
-      deployer: this.around.deployer,
+      deployer: this.deps.deployer,
       log: this.log,
       commit: (fill) => this.commit(fill),
     };
@@ -144,47 +144,47 @@ export class UnitAgent {
       case "replace":
         return replaceCharm(work, operation.charm, operation.forced);
       case "release":
-        return releaseInstance(work, operation.storage);
+        return releaseUnitStorage(work, operation.storage);
       case "retire":
-        return retire(work);
+        return deleteUnitFiles(work);
       case "run":
         return this.isImplemented(operation.job)
           ? this.runUnderLock(operation.job)
-          : this.passOver(operation.job);
+          : this.skipMissingHook(operation.job);
       default:
-        return this.commit((step) => recorded(step, operation));
+        return this.commit((step) => recordBookkeeping(step, operation));
     }
   }
 
   private isImplemented(job: Job): boolean {
-    const { runner, deployer } = this.around;
-    if (this.view.requestBehind(job)?.shell) return true;
+    const { runner, deployer } = this.deps;
+    if (this.view.resolutionBehind(job)?.shell) return true;
     return this.view.isForCharm(job) && runner.has(deployer.charmDirectory(this.view.facts), job);
   }
 
   /** A missing hook counts as a success, and a missing action or fired hook as a failure. */
-  private async passOver(job: Job): Promise<void> {
+  private async skipMissingHook(job: Job): Promise<void> {
     const made = await this.provideStorage(this.view.facts);
     const message = `${job.kind === "fire" ? "hook" : "action"} not implemented on unit ${quote(this.name)}`;
     await this.commit((step) => {
       step.add(...made);
-      if (isTask(job)) recorded(step, { kind: "fail-task", task: job.task, message });
-      else succeeded(step, job);
+      if (isTask(job)) recordBookkeeping(step, { kind: "fail-task", task: job.task, message });
+      else recordSuccess(step, job);
     });
     if (isPeriodic(job)) this.timers.noteRun(job);
   }
 
   private async runUnderLock(wanted: Job): Promise<void> {
-    const asked = this.around.clock.uptime();
+    const asked = this.deps.clock.uptime();
     const lock = await this.acquire(wanted);
     if (!lock) return;
     try {
       // The model may have moved on during the wait, so the job is chosen again.
       const operation = this.isStopping() ? undefined : this.next();
       if (operation?.kind !== "run" || !this.isImplemented(operation.job)) return;
-      const attempt = await this.conclude(await this.attempt(operation.job, lock, asked));
+      const run = await this.commitOutcome(await this.run(operation.job, lock, asked));
       this.timers.noteRun(operation.job);
-      if (asksForReboot(attempt)) await this.reboot(lock);
+      if (asksForReboot(run)) await this.reboot(lock);
     } finally {
       lock.release();
     }
@@ -196,7 +196,7 @@ export class UnitAgent {
     const isRoutine = isPeriodic(job) && !this.view.facts.progress.failure;
     const { revision } = this.view;
     this.report(isRoutine ? { state: "idle", revision } : { state: "waiting", job });
-    const limits: Limit<string>[] = [
+    const limits: EndCondition<string>[] = [
       { when: () => this.isStopping() || this.next()?.kind !== "run", reason: () => "needless" },
       { when: () => isRoutine && this.view.revision !== revision, reason: () => "news" },
       {
@@ -206,37 +206,37 @@ export class UnitAgent {
       },
     ];
     return this.watch.during(limits, (signal) =>
-      this.around.lock.acquire(this.purpose(job.name), signal, this.view.lockScope).catch((error) => {
+      this.deps.lock.acquire(this.purpose(job.name), signal, this.view.lockScope).catch((error) => {
         if (!signal.aborted) throw error;
-        if (signal.reason === "overdue") this.losePatience();
+        if (signal.reason === "overdue") this.giveUpOnHooks();
         return undefined;
       }),
     );
   }
 
-  private async attempt(job: Job, lock: HeldLock, asked: number): Promise<Attempt> {
+  private async run(job: Job, lock: HeldLock, asked: number): Promise<JobRun> {
     const { view, log, watch, instance } = this;
-    const { controller, runner, deployer, clock } = this.around;
+    const { controller, runner, deployer, clock } = this.deps;
     this.report({ state: "running", job });
-    const situation = situationOf(view, job, (storage) => deployer.storageLocation(view.facts, storage));
-    const made = await this.provideStorage(situation.facts);
+    const snapshot = snapshotFor(view, job, (storage) => deployer.storageLocation(view.facts, storage));
+    const made = await this.provideStorage(snapshot.facts);
     await this.commit((step) => {
       step.add(...made);
-      starting(step, job);
+      recordStart(step, job);
     });
 
-    const context = new HookContext(situation, {
+    const context = new HookContext(snapshot, {
       controller,
       instance,
       clock,
       log,
       facts: () => view.facts,
       provideResource: (resource, filename) => deployer.provideResource(view.facts, resource, filename),
-      poke: () => watch.poke(),
+      wakeAgent: () => watch.recheck(),
     });
     const [started, began] = [clock.now(), clock.uptime()];
     return watch.during(
-      jobLimits(view, context, () => this.state === "interrupting"),
+      conditionsToEndJob(view, context, () => this.state === "interrupting"),
       async (signal) => {
         const charm = deployer.charmDirectory(view.facts);
         const result = await runner.run({
@@ -247,7 +247,7 @@ export class UnitAgent {
           track: this.tracker(lock, job.name),
         });
         const interruption: Interruption | undefined = signal.reason;
-        if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.losePatience();
+        if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.giveUpOnHooks();
         const logged = await context.actionLog.close();
         return {
           context,
@@ -263,23 +263,23 @@ export class UnitAgent {
   }
 
   /** Commits a job's outcome, and returns it. Only the commit is tried again if the store fails, never the job. */
-  private async conclude(attempt: Attempt): Promise<Attempt> {
+  private async commitOutcome(run: JobRun): Promise<JobRun> {
     for (;;) {
       try {
-        await this.commit((step) => concluded(step, attempt));
+        await this.commit((step) => recordOutcome(step, run));
         break;
       } catch (error) {
-        if (error instanceof Refusal && !troubleWith(attempt))
-          return this.conclude({ ...attempt, refusal: error.message });
+        if (error instanceof Refusal && !failureCause(run))
+          return this.commitOutcome({ ...run, refusal: error.message });
         if (error instanceof Refusal || this.isStopping()) throw error;
         await this.backOff(error);
       }
     }
-    const what = jobText(attempt.context.situation.job);
-    const trouble = troubleWith(attempt);
+    const what = jobText(run.context.snapshot.job);
+    const trouble = failureCause(run);
     if (trouble) this.log("ERROR", "agent", `the ${what} failed: ${trouble}`);
-    else this.log("INFO", "agent", `ran the ${what} in ${attempt.durationMs} ms`);
-    return attempt;
+    else this.log("INFO", "agent", `ran the ${what} in ${run.durationMs} ms`);
+    return run;
   }
 
   /** It is tried once, so that a crash can never make a loop of reboots. The request stays in status until one happens. */
@@ -296,14 +296,14 @@ export class UnitAgent {
     return (...running) => lock.record(this.purpose(hook), ...running);
   }
 
-  private purpose(hook: string): Purpose {
+  private purpose(hook: string): LockPurpose {
     return { model: this.view.facts.model.name, unit: this.name, hook };
   }
 
   /** Any job may list storage whose own hook is still to come, so all of it is made first. */
   private async provideStorage(facts: UnitFacts): Promise<Effect[]> {
     for (const storage of facts.storage) {
-      const aside = await this.around.deployer.provideStorage(facts, storage);
+      const aside = await this.deps.deployer.provideStorage(facts, storage);
       if (aside)
         this.log("WARNING", "agent", `other data was in the place of ${storage.id}, and is now in ${aside}`);
     }
@@ -311,25 +311,25 @@ export class UnitAgent {
   }
 
   private commit(fill: (step: Step) => void): Promise<void> {
-    const step = new Step(this.view, this.around.clock.now());
+    const step = new Step(this.view, this.deps.clock.now());
     if (this.outOfPatience) step.advance({ outOfPatience: true });
     fill(step);
-    return this.around.controller.commit(this.name, step.effects());
+    return this.deps.controller.commit(this.name, step.effects());
   }
 
   private report(activity: Activity): void {
-    this.around.controller.report(this.name, activity);
+    this.deps.controller.report(this.name, activity);
   }
 
-  private losePatience(): void {
+  private giveUpOnHooks(): void {
     this.outOfPatience = true;
     this.log("WARNING", "agent", "removal by force has waited long enough; the remaining hooks will not run");
   }
 
   private async backOff(error: unknown): Promise<void> {
     if (this.isStopping()) return;
-    const cause = troubleWithFile(error);
-    const delay = backOffMs(RETRY, this.setbacks++);
+    const cause = fileErrorCause(error);
+    const delay = backOffMs(RETRY, this.failedSteps++);
     this.log("ERROR", "agent", `${cause}; trying again in ${delay} ms`);
     this.report({ state: "stuck", cause });
     await this.watch.until(() => this.isStopping(), delay);

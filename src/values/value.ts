@@ -12,11 +12,11 @@ export type Int = { readonly type: "int"; readonly text: string };
 export type Float = { readonly type: "float"; readonly text: string };
 /** A date, or a date and time in UTC, as PyYAML prints it. */
 export type Timestamp = { readonly type: "date"; readonly text: string };
-export type Bytes = { readonly type: "bytes"; readonly base64: string };
+type Bytes = { readonly type: "bytes"; readonly base64: string };
 export type List = { readonly type: "list"; readonly items: readonly Value[] };
 /** Entries are sorted by key, and keys are distinct scalars. */
-export type Mapping = { readonly type: "map"; readonly entries: readonly Entry[] };
-export type Entry = readonly [key: Value, value: Value];
+export type Mapping = { readonly type: "map"; readonly entries: readonly MapEntry[] };
+export type MapEntry = readonly [key: Value, value: Value];
 
 export const int = (number: bigint | number): Int => ({ type: "int", text: String(number) });
 
@@ -27,7 +27,7 @@ export const float = (number: number): Float => ({
 
 export const list = (items: Iterable<Value>): List => ({ type: "list", items: [...items] });
 
-export const mapping = (entries: Iterable<Entry>): Mapping => ({
+export const mapping = (entries: Iterable<MapEntry>): Mapping => ({
   type: "map",
   entries: [...entries].sort(([a], [b]) => compareKeys(a, b)),
 });

@@ -13,7 +13,7 @@ import {
 } from "js-yaml";
 import { causeOf, Refusal } from "../base/errors.ts";
 import { JUJU_RULES, NULL_RULE, PYYAML_RULES, type ScalarRule } from "./scalars.ts";
-import { type Entry, float, isType, type List, list, type Mapping, mapping, type Value } from "./value.ts";
+import { float, isType, type List, list, type MapEntry, type Mapping, mapping, type Value } from "./value.ts";
 
 /**
  * - `pyyaml`: as PyYAML's safe loader reads.
@@ -111,7 +111,7 @@ function listTag(name: string): TagDefinition {
 
 function mapTag(name: string, keyOf: (node: unknown) => Value): TagDefinition {
   const identity = (node: unknown): string => JSON.stringify(keyOf(node));
-  return defineMappingTag<Map<string, Entry>, Mapping>(yamlTag(name), {
+  return defineMappingTag<Map<string, MapEntry>, Mapping>(yamlTag(name), {
     identify: loadOnly,
     create: () => new Map(),
     addPair(entries, node, value) {

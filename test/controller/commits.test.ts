@@ -42,8 +42,8 @@ test("a failed write changes nothing, and the next one goes on", async () => {
 
 test("a hook whose commit cannot be stored is not run again", async () => {
   const ran = [];
-  const simulation = await simulate(randomness(1), async ({ situation }) => {
-    if (ran.push(situation.job.name) === 1)
+  const simulation = await simulate(randomness(1), async ({ snapshot }) => {
+    if (ran.push(snapshot.job.name) === 1)
       simulation.store.commit = () => Promise.reject(new Error("disk full"));
     return 0;
   });

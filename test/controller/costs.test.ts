@@ -50,7 +50,7 @@ test("removing four times the units sends about four times the updates", async (
 test("each line of an action's log is stored twice at most, even if each has a commit of its own", async () => {
   const message = "x".repeat(1000);
   const simulation = await deployed(1, async (context) => {
-    const { kind, task } = context.situation.job;
+    const { kind, task } = context.snapshot.job;
     for (let line = 0; kind === "action" && line < 200; line++)
       await context.commit({ kind: "task-logged", task, message });
     return 0;

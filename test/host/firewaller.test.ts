@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { expect, onTestFinished, test } from "vitest";
 import { Firewaller } from "../../src/host/firewall/firewaller.ts";
-import { ruleset, SPARED } from "../../src/host/firewall/ruleset.ts";
+import { ALWAYS_OPEN, ruleset } from "../../src/host/firewall/ruleset.ts";
 import { sshPorts } from "../../src/host/firewall/ssh-ports.ts";
 import { makeHosts, testWithNamespaces } from "../support/namespaces.ts";
 import { scratch } from "../support/scratch.ts";
@@ -155,10 +155,12 @@ testWithNamespaces("an opened icmp concerns echo requests only", async () => {
 });
 
 testWithNamespaces("a unit that opens the port of ssh, or another spared one, cannot close it", async () => {
-  const { server, outside, blocks, settle } = await network([22, 23, 24], { spared: () => [24, 17070] });
-  const spared = (number) => port("tcp", number, EVERYWHERE, number, SPARED);
+  const { server, outside, blocks, settle } = await network([22, 23, 24], {
+    alwaysOpenPorts: () => [24, 17070],
+  });
+  const alwaysOpenPorts = (number) => port("tcp", number, EVERYWHERE, number, ALWAYS_OPEN);
   const range = port("tcp", 22, [], 24);
-  expect(await settle(enforcing([range]))).toEqual([spared(22), spared(24), range]);
+  expect(await settle(enforcing([range]))).toEqual([alwaysOpenPorts(22), alwaysOpenPorts(24), range]);
   for (const port of [22, 24]) expect(await outside("tcp", { host: server.address, port })).toBe(true);
   expect(await blocks("tcp", { host: server.address, port: 23 })).toBe(true);
 });

@@ -33,13 +33,13 @@ async function host() {
   const fire = (ms) => {
     for (const timer of [...timers]) if (timer.ms <= ms && timers.delete(timer)) timer.action();
   };
-  const open = async (boot, spared = []) => {
+  const open = async (boot, alwaysOpenPorts = []) => {
     const firewall = await HostFirewall.open({
       home,
       clock: { now: () => 0, after },
       log() {},
       boot,
-      spared,
+      alwaysOpenPorts,
     });
     onTestFinished(() => firewall.stop());
     return firewall;

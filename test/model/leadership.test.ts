@@ -5,7 +5,7 @@ import { charmSpec, randomness, simulate } from "../simulation/doubles.ts";
 
 test("a leader whose host is lost in mid-hook gives way at once, and its writes for the application are refused", async () => {
   const simulation = await simulate(randomness(1), async (context) => {
-    if (context.unit !== "a/0" || context.situation.job.name !== "start") return 0;
+    if (context.unit !== "a/0" || context.snapshot.job.name !== "start") return 0;
     context.writes.changeSettings(0, "application", [["k", "stale"]]);
     context.writes.changeSettings(0, "unit", [["own", "stale"]]);
     await simulation.command((model) => {

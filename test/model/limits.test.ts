@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { applyEffects } from "../../src/model/agent/effects.ts";
 import { enqueue, finishTask, withoutResults } from "../../src/model/agent/tasks.ts";
-import { GRAVES, JOURNAL_LENGTHS, record } from "../../src/model/core/journals.ts";
+import { appendToJournal, JOURNAL_LENGTHS, TOMBSTONES_KEPT } from "../../src/model/core/journals.ts";
 import { secretContent } from "../../src/model/secrets/content.ts";
 import { deploy } from "../../src/model/topology/applications.ts";
 import { removeUnits } from "../../src/model/topology/removal.ts";
@@ -50,8 +50,8 @@ test("the store stops growing, however many hooks run, tasks finish and units co
   const age = async () => {
     await simulation.command((model) => {
       for (const [journal, length] of Object.entries(JOURNAL_LENGTHS))
-        for (let n = 0; n < length; n++) record(model, journal, "a/0", { at: 0 });
-      for (let n = 0; n < GRAVES; n++) {
+        for (let n = 0; n < length; n++) appendToJournal(model, journal, "a/0", { at: 0 });
+      for (let n = 0; n < TOMBSTONES_KEPT; n++) {
         finishTask(model, enqueue(model, "a/0", { kind: "action" }, 0), withoutResults("completed", ""), 0);
         const [{ name }] = addUnits(model, "a", { count: 1, to: [] }, 0);
         applyEffects(

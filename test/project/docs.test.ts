@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { hookNames } from "../../src/charm/spec/hook-names.ts";
 import { buildProgram } from "../../src/cli/program.ts";
-import { modelSettings } from "../../src/model/core/model-config.ts";
+import { modelConfigEntries } from "../../src/model/core/model-config.ts";
 import { TOOLS } from "../../src/tools/table.ts";
 import { RELATION_TRANSITIONS, UNIT_TRANSITIONS } from "../../src/unit/record/workflow.ts";
 import { ROOT, run, World } from "../e2e/world.ts";
@@ -34,7 +34,7 @@ test("the workflow diagrams are the tables", () => {
 
 test.each([
   ["commands.md", buildProgram().commands.flatMap((command) => [command.name(), ...command.aliases()])],
-  ["commands.md", modelSettings({ config: [] }).map(({ name }) => name)],
+  ["commands.md", modelConfigEntries({ config: [] }).map(({ name }) => name)],
   ["tools.md", [...TOOLS.keys()]],
   ["hooks.md", hookNames({ endpoints: [{ name: "NAME" }], storage: [{ name: "NAME" }] })],
 ])("%s names all that there is", (name, all) => {

@@ -38,8 +38,8 @@ export class Auditor {
   }
 
   started(context) {
-    const { situation, unit } = context;
-    const { job } = situation;
+    const { snapshot, unit } = context;
+    const { job } = snapshot;
     const run = { stamp: `${this.runs.size}`, unit, job, wrote: [], succeeded: false };
     this.noting(`${unit} ${job.name}`, () => {
       assert.equal(this.running, undefined, "one hook at a time");
@@ -49,8 +49,8 @@ export class Auditor {
       );
       if (job.kind === "action")
         return assert(!this.tasks.has(job.task) && this.tasks.add(job.task), "an action never runs again");
-      this.witness(unit).check(situation);
-      if (job.kind === "relation") this.witness(unit, job.relation).check(situation);
+      this.witness(unit).check(snapshot);
+      if (job.kind === "relation") this.witness(unit, job.relation).check(snapshot);
     });
     this.running = run;
     this.runs.set(run.stamp, run);

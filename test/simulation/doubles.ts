@@ -1,5 +1,5 @@
 import { Refusal } from "../../src/base/errors.ts";
-import { Controller } from "../../src/controller/model-controller.ts";
+import { ModelController } from "../../src/controller/model-controller.ts";
 import { UnitAgents } from "../../src/host/unit-agents.ts";
 
 /** A small, seeded generator. */
@@ -93,7 +93,7 @@ export function idleDeployer(pause) {
   const operations = [
     "prepare",
     "deploy",
-    "clearWay",
+    "moveObstacles",
     "replace",
     "remove",
     "provideStorage",
@@ -149,8 +149,8 @@ export async function simulate(random, onHook) {
     clock,
     complaints,
     async start() {
-      this.controller = await Controller.open(store, "default", clock, "127.0.0.1");
-      const around = {
+      this.controller = await ModelController.open(store, "default", clock, "127.0.0.1");
+      const deps = {
         controller: this.controller.link(),
         lock: capriciousLock(random),
         runner: { has: () => true, run },
@@ -158,8 +158,8 @@ export async function simulate(random, onHook) {
         deployer: idleDeployer(async () => {}),
         clock,
       };
-      this.agents = new UnitAgents(around, () => log);
-      around.controller.serve({ wantFirewall() {}, call: async () => null });
+      this.agents = new UnitAgents(deps, () => log);
+      deps.controller.serve({ wantFirewall() {}, call: async () => null });
     },
     async stop() {
       await this.agents.stop();

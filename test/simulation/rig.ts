@@ -2,7 +2,7 @@
 
 import { Refusal } from "../../src/base/errors.ts";
 import { applicationOf } from "../../src/base/names.ts";
-import { Controller } from "../../src/controller/model-controller.ts";
+import { ModelController } from "../../src/controller/model-controller.ts";
 import { UnitAgents } from "../../src/host/unit-agents.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { Auditor } from "./auditor.ts";
@@ -35,7 +35,7 @@ export class Rig {
     auditor.running = undefined;
     const store = { ...this.disk, commit: (records) => this.write(records, life) };
     const timers = { ...clock, after: (ms, action) => clock.after(ms, () => life.over || action()) };
-    this.controller = await Controller.open(store, "default", timers, "127.0.0.1");
+    this.controller = await ModelController.open(store, "default", timers, "127.0.0.1");
     life.opening = false;
     auditor.reopened(this.controller.model);
 
@@ -47,7 +47,7 @@ export class Rig {
       has: () => true,
       run: ({ context }) => (life.over ? NEVER() : this.hook(context, pause)),
     };
-    const around = {
+    const deps = {
       controller: this.controller.link(),
       lock: capriciousLock(random),
       runner,
@@ -55,8 +55,8 @@ export class Rig {
       clock: timers,
       provider: idleProvider,
     };
-    this.agents = new UnitAgents(around, () => log);
-    around.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });
+    this.agents = new UnitAgents(deps, () => log);
+    deps.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });
   }
 
   /** A crash comes just before a commit or just after it, and in either case nobody hears of the commit. */
@@ -77,16 +77,16 @@ export class Rig {
 
   async hook(context, pause) {
     const { random, auditor } = this;
-    const { unit, writes, situation } = context;
+    const { unit, writes, snapshot } = context;
     const run = auditor.started(context);
     const stamp = [["stamp", run.stamp]];
-    if (situation.remoteUnit)
-      run.read = valueIn(await context.settings(situation.relation.number, situation.remoteUnit), "k");
+    if (snapshot.remoteUnit)
+      run.read = valueIn(await context.settings(snapshot.relation.number, snapshot.remoteUnit), "k");
     writes.changeData(stamp);
     run.wrote.push(`unitData/${unit}`);
     // Each write to a relation fires more hooks, so they have to be rare enough to die out.
-    if (this.troubled && situation.relations.length > 0 && random.oneIn(5)) {
-      const { number } = random.pick(situation.relations);
+    if (this.troubled && snapshot.relations.length > 0 && random.oneIn(5)) {
+      const { number } = random.pick(snapshot.relations);
       const of = context.isLeader() && random.oneIn(2) ? "application" : "unit";
       writes.changeSettings(number, of, [["k", `${random.below(3)}`], ...stamp]);
       run.wrote.push(`settings/${number} ${of === "unit" ? unit : applicationOf(unit)}`);

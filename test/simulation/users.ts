@@ -14,7 +14,7 @@ import { charmSpec } from "./doubles.ts";
 
 const HOST = { name: "host", role: "requirer", interface: "juju-info", scope: "container", limit: null };
 
-export const CHARMS = [
+const CHARMS = [
   charmSpec(
     "db",
     "2",

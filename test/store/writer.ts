@@ -1,8 +1,6 @@
 /** A controller that a test can pause or kill. */
 
-import { type Cluster } from "../../src/store/etcd/connect.ts";
-import { connectEtcd } from "../../src/store/etcd/connect.ts";
-import { type Term } from "../../src/store/etcd/connect.ts";
+import { type Cluster, connectEtcd, type Term } from "../../src/store/etcd/connect.ts";
 
 let cluster: Cluster;
 let term: Term;

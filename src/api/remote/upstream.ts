@@ -18,7 +18,7 @@ const HANDSHAKE_MS = 3000;
 export const STALL_MS = 60_000;
 const RETRY: BackOff = { firstMs: 50, longestMs: 2000 };
 
-export interface UpstreamSetting {
+export interface UpstreamOptions {
   addresses(): readonly string[] | Promise<readonly string[]>;
   readonly pin: string;
   readonly headers: Readonly<Record<string, string>>;
@@ -26,7 +26,7 @@ export interface UpstreamSetting {
   onAddresses?(addresses: string[]): void;
 }
 
-export interface Connection {
+export interface ControllerConnection {
   readonly client: Client;
   readonly address: string;
 }
@@ -48,10 +48,13 @@ export class NoController extends Error {
 export class Upstream {
   private readonly process = randomUUID();
 
-  constructor(private readonly setting: UpstreamSetting) {}
+  constructor(private readonly options: UpstreamOptions) {}
 
   /** Tries every controller, again and again with back-off, until one accepts or refuses or `signal` aborts. */
-  async connect(signal: AbortSignal, onFailure: (reason: string) => void = () => {}): Promise<Connection> {
+  async connect(
+    signal: AbortSignal,
+    onFailure: (reason: string) => void = () => {},
+  ): Promise<ControllerConnection> {
     let failure: NoController | undefined;
     for (let tries = 0; !signal.aborted; tries++) {
       try {
@@ -69,18 +72,18 @@ export class Upstream {
   }
 
   /** Does what `connect` does, for no longer than `ms`. */
-  connectWithin(ms: number): Promise<Connection> {
+  connectWithin(ms: number): Promise<ControllerConnection> {
     return bounded({ timeout: { ms, reason: () => new Error("none has answered") } }, (signal) =>
       this.connect(signal),
     );
   }
 
   /** Tries all the controllers together, so that one that hangs does not hold up the active one. */
-  async connectOnce(signal: AbortSignal): Promise<Connection> {
-    let attempts: Promise<Connection>[] = [];
-    let winner: Connection | undefined;
+  async connectOnce(signal: AbortSignal): Promise<ControllerConnection> {
+    let attempts: Promise<ControllerConnection>[] = [];
+    let winner: ControllerConnection | undefined;
     try {
-      const addresses = await unlessAborted(Promise.resolve(this.setting.addresses()), signal);
+      const addresses = await unlessAborted(Promise.resolve(this.options.addresses()), signal);
       attempts = addresses.map((address) => this.open(address));
       winner = await unlessAborted(Promise.any(attempts), signal);
     } catch (error) {
@@ -94,7 +97,7 @@ export class Upstream {
           () => {},
         );
     }
-    this.setting.onAddresses?.(addressesIn(`${winner.client.greeting[HEADERS.controllers] ?? ""}`));
+    this.options.onAddresses?.(addressesIn(`${winner.client.greeting[HEADERS.controllers] ?? ""}`));
     return winner;
   }
 
@@ -110,7 +113,7 @@ export class Upstream {
       const connection = await this.secure(address);
       socket = connection.setTimeout(stallMs);
       signal?.throwIfAborted();
-      const { headers } = this.setting;
+      const { headers } = this.options;
       const outgoing = request({ createConnection: () => connection, method, path, headers });
       const abort = (): void => void outgoing.destroy(signal?.reason);
       signal?.addEventListener("abort", abort);
@@ -132,10 +135,10 @@ export class Upstream {
     }
   }
 
-  private async open(address: string): Promise<Connection> {
+  private async open(address: string): Promise<ControllerConnection> {
     try {
       const socket = await this.secure(address);
-      const client = await Client.over(socket, { ...this.setting.headers, [HEADERS.process]: this.process });
+      const client = await Client.over(socket, { ...this.options.headers, [HEADERS.process]: this.process });
       socket.setTimeout(0);
       client.expectHeartbeat();
       if (client.version === CHARMER_VERSION) return { client, address };
@@ -154,7 +157,7 @@ export class Upstream {
     socket.setNoDelay().setTimeout(HANDSHAKE_MS);
     socket.on("timeout", () => socket.destroy(new Error("it does not answer")));
     await once(socket, "secureConnect");
-    if (digestOf(socket.getPeerCertificate().raw ?? "") === this.setting.pin) return socket;
+    if (digestOf(socket.getPeerCertificate().raw ?? "") === this.options.pin) return socket;
     socket.destroy();
     // Something else may have the address for now, so this is no reason to give up on it.
     throw new Error("its certificate is not that of this controller");

@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/spec/hook-names.ts";
 import type { Effect } from "../../model/agent/effects.ts";
-import type { Arguments, Question } from "../../model/agent/queries.ts";
+import type { Query, QueryArguments } from "../../model/agent/queries.ts";
 import type { Value } from "../../values/value.ts";
 import type { HostAnswers, HostCall } from "../controller-link.ts";
 
@@ -174,14 +174,14 @@ export const EFFECT = z.discriminatedUnion("kind", [
   kind("retire", {}),
 ]) satisfies z.ZodType<Effect>;
 
-/** Fails to compile if an effect is added to the model and not here. */
-export type EveryEffectIsChecked = Record<z.output<typeof EFFECT>["kind"], true>[Effect["kind"]];
+// An effect that is added to the model and not here fails to compile.
+true satisfies Effect["kind"] extends z.output<typeof EFFECT>["kind"] ? true : false;
 
 const lookup = z.object({ id: text, label: text, content: z.enum(["tracked", "latest"]) }).partial();
 const none = z.tuple([]);
 
 /** The arguments of each query that a hook can make. A query that is missing here does not compile. */
-const QUERY_ARGUMENTS: { readonly [Q in Question]: z.ZodTuple & z.ZodType<Readonly<Arguments<Q>>> } = {
+const QUERY_ARGUMENTS: { readonly [Q in Query]: z.ZodTuple & z.ZodType<Readonly<QueryArguments<Q>>> } = {
   settings: z.tuple([number, text]),
   secret: z.tuple([lookup, z.array(secretChange), time]),
   managedSecrets: z.tuple([z.array(secretChange), time]),
@@ -196,7 +196,7 @@ const QUERY_ARGUMENTS: { readonly [Q in Question]: z.ZodTuple & z.ZodType<Readon
 /** A query travels as its name followed by its arguments. */
 export const QUERY = z.union(
   Object.entries(QUERY_ARGUMENTS).map(([name, { def }]) => z.tuple([z.literal(name), ...def.items])),
-) as unknown as z.ZodType<[Question, ...unknown[]], [Question, ...unknown[]]>;
+) as unknown as z.ZodType<[Query, ...unknown[]], [Query, ...unknown[]]>;
 
 export const ACTIVITY = z.union([
   z.object({ state: z.literal("idle"), revision: number }),

@@ -1,7 +1,7 @@
 /** The requests about the daemon that is asked. */
 
 import * as z from "zod";
-import type { ArchiveProgress, BusyUnit, Checkup, LockReport, ShellPlace } from "../reports.ts";
+import type { ArchiveProgress, BusyUnit, DoctorCheck, LockReport, ShellPlace } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { ALWAYS_WAITS, absolutePath, caller, flag, milliseconds } from "./fields.ts";
 
@@ -29,7 +29,7 @@ export const DAEMON_REQUESTS = {
   doctor: request({
     scope: "daemon",
     params: z.strictObject({}),
-    result: typeOf<{ checks: Checkup[] }>(),
+    result: typeOf<{ checks: DoctorCheck[] }>(),
     readsOnly: true,
     files: null,
     waitsForLock: null,

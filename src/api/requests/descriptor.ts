@@ -46,7 +46,7 @@ export interface CallerIdentity {
 }
 
 /** A hook that made a request which waits for the hook lock would wait for itself, so the daemon asks who is calling. */
-export interface LockWait<Params> {
+interface LockWait<Params> {
   /** Gives undefined if these parameters make the request return without waiting. */
   callerOf(params: Params): CallerIdentity | undefined;
 }

@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import type { Time } from "../../base/clock.ts";
-import type { ModelSetting } from "../../model/core/model-config.ts";
+import type { ModelConfigEntry } from "../../model/core/model-config.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
 import type { FailureReport, ModelReport, UndeletedStorage } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
@@ -55,7 +55,7 @@ export const MODEL_REQUESTS = {
   getModelConfig: request({
     scope: "model",
     params: z.strictObject({}),
-    result: typeOf<{ settings: ModelSetting[] }>(),
+    result: typeOf<{ settings: ModelConfigEntry[] }>(),
     readsOnly: true,
     files: null,
     waitsForLock: null,

@@ -108,12 +108,40 @@ export async function endProcesses(choose: ProcessChoice, graceMs = 0): Promise<
     const elapsed = performance.now() - began;
     const reached = left.filter((each) => {
       if (elapsed >= graceMs) return signalProcess(each.pid, "SIGKILL");
-      return signalled.has(identity(each)) || signalProcess(each.pid, "SIGTERM");
+      // What a process starts in order to shut down in good order is given the same time, and no signal.
+      return round > 0 || signalProcess(each.pid, "SIGTERM");
     });
     if (reached.length === 0 || elapsed > graceMs + KILL_MS) return left;
     for (const each of reached) signalled.add(identity(each));
     // They are not our children, so nothing tells us when they end.
     await pause(backOffMs({ firstMs: 2, longestMs: 100 }, round));
+  }
+}
+
+/**
+ * Resolves as `exit` does, which is the exit of a group's leader. If `signal` aborts first, the group gets SIGTERM,
+ * and then SIGKILL after `graceMs` or as soon as the leader has gone.
+ */
+export async function endGroupOnAbort<T>(
+  group: number,
+  exit: Promise<T>,
+  signal: AbortSignal,
+  graceMs: number,
+): Promise<T> {
+  const kill = (): void => void signalProcess(-group, "SIGKILL");
+  let timer: NodeJS.Timeout | undefined;
+  const terminate = (): void => {
+    signalProcess(-group, "SIGTERM");
+    timer = setTimeout(kill, graceMs);
+  };
+  if (signal.aborted) terminate();
+  signal.addEventListener("abort", terminate);
+  try {
+    return await exit;
+  } finally {
+    signal.removeEventListener("abort", terminate);
+    clearTimeout(timer);
+    if (signal.aborted) kill();
   }
 }
 

@@ -1,7 +1,7 @@
 /** This file lays out the butler's directory, locks it, and keeps the butler's state in it. */
 import { existsSync, mkdirSync, realpathSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeDocument, shellWord } from "../../base/text.ts";
 import { Field } from "../../charm/spec/field.ts";
 import { FairLock } from "../../hook/lock/fair-lock.ts";
@@ -66,7 +66,7 @@ export class BuildDirectory {
     const file = join(this.name, STATE_FILE);
     if (!existsSync(file)) return undefined;
     const bytes = readBytes(file);
-    return within(file, () => {
+    return withErrorPrefix(file, () => {
       const state = new Field(loadYaml(decodeDocument(bytes), "juju"));
       const text = (key: string): string => state.at(key).string() || state.at(key).refuse("it is empty");
       const optional = (key: string): string | undefined => state.at(key).ifSet()?.string();

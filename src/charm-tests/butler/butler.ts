@@ -1,7 +1,9 @@
 /** The butler tests each new revision of a branch in turn, and keeps the waterfall up to date. */
-import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
+
+import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { Refusal } from "../../base/errors.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
 import { sortedBy } from "../../base/names.ts";
 import { quote, shellWord } from "../../base/text.ts";
 import { replaceFile } from "../files.ts";
@@ -20,7 +22,7 @@ const DEFAULT_TIMEOUT_MS = 6 * 3_600_000;
 /** The command itself gets a column of this name when no test's result tells how it went. */
 const COMMAND_COLUMN = "(command)";
 
-export interface ButlerOptions {
+interface ButlerOptions {
   readonly directory: string;
   readonly repo?: string;
   readonly branch?: string;
@@ -117,7 +119,7 @@ class Butler {
       run: saved?.run ?? 0,
     };
     directory.saveState(state);
-    if (!isCloned) replaceDirectory(checkout.path, directory.checkout);
+    if (!isCloned) await replaceDirectory(checkout.path, directory.checkout);
     mkdirSync(directory.waterfall, { recursive: true });
     return { state, commits };
   }
@@ -203,7 +205,7 @@ class Butler {
     }
     writeRevision(draft, revision);
     const folder = join(this.directory.waterfall, name);
-    replaceDirectory(draft, folder);
+    await replaceDirectory(draft, folder);
     return waterfallRow(readRun(folder, onWarning), onWarning);
   }
 
@@ -225,7 +227,7 @@ function shortCommit(commit: string | undefined): string {
  * Moves a directory into place. Anything already there is from a butler that was killed before it could save
  * its state.
  */
-function replaceDirectory(from: string, to: string): void {
-  rmSync(to, { recursive: true, force: true });
+async function replaceDirectory(from: string, to: string): Promise<void> {
+  await removeTree(to);
   renameSync(from, to);
 }

@@ -3,7 +3,7 @@
  * for repeats.
  */
 import namedColours from "color-name";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { matchesPattern } from "../../base/names.ts";
 import { decodeDocument, quote } from "../../base/text.ts";
 import { Field } from "../../charm/spec/field.ts";
@@ -43,7 +43,7 @@ const COLOURS = {
 
 export function readConfig(file: string): MatrixConfig {
   const bytes = readBytes(file);
-  return within(file, () => {
+  return withErrorPrefix(file, () => {
     const root = new Field(loadYaml(decodeDocument(bytes), "text") ?? mapping([]));
     allowOnly(root, ["machines", "states", "repeats", "keep", "header-colour"]);
     const machines = (root.at("machines").ifSet()?.entries() ?? [])

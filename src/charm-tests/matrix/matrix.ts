@@ -26,7 +26,7 @@ export interface Test {
   readonly rows: readonly Row[];
 }
 
-export interface Row {
+interface Row {
   readonly platform: string;
   readonly cells: readonly (Cell | undefined)[];
 }
@@ -36,7 +36,7 @@ export interface Cell {
   readonly record: SourcedRecord;
 }
 
-export interface Repeat {
+interface Repeat {
   readonly platform: string;
   readonly record: SourcedRecord;
   readonly earlier: SourcedRecord;

@@ -3,7 +3,7 @@
  * it.
  */
 import { parse, sep } from "node:path";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { dateReader } from "./dates.ts";
 import {
   parseSeconds,
@@ -35,7 +35,9 @@ export function junitRecords(text: string, file: string): SourcedRecord[] {
     const { line, attributes, children } = element;
     const measure = (key: string, read: (text: string) => number): number | undefined => {
       const value = attributes[key]?.trim();
-      return value && !UNMEASURED.test(value) ? within(`line ${line}: ${key}`, () => read(value)) : undefined;
+      return value && !UNMEASURED.test(value)
+        ? withErrorPrefix(`line ${line}: ${key}`, () => read(value))
+        : undefined;
     };
     const origin = {
       build: property(element, "buildNum") || outer.build,

@@ -3,7 +3,7 @@
  */
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
-import { causeOf, Refusal, within } from "../../base/errors.ts";
+import { causeOf, Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
 import { decodeDocument, quote } from "../../base/text.ts";
 import { readBytes } from "../files.ts";
@@ -16,7 +16,7 @@ export type Warn = (message: string) => void;
 /** Reads a report, whose content tells its kind. */
 export function readReport(file: string): SourcedRecord[] {
   const bytes = readBytes(file);
-  return within(file, () => {
+  return withErrorPrefix(file, () => {
     const text = decode(bytes).replace(/\r\n?/g, "\n");
     return /^\s*<(?!<)/.test(text) ? junitRecords(text, file) : yamlRecords(text, file);
   });

@@ -11,7 +11,7 @@ import {
   parseEvents,
   YAMLException,
 } from "js-yaml";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { dateReader, dateText } from "./dates.ts";
 import { parseSeconds, type SourcedRecord, type TestRecord } from "./record.ts";
 
@@ -53,7 +53,7 @@ export function yamlRecords(text: string, file: string): SourcedRecord[] {
     for (const { node, offset } of nodesOf(piece, lineAt(start))) {
       if (node === "") continue;
       const line = lineAt(start + offset);
-      records.push(within(`line ${line}`, () => recordOf(node, readDate, file, line)));
+      records.push(withErrorPrefix(`line ${line}`, () => recordOf(node, readDate, file, line)));
     }
   }
   return records;
@@ -79,7 +79,7 @@ function recordOf(
   };
   const measure = (key: string, parse: (text: string) => number): number | undefined => {
     const text = field(key);
-    return /^(|~|null)$/i.test(text) ? undefined : within(key, () => parse(text));
+    return /^(|~|null)$/i.test(text) ? undefined : withErrorPrefix(key, () => parse(text));
   };
   return {
     build: name("buildNum"),

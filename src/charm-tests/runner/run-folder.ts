@@ -38,7 +38,7 @@ export interface Run {
   readonly reports: readonly string[];
 }
 
-export interface TestOutput {
+interface TestOutput {
   readonly file: string;
   readonly failed: boolean;
 }

@@ -5,7 +5,7 @@ import { type Outcome, outcomeOfStatus } from "../records/record.ts";
 import { readReport, type Warn } from "../records/report-files.ts";
 import { RECORDS_FILE, type Run } from "./run-folder.ts";
 
-export interface TestSummary {
+interface TestSummary {
   readonly outcome: Outcome;
   /** The file that tells more about the test is given relative to the run's folder. */
   readonly file: string;

@@ -1,10 +1,12 @@
 /** The runner runs a directory of tests, each in a sandbox of its own. */
+
 import { execFile } from "node:child_process";
 import { setMaxListeners } from "node:events";
-import { existsSync, mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { causeOf } from "../../base/errors.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
 import { homeFrom } from "../../base/home.ts";
 import { orRefuse } from "../files.ts";
 import { readRecords, readRunnerRecords } from "../records/read-records.ts";
@@ -25,7 +27,7 @@ const DIAGNOSTICS = [
   ["debug-log", "--replay", "--no-tail"],
 ];
 
-export interface RunnerOptions {
+interface RunnerOptions {
   readonly directory: string;
   readonly out: string;
   readonly jobs: number;
@@ -93,8 +95,8 @@ async function runTest(test: string, found: FoundTests, options: RunnerOptions):
     started: Date.now(),
   });
   try {
-    const sandbox = await Sandbox.open(scratch, options.charmer).catch((error) => {
-      rmSync(scratch, { recursive: true, force: true });
+    const sandbox = await Sandbox.open(scratch, options.charmer).catch(async (error) => {
+      await removeTree(scratch);
       throw error;
     });
     try {

@@ -9,6 +9,7 @@ import { removeTree } from "../../base/files/remove-tree.ts";
 import { Pipes } from "../../base/process/pipes.ts";
 import type { ProcessInfo } from "../../base/process/processes.ts";
 import {
+  endGroupOnAbort,
   endProcesses,
   environmentOf,
   processesText,
@@ -16,8 +17,8 @@ import {
   withDescendants,
 } from "../../base/process/processes.ts";
 import { spawnDetached } from "../../base/process/spawn.ts";
+import { bounded, pause, whenAborted } from "../../base/signals.ts";
 import { orRefuse } from "../files.ts";
-import { after } from "../waits.ts";
 import type { OutputFile } from "./output-file.ts";
 
 /** A program that has had SIGTERM gets this long before SIGKILL. */
@@ -154,36 +155,27 @@ export class Sandbox {
 /** Waits for a program to exit, and ends it when its time is up or the signal aborts. */
 function supervise(
   child: ChildProcess,
-  limits: Pick<ProgramRequest, "timeoutMs" | "signal">,
+  { timeoutMs, signal }: Pick<ProgramRequest, "timeoutMs" | "signal">,
 ): Promise<ProgramEnd> {
-  const { timeoutMs, signal } = limits;
-  const group = child.pid as number;
-  return new Promise((resolve) => {
-    const cancellations: (() => void)[] = [];
-    let forcedEnd: ProgramEnd | undefined;
-    const finish = (ending: ProgramEnd): void => {
-      signal?.removeEventListener("abort", interrupt);
-      for (const cancel of cancellations) cancel();
-      child.unref();
-      resolve(forcedEnd ?? ending);
-    };
-    const stop = (ending: ProgramEnd): void => {
-      forcedEnd ??= ending;
-      signalProcess(-group, "SIGTERM");
-      cancellations.push(
-        after(GRACE_MS, () => signalProcess(-group, "SIGKILL")),
-        after(GRACE_MS + KILL_LIMIT_MS, () => finish(ending)),
-      );
-    };
-    const interrupt = (): void => stop({ kind: "interrupted" });
-
-    if (timeoutMs)
-      cancellations.push(after(timeoutMs, () => stop({ kind: "timed-out", afterMs: timeoutMs })));
-    if (signal?.aborted) interrupt();
-    signal?.addEventListener("abort", interrupt);
+  const exit = new Promise<ProgramEnd>((resolve) =>
     child.once("exit", (code, killer) =>
-      finish(killer ? { kind: "killed", signal: killer } : { kind: "exited", code: code ?? 0 }),
+      resolve(killer ? { kind: "killed", signal: killer } : { kind: "exited", code: code ?? 0 }),
+    ),
+  );
+  const outOfTime = new Error("the program's time is up");
+  const timeout = timeoutMs ? { ms: timeoutMs, reason: () => outOfTime } : undefined;
+  return bounded({ signals: signal ? [signal] : [], timeout }, async (ending) => {
+    const ended = endGroupOnAbort(child.pid as number, exit, ending, GRACE_MS);
+    await Promise.race([ended, whenAborted(ending)]);
+    if (!ending.aborted) return ended;
+    const waiting = new AbortController();
+    await Promise.race([ended, pause(GRACE_MS + KILL_LIMIT_MS, waiting.signal)]).finally(() =>
+      waiting.abort(),
     );
+    child.unref();
+    return ending.reason === outOfTime
+      ? { kind: "timed-out", afterMs: timeoutMs ?? 0 }
+      : { kind: "interrupted" };
   });
 }
 

@@ -2,7 +2,7 @@
 
 import { readFileSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
-import { causeOf, Refusal, within } from "../../base/errors.ts";
+import { causeOf, Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeUtf8, quote } from "../../base/text.ts";
 import type { Value } from "../../values/value.ts";
 import { isType, valueAt } from "../../values/value.ts";
@@ -26,7 +26,7 @@ export interface BundleApplication {
 }
 
 /** A value both as it was spelled and as YAML types it, since only the charm knows which is meant. */
-export interface BundleOption {
+interface BundleOption {
   readonly name: string;
   readonly text: Value;
   readonly typed: Value;
@@ -68,7 +68,7 @@ export function readBundle(paths: readonly string[], top = "/"): Bundle {
     if (!found) throw new Refusal(`there is no file ${path}`);
   }
   const bundle = { ...draft, applications: [...draft.applications.values()] };
-  within(paths[0] ?? "", () => check(bundle));
+  withErrorPrefix(paths[0] ?? "", () => check(bundle));
   return bundle;
 }
 

@@ -1,6 +1,6 @@
 /** What a user's words and files mean for a charm's options. Every function gives a bag of changes. */
 
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeDocument, decodeUtf8, quote } from "../../base/text.ts";
 import { parseAssignments, type ReadFile, settingsFrom } from "../../values/assignments.ts";
 import { type Bag, bagOf, valueIn } from "../../values/bag.ts";
@@ -136,7 +136,7 @@ async function eachFile({ files, read }: ConfigInput, interpret: (text: string) 
   const changes: Bag[] = [];
   for (const path of files) {
     const bytes = await read(path);
-    changes.push(within(path, () => interpret(decodeDocument(bytes))));
+    changes.push(withErrorPrefix(path, () => interpret(decodeDocument(bytes))));
   }
   return changes.flat();
 }

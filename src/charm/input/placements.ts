@@ -6,7 +6,7 @@ export const MAX_UNITS_AT_ONCE = 10_000;
 const CONTAINER = /^(?:lxd|lxc|kvm)(?::|$)/;
 
 /** A container is asked for to give a unit an address of its own, which a new local machine does. */
-export function isContainerPlace(place: string): boolean {
+export function isContainerPlacement(place: string): boolean {
   return CONTAINER.test(place);
 }
 

@@ -16,7 +16,7 @@ import {
 } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative } from "node:path";
 import { Readable } from "node:stream";
-import type { Entry } from "../../archive/entry.ts";
+import type { ArchiveEntry } from "../../archive/entry.ts";
 import { bytesOf, rawName } from "../../archive/entry.ts";
 import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "../../archive/tar-format.ts";
 import type { Piece } from "../../archive/tar-reader.ts";
@@ -177,7 +177,7 @@ async function unpackEntries(reader: TarReader, root: string): Promise<void> {
   }
 }
 
-async function* readTar(reader: TarReader): AsyncGenerator<readonly [Entry, AsyncIterable<Piece>]> {
+async function* readTar(reader: TarReader): AsyncGenerator<readonly [ArchiveEntry, AsyncIterable<Piece>]> {
   try {
     yield* reader.entries();
   } catch (error) {

@@ -11,9 +11,9 @@ import { Folder } from "../source/folder.ts";
 import type { CharmFile } from "../source/list-files.ts";
 import { type CharmSource, openCharm, type SourceOptions } from "../source/open-charm.ts";
 import { hookNames } from "../spec/hook-names.ts";
-import { meant, misspeltKeys } from "./misspelt-keys.ts";
+import { closestName, misspeltKeys } from "./misspelt-keys.ts";
 
-export interface Finding {
+interface Finding {
   /** Deploy stops at an error, so there is at most one. */
   readonly level: "error" | "warning";
   readonly message: string;
@@ -54,7 +54,7 @@ function strayHooks({ spec, files }: CharmSource): string[] {
     const [, owner, kind] = /^(.+)-(relation|storage)-[a-z]+$/.exec(name) ?? [];
     const declared = kind === "storage" ? spec.storage : spec.endpoints;
     // A script such as install.sh is usually called by the hook of that name.
-    const guess = meant(name.replace(/\.(?:sh|bash|py)$/, ""), owner ? hooks : absent);
+    const guess = closestName(name.replace(/\.(?:sh|bash|py)$/, ""), owner ? hooks : absent);
     const hint = guess ? `; did you mean ${quote(guess)}?` : "";
     if (owner && !declared.some((each) => each.name === owner))
       return `the charm has no ${kind === "storage" ? kind : "endpoint"} ${quote(owner)}${hint}`;

@@ -47,7 +47,7 @@ const FILES: Shape = {
 };
 
 /** The one of `known` that `word` is most likely a slip for, if any is. */
-export function meant(word: string, known: readonly string[]): string | undefined {
+export function closestName(word: string, known: readonly string[]): string | undefined {
   const plain = word.toLowerCase().replaceAll("_", "-");
   const letters = (text: string): string => [...text].sort().join("");
   return known
@@ -76,7 +76,7 @@ function slipsIn(value: Value, shape: Shape, place: string): string[] {
     const name = jsonKey(key);
     const known = Object.hasOwn(shape, name) ? shape[name] : shape["*"];
     if (known) return slipsIn(inner, known, `${place}${name}.`);
-    const guess = meant(name, Object.keys(shape));
+    const guess = closestName(name, Object.keys(shape));
     return guess ? `${place}${name}: this key is ignored; did you mean ${quote(guess)}?` : [];
   });
 }

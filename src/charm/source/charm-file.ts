@@ -14,7 +14,7 @@ import { MAX_CHARM_BYTES, MAX_FILES, SPECIAL_FILE, TOO_LARGE } from "./list-file
 const MAX_LINK_BYTES = 4096;
 
 /** Unpacks into `directory`, which must be empty. Nothing is ever written outside it. */
-export async function unpack(archive: string, directory: string): Promise<void> {
+export async function unpackCharmFile(archive: string, directory: string): Promise<void> {
   const zip = await openPromise(archive, { lazyEntries: true, autoClose: false, decodeStrings: false }).catch(
     (error) => {
       throw new Refusal(

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { causeOf, errorCode, Refusal, within } from "../../base/errors.ts";
+import { causeOf, errorCode, Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeDocument } from "../../base/text.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
 import { Field } from "../spec/field.ts";
@@ -20,7 +20,7 @@ export class Folder {
 
   /** Undefined if there is no such file. */
   read<T>(file: string, parse: (text: string) => T): T | undefined {
-    return within(join(this.shownAs, file), () => {
+    return withErrorPrefix(join(this.shownAs, file), () => {
       const bytes = readIfPresent(join(this.directory, file));
       return bytes && parse(decodeDocument(bytes));
     });

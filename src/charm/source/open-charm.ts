@@ -9,7 +9,7 @@ import { derivedDocuments, entryPoint } from "../spec/charmcraft.ts";
 import { hookNames } from "../spec/hook-names.ts";
 import type { CharmSpec } from "../spec/read-charm.ts";
 import { readCharm } from "../spec/read-charm.ts";
-import { unpack } from "./charm-file.ts";
+import { unpackCharmFile } from "./charm-file.ts";
 import { Folder } from "./folder.ts";
 import { ignoresIn } from "./ignores.ts";
 import type { CharmFile } from "./list-files.ts";
@@ -37,7 +37,7 @@ export async function openCharm(
   const isArchive = isFile(path);
   const folder = new Folder(isArchive ? await scratch() : path, path);
   const { directory } = folder;
-  if (isArchive) await unpack(path, directory);
+  if (isArchive) await unpackCharmFile(path, directory);
 
   const spec = readCharm(directory, format, path);
   const entry = entryPoint(folder);

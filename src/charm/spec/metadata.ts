@@ -5,11 +5,11 @@ import type { Field } from "./field.ts";
 import type { StorageSpec } from "./storage.ts";
 import { parseStorage } from "./storage.ts";
 
-export type Role = "provider" | "requirer" | "peer";
+type EndpointRole = "provider" | "requirer" | "peer";
 
 export interface Endpoint {
   readonly name: string;
-  readonly role: Role;
+  readonly role: EndpointRole;
   readonly interface: string;
   readonly scope: "global" | "container";
   /** How many relations the endpoint may have at once. */
@@ -143,7 +143,7 @@ function parseEndpoints(root: Field, charm: string, subordinate: boolean): Endpo
   return endpoints;
 }
 
-function parseEndpoint(name: string, role: Role, field: Field): Endpoint {
+function parseEndpoint(name: string, role: EndpointRole, field: Field): Endpoint {
   if (typeof field.value === "string")
     return { name, role, interface: field.value, scope: "global", limit: null };
   field.at("optional").ifPresent()?.boolean();

@@ -1,7 +1,7 @@
 /** Reads a charm directory, and refuses a bad one with the file, the key or line, and the cause. */
 
 import { join } from "node:path";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import type { DialectName } from "../../values/dialect.ts";
 import { Folder } from "../source/folder.ts";
@@ -38,7 +38,9 @@ export function readCharm(directory: string, dialect?: DialectName, shownAs: str
   const derived = derivedDocuments(folder);
   const readYaml = <T>(file: string, parse: (root: Field) => T): T | undefined => {
     const section = derived.get(file);
-    return section ? within(join(shownAs, CHARMCRAFT), () => parse(section)) : folder.readYaml(file, parse);
+    return section
+      ? withErrorPrefix(join(shownAs, CHARMCRAFT), () => parse(section))
+      : folder.readYaml(file, parse);
   };
 
   const isModern = MODERN_FILES.some((file) => folder.has(file)) || entryPoint(folder) !== undefined;

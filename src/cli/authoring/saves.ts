@@ -3,8 +3,8 @@
 import { setMaxListeners } from "node:events";
 import { existsSync, lstatSync, statSync, watch } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { setTimeout as pause } from "node:timers/promises";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { pause } from "../../base/signals.ts";
 import { Folder } from "../../charm/source/folder.ts";
 import { ignoresIn } from "../../charm/source/ignores.ts";
 import { listFiles } from "../../charm/source/list-files.ts";

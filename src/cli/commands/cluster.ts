@@ -10,26 +10,27 @@ import { portText } from "../../model/network/ports.ts";
 import { withDaemon } from "../connection/connect.ts";
 import { daemonBundle } from "../connection/load-daemon.ts";
 import { stopDaemon } from "../connection/shutdown.ts";
-import { define, formatOption, isDataFormat } from "../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat } from "../flags/define-command.ts";
 import { printData } from "../output/data.ts";
-import { print, table, tell, warn } from "../output/terminal.ts";
+import { print, printInfo, table, warn } from "../output/terminal.ts";
 import { logLine } from "./inspect/debug-log.ts";
 
 export function addClusterCommands(program: Command): void {
-  define(program, "agent", "Run this host's units for a controller elsewhere, in the foreground", [
+  defineCommand(program, "agent", "Run this host's units for a controller elsewhere, in the foreground", [
     "agent --join TICKET",
     "agent",
   ])
     .option("--join <ticket>", "what add-machine --remote printed; only the first time")
     .action(async ({ join: ticket }: { join?: string }) => {
       const [home, daemon] = [homeFrom(process.env), daemonBundle()];
-      if (ticket) tell(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"), warn)}`);
+      if (ticket)
+        printInfo(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"), warn)}`);
       if (daemon.readRole(home)?.kind !== "host")
         throw new Refusal("this host has joined no controller; there, run: charmer add-machine --remote");
-      return daemon.runInForeground((record) => tell(logLine(record)));
+      return daemon.runInForeground((record) => printInfo(logLine(record)));
     });
 
-  define(
+  defineCommand(
     program,
     "add-operator",
     "Make a credential for commands from another host, and print how to use it",
@@ -38,17 +39,17 @@ export function addClusterCommands(program: Command): void {
     .argument("<name>")
     .action(async (name: string) => {
       const { ticket } = await withDaemon((client) => client.call("addOperator", { name }));
-      tell("Run this on the other host. It gives full control of every model, so keep it private.");
+      printInfo("Run this on the other host. It gives full control of every model, so keep it private.");
       print(`charmer login ${ticket}`);
     });
 
-  define(program, "remove-operator", "Revoke such a credential", ["remove-operator laptop"])
+  defineCommand(program, "remove-operator", "Revoke such a credential", ["remove-operator laptop"])
     .argument("<name>")
     .action(async (name: string) => {
       await withDaemon((client) => client.call("removeOperator", { name }));
     });
 
-  define(program, "login", "Make the commands of this CHARMER_HOME go to a controller elsewhere", [
+  defineCommand(program, "login", "Make the commands of this CHARMER_HOME go to a controller elsewhere", [
     "login TICKET",
   ])
     .argument("<ticket>", "what add-operator printed")
@@ -58,12 +59,12 @@ export function addClusterCommands(program: Command): void {
       await daemonBundle().enrol(home, ticket, warn);
       // Only a running daemon hears of controllers that are added later.
       await withDaemon(async () => {});
-      tell(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
+      printInfo(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
     });
 }
 
 export function addFirewallCommand(program: Command): void {
-  define(program, "firewall", "Show who should reach each opened port from outside, and who can", [
+  defineCommand(program, "firewall", "Show who should reach each opened port from outside, and who can", [
     "firewall",
   ])
     .addOption(formatOption("tabular"))
@@ -88,9 +89,9 @@ export function addFirewallCommand(program: Command): void {
             ]),
           ),
         );
-      if (rows.some(({ held }) => held)) tell(HELD_NOTE);
+      if (rows.some(({ held }) => held)) printInfo(HELD_NOTE);
       for (const { machine, problem } of problems) warn(`machine ${machine}: ${problem}`);
-      if (!enforced) tell(NOT_ENFORCED);
+      if (!enforced) printInfo(NOT_ENFORCED);
     });
 }
 

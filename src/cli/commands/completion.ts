@@ -4,7 +4,7 @@ import { Argument, type Command, type Option } from "commander";
 import { homeFrom } from "../../base/home.ts";
 import { connectIfRunning } from "../connection/running-daemon.ts";
 import { currentModel } from "../flags/current-model.ts";
-import { define } from "../flags/define-command.ts";
+import { defineCommand } from "../flags/define-command.ts";
 import { print } from "../output/terminal.ts";
 
 const SCRIPTS = {
@@ -22,9 +22,12 @@ if [[ $funcstack[1] == _charmer ]]; then _charmer "$@"; else compdef _charmer ch
 };
 
 export function addCompletionCommands(program: Command): void {
-  define(program, "completion", "Print the script that completes commands, flags and names in a shell", [
-    "completion bash > ~/.local/share/bash-completion/completions/charmer",
-  ])
+  defineCommand(
+    program,
+    "completion",
+    "Print the script that completes commands, flags and names in a shell",
+    ["completion bash > ~/.local/share/bash-completion/completions/charmer"],
+  )
     .addArgument(new Argument("<shell>", "which shell").choices(Object.keys(SCRIPTS)))
     .action((shell: keyof typeof SCRIPTS) => print(SCRIPTS[shell]));
 

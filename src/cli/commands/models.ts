@@ -15,10 +15,17 @@ import { HOOK_WAIT_MS, whileHooksRun } from "../connection/waiting.ts";
 import { mixedInput } from "../flags/config-input.ts";
 import { currentModel, switchedModel, switchModel } from "../flags/current-model.ts";
 import type { DataFormat } from "../flags/define-command.ts";
-import { define, duration, formatOption, ignoring, isDataFormat, repeated } from "../flags/define-command.ts";
-import { keyed, printData } from "../output/data.ts";
+import {
+  defineCommand,
+  duration,
+  formatOption,
+  ignoreFlags,
+  isDataFormat,
+  repeated,
+} from "../flags/define-command.ts";
+import { objectFrom, printData } from "../output/data.ts";
 import { failureLine } from "../output/failures.ts";
-import { counted, print, table, tell } from "../output/terminal.ts";
+import { counted, print, printInfo, table } from "../output/terminal.ts";
 import { warnOfUnknownKeys } from "./configure/model-config.ts";
 
 interface DestroyFlags {
@@ -30,8 +37,8 @@ interface DestroyFlags {
 }
 
 export function addModelCommands(program: Command): void {
-  ignoring(
-    define(program, "add-model", "Add an empty model, and switch to it", ["add-model staging"]),
+  ignoreFlags(
+    defineCommand(program, "add-model", "Add an empty model, and switch to it", ["add-model staging"]),
     "--credential <name>",
   )
     .argument("<name>")
@@ -43,11 +50,11 @@ export function addModelCommands(program: Command): void {
       const config = mixedInput(flags.config ?? []);
       warnOfUnknownKeys((await withDaemon((client) => client.call("addModel", { name, config }))).unknown);
       if (flags.switch) switchModel(homeFrom(process.env), name);
-      tell(`Added '${name}' model`);
+      printInfo(`Added '${name}' model`);
     });
 
-  ignoring(
-    define(program, "destroy-model", "Remove a model and all that is in it", [
+  ignoreFlags(
+    defineCommand(program, "destroy-model", "Remove a model and all that is in it", [
       "destroy-model staging --destroy-storage",
     ]),
     "--no-wait",
@@ -64,11 +71,11 @@ export function addModelCommands(program: Command): void {
     .addOption(new Option("--release-storage", "leave that data on disk").conflicts("destroyStorage"))
     .action(destroyModel);
 
-  define(program, "models", "List the models", ["models"])
+  defineCommand(program, "models", "List the models", ["models"])
     .addOption(formatOption("tabular"))
     .action(listModels);
 
-  define(program, "show-model", "Show a model", ["show-model", "show-model staging --format json"])
+  defineCommand(program, "show-model", "Show a model", ["show-model", "show-model staging --format json"])
     .argument("[model]", "the current one by default")
     .addOption(formatOption("yaml"))
     .action(async (name: string | undefined, { format }: { format: DataFormat }) => {
@@ -76,12 +83,14 @@ export function addModelCommands(program: Command): void {
       await printData({ [model.name]: modelDocument(model) }, format);
     });
 
-  define(program, "switch", "Choose the model that commands mean, or show it", ["switch staging"])
+  defineCommand(program, "switch", "Choose the model that commands mean, or show it", ["switch staging"])
     .argument("[model]")
     .action(switchTo);
 
-  ignoring(
-    define(program, "version", "Show which Juju charmer stands in for; --version shows its own", ["version"]),
+  ignoreFlags(
+    defineCommand(program, "version", "Show which Juju charmer stands in for; --version shows its own", [
+      "version",
+    ]),
     "--all",
   )
     .addOption(formatOption("plain"))
@@ -118,7 +127,7 @@ function modelDocument({ name, uuid, controllerUuid, dying, created, machines }:
     cloud: CLOUD,
     life: dying ? "dying" : "alive",
     status: { current: dying ? "destroying" : "available", since: rfc3339(created) },
-    machines: keyed(machines, (id) => [id, { cores: availableParallelism() }]),
+    machines: objectFrom(machines, (id) => [id, { cores: availableParallelism() }]),
     "agent-version": JUJU_VERSION,
   };
 }
@@ -144,7 +153,7 @@ async function switchTo(name: string | undefined): Promise<void> {
   if (process.env.JUJU_MODEL)
     throw new Refusal(`cannot switch while JUJU_MODEL is set, as it is to ${quote(process.env.JUJU_MODEL)}`);
   switchModel(home, (await findModel(name)).name);
-  tell(old === fullName(name) ? `${old} (no change)` : `${old} -> ${fullName(name)}`);
+  printInfo(old === fullName(name) ? `${old} (no change)` : `${old} -> ${fullName(name)}`);
 }
 
 async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
@@ -158,7 +167,7 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
     throw new Refusal("the model was left as it is; --no-prompt destroys it without asking");
   }
   const storage = flags.destroyStorage ? "destroy" : flags.releaseStorage ? "release" : undefined;
-  tell("Destroying model");
+  printInfo("Destroying model");
   const timeoutMs = (!flags.force && flags.timeout) || HOOK_WAIT_MS;
   const {
     failures,
@@ -181,8 +190,8 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
     );
   const home = homeFrom(process.env);
   if (switchedModel(home) === name) switchModel(home, DEFAULT_MODEL);
-  if (released) tell(`Its storage is kept in ${released}`);
-  tell("Model destroyed.");
+  if (released) printInfo(`Its storage is kept in ${released}`);
+  printInfo("Model destroyed.");
   if (undeleted.length > 0)
     throw new Refusal(
       undeleted.map(({ id, cause }) => `the data of ${id} was not deleted: ${cause}`).join("; "),
@@ -196,6 +205,6 @@ async function ask(question: string): Promise<string> {
   const lines = createInterface({ input: process.stdin });
   const { value = "" } = await lines[Symbol.asyncIterator]().next();
   lines.close();
-  if (!process.stdin.isTTY) tell("");
+  if (!process.stdin.isTTY) printInfo("");
   return value.trim();
 }

@@ -12,7 +12,7 @@ import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
 import { DamagedStore } from "../../store/store.ts";
 import { currentModel } from "../flags/current-model.ts";
-import { tell } from "../output/terminal.ts";
+import { printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 import { startThroughService } from "../service/start.ts";
 import { explained } from "./notices.ts";
@@ -30,7 +30,7 @@ const STARTUP_MS = 120_000;
 export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenceMs?: number): Promise<T> {
   const home = homeFrom(process.env);
   const model = currentModel(home);
-  const client = await connectOrStart(home, { silenceMs, onDelay: tell });
+  const client = await connectOrStart(home, { silenceMs, onDelay: printInfo });
   client.model = model;
   const explain = async (): Promise<string> => {
     // An answer to anything shows that the daemon is at work, and not silent.

@@ -2,7 +2,7 @@
 
 import type { Client } from "../../api/client.ts";
 import type { BusyUnit } from "../../api/reports.ts";
-import { printable, tell } from "../output/terminal.ts";
+import { printable, printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 
 const FIRST_NOTICE_MS = 5000;
@@ -21,7 +21,7 @@ export async function explained<T>(explain: Explanation, work: () => Promise<T>)
     if (waits.at(-1) !== explain) return;
     // If the question fails, the command's own request is about to fail too and say why.
     const text = await Promise.resolve(explain()).catch(() => undefined);
-    if (text && waits.at(-1) === explain) tell(`still waiting for ${printable(text)}`);
+    if (text && waits.at(-1) === explain) printInfo(`still waiting for ${printable(text)}`);
   };
   let timer = setTimeout(speak, FIRST_NOTICE_MS).unref();
   waits.push(explain);

@@ -6,7 +6,7 @@ import { Refusal, Unresponsive } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
 import { homeFrom } from "../../base/home.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
-import { tell } from "../output/terminal.ts";
+import { printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 import { busyText, explained } from "./notices.ts";
 import { connectIfRunning, daemonName, daemonPid, remedyFor, SILENCE_MS } from "./running-daemon.ts";
@@ -19,7 +19,7 @@ export async function stopDaemon(graceMs: number): Promise<boolean> {
   if (!client) return false;
   await explained(explain, () =>
     shutDown(client, home, graceMs, (running) => {
-      if (graceMs > 0) tell(`waiting up to ${durationText(graceMs)} for ${busyText(running)}`);
+      if (graceMs > 0) printInfo(`waiting up to ${durationText(graceMs)} for ${busyText(running)}`);
     }),
   );
   return true;
@@ -52,7 +52,7 @@ export async function shutDown(
 async function connectOrOutlast(home: Home): Promise<Client | undefined> {
   const deadline = performance.now() + SILENCE_MS;
   for (;;) {
-    const client = await connectIfRunning(home, { onDelay: tell });
+    const client = await connectIfRunning(home, { onDelay: printInfo });
     if (client || !daemonPid(home)) return client;
     if (performance.now() > deadline)
       throw new Unresponsive(`${daemonName(home)} does not answer; ${remedyFor(home)}`);

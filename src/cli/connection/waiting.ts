@@ -42,7 +42,7 @@ export interface Expectation {
 }
 
 /** Makes a change, and then waits if the flags ask for that. */
-export function change(
+export function changeModel(
   flags: WaitFlags,
   work: (client: Client) => Promise<unknown>,
   expectation?: Expectation,

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
 
 /** Adds a command. `examples` are command lines without the leading `charmer`. */
-export function define(
+export function defineCommand(
   program: Command,
   name: string,
   summary: string,
@@ -18,7 +18,7 @@ export function define(
 }
 
 /** Takes flags of Juju's that have no meaning here, so that scripts written for it run. */
-export function ignoring(command: Command, ...flags: string[]): Command {
+export function ignoreFlags(command: Command, ...flags: string[]): Command {
   for (const flag of flags) command.addOption(new Option(flag).hideHelp());
   return command;
 }

@@ -24,7 +24,7 @@ export async function printValue(value: Value, format: DataFormat): Promise<void
 }
 
 /** An object with an entry for each item, or undefined for no items, so that the field is left out. */
-export function keyed<T, V>(
+export function objectFrom<T, V>(
   items: readonly T[],
   entry: (item: T) => readonly [string, V],
 ): Record<string, V> | undefined {

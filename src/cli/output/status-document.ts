@@ -12,7 +12,7 @@ import type {
 } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
 import { hostBase } from "../../machine/local/host-base.ts";
-import { keyed } from "./data.ts";
+import { objectFrom } from "./data.ts";
 import { jujuTime, zonedTime } from "./times.ts";
 
 export function statusDocument(report: StatusReport, utc: boolean): object {
@@ -20,14 +20,14 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
   const base = hostBase();
   const unitDocument = (each: UnitReport): [string, object] => [
     each.name,
-    { ...unit(each, utc), subordinates: keyed(subordinates.get(each.name) ?? [], unitDocument) },
+    { ...unit(each, utc), subordinates: objectFrom(subordinates.get(each.name) ?? [], unitDocument) },
   ];
   const applicationDocument = (each: ApplicationReport): [string, object] => [
     each.name,
     {
       ...application(each, report, utc),
       base,
-      units: keyed(each.subordinateTo ? [] : each.units, unitDocument),
+      units: objectFrom(each.subordinateTo ? [] : each.units, unitDocument),
     },
   ];
   return {
@@ -40,7 +40,7 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
       "model-status": { current: report.dying ? "destroying" : "available" },
     },
     machines:
-      keyed(report.machines, ({ id, address, since, state, message }) => [
+      objectFrom(report.machines, ({ id, address, since, state, message }) => [
         id,
         {
           "juju-status": statusInfo({ status: state, message, since }, utc),
@@ -51,7 +51,7 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
           "instance-id": `${report.model}-${id}`,
         },
       ]) ?? {},
-    applications: keyed(report.applications, applicationDocument) ?? {},
+    applications: objectFrom(report.applications, applicationDocument) ?? {},
     storage: storageDocument(report.storage, utc),
     controller: { timestamp: zonedTime(report.at, utc) },
   };
@@ -91,7 +91,7 @@ export function storageDocument(storage: readonly StorageReport[], utc: boolean)
       },
     ];
   };
-  return { storage: keyed(storage, instance) };
+  return { storage: objectFrom(storage, instance) };
 }
 
 function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean): object {
@@ -115,7 +115,7 @@ function application(
     "charm-rev": charm.revision,
     "charm-format": charm.format,
     exposed: exposed.length > 0,
-    "exposed-endpoints": keyed(exposed, ({ endpoint, cidrs }) => [
+    "exposed-endpoints": objectFrom(exposed, ({ endpoint, cidrs }) => [
       endpoint === "*" ? "" : endpoint,
       { "expose-to-cidrs": cidrs },
     ]),
@@ -137,7 +137,7 @@ function relationsByEndpoint(name: string, relations: readonly RelationReport[])
     const entry = { "related-application": remote.application, interface: local.interface, scope };
     byEndpoint.set(local.name, [...(byEndpoint.get(local.name) ?? []), entry]);
   }
-  return keyed([...byEndpoint], (entry) => entry);
+  return objectFrom([...byEndpoint], (entry) => entry);
 }
 
 function unit(report: UnitReport, utc: boolean): object {
@@ -146,7 +146,7 @@ function unit(report: UnitReport, utc: boolean): object {
     "workload-status": statusInfo(report.workload, utc),
     "juju-status": { ...statusInfo(report.agent, utc), life: life(report.dying) },
     "workflow-state": report.state,
-    "relation-errors": keyed(failedRelations, ({ relation = "", hook, remoteUnit, message }) => [
+    "relation-errors": objectFrom(failedRelations, ({ relation = "", hook, remoteUnit, message }) => [
       relation,
       { hook, "remote-unit": remoteUnit, message },
     ]),

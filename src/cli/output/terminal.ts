@@ -15,12 +15,12 @@ export function print(line: string): void {
 }
 
 /** A remark on what a command has done or is doing. */
-export function tell(line: string): void {
+export function printInfo(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
 export function warn(line: string): void {
-  tell(`WARNING ${printable(line)}`);
+  printInfo(`WARNING ${printable(line)}`);
 }
 
 /** One line with no character that could drive a terminal. */

@@ -9,18 +9,18 @@ import { shellWord } from "../../base/text.ts";
 import { installedService, newService, type Service } from "./installed.ts";
 import { connectToService } from "./start.ts";
 import { enableLingering, hasSystemd, lingerCommand, systemctl } from "./systemd.ts";
-import { type Scope, serviceVariables, thisCharmer, unitFile } from "./unit-file.ts";
+import { type ServiceScope, serviceVariables, thisCharmer, unitFile } from "./unit-file.ts";
 
 export function isRoot(): boolean {
   return process.getuid?.() === 0;
 }
 
-export function unitFor(scope: Scope, home: Home): string {
+export function unitFor(scope: ServiceScope, home: Home): string {
   return unitFile({ scope, home, uid: ownerOf(home), environment: process.env });
 }
 
 /** Resolves only when the service's daemon answers, and the service will start at boot. */
-export async function installService(scope: Scope, home: Home): Promise<Service> {
+export async function installService(scope: ServiceScope, home: Home): Promise<Service> {
   // The home is made now so that it is this user's, even if root goes on to install the service.
   if (hasSystemd()) makeHome(home);
   requireAccess(scope, home, "--system");
@@ -76,7 +76,7 @@ export async function removeService(home: Home): Promise<Service> {
   return service;
 }
 
-function requireAccess(scope: Scope, home: Home, flag: string): void {
+function requireAccess(scope: ServiceScope, home: Home, flag: string): void {
   if (!hasSystemd()) {
     throw new Refusal(
       "systemd is not running on this host; have your init system run charmer daemon, or see the unit with: charmer install-service --print",

@@ -6,10 +6,10 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
-import { isForHome, type Scope } from "./unit-file.ts";
+import { isForHome, type ServiceScope } from "./unit-file.ts";
 
 export interface Service {
-  readonly scope: Scope;
+  readonly scope: ServiceScope;
   readonly name: string;
   readonly path: string;
 }
@@ -24,7 +24,7 @@ export function installedService(home: Home): InstalledService | undefined {
     .find(({ unit }) => isForHome(unit, home));
 }
 
-export function newService(scope: Scope, home: Home): Service {
+export function newService(scope: ServiceScope, home: Home): Service {
   const all = candidates(scope, home);
   const free = all.find(({ path }) => !lstatSync(path, { throwIfNoEntry: false }));
   if (free) return free;
@@ -32,7 +32,7 @@ export function newService(scope: Scope, home: Home): Service {
 }
 
 /** The first home gets the plain name, and any other a name made from its path. */
-function candidates(scope: Scope, home: Home): Service[] {
+function candidates(scope: ServiceScope, home: Home): Service[] {
   const digest = createHash("sha256").update(home.root).digest("hex").slice(0, 8);
   const directory = unitDirectory(scope);
   if (!directory) return [];
@@ -43,7 +43,7 @@ function candidates(scope: Scope, home: Home): Service[] {
   }));
 }
 
-function unitDirectory(scope: Scope): string | undefined {
+function unitDirectory(scope: ServiceScope): string | undefined {
   if (scope === "system") return "/etc/systemd/system";
   try {
     return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "systemd/user");

@@ -6,7 +6,7 @@ import { userInfo } from "node:os";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import { shellWord } from "../../base/text.ts";
 import type { Service } from "./installed.ts";
-import type { Scope } from "./unit-file.ts";
+import type { ServiceScope } from "./unit-file.ts";
 
 /** This is longer than the 90 s that systemd gives a service to stop and the 90 s to start. */
 const TIMEOUT_MS = 200_000;
@@ -16,7 +16,7 @@ export function hasSystemd(): boolean {
   return existsSync("/run/systemd/system");
 }
 
-export function systemctl(scope: Scope, ...args: string[]): Promise<string> {
+export function systemctl(scope: ServiceScope, ...args: string[]): Promise<string> {
   return run("systemctl", [`--${scope}`, ...args]);
 }
 

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import type { Home } from "../../base/home.ts";
 
 /** Says which manager runs a service: the system's, or that of the present user. */
-export type Scope = "system" | "user";
+export type ServiceScope = "system" | "user";
 
-export interface UnitSettings {
-  readonly scope: Scope;
+export interface UnitFileOptions {
+  readonly scope: ServiceScope;
   readonly home: Home;
   /** The owner of the home, as whom a system's service runs. */
   readonly uid: number;
@@ -36,7 +36,7 @@ export function serviceVariables(home: Home, environment: NodeJS.ProcessEnv): [s
 }
 
 /** `charmer daemon` plays whatever role the home remembers, so one unit serves them all. */
-export function unitFile({ scope, home, uid, environment }: UnitSettings): string {
+export function unitFile({ scope, home, uid, environment }: UnitFileOptions): string {
   const forSystem = (...lines: string[]): string[] => (scope === "system" ? lines : []);
   return [
     "# charmer install-service wrote this file, and will write it again. Make changes with systemctl edit.",

@@ -15,19 +15,19 @@ import {
 } from "../../model/topology/remote-hosts.ts";
 import type { Store } from "../../store/store.ts";
 import type { Handlers } from "../api-server.ts";
-import type { Controller } from "../model-controller.ts";
+import type { ModelController } from "../model-controller.ts";
 import type { Models } from "../models.ts";
 import type { Identity } from "./identity.ts";
 
-export type Principal =
+export type Party =
   /** `hasLocalMachines` is for the one controller on whose host machine 0 is. */
   | { readonly kind: "controller"; readonly hasLocalMachines: boolean }
   | { readonly kind: "operator"; readonly digest: string }
-  | { readonly kind: "host"; readonly controller: Controller; readonly machine: string };
+  | { readonly kind: "host"; readonly controller: ModelController; readonly machine: string };
 
 type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
 
-export interface Reach {
+export interface ControllerEndpoint {
   readonly identity: Identity;
   addresses(): Promise<readonly string[]>;
   /** False for a port that is only for the daemon's own use, and differs at each start. */
@@ -49,7 +49,7 @@ export class Access {
   private readonly adding = new Set<string>();
 
   /** `reach` is undefined for a daemon that listens on no port. */
-  static async open(store: Store, models: Models, reach: Reach | undefined): Promise<Access> {
+  static async open(store: Store, models: Models, reach: ControllerEndpoint | undefined): Promise<Access> {
     const records = await store.load(OPERATORS);
     return new Access(
       store,
@@ -62,7 +62,7 @@ export class Access {
   private constructor(
     private readonly store: Store,
     private readonly models: Models,
-    private readonly reach: Reach | undefined,
+    private readonly reach: ControllerEndpoint | undefined,
     private readonly operators: Map<string, string>,
   ) {
     // Every connection listens to both.
@@ -70,7 +70,7 @@ export class Access {
   }
 
   /** Digests are compared, so the time that this takes says nothing about a secret. */
-  async authenticate(headers: IncomingHttpHeaders): Promise<Principal> {
+  async authenticate(headers: IncomingHttpHeaders): Promise<Party> {
     const digest = credentialIn(headers);
     if (this.reach && digest === digestOf(this.reach.identity.peerSecret)) {
       return {
@@ -95,10 +95,10 @@ export class Access {
   }
 
   /** Calls `close` if the principal's credential is revoked before `signal` aborts. */
-  whenRevoked(principal: Principal, signal: AbortSignal, close: () => void): void {
-    const check = (): void => void (this.isValid(principal) || close());
-    if (principal.kind === "host")
-      principal.controller.observe(
+  whenRevoked(party: Party, signal: AbortSignal, close: () => void): void {
+    const check = (): void => void (this.isValid(party) || close());
+    if (party.kind === "host")
+      party.controller.observe(
         (changes) => changes.some(({ table }) => table === "machines") && check(),
         signal,
       );
@@ -145,16 +145,16 @@ export class Access {
     };
   }
 
-  private isValid(principal: Principal): boolean {
-    if (principal.kind === "operator") return [...this.operators.values()].includes(principal.digest);
-    if (principal.kind === "controller") return true;
+  private isValid(party: Party): boolean {
+    if (party.kind === "operator") return [...this.operators.values()].includes(party.digest);
+    if (party.kind === "controller") return true;
     return (
-      this.models.all().includes(principal.controller) &&
-      principal.controller.model.machines.get(principal.machine) !== undefined
+      this.models.all().includes(party.controller) &&
+      party.controller.model.machines.get(party.machine) !== undefined
     );
   }
 
-  private holderOf(digest: string): { controller: Controller; machine: Machine } | undefined {
+  private holderOf(digest: string): { controller: ModelController; machine: Machine } | undefined {
     return this.models
       .all()
       .flatMap((controller) =>

@@ -1,6 +1,6 @@
 /** The controller's end of one connection from an agent on another host. */
 
-import type { HostEnd, HostEvent, HostLink, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
+import type { HostEvent, HostHandler, HostLink, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
 import { HOST_ANSWERS } from "../../api/requests/agent-data.ts";
 import type { CheckedParams } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -9,15 +9,15 @@ import { unitTag } from "../../base/names.ts";
 import { whenAborted } from "../../base/signals.ts";
 import { applyEffects } from "../../model/agent/effects.ts";
 import { failuresOf } from "../../model/agent/failures.ts";
-import type { Arguments } from "../../model/agent/queries.ts";
-import { answer } from "../../model/agent/queries.ts";
+import type { QueryArguments } from "../../model/agent/queries.ts";
+import { answerQuery } from "../../model/agent/queries.ts";
 import { hostOfUnit } from "../../model/topology/hosts.ts";
 import { hostArrived } from "../../model/topology/remote-hosts.ts";
-import type { Exchange, HandlersIn } from "../api-server.ts";
-import type { Controller } from "../model-controller.ts";
+import type { HandlersIn, RequestContext } from "../api-server.ts";
+import type { ModelController } from "../model-controller.ts";
 
 export interface AgentSession {
-  readonly controller: Controller;
+  readonly controller: ModelController;
   /** The machine that the connection has proved to be. */
   readonly host: string;
   readonly logs: Logs;
@@ -37,7 +37,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
     return unit;
   };
 
-  function callOver(emit: Exchange<"attach">["emit"]): HostEnd["call"] {
+  function callOver(emit: RequestContext<"attach">["emit"]): HostHandler["call"] {
     return (call, signal) =>
       new Promise((resolve, reject) => {
         const id = nextCall++;
@@ -87,7 +87,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
       }),
 
     ask: ({ unit, question: [name, ...args] }) =>
-      answer(model, own(unit), name, args as Arguments<typeof name>),
+      answerQuery(model, own(unit), name, args as QueryArguments<typeof name>),
 
     report({ unit, activity }) {
       link?.report(own(unit), activity);

@@ -3,7 +3,7 @@
 import { existsSync, statSync } from "node:fs";
 import type { CheckedParams } from "../../api/requests/table.ts";
 import type { Time } from "../../base/clock.ts";
-import { Refusal, UsageError, within } from "../../base/errors.ts";
+import { Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
 import type { Bundle, BundleApplication } from "../../charm/bundle/read-bundle.ts";
@@ -23,8 +23,8 @@ import { refresh } from "../../model/topology/refresh.ts";
 import { addUnits } from "../../model/topology/units.ts";
 import type { Handlers } from "../api-server.ts";
 import { charmReport } from "../reports/status.ts";
-import type { Services } from "./dependencies.ts";
-import { settingsInput, storageDevices, storageRequests } from "./inputs.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
+import { configInputOf, storageDevices, storageRequests } from "./inputs.ts";
 
 type Methods = "deploy" | "refresh" | "deployBundle" | "attachResources" | "addUnits";
 type Upload = Pick<
@@ -35,7 +35,7 @@ type Prepared = Pick<PreparedApplication, "spec" | "digest" | "config" | "storag
   readonly application: string;
 };
 
-export function applicationHandlers({ controller, library }: Services): Pick<Handlers, Methods> {
+export function applicationHandlers({ controller, library }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
 
   async function addResources(resources: Upload["resources"]): Promise<PreparedApplication["resources"]> {
@@ -60,7 +60,7 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
       const application = name ?? spec.name;
       const config = await changesByType(
         { application, options: spec.options },
-        settingsInput(params.config),
+        configInputOf(params.config),
       );
       const storage = storageRequests(spec, params.storage);
       const whole = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
@@ -69,7 +69,7 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
         if (params.trust) setTrust(model, application, true);
         return result;
       };
-      model.rehearse(() =>
+      model.dryRun(() =>
         whole(
           "",
           params.resources.map((each) => ({ ...each, digest: "" })),
@@ -94,7 +94,7 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
     return {
       ...wanted,
       spec,
-      config: within(wanted.name, () =>
+      config: withErrorPrefix(wanted.name, () =>
         wanted.options.map(({ name, text, typed }) => [name, optionValue(target, name, text, typed)]),
       ),
       storage: storageRequests(spec, withoutDevices(directives)),
@@ -105,9 +105,9 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
 
   return {
     deploy({ format, count, to, ...params }) {
-      const supplies = { detached: params.attachStorage, devices: storageDevices(params.storage) };
+      const initialStorage = { detached: params.attachStorage, devices: storageDevices(params.storage) };
       return withCharm(params.application, { ...params, format }, (prepared, now) => {
-        const { charm, units } = deploy(model, { ...prepared, format, count, to, supplies }, now);
+        const { charm, units } = deploy(model, { ...prepared, format, count, to, initialStorage }, now);
         return {
           application: prepared.application,
           charm: charmReport(charm),
@@ -158,12 +158,12 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
             { ...bundle, applications, mapped: machineMap(model, bundle, mapMachines) },
             now,
           );
-        return { steps: dryRun ? model.rehearse(rule) : await controller.commit(rule) };
+        return { steps: dryRun ? model.dryRun(rule) : await controller.commit(rule) };
       }),
 
     attachResources: ({ application, resources }) =>
       library.upload(async () => {
-        model.rehearse(() =>
+        model.dryRun(() =>
           attachResources(
             model,
             application,
@@ -181,9 +181,9 @@ export function applicationHandlers({ controller, library }: Services): Pick<Han
         throw new Refusal(
           `add-unit takes only devices, as in --storage ${directive.name}=/dev/sdb; see: charmer help add-storage`,
         );
-      const supplies = { detached: attachStorage, devices: storageDevices(storage) };
+      const initialStorage = { detached: attachStorage, devices: storageDevices(storage) };
       const units = await controller.commit((_, now) =>
-        addUnits(model, application, { count, to, supplies }, now),
+        addUnits(model, application, { count, to, initialStorage }, now),
       );
       return { units: units.map((unit) => unit.name) };
     },

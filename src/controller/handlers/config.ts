@@ -6,7 +6,7 @@ import { sortedBy } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
 import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/input/config-input.ts";
 import { charmOf, findApplication } from "../../model/core/find.ts";
-import { configureModel, modelSettings, unknownModelKeys } from "../../model/core/model-config.ts";
+import { configureModel, modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
 import type { Machine } from "../../model/core/records.ts";
 import { expose, firewallWanted, isEnforced, unexpose } from "../../model/network/exposure.ts";
 import { configure, setTrust } from "../../model/topology/applications.ts";
@@ -15,8 +15,8 @@ import type { Bag } from "../../values/bag.ts";
 import { DIALECTS } from "../../values/dialect.ts";
 import type { Handlers } from "../api-server.ts";
 import { charmReport } from "../reports/status.ts";
-import type { Services } from "./dependencies.ts";
-import { settingsInput } from "./inputs.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
+import { configInputOf } from "./inputs.ts";
 
 type Methods =
   | "getConfig"
@@ -28,7 +28,7 @@ type Methods =
   | "unexpose"
   | "firewall";
 
-export function settingsHandlers({ controller }: Services): Pick<Handlers, Methods> {
+export function configHandlers({ controller }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
   return {
     getConfig({ application }) {
@@ -40,7 +40,7 @@ export function settingsHandlers({ controller }: Services): Pick<Handlers, Metho
     async setConfig({ application, by, config, reset }) {
       const charm = charmOf(model, findApplication(model, application).name);
       const target = { application, options: charm.options };
-      const input = settingsInput(config);
+      const input = configInputOf(config);
       const set = await (by === "type"
         ? changesByType(target, input)
         : changesByDialect(target, input, DIALECTS[charm.dialect]));
@@ -52,10 +52,10 @@ export function settingsHandlers({ controller }: Services): Pick<Handlers, Metho
       return null;
     },
 
-    getModelConfig: () => ({ settings: modelSettings(model.info.need("model")) }),
+    getModelConfig: () => ({ settings: modelConfigEntries(model.info.need("model")) }),
 
     async setModelConfig({ config, reset }) {
-      const set = await textChanges(settingsInput(config));
+      const set = await textChanges(configInputOf(config));
       await controller.commit(() => configureModel(model, withResets(set, reset)));
       return { unknown: unknownModelKeys(set) };
     },

@@ -3,13 +3,16 @@ import { failuresOf, failuresToResolve, requestResolution } from "../../model/ag
 import { hostOfUnit } from "../../model/topology/hosts.ts";
 import type { Handler } from "../api-server.ts";
 import { failureReport } from "../reports/status.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 
 /**
  * Retries a failed hook with the caller's shell in its place, and answers when that is over. The shell must be
  * on the unit's host, so `host` says which one the caller is on, if any.
  */
-export function debugHandler({ controller, home }: Services, host: string | undefined): Handler<"debugHook"> {
+export function debugHandler(
+  { controller, home }: HandlerDependencies,
+  host: string | undefined,
+): Handler<"debugHook"> {
   const { model } = controller;
   return async ({ unit, relation, shell }, { signal, emit }) => {
     const { id, report } = await controller.commit(() => {

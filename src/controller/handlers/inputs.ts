@@ -8,11 +8,11 @@ import type { ConfigInput } from "../../charm/input/config-input.ts";
 import type { StorageDirective } from "../../charm/input/storage-directives.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { StorageRequest } from "../../model/core/records.ts";
-import type { Supplies } from "../../model/storage/storage.ts";
+import type { InitialStorage } from "../../model/storage/storage.ts";
 import { storageNamed } from "../../model/storage/storage.ts";
 
 /** The client sends every file that it could find, so one that is not here does not exist. */
-export function settingsInput({ files, words, uploads }: WireConfig): ConfigInput {
+export function configInputOf({ files, words, uploads }: WireConfig): ConfigInput {
   const read = async (path: string): Promise<Buffer> => {
     const upload = uploads.find((each) => each.path === path);
     if (upload) return Buffer.from(upload.base64, "base64");
@@ -30,7 +30,7 @@ export function storageRequests(charm: CharmSpec, directives: readonly StorageDi
     .map(({ name, count }) => ({ name, count: count ?? Math.max(storageNamed(charm, name).least, 1) }));
 }
 
-export function storageDevices(directives: readonly StorageDirective[]): Supplies["devices"] {
+export function storageDevices(directives: readonly StorageDirective[]): InitialStorage["devices"] {
   return directives.flatMap(({ name, devices }) =>
     devices.map((path) => ({ name, path: checkedDevice(path) })),
   );

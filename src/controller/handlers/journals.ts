@@ -9,11 +9,11 @@ import type { HistoryEvent, JournalEntry, JournalName } from "../../model/core/j
 import { NO_DETAILS } from "../../model/core/journal-entries.ts";
 import { journalOwners, latestKeys } from "../../model/core/journals.ts";
 import type { Handlers } from "../api-server.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 
 export function journalHandlers({
   controller,
-}: Services): Pick<Handlers, "history" | "showRun" | "statusLog" | "metrics"> {
+}: HandlerDependencies): Pick<Handlers, "history" | "showRun" | "statusLog" | "metrics"> {
   const { model } = controller;
 
   /** The entries of a unit, of an application's units, or of all. */

@@ -5,26 +5,26 @@ import type { Home } from "../../base/home.ts";
 import { compareNames } from "../../base/names.ts";
 import { textChanges } from "../../charm/input/config-input.ts";
 import { allFailures } from "../../model/agent/failures.ts";
-import { endingFor } from "../../model/core/life.ts";
+import { removalLifeFor } from "../../model/core/life.ts";
 import { unknownModelKeys } from "../../model/core/model-config.ts";
 import type { Handlers } from "../api-server.ts";
 import type { Models } from "../models.ts";
 import { failureReport } from "../reports/status.ts";
-import { settingsInput } from "./inputs.ts";
+import { configInputOf } from "./inputs.ts";
 
 type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
 
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {
     async addModel({ name, config }) {
-      const settings = await textChanges(settingsInput(config));
+      const settings = await textChanges(configInputOf(config));
       await models.add(name, settings);
       return { unknown: unknownModelKeys(settings) };
     },
 
     async destroyModel({ name, force, storage }, { signal }) {
       const { model } = models.find(name);
-      const gone = await models.destroy(name, endingFor(force), storage, signal);
+      const gone = await models.destroy(name, removalLifeFor(force), storage, signal);
       if (gone) {
         const { released, undeleted } = gone;
         return { failures: [], ...(released && { released }), ...(undeleted.length > 0 && { undeleted }) };

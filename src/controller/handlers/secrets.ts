@@ -17,13 +17,13 @@ import {
   updateSecret,
 } from "../../model/secrets/secrets.ts";
 import type { Handlers } from "../api-server.ts";
-import type { Services } from "./dependencies.ts";
-import { settingsInput } from "./inputs.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
+import { configInputOf } from "./inputs.ts";
 
 type Methods =
   "addSecret" | "updateSecret" | "grantSecret" | "revokeSecret" | "removeSecret" | "secrets" | "showSecret";
 
-export function secretHandlers({ controller }: Services): Pick<Handlers, Methods> {
+export function secretHandlers({ controller }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
 
   /** By its URI, or by the name of a user's secret. */
@@ -46,7 +46,7 @@ export function secretHandlers({ controller }: Services): Pick<Handlers, Methods
       const update = {
         label: checkedName(name),
         description,
-        content: (await secretContent(settingsInput(content))) ?? undefined,
+        content: (await secretContent(configInputOf(content))) ?? undefined,
       };
       const id = newSecretId();
       await controller.commit((_, now) => addSecret(model, id, null, update, now));
@@ -55,7 +55,7 @@ export function secretHandlers({ controller }: Services): Pick<Handlers, Methods
 
     async updateSecret({ secret, name, content, ...rest }) {
       const label = name === undefined ? undefined : checkedName(name);
-      const update = { ...rest, label, content: (await secretContent(settingsInput(content))) ?? undefined };
+      const update = { ...rest, label, content: (await secretContent(configInputOf(content))) ?? undefined };
       if (Object.values(update).every((part) => part === undefined))
         throw new UsageError("give new content, or a flag that says what to change");
       return changeOwn(secret, (found, now) => updateSecret(model, found, update, now));

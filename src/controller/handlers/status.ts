@@ -12,17 +12,17 @@ import { findUnitOrLeader } from "../../model/core/find.ts";
 import type { Handlers } from "../api-server.ts";
 import { busyUnits, failureReport, statusReport, undeletedStorage } from "../reports/status.ts";
 import { unitDetails } from "../reports/unit-details.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 
 /** How often, at most, a waiting client is told who is busy. */
 const PROGRESS_MS = 100;
 /** How often, at most, a watching client is sent the status. */
 const WATCH_MS = 250;
 
-export function progressHandlers({
+export function statusHandlers({
   controller,
   home,
-}: Services): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
+}: HandlerDependencies): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
   const { model, clock } = controller;
   const reports = (failures: readonly StandingFailure[]): FailureReport[] =>
     failures.map((failure) => failureReport(model, home, failure));
@@ -40,7 +40,7 @@ export function progressHandlers({
       while (await controller.until(() => isStale && !signal.aborted, signal)) {
         isStale = false;
         await emit(statusReport(controller, home));
-        await controller.within(WATCH_MS, signal, (pause) => controller.until(() => false, pause));
+        await controller.withTimeout(WATCH_MS, signal, (pause) => controller.until(() => false, pause));
       }
       return null;
     },
@@ -53,7 +53,7 @@ export function progressHandlers({
           void emit(busyUnits(controller));
         });
       };
-      await controller.within(timeoutMs, signal, (over) => {
+      await controller.withTimeout(timeoutMs, signal, (over) => {
         if (progress) {
           controller.observe(showProgress, over);
           showProgress();

@@ -1,26 +1,26 @@
 import type { HandlersIn } from "../api-server.ts";
 import { applicationHandlers } from "./applications.ts";
-import { settingsHandlers } from "./config.ts";
+import { configHandlers } from "./config.ts";
 import { debugHandler } from "./debugging.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 import { journalHandlers } from "./journals.ts";
 import { secretHandlers } from "./secrets.ts";
-import { progressHandlers } from "./status.ts";
+import { statusHandlers } from "./status.ts";
 import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
 /** `host` is the one that the operator is on, if it is one of the model's. */
-export function modelHandlers(services: Services, host: string | undefined): HandlersIn<"model"> {
+export function modelHandlers(services: HandlerDependencies, host: string | undefined): HandlersIn<"model"> {
   return {
     ...applicationHandlers(services),
-    ...settingsHandlers(services),
+    ...configHandlers(services),
     ...secretHandlers(services),
     ...unitHandlers(services),
     ...taskHandlers(services),
     ...journalHandlers(services),
     ...topologyHandlers(services),
-    ...progressHandlers(services),
+    ...statusHandlers(services),
     debugHook: debugHandler(services, host),
   };
 }

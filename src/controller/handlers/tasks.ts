@@ -22,15 +22,15 @@ import type { FinishedTask, Task, TaskLogLine } from "../../model/core/records.t
 import { hostOf } from "../../model/topology/hosts.ts";
 import { mapping } from "../../values/value.ts";
 import type { Handlers } from "../api-server.ts";
-import type { Services } from "./dependencies.ts";
-import { settingsInput } from "./inputs.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
+import { configInputOf } from "./inputs.ts";
 
 /** Longer than it takes to end a process. */
 const ENDING_MS = 5000;
 
 export function taskHandlers({
   controller,
-}: Services): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
+}: HandlerDependencies): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
   const { model, clock } = controller;
 
   /** The tasks as they stand when all have finished, or when `signal` aborts. None may have finished yet. */
@@ -88,7 +88,7 @@ export function taskHandlers({
 
   return {
     async run({ units, action, waitMs, ...params }, { signal, emit }) {
-      const given = await actionParams(settingsInput(params.params), params.stringArgs);
+      const given = await actionParams(configInputOf(params.params), params.stringArgs);
       const tasks = await controller.commit((_, now) =>
         unitsNamed(model, units, []).map((unit) => {
           const work = {
@@ -103,7 +103,7 @@ export function taskHandlers({
       if (waitMs === null) return { tasks: enqueued };
       void emit({ enqueued });
       return {
-        tasks: await controller.within(waitMs, signal, (over) =>
+        tasks: await controller.withTimeout(waitMs, signal, (over) =>
           follow(tasks, over, (task, log) => emit({ task, log })),
         ),
       };
@@ -129,7 +129,7 @@ export function taskHandlers({
             .map((id) => ({ machine: findMachine(model, id).id, task: nextTaskId(model) })),
         };
       });
-      const reports = await controller.within(waitMs, signal, (over) =>
+      const reports = await controller.withTimeout(waitMs, signal, (over) =>
         Promise.all([
           follow(tasks, over),
           ...machines.map(({ task, machine }) => onMachine(task, machine, command, over)),
@@ -145,8 +145,8 @@ export function taskHandlers({
         return enqueue(model, unit, { kind: "fire", hook: hookToFire(model, unit, hook, subject) }, now);
       });
       // One that runs out of time is followed a little further, since its output shows where it hung.
-      const ended = controller.within(waitMs + ENDING_MS, signal, (over) => follow([task], over));
-      await controller.within(waitMs, signal, (over) =>
+      const ended = controller.withTimeout(waitMs + ENDING_MS, signal, (over) => follow([task], over));
+      await controller.withTimeout(waitMs, signal, (over) =>
         controller.until(() => !model.tasks.get(task.id), over),
       );
       await abandon([task]);
@@ -156,7 +156,7 @@ export function taskHandlers({
     async showTask({ id, waitMs }, { signal }) {
       const task = model.tasks.get(id);
       const [report] = task
-        ? await controller.within(waitMs, signal, (over) => follow([task], over))
+        ? await controller.withTimeout(waitMs, signal, (over) => follow([task], over))
         : (await controller.archivedRows("results", [`${id}`])).map(taskReport);
       if (report) return report;
       throw new NotFound(`task ${id} not found; only the latest actions are kept, and no commands`);

@@ -3,10 +3,10 @@
 import type { Removal } from "../../api/reports.ts";
 import { compareNames } from "../../base/names.ts";
 import { findUnitOrLeader } from "../../model/core/find.ts";
-import type { Ending } from "../../model/core/life.ts";
-import { endingFor } from "../../model/core/life.ts";
+import type { RemovalLife } from "../../model/core/life.ts";
+import { removalLifeFor } from "../../model/core/life.ts";
 import { findRelation, relate, relationName } from "../../model/relations/relations.ts";
-import { isContainer } from "../../model/relations/subordinates.ts";
+import { hasContainerScope } from "../../model/relations/subordinates.ts";
 import { detachStorage } from "../../model/storage/storage.ts";
 import { hostOfUnit } from "../../model/topology/hosts.ts";
 import { addLocalMachine } from "../../model/topology/machines.ts";
@@ -20,22 +20,22 @@ import {
 } from "../../model/topology/removal.ts";
 import type { Handlers } from "../api-server.ts";
 import { storageLocation, undeletedStorage } from "../reports/status.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 
 type Methods =
   "addMachines" | "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
 
-export function topologyHandlers({ controller, home }: Services): Pick<Handlers, Methods> {
+export function topologyHandlers({ controller, home }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
 
   /** Removal by force is answered only when the units have gone, which nothing can put off for long. */
   async function remove(
     { force, dryRun, destroyStorage = false }: { force: boolean; dryRun: boolean; destroyStorage?: boolean },
     signal: AbortSignal,
-    rule: (life: Ending) => (readonly [name: string, units: string[]])[],
+    rule: (life: RemovalLife) => (readonly [name: string, units: string[]])[],
   ): Promise<Removal> {
     const whole = (): Removal =>
-      rule(endingFor(force)).map(([name, units]) => {
+      rule(removalLifeFor(force)).map(([name, units]) => {
         const storage = units.flatMap((unit) => model.storage.by("unit", unit)).map(({ id }) => id);
         const leftBehind = [...abandonedUnits(force ? units : []), ...strandedOn(name)];
         if (destroyStorage) for (const id of storage) detachStorage(model, id, "dying", true);
@@ -46,7 +46,7 @@ export function topologyHandlers({ controller, home }: Services): Pick<Handlers,
           ...(leftBehind.length > 0 && { leftBehind }),
         };
       });
-    if (dryRun) return model.rehearse(whole);
+    if (dryRun) return model.dryRun(whole);
     const removal = await controller.commit(whole);
     const left = removal.flatMap(({ units }) => units);
     const haveGone = (): boolean => {
@@ -87,14 +87,14 @@ export function topologyHandlers({ controller, home }: Services): Pick<Handlers,
       return {
         id: relation.id,
         name: relationName(relation),
-        unreachable: isContainer(relation) ? undefined : unreachablePair(model, relation),
+        unreachable: hasContainerScope(relation) ? undefined : unreachablePair(model, relation),
       };
     },
 
     removeRelation: ({ names, force }) =>
       controller.commit(() => {
         const relation = findRelation(model, names);
-        removeRelation(model, relation, endingFor(force));
+        removeRelation(model, relation, removalLifeFor(force));
         return { id: relation.id, name: relationName(relation) };
       }),
 

@@ -5,7 +5,7 @@ import { applicationOf } from "../../base/names.ts";
 import { failuresOf } from "../../model/agent/failures.ts";
 import { elect, leaderOf } from "../../model/agent/leadership.ts";
 import { findUnit, findUnitOrLeader } from "../../model/core/find.ts";
-import { endingFor } from "../../model/core/life.ts";
+import { removalLifeFor } from "../../model/core/life.ts";
 import type { Leadership, Storage } from "../../model/core/records.ts";
 import {
   addStorage,
@@ -17,12 +17,12 @@ import {
 import { startUnit, stopUnit } from "../../model/topology/units.ts";
 import type { Handlers } from "../api-server.ts";
 import { busyUnits } from "../reports/status.ts";
-import type { Services } from "./dependencies.ts";
+import type { HandlerDependencies } from "./dependencies.ts";
 import { storageDevices } from "./inputs.ts";
 
 type Methods = "stopUnits" | "startUnits" | "elect" | "addStorage" | "attachStorage" | "detachStorage";
 
-export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> {
+export function unitHandlers({ controller }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
   const changeUnits = (names: readonly string[], rule: typeof stopUnit): Promise<{ unchanged: string[] }> =>
     controller.commit(() => ({
@@ -90,7 +90,7 @@ export function unitHandlers({ controller }: Services): Pick<Handlers, Methods> 
 
     async detachStorage({ ids, force, destroy }, { signal }) {
       const marked = await controller.commit(() =>
-        ids.map((id) => detachStorage(model, id, endingFor(force), destroy)),
+        ids.map((id) => detachStorage(model, id, removalLifeFor(force), destroy)),
       );
       // No agent looks after storage that no unit has. Its record goes last, so that an interruption can be made up for.
       const abandoned: string[] = [];

@@ -25,14 +25,14 @@ import type { Progress } from "../../model/core/progress.ts";
 import type { Application, Charm, Machine, Storage, Unit } from "../../model/core/records.ts";
 import { portText } from "../../model/network/ports.ts";
 import { relationsOf, sidesFor } from "../../model/relations/relations.ts";
-import { isContainer, isSubordinate } from "../../model/relations/subordinates.ts";
+import { hasContainerScope, isSubordinate } from "../../model/relations/subordinates.ts";
 import { isStranded } from "../../model/storage/storage.ts";
 import { HOST_MACHINE, hostOf, hostOfUnit } from "../../model/topology/hosts.ts";
 import { stateOf } from "../../unit/record/workflow.ts";
 import type { UnitActivity } from "../activities.ts";
-import type { Controller } from "../model-controller.ts";
+import type { ModelController } from "../model-controller.ts";
 
-export function statusReport(controller: Controller, home: Home): StatusReport {
+export function statusReport(controller: ModelController, home: Home): StatusReport {
   const { model } = controller;
   const relations = model.relations.all().filter((relation) => relation.life !== "forced");
   return {
@@ -53,7 +53,7 @@ export function statusReport(controller: Controller, home: Home): StatusReport {
 }
 
 function machineReport(
-  { model, hosts }: Controller,
+  { model, hosts }: ModelController,
   { id, address, remote, created }: Machine,
 ): MachineReport {
   const problem = hosts.firewallProblem(id);
@@ -104,7 +104,7 @@ export function failureReport(
 }
 
 /** Those that are running a hook come first. */
-export function busyUnits(controller: Controller): BusyUnit[] {
+export function busyUnits(controller: ModelController): BusyUnit[] {
   const { activities } = controller;
   const rank = (unit: string): number => (activities.of(unit)?.doing?.state === "waiting" ? 1 : 0);
   const units = activities
@@ -118,7 +118,11 @@ export function busyUnits(controller: Controller): BusyUnit[] {
   return [...units, ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" }))];
 }
 
-function applicationReport(controller: Controller, home: Home, application: Application): ApplicationReport {
+function applicationReport(
+  controller: ModelController,
+  home: Home,
+  application: Application,
+): ApplicationReport {
   const { model } = controller;
   const units = sortedBy(model.units.by("application", application.name), ({ name }) => name).map((unit) =>
     unitReport(controller, home, unit),
@@ -143,13 +147,13 @@ function applicationReport(controller: Controller, home: Home, application: Appl
 
 function principalsOf(model: Model, subordinate: string): string[] {
   const names = relationsOf(model, subordinate)
-    .filter(isContainer)
+    .filter(hasContainerScope)
     .map((relation) => sidesFor(relation, subordinate).remote.application);
   return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
 }
 
 /** What stands in for the agent's own word while its host is not attached. */
-function absence({ model, hosts }: Controller, unit: string): Omit<AgentInfo, "since"> | undefined {
+function absence({ model, hosts }: ModelController, unit: string): Omit<AgentInfo, "since"> | undefined {
   const host = hostOfUnit(model, unit);
   if (hosts.isAttached(host)) return undefined;
   if (model.machines.need(host).remote?.invitation)
@@ -157,7 +161,7 @@ function absence({ model, hosts }: Controller, unit: string): Omit<AgentInfo, "s
   return { status: "lost", message: `the agent of machine ${host} is out of reach` };
 }
 
-export function unitReport(controller: Controller, home: Home, unit: Unit): UnitReport {
+export function unitReport(controller: ModelController, home: Home, unit: Unit): UnitReport {
   const { model, activities } = controller;
   const { name } = unit;
   const progress = model.progress.need(name);

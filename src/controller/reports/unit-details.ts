@@ -5,13 +5,13 @@ import type { Home } from "../../base/home.ts";
 import { sortedBy } from "../../base/names.ts";
 import { deployedCharm } from "../../model/core/find.ts";
 import type { Model } from "../../model/core/model.ts";
-import type { Settings, Unit } from "../../model/core/records.ts";
+import type { RelationSettings, Unit } from "../../model/core/records.ts";
 import { sidesFor } from "../../model/relations/relations.ts";
 import type { Bag } from "../../values/bag.ts";
-import type { Controller } from "../model-controller.ts";
+import type { ModelController } from "../model-controller.ts";
 import { unitReport } from "./status.ts";
 
-export function unitDetails(controller: Controller, home: Home, unit: Unit): UnitDetails {
+export function unitDetails(controller: ModelController, home: Home, unit: Unit): UnitDetails {
   const { model } = controller;
   const links = model.links.by("unit", unit.name).sort((a, b) => a.relation - b.relation);
   return {
@@ -25,7 +25,7 @@ export function unitDetails(controller: Controller, home: Home, unit: Unit): Uni
 function relationDetails(model: Model, unit: string, id: number): RelationDetails {
   const { local, remote } = sidesFor(model.relations.need(id), unit);
   const own = model.settings.need(id, unit);
-  const member = ({ owner, present, bag }: Settings): MemberData => ({
+  const member = ({ owner, present, bag }: RelationSettings): MemberData => ({
     name: owner,
     inScope: present,
     data: bag,

@@ -1,16 +1,16 @@
 import type { RelationChange, RelationFacts, ViewUpdate } from "../../api/controller-link.ts";
 import { applicationOf } from "../../base/names.ts";
 import type { Change, Model } from "../../model/core/model.ts";
-import type { Secret, Settings, Unit } from "../../model/core/records.ts";
+import type { RelationSettings, Secret, Unit } from "../../model/core/records.ts";
 import { sidesFor } from "../../model/relations/relations.ts";
-import { concerns } from "../../model/relations/subordinates.ts";
+import { involvesUnit } from "../../model/relations/subordinates.ts";
 import { managerOf } from "../../model/secrets/access.ts";
 import { unitFacts } from "./unit-facts.ts";
 
 export type Update = Omit<ViewUpdate, "revision">;
 
 /** What a unit has to be told. */
-interface News {
+interface PendingUpdate {
   facts: boolean;
   readonly relations: Set<number>;
   /** Relations whose members it has not yet been given. */
@@ -19,29 +19,30 @@ interface News {
 }
 
 /** Each unit's whole view. */
-export function snapshots(model: Model, units: readonly Unit[]): Update[] {
-  const mail = new Mail(model);
-  for (const unit of units) mail.everything(unit.name);
-  return mail.updates();
+export function wholeViews(model: Model, units: readonly Unit[]): Update[] {
+  const router = new UpdateRouter(model);
+  for (const unit of units) router.everything(unit.name);
+  return router.updates();
 }
 
 /** `model` already has the changes. */
 export function updatesFor(model: Model, changes: readonly Change[]): Update[] {
-  const mail = new Mail(model);
-  for (const change of changes) mail.route(change);
-  return mail.updates();
+  const router = new UpdateRouter(model);
+  for (const change of changes) router.route(change);
+  return router.updates();
 }
 
-class Mail {
-  private readonly news = new Map<string, News>();
+class UpdateRouter {
+  private readonly pending = new Map<string, PendingUpdate>();
 
   constructor(private readonly model: Model) {}
 
   everything(unit: string): void {
-    const news = this.to(unit);
-    news.facts = true;
-    for (const { id } of this.model.relations.by("application", applicationOf(unit))) news.relations.add(id);
-    for (const { relation } of this.model.links.by("unit", unit)) news.entered.add(relation);
+    const pending = this.to(unit);
+    pending.facts = true;
+    for (const { id } of this.model.relations.by("application", applicationOf(unit)))
+      pending.relations.add(id);
+    for (const { relation } of this.model.links.by("unit", unit)) pending.entered.add(relation);
   }
 
   route(change: Change): void {
@@ -133,7 +134,7 @@ class Mail {
   }
 
   updates(): Update[] {
-    return Array.from(this.news, ([name, news]) => {
+    return Array.from(this.pending, ([name, news]) => {
       const unit = this.model.units.get(name);
       if (!unit) return { unit: name, facts: null, changes: [] };
       const changes = [
@@ -149,15 +150,15 @@ class Mail {
     });
   }
 
-  private to(unit: string): News {
-    const news = this.news.get(unit) ?? {
+  private to(unit: string): PendingUpdate {
+    const pending = this.pending.get(unit) ?? {
       facts: false,
       relations: new Set(),
       entered: new Set(),
       members: [],
     };
-    this.news.set(unit, news);
-    return news;
+    this.pending.set(unit, pending);
+    return pending;
   }
 
   private factsTo(units: readonly Unit[]): void {
@@ -169,7 +170,7 @@ class Mail {
     if (manager) this.to(manager).facts = true;
   }
 
-  private tellOtherSide({ relation: id, owner, scope }: Settings): void {
+  private tellOtherSide({ relation: id, owner, scope }: RelationSettings): void {
     const { relations, links, settings } = this.model;
     const relation = relations.get(id);
     if (!relation) return;
@@ -185,7 +186,7 @@ class Mail {
   private relationFacts(unit: Unit, id: number): RelationFacts | null {
     const relation = this.model.relations.get(id);
     const link = this.model.links.get(unit.name, id) ?? null;
-    if (!relation || !(link || (relation.life === "alive" && concerns(this.model, relation, unit))))
+    if (!relation || !(link || (relation.life === "alive" && involvesUnit(this.model, relation, unit))))
       return null;
     return { id, life: relation.life, ...sidesFor(relation, unit.name), link };
   }
@@ -212,6 +213,6 @@ function rowOf<Row>(change: { readonly before: Row | undefined; readonly after: 
 }
 
 /** As the other side sees it. */
-function versionOf(settings: Settings | undefined): number | null {
+function versionOf(settings: RelationSettings | undefined): number | null {
   return settings?.present ? settings.version : null;
 }

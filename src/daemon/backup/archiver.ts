@@ -19,6 +19,7 @@ import { Packer } from "../../archive/pack.ts";
 import { TarReader } from "../../archive/tar-reader.ts";
 import { TarWriter } from "../../archive/tar-writer.ts";
 import { causeOf } from "../../base/errors.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
 import { homeFrom } from "../../base/home.ts";
 import { MARKER_FILE, OMISSIONS_FILE, omissionsText, RECORDS_FILE } from "./contents.ts";
 
@@ -45,10 +46,7 @@ const PROGRESS_MS = 100;
 const OWN_PLACES = /^(?:secret\.key|library|models(?:\/[^/]+(?:\/(?:unit-[^/]+|storage(?:\/[^/]+)?))?)?)$/;
 
 export async function runArchiver(request: ArchiverRequest): Promise<void> {
-  const abandon = (): never => {
-    rmSync(request.scratch, { recursive: true, force: true });
-    process.exit(1);
-  };
+  const abandon = (): void => void removeTree(request.scratch).finally(() => process.exit(1));
   const send = (message: ArchiverMessage): void => void process.stdout.write(`${JSON.stringify(message)}\n`);
   // The pipes close if the daemon dies, and then nobody else would clean up.
   process.stdin.on("end", abandon).resume();

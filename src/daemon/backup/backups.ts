@@ -23,19 +23,19 @@ import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { FairLock } from "../../hook/lock/fair-lock.ts";
 import type { Store } from "../../store/store.ts";
-import type { Gate } from "../../unit/files/file-barrier.ts";
+import type { FileBarrier } from "../../unit/files/file-barrier.ts";
 import type { ArchiverMessage, ArchiverRequest } from "./archiver.ts";
 import { ARCHIVE_FILE } from "./archiver.ts";
 import { fileCallsProgram, omissionsText, RECORDS_FILE } from "./contents.ts";
 import { linesOf } from "./records.ts";
 
-export interface BackupSources {
+export interface BackupDependencies {
   readonly home: Home;
   /** The directory of the package's build output. */
   readonly assets: string;
   readonly library: CharmLibrary;
   readonly lock: Pick<FairLock, "acquire">;
-  readonly gate: Gate;
+  readonly barrier: FileBarrier;
 }
 
 export interface BackupRequest {
@@ -56,12 +56,12 @@ export class Backups {
   private readonly running = new Set<Promise<unknown>>();
   private readonly closing = new AbortController();
 
-  constructor(private readonly sources: BackupSources) {}
+  constructor(private readonly deps: BackupDependencies) {}
 
   /** If some files could not be read, the rest is still written, and the refusal names them. */
   make(request: BackupRequest): Promise<void> {
     const backup = bounded({ signals: [request.signal, this.closing.signal] }, (signal) =>
-      this.sources.library.upload(() => this.write({ ...request, signal })),
+      this.deps.library.upload(() => this.write({ ...request, signal })),
     );
     this.running.add(backup);
     return backup.finally(() => this.running.delete(backup));
@@ -95,14 +95,14 @@ export class Backups {
   }
 
   private checkPlace(path: string): void {
-    const { root } = this.sources.home;
+    const { root } = this.deps.home;
     if (lstatSync(path, { throwIfNoEntry: false })) throw new Refusal("it exists already; give another name");
     if (`${realpathSync(dirname(path))}/`.startsWith(`${realpathSync(root)}/`))
       throw new Refusal(`a backup cannot be kept in ${root}, which it is a copy of`);
   }
 
   private async archive(scratch: string, { store, signal, onProgress }: BackupRequest): Promise<Omission[]> {
-    const { home, assets } = this.sources;
+    const { home, assets } = this.deps;
     const request = { homeRoot: home.root, scratch, fileCalls: fileCallsProgram(home, assets) };
     let archiver: Archiver | undefined;
     try {
@@ -119,13 +119,13 @@ export class Backups {
 
   /** No hook runs during `work`, and no unit's files are replaced or removed, so those files match the records. */
   private async whileUnitsRest(signal: AbortSignal, work: () => Promise<void>): Promise<void> {
-    const { lock, gate } = this.sources;
+    const { lock, barrier } = this.deps;
     const reason = (): Error =>
       new Refusal(`the hook lock was not free for ${LOCK_MS / 60_000} minutes; see: charmer lock`);
     const held = await bounded({ signals: [signal], timeout: { ms: LOCK_MS, reason } }, (waiting) =>
       lock.acquire({ unit: "controller", hook: "backup" }, waiting),
     );
-    await gate.whileClosed(work).finally(() => held.release());
+    await barrier.whileClosed(work).finally(() => held.release());
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { createReadStream } from "node:fs";
 import { createInterface } from "node:readline";
-import { within } from "../../base/errors.ts";
+import { withErrorPrefix } from "../../base/errors.ts";
 import { checkedFormat, FORMAT_KEY } from "../../store/format.ts";
 import type { Store, StoreRecord } from "../../store/store.ts";
 import { ARCHIVE_PREFIX } from "../../store/store.ts";
@@ -47,6 +47,6 @@ export async function loadRecords(
   await store.commit([
     ...batch,
     ...extra,
-    [FORMAT_KEY, within("cannot restore the backup", () => checkedFormat(format))],
+    [FORMAT_KEY, withErrorPrefix("cannot restore the backup", () => checkedFormat(format))],
   ]);
 }

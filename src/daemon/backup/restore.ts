@@ -43,7 +43,7 @@ export interface RestoreRequest extends UnpackRequest {
   };
 }
 
-export type Restored =
+type Restored =
   /** The backup was of this very home as it is now, so only the store has changed. */
   | { readonly kind: "moved"; readonly aside: string }
   | (Unpacked & {

@@ -3,7 +3,7 @@
 import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { ArchiveProgress } from "../../api/reports.ts";
-import type { Entry, Omission } from "../../archive/entry.ts";
+import type { ArchiveEntry, Omission } from "../../archive/entry.ts";
 import { openFileCalls } from "../../archive/file-calls.ts";
 import { TarReader } from "../../archive/tar-reader.ts";
 import { WriteFailure } from "../../archive/tar-writer.ts";
@@ -55,7 +55,7 @@ export async function unpackBackup(request: UnpackRequest, directory: string): P
 async function unpackEntries({ path, signal, onProgress }: UnpackRequest, unpacker: Unpacker): Promise<void> {
   const total = statSync(path).size || undefined;
   const reader = new TarReader(path, signal, (bytes) => onProgress({ stage: "unpacking", bytes, total }));
-  let first: Entry | undefined;
+  let first: ArchiveEntry | undefined;
   for await (const [entry, data] of reader.entries()) {
     first ??= entry;
     // What belonged to the user who made the backup now belongs to the one who restores it.

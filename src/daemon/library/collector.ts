@@ -7,7 +7,7 @@ import type { CharmLibrary } from "../../charm/library/library.ts";
 const COLLECT_MS = 1000;
 
 /** Keeps the library free of unused charms and resources. */
-export class Collector {
+export class LibraryCollector {
   private cancel: (() => void) | undefined;
   private running: Promise<void> = Promise.resolve();
   private isStopped = false;

@@ -3,18 +3,18 @@
 import { text } from "node:stream/consumers";
 import type { Upstream } from "../../api/remote/upstream.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
-import type { Services } from "../../controller/handlers/dependencies.ts";
-import type { Groundwork } from "../dependencies.ts";
+import type { HandlerDependencies } from "../../controller/handlers/dependencies.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
 
 /** What a standby has been sent is kept this long, in case its deploy has yet to be committed. */
 const GRACE_MS = 3_600_000;
 
-export class Replicas {
+export class LibraryReplicas {
   /** The log has said already that these digests could not be fetched. */
   private readonly reported = new Set<string>();
 
   constructor(
-    private readonly ground: Groundwork,
+    private readonly deps: DaemonDependencies,
     private readonly upstream: Upstream,
     /** The addresses of the other controllers that are running. */
     private readonly others: () => Promise<string[]>,
@@ -22,8 +22,8 @@ export class Replicas {
   ) {}
 
   /** A library whose additions are on every running controller before they count as made. */
-  library(): Services["library"] {
-    const { library } = this.ground;
+  library(): HandlerDependencies["library"] {
+    const { library } = this.deps;
     return {
       upload: (work) => library.upload(work),
       add: async (...args) => this.spread(await library.add(...args)),
@@ -33,7 +33,7 @@ export class Replicas {
 
   /** Gets something from whichever controller has it. If none can give it, the log says why. */
   async fetch(digest: string): Promise<void> {
-    const { library } = this.ground;
+    const { library } = this.deps;
     const causes: string[] = [];
     for (const address of await this.others()) {
       if (library.has(digest)) break;
@@ -45,7 +45,7 @@ export class Replicas {
     if (library.has(digest)) this.reported.delete(digest);
     else if (causes.length > 0 && !this.reported.has(digest) && !this.closing.aborted) {
       this.reported.add(digest);
-      this.ground.log(
+      this.deps.log(
         "WARNING",
         "library",
         `cannot get ${digest} from another controller: ${causes.join("; ")}`,
@@ -55,7 +55,7 @@ export class Replicas {
 
   /** For a standby: gets what the active controller's models use, and deletes the rest. */
   async mirror(active: string): Promise<void> {
-    const { library, clock } = this.ground;
+    const { library, clock } = this.deps;
     const answer = await this.upstream.transfer(active, "GET", "/library", { signal: this.closing });
     const used: string[] = JSON.parse(await text(answer));
     for (const digest of used) await this.fetch(digest);
@@ -63,7 +63,7 @@ export class Replicas {
   }
 
   private async spread(digest: string): Promise<string> {
-    const { library, log } = this.ground;
+    const { library, log } = this.deps;
     const others = await this.others();
     if (others.length === 0)
       log("WARNING", "library", "no other controller is running, so only this one has the new charm");

@@ -17,7 +17,7 @@ const PINO_LEVELS = {
 } as const satisfies Record<LogLevel, string>;
 
 /** The log of the daemon and all its units: pino's JSON lines, in rotated files. */
-export class Logbook {
+export class DaemonLog {
   private readonly files: LogFiles;
   private readonly logger: ReturnType<typeof pino<never>>;
   private readonly followers = new Set<(record: LogRecord) => void>();

@@ -4,19 +4,19 @@ import { LOG_LEVELS } from "../../base/log.ts";
 import { matchesPattern, unitTag } from "../../base/names.ts";
 import type { Handler } from "../../controller/api-server.ts";
 import type { Models } from "../../controller/models.ts";
-import type { Logbook } from "./daemon-log.ts";
+import type { DaemonLog } from "./daemon-log.ts";
 
 const BATCH = 500;
 /** A follower that falls further behind than this misses records, rather than fill the daemon's memory. */
 const MAX_BEHIND = 10_000;
 
-export function logStream(logbook: Logbook, models: Models): Handler<"logs"> {
+export function logStream(daemonLog: DaemonLog, models: Models): Handler<"logs"> {
   return async (params, { signal, emit, model }) => {
     const isWanted = filterFor(params, models.find(model).info.uuid);
-    const queue = logbook.latest(params.backlog ?? Number.POSITIVE_INFINITY, isWanted);
+    const queue = daemonLog.latest(params.backlog ?? Number.POSITIVE_INFINITY, isWanted);
     const limit = queue.length + MAX_BEHIND;
     let wake = (): void => {};
-    const unfollow = logbook.follow((record) => {
+    const unfollow = daemonLog.follow((record) => {
       if (params.follow && queue.length < limit && isWanted(record)) queue.push(record);
       wake();
     });

@@ -1,12 +1,12 @@
 /** Passes commands on to the active controller, with the files that they name. */
 
-import type { Connection, Upstream } from "../../api/remote/upstream.ts";
+import type { ControllerConnection, Upstream } from "../../api/remote/upstream.ts";
 import { NoController } from "../../api/remote/upstream.ts";
 import type { CheckedParams, Method, Params, ResultOf } from "../../api/requests/table.ts";
 import { descriptorOf } from "../../api/requests/table.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { bounded } from "../../base/signals.ts";
-import type { Exchange, Handler, Router } from "../../controller/api-server.ts";
+import type { Handler, RequestContext, Router } from "../../controller/api-server.ts";
 import { withFilesStaged } from "./staging.ts";
 
 /** This is longer than it takes another controller to take over. */
@@ -29,7 +29,7 @@ export function gateway(findUpstream: FindUpstream): Router {
       const { readsOnly, remainder } = descriptorOf(method);
       const began = performance.now();
       let hasEmitted = false;
-      const emit: Exchange<M>["emit"] = (event) => {
+      const emit: RequestContext<M>["emit"] = (event) => {
         hasEmitted = true;
         return exchange.emit(event);
       };
@@ -50,7 +50,10 @@ export function gateway(findUpstream: FindUpstream): Router {
     };
 }
 
-async function reach(findUpstream: FindUpstream, gone: AbortSignal): Promise<[Upstream, Connection]> {
+async function reach(
+  findUpstream: FindUpstream,
+  gone: AbortSignal,
+): Promise<[Upstream, ControllerConnection]> {
   const timeout = { ms: PATIENCE_MS, reason: () => new Error("none has answered") };
   try {
     return await bounded({ signals: [gone], timeout }, async (signal) => {
@@ -65,10 +68,10 @@ async function reach(findUpstream: FindUpstream, gone: AbortSignal): Promise<[Up
 /** Makes one call, and closes the connection. */
 async function pass<M extends Method>(
   upstream: Upstream,
-  { client, address }: Connection,
+  { client, address }: ControllerConnection,
   method: M,
   params: CheckedParams<M>,
-  { signal, emit, model }: Exchange<M>,
+  { signal, emit, model }: RequestContext<M>,
 ): Promise<ResultOf<M>> {
   const closed = new AbortController();
   const close = (): void => client.close();

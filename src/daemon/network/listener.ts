@@ -15,9 +15,9 @@ import { unpackTree } from "../../charm/library/transfer.ts";
 import { credentialIn } from "../../controller/access/access.ts";
 import type { Identity } from "../../controller/access/identity.ts";
 import type { Router } from "../../controller/api-server.ts";
-import { converse, socketServer } from "../../controller/api-server.ts";
-import type { Groundwork } from "../dependencies.ts";
-import type { Seat } from "../roles/active-controller.ts";
+import { serveConnection, socketServer } from "../../controller/api-server.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
+import type { ActiveController } from "../roles/active-controller.ts";
 import { AddressFeed } from "./address-feed.ts";
 
 /** The kernel begins to ask after a client that has been silent for this long. */
@@ -28,9 +28,11 @@ export class Listener {
   address = "";
   port = 0;
   /** Undefined while another controller is the active one. */
-  private seat: Seat | undefined;
+  private activeController: ActiveController | undefined;
   private whyStandby: () => string | undefined = () => undefined;
-  private readonly feed = new AddressFeed(async () => (await this.seat?.setting.reach?.addresses()) ?? []);
+  private readonly feed = new AddressFeed(
+    async () => (await this.activeController?.options.reach?.addresses()) ?? [],
+  );
   private readonly server: Server;
   private readonly sockets = socketServer();
   private readonly greetings = new WeakMap<IncomingMessage, string[]>();
@@ -40,26 +42,26 @@ export class Listener {
 
   /** `lacking` gets what this library should have and does not. */
   static async open(
-    ground: Groundwork,
+    deps: DaemonDependencies,
     listen: string,
     identity: Identity,
     lacking: (digest: string) => Promise<void> = async () => {},
   ): Promise<Listener> {
-    const listener = new Listener(ground, identity, lacking);
+    const listener = new Listener(deps, identity, lacking);
     const { host = "", port = 0 } = parseAddress(listen) ?? {};
     await once(listener.server.listen(port, host || undefined), "listening").catch((error) => {
       throw new Refusal(`cannot listen on ${listen}: ${causeOf(error)}`);
     });
-    const known = ["", "0.0.0.0", "::"].includes(host) ? ground.address : host;
+    const known = ["", "0.0.0.0", "::"].includes(host) ? deps.address : host;
     listener.port = (listener.server.address() as AddressInfo).port;
     listener.address = `${known.includes(":") ? `[${known}]` : known}:${listener.port}`;
-    ground.means.spared.push(listener.port);
-    ground.log("INFO", "api", `listening on ${listener.address}`);
+    deps.hostDeps.alwaysOpenPorts.push(listener.port);
+    deps.log("INFO", "api", `listening on ${listener.address}`);
     return listener;
   }
 
   private constructor(
-    private readonly ground: Groundwork,
+    private readonly deps: DaemonDependencies,
     private readonly identity: Identity,
     private readonly lacking: (digest: string) => Promise<void>,
   ) {
@@ -89,8 +91,8 @@ export class Listener {
   }
 
   /** Connections that were made to the seat before are ended. */
-  serve(seat: Seat | undefined): void {
-    this.seat = seat;
+  serve(activeController: ActiveController | undefined): void {
+    this.activeController = activeController;
     for (const socket of this.sockets.clients) socket.terminate();
     this.feed.disconnectAll();
   }
@@ -105,25 +107,25 @@ export class Listener {
     this.server.close().closeAllConnections();
   }
 
-  private active(): Seat {
-    if (this.seat) return this.seat;
+  private active(): ActiveController {
+    if (this.activeController) return this.activeController;
     const why = this.whyStandby();
     throw new Error(why ? `it cannot be the active controller: ${why}` : "it is not the active controller");
   }
 
   private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
-    const seat = this.active();
-    const principal = await seat.access.authenticate(request.headers);
+    const activeController = this.active();
+    const principal = await activeController.access.authenticate(request.headers);
     const { name, uuid } = principal.kind === "host" ? principal.controller.info : { name: "", uuid: "" };
     // A new controller connects as it starts, so this is also when the others hear of it.
     this.greetings.set(request, [
       `${HEADERS.controllers}: ${(await this.feed.refresh()).join(" ")}`,
       ...(principal.kind === "host" ? [`${HEADERS.machine}: ${principal.machine} ${name} ${uuid}`] : []),
     ]);
-    if (this.active() !== seat) throw new Error("it has just become the active controller again");
+    if (this.active() !== activeController) throw new Error("it has just become the active controller again");
 
     this.sockets.handleUpgrade(request, connection, head, (socket) => {
-      const route = seat.routeFor(principal);
+      const route = activeController.routeFor(principal);
       const noting: Router = (method, model) => {
         const handler = route(method, model);
         if (method === "attach")
@@ -134,9 +136,10 @@ export class Listener {
           );
         return handler;
       };
-      const isOpen = (): boolean => this.seat === seat && socket.readyState === WebSocket.OPEN;
-      const gone = converse(socket, noting, this.ground.log, isOpen);
-      seat.access.whenRevoked(principal, gone, () => socket.close());
+      const isOpen = (): boolean =>
+        this.activeController === activeController && socket.readyState === WebSocket.OPEN;
+      const gone = serveConnection(socket, noting, this.deps.log, isOpen);
+      activeController.access.whenRevoked(principal, gone, () => socket.close());
       keepAlive(socket);
     });
   }
@@ -155,7 +158,7 @@ export class Listener {
   }
 
   private async transfer(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { library } = this.ground;
+    const { library } = this.deps;
     const isPeer = credentialIn(request.headers) === digestOf(this.identity.peerSecret);
     const principal = isPeer
       ? undefined
@@ -192,7 +195,7 @@ export class Listener {
   /** Answers with a line that says where the files are. They stay there until the client hangs up. */
   private stage(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const closed = new Promise((resolve) => response.once("close", resolve));
-    return this.ground.library.upload(async (scratch) => {
+    return this.deps.library.upload(async (scratch) => {
       const directory = await receiving(request, async (body) => unpackTree(body, await scratch()));
       // The command that uses the files may take any time, in which nothing is sent here.
       response.socket?.setTimeout(0).setKeepAlive(true, PROBE_MS);

@@ -40,7 +40,7 @@ export async function withFilesStaged<Params, T>(
 interface Files {
   /** Those that the user named, and the contents of the charm directories that they did. */
   readonly named: readonly string[];
-  readonly within: readonly string[];
+  readonly contents: readonly string[];
 }
 
 function filesOf({
@@ -57,7 +57,7 @@ function filesOf({
   const revisions = folders.map((charm) => join(charm, "revision")).filter((file) => existsSync(file));
   return {
     named: [...archives, ...given, ...bundle, ...included, ...revisions],
-    within: folders.flatMap(charmFiles),
+    contents: folders.flatMap(charmFiles),
   };
 }
 
@@ -70,12 +70,15 @@ function charmFiles(path: string): string[] {
 }
 
 /** Gives the directory on the controller under which the files lie as they do here under `/`. */
-async function stage({ upstream, address, signal }: Destination, { named, within }: Files): Promise<string> {
+async function stage(
+  { upstream, address, signal }: Destination,
+  { named, contents }: Files,
+): Promise<string> {
   const absent = named.find((path) => !existsSync(path));
   if (absent) throw new Refusal(`cannot copy ${absent}: no such file or directory`);
   try {
     const response = await upstream.transfer(address, "PUT", "/staging", {
-      body: await packFiles(named, within),
+      body: await packFiles(named, contents),
       signal,
     });
     let answer = "";

@@ -5,15 +5,15 @@ import type { Method } from "../../api/requests/table.ts";
 import { descriptorOf } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
-import type { Principal, Reach } from "../../controller/access/access.ts";
+import type { ControllerEndpoint, Party } from "../../controller/access/access.ts";
 import { Access } from "../../controller/access/access.ts";
 import type { Handler, Handlers, HandlersIn, Router } from "../../controller/api-server.ts";
 import { isSealedKey } from "../../controller/commits.ts";
 import { agentHandlers } from "../../controller/handlers/agents.ts";
-import type { Services } from "../../controller/handlers/dependencies.ts";
+import type { HandlerDependencies } from "../../controller/handlers/dependencies.ts";
 import { modelsHandlers } from "../../controller/handlers/models.ts";
 import { modelHandlers } from "../../controller/handlers/table.ts";
-import type { Controller } from "../../controller/model-controller.ts";
+import type { ModelController } from "../../controller/model-controller.ts";
 import { Models } from "../../controller/models.ts";
 import { unitFacts } from "../../controller/views/unit-facts.ts";
 import { ModelHost } from "../../host/model-host.ts";
@@ -22,60 +22,60 @@ import { HOST_MACHINE, hostOfUnit, unitsOnHost } from "../../model/topology/host
 import { upgradeStore } from "../../store/format.ts";
 import { keyFile, sealing } from "../../store/sealed.ts";
 import type { Store } from "../../store/store.ts";
-import { shared } from "../../store/store.ts";
-import type { ActiveController, Groundwork } from "../dependencies.ts";
-import { Collector } from "../library/collector.ts";
+import { withSerialCommits } from "../../store/store.ts";
+import type { BackupAccess, DaemonDependencies } from "../dependencies.ts";
+import { LibraryCollector } from "../library/collector.ts";
 import { logStream } from "../log/log-stream.ts";
 
-export interface SeatSetting {
+export interface ActiveControllerOptions {
   readonly raw: Store;
-  readonly reach: Reach | undefined;
+  readonly reach: ControllerEndpoint | undefined;
   /** Machine 0's. */
   readonly hostAddress: string;
   /** Whether machine 0's agents run in this process. */
   readonly hasOwnHost: boolean;
   /** Whether they run on this host at all. */
   readonly hasLocalMachines: boolean;
-  readonly library: Services["library"];
+  readonly library: HandlerDependencies["library"];
   /** Gets something for the library from another controller, if one has it. */
   fetch?(digest: string): Promise<void>;
 }
 
-export class Seat implements ActiveController {
-  static async open(ground: Groundwork, setting: SeatSetting): Promise<Seat> {
-    const { home, clock, log, logbook, library, means } = ground;
-    const store = shared(sealing(setting.raw, keyFile(home.secretKey), isSealedKey));
+export class ActiveController implements BackupAccess {
+  static async open(deps: DaemonDependencies, options: ActiveControllerOptions): Promise<ActiveController> {
+    const { home, clock, log, daemonLog, library, hostDeps } = deps;
+    const store = withSerialCommits(sealing(options.raw, keyFile(home.secretKey), isSealedKey));
     await upgradeStore(store);
-    const collector = new Collector(library, clock, () => seat.digestsInUse(), log);
-    const startHost = (controller: Controller): ModelHost =>
-      new ModelHost(controller.info, controller.link(), means, (entity) =>
-        logbook.for(entity, controller.info.uuid),
+    const collector = new LibraryCollector(library, clock, () => activeController.digestsInUse(), log);
+    const startHost = (controller: ModelController): ModelHost =>
+      new ModelHost(controller.info, controller.link(), hostDeps, (entity) =>
+        daemonLog.for(entity, controller.info.uuid),
       );
     const models = await Models.open({
       store,
       clock,
       log,
-      hostAddress: setting.hostAddress,
-      ...(setting.hasOwnHost && { startHost }),
+      hostAddress: options.hostAddress,
+      ...(options.hasOwnHost && { startHost }),
       onUnused: () => collector.soon(),
     });
-    const seat: Seat = new Seat(
-      ground,
-      setting,
+    const activeController: ActiveController = new ActiveController(
+      deps,
+      options,
       models,
-      await Access.open(store, models, setting.reach),
+      await Access.open(store, models, options.reach),
       collector,
     );
     collector.soon();
-    return seat;
+    return activeController;
   }
 
   private constructor(
-    private readonly ground: Groundwork,
-    readonly setting: SeatSetting,
+    private readonly deps: DaemonDependencies,
+    readonly options: ActiveControllerOptions,
     readonly models: Models,
     readonly access: Access,
-    private readonly collector: Collector,
+    private readonly collector: LibraryCollector,
   ) {}
 
   /** For this host's own commands. */
@@ -83,23 +83,23 @@ export class Seat implements ActiveController {
 
   /** `host` is the one that the operator is on, if it is one of the model's. */
   private operate<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
-    const { home, logbook } = this.ground;
+    const { home, daemonLog } = this.deps;
     const controllerHandlers = (): HandlersIn<"controller"> => ({
       ...modelsHandlers(this.models, home),
       ...this.access.handlers(),
-      logs: logStream(logbook, this.models),
+      logs: logStream(daemonLog, this.models),
     });
     const { scope } = descriptorOf(method);
     if (scope === "daemon" || scope === "agent") refuse(`${method} cannot be called over this connection`);
     const handlers =
       scope === "controller"
         ? controllerHandlers()
-        : modelHandlers({ controller: this.models.find(model), library: this.setting.library, home }, host);
+        : modelHandlers({ controller: this.models.find(model), library: this.options.library, home }, host);
     return (handlers as Handlers)[method];
   }
 
   /** For one connection from the network. */
-  routeFor(principal: Principal): Router {
+  routeFor(principal: Party): Router {
     if (principal.kind === "operator") return (method, model) => this.operate(method, model);
     let session: HandlersIn<"agent"> | undefined;
     return (method, model) => {
@@ -116,7 +116,7 @@ export class Seat implements ActiveController {
       session ??= agentHandlers({
         controller,
         host,
-        logs: (entity) => this.ground.logbook.for(entity, controller.info.uuid),
+        logs: (entity) => this.deps.daemonLog.for(entity, controller.info.uuid),
       });
       return (session as Handlers)[method];
     };
@@ -128,8 +128,8 @@ export class Seat implements ActiveController {
 
   async completeLibrary(): Promise<void> {
     const lacking = (): string[] =>
-      [...this.digestsInUse()].filter((digest) => !this.ground.library.has(digest));
-    for (const digest of lacking()) await this.setting.fetch?.(digest);
+      [...this.digestsInUse()].filter((digest) => !this.deps.library.has(digest));
+    for (const digest of lacking()) await this.options.fetch?.(digest);
     const [digest] = lacking();
     if (digest)
       throw new Refusal(`the library lacks ${digest}, which is in use; start the controller that has it`);
@@ -140,7 +140,7 @@ export class Seat implements ActiveController {
       model.units
         .all()
         .map(({ name }) => name)
-        .filter((name) => !this.setting.hasLocalMachines || hostOfUnit(model, name) !== HOST_MACHINE),
+        .filter((name) => !this.options.hasLocalMachines || hostOfUnit(model, name) !== HOST_MACHINE),
     );
   }
 
@@ -150,7 +150,7 @@ export class Seat implements ActiveController {
       .flatMap(({ model }) => model.storage.all().flatMap(({ device }) => device ?? []));
   }
 
-  mayRead(principal: Principal, digest: string): boolean {
+  mayRead(principal: Party, digest: string): boolean {
     if (principal.kind !== "host") return true;
     const { model } = principal.controller;
     return unitsOnHost(model, principal.machine).some((unit) =>
@@ -166,7 +166,7 @@ export class Seat implements ActiveController {
 
   /** A cron job or a workload on a host may run commands on that host's own units, and a person there debug them. */
   private forHost<M extends Method>(
-    { controller, machine }: Extract<Principal, { kind: "host" }>,
+    { controller, machine }: Extract<Party, { kind: "host" }>,
     method: M,
   ): Handler<M> {
     const { model, info } = controller;

@@ -6,10 +6,10 @@ import { causeOf } from "../../base/errors.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import type { Identity } from "../../controller/access/identity.ts";
 import type { Cluster, Term } from "../../store/etcd/connect.ts";
-import type { Groundwork } from "../dependencies.ts";
-import { Replicas } from "../library/replicas.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
+import { LibraryReplicas } from "../library/replicas.ts";
 import type { Listener } from "../network/listener.ts";
-import { Seat } from "./active-controller.ts";
+import { ActiveController } from "./active-controller.ts";
 import { homeId } from "./home-role.ts";
 
 /** The record under this key says on whose host the local machines are, and which key the controllers share. */
@@ -45,9 +45,9 @@ export function wrongKeyText(keyPath: string): string {
 
 export class Candidate {
   readonly upstream: Upstream;
-  readonly replicas: Replicas;
+  readonly replicas: LibraryReplicas;
   /** This is undefined unless this controller is the active one. */
-  seat: Seat | undefined;
+  activeController: ActiveController | undefined;
   private readonly id: string;
   private readonly closing = new AbortController();
   private running: Promise<unknown> | undefined;
@@ -55,11 +55,11 @@ export class Candidate {
   private failure: string | undefined;
 
   constructor(
-    private readonly ground: Groundwork,
+    private readonly deps: DaemonDependencies,
     private readonly candidacy: Candidacy,
   ) {
     const { identity, listener } = candidacy;
-    this.id = homeId(ground.home);
+    this.id = homeId(deps.home);
     this.upstream = new Upstream({
       pin: identity.pin,
       addresses: () => this.addresses(),
@@ -67,7 +67,7 @@ export class Candidate {
     });
     const others = async (): Promise<string[]> =>
       (await this.addresses()).filter((address) => address !== listener.address);
-    this.replicas = new Replicas(ground, this.upstream, others, this.closing.signal);
+    this.replicas = new LibraryReplicas(deps, this.upstream, others, this.closing.signal);
   }
 
   start(): void {
@@ -112,7 +112,7 @@ export class Candidate {
         await this.serve(term);
       } catch (error) {
         if (!signal.aborted && causeOf(error) !== this.failure)
-          this.ground.log("ERROR", "cluster", `cannot be the active controller: ${causeOf(error)}`);
+          this.deps.log("ERROR", "cluster", `cannot be the active controller: ${causeOf(error)}`);
         this.failure = causeOf(error);
       }
       await term?.resign();
@@ -121,17 +121,17 @@ export class Candidate {
   }
 
   private async serve({ store: raw, lost }: Term): Promise<void> {
-    const { ground, id, replicas } = this;
+    const { deps, id, replicas } = this;
     const { identity, listener, isListening } = this.candidacy;
     const [record] = await raw.load(FOUNDER_KEY);
     const founder = (record?.[1] as Founder | undefined) ?? {
       id,
       pin: identity.pin,
-      address: ground.address,
+      address: deps.address,
     };
-    if (founder.pin !== identity.pin) return ground.fail(wrongKeyText(ground.home.secretKey));
+    if (founder.pin !== identity.pin) return deps.fail(wrongKeyText(deps.home.secretKey));
     if (!record) await raw.commit([[FOUNDER_KEY, founder]]);
-    const seat = await Seat.open(ground, {
+    const activeController = await ActiveController.open(deps, {
       raw,
       reach: { identity, addresses: () => this.addresses(), localHost: founder.id, isListening },
       hostAddress: founder.address,
@@ -140,16 +140,16 @@ export class Candidate {
       library: replicas.library(),
       fetch: (digest) => replicas.fetch(digest),
     });
-    this.seat = seat;
+    this.activeController = activeController;
     this.failure = undefined;
-    listener.serve(seat);
-    ground.log("INFO", "cluster", "this is now the active controller");
+    listener.serve(activeController);
+    deps.log("INFO", "cluster", "this is now the active controller");
 
     this.failure = await unlessAborted(lost, this.closing.signal).catch(causeOf);
-    this.seat = undefined;
+    this.activeController = undefined;
     listener.serve(undefined);
-    ground.log("WARNING", "cluster", `this is no longer the active controller: ${this.failure}`);
-    await seat.close();
+    deps.log("WARNING", "cluster", `this is no longer the active controller: ${this.failure}`);
+    await activeController.close();
   }
 
   /** Keeps the library complete. A failure is logged once it has happened twice, since an election causes one. */
@@ -162,7 +162,7 @@ export class Candidate {
         await pause(isComplete ? MIRROR_MS : RETRY_MS, signal);
       } catch (error) {
         if (++failures === 2 && !signal.aborted)
-          this.ground.log(
+          this.deps.log(
             "WARNING",
             "library",
             `cannot get every charm, and will keep trying: ${causeOf(error)}`,
@@ -174,7 +174,7 @@ export class Candidate {
 
   /** Gives false if there is no controller to ask. The active one too may have been down when a charm came. */
   private async catchUp(): Promise<boolean> {
-    if (this.seat) return this.seat.completeLibrary().then(() => true);
+    if (this.activeController) return this.activeController.completeLibrary().then(() => true);
     // A restore holds the term too, but has no address.
     const { address } = ((await this.candidacy.cluster.active()) ?? {}) as Partial<Member>;
     if (!address || address === this.candidacy.listener.address) return false;
@@ -188,8 +188,8 @@ export class Candidate {
     const { signal } = this.closing;
     for (let wasOut = false; !signal.aborted; await pause(RETRY_MS, signal)) {
       const outage = this.candidacy.cluster.outage();
-      if (outage && !wasOut) this.ground.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
-      if (!outage && wasOut) this.ground.log("INFO", "cluster", "etcd answers again");
+      if (outage && !wasOut) this.deps.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
+      if (!outage && wasOut) this.deps.log("INFO", "cluster", "etcd answers again");
       wasOut = outage !== undefined;
     }
   }

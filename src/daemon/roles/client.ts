@@ -7,13 +7,13 @@ import { Upstream } from "../../api/remote/upstream.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
 import { claimHome } from "../claim-home.ts";
-import type { Groundwork, Service } from "../dependencies.ts";
-import { Collector } from "../library/collector.ts";
+import type { DaemonDependencies, RoleRuntime } from "../dependencies.ts";
+import { LibraryCollector } from "../library/collector.ts";
 import { followAddresses } from "../network/address-feed.ts";
 import { gateway } from "../network/gateway.ts";
 import type { ClientRole } from "./home-role.ts";
 import { readRole, refuseIfInUse, setStoreAside, writeRole } from "./home-role.ts";
-import { Outpost } from "./remote-model-host.ts";
+import { RemoteModelHost } from "./remote-model-host.ts";
 
 const JOIN_MS = 15_000;
 /** How often a host looks for charms that its units no longer use. */
@@ -55,7 +55,11 @@ function isRevoked(role: ClientRole): Promise<boolean> {
 }
 
 /** Makes a home that of a host or an operator, if the controller accepts the ticket. Gives a host's machine id. */
-export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => void): Promise<string> {
+export async function joinController(
+  home: Home,
+  ticket: Ticket,
+  warn: (line: string) => void,
+): Promise<string> {
   const release = await claimHome(home);
   const old = readRole(home);
   try {
@@ -97,7 +101,7 @@ export async function enrol(home: Home, ticket: Ticket, warn: (line: string) => 
 
 /** Keeps the controllers' addresses, in the home too, so that the next daemon knows them. */
 function rememberedAddresses(
-  { home, log }: Groundwork,
+  { home, log }: DaemonDependencies,
   role: ClientRole,
 ): { addresses(): readonly string[]; learn(current: string[]): void } {
   let known = role.addresses;
@@ -120,39 +124,40 @@ function rememberedAddresses(
   };
 }
 
-export function startClient(ground: Groundwork, role: ClientRole): Service {
-  const { library, clock, log } = ground;
+export function startAsClient(deps: DaemonDependencies, role: ClientRole): RoleRuntime {
+  const { library, clock, log } = deps;
   if (role.invitation) throw new Refusal("this host has not finished joining; run the join command again");
-  const { addresses, learn } = rememberedAddresses(ground, role);
+  const { addresses, learn } = rememberedAddresses(deps, role);
   const upstream = upstreamOf(role, addresses, learn);
   const closing = new AbortController();
   const following = followAddresses(upstream, learn, closing.signal);
-  const outpost = role.model && new Outpost(ground, upstream, role.model);
-  void outpost?.link.ended.then(
+  const remoteHost = role.model && new RemoteModelHost(deps, upstream, role.model);
+  void remoteHost?.link.ended.then(
     (cause) =>
       cause &&
-      ground.fail(
+      deps.fail(
         `the controller will have no more of this host: ${cause}; to join again, run there: charmer add-machine --remote`,
       ),
   );
 
-  const collector = new Collector(
+  const collector = new LibraryCollector(
     library,
     clock,
-    () => new Set([...(outpost?.link.digestsInUse() ?? []), ...library.keptSince(clock.now() - COLLECT_MS)]),
+    () =>
+      new Set([...(remoteHost?.link.digestsInUse() ?? []), ...library.keptSince(clock.now() - COLLECT_MS)]),
     log,
   );
   // Only while attached is it known what the units use.
   const timer = setInterval(
-    () => outpost?.link.insist(async () => collector.soon()).catch(() => {}),
+    () => remoteHost?.link.retryUntilAttached(async () => collector.soon()).catch(() => {}),
     COLLECT_MS,
   );
   return {
     route: gateway(() => upstream),
-    seat: () => undefined,
+    activeController: () => undefined,
     running: () => [],
-    stopAgents: async () => outpost?.stop(),
-    interrupt: () => outpost?.interrupt(),
+    stopAgents: async () => remoteHost?.stop(),
+    interrupt: () => remoteHost?.interrupt(),
     async close() {
       clearInterval(timer);
       closing.abort();

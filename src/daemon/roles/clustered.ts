@@ -15,12 +15,12 @@ import { type Identity, identityFrom } from "../../controller/access/identity.ts
 import { isUnavailable } from "../../store/etcd/client/unavailable.ts";
 import type { Cluster } from "../../store/etcd/connect.ts";
 import { keyFile } from "../../store/sealed.ts";
-import type { Groundwork, Service } from "../dependencies.ts";
+import type { DaemonDependencies, RoleRuntime } from "../dependencies.ts";
 import { gateway } from "../network/gateway.ts";
 import { Listener } from "../network/listener.ts";
-import type { Seat } from "./active-controller.ts";
+import type { ActiveController } from "./active-controller.ts";
 import { Candidate, type Member, wrongKeyText } from "./candidate.ts";
-import { LocalMachines } from "./founder-hosts.ts";
+import { FounderHosts } from "./founder-hosts.ts";
 import type { ControllerRole } from "./home-role.ts";
 import { openCluster, refuseIfInUse, refuseNewStore, setStoreAside } from "./home-role.ts";
 
@@ -31,26 +31,26 @@ type EtcdFlags = NonNullable<ControllerRole["etcd"]>;
 const RETRY: BackOff = { firstMs: 250, longestMs: 2000 };
 
 export async function startClustered(
-  ground: Groundwork,
+  deps: DaemonDependencies,
   role: ControllerRole,
   etcd: EtcdFlags,
-): Promise<Service> {
-  const service = new ClusteredService(ground, role.listen, etcd);
+): Promise<RoleRuntime> {
+  const service = new ClusteredService(deps, role.listen, etcd);
   await service.start();
   return service;
 }
 
-class ClusteredService implements Service {
+class ClusteredService implements RoleRuntime {
   readonly route = gateway((signal) => this.findUpstream(signal));
   connecting: Promise<void> | undefined;
   private readonly stopping = new AbortController();
   private listener: Listener | undefined;
-  private joined: { cluster: Cluster; candidate: Candidate; machines: LocalMachines } | undefined;
+  private joined: { cluster: Cluster; candidate: Candidate; machines: FounderHosts } | undefined;
   /** This says why the last try to join the other controllers failed. */
   private obstacle: string | undefined;
 
   constructor(
-    private readonly ground: Groundwork,
+    private readonly deps: DaemonDependencies,
     private readonly listen: string | undefined,
     private readonly etcd: EtcdFlags,
   ) {}
@@ -61,7 +61,7 @@ class ClusteredService implements Service {
 
   /** Rejects with any refusal that waiting would not mend. */
   async start(): Promise<void> {
-    const { home, fail } = this.ground;
+    const { home, fail } = this.deps;
     refuseIfInUse(home);
     if (await this.tryToJoin()) return;
     // With its port open it can tell hosts and operators too what it is waiting for.
@@ -74,8 +74,8 @@ class ClusteredService implements Service {
     });
   }
 
-  seat(): Seat | undefined {
-    return this.joined?.candidate.seat;
+  activeController(): ActiveController | undefined {
+    return this.joined?.candidate.activeController;
   }
 
   running(): [] {
@@ -124,15 +124,15 @@ class ClusteredService implements Service {
       await cluster?.close();
       if (!isUnavailable(error)) throw error;
       if (causeOf(error) !== this.obstacle)
-        this.ground.log("WARNING", "cluster", `waiting for etcd: ${causeOf(error)}`);
+        this.deps.log("WARNING", "cluster", `waiting for etcd: ${causeOf(error)}`);
       this.obstacle = causeOf(error);
       return false;
     }
   }
 
   private async join(cluster: Cluster): Promise<void> {
-    const { ground } = this;
-    const { home } = ground;
+    const { deps } = this;
+    const { home } = deps;
     const { signal } = this.stopping;
     if (await cluster.isEmpty()) refuseNewStore(home, this.etcd.url);
     const others = (await cluster.members()) as Member[];
@@ -144,26 +144,23 @@ class ClusteredService implements Service {
     const listener = await this.listening(identity);
     await cluster.announce({ address: listener.address, pin: identity.pin } satisfies Member);
     const isListening = this.listen !== undefined;
-    const candidate = new Candidate(ground, { cluster, identity, listener, isListening });
+    const candidate = new Candidate(deps, { cluster, identity, listener, isListening });
     if (others.length > 0) await candidate.introduce();
     signal.throwIfAborted();
     const warning = setStoreAside(home);
-    if (warning) ground.log("WARNING", "cluster", warning);
+    if (warning) deps.log("WARNING", "cluster", warning);
     candidate.start();
-    this.joined = { cluster, candidate, machines: new LocalMachines(ground, candidate.upstream) };
+    this.joined = { cluster, candidate, machines: new FounderHosts(deps, candidate.upstream) };
   }
 
   /** Makes a key if the home has none. */
   private identity(): Identity {
-    return identityFrom(keyFile(this.ground.home.secretKey).key(true));
+    return identityFrom(keyFile(this.deps.home.secretKey).key(true));
   }
 
   private async listening(identity: Identity): Promise<Listener> {
-    this.listener ??= await Listener.open(
-      this.ground,
-      this.listen ?? "127.0.0.1:0",
-      identity,
-      async (digest) => this.joined?.candidate.replicas.fetch(digest),
+    this.listener ??= await Listener.open(this.deps, this.listen ?? "127.0.0.1:0", identity, async (digest) =>
+      this.joined?.candidate.replicas.fetch(digest),
     );
     this.listener.explainWith(() => (this.joined ? this.joined.candidate.obstacle() : this.obstacle));
     return this.listener;

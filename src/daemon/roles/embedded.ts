@@ -3,21 +3,24 @@
 import { existsSync } from "node:fs";
 import type { BusyUnit } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
-import type { Reach } from "../../controller/access/access.ts";
+import type { ControllerEndpoint } from "../../controller/access/access.ts";
 import { identityFrom } from "../../controller/access/identity.ts";
 import { isSealedKey } from "../../controller/commits.ts";
-import type { Controller } from "../../controller/model-controller.ts";
+import type { ModelController } from "../../controller/model-controller.ts";
 import { busyUnits } from "../../controller/reports/status.ts";
 import { HOST_MACHINE, hostOfUnit } from "../../model/topology/hosts.ts";
 import { openLmdb } from "../../store/lmdb/lmdb.ts";
 import { keyFile } from "../../store/sealed.ts";
-import type { Groundwork, Service } from "../dependencies.ts";
+import type { DaemonDependencies, RoleRuntime } from "../dependencies.ts";
 import { Listener } from "../network/listener.ts";
-import { Seat } from "./active-controller.ts";
+import { ActiveController } from "./active-controller.ts";
 import { refuseNewStore } from "./home-role.ts";
 
-export async function startEmbedded(ground: Groundwork, listen: string | undefined): Promise<Service> {
-  const { home, library, address } = ground;
+export async function startEmbedded(
+  deps: DaemonDependencies,
+  listen: string | undefined,
+): Promise<RoleRuntime> {
+  const { home, library, address } = deps;
   const unopened = (error: unknown): never => {
     throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   };
@@ -27,14 +30,14 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     .then(() => openLmdb(home.store, () => isStarting))
     .catch(unopened);
   let listener: Listener | undefined;
-  let reach: Reach | undefined;
+  let reach: ControllerEndpoint | undefined;
   if (listen) {
     // A key that has been lost must not be replaced by one that opens nothing.
     const identity = identityFrom(keyFile(home.secretKey).key(!(await raw.keys("")).some(isSealedKey)));
-    const opened = await Listener.open(ground, listen, identity);
+    const opened = await Listener.open(deps, listen, identity);
     [listener, reach] = [opened, { identity, addresses: async () => [opened.address], isListening: true }];
   }
-  const seat = await Seat.open(ground, {
+  const activeController = await ActiveController.open(deps, {
     raw,
     reach,
     hostAddress: address,
@@ -43,24 +46,24 @@ export async function startEmbedded(ground: Groundwork, listen: string | undefin
     library,
   }).catch(unopened);
   isStarting = false;
-  listener?.serve(seat);
+  listener?.serve(activeController);
 
-  const runningIn = (controller: Controller): BusyUnit[] =>
+  const runningIn = (controller: ModelController): BusyUnit[] =>
     busyUnits(controller).filter(
       ({ unit }) =>
         controller.activities.of(unit)?.doing?.state === "running" &&
         hostOfUnit(controller.model, unit) === HOST_MACHINE,
     );
   return {
-    route: seat.route,
+    route: activeController.route,
     port: listener?.port,
-    seat: () => seat,
-    running: () => seat.models.all().flatMap(runningIn),
-    stopAgents: () => seat.models.stopAgents(),
-    interrupt: () => seat.models.interrupt(),
+    activeController: () => activeController,
+    running: () => activeController.models.all().flatMap(runningIn),
+    stopAgents: () => activeController.models.stopAgents(),
+    interrupt: () => activeController.models.interrupt(),
     async close() {
       listener?.close();
-      await seat.close();
+      await activeController.close();
       await raw.close();
     },
   };

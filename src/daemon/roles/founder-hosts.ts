@@ -3,18 +3,18 @@ import type { EventOf } from "../../api/requests/table.ts";
 import { type BackOff, backOffMs } from "../../base/back-off.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { pause, unlessAborted } from "../../base/signals.ts";
-import type { Groundwork } from "../dependencies.ts";
-import { Outpost } from "./remote-model-host.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
+import { RemoteModelHost } from "./remote-model-host.ts";
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
 /** Keeps an outpost for each model. On every controller but the founder, the active one turns them away. */
-export class LocalMachines {
-  private readonly outposts = new Map<string, Outpost>();
+export class FounderHosts {
+  private readonly hosts = new Map<string, RemoteModelHost>();
   private readonly stopping = new AbortController();
 
   constructor(
-    private readonly ground: Groundwork,
+    private readonly deps: DaemonDependencies,
     private readonly upstream: Upstream,
   ) {
     void this.follow();
@@ -22,11 +22,11 @@ export class LocalMachines {
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    await Promise.all([...this.outposts.values()].map((outpost) => outpost.stop()));
+    await Promise.all([...this.hosts.values()].map((remoteHost) => remoteHost.stop()));
   }
 
   interrupt(): void {
-    for (const outpost of this.outposts.values()) outpost.interrupt();
+    for (const remoteHost of this.hosts.values()) remoteHost.interrupt();
   }
 
   private async follow(): Promise<void> {
@@ -42,7 +42,7 @@ export class LocalMachines {
       } catch (error) {
         // Any other error is the loss of the connection, which the outposts report.
         if (error instanceof Refusal && refusals++ === 0)
-          this.ground.log(
+          this.deps.log(
             "ERROR",
             "cluster",
             `cannot list the models, and will keep trying: ${causeOf(error)}`,
@@ -53,17 +53,17 @@ export class LocalMachines {
   }
 
   private match(models: EventOf<"watchModels">): void {
-    for (const [uuid, outpost] of this.outposts) {
+    for (const [uuid, outpost] of this.hosts) {
       if (models.some((model) => model.uuid === uuid)) continue;
-      this.outposts.delete(uuid);
+      this.hosts.delete(uuid);
       void outpost.stop();
     }
     for (const model of this.stopping.signal.aborted ? [] : models) {
-      if (this.outposts.has(model.uuid)) continue;
-      const outpost = new Outpost(this.ground, this.upstream, model);
-      this.outposts.set(model.uuid, outpost);
-      void outpost.link.ended.then((cause) => {
-        if (cause) this.ground.log("INFO", "cluster", `this host runs no units of ${model.name}: ${cause}`);
+      if (this.hosts.has(model.uuid)) continue;
+      const remoteHost = new RemoteModelHost(this.deps, this.upstream, model);
+      this.hosts.set(model.uuid, remoteHost);
+      void remoteHost.link.ended.then((cause) => {
+        if (cause) this.deps.log("INFO", "cluster", `this host runs no units of ${model.name}: ${cause}`);
       });
     }
   }

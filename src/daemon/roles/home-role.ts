@@ -27,9 +27,9 @@ export interface ClientRole extends Omit<Ticket, "role"> {
   readonly model?: Pick<ModelInfo, "name" | "uuid">;
 }
 
-export type Role = ControllerRole | ClientRole;
+export type HomeRole = ControllerRole | ClientRole;
 
-export function readRole(home: Home): Role | undefined {
+export function readRole(home: Home): HomeRole | undefined {
   try {
     return existsSync(home.role) ? JSON.parse(readFileSync(home.role, "utf8")) : undefined;
   } catch (error) {
@@ -37,12 +37,15 @@ export function readRole(home: Home): Role | undefined {
   }
 }
 
-export function writeRole(home: Home, role: Role): void {
+export function writeRole(home: Home, role: HomeRole): void {
   writeDurably(home.role, `${JSON.stringify(role, null, 2)}\n`);
 }
 
 /** The role that a home has once `flags` are laid over what it remembers. */
-export function controllerRole(home: Home, flags: Pick<ControllerRole, "listen" | "etcd">): Role | undefined {
+export function controllerRole(
+  home: Home,
+  flags: Pick<ControllerRole, "listen" | "etcd">,
+): HomeRole | undefined {
   const old = readRole(home);
   if (!flags.listen && !flags.etcd) return old;
   if (old && old.kind !== "controller")

@@ -1,23 +1,23 @@
 import type { Upstream } from "../../api/remote/upstream.ts";
-import { fetching } from "../../host/fetching-deployer.ts";
+import { withFetching } from "../../host/fetching-deployer.ts";
 import { ModelHost } from "../../host/model-host.ts";
 import { RemoteLink } from "../../host/remote-link.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
-import type { Groundwork } from "../dependencies.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
 
 /** This host's share of one model whose controller is reached over the network. */
-export class Outpost {
+export class RemoteModelHost {
   readonly link: RemoteLink;
   private readonly host: ModelHost;
 
   constructor(
-    { home, address, log, library, means }: Groundwork,
+    { home, address, log, library, hostDeps }: DaemonDependencies,
     upstream: Upstream,
     model: Pick<ModelInfo, "name" | "uuid">,
   ) {
     const link = new RemoteLink({ upstream, model: model.name, address, home: home.root, log });
     const fetch = async (digest: string): Promise<void> => {
-      const controller = await link.insist(async (connection) => connection.address);
+      const controller = await link.retryUntilAttached(async (connection) => connection.address);
       const stream = await upstream.transfer(controller, "GET", `/library/${digest}`, {
         signal: link.closed,
       });
@@ -27,7 +27,7 @@ export class Outpost {
     this.host = new ModelHost(
       model,
       link,
-      { ...means, deployer: fetching(means.deployer, library, fetch) },
+      { ...hostDeps, deployer: withFetching(hostDeps.deployer, library, fetch) },
       (entity) => link.logFor(entity),
     );
   }

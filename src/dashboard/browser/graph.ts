@@ -1,6 +1,6 @@
 /** Applications and their relations. What requires is to the left of what provides. */
 
-import type { ApplicationView, Overview, RelationView } from "../messages.ts";
+import type { Overview, PageApplication, PageRelation } from "../messages.ts";
 import { counted, svg, tally } from "./dom.ts";
 
 const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [156, 64, 72, 22, 16];
@@ -29,7 +29,7 @@ export function graph({ applications, relations }: Overview, onPick: (name: stri
   const width = Math.max(...[...places.values()].map(({ x }) => x)) + WIDTH + MARGIN;
   const height = Math.max(...[...places.values()].map(({ y }) => y)) + HEIGHT + MARGIN;
 
-  const pairs = new Map<string, RelationView[]>();
+  const pairs = new Map<string, PageRelation[]>();
   for (const link of links) {
     const pair = [link.requirer, link.provider].sort().join(" ");
     pairs.set(pair, [...(pairs.get(pair) ?? []), link]);
@@ -48,7 +48,7 @@ export function graph({ applications, relations }: Overview, onPick: (name: stri
 }
 
 /** An application's column is the length of the longest chain that requires it. The unrelated fill gaps. */
-function arrange(names: readonly string[], links: readonly RelationView[]): string[][] {
+function arrange(names: readonly string[], links: readonly PageRelation[]): string[][] {
   const depths = new Map<string, number>();
   const depthOf = (name: string): number => {
     if (!depths.has(name)) {
@@ -89,7 +89,7 @@ function arrange(names: readonly string[], links: readonly RelationView[]): stri
 }
 
 /** One line for all the relations between two applications. */
-function edge(relations: readonly RelationView[], ends: Point[]): SVGElement {
+function edge(relations: readonly PageRelation[], ends: Point[]): SVGElement {
   const [from, to] = ends.sort((a, b) => a.x - b.x) as [Point, Point];
   const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
   const bend = (xa: number, ya: number, xb: number, yb: number): string =>
@@ -112,7 +112,7 @@ function edge(relations: readonly RelationView[], ends: Point[]): SVGElement {
 }
 
 function node(
-  { name, charm, status, units }: ApplicationView,
+  { name, charm, status, units }: PageApplication,
   { x, y }: Point,
   hasPeers: boolean,
   onPick: (name: string) => void,

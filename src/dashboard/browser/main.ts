@@ -1,6 +1,6 @@
 /** The page's state, its socket and its keys. The selected unit is in the address, so a reload keeps it. */
 
-import type { FromPage, LogLine, Overview, ToPage, UnitDetail, UnitView } from "../messages.ts";
+import type { FromPage, LogLine, Overview, PageUnit, ToPage, UnitDetail } from "../messages.ts";
 import { badge, button, byId, type Child, counted, draw, html, note, tally } from "./dom.ts";
 import { graph } from "./graph.ts";
 import { failureCards, logLines, relationTables, timeline } from "./panels.ts";
@@ -34,7 +34,7 @@ function toggleFilter(text: string): void {
 }
 
 /** `web/` means that application alone, and any other word may be anywhere in a row. */
-function passesFilter({ name, status, agent, message }: UnitView): boolean {
+function passesFilter({ name, status, agent, message }: PageUnit): boolean {
   const row = `${name} ${status} ${agent} ${message}`.toLowerCase();
   const words = filter.value.toLowerCase().split(/\s+/);
   return words.every((word) => (word.endsWith("/") ? name.startsWith(word) : row.includes(word)));
@@ -77,7 +77,7 @@ function showOverview(): void {
   });
 }
 
-function unitHeading({ name, leader, status, state, address, message, failures }: UnitView): Child[] {
+function unitHeading({ name, leader, status, state, address, message, failures }: PageUnit): Child[] {
   const facts = [...(leader ? ["leader"] : []), state, address].join(" · ");
   return [
     html("h2", {}, name),

@@ -1,11 +1,11 @@
 /** The panels beside the table: failures, hook runs, relation data and the log. */
 
-import type { BagView, FailureView, FromPage, LogLine, RelationData, RunView } from "../messages.ts";
+import type { FromPage, LogLine, PageBag, PageFailure, PageRun, RelationData } from "../messages.ts";
 import { button, type Child, counted, html, note } from "./dom.ts";
 
 const MAX_FAILURES = 3;
 
-export function failureCards(failures: readonly FailureView[], send: (request: FromPage) => void): Child[] {
+export function failureCards(failures: readonly PageFailure[], send: (request: FromPage) => void): Child[] {
   const cards = failures.slice(0, MAX_FAILURES).map(({ unit, relation, message, cause, output, canSkip }) => {
     const action = (label: string, kind: "retry" | "skip"): HTMLElement =>
       button(label, `${kind} ${unit} ${relation}`, () => send({ kind, unit, relation }));
@@ -27,7 +27,7 @@ export function failureCards(failures: readonly FailureView[], send: (request: F
   return more > 0 ? [...cards, note(`And ${counted(more, "more failed hook")}.`)] : cards;
 }
 
-export function timeline(runs: readonly RunView[]): Child[] {
+export function timeline(runs: readonly PageRun[]): Child[] {
   if (runs.length === 0) return [note("No hook has run yet.")];
   const longest = Math.max(1, ...runs.map(({ waitedMs, durationMs }) => waitedMs + durationMs));
   const bar = (kind: string, ms: number): HTMLElement => {
@@ -73,7 +73,7 @@ export function relationTables(relations: readonly RelationData[]): Child[] {
   );
 }
 
-function bag({ owner, entries }: BagView): Child[] {
+function bag({ owner, entries }: PageBag): Child[] {
   const pairs = entries.flatMap(([key, value]) => [
     html("dt", {}, key),
     html("dd", {}, value ?? html("em", { class: "faint" }, "hidden")),

@@ -1,6 +1,6 @@
 /** The table of units. It is one stop for Tab, and only the rows that have changed are drawn again. */
 
-import type { UnitView } from "../messages.ts";
+import type { PageUnit } from "../messages.ts";
 import { badge, byId, type Child, draw, html } from "./dom.ts";
 
 const STEPS: Readonly<Record<string, number>> = {
@@ -29,7 +29,7 @@ export class UnitTable {
     });
   }
 
-  show(units: readonly UnitView[], selected: string | null): void {
+  show(units: readonly PageUnit[], selected: string | null): void {
     const earlier = this.rows;
     this.rows = new Map(units.map(({ name }) => [name, earlier.get(name) ?? this.newRow(name)]));
     for (const [name, row] of earlier) if (!this.rows.has(name)) row.remove();
@@ -54,7 +54,7 @@ export class UnitTable {
 }
 
 function cells(
-  { name, leader, status, agent, message }: UnitView,
+  { name, leader, status, agent, message }: PageUnit,
   isSelected: boolean,
   isStop: boolean,
 ): Child[] {

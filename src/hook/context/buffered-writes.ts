@@ -1,12 +1,12 @@
 import type { Effect } from "../../model/agent/effects.ts";
-import type { Whose } from "../../model/agent/leadership.ts";
+import type { DataOwner } from "../../model/agent/leadership.ts";
 import type { OpenPort } from "../../model/core/records.ts";
 import type { Bag } from "../../values/bag.ts";
 import { bagOf } from "../../values/bag.ts";
 import { SecretWrites } from "./secret-writes.ts";
 
 /** What a hook has written, which is stored only if it succeeds. Its own later reads see it. */
-export class Writes {
+export class BufferedWrites {
   /** All the unit's open ports, if the hook has changed any. */
   ports: readonly OpenPort[] | undefined;
   data: Bag = [];
@@ -14,11 +14,11 @@ export class Writes {
   private readonly settings = new Map<string, Extract<Effect, { kind: "settings" }>>();
   private readonly others: Effect[] = [];
 
-  changesTo(relation: number, of: Whose): Bag {
+  changesTo(relation: number, of: DataOwner): Bag {
     return this.settings.get(`${relation} ${of}`)?.changes ?? [];
   }
 
-  changeSettings(relation: number, of: Whose, more: Bag): void {
+  changeSettings(relation: number, of: DataOwner, more: Bag): void {
     const changes = bagOf([...this.changesTo(relation, of), ...more]);
     this.settings.set(`${relation} ${of}`, { kind: "settings", relation, of, changes });
   }

@@ -1,13 +1,13 @@
 import type { UnitFacts } from "../../api/controller-link.ts";
-import type { Job, Work } from "../../model/core/jobs.ts";
+import type { Job, TaskRequest } from "../../model/core/jobs.ts";
 import type { Storage } from "../../model/core/records.ts";
 
 /** The model as it stood when a job started. It stays so for the whole run. */
-export interface Situation {
+export interface JobSnapshot {
   readonly facts: UnitFacts;
   readonly job: Job;
   /** What the charm takes the job for. That is the job itself, except for a hook that is fired on demand. */
-  readonly occasion: Job;
+  readonly apparentJob: Job;
   readonly why: string;
   /** The operator's shell that runs in the hook's place. */
   readonly shell?: string | undefined;
@@ -18,7 +18,7 @@ export interface Situation {
   readonly remoteUnit?: string | undefined;
   readonly departingUnit?: string | undefined;
   readonly ownStorage?: HookStorage | undefined;
-  readonly work?: Work | undefined;
+  readonly work?: TaskRequest | undefined;
 }
 
 /** A relation as one hook sees it. */

@@ -5,21 +5,21 @@ import type { LockParty, LockReport } from "../../api/reports.ts";
 import { causeOf, errorCode } from "../../base/errors.ts";
 import { compareText } from "../../base/text.ts";
 import type { RunningHook } from "../../machine/orphans.ts";
-import { isWithin } from "../../machine/orphans.ts";
-import { Rivals } from "./other-participants.ts";
-import { type Holder, OwnSeat, Seat } from "./participant.ts";
+import { isStartedByHook } from "../../machine/orphans.ts";
+import { OtherParticipants } from "./other-participants.ts";
+import { type Holder, OwnParticipant, Participant } from "./participant.ts";
 
-export type Purpose = Pick<LockParty, "model" | "unit" | "hook">;
+export type LockPurpose = Pick<LockParty, "model" | "unit" | "hook">;
 
 export interface HeldLock {
   /** Records what the lock is used for now. `running` is ended by whoever finds this process dead. */
-  record(purpose: Purpose, ...running: RunningHook[]): void;
+  record(purpose: LockPurpose, ...running: RunningHook[]): void;
   release(): void;
 }
 
 interface Waiter {
-  readonly purpose: Purpose;
-  readonly ticket: string;
+  readonly purpose: LockPurpose;
+  readonly turn: string;
   grant(lock: HeldLock): void;
   fail(error: unknown): void;
 }
@@ -34,7 +34,7 @@ interface Waiter {
  */
 export class FairLock {
   private readonly waiters = new Set<Waiter>();
-  private readonly rivals: Rivals;
+  private readonly others: OtherParticipants;
   private holder: Holder | undefined;
   private reported = "";
   /** The steps that look at the directory run one after another. */
@@ -44,10 +44,10 @@ export class FairLock {
   /** Clears away dead users of the lock, and any hook that one left running. */
   static async open(
     directory: string,
-    onContention: (holder: LockParty, waiter: Purpose) => void,
+    onContention: (holder: LockParty, waiter: LockPurpose) => void,
   ): Promise<FairLock> {
-    const lock = new FairLock(directory, await OwnSeat.take(directory), onContention);
-    await lock.rivals.survey(lock.seat);
+    const lock = new FairLock(directory, await OwnParticipant.take(directory), onContention);
+    await lock.others.survey(lock.participant);
     return lock;
   }
 
@@ -67,29 +67,29 @@ export class FairLock {
 
   private constructor(
     private readonly directory: string,
-    private seat: OwnSeat,
+    private participant: OwnParticipant,
     /** Called once for each holder behind which anything here has to wait. */
-    private readonly onContention: (holder: LockParty, waiter: Purpose) => void,
+    private readonly onContention: (holder: LockParty, waiter: LockPurpose) => void,
   ) {
-    this.rivals = new Rivals(directory, () => this.advanceSoon());
+    this.others = new OtherParticipants(directory, () => this.advanceSoon());
   }
 
   /** Rejects with the signal's reason if it aborts first. */
-  async acquire(purpose: Purpose, signal: AbortSignal): Promise<HeldLock> {
-    if (!existsSync(this.seat.path)) await this.inTurn(() => this.retakeSeat());
+  async acquire(purpose: LockPurpose, signal: AbortSignal): Promise<HeldLock> {
+    if (!existsSync(this.participant.path)) await this.inTurn(() => this.rejoin());
     signal.throwIfAborted();
-    const ticket = this.seat.addTicket({ ...purpose, pid: process.pid, since: Date.now() });
+    const turn = this.participant.addTurn({ ...purpose, pid: process.pid, since: Date.now() });
     return new Promise((resolve, reject) => {
       const cancel = (): void => waiter.fail(signal.reason);
       const leave = (): void => {
         signal.removeEventListener("abort", cancel);
         this.waiters.delete(waiter);
-        this.seat.dropTicket(ticket);
+        this.participant.dropTurn(turn);
         this.advanceSoon();
       };
       const waiter: Waiter = {
         purpose,
-        ticket,
+        turn,
         grant(lock) {
           leave();
           resolve(lock);
@@ -108,10 +108,14 @@ export class FairLock {
   /** The holder and the waiters, in every process. */
   inspect(): Promise<LockReport> {
     return this.inTurn(async () => {
-      const seats = [this.seat, ...(await this.rivals.survey(this.seat))];
-      const holder = seats.map((seat) => seat.holder()).find((each) => each !== undefined);
-      const waiters = seats
-        .flatMap((seat) => seat.tickets().map((ticket) => ({ ticket, party: seat.waiter(ticket) })))
+      const participants = [this.participant, ...(await this.others.survey(this.participant))];
+      const holder = participants
+        .map((participant) => participant.holder())
+        .find((each) => each !== undefined);
+      const waiters = participants
+        .flatMap((participant) =>
+          participant.turns().map((turn) => ({ ticket: turn, party: participant.waiter(turn) })),
+        )
         .sort((a, b) => compareText(a.ticket, b.ticket))
         .flatMap(({ party }) => party ?? []);
       return { directory: this.directory, holder: holder ? partyOf(holder) : null, waiters };
@@ -120,21 +124,21 @@ export class FairLock {
 
   /** Whether anything waits for the lock, in any process. */
   isWanted(): boolean {
-    return Seat.all(this.directory).some((seat) => seat.tickets().length > 0);
+    return Participant.all(this.directory).some((participant) => participant.turns().length > 0);
   }
 
   /** The holder, if it is running the process that asks. That process would wait for the lock for ever. */
-  enclosingHolder(caller: Parameters<typeof isWithin>[1]): LockParty | undefined {
-    const holders = Seat.all(this.directory).map((seat) => seat.holder());
-    const holder = holders.find((each) => each?.running?.some((hook) => isWithin(hook, caller)));
+  enclosingHolder(caller: Parameters<typeof isStartedByHook>[1]): LockParty | undefined {
+    const holders = Participant.all(this.directory).map((participant) => participant.holder());
+    const holder = holders.find((each) => each?.running?.some((hook) => isStartedByHook(hook, caller)));
     return holder && partyOf(holder);
   }
 
   /** For when nothing here holds the lock or waits for it. */
   close(): Promise<void> {
     return this.inTurn(async () => {
-      this.rivals.close();
-      this.seat.leave();
+      this.others.close();
+      this.participant.leave();
     });
   }
 
@@ -145,10 +149,10 @@ export class FairLock {
   }
 
   /** A cleaner of temporary files may delete the directory under a daemon that has long been idle. */
-  private async retakeSeat(): Promise<void> {
-    if (existsSync(this.seat.path)) return;
-    const lost = this.seat;
-    this.seat = await OwnSeat.take(this.directory);
+  private async rejoin(): Promise<void> {
+    if (existsSync(this.participant.path)) return;
+    const lost = this.participant;
+    this.participant = await OwnParticipant.take(this.directory);
     lost.leave();
   }
 
@@ -164,33 +168,40 @@ export class FairLock {
   /** Gives the lock to the first waiter if its turn has come. Whatever stands in the way calls again. */
   private async advance(): Promise<void> {
     this.advanceIsDue = false;
-    const rivals = this.holder ? [] : await this.rivals.survey(this.seat);
+    const others = this.holder ? [] : await this.others.survey(this.participant);
     const [first] = this.waiters;
     if (!first) return;
 
-    const holder = this.holder ?? rivals.map((seat) => seat.holder()).find((each) => each !== undefined);
+    const holder =
+      this.holder ?? others.map((participant) => participant.holder()).find((each) => each !== undefined);
     if (holder) return this.reportContention(holder, first);
-    if (rivals.some((seat) => seat.hasClaim() || (seat.tickets()[0] ?? first.ticket) < first.ticket)) return;
+    if (
+      others.some(
+        (participant) => participant.hasClaim() || (participant.turns()[0] ?? first.turn) < first.turn,
+      )
+    )
+      return;
 
-    this.seat.claim();
+    this.participant.claim();
     try {
-      if (this.rivals.seats(this.seat).some((seat) => seat.hasClaim())) return this.advanceSoon();
+      if (this.others.all(this.participant).some((participant) => participant.hasClaim()))
+        return this.advanceSoon();
       first.grant(this.hold(first.purpose));
     } finally {
-      if (!this.holder) this.seat.dropClaim();
+      if (!this.holder) this.participant.dropClaim();
     }
   }
 
-  private hold(purpose: Purpose): HeldLock {
+  private hold(purpose: LockPurpose): HeldLock {
     const unlock = takeMutex(join(this.directory, "mutex"));
     const holder = { ...purpose, pid: process.pid, since: Date.now() };
-    const { seat } = this;
-    seat.recordHolder(holder);
+    const { participant } = this;
+    participant.recordHolder(holder);
     this.holder = holder;
     return {
       record(current, ...running) {
         try {
-          seat.recordHolder({ ...holder, ...current, running });
+          participant.recordHolder({ ...holder, ...current, running });
         } catch {
           // The claim itself still stands, and a full disk is no reason to lose sight of a running hook.
         }
@@ -201,7 +212,7 @@ export class FairLock {
         try {
           unlock();
         } finally {
-          seat.dropClaim();
+          participant.dropClaim();
         }
       },
     };

@@ -1,9 +1,9 @@
 import type { Socket } from "node:net";
 import { endOrphans } from "../../machine/orphans.ts";
-import { Seat } from "./participant.ts";
+import { Participant } from "./participant.ts";
 
 /** Watches the other processes that use a lock, and clears away those that have died. */
-export class Rivals {
+export class OtherParticipants {
   private readonly connections = new Map<string, Socket>();
 
   constructor(
@@ -13,20 +13,20 @@ export class Rivals {
   ) {}
 
   /** Every seat but `own`, dead or alive. */
-  seats(own: Seat): Seat[] {
-    return Seat.all(this.directory).filter((seat) => seat.path !== own.path);
+  all(own: Participant): Participant[] {
+    return Participant.all(this.directory).filter((participant) => participant.path !== own.path);
   }
 
   /** The seats of live rivals. A dead one's seat, and so its claim, goes only after its hook has. */
-  async survey(own: Seat): Promise<Seat[]> {
-    const alive: Seat[] = [];
-    for (const seat of this.seats(own)) {
-      if (await this.isAlive(seat)) {
-        alive.push(seat);
+  async survey(own: Participant): Promise<Participant[]> {
+    const alive: Participant[] = [];
+    for (const participant of this.all(own)) {
+      if (await this.isAlive(participant)) {
+        alive.push(participant);
         continue;
       }
-      for (const running of seat.holder()?.running ?? []) await endOrphans(running);
-      seat.remove();
+      for (const running of participant.holder()?.running ?? []) await endOrphans(running);
+      participant.remove();
     }
     return alive;
   }
@@ -35,14 +35,14 @@ export class Rivals {
     for (const socket of this.connections.values()) socket.destroy();
   }
 
-  private async isAlive(seat: Seat): Promise<boolean> {
-    if (this.connections.has(seat.path)) return true;
-    const socket = await seat.connect();
+  private async isAlive(participant: Participant): Promise<boolean> {
+    if (this.connections.has(participant.path)) return true;
+    const socket = await participant.connect();
     if (!socket) return false;
-    this.connections.set(seat.path, socket);
+    this.connections.set(participant.path, socket);
     socket.on("data", this.onChange).on("error", () => {});
     socket.on("close", () => {
-      this.connections.delete(seat.path);
+      this.connections.delete(participant.path);
       this.onChange();
     });
     return true;

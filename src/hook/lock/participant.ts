@@ -31,12 +31,12 @@ export interface Holder extends LockParty {
 }
 
 /** Any process's seat, which may vanish at any moment. */
-export class Seat {
+export class Participant {
   constructor(readonly path: string) {}
 
-  static all(lockDirectory: string): Seat[] {
+  static all(lockDirectory: string): Participant[] {
     const seats = join(lockDirectory, "seats");
-    return unlessGone(() => readdirSync(seats), []).map((id) => new Seat(join(seats, id)));
+    return unlessGone(() => readdirSync(seats), []).map((id) => new Participant(join(seats, id)));
   }
 
   /** Undefined if the owner is dead. */
@@ -45,12 +45,12 @@ export class Seat {
   }
 
   /** Oldest first. */
-  tickets(): string[] {
+  turns(): string[] {
     return unlessGone(() => readdirSync(join(this.path, "waiting")), []).sort();
   }
 
-  waiter(ticket: string): LockParty | undefined {
-    return lastRecord(join(this.path, "waiting", ticket));
+  waiter(turn: string): LockParty | undefined {
+    return lastRecord(join(this.path, "waiting", turn));
   }
 
   hasClaim(): boolean {
@@ -67,7 +67,7 @@ export class Seat {
   }
 }
 
-export class OwnSeat extends Seat {
+export class OwnParticipant extends Participant {
   private readonly watchers = new Set<Socket>();
   private readonly server = createServer((socket) => {
     this.watchers.add(socket);
@@ -77,25 +77,25 @@ export class OwnSeat extends Seat {
   });
 
   /** The seat appears complete, since one whose socket is not yet listening would be taken for dead. */
-  static async take(lockDirectory: string): Promise<OwnSeat> {
+  static async take(lockDirectory: string): Promise<OwnParticipant> {
     const id = randomUUID();
-    const seat = new OwnSeat(join(lockDirectory, "seats", id));
+    const participant = new OwnParticipant(join(lockDirectory, "seats", id));
     const draft = join(lockDirectory, `draft-${id}`);
     mkdirSync(join(lockDirectory, "seats"), { recursive: true, mode: 0o700 });
     mkdirSync(join(draft, "waiting"), { recursive: true, mode: 0o700 });
-    await listenAt(seat.server, join(draft, "alive.sock"));
-    renameSync(draft, seat.path);
-    return seat;
+    await listenAt(participant.server, join(draft, "alive.sock"));
+    renameSync(draft, participant.path);
+    return participant;
   }
 
-  addTicket(waiter: LockParty): string {
-    const ticket = `${process.hrtime.bigint().toString().padStart(20, "0")}-${process.pid}`;
-    writeFileSync(join(this.path, "waiting", ticket), `${JSON.stringify(waiter)}\n`);
-    return ticket;
+  addTurn(waiter: LockParty): string {
+    const turn = `${process.hrtime.bigint().toString().padStart(20, "0")}-${process.pid}`;
+    writeFileSync(join(this.path, "waiting", turn), `${JSON.stringify(waiter)}\n`);
+    return turn;
   }
 
-  dropTicket(ticket: string): void {
-    this.drop(join("waiting", ticket));
+  dropTurn(turn: string): void {
+    this.drop(join("waiting", turn));
   }
 
   claim(): void {

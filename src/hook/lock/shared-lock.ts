@@ -1,14 +1,14 @@
 import type { RunningHook } from "../../machine/orphans.ts";
-import type { FairLock, HeldLock, Purpose } from "./fair-lock.ts";
+import type { FairLock, HeldLock, LockPurpose } from "./fair-lock.ts";
 
 export interface HookLock {
   /** With `machine`, jobs of other machines may run at the same time. Rejects with the signal's reason if it aborts first. */
-  acquire(purpose: Purpose, signal: AbortSignal, machine?: string): Promise<HeldLock>;
+  acquire(purpose: LockPurpose, signal: AbortSignal, machine?: string): Promise<HeldLock>;
 }
 
 interface Sharer {
   readonly machine: string;
-  purpose: Purpose;
+  purpose: LockPurpose;
   running: readonly RunningHook[];
   grant(lock: HeldLock): void;
   fail(error: unknown): void;
@@ -30,7 +30,7 @@ export class SharedLock implements HookLock {
     private readonly width: number,
   ) {}
 
-  async acquire(purpose: Purpose, signal: AbortSignal, machine?: string): Promise<HeldLock> {
+  async acquire(purpose: LockPurpose, signal: AbortSignal, machine?: string): Promise<HeldLock> {
     if (machine === undefined) return this.host.acquire(purpose, signal);
     signal.throwIfAborted();
     const done = new AbortController();
@@ -63,7 +63,7 @@ export class SharedLock implements HookLock {
     else if (!this.asking) void this.ask(first.purpose);
   }
 
-  private async ask(purpose: Purpose): Promise<void> {
+  private async ask(purpose: LockPurpose): Promise<void> {
     const asking = new AbortController();
     this.asking = asking;
     try {

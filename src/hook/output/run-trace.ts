@@ -4,20 +4,20 @@ import type { Effect } from "../../model/agent/effects.ts";
 import type { RunDetails } from "../../model/core/journal-entries.ts";
 import { portText } from "../../model/network/ports.ts";
 import type { Bag } from "../../values/bag.ts";
-import type { Situation } from "../context/job-snapshot.ts";
+import type { JobSnapshot } from "../context/job-snapshot.ts";
 import type { Redaction } from "./redaction.ts";
 
 const MAX_LISTED = 1000;
 const MAX_WORDS = 30;
 const MAX_CHARACTERS = 200;
 
-export class Trace {
+export class RunTrace {
   private readonly calls: RunDetails["calls"][number][] = [];
   private readonly stored = new Set<string>();
   private moreCalls = 0;
 
   constructor(
-    private readonly situation: Pick<Situation, "relations">,
+    private readonly snapshot: Pick<JobSnapshot, "relations">,
     private readonly redaction: Redaction,
   ) {}
 
@@ -57,7 +57,7 @@ export class Trace {
   private describe(effect: Effect): string | undefined {
     switch (effect.kind) {
       case "settings": {
-        const id = this.situation.relations.find(({ number }) => number === effect.relation)?.id;
+        const id = this.snapshot.relations.find(({ number }) => number === effect.relation)?.id;
         return `${effect.of} data in ${id}: ${keysOf(effect.changes)}`;
       }
       case "leader-settings":

@@ -1,12 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import type { StreamName } from "../../machine/instance.ts";
-import type { Entry } from "../../values/value.ts";
+import type { MapEntry } from "../../values/value.ts";
 
 /** How much of each stream a task returns. */
 const MAX_BYTES = 16 * 2 ** 20;
 
 /** Keeps what a task prints for its caller. None of it is logged, since it may well be a password. */
-export class Capture {
+export class TaskOutput {
   private readonly streams = {
     stdout: { chunks: [] as Buffer[], size: 0 },
     stderr: { chunks: [] as Buffer[], size: 0 },
@@ -19,7 +19,7 @@ export class Capture {
   }
 
   /** `stdout` and `stderr` unless they are empty, in base64 and marked so if they are not UTF-8. */
-  results(): Entry[] {
+  results(): MapEntry[] {
     const notices = Object.entries(this.streams)
       .filter(([, { size }]) => size > MAX_BYTES)
       .map(([name]) => Buffer.from(`\ncharmer: ${name} was cut off after ${MAX_BYTES / 2 ** 20} MiB\n`));
@@ -28,7 +28,7 @@ export class Capture {
   }
 }
 
-function encoded(name: StreamName, chunks: readonly Buffer[]): Entry[] {
+function encoded(name: StreamName, chunks: readonly Buffer[]): MapEntry[] {
   const bytes = Buffer.concat(chunks);
   if (bytes.length === 0) return [];
   if (isUtf8(bytes)) return [[name, bytes.toString()]];

@@ -5,11 +5,11 @@ import type { Clock } from "../../base/clock.ts";
 import { causeOf } from "../../base/errors.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { portsIn, tablesIn } from "./listing.ts";
-import { type Command, mayAdministerNetwork, NftUnavailable, runNft, runScript } from "./nft.ts";
+import { mayAdministerNetwork, type NftCommand, NftUnavailable, runNft, runScript } from "./nft.ts";
 import { checkTableName, removal, ruleset } from "./ruleset.ts";
 import { sshPorts } from "./ssh-ports.ts";
 
-export interface FirewallerSetting {
+export interface FirewallerOptions {
   readonly clock: Clock;
   /** Called with the cause when the firewall cannot be made to match, and with undefined once it does again. */
   onReport(problem: string | undefined): void;
@@ -18,18 +18,18 @@ export interface FirewallerSetting {
   /** Called once for each file of sshd's configuration that is there but cannot be read. */
   onUnreadable?(path: string, cause: string): void;
   /** Gives the TCP ports that are never closed, besides sshd's. */
-  spared?(): readonly number[];
+  alwaysOpenPorts?(): readonly number[];
   /** The directory in which scripts for nft are written, if not the system's temporary one. */
   readonly scratch?: string;
   /** How to run nft, if not simply as `nft`. */
-  readonly nft?: Command;
+  readonly nft?: NftCommand;
 }
 
 const RETRIES: BackOff = { firstMs: 1000, longestMs: 60_000 };
 
 /** Makes one nftables table match what was last wanted. */
 export class Firewaller {
-  private readonly nft: Command;
+  private readonly nft: NftCommand;
   private readonly unreadable = new Set<string>();
   private wanted: FirewallWanted | undefined;
   private isStale = false;
@@ -44,10 +44,10 @@ export class Firewaller {
 
   constructor(
     private readonly table: string,
-    private readonly setting: FirewallerSetting,
+    private readonly options: FirewallerOptions,
   ) {
     checkTableName(table);
-    this.nft = setting.nft ?? ["nft"];
+    this.nft = options.nft ?? ["nft"];
   }
 
   /** Of the calls made while nft runs, only the last takes effect. Repeating a failed one does not hasten its retry. */
@@ -87,15 +87,15 @@ export class Firewaller {
       const problem = await this.apply(wanted).then(() => undefined, causeOf);
       if (problem === undefined) this.failures = 0;
       else if (!this.isStale && !this.isStopped) this.retry(wanted);
-      if (problem !== this.problem) this.setting.onReport(problem);
+      if (problem !== this.problem) this.options.onReport(problem);
       this.problem = problem;
-      if (problem === undefined && !this.isStale) this.setting.onApplied?.(wanted);
+      if (problem === undefined && !this.isStale) this.options.onApplied?.(wanted);
     }
     this.working = undefined;
   }
 
   private retry(wanted: FirewallWanted): void {
-    this.cancelRetry = this.setting.clock.after(backOffMs(RETRIES, this.failures++), () => {
+    this.cancelRetry = this.options.clock.after(backOffMs(RETRIES, this.failures++), () => {
       this.forgetRetry();
       this.want(wanted);
     });
@@ -107,21 +107,21 @@ export class Firewaller {
   }
 
   private async apply(wanted: FirewallWanted): Promise<void> {
-    const { table, setting } = this;
+    const { table, options } = this;
     const script = wanted.enforced
-      ? ruleset(table, wanted, [...this.sshPorts(), ...(setting.spared?.() ?? [])])
+      ? ruleset(table, wanted, [...this.sshPorts(), ...(options.alwaysOpenPorts?.() ?? [])])
       : removal(table);
     if (script === this.applied) return;
     this.applied = undefined;
     if (wanted.enforced || (await this.hasTable()))
-      await runScript(this.nft, script, setting.scratch ?? tmpdir());
+      await runScript(this.nft, script, options.scratch ?? tmpdir());
     this.applied = script;
     this.hasMadeTable = wanted.enforced;
   }
 
   private sshPorts(): number[] {
     return sshPorts(undefined, undefined, (path, cause) => {
-      if (!this.unreadable.has(path)) this.setting.onUnreadable?.(path, cause);
+      if (!this.unreadable.has(path)) this.options.onUnreadable?.(path, cause);
       this.unreadable.add(path);
     });
   }

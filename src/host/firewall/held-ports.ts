@@ -1,7 +1,7 @@
 /** Decides which ports stay closed after their units have given them up. */
 
 import type { PortRange } from "../../model/core/records.ts";
-import type { Listener } from "./listening-sockets.ts";
+import type { ListeningSocket } from "./listening-sockets.ts";
 
 export interface HeldPort extends PortRange {
   /** The unit that last had it open. */
@@ -28,7 +28,7 @@ export function outside<Port extends PortRange>(
 }
 
 /** Narrows each range to the ports that something listens on, or did a moment ago. */
-export function stillInUse(held: readonly HeldPort[], listeners: readonly Listener[]): HeldPort[] {
+export function stillInUse(held: readonly HeldPort[], listeners: readonly ListeningSocket[]): HeldPort[] {
   const kept = held.flatMap((each): HeldPort[] => {
     const { unit, protocol, from, to, silentChecks = SILENT_CHECKS } = each;
     const heard = listeners.filter(

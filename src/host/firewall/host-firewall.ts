@@ -2,7 +2,12 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { causeOf } from "../../base/errors.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
-import { type FirewallContext, hasEnforced, ModelFirewall, type ProblemListener } from "./model-firewall.ts";
+import {
+  type FirewallDependencies,
+  hasEnforced,
+  ModelFirewall,
+  type ProblemListener,
+} from "./model-firewall.ts";
 import { loadRules, type SavedRules } from "./saved-rules.ts";
 
 const ENDING: FirewallWanted = { enforced: false, ending: true, insiders: [], ports: [] };
@@ -12,7 +17,7 @@ export class HostFirewall {
   private readonly byModel = new Map<string, ModelFirewall>();
 
   /** Resolves when the rules that were saved have been written again, or have failed and will be retried. */
-  static async open(context: FirewallContext): Promise<HostFirewall> {
+  static async open(context: FirewallDependencies): Promise<HostFirewall> {
     const { home, log } = context;
     const host = new HostFirewall(context);
     const files = existsSync(home.firewall) ? readdirSync(home.firewall) : [];
@@ -34,7 +39,7 @@ export class HostFirewall {
     return host;
   }
 
-  private constructor(private readonly context: FirewallContext) {}
+  private constructor(private readonly context: FirewallDependencies) {}
 
   want(model: SavedRules["model"], wanted: FirewallWanted, listener: ProblemListener): void {
     const { home, boot } = this.context;
@@ -45,7 +50,8 @@ export class HostFirewall {
     // A host that has never enforced anything has nothing to undo, and need not even have nftables.
     if (!wanted.enforced && !this.byModel.has(uuid) && !hasEnforced(home, name)) return;
     const firewall =
-      this.byModel.get(uuid) ?? this.add({ model: { name, uuid }, wanted, held: [], spared: [], boot });
+      this.byModel.get(uuid) ??
+      this.add({ model: { name, uuid }, wanted, held: [], alwaysOpenPorts: [], boot });
     firewall.reportTo(listener);
     firewall.want(wanted);
   }

@@ -5,7 +5,7 @@ import { endianness } from "node:os";
 import { errorCode } from "../../base/errors.ts";
 import type { PortRange } from "../../model/core/records.ts";
 
-export interface Listener {
+export interface ListeningSocket {
   readonly protocol: PortRange["protocol"];
   readonly port: number;
 }
@@ -16,7 +16,7 @@ const LISTENING = { tcp: "0A", udp: "07" } as const;
 const LOOPBACK = /^(?:(?:0{20}ffff)?7f.{6}|0{31}1)$/;
 
 /** Leaves out sockets on loopback addresses, which no other host can reach. */
-export function listeners(): Listener[] {
+export function listeningSockets(): ListeningSocket[] {
   return (["tcp", "udp"] as const).flatMap((protocol) =>
     [...socketLines(protocol), ...socketLines(`${protocol}6`)].flatMap((line) => {
       const [, address = "", port = "", state] = /^\s*\d+: (\w+):(\w+) \S+ (\w+)/.exec(line) ?? [];

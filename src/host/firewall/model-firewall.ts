@@ -10,18 +10,18 @@ import type { PortRange } from "../../model/core/records.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { Firewaller } from "./firewaller.ts";
 import { afterCheck, CHECK_MS, type HeldPort, outside, stillInUse } from "./held-ports.ts";
-import { listeners } from "./listening-sockets.ts";
+import { listeningSockets } from "./listening-sockets.ts";
 import { type SavedRules, saveRules } from "./saved-rules.ts";
 import { sshPorts } from "./ssh-ports.ts";
 
-export interface FirewallContext {
+export interface FirewallDependencies {
   readonly home: Home;
   readonly clock: Clock;
   readonly log: Log;
   /** This differs after each reboot of the host. */
   readonly boot: string;
   /** TCP ports that are never closed, such as the controller's. */
-  readonly spared: readonly number[];
+  readonly alwaysOpenPorts: readonly number[];
 }
 
 /** What a model's firewall needs from those of the host's other models. */
@@ -62,7 +62,7 @@ export class ModelFirewall {
 
   constructor(
     private rules: SavedRules,
-    private readonly context: FirewallContext,
+    private readonly context: FirewallDependencies,
     private readonly others: OtherModels,
   ) {
     const { home, clock, boot } = context;
@@ -71,7 +71,7 @@ export class ModelFirewall {
     this.firewaller = new Firewaller(table, {
       clock,
       scratch: home.root,
-      spared: () => this.spared(),
+      alwaysOpenPorts: () => this.alwaysOpenPorts(),
       onUnreadable: (path, cause) =>
         context.log("WARNING", "firewall", `cannot read ${path}, so its ports are not kept open: ${cause}`),
       onReport: (problem) => {
@@ -110,8 +110,8 @@ export class ModelFirewall {
       .filter(({ protocol }) => protocol !== "icmp")
       .map(({ unit, protocol, from, to }) => ({ unit, protocol, from, to }));
     const isOff = !wanted.enforced && !wanted.ending;
-    const spared = [...this.context.spared];
-    this.update({ ...this.rules, wanted, held: isOff ? [] : [...held, ...givenUp], spared });
+    const alwaysOpenPorts = [...this.context.alwaysOpenPorts];
+    this.update({ ...this.rules, wanted, held: isOff ? [] : [...held, ...givenUp], alwaysOpenPorts });
   }
 
   /** Writes the rules as they stand. */
@@ -171,15 +171,15 @@ export class ModelFirewall {
 
   private reviewed(held: readonly HeldPort[]): HeldPort[] {
     if (held.length === 0) return [];
-    const inUse = this.rules.boot === this.context.boot ? stillInUse(held, listeners()) : held;
-    const spared = [...sshPorts(), ...this.spared()].map(
+    const inUse = this.rules.boot === this.context.boot ? stillInUse(held, listeningSockets()) : held;
+    const alwaysOpenPorts = [...sshPorts(), ...this.alwaysOpenPorts()].map(
       (port): PortRange => ({ protocol: "tcp", from: port, to: port }),
     );
-    return outside(inUse, [...this.others.opened(), ...spared]);
+    return outside(inUse, [...this.others.opened(), ...alwaysOpenPorts]);
   }
 
-  private spared(): number[] {
-    return [...this.rules.spared, ...this.context.spared];
+  private alwaysOpenPorts(): number[] {
+    return [...this.rules.alwaysOpenPorts, ...this.context.alwaysOpenPorts];
   }
 
   private save(): void {

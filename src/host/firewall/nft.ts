@@ -2,11 +2,12 @@
 
 import { type ExecFileException, execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
 
-export type Command = readonly [program: string, ...args: string[]];
+export type NftCommand = readonly [program: string, ...args: string[]];
 
 /** nft is not installed, or this process may not use it. Trying again will not help until someone acts. */
 export class NftUnavailable extends Refusal {}
@@ -22,7 +23,7 @@ export function mayAdministerNetwork(): boolean {
 }
 
 /** Resolves with its output. */
-export function runNft([program, ...before]: Command, ...args: string[]): Promise<string> {
+export function runNft([program, ...before]: NftCommand, ...args: string[]): Promise<string> {
   const env = { PATH: `${process.env.PATH ?? "/usr/bin"}:/usr/sbin:/sbin`, LC_ALL: "C" };
   return new Promise((resolve, reject) => {
     execFile(
@@ -35,13 +36,13 @@ export function runNft([program, ...before]: Command, ...args: string[]): Promis
 }
 
 /** The kernel takes all of a script or none. It goes by file: Node's pipes cannot be opened as /dev/stdin. */
-export async function runScript(command: Command, script: string, scratch: string): Promise<void> {
+export async function runScript(command: NftCommand, script: string, scratch: string): Promise<void> {
   const directory = await mkdtemp(join(scratch, "charmer-nft-"));
   try {
     await writeFile(join(directory, "rules"), script);
     await runNft(command, "-f", join(directory, "rules"));
   } finally {
-    await rm(directory, { recursive: true, force: true });
+    await removeTree(directory);
   }
 }
 

@@ -6,7 +6,7 @@ import { quote } from "../../base/text.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 
 /** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
-export const SPARED = "(spared)";
+export const ALWAYS_OPEN = "(spared)";
 /** Ends the comment of a port that its unit has given up. */
 export const HELD = " (held)";
 
@@ -30,7 +30,7 @@ export function removal(table: string): string {
 export function ruleset(
   table: string,
   { insiders, ports }: FirewallWanted,
-  spared: readonly number[],
+  alwaysOpenPorts: readonly number[],
 ): string {
   const isOpened = (port: number): boolean =>
     ports.some(({ protocol, from, to }) => protocol === "tcp" && from <= port && port <= to);
@@ -39,9 +39,9 @@ export function ruleset(
     // An outgoing connection may happen to have an opened port as its own.
     "ct direction reply accept",
     ...insiderRules(insiders),
-    ...[...new Set(spared)]
+    ...[...new Set(alwaysOpenPorts)]
       .filter(isOpened)
-      .map((port) => `tcp dport ${portNumber(port)} accept comment "${SPARED}"`),
+      .map((port) => `tcp dport ${portNumber(port)} accept comment "${ALWAYS_OPEN}"`),
     // Units on a host's local machines may open the same port. It is reachable if any of them exposes it.
     ...ports.flatMap(admissions),
     ...ports.flatMap(denials),

@@ -15,7 +15,7 @@ export interface SavedRules {
   readonly wanted: FirewallWanted;
   readonly held: readonly HeldPort[];
   /** The controller's ports, which are not yet known when the rules are written again. */
-  readonly spared: readonly number[];
+  readonly alwaysOpenPorts: readonly number[];
   /** The boot in which the workloads have last had time to start. */
   readonly boot: string;
 }
@@ -33,7 +33,7 @@ function schema(): z.ZodType<SavedRules> {
       ports: z.array(port.extend({ cidrs: z.array(text) })),
     }),
     held: z.array(port.extend({ silentChecks: number.exactOptional() })),
-    spared: z.array(number),
+    alwaysOpenPorts: z.array(number),
     boot: text,
   });
 }

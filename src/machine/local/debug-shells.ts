@@ -16,7 +16,7 @@ interface Offer extends ShellOwner {
   settle(succeeded: boolean): void;
 }
 
-export class Shells {
+export class DebugShells {
   private readonly offers = new Map<string, Offer>();
 
   /** Resolves when the shell is no longer wanted. An owner that goes, which `signal` says, has not succeeded. */

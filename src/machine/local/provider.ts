@@ -9,11 +9,11 @@ import type { Log } from "../../base/log.ts";
 import type { Pipes } from "../../base/process/pipes.ts";
 import { endProcesses, processesText } from "../../base/process/processes.ts";
 import { pause } from "../../base/signals.ts";
-import { modelSetting } from "../../model/core/model-config.ts";
-import { exitTrouble } from "../exit.ts";
+import { modelConfigValue } from "../../model/core/model-config.ts";
+import { exitCause } from "../exit.ts";
 import type { Environment, Instance, MachineName, Provider, RebootRequest } from "../instance.ts";
 import { machineScript } from "../instance.ts";
-import type { Shells } from "./debug-shells.ts";
+import type { DebugShells } from "./debug-shells.ts";
 import { baseEnvironment, withExistingTmpdir } from "./environment.ts";
 import { hostBase } from "./host-base.ts";
 import type { Launcher } from "./launchers.ts";
@@ -28,7 +28,7 @@ export interface LocalProviderOptions {
   readonly environment: NodeJS.ProcessEnv;
   readonly launcher: Launcher;
   readonly pipes: Pipes;
-  readonly shells: Shells;
+  readonly shells: DebugShells;
 }
 
 /** A process has this long between SIGTERM and SIGKILL, as it would when a real machine shuts down. */
@@ -86,14 +86,14 @@ async function runRebootCommand(
   instance: Instance,
   { model, log, signal, track }: RebootRequest,
 ): Promise<void> {
-  const command = modelSetting(model, "reboot-command");
+  const command = modelConfigValue(model, "reboot-command");
   log(
     "WARNING",
     "agent",
     `the charm asks for a reboot; ${command ? "running the" : "the model has no"} reboot-command`,
   );
   if (!command) return;
-  const cause = exitTrouble(
+  const cause = exitCause(
     await instance.run({ ...machineScript(instance, command), signal, track, onOutput() {} }),
   );
   if (cause) log("ERROR", "agent", `the reboot-command failed: ${cause}`);

@@ -7,9 +7,9 @@ import type { Bag } from "../../values/bag.ts";
 import { findUnit } from "../core/find.ts";
 import type { SecretHook } from "../core/jobs.ts";
 import type { HistoryEvent, MetricEvent, RunDetails } from "../core/journal-entries.ts";
-import { record } from "../core/journals.ts";
+import { appendToJournal } from "../core/journals.ts";
 import type { Model } from "../core/model.ts";
-import type { Link, Progress } from "../core/progress.ts";
+import type { Progress, RelationProgress } from "../core/progress.ts";
 import type { OpenPort, TaskOutcome, WorkloadStatus } from "../core/records.ts";
 import { setPorts } from "../network/ports.ts";
 import { addressSettings, writeSettings } from "../relations/relation-settings.ts";
@@ -20,16 +20,16 @@ import { secretHookDone } from "../secrets/hooks.ts";
 import { addStorage, releaseStorage } from "../storage/storage.ts";
 import { checkCharmsOf, dropCharmIfUnused } from "../topology/charms.ts";
 import { deleteUnit, leaveRelation } from "../topology/removal.ts";
-import { setApplicationStatus, setUnitStatus, setVersion, writeUnitData } from "../topology/units.ts";
+import { setApplicationStatus, setUnitStatus, setVersion, writeCharmState } from "../topology/units.ts";
 import { dropSpentResolutions, failuresOf } from "./failures.ts";
-import type { Whose } from "./leadership.ts";
+import type { DataOwner } from "./leadership.ts";
 import { NOT_LEADER, requireLeader, settleLeadership, writeLeaderSettings } from "./leadership.ts";
 import { finishTask, logTask } from "./tasks.ts";
 
 export type Effect =
   | { readonly kind: "progress"; readonly progress: Progress }
   | { readonly kind: "enter"; readonly relation: number }
-  | { readonly kind: "link"; readonly link: Link }
+  | { readonly kind: "link"; readonly link: RelationProgress }
   /** A null version forgets the member. */
   | {
       readonly kind: "seen";
@@ -38,12 +38,12 @@ export type Effect =
       readonly version: number | null;
     }
   | { readonly kind: "leave"; readonly relation: number }
-  | { readonly kind: "settings"; readonly relation: number; readonly of: Whose; readonly changes: Bag }
+  | { readonly kind: "settings"; readonly relation: number; readonly of: DataOwner; readonly changes: Bag }
   | { readonly kind: "leader-settings"; readonly changes: Bag }
   /** Changes nothing, but refuses the commit unless the unit leads. */
   | { readonly kind: "as-leader" }
   | { readonly kind: "ports"; readonly ports: readonly OpenPort[] }
-  | { readonly kind: "status"; readonly of: Whose; readonly workload: WorkloadStatus }
+  | { readonly kind: "status"; readonly of: DataOwner; readonly workload: WorkloadStatus }
   | { readonly kind: "version"; readonly version: string }
   | { readonly kind: "data"; readonly changes: Bag }
   | { readonly kind: "add-storage"; readonly name: string; readonly count: number }
@@ -110,7 +110,7 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "version":
       return setVersion(model, unit, effect.version);
     case "data":
-      return writeUnitData(model, unit, effect.changes);
+      return writeCharmState(model, unit, effect.changes);
     case "add-storage":
       for (let added = 0; added < effect.count; added++) addStorage(model, unit, effect.name, null, now);
       return;
@@ -137,13 +137,14 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "task-ended":
       return finishTask(model, own(unit, model.tasks.get(effect.task)), effect.outcome, now);
     case "history": {
-      const entry = record(model, "history", unit, effect.event);
+      const entry = appendToJournal(model, "history", unit, effect.event);
       return (
-        effect.details && record(model, "details", unit, { ...effect.details, at: effect.event.at, entry })
+        effect.details &&
+        appendToJournal(model, "details", unit, { ...effect.details, at: effect.event.at, entry })
       );
     }
     case "metric":
-      return record(model, "metrics", unit, effect.event);
+      return appendToJournal(model, "metrics", unit, effect.event);
     case "retire":
       return deleteUnit(model, unit, now);
     default:
@@ -172,7 +173,11 @@ function setProgress(model: Model, progress: Progress): void {
   const fresh =
     progress.failures > failures && failuresOf(model, unit).find(({ failure }) => failure.id > failures);
   if (fresh)
-    record(model, "statuses", unit, { at: fresh.failure.at, status: "error", message: fresh.message });
+    appendToJournal(model, "statuses", unit, {
+      at: fresh.failure.at,
+      status: "error",
+      message: fresh.message,
+    });
 }
 
 function enterRelation(model: Model, name: string, id: number, now: Time): void {

@@ -11,15 +11,15 @@ import type { Unit } from "../core/records.ts";
 import { isOutOfReach } from "../topology/hosts.ts";
 
 /** Only the leader may write for the application. */
-export type Whose = "unit" | "application";
+export type DataOwner = "unit" | "application";
 
 export function leaderOf(model: Model, name: string): string | null {
   return model.leaderships.need(applicationOf(name)).leader;
 }
 
 /** Refuses with `complaint` unless `unit` leads. */
-export function requireLeader(model: Model, unit: string, complaint = NOT_LEADER): void {
-  if (leaderOf(model, unit) !== unit) throw new Refusal(complaint);
+export function requireLeader(model: Model, unit: string, message = NOT_LEADER): void {
+  if (leaderOf(model, unit) !== unit) throw new Refusal(message);
 }
 
 export const NOT_LEADER = "this unit is not the leader";
@@ -43,24 +43,24 @@ export function settleLeadership(model: Model, application: string): void {
   let { leader } = leadership;
   // A leader's hook may write for the application, and would fail if leadership moved under it.
   const isInHook = leader !== null && model.progress.get(leader)?.intent && !isOutOfReach(model, leader);
-  if (!isInHook) leader = waiting ?? (isAble(leader) ? leader : heir(model, application, leader));
+  if (!isInHook) leader = waiting ?? (isAble(leader) ? leader : nextLeader(model, application, leader));
   const term = leadership.term + (leader === leadership.leader ? 0 : 1);
   model.leaderships.put({ ...leadership, leader, term, successor: waiting === leader ? null : waiting });
 }
 
 /** Gives the oldest of the units most able to lead. When all are dying, the leader stays for its last hooks. */
-function heir(model: Model, application: string, leader: string | null): string | null {
+function nextLeader(model: Model, application: string, leader: string | null): string | null {
   const living = model.units.by("living", application);
   if (living.length === 0)
     return leader !== null && model.units.get(leader) ? leader : lastToGo(model, application);
-  const handicap = ({ name, paused }: Unit): number => {
+  const rank = ({ name, paused }: Unit): number => {
     const { failure, conflict } = model.progress.need(name);
     if (isOutOfReach(model, name)) return name === leader ? 2 : 3;
     return paused || failure || conflict ? 1 : 0;
   };
   const ranked = living.map((unit) => ({
     name: unit.name,
-    handicap: handicap(unit),
+    handicap: rank(unit),
     number: numberOf(unit.name),
   }));
   return ranked.sort((a, b) => a.handicap - b.handicap || a.number - b.number)[0]?.name ?? null;

@@ -2,7 +2,7 @@
 
 import { NotFound, Refusal, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { meant } from "../../charm/lint/misspelt-keys.ts";
+import { closestName } from "../../charm/lint/misspelt-keys.ts";
 import {
   hookNames,
   RELATION_EVENTS,
@@ -21,21 +21,21 @@ import { canRead, secretNotFound } from "../secrets/secrets.ts";
 import { relationContext } from "./tasks.ts";
 
 /** What the hook is to be about, where there is a choice. */
-export interface Subject {
+export interface HookSubject {
   readonly relation?: string | undefined;
   readonly remoteUnit?: string | undefined;
   readonly storage?: string | undefined;
   readonly secret?: string | undefined;
 }
 
-export function hookToFire(model: Model, unit: string, name: string, subject: Subject): Hook {
+export function hookToFire(model: Model, unit: string, name: string, subject: HookSubject): Hook {
   const hook = [asUnitHook, asRelationHook, asStorageHook, asSecretHook].reduce<Hook | undefined>(
     (found, read) => found ?? read(model, unit, name, subject),
     undefined,
   );
   if (!hook) {
     const known = hookNames(deployedCharm(model, unit));
-    const close = meant(name, known);
+    const close = closestName(name, known);
     throw new NotFound(
       `${unit} has no hook ${quote(name)}; ${close ? `did you mean ${close}?` : `choose from: ${known.join(", ")}`}`,
     );
@@ -52,7 +52,7 @@ function asUnitHook(_: Model, __: string, wanted: string): Hook | undefined {
   return name && { kind: "unit", name, mark: null };
 }
 
-function asRelationHook(model: Model, unit: string, name: string, subject: Subject): Hook | undefined {
+function asRelationHook(model: Model, unit: string, name: string, subject: HookSubject): Hook | undefined {
   for (const { name: endpoint } of deployedCharm(model, unit).endpoints) {
     const event = RELATION_EVENTS.find((each) => relationHookName(endpoint, each) === name);
     if (!event) continue;
@@ -80,7 +80,7 @@ function asRelationHook(model: Model, unit: string, name: string, subject: Subje
   return undefined;
 }
 
-function asStorageHook(model: Model, unit: string, name: string, subject: Subject): Hook | undefined {
+function asStorageHook(model: Model, unit: string, name: string, subject: HookSubject): Hook | undefined {
   for (const declared of deployedCharm(model, unit).storage) {
     const event = STORAGE_EVENTS.find((each) => storageHookName(declared.name, each) === name);
     if (!event) continue;
@@ -98,7 +98,7 @@ function asStorageHook(model: Model, unit: string, name: string, subject: Subjec
   return undefined;
 }
 
-function asSecretHook(model: Model, unit: string, wanted: string, subject: Subject): Hook | undefined {
+function asSecretHook(model: Model, unit: string, wanted: string, subject: HookSubject): Hook | undefined {
   const name = SECRET_HOOKS.find((each) => each === wanted);
   if (!name) return undefined;
   if (subject.secret === undefined) throw new UsageError(`${name} needs --secret`);

@@ -8,13 +8,13 @@ import type { Model } from "../core/model.ts";
 import { neighbourPorts } from "../network/ports.ts";
 import { readSettings } from "../relations/relation-settings.ts";
 import { relationsOf, sidesFor } from "../relations/relations.ts";
-import { concerns } from "../relations/subordinates.ts";
+import { involvesUnit } from "../relations/subordinates.ts";
 import { lookUpSecret, managedSecrets } from "../secrets/access.ts";
 import { leaderOf, requireLeader } from "./leadership.ts";
 import type { ShownStatus } from "./status.ts";
 import { applicationStatus, unitStatus } from "./status.ts";
 
-const QUESTIONS = {
+const QUERIES = {
   settings: readSettings,
   neighbourPorts,
   leaderSettings: (model: Model, unit: string): Bag => model.leaderships.need(applicationOf(unit)).settings,
@@ -26,23 +26,23 @@ const QUESTIONS = {
   managedSecrets,
 } as const;
 
-export type Question = keyof typeof QUESTIONS;
-export type Arguments<Q extends Question> = (typeof QUESTIONS)[Q] extends (
+export type Query = keyof typeof QUERIES;
+export type QueryArguments<Q extends Query> = (typeof QUERIES)[Q] extends (
   model: Model,
   unit: string,
   ...rest: infer Rest
 ) => unknown
   ? Rest
   : never;
-export type Answer<Q extends Question> = ReturnType<(typeof QUESTIONS)[Q]>;
+export type QueryAnswer<Q extends Query> = ReturnType<(typeof QUERIES)[Q]>;
 
-export function answer<Q extends Question>(
+export function answerQuery<Q extends Query>(
   model: Model,
   unit: string,
-  question: Q,
-  args: Arguments<Q>,
-): Answer<Q> {
-  const ask = QUESTIONS[question] as (model: Model, unit: string, ...rest: unknown[]) => Answer<Q>;
+  query: Q,
+  args: QueryArguments<Q>,
+): QueryAnswer<Q> {
+  const ask = QUERIES[query] as (model: Model, unit: string, ...rest: unknown[]) => QueryAnswer<Q>;
   return ask(model, findUnit(model, unit).name, ...args);
 }
 
@@ -81,7 +81,7 @@ function goalState(model: Model, asker: string): { units: Goal[]; relations: [en
 
   const relations = new Map<string, Goal[]>();
   for (const relation of relationsOf(model, applicationOf(asker))) {
-    if (relation.sides.length === 1 || !concerns(model, relation, self)) continue;
+    if (relation.sides.length === 1 || !involvesUnit(model, relation, self)) continue;
     const { local, remote } = sidesFor(relation, asker);
     const { name, created } = model.applications.need(remote.application);
     const goal = { name, status: relation.life === "alive" ? "joined" : "broken", since: created };

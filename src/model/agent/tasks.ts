@@ -7,7 +7,7 @@ import { quote } from "../../base/text.ts";
 import type { Action } from "../../charm/spec/actions.ts";
 import { mapping } from "../../values/value.ts";
 import { charmOf, deployedCharm } from "../core/find.ts";
-import type { Work } from "../core/jobs.ts";
+import type { TaskRequest } from "../core/jobs.ts";
 import type { Model } from "../core/model.ts";
 import type { Task, TaskLogLine, TaskOutcome } from "../core/records.ts";
 import { sidesFor } from "../relations/relations.ts";
@@ -21,7 +21,7 @@ export function nextTaskId(model: Model): number {
   return model.nextNumber("task", 1);
 }
 
-export function enqueue(model: Model, unit: string, work: Work, now: Time): Task {
+export function enqueue(model: Model, unit: string, work: TaskRequest, now: Time): Task {
   if (model.tasks.count("unit", unit) >= MAX_PENDING)
     throw new Refusal(`${unit} has ${MAX_PENDING} tasks waiting already`);
   const id = nextTaskId(model);

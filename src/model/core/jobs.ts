@@ -28,7 +28,7 @@ export interface RelationHook {
   readonly member?: { readonly name: string; readonly version: number };
 }
 
-export interface StorageHook {
+interface StorageHook {
   readonly kind: "storage";
   readonly name: string;
   readonly event: StorageEvent;
@@ -52,7 +52,7 @@ export function isAboutRevision({ name }: SecretHook): boolean {
 export type Job = Hook | TaskJob;
 
 export interface TaskJob {
-  readonly kind: Work["kind"];
+  readonly kind: TaskRequest["kind"];
   readonly name: string;
   readonly task: number;
 }
@@ -72,7 +72,7 @@ export function remoteUnitOf(job: Job): string | undefined {
   return name && isUnitName(name) ? name : undefined;
 }
 
-export type Work =
+export type TaskRequest =
   | { readonly kind: "action"; readonly name: string; readonly params: Value }
   /** A hook that is run on demand, outside the workflow. */
   | { readonly kind: "fire"; readonly hook: Hook }

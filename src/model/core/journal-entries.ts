@@ -1,7 +1,7 @@
 /** What the journals hold. These shapes are stored. */
 
 import type { Time } from "../../base/clock.ts";
-import type { Work } from "./jobs.ts";
+import type { TaskRequest } from "./jobs.ts";
 
 export type HistoryEvent =
   | {
@@ -14,7 +14,7 @@ export type HistoryEvent =
       readonly relation?: string;
     }
   | {
-      readonly kind: "hook" | Work["kind"];
+      readonly kind: "hook" | TaskRequest["kind"];
       readonly at: Time;
       readonly hook: string;
       readonly why: string;
@@ -73,7 +73,7 @@ export interface JournalEntry<Name extends JournalName> {
 }
 
 /** Stands for the journals of something that has been removed. */
-export interface Grave {
+export interface Tombstone {
   readonly number: number;
   readonly owner: string;
 }

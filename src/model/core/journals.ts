@@ -13,10 +13,10 @@ export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
 };
 
 /** How many removed units and applications keep their journals. */
-export const GRAVES = 1000;
+export const TOMBSTONES_KEPT = 1000;
 
 /** Gives the entry's number. */
-export function record<Name extends JournalName>(
+export function appendToJournal<Name extends JournalName>(
   model: Model,
   journal: Name,
   owner: string,
@@ -31,10 +31,10 @@ export function record<Name extends JournalName>(
 }
 
 /** Keeps the journals and the relation data of something removed, in place of those of what was removed longest ago. */
-export function bury(model: Model, owner: string): void {
+export function addTombstone(model: Model, owner: string): void {
   const number = model.nextNumber("grave");
   model.graves.put({ number, owner });
-  const oldest = model.graves.get(number - GRAVES);
+  const oldest = model.graves.get(number - TOMBSTONES_KEPT);
   if (!oldest) return;
   model.graves.delete(oldest);
   for (const settings of model.settings.by("absent", oldest.owner)) model.settings.delete(settings);

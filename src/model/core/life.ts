@@ -1,12 +1,12 @@
 import type { Life } from "./records.ts";
 
-export type Ending = Exclude<Life, "alive">;
+export type RemovalLife = Exclude<Life, "alive">;
 
 /** A plain removal never takes back a forced one. */
-export function ended<T extends { readonly life: Life }>(entity: T, life: Ending): T {
+export function withRemovalLife<T extends { readonly life: Life }>(entity: T, life: RemovalLife): T {
   return entity.life === "forced" ? entity : { ...entity, life };
 }
 
-export function endingFor(force: boolean): Ending {
+export function removalLifeFor(force: boolean): RemovalLife {
   return force ? "forced" : "dying";
 }

@@ -70,18 +70,18 @@ function isModelKey(name: string): name is ModelKey {
   return Object.hasOwn(KEYS, name);
 }
 
-export function modelSetting<Name extends ModelKey>({ config }: ModelInfo, name: Name): Parsed<Name> {
+export function modelConfigValue<Name extends ModelKey>({ config }: ModelInfo, name: Name): Parsed<Name> {
   return KEYS[name].parse(`${valueIn(config, name) ?? KEYS[name].default}`) as Parsed<Name>;
 }
 
-export interface ModelSetting {
+export interface ModelConfigEntry {
   readonly name: string;
   readonly value: string | boolean;
   readonly source: "default" | "model";
 }
 
 /** Keys that charmer does not know are kept too, since tools written for Juju set them and read them back. */
-export function modelSettings({ config }: ModelInfo): ModelSetting[] {
+export function modelConfigEntries({ config }: ModelInfo): ModelConfigEntry[] {
   const defaults: Bag = Object.entries(KEYS).map(([name, key]) => [name, key.default]);
   return merged(defaults, config).map(([name, given]) => {
     const parsed = isModelKey(name) ? KEYS[name].parse(`${given}`) : undefined;

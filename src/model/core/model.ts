@@ -1,26 +1,26 @@
 import { applicationOf, isUnitName } from "../../base/names.ts";
-import type { Grave, JournalEntry, JournalName } from "./journal-entries.ts";
-import type { Link, Progress, Resolution, Seen } from "./progress.ts";
+import type { JournalEntry, JournalName, Tombstone } from "./journal-entries.ts";
+import type { Progress, RelationProgress, Resolution, SeenMember } from "./progress.ts";
 import type {
   Application,
+  ApplicationSummary,
   Charm,
+  CharmState,
+  CommitReceipt,
   FinishedTask,
   Leadership,
   Machine,
   ModelInfo,
-  Receipt,
   Relation,
+  RelationSettings,
   Secret,
   SecretReader,
   SecretRevision,
   Sequence,
-  Settings,
   Storage,
-  Summary,
   Task,
   TaskLogRow,
   Unit,
-  UnitData,
 } from "./records.ts";
 import { type RowChange, Table, type TableShape } from "./table.ts";
 
@@ -31,11 +31,11 @@ export interface Rows {
   charms: Charm;
   applications: Application;
   leaderships: Leadership;
-  summaries: Summary;
+  summaries: ApplicationSummary;
   machines: Machine;
   units: Unit;
-  unitData: UnitData;
-  receipts: Receipt;
+  unitData: CharmState;
+  receipts: CommitReceipt;
   storage: Storage;
   tasks: Task;
   taskLogs: TaskLogRow;
@@ -43,12 +43,12 @@ export interface Rows {
   revisions: SecretRevision;
   readers: SecretReader;
   relations: Relation;
-  settings: Settings;
+  settings: RelationSettings;
   progress: Progress;
-  links: Link;
-  seen: Seen;
+  links: RelationProgress;
+  seen: SeenMember;
   resolutions: Resolution;
-  graves: Grave;
+  graves: Tombstone;
   history: JournalEntry<"history">;
   details: JournalEntry<"details">;
   statuses: JournalEntry<"statuses">;
@@ -77,7 +77,7 @@ export type Change = { [Name in TableName]: RowChange<Rows[Name]> & { readonly t
  * nothing else. They run inside `transact`, so a rule may refuse at any point and leave no trace.
  */
 export class Model {
-  private journal: Change[] | undefined;
+  private changeLog: Change[] | undefined;
 
   readonly info = this.table("info", { key: () => "model" });
   readonly sequences = this.table("sequences", { key: (sequence) => sequence.name });
@@ -180,19 +180,19 @@ export class Model {
   /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
   transact<T>(rule: (model: Model) => T): { result: T; changes: Change[] } {
     const changes: Change[] = [];
-    this.journal = changes;
+    this.changeLog = changes;
     try {
       return { result: rule(this), changes };
     } catch (error) {
       this.undo(changes);
       throw error;
     } finally {
-      this.journal = undefined;
+      this.changeLog = undefined;
     }
   }
 
   /** What a rule would give or throw. The model stays as it is. */
-  rehearse<T>(rule: (model: Model) => T): T {
+  dryRun<T>(rule: (model: Model) => T): T {
     const { result, changes } = this.transact(rule);
     this.undo(changes);
     return result;
@@ -222,8 +222,8 @@ export class Model {
     shape: TableShape<Rows[Name], Index>,
   ): Table<Rows[Name], Index> {
     return new Table({ ...shape, writeOnly: isArchive(table) }, (change) => {
-      if (!this.journal) throw new Error("the model was changed outside a transaction");
-      this.journal.push({ table, ...change } as Change);
+      if (!this.changeLog) throw new Error("the model was changed outside a transaction");
+      this.changeLog.push({ table, ...change } as Change);
     });
   }
 }

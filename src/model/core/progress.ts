@@ -73,7 +73,7 @@ export function noProgress(unit: string): Progress {
 export type RelationState = "up" | "down" | "error";
 
 /** How far a unit's agent has come in one relation, from entering it until it departs. */
-export interface Link {
+export interface RelationProgress {
   readonly unit: string;
   readonly relation: number;
   readonly state: RelationState;
@@ -86,7 +86,7 @@ export interface Link {
 }
 
 /** A remote unit or application that `unit` knows of, and the version of its data that was last handled. */
-export interface Seen {
+export interface SeenMember {
   readonly unit: string;
   readonly relation: number;
   readonly member: string;

@@ -10,7 +10,7 @@ import type { StorageSpec } from "../../charm/spec/storage.ts";
 import type { Bag } from "../../values/bag.ts";
 import type { DialectName } from "../../values/dialect.ts";
 import type { Value } from "../../values/value.ts";
-import type { Work } from "./jobs.ts";
+import type { TaskRequest } from "./jobs.ts";
 
 /** `dying` runs the full teardown. `forced` attempts it too, but no failing or hanging hook can hold it up. */
 export type Life = "alive" | "dying" | "forced";
@@ -87,7 +87,7 @@ export interface Leadership {
 }
 
 /** What an application's units have said of it as a whole. No hook depends on it. */
-export interface Summary {
+export interface ApplicationSummary {
   readonly application: string;
   readonly status: WorkloadStatus | null;
   readonly version: string;
@@ -108,7 +108,7 @@ export interface Machine {
 }
 
 /** Only digests of the secrets are kept. */
-export interface RemoteHost {
+interface RemoteHost {
   readonly invitation: { readonly digest: string; readonly expires: Time } | null;
   readonly credential: string | null;
   /** Its agent's CHARMER_HOME. */
@@ -116,7 +116,7 @@ export interface RemoteHost {
 }
 
 /** Identifies a unit's last commit from another host, so that one sent twice is applied once. */
-export interface Receipt {
+export interface CommitReceipt {
   readonly unit: string;
   readonly stamp: string;
 }
@@ -155,7 +155,7 @@ export interface Unit {
 }
 
 /** What a charm keeps with `state-set`. */
-export interface UnitData {
+export interface CharmState {
   readonly unit: string;
   readonly bag: Bag;
 }
@@ -172,7 +172,7 @@ export interface Relation {
 }
 
 /** A unit's or an application's data in a relation. It outlives a unit, and goes with the relation. */
-export interface Settings {
+export interface RelationSettings {
   readonly relation: number;
   readonly owner: string;
   /** Only units of one scope see each other. It is a principal unit in a container relation, and otherwise empty. */
@@ -217,7 +217,7 @@ export interface Storage {
 export interface Task {
   readonly id: number;
   readonly unit: string;
-  readonly work: Work;
+  readonly work: TaskRequest;
   readonly enqueued: Time;
   readonly started: Time | null;
   /** Whether it is to be ended. One that has not started is simply dropped. */

@@ -7,7 +7,7 @@ import { quote } from "../../base/text.ts";
 import { bindingNames } from "../../charm/spec/metadata.ts";
 import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
-import { modelSetting } from "../core/model-config.ts";
+import { modelConfigValue } from "../core/model-config.ts";
 import type { Exposure, PortRange } from "../core/records.ts";
 import { hostOf, unitsOnHost } from "../topology/hosts.ts";
 import { ALL_ENDPOINTS } from "./ports.ts";
@@ -73,14 +73,14 @@ export function isEnforced(model: Model): boolean {
   const info = model.info.need("model");
   // A model that is about to vanish takes its rules with it, except for the ports that its hosts hold.
   return (
-    modelSetting(info, "firewall-mode") === "nftables" &&
+    modelConfigValue(info, "firewall-mode") === "nftables" &&
     (info.life === "alive" || model.applications.all().length > 0)
   );
 }
 
 /** What a host is told when the model enforces nothing, or no longer has that host. */
 export function notEnforced(model: Model): FirewallWanted {
-  const ending = modelSetting(model.info.need("model"), "firewall-mode") === "nftables";
+  const ending = modelConfigValue(model.info.need("model"), "firewall-mode") === "nftables";
   return { enforced: false, ending, insiders: [], ports: [] };
 }
 

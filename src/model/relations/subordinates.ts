@@ -5,21 +5,21 @@ import { applicationOf } from "../../base/names.ts";
 import { charmOf } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
 import type { Relation, Unit } from "../core/records.ts";
-import { NO_SUPPLIES } from "../storage/storage.ts";
+import { NO_INITIAL_STORAGE } from "../storage/storage.ts";
 import { addUnit } from "../topology/units.ts";
 import { relationsOf, sidesFor } from "./relations.ts";
 
-export function isContainer({ sides }: Pick<Relation, "sides">): boolean {
+export function hasContainerScope({ sides }: Pick<Relation, "sides">): boolean {
   return sides.some((side) => side.scope === "container");
 }
 
 export function scopeOf(relation: Relation, unit: Unit): string {
-  return isContainer(relation) ? (unit.principal ?? unit.name) : "";
+  return hasContainerScope(relation) ? (unit.principal ?? unit.name) : "";
 }
 
 /** A subordinate takes no part in its application's container relations with other principals. */
-export function concerns(model: Model, relation: Relation, unit: Unit): boolean {
-  if (!unit.principal || !isContainer(relation)) return true;
+export function involvesUnit(model: Model, relation: Relation, unit: Unit): boolean {
+  if (!unit.principal || !hasContainerScope(relation)) return true;
   const { application } = sidesFor(relation, unit.name).remote;
   return application === applicationOf(unit.principal) || isSubordinate(model, application);
 }
@@ -35,17 +35,18 @@ export function addSubordinates(model: Model, name: string, now: Time): void {
   for (const link of model.links.by("unit", name)) {
     const relation = model.relations.need(link.relation);
     const { application } = sidesFor(relation, name).remote;
-    if (relation.life !== "alive" || !isContainer(relation) || !isSubordinate(model, application)) continue;
+    if (relation.life !== "alive" || !hasContainerScope(relation) || !isSubordinate(model, application))
+      continue;
     if (model.units.by("principal", name).some((unit) => applicationOf(unit.name) === application)) continue;
-    addUnit(model, application, { machine: principal.machine, principal: name }, NO_SUPPLIES, now);
+    addUnit(model, application, { machine: principal.machine, principal: name }, NO_INITIAL_STORAGE, now);
   }
 }
 
 /** The units of an application that no live relation holds to their principals any more. */
-export function looseSubordinates(model: Model, application: string): string[] {
+export function unrelatedSubordinates(model: Model, application: string): string[] {
   if (!isSubordinate(model, application)) return [];
   const holders = relationsOf(model, application)
-    .filter((relation) => relation.life === "alive" && isContainer(relation))
+    .filter((relation) => relation.life === "alive" && hasContainerScope(relation))
     .map((relation) => sidesFor(relation, application).remote.application);
   return model.units
     .by("application", application)

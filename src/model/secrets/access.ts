@@ -4,7 +4,7 @@ import type { Time } from "../../base/clock.ts";
 import { NotFound, Refusal } from "../../base/errors.ts";
 import { applicationOf, isUnitName, unitTag } from "../../base/names.ts";
 import { compareText, quote } from "../../base/text.ts";
-import type { Whose } from "../agent/leadership.ts";
+import type { DataOwner } from "../agent/leadership.ts";
 import { leaderOf, NOT_LEADER, requireLeader } from "../agent/leadership.ts";
 import type { Model } from "../core/model.ts";
 import type { Secret, SecretContent } from "../core/records.ts";
@@ -15,7 +15,7 @@ import {
   canRead,
   findRevision,
   grantSecret,
-  prune,
+  pruneRevisions,
   removeSecret,
   secretNotFound,
   setGrants,
@@ -23,7 +23,7 @@ import {
 } from "./secrets.ts";
 
 export type SecretChange = { readonly id: string } & (
-  | { readonly op: "add"; readonly of: Whose; readonly update: SecretUpdate }
+  | { readonly op: "add"; readonly of: DataOwner; readonly update: SecretUpdate }
   | { readonly op: "set"; readonly update: SecretUpdate }
   /** The first read of a secret tracks its latest revision, and so does any that refreshes. */
   | { readonly op: "read"; readonly refresh: boolean; readonly label?: string | undefined }
@@ -116,7 +116,7 @@ function track(
     tracked: refresh ? latest : reader.tracked,
     label: (!isManager && label) || reader.label,
   });
-  prune(model, id);
+  pruneRevisions(model, id);
 }
 
 export interface SecretLookup {
@@ -134,7 +134,7 @@ function withPending<T>(
   now: Time,
   ask: () => T,
 ): T {
-  return model.rehearse(() => {
+  return model.dryRun(() => {
     for (const change of pending) changeSecret(model, unit, change, now);
     return ask();
   });

@@ -1,7 +1,7 @@
 /** Secrets as hooks and users give them. No message here repeats anything that could be a value. */
 
 import { randomBytes } from "node:crypto";
-import { causeOf, Refusal, UsageError, within } from "../../base/errors.ts";
+import { causeOf, Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
 import { compareText, decodeDocument, quote } from "../../base/text.ts";
 import type { ConfigInput } from "../../charm/input/config-input.ts";
 import { settingsFrom } from "../../values/assignments.ts";
@@ -62,7 +62,7 @@ export async function secretContent({ files, words, read }: ConfigInput): Promis
 }
 
 function pairsInFile(path: string, bytes: Buffer): [string, string][] {
-  const text = within(path, () => decodeDocument(bytes));
+  const text = withErrorPrefix(path, () => decodeDocument(bytes));
   let document: Value;
   try {
     document = loadYaml(text, "text");
@@ -70,6 +70,8 @@ function pairsInFile(path: string, bytes: Buffer): [string, string][] {
     // The parser's reason can quote the text.
     throw new Refusal(`${path}: ${/^line \d+/.exec(causeOf(error)) ?? "it"} is not valid YAML`);
   }
-  const settings = within(path, () => settingsFrom(document, { ...DIALECTS.modern, deletes: () => false }));
+  const settings = withErrorPrefix(path, () =>
+    settingsFrom(document, { ...DIALECTS.modern, deletes: () => false }),
+  );
   return settings.map(([key, value]) => [key, `${value ?? ""}`]);
 }

@@ -10,7 +10,7 @@ import type { Secret } from "../core/records.ts";
 import { managerOf, secretsManagedBy } from "./access.ts";
 import { obsoleteRevisions, ROTATE_MS } from "./secrets.ts";
 
-export interface SecretDuty {
+export interface DueSecretHook {
   readonly hook: SecretHook;
   readonly due: Time;
 }
@@ -19,8 +19,8 @@ export interface SecretDuty {
 const REMINDER_MS = 5 * 60_000;
 
 /** The most urgent kind first. */
-export function secretDuties(model: Model, unit: string): SecretDuty[] {
-  const duties: SecretDuty[] = [];
+export function secretDuties(model: Model, unit: string): DueSecretHook[] {
+  const duties: DueSecretHook[] = [];
   const owe = (
     name: SecretHookName,
     { id, label }: Pick<Secret, "id" | "label">,

@@ -87,7 +87,7 @@ export function updateSecret(model: Model, secret: Secret, update: SecretUpdate,
     ...(isNew && { latest: secret.made + 1, made: secret.made + 1 }),
   };
   if (!isDeepStrictEqual(changed, secret)) model.secrets.put({ ...changed, updated: now });
-  prune(model, secret.id);
+  pruneRevisions(model, secret.id);
 }
 
 /** One revision, or the whole secret, as its last revision also is. */
@@ -125,7 +125,7 @@ export function setGrants(model: Model, old: Secret, grants: Secret["grants"]): 
   model.secrets.put(secret);
   for (const reader of model.readers.by("secret", secret.id))
     if (!canRead(secret, reader.unit)) model.readers.delete(reader);
-  prune(model, secret.id);
+  pruneRevisions(model, secret.id);
 }
 
 export function grantSecret(model: Model, secret: Secret, grant: Secret["grants"][number]): void {
@@ -157,7 +157,7 @@ export function forgetSecretsOf(model: Model, name: string): void {
   dropGrants(model, applicationOf(name), ({ target }) => target === name);
   for (const reader of model.readers.by("unit", name)) {
     model.readers.delete(reader);
-    prune(model, reader.secret);
+    pruneRevisions(model, reader.secret);
   }
 }
 
@@ -169,7 +169,7 @@ export function obsoleteRevisions(model: Model, { id, latest }: Secret): SecretR
     .sort((a, b) => a.revision - b.revision);
 }
 
-export function prune(model: Model, id: string): void {
+export function pruneRevisions(model: Model, id: string): void {
   const secret = model.secrets.need(id);
   if (secret.autoPrune)
     for (const revision of obsoleteRevisions(model, secret)) model.revisions.delete(revision);

@@ -7,20 +7,20 @@ import { quote } from "../../base/text.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { StorageSpec } from "../../charm/spec/storage.ts";
 import { charmOf, findLiveUnit, findStorage } from "../core/find.ts";
-import type { Ending } from "../core/life.ts";
-import { ended } from "../core/life.ts";
+import type { RemovalLife } from "../core/life.ts";
+import { withRemovalLife } from "../core/life.ts";
 import type { Model } from "../core/model.ts";
 import type { Storage, StorageRequest } from "../core/records.ts";
 import { hostOfUnit } from "../topology/hosts.ts";
 
 /** What a user has for a new unit. */
-export interface Supplies {
+export interface InitialStorage {
   /** The ids of storage that no unit has. */
   readonly detached: readonly string[];
   readonly devices: readonly { readonly name: string; readonly path: string }[];
 }
 
-export const NO_SUPPLIES: Supplies = { detached: [], devices: [] };
+export const NO_INITIAL_STORAGE: InitialStorage = { detached: [], devices: [] };
 
 /** For a charm that sets no limit of its own. */
 const MOST_INSTANCES = 1000;
@@ -37,10 +37,10 @@ export function checkStorageRequests(charm: CharmSpec, requests: readonly Storag
 }
 
 /** Gives a unit the supplies, and then new instances until it has as many as its application asks for. */
-export function equip(
+export function addInitialStorage(
   model: Model,
   unit: string,
-  { detached, devices }: Supplies,
+  { detached, devices }: InitialStorage,
   now: Time,
   specs: readonly StorageSpec[] = charmOf(model, unit).storage,
 ): void {
@@ -107,11 +107,11 @@ export function attachStorage(model: Model, unit: string, id: string): void {
 }
 
 /** The unit's agent runs the hook and then releases it. Storage that no unit has can only be destroyed. */
-export function detachStorage(model: Model, id: string, life: Ending, destroy: boolean): Storage {
+export function detachStorage(model: Model, id: string, life: RemovalLife, destroy: boolean): Storage {
   const storage = findStorage(model, id);
   if (!storage.unit && !destroy)
     throw new Refusal(`${id} is not attached; to delete its data, add: --destroy-storage`);
-  const detaching = { ...ended(storage, life), destroy: destroy || storage.destroy };
+  const detaching = { ...withRemovalLife(storage, life), destroy: destroy || storage.destroy };
   model.storage.put(detaching);
   return detaching;
 }

@@ -5,7 +5,7 @@ import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { applicationOf, isUnitName, numberOf, sortedBy } from "../../base/names.ts";
 import type { Bundle, BundleApplication } from "../../charm/bundle/read-bundle.ts";
-import { isContainerPlace } from "../../charm/input/placements.ts";
+import { isContainerPlacement } from "../../charm/input/placements.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { Bag } from "../../values/bag.ts";
 import { valueIn } from "../../values/bag.ts";
@@ -101,7 +101,7 @@ function provideUnits(model: Model, { applications, machines, mapped }: Prepared
 
   const machineFor = (application: PreparedApplication, index: number): string => {
     const place = placeOf(application, index);
-    if (place === "new" || isContainerPlace(place)) return "new";
+    if (place === "new" || isContainerPlacement(place)) return "new";
     if (machines.includes(place)) return mapped.get(place) ?? known.get(place) ?? "new";
     // An application's name alone stands for its next unit.
     const turn = Array.from({ length: index }, (_, earlier) => placeOf(application, earlier)).filter(

@@ -1,7 +1,7 @@
 /** Giving an application another revision of its charm. Each unit then upgrades in its own time. */
 
 import type { Time } from "../../base/clock.ts";
-import { Refusal, within } from "../../base/errors.ts";
+import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { carriedOver } from "../../charm/input/config-input.ts";
 import { supports } from "../../charm/spec/metadata.ts";
@@ -20,7 +20,7 @@ import {
   relationsOf,
   sidesFor,
 } from "../relations/relations.ts";
-import { checkStorageRequests, equip, NO_SUPPLIES } from "../storage/storage.ts";
+import { addInitialStorage, checkStorageRequests, NO_INITIAL_STORAGE } from "../storage/storage.ts";
 import { addCharm, dropCharmIfUnused } from "./charms.ts";
 import { endRelation } from "./removal.ts";
 
@@ -46,7 +46,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
     ...application.storage.filter((each) => isKept(each, spec, request.storage)),
     ...request.storage,
   ];
-  within(`cannot refresh ${name}`, () => {
+  withErrorPrefix(`cannot refresh ${name}`, () => {
     if (spec.subordinate !== old.subordinate)
       throw new Refusal("a charm cannot change whether it is a subordinate");
     checkRelations(model, name, spec);
@@ -71,7 +71,8 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
   const isNew = (each: StorageSpec): boolean =>
     each.least > (old.storage.find((other) => other.name === each.name)?.least ?? -1);
   for (const unit of model.units.by("application", name)) {
-    if (unit.life === "alive") equip(model, unit.name, NO_SUPPLIES, now, spec.storage.filter(isNew));
+    if (unit.life === "alive")
+      addInitialStorage(model, unit.name, NO_INITIAL_STORAGE, now, spec.storage.filter(isNew));
   }
   return { charm, dropped: dropped.flatMap(([key]) => (valueIn(request.config, key) === null ? key : [])) };
 }

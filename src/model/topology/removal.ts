@@ -10,20 +10,20 @@ import { quote } from "../../base/text.ts";
 import { settleLeadership } from "../agent/leadership.ts";
 import { finishTask, withoutResults } from "../agent/tasks.ts";
 import { findApplication, findMachine, findUnit } from "../core/find.ts";
-import { bury } from "../core/journals.ts";
-import type { Ending } from "../core/life.ts";
-import { ended } from "../core/life.ts";
+import { addTombstone } from "../core/journals.ts";
+import type { RemovalLife } from "../core/life.ts";
+import { withRemovalLife } from "../core/life.ts";
 import type { Model } from "../core/model.ts";
 import type { Relation, Unit } from "../core/records.ts";
 import { relationName, relationsOf } from "../relations/relations.ts";
-import { addSubordinates, looseSubordinates } from "../relations/subordinates.ts";
+import { addSubordinates, unrelatedSubordinates } from "../relations/subordinates.ts";
 import { dropGrants, forgetSecretsOf } from "../secrets/secrets.ts";
 import { releaseStorage } from "../storage/storage.ts";
 import { dropCharmIfUnused } from "./charms.ts";
 import { HOST_MACHINE } from "./hosts.ts";
 import { isLocalMachine, removeMachineIfEmpty } from "./machines.ts";
 
-export function removeUnits(model: Model, names: readonly string[], life: Ending): void {
+export function removeUnits(model: Model, names: readonly string[], life: RemovalLife): void {
   for (const name of names) {
     const { principal, life: current } = findUnit(model, name);
     if (principal && current === "alive" && !names.includes(principal)) {
@@ -36,7 +36,7 @@ export function removeUnits(model: Model, names: readonly string[], life: Ending
   endUnits(model, names, life);
 }
 
-export function removeRelation(model: Model, relation: Relation, life: Ending): void {
+export function removeRelation(model: Model, relation: Relation, life: RemovalLife): void {
   if (relation.sides.length === 1) {
     throw new Refusal(`${relationName(relation)} is a peer relation, which goes only with its application`);
   }
@@ -44,8 +44,8 @@ export function removeRelation(model: Model, relation: Relation, life: Ending): 
 }
 
 /** Returns the units that will go, as `removeMachine` does. */
-export function removeApplication(model: Model, name: string, life: Ending): string[] {
-  model.applications.put(ended(findApplication(model, name), life));
+export function removeApplication(model: Model, name: string, life: RemovalLife): string[] {
+  model.applications.put(withRemovalLife(findApplication(model, name), life));
   const units = endUnits(model, unitNames(model.units.by("application", name)), life);
   for (const relation of relationsOf(model, name)) endRelation(model, relation, life);
   deleteApplicationIfDone(model, name);
@@ -79,14 +79,17 @@ export function removeMachine(model: Model, id: string, force: boolean): string[
 export type StorageFate = "destroy" | "release" | undefined;
 
 /** Everything in the model is removed, after which the model itself can go. */
-export function endModel(model: Model, life: Ending, fate: StorageFate): void {
+export function endModel(model: Model, life: RemovalLife, fate: StorageFate): void {
   const info = model.info.need("model");
   if (!fate && info.life === "alive" && model.storage.all().length > 0) {
     throw new Refusal(
       `the model ${quote(info.name)} has storage; add --destroy-storage to delete its data, or --release-storage to keep it`,
     );
   }
-  model.info.put({ ...ended(info, life), keepsStorage: fate ? fate === "release" : info.keepsStorage });
+  model.info.put({
+    ...withRemovalLife(info, life),
+    keepsStorage: fate ? fate === "release" : info.keepsStorage,
+  });
   for (const { name } of model.applications.all())
     if (model.applications.get(name)) removeApplication(model, name, life);
   for (const { id, kept } of model.machines.all())
@@ -96,10 +99,11 @@ export function endModel(model: Model, life: Ending, fate: StorageFate): void {
     }
 }
 
-export function endRelation(model: Model, relation: Relation, life: Ending): void {
-  model.relations.put(ended(relation, life));
+export function endRelation(model: Model, relation: Relation, life: RemovalLife): void {
+  model.relations.put(withRemovalLife(relation, life));
   if (life === "forced") dropGrantsOver(model, relation);
-  for (const { application } of relation.sides) endUnits(model, looseSubordinates(model, application), life);
+  for (const { application } of relation.sides)
+    endUnits(model, unrelatedSubordinates(model, application), life);
   deleteRelationIfDone(model, model.relations.need(relation.id));
 }
 
@@ -127,7 +131,7 @@ export function deleteUnit(model: Model, name: string, now: Time): void {
   model.progress.deleteKey(name);
   model.units.delete(unit);
   dropCharmIfUnused(model, charm);
-  bury(model, name);
+  addTombstone(model, name);
   settleLeadership(model, applicationOf(name));
   if (unit.principal) addSubordinates(model, unit.principal, now);
   removeMachineIfEmpty(model, unit.machine);
@@ -138,10 +142,10 @@ export function withSubordinates(model: Model, names: readonly string[]): string
   return [...new Set(names.flatMap((name) => [name, ...unitNames(model.units.by("principal", name))]))];
 }
 
-function endUnits(model: Model, names: readonly string[], life: Ending): string[] {
+function endUnits(model: Model, names: readonly string[], life: RemovalLife): string[] {
   const all = withSubordinates(model, names);
   for (const name of all) {
-    model.units.put(ended(model.units.need(name), life));
+    model.units.put(withRemovalLife(model.units.need(name), life));
     // The other side learns at once, without waiting for this unit's hooks.
     for (const { relation } of model.links.by("unit", name)) withdraw(model, name, relation);
   }
@@ -182,5 +186,5 @@ function deleteApplicationIfDone(model: Model, name: string): void {
   forgetSecretsOf(model, name);
   model.leaderships.deleteKey(name);
   model.summaries.deleteKey(name);
-  bury(model, name);
+  addTombstone(model, name);
 }

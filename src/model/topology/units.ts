@@ -3,18 +3,18 @@
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
-import { isContainerPlace, withoutContainer } from "../../charm/input/placements.ts";
+import { isContainerPlacement, withoutContainer } from "../../charm/input/placements.ts";
 import type { Bag } from "../../values/bag.ts";
 import { checkSize, merged } from "../../values/bag.ts";
 import { requireLeader, settleLeadership } from "../agent/leadership.ts";
 import { charmOf, findLiveApplication, findLiveUnit, findMachine, findUnit } from "../core/find.ts";
 import type { StatusEvent } from "../core/journal-entries.ts";
-import { record } from "../core/journals.ts";
+import { appendToJournal } from "../core/journals.ts";
 import type { Model } from "../core/model.ts";
 import { noProgress } from "../core/progress.ts";
 import type { Unit, WorkloadStatus } from "../core/records.ts";
-import type { Supplies } from "../storage/storage.ts";
-import { equip, NO_SUPPLIES } from "../storage/storage.ts";
+import type { InitialStorage } from "../storage/storage.ts";
+import { addInitialStorage, NO_INITIAL_STORAGE } from "../storage/storage.ts";
 import { unitsOnHost } from "./hosts.ts";
 import { addLocalMachine } from "./machines.ts";
 
@@ -23,11 +23,11 @@ export interface Placement {
   /** A machine's id or `new` for each of the first units. The rest get new machines. */
   readonly to: readonly string[];
   /** What a single new unit gets besides new directories. */
-  readonly supplies?: Supplies;
+  readonly initialStorage?: InitialStorage;
 }
 
 export function addUnits(model: Model, application: string, placement: Placement, now: Time): Unit[] {
-  const { count, to, supplies = NO_SUPPLIES } = placement;
+  const { count, to, initialStorage = NO_INITIAL_STORAGE } = placement;
   findLiveApplication(model, application);
   if (charmOf(model, application).subordinate) {
     throw new Refusal(
@@ -36,15 +36,15 @@ export function addUnits(model: Model, application: string, placement: Placement
   }
   if (to.length > count)
     throw new Refusal(`--to names ${to.length} machines for ${count} units; add: -n ${to.length}`);
-  if (count > 1 && supplies.detached.length + supplies.devices.length > 0) {
+  if (count > 1 && initialStorage.detached.length + initialStorage.devices.length > 0) {
     throw new Refusal("existing storage and devices go to one unit, so add the units one at a time");
   }
   return Array.from({ length: count }, (_, index) => {
     const id = to[index] ?? "new";
     if (withoutContainer(id) !== "new") findMachine(model, withoutContainer(id));
     const machine =
-      id === "new" || isContainerPlace(id) ? addLocalMachine(model, false, now) : findMachine(model, id);
-    return addUnit(model, application, { machine: machine.id, principal: null }, supplies, now);
+      id === "new" || isContainerPlacement(id) ? addLocalMachine(model, false, now) : findMachine(model, id);
+    return addUnit(model, application, { machine: machine.id, principal: null }, initialStorage, now);
   });
 }
 
@@ -52,7 +52,7 @@ export function addUnit(
   model: Model,
   application: string,
   place: Pick<Unit, "machine" | "principal">,
-  supplies: Supplies,
+  initialStorage: InitialStorage,
   now: Time,
 ): Unit {
   const unit: Unit = {
@@ -67,8 +67,8 @@ export function addUnit(
   };
   model.units.put(unit);
   model.progress.put(noProgress(unit.name));
-  record(model, "statuses", unit.name, statusEvent(unit.workload));
-  equip(model, unit.name, supplies, now);
+  appendToJournal(model, "statuses", unit.name, statusEvent(unit.workload));
+  addInitialStorage(model, unit.name, initialStorage, now);
   settleLeadership(model, application);
   return unit;
 }
@@ -112,7 +112,7 @@ export function setVersion(model: Model, unit: string, version: string): void {
 
 const MAX_DATA_BYTES = 2 * 2 ** 20;
 
-export function writeUnitData(model: Model, unit: string, changes: Bag): void {
+export function writeCharmState(model: Model, unit: string, changes: Bag): void {
   const bag = merged(model.unitData.get(unit)?.bag ?? [], changes);
   checkSize(bag, MAX_DATA_BYTES, `the state of ${unit}`);
   model.unitData.put({ unit, bag });
@@ -126,7 +126,7 @@ function noted(
   next: WorkloadStatus,
 ): WorkloadStatus {
   if (old?.status === next.status && old.message === next.message) return { ...next, since: old.since };
-  record(model, "statuses", owner, statusEvent(next));
+  appendToJournal(model, "statuses", owner, statusEvent(next));
   return next;
 }
 

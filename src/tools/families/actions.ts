@@ -11,7 +11,7 @@ const MAX_LOG_LINE = 16 * 1024;
 const MAX_KEY_DEPTH = 32;
 
 function runningAction({ context }: ToolCall): { task: number; params: Value } {
-  const { job, work } = context.situation;
+  const { job, work } = context.snapshot;
   if (job.kind !== "action" || work?.kind !== "action") throw new Refusal("not running an action");
   return { task: job.task, params: work.params };
 }
@@ -51,7 +51,7 @@ export const actionTools: Tools = {
     run(call) {
       const results = call.args.map(parseResult);
       runningAction(call);
-      call.context.take(call.args.join().length);
+      call.context.countWritten(call.args.join().length);
       const { action } = call.context;
       for (const { path, value } of results) action.results = withValueAt(action.results, path, value);
       return null;

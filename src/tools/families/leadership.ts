@@ -25,7 +25,7 @@ export const leadershipTools: Tools = {
     async run(call) {
       const key = chosenKey(call);
       if (key?.includes("=")) throw new UsageError(`invalid key ${quote(key)}`);
-      const settings = await call.context.recall("leaderSettings");
+      const settings = await call.context.askOnce("leaderSettings");
       return key === undefined ? mapping(settings) : valueIn(settings, key);
     },
   },

@@ -46,7 +46,7 @@ export const metricTools: Tools = {
       const labels = parseLabels(call.text("labels") ?? "");
       const values = await givenSettings(call, DIALECTS.modern);
       const { context } = call;
-      const { occasion: job, facts } = context.situation;
+      const { apparentJob: job, facts } = context.snapshot;
       if (job.kind !== "unit" || job.name !== "collect-metrics") {
         throw new Refusal("cannot record metric: metrics not allowed in this context");
       }

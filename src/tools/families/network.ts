@@ -3,7 +3,7 @@ import { Refusal, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { bindingNames, JUJU_INFO } from "../../charm/spec/metadata.ts";
 import { hostCidr } from "../../model/relations/relation-settings.ts";
-import type { Entry, Value } from "../../values/value.ts";
+import type { MapEntry, Value } from "../../values/value.ts";
 import { fields, list, mapping } from "../../values/value.ts";
 import { commonFormats } from "../formats.ts";
 import type { Tools } from "../tool.ts";
@@ -51,10 +51,10 @@ export const networkTools: Tools = {
     maxArgs: 1,
     formats: commonFormats,
     run({ context, args }) {
-      const setting = required(args[0], "no setting specified");
-      if (setting === "private-address" || setting === "public-address")
-        return context.situation.facts.machine.address;
-      throw new UsageError(`unknown setting ${quote(setting)}`);
+      const options = required(args[0], "no setting specified");
+      if (options === "private-address" || options === "public-address")
+        return context.snapshot.facts.machine.address;
+      throw new UsageError(`unknown setting ${quote(options)}`);
     },
   },
 
@@ -73,13 +73,13 @@ export const networkTools: Tools = {
     run(call) {
       const binding = required(call.args[0], "no arguments specified");
       if (call.text("relation") !== undefined) chosenRelation(call);
-      const { charm, machine } = call.context.situation.facts;
+      const { charm, machine } = call.context.snapshot.facts;
       if (![...bindingNames(charm), JUJU_INFO.name].includes(binding)) {
         throw new Refusal(`no network config found for binding ${quote(binding)}`);
       }
       const { address } = machine;
       const selected = SELECTORS.filter(call.isSet).map(
-        (name): Entry => [name, name === "egress-subnets" ? list([hostCidr(address)]) : address],
+        (name): MapEntry => [name, name === "egress-subnets" ? list([hostCidr(address)]) : address],
       );
       if (call.isSet("primary-address")) {
         if (selected.length > 0) throw new Refusal("--primary-address must be the only flag specified");

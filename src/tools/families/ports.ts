@@ -22,7 +22,7 @@ function portTool(verb: "open" | "close", summary: string, change: typeof withPo
     formerlyPrinted: true,
     async run({ context, args, text }) {
       const range = parsePortRange(required(args[0], "no port or range specified"));
-      const declared = bindingNames(context.situation.facts.charm);
+      const declared = bindingNames(context.snapshot.facts.charm);
       const named = (text("endpoints") ?? "").split(",").flatMap((name) => name.trim() || []);
       const unknown = named.find((name) => !declared.includes(name));
       if (unknown)

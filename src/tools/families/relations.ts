@@ -5,7 +5,7 @@ import type { HookRelation } from "../../hook/context/job-snapshot.ts";
 import { CANNOT_WRITE_SETTINGS } from "../../model/agent/effects.ts";
 import { valueIn } from "../../values/bag.ts";
 import { jsonKey } from "../../values/json.ts";
-import { type Entry, fields, isType, list, mapping, type Value } from "../../values/value.ts";
+import { fields, isType, list, type MapEntry, mapping, type Value } from "../../values/value.ts";
 import { commonFormats, dialectFormats } from "../formats.ts";
 import { chosenKey, FILE_FLAG, givenSettings } from "../input.ts";
 import { type Flag, required, type ToolCall, type Tools } from "../tool.ts";
@@ -14,7 +14,7 @@ export const RELATION_FLAG: Flag = { short: "r", value: "id", help: "a relation,
 
 /** The relation that `-r` names, of which only the number counts, or else the hook's. */
 export function chosenRelation(call: ToolCall): HookRelation {
-  const { relation, relations } = call.context.situation;
+  const { relation, relations } = call.context.snapshot;
   const id = call.text("relation");
   if (id === undefined) return required(relation, "no relation id specified");
   const number = id.slice(id.lastIndexOf(":") + 1);
@@ -28,13 +28,13 @@ export function chosenRelation(call: ToolCall): HookRelation {
 
 /** Whose bag `relation-get` reads. */
 function chosenOwner(call: ToolCall, relation: HookRelation): string {
-  const { situation } = call.context;
+  const { snapshot } = call.context;
   const named = call.args[1] || undefined;
   if (call.isSet("app")) return named ? applicationOf(named) : relation.remoteApplication;
   if (named && !isUnitName(named))
     throw new UsageError(`expected unit name, got application name ${quote(named)}`);
   return required(
-    named ?? situation.remoteUnit ?? situation.relation?.remoteApplication,
+    named ?? snapshot.remoteUnit ?? snapshot.relation?.remoteApplication,
     "no unit or application specified",
   );
 }
@@ -42,7 +42,7 @@ function chosenOwner(call: ToolCall, relation: HookRelation): string {
 /** `VAR_KEY=value` lines, which are safe to `eval`. */
 function shellAssignments(value: Value, call: ToolCall): string {
   const key = chosenKey(call);
-  const entries: readonly Entry[] =
+  const entries: readonly MapEntry[] =
     key === undefined && isType(value, "map") ? value.entries : [[key ?? "", value]];
   const lines = entries.map(([name, item]) => {
     const text = typeof item === "string" ? item : call.context.dialect.smart(item).replace(/\n$/, "");
@@ -57,9 +57,9 @@ export const relationTools: Tools = {
     usage: "[endpoint]",
     maxArgs: 1,
     formats: commonFormats,
-    run({ context: { situation }, args }) {
-      const endpoint = required(args[0] ?? situation.relation?.endpoint, "no endpoint name specified");
-      const relations = situation.relations.filter((each) => each.listed && each.endpoint === endpoint);
+    run({ context: { snapshot }, args }) {
+      const endpoint = required(args[0] ?? snapshot.relation?.endpoint, "no endpoint name specified");
+      const relations = snapshot.relations.filter((each) => each.listed && each.endpoint === endpoint);
       return list(relations.map((each) => each.id).sort());
     },
   },
@@ -84,7 +84,7 @@ export const relationTools: Tools = {
     formats: commonFormats,
     run(call) {
       chosenRelation(call);
-      return fields({ uuid: call.context.situation.facts.model.uuid });
+      return fields({ uuid: call.context.snapshot.facts.model.uuid });
     },
   },
 

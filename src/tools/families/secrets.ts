@@ -3,7 +3,7 @@ import { rfc3339 } from "../../base/clock.ts";
 import { parseDuration } from "../../base/duration.ts";
 import { NotFound, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import type { Answer } from "../../model/agent/queries.ts";
+import type { QueryAnswer } from "../../model/agent/queries.ts";
 import type { SecretContent } from "../../model/core/records.ts";
 import type { SecretChange, SecretDetails, SecretLookup } from "../../model/secrets/access.ts";
 import { newSecretId, secretContent, secretIdIn } from "../../model/secrets/content.ts";
@@ -54,7 +54,7 @@ async function givenUpdate(call: ToolCall, words: readonly string[]): Promise<Se
   const read = (path: string): Promise<Buffer> =>
     path === "-" && file === "-" ? call.caller.readStdin() : call.caller.readFile(path);
   const content = await secretContent({ files: file ? [file] : [], words, read });
-  call.context.take(JSON.stringify(content).length);
+  call.context.countWritten(JSON.stringify(content).length);
   if (content) call.context.redaction.learn(content);
   return {
     ...(content && { content }),
@@ -89,7 +89,7 @@ async function readSecret(call: ToolCall): Promise<SecretContent> {
   const [peek, refresh] = [call.isSet("peek"), call.isSet("refresh")];
   if (!uri && !label) throw new UsageError("require either a secret URI or label");
   if (peek && refresh) throw new UsageError("specify one of --peek or --refresh but not both");
-  const lookUp = (lookup: SecretLookup): Promise<Answer<"secret">> =>
+  const lookUp = (lookup: SecretLookup): Promise<QueryAnswer<"secret">> =>
     context.ask("secret", lookup, secrets.pending(), context.now());
 
   const { id } = await lookUp(uri ? { id: parseId(uri) } : { label });
@@ -107,7 +107,7 @@ function revokeTarget(call: ToolCall): string {
   const hasRelation = call.text("relation") !== undefined;
   if (application && (unit || hasRelation))
     throw new UsageError("specify either a relation or unit, or an application");
-  const relation = hasRelation ? chosenRelation(call) : call.context.situation.relation;
+  const relation = hasRelation ? chosenRelation(call) : call.context.snapshot.relation;
   return required(
     application || unit || relation?.remoteApplication,
     "missing relation or application or unit",
@@ -129,7 +129,7 @@ export const secretTools: Tools = {
       const update = await givenUpdate(call, call.args);
       required(update.content, "missing secret value or filename");
       await propose(call, { op: "add", id, of, update });
-      return `secret://${call.context.situation.facts.model.uuid}/${id}\n`;
+      return `secret://${call.context.snapshot.facts.model.uuid}/${id}\n`;
     },
   },
 

@@ -26,7 +26,7 @@ export const stateTools: Tools = {
     formats: commonFormats,
     async run(call) {
       const { context } = call;
-      const state = merged(await context.recall("data"), context.writes.data);
+      const state = merged(await context.askOnce("data"), context.writes.data);
       const key = chosenKey(call);
       if (key === undefined) return state.length === 0 && call.format === "json" ? null : mapping(state);
       const value = valueIn(state, key);

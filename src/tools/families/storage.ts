@@ -8,7 +8,7 @@ import type { ToolCall, Tools } from "../tool.ts";
 import { required } from "../tool.ts";
 
 function chosenStorage(call: ToolCall): HookStorage {
-  const { storage, ownStorage } = call.context.situation;
+  const { storage, ownStorage } = call.context.snapshot;
   const id = call.text("storage");
   if (id === undefined) return required(ownStorage, "no storage instance specified");
   const invalid = `invalid value ${quote(id)} for option -s`;
@@ -26,7 +26,7 @@ export const storageTools: Tools = {
     maxArgs: 1,
     formats: commonFormats,
     run: ({ context, args: [name] }) =>
-      list(context.situation.storage.filter((each) => !name || each.name === name).map(({ id }) => id)),
+      list(context.snapshot.storage.filter((each) => !name || each.name === name).map(({ id }) => id)),
   },
 
   "storage-get": {

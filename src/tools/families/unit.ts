@@ -37,7 +37,7 @@ const log: Tool = {
     const wanted = isSet("debug") ? "DEBUG" : (text("log-level") ?? "INFO").toUpperCase();
     const level = LOG_LEVELS.find((each) => each === wanted) ?? LEVEL_ALIASES.get(wanted);
     if (!level) context.log("WARNING", module, `${quote(wanted)} is not a log level; using INFO`);
-    const { relation } = context.situation;
+    const { relation } = context.snapshot;
     context.log(level ?? "INFO", module, `${relation ? `${relation.id}: ` : ""}${args.join(" ")}`);
     return null;
   },
@@ -54,7 +54,7 @@ export const unitTools: Tools = {
     flags: { all: { short: "a", help: "include options that have no value" } },
     formats: dialectFormats,
     run({ context, args: [key], isSet }) {
-      const { config } = context.situation.facts;
+      const { config } = context.snapshot.facts;
       if (!key) return mapping(config.filter(([, value]) => value !== null || isSet("all")));
       if (isSet("all")) throw new UsageError(`cannot use argument --all together with key ${quote(key)}`);
       return valueIn(config, key);
@@ -68,7 +68,7 @@ export const unitTools: Tools = {
     verbatim: true,
     run({ context, args }) {
       const name = required(args[0], "missing resource name");
-      const { charm, resources } = context.situation.facts;
+      const { charm, resources } = context.snapshot.facts;
       const declared = charm.resources.find((each) => each.name === name);
       const resource = resources.find((each) => each.name === name);
       const refuse = (cause: string): never => {
@@ -89,7 +89,7 @@ export const unitTools: Tools = {
     maxArgs: 0,
     formats: commonFormats,
     run({ context }) {
-      if (context.situation.facts.trusted) return fields({ name: CLOUD, type: "manual" });
+      if (context.snapshot.facts.trusted) return fields({ name: CLOUD, type: "manual" });
       throw new Refusal(
         `cannot access cloud credentials: permission denied; run: charmer trust ${applicationOf(context.unit)}`,
       );
@@ -102,7 +102,7 @@ export const unitTools: Tools = {
     maxArgs: 0,
     flags: { now: { help: "end the hook at once, and run it again after the reboot" } },
     run({ context, isSet }) {
-      if (context.situation.job.kind === "action")
+      if (context.snapshot.job.kind === "action")
         throw new Refusal("juju-reboot is not supported when running an action.");
       context.requestReboot(isSet("now") ? "now" : "after");
       return null;

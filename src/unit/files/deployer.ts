@@ -21,7 +21,7 @@ export interface Deployer {
   prepare(facts: UnitFacts, charm: Charm): Promise<void>;
   deploy(facts: UnitFacts): Promise<void>;
   /** Refuses if what hooks made is in the way of `charm`. With `onMoved`, it is moved aside instead. */
-  clearWay(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
+  moveObstacles(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
   replace(facts: UnitFacts, charm: Charm): Promise<void>;
   remove(facts: UnitFacts): Promise<void>;
 
@@ -35,7 +35,7 @@ export interface Deployer {
   destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
 
   /** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */
-  clearAway(model: Pick<ModelInfo, "name" | "uuid">, keepsStorage: boolean): Promise<string | null>;
+  deleteModelFiles(model: Pick<ModelInfo, "name" | "uuid">, keepsStorage: boolean): Promise<string | null>;
 }
 
 export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
@@ -57,7 +57,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
     async prepare() {},
     deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
 
-    async clearWay(facts, charm, onMoved) {
+    async moveObstacles(facts, charm, onMoved) {
       const paths = obstacles(replacement(facts, charm));
       if (paths.length > 0 && !onMoved) {
         throw new Refusal(`the new charm would destroy what hooks have made: ${paths.join(", ")}`);
@@ -86,7 +86,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
       const directory = join(home.unit(model.name, unit.name), "resources", name);
       return provideCopy(directory, filename, library.resourcePath(digest), digest);
     },
-    async clearAway({ name, uuid }, keepsStorage) {
+    async deleteModelFiles({ name, uuid }, keepsStorage) {
       const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
       if (keepsStorage && existsSync(storage)) {
         await mkdir(home.released, { recursive: true, mode: CLOSED });

@@ -1,7 +1,7 @@
 import type { Deployer } from "./deployer.ts";
 
 /** Lets file operations run side by side, and holds them all back while something needs the files to stand still. */
-export class Gate {
+export class FileBarrier {
   private readonly passing = new Set<Promise<unknown>>();
   private closed: Promise<unknown> | undefined;
 
@@ -21,14 +21,14 @@ export class Gate {
 }
 
 /** Resources are left out: only hooks fetch those. */
-export function gated(deployer: Deployer, gate: Gate): Deployer {
+export function behindBarrier(deployer: Deployer, barrier: FileBarrier): Deployer {
   return {
     ...deployer,
-    deploy: (...args) => gate.pass(() => deployer.deploy(...args)),
-    clearWay: (...args) => gate.pass(() => deployer.clearWay(...args)),
-    replace: (...args) => gate.pass(() => deployer.replace(...args)),
-    remove: (...args) => gate.pass(() => deployer.remove(...args)),
-    clearAway: (...args) => gate.pass(() => deployer.clearAway(...args)),
-    destroyStorage: (...args) => gate.pass(() => deployer.destroyStorage(...args)),
+    deploy: (...args) => barrier.pass(() => deployer.deploy(...args)),
+    moveObstacles: (...args) => barrier.pass(() => deployer.moveObstacles(...args)),
+    replace: (...args) => barrier.pass(() => deployer.replace(...args)),
+    remove: (...args) => barrier.pass(() => deployer.remove(...args)),
+    deleteModelFiles: (...args) => barrier.pass(() => deployer.deleteModelFiles(...args)),
+    destroyStorage: (...args) => barrier.pass(() => deployer.destroyStorage(...args)),
   };
 }

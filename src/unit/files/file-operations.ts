@@ -9,14 +9,14 @@ import { upgradeMark } from "../resolve/unit-hooks.ts";
 import type { UnitView } from "../view/unit-view.ts";
 import type { Deployer } from "./deployer.ts";
 
-export interface FileWork {
+export interface FileDependencies {
   readonly view: UnitView;
   readonly deployer: Deployer;
   readonly log: Log;
   commit(fill: (step: Step) => void): Promise<void>;
 }
 
-export async function deployCharm({ view, deployer, commit }: FileWork): Promise<void> {
+export async function deployCharm({ view, deployer, commit }: FileDependencies): Promise<void> {
   const { facts } = view;
   await deployer.prepare(facts, facts.charm);
   await deployer.deploy(facts);
@@ -26,33 +26,34 @@ export async function deployCharm({ view, deployer, commit }: FileWork): Promise
   });
 }
 
-export async function replaceCharm(work: FileWork, charm: Charm, forced: boolean): Promise<void> {
+export async function replaceCharm(work: FileDependencies, charm: Charm, forced: boolean): Promise<void> {
   const { view, deployer, log, commit } = work;
   const attempt = (change: Promise<void>): Promise<string | undefined> =>
-    change.then(() => undefined, troubleWithFile);
+    change.then(() => undefined, fileErrorCause);
   const onMoved = (path: string, to: string): void =>
     log("WARNING", "agent", `moved ${path} to ${to}, out of the new charm's way`);
 
   await deployer.prepare(view.facts, charm);
   // Nothing is recorded until the way is clear, or the obstacles would later pass for the new charm's files.
-  let cause = await attempt(deployer.clearWay(view.facts, charm, forced ? onMoved : undefined));
+  let cause = await attempt(deployer.moveObstacles(view.facts, charm, forced ? onMoved : undefined));
   if (!cause) {
     await commit((step) =>
       step.advance({ replacing: [...new Set([...view.facts.progress.replacing, charm.digest])] }),
     );
     cause = await attempt(deployer.replace(view.facts, charm));
   }
-  await commit((step) => (cause ? conflicted(step, charm, cause) : replaced(step, charm)));
+  await commit((step) => (cause ? recordConflict(step, charm, cause) : recordUpgrade(step, charm)));
   if (cause) log("ERROR", "agent", `the upgrade to ${charm.url} failed: ${cause}`);
 }
 
-function replaced(step: Step, charm: Charm): void {
+function recordUpgrade(step: Step, charm: Charm): void {
   const { progress } = step.view.facts;
   step.advance({ charm: charm.url, replacing: [], conflict: null });
-  if (progress.conflict) step.unitMoved("retry_upgrade_charm", "charm_upgrade_error", stateOfHooks(progress));
+  if (progress.conflict)
+    step.recordUnitTransition("retry_upgrade_charm", "charm_upgrade_error", stateOfHooks(progress));
 }
 
-function conflicted(step: Step, charm: Charm, cause: string): void {
+function recordConflict(step: Step, charm: Charm, cause: string): void {
   const { progress } = step.view.facts;
   const id = progress.failures + 1;
   const hook = { kind: "unit", name: "upgrade-charm", mark: charm.url } as const;
@@ -60,19 +61,19 @@ function conflicted(step: Step, charm: Charm, cause: string): void {
     failures: id,
     conflict: { id, hook, cause, output: "", at: step.now, repeats: 0, charm: charm.url },
   });
-  step.unitMoved(
+  step.recordUnitTransition(
     progress.conflict ? "retry_upgrade_charm" : "upgrade_charm",
     stateOf(progress),
     "charm_upgrade_error",
   );
 }
 
-export async function releaseInstance(
-  { view, deployer, log, commit }: FileWork,
+export async function releaseUnitStorage(
+  { view, deployer, log, commit }: FileDependencies,
   storage: Storage,
 ): Promise<void> {
   const cause = storage.destroy
-    ? await deployer.destroyStorage(view.facts, storage).then(() => undefined, troubleWithFile)
+    ? await deployer.destroyStorage(view.facts, storage).then(() => undefined, fileErrorCause)
     : undefined;
   if (cause) log("WARNING", "agent", `${storage.id} is detached but could not be deleted: ${cause}`);
   await commit((step) => {
@@ -81,14 +82,14 @@ export async function releaseInstance(
   });
 }
 
-export async function retire({ view, deployer, log, commit }: FileWork): Promise<void> {
+export async function deleteUnitFiles({ view, deployer, log, commit }: FileDependencies): Promise<void> {
   await deployer.remove(view.facts).catch((error) => {
-    log("WARNING", "agent", `some of the unit's files could not be deleted: ${troubleWithFile(error)}`);
+    log("WARNING", "agent", `some of the unit's files could not be deleted: ${fileErrorCause(error)}`);
   });
   await commit((step) => step.add({ kind: "retire" }));
 }
 
-export function troubleWithFile(error: unknown): string {
+export function fileErrorCause(error: unknown): string {
   const { dest, path = dest } = error as { path?: string; dest?: string };
   return path ? `${dest ?? path}: ${causeOf(error)}` : causeOf(error);
 }

@@ -2,8 +2,8 @@
 
 import type { HookContext } from "../../hook/context/context.ts";
 import { isTask } from "../../model/core/jobs.ts";
-import { modelSetting } from "../../model/core/model-config.ts";
-import type { Limit } from "../abortable-waits.ts";
+import { modelConfigValue } from "../../model/core/model-config.ts";
+import type { EndCondition } from "../abortable-waits.ts";
 import type { Interruption } from "../record/job-run.ts";
 import type { UnitView } from "../view/unit-view.ts";
 
@@ -11,12 +11,12 @@ import type { UnitView } from "../view/unit-view.ts";
 const FORCED_JOB_MS = 5000;
 export const FORCED_LOCK_MS = 10_000;
 
-export function jobLimits(
+export function conditionsToEndJob(
   view: UnitView,
   context: HookContext,
   mustStop: () => boolean,
-): Limit<Interruption>[] {
-  const { job, shell } = context.situation;
+): EndCondition<Interruption>[] {
+  const { job, shell } = context.snapshot;
   return [
     { when: mustStop, reason: () => ({ kind: "shutdown", cause: "ended so that the daemon could stop" }) },
     {
@@ -40,8 +40,8 @@ export function jobLimits(
 }
 
 /** The timeout is read anew whenever the model changes, and counts from the start of the hook. */
-export function hookTimeout(view: UnitView): Limit<Interruption> {
-  const timeoutMs = (): number => modelSetting(view.facts.model, "hook-timeout");
+export function hookTimeout(view: UnitView): EndCondition<Interruption> {
+  const timeoutMs = (): number => modelConfigValue(view.facts.model, "hook-timeout");
   return {
     when: () => true,
     afterMs: () => timeoutMs() || Number.POSITIVE_INFINITY,

@@ -1,33 +1,33 @@
 import { relationId } from "../../base/names.ts";
-import type { HookRelation, Situation } from "../../hook/context/job-snapshot.ts";
+import type { HookRelation, JobSnapshot } from "../../hook/context/job-snapshot.ts";
 import type { Job, RelationHook } from "../../model/core/jobs.ts";
 import { remoteUnitOf } from "../../model/core/jobs.ts";
 import type { Storage } from "../../model/core/records.ts";
 import { isArriving, isAttached } from "../resolve/storage-hooks.ts";
-import type { Entered, UnitView } from "../view/unit-view.ts";
+import type { EnteredRelation, UnitView } from "../view/unit-view.ts";
 import { reasonFor } from "./why-it-runs.ts";
 
 /** What a job that starts now will see of the model. `locate` says where storage is. */
-export function situationOf(view: UnitView, job: Job, locate: (storage: Storage) => string): Situation {
+export function snapshotFor(view: UnitView, job: Job, locate: (storage: Storage) => string): JobSnapshot {
   const { facts } = view;
   const work = view.taskOf(job)?.work;
-  const occasion = work?.kind === "fire" ? work.hook : job;
-  const own = occasion.kind === "relation" ? occasion : undefined;
+  const apparentJob = work?.kind === "fire" ? work.hook : job;
+  const own = apparentJob.kind === "relation" ? apparentJob : undefined;
   const command = work?.kind === "exec" ? work : undefined;
   const relations = view.entered().map((each) => asSeenBy(each, each.id === own?.relation ? own : undefined));
   const isOwn = ({ id }: Pick<Storage, "id">): boolean =>
-    occasion.kind === "storage" && occasion.storage === id;
+    apparentJob.kind === "storage" && apparentJob.storage === id;
   const storage = facts.storage
     .filter((each) => isAttached(facts, each) || isArriving(facts, each) || isOwn(each))
     .map((each) => ({ id: each.id, name: each.name, kind: each.kind, location: locate(each) }));
-  const remoteUnit = remoteUnitOf(occasion) ?? command?.remoteUnit;
+  const remoteUnit = remoteUnitOf(apparentJob) ?? command?.remoteUnit;
   const leaver = facts.unit.life === "alive" ? remoteUnit : facts.unit.name;
   return {
     facts,
     job,
-    occasion,
+    apparentJob,
     why: reasonFor(view, job),
-    shell: view.requestBehind(job)?.shell,
+    shell: view.resolutionBehind(job)?.shell,
     relations,
     storage,
     relation: relations.find((each) => each.number === (own ?? command)?.relation),
@@ -40,7 +40,7 @@ export function situationOf(view: UnitView, job: Job, locate: (storage: Storage)
 
 /** `hook` is given for the relation that it is about. Known members change only between hooks, so they are read when asked for. */
 function asSeenBy(
-  { id, life, local, remote, members }: Entered,
+  { id, life, local, remote, members }: EnteredRelation,
   hook: RelationHook | undefined,
 ): HookRelation {
   const subject = hook?.member?.name;

@@ -22,7 +22,7 @@ const ALWAYS: Readonly<
 };
 
 export function reasonFor(view: UnitView, job: Job): string {
-  const request = view.requestBehind(job);
+  const request = view.resolutionBehind(job);
   if (request)
     return `it had failed, and the operator ran ${request.shell ? "debug-hook" : "resolved --retry"}`;
   if (view.failureBehind(job)) return "it had failed, and hooks are retried automatically";

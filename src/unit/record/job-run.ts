@@ -3,16 +3,16 @@
 import type { Time } from "../../base/clock.ts";
 import type { HookContext } from "../../hook/context/context.ts";
 import type { RunResult } from "../../hook/runner.ts";
-import { exitTrouble, returnCode } from "../../machine/exit.ts";
+import { exitCause, returnCode } from "../../machine/exit.ts";
 import type { Effect } from "../../model/agent/effects.ts";
 import type { Hook } from "../../model/core/jobs.ts";
 import { isTask } from "../../model/core/jobs.ts";
 import type { TaskOutcome } from "../../model/core/records.ts";
 import { jsonKey } from "../../values/json.ts";
-import type { Entry, Value } from "../../values/value.ts";
+import type { MapEntry, Value } from "../../values/value.ts";
 import { int, withValueAt } from "../../values/value.ts";
 import { MAX_STARTS, TERMINATED } from "../resolve/operation.ts";
-import { failed, stillFailed, succeeded } from "./outcomes.ts";
+import { recordFailure, recordStillFailed, recordSuccess } from "./outcomes.ts";
 import type { Step } from "./step.ts";
 
 /** How much of a failed hook's output status shows. */
@@ -25,7 +25,7 @@ export interface Interruption {
   readonly cause: string;
 }
 
-export interface Attempt extends RunResult {
+export interface JobRun extends RunResult {
   readonly context: HookContext;
   readonly waitedMs: number;
   readonly started: Time;
@@ -38,22 +38,20 @@ export interface Attempt extends RunResult {
 }
 
 /** Why the attempt did not succeed, if it did not. */
-export function troubleWith({ exit, interruption, refusal }: Attempt): string | undefined {
-  return refusal ? `its changes were refused: ${refusal}` : (interruption?.cause ?? exitTrouble(exit));
+export function failureCause({ exit, interruption, refusal }: JobRun): string | undefined {
+  return refusal ? `its changes were refused: ${refusal}` : (interruption?.cause ?? exitCause(exit));
 }
 
-export function asksForReboot(attempt: Attempt): boolean {
-  return (
-    attempt.interruption?.kind === "reboot" || (attempt.context.reboot !== undefined && !troubleWith(attempt))
-  );
+export function asksForReboot(run: JobRun): boolean {
+  return run.interruption?.kind === "reboot" || (run.context.reboot !== undefined && !failureCause(run));
 }
 
-export function concluded(step: Step, attempt: Attempt): void {
-  const { context } = attempt;
-  const { job } = context.situation;
-  const cause = troubleWith(attempt);
-  step.add(historyEntry(attempt, cause), ...(cause ? [] : context.writes.effects()));
-  if (asksForReboot(attempt)) {
+export function recordOutcome(step: Step, run: JobRun): void {
+  const { context } = run;
+  const { job } = context.snapshot;
+  const cause = failureCause(run);
+  step.add(historyEntry(run, cause), ...(cause ? [] : context.writes.effects()));
+  if (asksForReboot(run)) {
     step.advance({
       intent: null,
       reboot: { boot: step.view.boot, resume: cause && !isTask(job) ? job : null },
@@ -62,40 +60,40 @@ export function concluded(step: Step, attempt: Attempt): void {
 
   if (isTask(job)) {
     step.advance({ intent: null });
-    step.add(...attempt.logged, { kind: "task-ended", task: job.task, outcome: taskOutcome(attempt, cause) });
+    step.add(...run.logged, { kind: "task-ended", task: job.task, outcome: taskOutcome(run, cause) });
   } else if (cause) {
-    hookUnfinished(step, job, attempt, cause);
+    recordUnfinishedHook(step, job, run, cause);
   } else {
-    succeeded(step, job);
+    recordSuccess(step, job);
   }
 }
 
-function hookUnfinished(step: Step, hook: Hook, attempt: Attempt, cause: string): void {
-  const { interruption, context } = attempt;
-  const output = context.redaction.ofOutput(attempt.output).split("\n").slice(-FAILURE_LINES).join("\n");
+function recordUnfinishedHook(step: Step, hook: Hook, run: JobRun, cause: string): void {
+  const { interruption, context } = run;
+  const output = context.redaction.ofOutput(run.output).split("\n").slice(-FAILURE_LINES).join("\n");
   const starts = step.view.facts.progress.intent?.starts ?? 0;
   if (interruption?.kind === "reboot") return;
-  if (context.situation.shell) stillFailed(step, hook);
+  if (context.snapshot.shell) recordStillFailed(step, hook);
   // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.
   else if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
   // Otherwise the intent of one that was cut short stays, as it would after a crash.
-  else if (!wasCutShort(attempt) || starts >= MAX_STARTS)
-    failed(step, hook, { cause, output: output.slice(-FAILURE_CHARACTERS) });
+  else if (!wasCutShort(run) || starts >= MAX_STARTS)
+    recordFailure(step, hook, { cause, output: output.slice(-FAILURE_CHARACTERS) });
 }
 
 /** These signals come from outside, as when the host shuts down, and say nothing about the hook. */
-function wasCutShort({ exit, interruption }: Attempt): boolean {
+function wasCutShort({ exit, interruption }: JobRun): boolean {
   return !interruption && exit.kind === "signalled" && ["SIGTERM", "SIGKILL"].includes(exit.signal);
 }
 
-function taskOutcome(attempt: Attempt, cause: string | undefined): TaskOutcome {
-  const { context, interruption, refusal, exit } = attempt;
-  const results = taskResults(attempt, context.action.results);
+function taskOutcome(run: JobRun, cause: string | undefined): TaskOutcome {
+  const { context, interruption, refusal, exit } = run;
+  const results = taskResults(run, context.action.results);
   if (interruption?.kind === "cancelled") return { status: "aborted", message: interruption.cause, results };
   if (interruption?.kind === "shutdown") return { status: "failed", message: TERMINATED, results };
   // A command's exit status is its result, whatever it is.
   const ranItsCourse =
-    context.situation.job.kind === "exec" && !interruption && !refusal && exit.kind === "exited";
+    context.snapshot.job.kind === "exec" && !interruption && !refusal && exit.kind === "exited";
   const message = ranItsCourse ? undefined : (cause ?? context.action.failure);
   return {
     status: message === undefined ? "completed" : "failed",
@@ -107,15 +105,15 @@ function taskOutcome(attempt: Attempt, cause: string | undefined): TaskOutcome {
 
 /** What a process returned and printed, added to `own`. */
 export function taskResults({ exit, streams = [] }: RunResult, own: Value): Value {
-  const added: Entry[] = [["return-code", int(returnCode(exit))], ...streams];
+  const added: MapEntry[] = [["return-code", int(returnCode(exit))], ...streams];
   return added.reduce((results, [key, value]) => withValueAt(results, [jsonKey(key)], value), own);
 }
 
 function historyEntry(
-  { context, waitedMs, started, durationMs, exit, output }: Attempt,
+  { context, waitedMs, started, durationMs, exit, output }: JobRun,
   error: string | undefined,
 ): Effect {
-  const { job, why, relation, remoteUnit } = context.situation;
+  const { job, why, relation, remoteUnit } = context.snapshot;
   return {
     kind: "history",
     details: context.trace.details(output, context.writes.effects(), !error),

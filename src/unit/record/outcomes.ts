@@ -4,19 +4,19 @@ import { UNITS_METRIC } from "../../charm/spec/metrics.ts";
 import { withoutResults } from "../../model/agent/tasks.ts";
 import type { Hook, Job, RelationHook, UnitHook } from "../../model/core/jobs.ts";
 import { isTask } from "../../model/core/jobs.ts";
-import type { Failure, Link, Resolution } from "../../model/core/progress.ts";
+import type { Failure, RelationProgress, Resolution } from "../../model/core/progress.ts";
 import type { Bookkeeping } from "../resolve/operation.ts";
 import { MAX_STARTS } from "../resolve/operation.ts";
-import { requestFor } from "../resolve/recovery.ts";
+import { resolutionFor } from "../resolve/recovery.ts";
 import type { Step } from "./step.ts";
 import { stateOfHooks, unitTransition } from "./workflow.ts";
 
-export type Trouble = Pick<Failure, "cause" | "output">;
+export type FailureDetails = Pick<Failure, "cause" | "output">;
 
 const INSTALLING = "installing charm software";
 
 /** Committed before a job's process starts. */
-export function starting(step: Step, job: Job): void {
+export function recordStart(step: Step, job: Job): void {
   const { progress, unit } = step.view.facts;
   step.advance({ intent: { job, starts: (progress.intent?.starts ?? 0) + 1 } });
   if (isTask(job)) step.add({ kind: "task-started", task: job.task });
@@ -28,19 +28,19 @@ export function starting(step: Step, job: Job): void {
 }
 
 /** The hook succeeded or is missing. With the alias `retry`, it failed and is being skipped. */
-export function succeeded(step: Step, hook: Hook, alias: Resolution["alias"] = "retry_hook"): void {
+export function recordSuccess(step: Step, hook: Hook, alias: Resolution["alias"] = "retry_hook"): void {
   const { progress } = step.view.facts;
   const transition = unitTransition(progress, hook.name, alias);
   const state = transition.to === "unchanged" ? progress.state : transition.to;
   const queued = progress.queued === hook.name ? null : progress.queued;
   step.advance({ state, queued, failure: null, intent: null });
   // An ordinary hook changes no state, and its own entry says all that there is to say.
-  if (transition.id !== "run") step.unitMoved(transition.id, stateOfHooks(progress), state);
+  if (transition.id !== "run") step.recordUnitTransition(transition.id, stateOfHooks(progress), state);
 
   if (hook.kind === "unit") {
-    unitHookDone(step, hook);
+    recordUnitHook(step, hook);
   } else if (hook.kind === "relation") {
-    relationHookDone(step, hook);
+    recordRelationHook(step, hook);
   } else if (hook.kind === "secret") {
     step.add({ kind: "secret-hook-done", hook });
   } else {
@@ -49,7 +49,7 @@ export function succeeded(step: Step, hook: Hook, alias: Resolution["alias"] = "
   }
 }
 
-function unitHookDone(step: Step, { name, mark }: UnitHook): void {
+function recordUnitHook(step: Step, { name, mark }: UnitHook): void {
   const { progress, unit, charm } = step.view.facts;
   const isSilent = unit.workload.setBy === "agent";
   if (mark !== null) step.mark(name, mark);
@@ -89,20 +89,21 @@ function unitHookDone(step: Step, { name, mark }: UnitHook): void {
 
 function moveRelations(step: Step, transition: "stop" | "restart"): void {
   for (const relation of step.view.entered()) {
-    const state = step.relationMoved(relation, transition, relation.link.state);
+    const state = step.recordRelationTransition(relation, transition, relation.link.state);
     if (state && state !== "departed") step.setLink(relation, { state });
   }
 }
 
-function relationHookDone(step: Step, { relation: id, event, member }: RelationHook): void {
+function recordRelationHook(step: Step, { relation: id, event, member }: RelationHook): void {
   const relation = step.view.relation(id);
   const { link } = relation;
-  const state = link.failure && step.relationMoved(relation, "reset", link.state) ? "up" : link.state;
+  const state =
+    link.failure && step.recordRelationTransition(relation, "reset", link.state) ? "up" : link.state;
   if (event === "broken") {
     step.leave(relation, state);
     return;
   }
-  const owed: Link["owed"] = event === "joined" && member ? member.name : null;
+  const owed: RelationProgress["owed"] = event === "joined" && member ? member.name : null;
   step.setLink(relation, { state, created: true, owed, failure: null });
   if (member) {
     step.add({
@@ -114,30 +115,30 @@ function relationHookDone(step: Step, { relation: id, event, member }: RelationH
   }
 }
 
-export function failed(step: Step, hook: Hook, trouble: Trouble): void {
+export function recordFailure(step: Step, hook: Hook, details: FailureDetails): void {
   const { view } = step;
   const { progress } = view.facts;
   const relation = hook.kind === "relation" ? view.relation(hook.relation) : undefined;
   const previous = view.failureBehind(hook);
-  const repeats = previous && !requestFor(view, previous) ? previous.repeats + 1 : 0;
-  const failure = { id: progress.failures + 1, hook, ...trouble, at: step.now, repeats };
+  const repeats = previous && !resolutionFor(view, previous) ? previous.repeats + 1 : 0;
+  const failure = { id: progress.failures + 1, hook, ...details, at: step.now, repeats };
   step.advance({ failures: failure.id, intent: null });
 
   // A hook that has failed before fails again where it did then, even if the charm's format has changed.
   const haltsRelation = relation?.link.failure || view.dialect.relationFailureHalts === "relation";
   if (relation && haltsRelation && !progress.failure) {
-    step.relationMoved(relation, "error", relation.link.state);
+    step.recordRelationTransition(relation, "error", relation.link.state);
     step.setLink(relation, { state: "error", failure: { ...failure, ending: view.isEnding(relation) } });
   } else {
     const transition = unitTransition(progress, hook.name, "retry_hook");
     const state = transition.onError ?? progress.failure?.state ?? "hook_error";
-    step.unitMoved(transition.id, stateOfHooks(progress), state);
+    step.recordUnitTransition(transition.id, stateOfHooks(progress), state);
     step.advance({ failure: { ...failure, state } });
   }
 }
 
 /** A shell in the hook's place has been left without success. The failure stays, under a new id that spends the request. */
-export function stillFailed(step: Step, hook: Hook): void {
+export function recordStillFailed(step: Step, hook: Hook): void {
   const { failure, failures } = step.view.facts.progress;
   const id = failures + 1;
   step.advance({ failures: id, intent: null, failure: failure && { ...failure, id } });
@@ -145,17 +146,20 @@ export function stillFailed(step: Step, hook: Hook): void {
   if (relation?.link.failure) step.setLink(relation, { failure: { ...relation.link.failure, id } });
 }
 
-export function recorded(step: Step, operation: Bookkeeping): void {
+export function recordBookkeeping(step: Step, operation: Bookkeeping): void {
   switch (operation.kind) {
     case "skip":
-      succeeded(step, operation.hook, "retry");
+      recordSuccess(step, operation.hook, "retry");
       break;
     case "give-up":
-      failed(step, operation.hook, { cause: `it was cut short ${MAX_STARTS} times running`, output: "" });
+      recordFailure(step, operation.hook, {
+        cause: `it was cut short ${MAX_STARTS} times running`,
+        output: "",
+      });
       break;
     case "enter":
       step.add({ kind: "enter", relation: operation.relation.id });
-      step.relationMoved(operation.relation, "start", "none");
+      step.recordRelationTransition(operation.relation, "start", "none");
       break;
     case "abandon":
       step.setLink(operation.relation, { created: true, owed: null, failure: null });
@@ -173,7 +177,11 @@ export function recorded(step: Step, operation: Bookkeeping): void {
       break;
     case "drop-upgrade":
       step.advance({ conflict: null });
-      step.unitMoved("retry_upgrade_charm", "charm_upgrade_error", stateOfHooks(step.view.facts.progress));
+      step.recordUnitTransition(
+        "retry_upgrade_charm",
+        "charm_upgrade_error",
+        stateOfHooks(step.view.facts.progress),
+      );
       break;
     case "rebooted": {
       const job = step.view.facts.progress.reboot?.resume;

@@ -2,9 +2,9 @@ import type { Time } from "../../base/clock.ts";
 import { relationId } from "../../base/names.ts";
 import type { UnitHookName } from "../../charm/spec/hook-names.ts";
 import type { Effect } from "../../model/agent/effects.ts";
-import type { Link, Progress, RelationState, UnitState } from "../../model/core/progress.ts";
+import type { Progress, RelationProgress, RelationState, UnitState } from "../../model/core/progress.ts";
 import type { WorkloadStatus } from "../../model/core/records.ts";
-import type { Entered, RelationView, UnitView } from "../view/unit-view.ts";
+import type { EnteredRelation, RelationView, UnitView } from "../view/unit-view.ts";
 import { type RelationTransition, relationTransition } from "./workflow.ts";
 
 /** Gathers the effects of one commit, and keeps every transition for the unit's history. */
@@ -41,12 +41,12 @@ export class Step {
     this.add({ kind: "status", of: "unit", workload: { status, message, setBy: "agent", since: this.now } });
   }
 
-  unitMoved(transition: string, from: UnitState, to: UnitState): void {
+  recordUnitTransition(transition: string, from: UnitState, to: UnitState): void {
     this.add({ kind: "history", event: { kind: "transition", at: this.now, transition, from, to } });
   }
 
   /** Takes a transition if the relation's state has it, and gives the state that it leads to. */
-  relationMoved(
+  recordRelationTransition(
     relation: RelationView,
     id: RelationTransition["id"],
     from: RelationState | "none",
@@ -61,12 +61,12 @@ export class Step {
     return to;
   }
 
-  setLink(relation: Entered, change: Partial<Link>): void {
+  setLink(relation: EnteredRelation, change: Partial<RelationProgress>): void {
     this.add({ kind: "link", link: { ...relation.link, ...change } });
   }
 
-  leave(relation: Entered, from: RelationState): void {
-    this.relationMoved(relation, "depart", from);
+  leave(relation: EnteredRelation, from: RelationState): void {
+    this.recordRelationTransition(relation, "depart", from);
     this.add({ kind: "leave", relation: relation.id });
   }
 }

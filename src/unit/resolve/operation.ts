@@ -1,6 +1,6 @@
 import type { Hook, Job } from "../../model/core/jobs.ts";
 import type { Charm, Storage } from "../../model/core/records.ts";
-import type { Entered, RelationView } from "../view/unit-view.ts";
+import type { EnteredRelation, RelationView } from "../view/unit-view.ts";
 
 /** One step of a unit's agent. Its outcome is a single commit. */
 export type Operation =
@@ -23,13 +23,13 @@ export type Bookkeeping =
   /** Count a hook that keeps being cut short as failed. */
   | { readonly kind: "give-up"; readonly hook: Hook }
   /** Forget a relation's failed hook, because the relation is ending anyway. */
-  | { readonly kind: "abandon"; readonly relation: Entered }
+  | { readonly kind: "abandon"; readonly relation: EnteredRelation }
   | { readonly kind: "fail-task"; readonly task: number; readonly message: string }
   | { readonly kind: "drop-upgrade" }
   /** The reboot that the charm asked for has happened. */
   | { readonly kind: "rebooted" }
   /** Leave a relation that has no `-broken` hook to run. */
-  | { readonly kind: "leave"; readonly relation: Entered };
+  | { readonly kind: "leave"; readonly relation: EnteredRelation };
 
 /** A hook that has been started this often without reaching its end has failed. */
 export const MAX_STARTS = 2;

@@ -19,14 +19,14 @@ export function resumeInterrupted(view: UnitView): Operation | undefined {
   return starts < MAX_STARTS ? rerun(view, job) : { kind: "give-up", hook: job };
 }
 
-export function requestFor({ facts }: UnitView, { id }: Failure): Resolution | undefined {
+export function resolutionFor({ facts }: UnitView, { id }: Failure): Resolution | undefined {
   return facts.resolutions.find((resolution) => resolution.failure === id);
 }
 
 /** What the operator has asked for. Removal by force stands for a request to skip. */
-export function wayOut(view: UnitView, failure: Failure, moment: Moment): Operation | undefined {
+export function recoveryOperation(view: UnitView, failure: Failure, moment: Moment): Operation | undefined {
   const { hook } = failure;
-  const request = requestFor(view, failure);
+  const request = resolutionFor(view, failure);
   if (request?.alias === "retry" || view.isForced(hook)) return { kind: "skip", hook };
   return request || untilRetry(view, failure, moment) <= 0 ? rerun(view, hook) : undefined;
 }

@@ -2,11 +2,11 @@
 
 import { type RelationEvent, relationHookName } from "../../charm/spec/hook-names.ts";
 import type { RelationHook } from "../../model/core/jobs.ts";
-import { type Entered, isPeer } from "../view/unit-view.ts";
+import { type EnteredRelation, isPeer } from "../view/unit-view.ts";
 import type { Operation } from "./operation.ts";
 
 /** A hook about `member`, as its data stands now. */
-export function relationHook(relation: Entered, event: RelationEvent, member?: string): RelationHook {
+export function relationHook(relation: EnteredRelation, event: RelationEvent, member?: string): RelationHook {
   const hook = {
     kind: "relation",
     name: relationHookName(relation.local.name, event),
@@ -19,7 +19,7 @@ export function relationHook(relation: Entered, event: RelationEvent, member?: s
 }
 
 /** The order of these lines is what gives relation hooks their guarantees. */
-export function nextInRelation(relation: Entered, isEnding: boolean): Operation | undefined {
+export function nextInRelation(relation: EnteredRelation, isEnding: boolean): Operation | undefined {
   const { link, members, remote } = relation;
   const run = (event: RelationEvent, member?: string): Operation => ({
     kind: "run",
@@ -31,7 +31,7 @@ export function nextInRelation(relation: Entered, isEnding: boolean): Operation 
   const leaver = isEnding ? members.known.first : members.departed.first;
   if (leaver) return run("departed", leaver);
   if (isEnding) return isPeer(relation) ? { kind: "leave", relation } : run("broken");
-  if (members.hasNews(remote.application)) return run("changed", remote.application);
+  if (members.hasChanged(remote.application)) return run("changed", remote.application);
   if (members.joining.first) return run("joined", members.joining.first);
   if (members.changed.first) return run("changed", members.changed.first);
   return undefined;
@@ -41,7 +41,11 @@ export function nextInRelation(relation: Entered, isEnding: boolean): Operation 
  * Like `nextInRelation`, but only among the hooks that have been due since `revision` of the view or longer. A member
  * that keeps changing its data therefore cannot hold up whoever waits for these.
  */
-export function nextDueBy(relation: Entered, isEnding: boolean, revision: number): Operation | undefined {
+export function nextDueBy(
+  relation: EnteredRelation,
+  isEnding: boolean,
+  revision: number,
+): Operation | undefined {
   const { link, members } = relation;
   const next = nextInRelation(relation, isEnding);
   const member = next?.kind === "run" && next.job.kind === "relation" ? next.job.member?.name : undefined;

@@ -6,7 +6,7 @@
 import { supports } from "../../charm/spec/metadata.ts";
 import type { UnitView } from "../view/unit-view.ts";
 import type { Operation } from "./operation.ts";
-import { requestFor, resumeInterrupted, wayOut } from "./recovery.ts";
+import { recoveryOperation, resolutionFor, resumeInterrupted } from "./recovery.ts";
 import { nextDueBy, nextInRelation } from "./relation-hooks.ts";
 import { nextForStorage } from "./storage-hooks.ts";
 import type { Moment } from "./timers.ts";
@@ -69,7 +69,7 @@ function replaceNow(view: UnitView): Verdict {
   if (conflict && unit.life === "dying" && !upgrade.forced && progress.replacing.length === 0)
     return { kind: "drop-upgrade" };
   if (!conflict) return upgrade.forced || progress.replacing.length > 0 ? replace : undefined;
-  return requestFor(view, conflict) || (upgrade.forced && upgrade.charm.url !== conflict.charm)
+  return resolutionFor(view, conflict) || (upgrade.forced && upgrade.charm.url !== conflict.charm)
     ? replace
     : "halt";
 }
@@ -82,7 +82,7 @@ function awaitReboot({ facts: { progress, unit }, boot }: UnitView): Verdict {
 
 function leaveErrorState(view: UnitView, moment: Moment): Verdict {
   const { failure } = view.facts.progress;
-  return failure ? (wayOut(view, failure, moment) ?? "halt") : undefined;
+  return failure ? (recoveryOperation(view, failure, moment) ?? "halt") : undefined;
 }
 
 function finishUpgrade(view: UnitView): Verdict {
@@ -105,7 +105,7 @@ function resetRelations(view: UnitView, moment: Moment): Verdict {
     const isEnding = view.isEnding(relation);
     if (!failure || (view.facts.progress.state !== "started" && !isEnding)) return undefined;
     return (
-      wayOut(view, failure, moment) ??
+      recoveryOperation(view, failure, moment) ??
       (isEnding && !failure.ending ? { kind: "abandon", relation } : undefined)
     );
   });

@@ -8,7 +8,7 @@ import { backOffMs } from "../../base/back-off.ts";
 import type { Clock, Time } from "../../base/clock.ts";
 import type { Job } from "../../model/core/jobs.ts";
 import { isTask } from "../../model/core/jobs.ts";
-import { modelSetting } from "../../model/core/model-config.ts";
+import { modelConfigValue } from "../../model/core/model-config.ts";
 import type { Failure } from "../../model/core/progress.ts";
 import type { UnitView } from "../view/unit-view.ts";
 
@@ -74,7 +74,7 @@ export function untilRetry(
   { id, at, repeats }: Failure,
   { uptime, failedAt }: Moment,
 ): number {
-  if (!modelSetting(model, "automatically-retry-hooks")) return Number.POSITIVE_INFINITY;
+  if (!modelConfigValue(model, "automatically-retry-hooks")) return Number.POSITIVE_INFINITY;
   const age = uptime - (failedAt.get(id) ?? uptime);
   return backOffMs(HOOK_RETRY, repeats) * jitter(unit.name, at, 0.1) - age;
 }
@@ -98,7 +98,7 @@ function failuresIn(view: UnitView): Failure[] {
 function dueAt({ facts: { model, unit, charm } }: UnitView, ticks: Moment["ticks"], name: Periodic): number {
   if (name === "collect-metrics" && charm.metrics.length === 0) return Number.POSITIVE_INFINITY;
   return (
-    ticks[name] + modelSetting(model, "update-status-hook-interval") * jitter(unit.name, ticks[name], 0.2)
+    ticks[name] + modelConfigValue(model, "update-status-hook-interval") * jitter(unit.name, ticks[name], 0.2)
   );
 }
 

@@ -60,7 +60,7 @@ export class Members {
   }
 
   /** Whether the data of a remote unit, or of the remote application, differs from what was last handled. */
-  hasNews(name: string): boolean {
+  hasChanged(name: string): boolean {
     return this.current.has(name) && this.current.get(name) !== this.seen.get(name);
   }
 
@@ -68,7 +68,8 @@ export class Members {
   set(side: "current" | "seen", name: string, version: number | null, revision: number): void {
     if (version === null) this[side].delete(name);
     else this[side].set(name, version);
-    const isDue = this.hasNews(name) || (isUnitName(name) && this.seen.has(name) && !this.current.has(name));
+    const isDue =
+      this.hasChanged(name) || (isUnitName(name) && this.seen.has(name) && !this.current.has(name));
     if (!isDue) this.due.delete(name);
     else if (side === "seen" || !this.due.has(name)) this.due.set(name, revision);
     // An application has data, but neither joins nor departs.
@@ -77,7 +78,7 @@ export class Members {
     const [isThere, isKnown] = [this.current.has(name), this.seen.has(name)];
     this.known.include(name, isKnown);
     this.joining.include(name, isThere && !isKnown);
-    this.changed.include(name, isKnown && this.hasNews(name));
+    this.changed.include(name, isKnown && this.hasChanged(name));
     this.departed.include(name, isKnown && !isThere);
   }
 }

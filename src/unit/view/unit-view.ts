@@ -2,8 +2,8 @@ import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../..
 import { declares } from "../../charm/spec/metadata.ts";
 import type { Job } from "../../model/core/jobs.ts";
 import { isTask } from "../../model/core/jobs.ts";
-import { modelSetting } from "../../model/core/model-config.ts";
-import type { Failure, Link, Resolution } from "../../model/core/progress.ts";
+import { modelConfigValue } from "../../model/core/model-config.ts";
+import type { Failure, RelationProgress, Resolution } from "../../model/core/progress.ts";
 import type { Task } from "../../model/core/records.ts";
 import { DIALECTS, type Dialect } from "../../values/dialect.ts";
 import { Members } from "./members.ts";
@@ -13,8 +13,8 @@ export interface RelationView extends RelationFacts {
 }
 
 /** A relation that the unit has entered. */
-export interface Entered extends RelationView {
-  readonly link: Link;
+export interface EnteredRelation extends RelationView {
+  readonly link: RelationProgress;
 }
 
 /** A unit's copy of what concerns it in the model, its own progress included. Only the controller's updates change it. */
@@ -38,7 +38,9 @@ export class UnitView {
   /** The machine whose hooks take turns with this unit's, or undefined if the whole host's do. */
   get lockScope(): string | undefined {
     const { model, machine } = this.facts;
-    return modelSetting(model, "hook-lock-scope") === "machine" ? `${model.uuid} ${machine.id}` : undefined;
+    return modelConfigValue(model, "hook-lock-scope") === "machine"
+      ? `${model.uuid} ${machine.id}`
+      : undefined;
   }
 
   get isLeader(): boolean {
@@ -73,7 +75,7 @@ export class UnitView {
     return [...this.byId.values()].sort((a, b) => Number(isPeer(a)) - Number(isPeer(b)) || a.id - b.id);
   }
 
-  entered(): Entered[] {
+  entered(): EnteredRelation[] {
     return this.relations().filter(isEntered);
   }
 
@@ -82,7 +84,7 @@ export class UnitView {
   }
 
   /** A relation stays until the unit itself leaves it, so a hook's relation is always there. */
-  relation(id: number): Entered {
+  relation(id: number): EnteredRelation {
     const relation = this.byId.get(id);
     if (!relation || !isEntered(relation))
       throw new Error(`${this.facts.unit.name} is not in relation ${id}`);
@@ -114,7 +116,7 @@ export class UnitView {
     return this.facts.progress.failure ?? relation?.link?.failure ?? null;
   }
 
-  requestBehind(job: Job): Resolution | undefined {
+  resolutionBehind(job: Job): Resolution | undefined {
     return this.facts.resolutions.find(({ failure }) => failure === this.failureBehind(job)?.id);
   }
 
@@ -138,6 +140,6 @@ export function isPeer(relation: RelationFacts): boolean {
   return relation.local.role === "peer";
 }
 
-function isEntered(relation: RelationView): relation is Entered {
+function isEntered(relation: RelationView): relation is EnteredRelation {
   return relation.link !== null;
 }

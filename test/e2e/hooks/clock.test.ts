@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { homeFrom } from "../../../src/base/home.ts";
 import { startDaemon } from "../../../src/daemon/daemon.ts";
-import { Logbook } from "../../../src/daemon/log/daemon-log.ts";
+import { DaemonLog } from "../../../src/daemon/log/daemon-log.ts";
 import { manualClock } from "../../simulation/doubles.ts";
 import { Host } from "../hosts.ts";
 import { ROOT, World } from "../world.ts";
@@ -25,7 +25,7 @@ async function clockedWorld(flags = {}) {
     daemon = await startDaemon({
       home,
       assets: join(ROOT, "dist"),
-      logbook: new Logbook(home.logs),
+      daemonLog: new DaemonLog(home.logs),
       environment: world.env,
       clock,
       boot: id,

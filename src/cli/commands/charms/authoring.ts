@@ -6,11 +6,11 @@ import { UsageError } from "../../../base/errors.ts";
 import { shellWord } from "../../../base/text.ts";
 import type { DialectName } from "../../../values/dialect.ts";
 import { loadAuthoring } from "../../authoring/load.ts";
-import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { pythonChoice } from "../../flags/file-flags.ts";
 import { printData } from "../../output/data.ts";
 import { ExitStatus } from "../../output/task-output.ts";
-import { print, printable, tell } from "../../output/terminal.ts";
+import { print, printable, printInfo } from "../../output/terminal.ts";
 
 interface LintFlags {
   readonly charmFormat?: DialectName;
@@ -19,11 +19,11 @@ interface LintFlags {
 }
 
 export function addAuthoringCommands(program: Command): void {
-  define(program, "init", "Write a small working charm, with a test", ["init hello"])
+  defineCommand(program, "init", "Write a small working charm, with a test", ["init hello"])
     .argument("<name>", "the charm's name, and the directory to make; a path is named by its last part")
     .action(init);
 
-  define(program, "lint", "Report what deploy would refuse in a charm, and likely mistakes", [
+  defineCommand(program, "lint", "Report what deploy would refuse in a charm, and likely mistakes", [
     "lint ./charms/kv",
     "lint --strict",
   ])
@@ -38,10 +38,10 @@ function init(directory: string): void {
   const name = loadAuthoring().writeTemplate(directory);
   const path = /^\.{0,2}(?:\/|$)/.test(directory) ? directory : `./${directory}`;
   const word = (text: string): string => printable(shellWord(text));
-  tell(`Wrote the charm ${name} in ${printable(path)}. Next:`);
-  tell(`  charmer test ${word(path)}`);
-  tell(`  charmer deploy ${word(path)} --wait`);
-  tell(`  charmer refresh ${name} --path ${word(path)} --watch`);
+  printInfo(`Wrote the charm ${name} in ${printable(path)}. Next:`);
+  printInfo(`  charmer test ${word(path)}`);
+  printInfo(`  charmer deploy ${word(path)} --wait`);
+  printInfo(`  charmer refresh ${name} --path ${word(path)} --watch`);
 }
 
 async function lint(path: string, { charmFormat, strict, format }: LintFlags): Promise<void> {
@@ -50,10 +50,10 @@ async function lint(path: string, { charmFormat, strict, format }: LintFlags): P
   const options = { format: charmFormat, python: pythonChoice() };
   const findings = await loadAuthoring().lintCharm(resolve(path), options);
   if (isDataFormat(format)) await printData(findings, format);
-  else if (findings.length === 0) tell("No problems found.");
+  else if (findings.length === 0) printInfo("No problems found.");
   else {
     for (const { level, message } of findings)
-      (level === "error" ? tell : print)(`${level.toUpperCase()} ${printable(message)}`);
+      (level === "error" ? printInfo : print)(`${level.toUpperCase()} ${printable(message)}`);
   }
   if (findings.some(({ level }) => strict || level === "error")) throw new ExitStatus(1);
 }

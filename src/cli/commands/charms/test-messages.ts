@@ -1,5 +1,5 @@
 /** The commands that run and draw charms' tests print these remarks while they work. */
-import { printable, tell, warn } from "../../output/terminal.ts";
+import { printable, printInfo, warn } from "../../output/terminal.ts";
 
 const warnings = new Set<string>();
 
@@ -10,5 +10,5 @@ export function warnOnce(message: string): void {
 }
 
 export function tellOfWait(activity: string, elapsedMs: number): void {
-  tell(`waiting for ${printable(activity)} (${Math.round(elapsedMs / 1000)}s so far)`);
+  printInfo(`waiting for ${printable(activity)} (${Math.round(elapsedMs / 1000)}s so far)`);
 }

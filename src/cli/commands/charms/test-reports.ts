@@ -11,7 +11,7 @@ import {
   type RepeatAction,
 } from "../../../charm-tests/matrix/repeat-policies.ts";
 import type { SourcedRecord } from "../../../charm-tests/records/record.ts";
-import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { counted, print, printable, table, warn } from "../../output/terminal.ts";
 import { loadCharmTests } from "./load-charm-tests.ts";
@@ -27,7 +27,7 @@ interface MatrixFlags {
 }
 
 export function addReportCommands(program: Command): void {
-  define(program, "waterfall", "Draw a folder of test runs as a page, with a row for each run", [
+  defineCommand(program, "waterfall", "Draw a folder of test runs as a page, with a row for each run", [
     "waterfall runs > waterfall.html",
   ])
     .argument("<directory>", "holds one folder for each run")
@@ -36,10 +36,12 @@ export function addReportCommands(program: Command): void {
       process.stdout.write(waterfallPage(readWaterfall(directory, warnOnce), directory, stdoutDirectory()));
     });
 
-  define(program, "matrix", "Draw tests against builds for each platform, and find the intermittent ones", [
-    "matrix runs -o report.html",
-    "matrix results.yaml 341/junit.xml --config matrix.yaml --format json",
-  ])
+  defineCommand(
+    program,
+    "matrix",
+    "Draw tests against builds for each platform, and find the intermittent ones",
+    ["matrix runs -o report.html", "matrix results.yaml 341/junit.xml --config matrix.yaml --format json"],
+  )
     .argument("<file...>", "YAML records, JUnit XML, or folders of those or of runs")
     .option("-o, --output <file>", "write the page to this file")
     .option(

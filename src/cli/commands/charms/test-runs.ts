@@ -1,13 +1,15 @@
 /** This file defines `test` and `butler`, the commands that run charms' tests. */
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+
+import { mkdtempSync, readdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { causeOf, Refusal, UsageError } from "../../../base/errors.ts";
+import { removeTree } from "../../../base/files/remove-tree.ts";
 import type { Revision } from "../../../charm-tests/runner/run-folder.ts";
 import type { TestResult } from "../../../charm-tests/runner/runner.ts";
-import { define, duration, positiveNumber } from "../../flags/define-command.ts";
-import { colours, counted, print, printable, shortened, tell } from "../../output/terminal.ts";
+import { defineCommand, duration, positiveNumber } from "../../flags/define-command.ts";
+import { colours, counted, print, printable, printInfo, shortened } from "../../output/terminal.ts";
 import { durationText } from "../../output/times.ts";
 import { loadCharmTests } from "./load-charm-tests.ts";
 import { tellOfWait, warnOnce } from "./test-messages.ts";
@@ -28,7 +30,7 @@ interface ButlerFlags {
 }
 
 export function addRunCommands(program: Command): void {
-  define(program, "test", "Run a charm's tests, each in a throw-away home of its own", [
+  defineCommand(program, "test", "Run a charm's tests, each in a throw-away home of its own", [
     "test",
     "test charms/kv --out runs/2 --jobs 4 --history",
   ])
@@ -50,10 +52,12 @@ export function addRunCommands(program: Command): void {
     )
     .action(test);
 
-  define(program, "butler", "Test every new revision of a git branch, and keep a waterfall of the results", [
-    "butler build --repo https://example.com/kv.git --since v1.0",
-    "butler build",
-  ])
+  defineCommand(
+    program,
+    "butler",
+    "Test every new revision of a git branch, and keep a waterfall of the results",
+    ["butler build --repo https://example.com/kv.git --since v1.0", "butler build"],
+  )
     .argument("<directory>", "where the butler keeps its settings, checkout and results", nonEmpty)
     .option("--repo <url|path>", "the repository; needed for the first run", nonEmpty)
     .option("--branch <name>", "the branch to follow; the repository's own by default", nonEmpty)
@@ -85,7 +89,7 @@ function runContext(consequence: string): { charmer: string; signal: AbortSignal
   const controller = new AbortController();
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(name, () => {
-      tell("stopping; what is running will be cleaned up first");
+      printInfo("stopping; what is running will be cleaned up first");
       controller.abort(new Refusal(`interrupted by ${name}; ${consequence}`));
     });
   }
@@ -105,7 +109,7 @@ async function test(directory: string, flags: TestFlags): Promise<void> {
     isWorthKeeping = readdirSync(out).length > 0;
     throw error;
   } finally {
-    if (!isWorthKeeping) rmSync(out, { recursive: true, force: true });
+    if (!isWorthKeeping) await removeTree(out);
   }
 }
 
@@ -130,7 +134,7 @@ async function testInto(
     jobs,
     timeoutMs: timeout,
     history,
-    onResult: (result) => tell(resultLine(result)),
+    onResult: (result) => printInfo(resultLine(result)),
     onWarning: warnOnce,
     onWait: tellOfWait,
   });
@@ -158,7 +162,7 @@ async function butler(directory: string, { timeout, ...flags }: ButlerFlags): Pr
     timeoutMs: timeout === undefined ? undefined : Math.ceil(timeout),
     onWarning: warnOnce,
     onWait: tellOfWait,
-    onRun: (name, revision, failed) => tell(runLine(name, revision, failed)),
+    onRun: (name, revision, failed) => printInfo(runLine(name, revision, failed)),
   });
   print(
     printable(`${tested > 0 ? `tested ${counted(tested, "revision")}` : "no new revisions"}; see ${page}`),

@@ -8,14 +8,14 @@ import { valueIn } from "../../../values/bag.ts";
 import { dumpJson } from "../../../values/json.ts";
 import { fields, mapping, type Value } from "../../../values/value.ts";
 import { withDaemon } from "../../connection/connect.ts";
-import { change, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
+import { changeModel, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
 import { configInput, getOrSet } from "../../flags/config-input.ts";
 import {
   commaList,
   type DataFormat,
-  define,
+  defineCommand,
   formatOption,
-  ignoring,
+  ignoreFlags,
   repeated,
 } from "../../flags/define-command.ts";
 import { printValue } from "../../output/data.ts";
@@ -29,7 +29,7 @@ interface ConfigFlags extends WaitFlags {
 
 export function addConfigCommands(program: Command): void {
   withWaitFlags(
-    define(program, "config", "Show or change an application's options, by their declared types", [
+    defineCommand(program, "config", "Show or change an application's options, by their declared types", [
       "config web",
       "config web title",
       "config web title=Hello port=8081 --wait",
@@ -44,7 +44,7 @@ export function addConfigCommands(program: Command): void {
     .action(config);
 
   withWaitFlags(
-    define(program, "set", "Change an application's options, in its charm's format", [
+    defineCommand(program, "set", "Change an application's options, in its charm's format", [
       "set kv port=7001",
       "set kv --config kv.yaml",
     ]),
@@ -56,24 +56,27 @@ export function addConfigCommands(program: Command): void {
       if (words.length === 0 && !flags.config)
         throw new UsageError("nothing to set; give key=value or --config FILE");
       const input = configInput(flags.config ?? [], words);
-      return change(flags, (client) =>
+      return changeModel(flags, (client) =>
         client.call("setConfig", { application, by: "format", config: input, reset: [] }),
       );
     });
 
-  ignoring(
+  ignoreFlags(
     withWaitFlags(
-      define(program, "trust", "Let an application call credential-get", ["trust web", "trust web --remove"]),
+      defineCommand(program, "trust", "Let an application call credential-get", [
+        "trust web",
+        "trust web --remove",
+      ]),
     ),
     "--scope <scope>",
   )
     .argument("<application>")
     .option("--remove", "take that back")
     .action((application: string, flags: WaitFlags & { remove?: boolean }) =>
-      change(flags, (client) => client.call("trust", { application, trusted: !flags.remove })),
+      changeModel(flags, (client) => client.call("trust", { application, trusted: !flags.remove })),
     );
 
-  define(program, "get", "Show an application's options, as Juju did in 2012", ["get kv"])
+  defineCommand(program, "get", "Show an application's options, as Juju did in 2012", ["get kv"])
     .argument("<application>")
     .addOption(formatOption("yaml"))
     .action(get);
@@ -83,7 +86,9 @@ async function config(application: string, words: string[], flags: ConfigFlags):
   const { file = [], reset = [], format } = flags;
   const wish = getOrSet(words, file, reset);
   if ("config" in wish)
-    return change(flags, (client) => client.call("setConfig", { application, by: "type", ...wish, reset }));
+    return changeModel(flags, (client) =>
+      client.call("setConfig", { application, by: "type", ...wish, reset }),
+    );
 
   const { key } = wish;
   const report = await fetchConfig(application);

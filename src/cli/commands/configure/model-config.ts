@@ -4,8 +4,14 @@ import { quote } from "../../../base/text.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
 import { getOrSet } from "../../flags/config-input.ts";
-import { commaList, define, formatOption, isDataFormat, repeated } from "../../flags/define-command.ts";
-import { keyed, printData } from "../../output/data.ts";
+import {
+  commaList,
+  defineCommand,
+  formatOption,
+  isDataFormat,
+  repeated,
+} from "../../flags/define-command.ts";
+import { objectFrom, printData } from "../../output/data.ts";
 import { print, table, warn } from "../../output/terminal.ts";
 
 interface ModelConfigFlags extends WaitFlags {
@@ -15,7 +21,7 @@ interface ModelConfigFlags extends WaitFlags {
 }
 
 export function addModelConfigCommand(program: Command): void {
-  define(program, "model-config", "Show or change the model's settings", [
+  defineCommand(program, "model-config", "Show or change the model's settings", [
     "model-config",
     "model-config update-status-hook-interval=10s automatically-retry-hooks=true",
     "model-config --reset hook-timeout",
@@ -43,7 +49,7 @@ async function modelConfig(
     throw new NotFound(`the model has no setting ${quote(wish.key ?? "")}; see: charmer model-config`);
   if (isDataFormat(format)) {
     await printData(
-      keyed(settings, ({ name, value, source }) => [name, { Value: value, Source: source }]),
+      objectFrom(settings, ({ name, value, source }) => [name, { Value: value, Source: source }]),
       format,
     );
   } else if (wish.key === undefined) {

@@ -7,12 +7,18 @@ import type { SecretDetails } from "../../../model/secrets/access.ts";
 import { decodedContent } from "../../../model/secrets/decoded.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
-import { change, withWaitFlags } from "../../connection/waiting.ts";
+import { changeModel, withWaitFlags } from "../../connection/waiting.ts";
 import { configInput } from "../../flags/config-input.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
-import { commaList, define, formatOption, isDataFormat, positiveNumber } from "../../flags/define-command.ts";
-import { keyed, printData } from "../../output/data.ts";
-import { print, table, tell } from "../../output/terminal.ts";
+import {
+  commaList,
+  defineCommand,
+  formatOption,
+  isDataFormat,
+  positiveNumber,
+} from "../../flags/define-command.ts";
+import { objectFrom, printData } from "../../output/data.ts";
+import { print, printInfo, table } from "../../output/terminal.ts";
 import { jujuTime } from "../../output/times.ts";
 
 interface ContentFlags extends WaitFlags {
@@ -44,7 +50,7 @@ function contentInput(words: string[], { file }: ContentFlags): WireConfig {
 
 export function addSecretCommands(program: Command): void {
   withContentFlags(
-    define(program, "add-secret", "Make a secret, and print its URI", [
+    defineCommand(program, "add-secret", "Make a secret, and print its URI", [
       "add-secret login password#file=./password",
     ]).argument("<name>"),
   ).action(async (name: string, words: string[], flags: ContentFlags) => {
@@ -54,7 +60,7 @@ export function addSecretCommands(program: Command): void {
 
   withWaitFlags(
     withContentFlags(
-      define(program, "update-secret", "Change a secret; new content is a new revision", [
+      defineCommand(program, "update-secret", "Change a secret; new content is a new revision", [
         "update-secret login --file login.yaml",
       ]).argument(...SECRET),
     ),
@@ -69,14 +75,14 @@ export function addSecretCommands(program: Command): void {
         autoPrune: flags.autoPrune,
         content: contentInput(words, flags),
       };
-      return change(flags, (client) => client.call("updateSecret", params));
+      return changeModel(flags, (client) => client.call("updateSecret", params));
     });
 
   for (const [verb, summary] of [
     ["grant", "Let applications read a secret"],
     ["revoke", "Take back what grant-secret did"],
   ] as const) {
-    define(program, `${verb}-secret`, summary, [`${verb}-secret login web,kv`])
+    defineCommand(program, `${verb}-secret`, summary, [`${verb}-secret login web,kv`])
       .argument(...SECRET)
       .argument("<applications>", "separated by commas", commaList)
       .action(async (secret: string, applications: string[]) => {
@@ -84,7 +90,7 @@ export function addSecretCommands(program: Command): void {
       });
   }
 
-  define(program, "remove-secret", "Delete a secret", [
+  defineCommand(program, "remove-secret", "Delete a secret", [
     "remove-secret login",
     "remove-secret login --revision 1",
   ])
@@ -94,12 +100,12 @@ export function addSecretCommands(program: Command): void {
       await withDaemon((client) => client.call("removeSecret", { secret, revision }));
     });
 
-  define(program, "secrets", "List the secrets of users and charms", ["secrets"])
+  defineCommand(program, "secrets", "List the secrets of users and charms", ["secrets"])
     .option("--owner <owner>", "only those of this application or unit")
     .addOption(formatOption("tabular"))
     .action(listSecrets);
 
-  define(program, "show-secret", "Show a secret", ["show-secret login --reveal"])
+  defineCommand(program, "show-secret", "Show a secret", ["show-secret login --reveal"])
     .argument(...SECRET)
     .option("--reveal", "with its content")
     .option("--revision <number>", "that of this revision", positiveNumber)
@@ -139,8 +145,8 @@ async function listSecrets({ owner: wanted, format }: { owner?: string; format: 
       : /^(?:$|<model>$|model-)/.test(wanted ?? "");
   const secrets = all.secrets.filter(isWanted);
   if (isDataFormat(format))
-    return printData(keyed(secrets, (each) => [each.id, secretDocument(each)]) ?? {}, format);
-  if (secrets.length === 0) return tell("No secrets to display.");
+    return printData(objectFrom(secrets, (each) => [each.id, secretDocument(each)]) ?? {}, format);
+  if (secrets.length === 0) return printInfo("No secrets to display.");
   const rows = secrets.map((each) => [
     each.id,
     each.label,

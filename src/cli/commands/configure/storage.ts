@@ -2,13 +2,13 @@ import type { Command } from "commander";
 import type { StorageDirective } from "../../../charm/input/storage-directives.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
-import { change, withWaitFlags } from "../../connection/waiting.ts";
-import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { changeModel, withWaitFlags } from "../../connection/waiting.ts";
+import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { storageDirective } from "../../flags/storage-flags.ts";
 import { printData } from "../../output/data.ts";
 import { storageDocument } from "../../output/status-document.ts";
 import { storageTable } from "../../output/status-table.ts";
-import { print, tell, warn } from "../../output/terminal.ts";
+import { print, printInfo, warn } from "../../output/terminal.ts";
 
 interface DetachFlags extends WaitFlags {
   readonly force?: boolean;
@@ -17,7 +17,7 @@ interface DetachFlags extends WaitFlags {
 
 export function addStorageCommands(program: Command): void {
   withWaitFlags(
-    define(program, "add-storage", "Give a unit more storage", [
+    defineCommand(program, "add-storage", "Give a unit more storage", [
       "add-storage db/0 logs=2",
       "add-storage db/0 disks=/dev/sdb",
     ]),
@@ -29,28 +29,28 @@ export function addStorageCommands(program: Command): void {
       storageDirective,
     )
     .action((unit: string, storage: StorageDirective[], flags: WaitFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const { ids } = await client.call("addStorage", { unit, storage });
-        for (const id of ids) tell(`added storage ${id} to ${unit}`);
+        for (const id of ids) printInfo(`added storage ${id} to ${unit}`);
       }),
     );
 
   withWaitFlags(
-    define(program, "attach-storage", "Give a unit storage that was detached", [
+    defineCommand(program, "attach-storage", "Give a unit storage that was detached", [
       "attach-storage kv/1 data/0",
     ]),
   )
     .argument("<unit>")
     .argument("<id...>")
     .action((unit: string, ids: string[], flags: WaitFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         await client.call("attachStorage", { unit, ids });
-        for (const id of ids) tell(`attaching ${id} to ${unit}`);
+        for (const id of ids) printInfo(`attaching ${id} to ${unit}`);
       }),
     );
 
   withWaitFlags(
-    define(program, "detach-storage", "Take storage from its unit, and keep its data", [
+    defineCommand(program, "detach-storage", "Take storage from its unit, and keep its data", [
       "detach-storage data/0",
       "detach-storage data/0 --destroy-storage",
     ]),
@@ -59,7 +59,7 @@ export function addStorageCommands(program: Command): void {
     .option("--force", "go past its own hook, or forget storage whose host has been removed")
     .option("--destroy-storage", "delete its data, even if it is detached already")
     .action((ids: string[], flags: DetachFlags) =>
-      change(
+      changeModel(
         flags,
         async (client) => {
           const { waiting, abandoned } = await client.call("detachStorage", {
@@ -69,7 +69,7 @@ export function addStorageCommands(program: Command): void {
           });
           for (const id of ids) {
             if (abandoned.includes(id)) warn(`${id} is forgotten, and its data stays on its host`);
-            else tell(`${flags.destroyStorage ? "destroying" : "detaching"} ${id}`);
+            else printInfo(`${flags.destroyStorage ? "destroying" : "detaching"} ${id}`);
           }
           for (const unit of waiting)
             warn(`${unit} is in error, and keeps its storage until that is resolved`);
@@ -78,7 +78,7 @@ export function addStorageCommands(program: Command): void {
       ),
     );
 
-  define(program, "storage", "Show storage, attached or not, and where it is", ["storage"])
+  defineCommand(program, "storage", "Show storage, attached or not, and where it is", ["storage"])
     .option("--filesystem", "only directories")
     .option("--volume", "only block storage")
     .addOption(formatOption("tabular"))
@@ -90,7 +90,7 @@ export function addStorageCommands(program: Command): void {
         );
         if (isDataFormat(format)) await printData(storageDocument(storage, false), format);
         else if (storage.length > 0) print(storageTable(storage));
-        if (storage.length === 0) tell("No storage to display.");
+        if (storage.length === 0) printInfo("No storage to display.");
       },
     );
 }

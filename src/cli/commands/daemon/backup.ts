@@ -15,10 +15,10 @@ import { daemonBundle } from "../../connection/load-daemon.ts";
 import type { Explanation } from "../../connection/notices.ts";
 import { busyText, byBusyUnits, byLockHolder, explained } from "../../connection/notices.ts";
 import { stopDaemon } from "../../connection/shutdown.ts";
-import { define } from "../../flags/define-command.ts";
+import { defineCommand } from "../../flags/define-command.ts";
 import type { StoreFlags } from "../../flags/store-flags.ts";
 import { etcdFrom, withStoreFlags } from "../../flags/store-flags.ts";
-import { shortened, showProgress, showsProgress, tell, warn } from "../../output/terminal.ts";
+import { printInfo, shortened, showProgress, showsProgress, warn } from "../../output/terminal.ts";
 
 interface RestoreFlags extends StoreFlags {
   readonly force?: boolean;
@@ -28,14 +28,17 @@ interface RestoreFlags extends StoreFlags {
 const STOP_HOOKS_MS = 30_000;
 
 export function addBackupCommands(program: Command): void {
-  define(program, "backup", "Copy every model, with its charms, units, storage and secrets, to a file", [
-    "backup ~/charmer.tar.gz",
-  ])
+  defineCommand(
+    program,
+    "backup",
+    "Copy every model, with its charms, units, storage and secrets, to a file",
+    ["backup ~/charmer.tar.gz"],
+  )
     .argument("<file>")
     .action(backUp);
 
   withStoreFlags(
-    define(program, "restore", "Load a backup, and move aside what the home had", [
+    defineCommand(program, "restore", "Load a backup, and move aside what the home had", [
       "restore ~/charmer.tar.gz",
     ]),
   )
@@ -44,7 +47,7 @@ export function addBackupCommands(program: Command): void {
     .action(restore);
 
   withStoreFlags(
-    define(
+    defineCommand(
       program,
       "move-store",
       "Move this home's models to etcd, and leave its files and workloads as they are",
@@ -58,7 +61,7 @@ async function backUp(file: string): Promise<void> {
   const { elsewhere, devices } = await withDaemon((client) =>
     showingProgress(byLockHolder(client, "backup"), (show) => client.call("backup", params, show)),
   );
-  tell(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
+  printInfo(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
   if (elsewhere.length > 0)
     warn(`it lacks the files and storage of units on other hosts: ${shortened(elsewhere.join(", "), 200)}`);
   if (devices.length > 0) warn(`it lacks the data of block storage: ${shortened(devices.join(", "), 200)}`);
@@ -77,9 +80,9 @@ async function restore(file: string, { force = false, ...flags }: RestoreFlags):
     () => "the restore to finish",
     (onProgress) => daemonBundle().restore({ ...request, signal: interruption(), onProgress }),
   );
-  if (restored.kind === "moved") return tell(movedText(restored.aside));
+  if (restored.kind === "moved") return printInfo(movedText(restored.aside));
   const { aside, stragglers, unread, unmade } = restored;
-  tell(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
+  printInfo(`restored ${file}${aside ? `; what the home had is in ${aside}` : ""}`);
   const { omissionsText } = daemonBundle();
   if (unread.length > 0)
     warn(`the backup lacks what could not be read when it was made: ${omissionsText(unread)}`);
@@ -99,7 +102,7 @@ async function moveStore(flags: StoreFlags): Promise<void> {
   if (!etcd) throw new UsageError("say where to, with: --store etcd://HOST");
   const move = (): Promise<string> =>
     daemonBundle().moveStore(homeFrom(process.env), etcd, () => stopDaemon(DEFAULT_GRACE_MS));
-  tell(movedText(await explained(() => "etcd", move)));
+  printInfo(movedText(await explained(() => "etcd", move)));
 }
 
 function movedText(aside: string): string {

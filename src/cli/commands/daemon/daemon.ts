@@ -9,41 +9,46 @@ import { provideJujud } from "../../../machine/local/jujud.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { daemonBundle } from "../../connection/load-daemon.ts";
 import { stopDaemon } from "../../connection/shutdown.ts";
-import { define, duration, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { defineCommand, duration, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import type { StoreFlags } from "../../flags/store-flags.ts";
 import { etcdFrom, withStoreFlags } from "../../flags/store-flags.ts";
 import { printData } from "../../output/data.ts";
-import { type Cell, colours, print, table, tell } from "../../output/terminal.ts";
+import { type Cell, colours, print, printInfo, table } from "../../output/terminal.ts";
 import { clockTime, durationText, isoTime } from "../../output/times.ts";
 import { logLine } from "../inspect/debug-log.ts";
 
 export function addDaemonCommands(program: Command): void {
-  define(program, "lock", "Show who holds the hook lock and who waits for it", ["lock"])
+  defineCommand(program, "lock", "Show who holds the hook lock and who waits for it", ["lock"])
     .addOption(formatOption("tabular"))
     .action(lock);
 
-  define(program, "doctor", "Check that hooks can run here, and say how", ["doctor", "doctor --fix"])
+  defineCommand(program, "doctor", "Check that hooks can run here, and say how", ["doctor", "doctor --fix"])
     .option("--fix", "only write the jujud that charm-helpers looks for, under /var/lib/juju/tools")
     .addOption(formatOption("tabular"))
     .action(doctor);
 
   withStoreFlags(
-    define(program, "daemon", "Run the daemon in the foreground; other commands start it when needed", [
+    defineCommand(
+      program,
       "daemon",
-      "daemon --listen 10.0.0.1:17070 --store etcd://10.0.0.1,10.0.0.2,10.0.0.3",
-    ]),
+      "Run the daemon in the foreground; other commands start it when needed",
+      ["daemon", "daemon --listen 10.0.0.1:17070 --store etcd://10.0.0.1,10.0.0.2,10.0.0.3"],
+    ),
   )
     .option("--listen <address:port>", "take other hosts and operators there, over TLS", listenAddress)
     .action((flags: StoreFlags & { listen?: string }) =>
-      daemonBundle().runInForeground((record) => tell(logLine(record)), {
+      daemonBundle().runInForeground((record) => printInfo(logLine(record)), {
         listen: flags.listen,
         etcd: etcdFrom(flags),
       }),
     );
 
-  define(program, "shutdown", "Stop the daemon and leave workloads running; the next command carries on", [
+  defineCommand(
+    program,
     "shutdown",
-  ])
+    "Stop the daemon and leave workloads running; the next command carries on",
+    ["shutdown"],
+  )
     .addOption(
       new Option(
         "--timeout <duration>",
@@ -94,7 +99,7 @@ async function doctor({ format, fix }: { format: string; fix?: boolean }): Promi
   // This is run with sudo, and so must not start a daemon.
   if (fix) {
     const { path, isNew } = provideJujud();
-    return tell(isNew ? `wrote ${path}` : `${path} exists already, and is left as it is`);
+    return printInfo(isNew ? `wrote ${path}` : `${path} exists already, and is left as it is`);
   }
   const { checks } = await withDaemon((client) => client.call("doctor", {}));
   if (isDataFormat(format)) {
@@ -113,7 +118,7 @@ async function doctor({ format, fix }: { format: string; fix?: boolean }): Promi
 }
 
 async function shutdown({ timeout }: { timeout: number }): Promise<void> {
-  tell(
+  printInfo(
     (await stopDaemon(timeout))
       ? "the daemon has stopped; workloads are still running"
       : "no daemon is running",

@@ -2,8 +2,8 @@
 
 import { type Command, Option } from "commander";
 import { homeFrom } from "../../../base/home.ts";
-import { define } from "../../flags/define-command.ts";
-import { print, tell } from "../../output/terminal.ts";
+import { defineCommand } from "../../flags/define-command.ts";
+import { print, printInfo } from "../../output/terminal.ts";
 import { installService, isRoot, removeService, unitFor } from "../../service/install.ts";
 
 interface Flags {
@@ -13,7 +13,7 @@ interface Flags {
 }
 
 export function addServiceCommand(program: Command): void {
-  define(program, "install-service", "Have systemd run this home's daemon, now and at every boot", [
+  defineCommand(program, "install-service", "Have systemd run this home's daemon, now and at every boot", [
     "install-service",
     "install-service --system --print",
     "install-service --remove",
@@ -27,9 +27,9 @@ export function addServiceCommand(program: Command): void {
       if (flags.print) return print(unitFor(scope, home).trimEnd());
       if (flags.remove) {
         const { path } = await removeService(home);
-        return tell(`removed ${path}; workloads are still running`);
+        return printInfo(`removed ${path}; workloads are still running`);
       }
       const { path } = await installService(scope, home);
-      tell(`installed ${path}; it runs the daemon of ${home.root} now and at every boot`);
+      printInfo(`installed ${path}; it runs the daemon of ${home.root} now and at every boot`);
     });
 }

@@ -9,12 +9,18 @@ import { quote } from "../../../base/text.ts";
 import type { StorageDirective } from "../../../charm/input/storage-directives.ts";
 import type { DialectName } from "../../../values/dialect.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
-import { change, withWaitFlags } from "../../connection/waiting.ts";
+import { changeModel, withWaitFlags } from "../../connection/waiting.ts";
 import { mixedInput } from "../../flags/config-input.ts";
-import { commaList, define, ignoring, positiveNumber, repeated } from "../../flags/define-command.ts";
+import {
+  commaList,
+  defineCommand,
+  ignoreFlags,
+  positiveNumber,
+  repeated,
+} from "../../flags/define-command.ts";
 import { charmPath, pythonChoice, resourceFlag } from "../../flags/file-flags.ts";
 import { storageOption } from "../../flags/storage-flags.ts";
-import { print, printable, tell, warn } from "../../output/terminal.ts";
+import { print, printable, printInfo, warn } from "../../output/terminal.ts";
 import { refreshOnSave } from "./refresh-watch.ts";
 
 interface PlacementFlags extends WaitFlags {
@@ -73,7 +79,7 @@ function withPlacementFlags(command: Command): Command {
 
 function withCharmFlags(command: Command): Command {
   // Every machine is this host, and every charm is local.
-  return ignoring(
+  return ignoreFlags(
     command,
     "--base <base>",
     "--series <series>",
@@ -91,7 +97,7 @@ function withCharmFlags(command: Command): Command {
 }
 
 export function addApplicationCommands(program: Command): void {
-  const deployCommand = define(
+  const deployCommand = defineCommand(
     program,
     "deploy",
     "Deploy a charm as a new application, or a bundle of them",
@@ -101,7 +107,7 @@ export function addApplicationCommands(program: Command): void {
       "deploy ./charms/bundle.yaml --dry-run",
     ],
   );
-  ignoring(withCharmFlags(withPlacementFlags(deployCommand)), "--constraints <constraints>")
+  ignoreFlags(withCharmFlags(withPlacementFlags(deployCommand)), "--constraints <constraints>")
     .argument("<path>", "a charm's directory, a .charm file or a bundle's YAML file")
     .option("--overlay <path>", "lay another file over the bundle", repeated)
     .option("--map-machines <existing|id=id>", "use the model's machines for the bundle's", commaList)
@@ -110,11 +116,11 @@ export function addApplicationCommands(program: Command): void {
     .addOption(storageOption("how many directories each unit gets, or the device for block storage"))
     .action(deploy);
 
-  const refreshCommand = define(program, "refresh", "Upgrade an application to a changed charm", [
+  const refreshCommand = defineCommand(program, "refresh", "Upgrade an application to a changed charm", [
     "refresh kv --path ./charms/kv --wait",
     "refresh picky --path ./charms/picky --force-units",
   ]);
-  ignoring(withWaitFlags(withCharmFlags(refreshCommand)), "--force-base", "--force-series")
+  ignoreFlags(withWaitFlags(withCharmFlags(refreshCommand)), "--force-base", "--force-series")
     .alias("upgrade-charm")
     .argument("<application>")
     .option("--path <path>", "the charm's directory or .charm file")
@@ -127,23 +133,23 @@ export function addApplicationCommands(program: Command): void {
     .action(refresh);
 
   withWaitFlags(
-    define(program, "attach-resource", "Give an application a file, and run its upgrade-charm hook", [
+    defineCommand(program, "attach-resource", "Give an application a file, and run its upgrade-charm hook", [
       "attach-resource site theme=./theme.tar",
     ]),
   )
     .argument("<application>")
     .argument("<name=path...>", "a resource that the charm declares, and its content", resourceFlag)
     .action((application: string, resources: CharmFlags["resource"], flags: WaitFlags) =>
-      change(flags, (client) => client.call("attachResources", { application, resources })),
+      changeModel(flags, (client) => client.call("attachResources", { application, resources })),
     );
 
-  withPlacementFlags(define(program, "add-unit", "Add units to an application", ["add-unit web -n 2"]))
+  withPlacementFlags(defineCommand(program, "add-unit", "Add units to an application", ["add-unit web -n 2"]))
     .argument("<application>")
     .addOption(storageOption("the device for the one new unit's block storage"))
     .action((application: string, flags: PlacementFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const { units } = await client.call("addUnits", { application, ...placement(flags) });
-        tell(`added ${units.length > 3 ? `${units[0]} to ${units.at(-1)}` : units.join(", ")}`);
+        printInfo(`added ${units.length > 3 ? `${units[0]} to ${units.at(-1)}` : units.join(", ")}`);
       }),
     );
 }
@@ -196,7 +202,7 @@ function deploy(
 function deployBundle(path: string, flags: DeployFlags): Promise<void> {
   const { overlay = [], mapMachines, trust, dryRun } = flags;
   const paths = [path, ...overlay.map((each) => resolve(each))];
-  return change(flags, async (client) => {
+  return changeModel(flags, async (client) => {
     const { steps } = await client.call("deployBundle", {
       paths,
       python: pythonChoice(),
@@ -204,22 +210,22 @@ function deployBundle(path: string, flags: DeployFlags): Promise<void> {
       trust,
       dryRun,
     });
-    if (steps.length === 0) return tell("No changes to apply.");
+    if (steps.length === 0) return printInfo("No changes to apply.");
     print(
       [
         dryRun ? "Changes to deploy bundle:" : "Executing changes:",
         ...steps.map((step) => `- ${printable(step)}`),
       ].join("\n"),
     );
-    if (!dryRun) tell("Deploy of bundle completed.");
+    if (!dryRun) printInfo("Deploy of bundle completed.");
   });
 }
 
 function deployCharm(params: Params<"deploy">, flags: WaitFlags): Promise<void> {
-  return change(flags, async (client) => {
+  return changeModel(flags, async (client) => {
     const { application, charm } = await client.call("deploy", params);
     const source = `local charm ${quote(charm.name)}, revision ${charm.revision}`;
-    tell(`Deploying ${quote(application)} from ${source} (format ${charm.format})`);
+    printInfo(`Deploying ${quote(application)} from ${source} (format ${charm.format})`);
   });
 }
 
@@ -234,7 +240,7 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
   };
   const send = async (client: Client): Promise<void> => {
     const { charm, dropped, waiting } = await client.call("refresh", params);
-    tell(
+    printInfo(
       `Added local charm ${quote(charm.name)}, revision ${charm.revision}, to the model (format ${charm.format})`,
     );
     for (const option of dropped)
@@ -246,5 +252,5 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
   };
   return flags.watch
     ? refreshOnSave({ application, path, timeout: flags.timeout, upload: send })
-    : change(flags, send);
+    : changeModel(flags, send);
 }

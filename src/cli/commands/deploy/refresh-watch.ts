@@ -9,7 +9,7 @@ import { loadAuthoring } from "../../authoring/load.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { busyText, byBusyUnits, explained } from "../../connection/notices.ts";
 import { failureLine } from "../../output/failures.ts";
-import { colours, print, printable, tell, warn } from "../../output/terminal.ts";
+import { colours, print, printable, printInfo, warn } from "../../output/terminal.ts";
 
 interface Watched {
   readonly application: string;
@@ -30,10 +30,10 @@ export async function refreshOnSave(watched: Watched): Promise<void> {
     await withDaemon((client) => explained(byBusyUnits(client), () => redeploy(client, watched))).catch(
       (error) => {
         if (error instanceof NotFound || !(error instanceof Refusal)) throw error;
-        tell(`ERROR ${printable(error.message)}`);
+        printInfo(`ERROR ${printable(error.message)}`);
       },
     );
-    tell(`Watching ${printable(path)}; Ctrl-C stops.`);
+    printInfo(`Watching ${printable(path)}; Ctrl-C stops.`);
   }
 }
 
@@ -53,7 +53,7 @@ async function redeploy(client: Client, { application, timeout, upload }: Watche
   const retried = failures.filter(({ unit }) => suspects.includes(unit));
   if (retried.length > 0) {
     for (const { unit, hook } of retried.slice(0, SHOWN))
-      tell(printable(`${unit}: retrying the ${hook} hook`));
+      printInfo(printable(`${unit}: retrying the ${hook} hook`));
     const targets = retried.map(({ unit, halts, relation }) =>
       halts === "unit" ? { unit } : { unit, relation },
     );

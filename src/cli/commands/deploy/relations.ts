@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { Option } from "commander";
 import { withDaemon } from "../../connection/connect.ts";
-import { change, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
-import { commaList, define } from "../../flags/define-command.ts";
-import { printable, tell, warn } from "../../output/terminal.ts";
+import { changeModel, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
+import { commaList, defineCommand } from "../../flags/define-command.ts";
+import { printable, printInfo, warn } from "../../output/terminal.ts";
 import { NOT_ENFORCED } from "../cluster.ts";
 
 interface ExposeFlags {
@@ -13,7 +13,7 @@ interface ExposeFlags {
 
 export function addRelationCommands(program: Command): void {
   withWaitFlags(
-    define(program, "relate", "Relate two applications", [
+    defineCommand(program, "relate", "Relate two applications", [
       "relate web kv",
       "relate web:store kv:data --wait",
     ]),
@@ -23,9 +23,9 @@ export function addRelationCommands(program: Command): void {
     .argument("<application[:endpoint]>")
     .argument("<other[:endpoint]>")
     .action((one: string, other: string, flags: WaitFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const { id, name, unreachable } = await client.call("relate", { endpoints: [one, other] });
-        tell(`added relation ${id}: ${printable(name)}`);
+        printInfo(`added relation ${id}: ${printable(name)}`);
         if (unreachable)
           warn(
             `${unreachable[0]} has only a loopback address, which ${unreachable[1]} on another host cannot reach; place units with --to`,
@@ -33,7 +33,7 @@ export function addRelationCommands(program: Command): void {
       }),
     );
 
-  define(program, "expose", "Mark an application's opened ports as reachable from outside the model", [
+  defineCommand(program, "expose", "Mark an application's opened ports as reachable from outside the model", [
     "expose web",
     "expose web --to-cidrs 10.0.0.0/8",
   ])
@@ -44,10 +44,10 @@ export function addRelationCommands(program: Command): void {
       const { enforced } = await withDaemon((client) =>
         client.call("expose", { application, endpoints, cidrs }),
       );
-      tell(`${application} is exposed${enforced ? "" : `, but ${NOT_ENFORCED}`}`);
+      printInfo(`${application} is exposed${enforced ? "" : `, but ${NOT_ENFORCED}`}`);
     });
 
-  define(program, "unexpose", "Take back what expose did", ["unexpose web"])
+  defineCommand(program, "unexpose", "Take back what expose did", ["unexpose web"])
     .argument("<application>")
     .option("--endpoints <names>", "only for these endpoints", commaList)
     .action(async (application: string, { endpoints = [] }: ExposeFlags) => {

@@ -4,14 +4,14 @@ import type { Removal } from "../../../api/reports.ts";
 import { Refusal } from "../../../base/errors.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
 import {
-  change,
+  changeModel,
   HOOK_WAIT_MS,
   undeletedText,
   whileHooksRun,
   withWaitFlags,
 } from "../../connection/waiting.ts";
-import { define, ignoring } from "../../flags/define-command.ts";
-import { print, printable, tell, warn } from "../../output/terminal.ts";
+import { defineCommand, ignoreFlags } from "../../flags/define-command.ts";
+import { print, printable, printInfo, warn } from "../../output/terminal.ts";
 
 interface RemovalFlags extends WaitFlags {
   readonly force?: boolean;
@@ -21,7 +21,7 @@ interface RemovalFlags extends WaitFlags {
 
 /** charmer never prompts, and `--force` never waits long, so those two flags of Juju's change nothing. */
 function withRemovalFlags(command: Command, force = "go past hooks that fail or hang"): Command {
-  return ignoring(withWaitFlags(command.option("--force", force)), "--no-prompt", "--no-wait");
+  return ignoreFlags(withWaitFlags(command.option("--force", force)), "--no-prompt", "--no-wait");
 }
 
 export function addRemovalCommands(program: Command): void {
@@ -29,7 +29,9 @@ export function addRemovalCommands(program: Command): void {
   const destroyStorage = ["--destroy-storage", "delete their storage too, which is otherwise kept"] as const;
 
   withRemovalFlags(
-    define(program, "remove-unit", "Remove units, running their last hooks", ["remove-unit web/1 web/2"]),
+    defineCommand(program, "remove-unit", "Remove units, running their last hooks", [
+      "remove-unit web/1 web/2",
+    ]),
   )
     .argument("<unit...>")
     .option(...destroyStorage)
@@ -41,7 +43,7 @@ export function addRemovalCommands(program: Command): void {
     );
 
   withRemovalFlags(
-    define(program, "remove-application", "Remove applications, with their units and relations", [
+    defineCommand(program, "remove-application", "Remove applications, with their units and relations", [
       "remove-application web",
     ]),
   )
@@ -56,20 +58,23 @@ export function addRemovalCommands(program: Command): void {
     );
 
   withRemovalFlags(
-    define(program, "remove-relation", "Remove a relation", ["remove-relation web kv", "remove-relation 3"]),
+    defineCommand(program, "remove-relation", "Remove a relation", [
+      "remove-relation web kv",
+      "remove-relation 3",
+    ]),
   )
     .argument("<application[:endpoint]|id>")
     .argument("[other[:endpoint]]")
     .action((one: string, other: string | undefined, flags: RemovalFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const names = other === undefined ? [one] : [one, other];
         const { id, name } = await client.call("removeRelation", { names, force: flags.force === true });
-        tell(`${flags.force ? "removed" : "will remove"} relation ${id}: ${printable(name)}`);
+        printInfo(`${flags.force ? "removed" : "will remove"} relation ${id}: ${printable(name)}`);
       }),
     );
 
   withRemovalFlags(
-    define(program, "remove-machine", "Remove machines", ["remove-machine 3"]),
+    defineCommand(program, "remove-machine", "Remove machines", ["remove-machine 3"]),
     "remove their units too, by force",
   )
     .argument("<machine...>")
@@ -103,5 +108,5 @@ function remove(
     }
     if (undeleted.length > 0) throw new Refusal(undeletedText(undeleted));
   };
-  return change(flags, work, { deleted });
+  return changeModel(flags, work, { deleted });
 }

@@ -2,11 +2,11 @@ import { createRequire } from "node:module";
 import { type Command, InvalidArgumentError } from "commander";
 import { withDaemon } from "../../connection/connect.ts";
 import { unexplained } from "../../connection/notices.ts";
-import { define, wholeNumber } from "../../flags/define-command.ts";
-import { print, tell } from "../../output/terminal.ts";
+import { defineCommand, wholeNumber } from "../../flags/define-command.ts";
+import { print, printInfo } from "../../output/terminal.ts";
 
 export function addDashboardCommand(program: Command): void {
-  define(program, "dashboard", "Serve a live page of the model, and print its address", [
+  defineCommand(program, "dashboard", "Serve a live page of the model, and print its address", [
     "dashboard",
     "dashboard --port 8000",
   ])
@@ -19,11 +19,11 @@ export function addDashboardCommand(program: Command): void {
         unexplained(() =>
           bundle.runDashboard(client, port, (url) => {
             print(url);
-            tell("Open this address in a browser. Ctrl-C stops the dashboard.");
+            printInfo("Open this address in a browser. Ctrl-C stops the dashboard.");
           }),
         ),
       );
-      tell("the daemon has stopped, and so has the dashboard");
+      printInfo("the daemon has stopped, and so has the dashboard");
     });
 }
 

@@ -4,7 +4,13 @@ import type { LogLevel } from "../../../base/log.ts";
 import { LOG_LEVELS } from "../../../base/log.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { unexplained } from "../../connection/notices.ts";
-import { define, formatOption, isDataFormat, repeated, wholeNumber } from "../../flags/define-command.ts";
+import {
+  defineCommand,
+  formatOption,
+  isDataFormat,
+  repeated,
+  wholeNumber,
+} from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { colours, exitWhenUnread, type Paint, print, printable } from "../../output/terminal.ts";
 import { clockTime, isoTime } from "../../output/times.ts";
@@ -21,7 +27,7 @@ interface LogFlags {
 }
 
 export function addDebugLogCommand(program: Command): void {
-  define(program, "debug-log", "Show what hooks and the daemon have logged", [
+  defineCommand(program, "debug-log", "Show what hooks and the daemon have logged", [
     "debug-log --replay --no-tail",
     "debug-log -i kv/0 -l warning -n 50",
   ])

@@ -3,7 +3,7 @@ import { Refusal, UsageError } from "../../../base/errors.ts";
 import { isUnitName } from "../../../base/names.ts";
 import type { JournalEntry } from "../../../model/core/journal-entries.ts";
 import { withDaemon } from "../../connection/connect.ts";
-import { define, formatOption, isDataFormat, positiveNumber } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat, positiveNumber } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { runText } from "../../output/run-text.ts";
 import { type Cell, colours, print, table } from "../../output/terminal.ts";
@@ -16,11 +16,12 @@ interface HistoryFlags {
 }
 
 export function addHistoryCommand(program: Command): void {
-  define(program, "history", "Show the transitions that units have made and the hooks that they have run", [
-    "history kv/0",
-    "history kv/0 --show 7",
-    "history -n 20 --format json",
-  ])
+  defineCommand(
+    program,
+    "history",
+    "Show the transitions that units have made and the hooks that they have run",
+    ["history kv/0", "history kv/0 --show 7", "history -n 20 --format json"],
+  )
     .argument("[unit|application]", "even one that has been removed; all by default")
     .option("-n, --lines <count>", "only the latest entries", positiveNumber)
     .addOption(

@@ -9,10 +9,10 @@ import type { Value } from "../../../values/value.ts";
 import { fields, int, list, mapping } from "../../../values/value.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
-import { define, formatOption, isDataFormat, positiveNumber } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat, positiveNumber } from "../../flags/define-command.ts";
 import { printData, printValue } from "../../output/data.ts";
 import { statusWord } from "../../output/status-table.ts";
-import { print, table, tell } from "../../output/terminal.ts";
+import { print, printInfo, table } from "../../output/terminal.ts";
 import { isoTime, jujuTime } from "../../output/times.ts";
 
 interface ShowUnitFlags {
@@ -32,7 +32,7 @@ interface StatusLogFlags {
 }
 
 export function addShowCommands(program: Command): void {
-  define(program, "show-unit", "Show units, with the data on both sides of their relations", [
+  defineCommand(program, "show-unit", "Show units, with the data on both sides of their relations", [
     "show-unit web/0",
     "show-unit kv/leader --endpoint data",
   ])
@@ -49,7 +49,7 @@ export function addShowCommands(program: Command): void {
       );
     });
 
-  define(program, "show-status-log", "Show the statuses that a unit or an application has had", [
+  defineCommand(program, "show-status-log", "Show the statuses that a unit or an application has had", [
     "show-status-log kv/0 -n 50",
   ])
     .argument("<unit|application>")
@@ -72,10 +72,12 @@ export function addShowCommands(program: Command): void {
     .addOption(formatOption("tabular"))
     .action(statusLog);
 
-  define(program, "metrics", "Show the latest values that units' collect-metrics hooks have recorded", [
-    "metrics kv",
-    "metrics kv/0 --history",
-  ])
+  defineCommand(
+    program,
+    "metrics",
+    "Show the latest values that units' collect-metrics hooks have recorded",
+    ["metrics kv", "metrics kv/0 --history"],
+  )
     .argument("[unit|application...]", "all by default")
     .option("--history", "every value that is kept")
     .addOption(formatOption("tabular"))
@@ -166,7 +168,7 @@ async function metrics(
     }));
     return printData(documents, format);
   }
-  if (shown.length === 0) return tell("No metrics to display.");
+  if (shown.length === 0) return printInfo("No metrics to display.");
   print(
     table(
       ["Unit", "Timestamp", "Metric", "Value", "Labels"],

@@ -5,7 +5,7 @@ import { withDaemon } from "../../connection/connect.ts";
 import { unexplained } from "../../connection/notices.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { counted, exitWhenUnread, print, tell } from "../../output/terminal.ts";
+import { counted, exitWhenUnread, print, printInfo } from "../../output/terminal.ts";
 
 interface Showing {
   /** The part of a report that is wanted. */
@@ -26,7 +26,7 @@ export async function watchStatus({ narrow, show }: Showing): Promise<void> {
   await withDaemon((client) =>
     unexplained(() => Promise.race([client.closed, client.call("watch", {}, onReport)])),
   );
-  tell("the daemon has stopped");
+  printInfo("the daemon has stopped");
 }
 
 /** JSON is a document a line, and YAML a stream of documents. */

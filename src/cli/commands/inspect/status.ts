@@ -4,11 +4,11 @@ import { matchesPattern } from "../../../base/names.ts";
 import { quote } from "../../../base/text.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { asTimeout, silenceLimit, timeoutOption, wait } from "../../connection/waiting.ts";
-import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { statusDocument } from "../../output/status-document.ts";
 import { statusLines, statusSummary, statusTable } from "../../output/status-table.ts";
-import { print, tell } from "../../output/terminal.ts";
+import { print, printInfo } from "../../output/terminal.ts";
 import { showDocument, showScreen, watchStatus } from "./status-watch.ts";
 
 interface StatusFlags {
@@ -20,7 +20,7 @@ interface StatusFlags {
 }
 
 export function addStatusCommands(program: Command): void {
-  define(program, "status", "Show applications, units, machines and failed hooks", [
+  defineCommand(program, "status", "Show applications, units, machines and failed hooks", [
     "status --relations",
     "status 'web*' --format json",
   ])
@@ -33,7 +33,7 @@ export function addStatusCommands(program: Command): void {
     .option("--watch", "show it again whenever it changes")
     .action((selectors: string[], flags: StatusFlags) => (flags.watch ? watch : status)(selectors, flags));
 
-  define(
+  defineCommand(
     program,
     "wait",
     "Wait until no unit has work left: exit 0, or 1 if a hook has failed, or 3 on timeout",
@@ -71,9 +71,9 @@ async function status(selectors: string[], flags: StatusFlags): Promise<void> {
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
   else print(statusText(report, flags));
 
-  if (whole.applications.length === 0) tell(`Model ${quote(report.model)} is empty.`);
+  if (whole.applications.length === 0) printInfo(`Model ${quote(report.model)} is empty.`);
   else if (report.applications.length + report.machines.length === 0)
-    tell(`Nothing matches ${selectors.join(" ")}.`);
+    printInfo(`Nothing matches ${selectors.join(" ")}.`);
 }
 
 function selected(report: StatusReport, selectors: readonly string[]): StatusReport {

@@ -3,13 +3,15 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
 import type { ShellPlace } from "../../../api/reports.ts";
-import { printable, tell } from "../../output/terminal.ts";
+import { printable, printInfo } from "../../output/terminal.ts";
 
 /** Gives the terminal to a shell, and then asks whether the hook has succeeded. `signal` ends either. */
 export async function debugShell({ cwd, env, file }: ShellPlace, signal: AbortSignal): Promise<boolean> {
   const { JUJU_UNIT_NAME: unit = "", JUJU_HOOK_NAME: hook = "" } = env;
-  tell(printable(`This shell is the ${hook} hook of ${unit}: hook tools work here, and other hooks wait.`));
-  tell(printable(`${file ? `Run the hook itself with ./${file}. ` : ""}Leave with: exit`));
+  printInfo(
+    printable(`This shell is the ${hook} hook of ${unit}: hook tools work here, and other hooks wait.`),
+  );
+  printInfo(printable(`${file ? `Run the hook itself with ./${file}. ` : ""}Leave with: exit`));
 
   const [program, ...args] = existsSync("/bin/bash") ? ["/bin/bash", "--norc"] : ["/bin/sh"];
   // Without its start-up files, bash would cut the user's own history down to its default size.

@@ -5,11 +5,11 @@ import type { Client } from "../../../api/client.ts";
 import { Refusal, UsageError } from "../../../base/errors.ts";
 import { thisCaller, withDaemon } from "../../connection/connect.ts";
 import { byBusyUnits, byLockHolder, explained } from "../../connection/notices.ts";
-import { define, formatOption, isDataFormat } from "../../flags/define-command.ts";
+import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printValue } from "../../output/data.ts";
 import { failureLine } from "../../output/failures.ts";
 import { printStreams, taskDocument } from "../../output/task-output.ts";
-import { tell } from "../../output/terminal.ts";
+import { printInfo } from "../../output/terminal.ts";
 import { durationText } from "../../output/times.ts";
 import { debugShell } from "./debug-shell.ts";
 import { waitOption } from "./tasks.ts";
@@ -24,7 +24,7 @@ interface FireFlags {
 }
 
 export function addDebuggingCommands(program: Command): void {
-  define(program, "debug-hook", "Open a shell in the place of a unit's failed hook", [
+  defineCommand(program, "debug-hook", "Open a shell in the place of a unit's failed hook", [
     "debug-hook picky/0",
     "debug-hook web/0 store",
   ])
@@ -36,7 +36,7 @@ export function addDebuggingCommands(program: Command): void {
       return withDaemon((client) => debugHook(client, unit, relation));
     });
 
-  define(program, "fire", "Run one hook now; a failure puts no unit in error", [
+  defineCommand(program, "fire", "Run one hook now; a failure puts no unit in error", [
     "fire kv/0 config-changed",
     "fire web/0 store-relation-changed --remote-unit kv/1",
   ])
@@ -68,14 +68,14 @@ async function debugHook(client: Client, unit: string, relation: string | undefi
     () => (session ? undefined : holder()),
     () =>
       client.call("debugHook", { unit, relation, shell, caller: thisCaller() }, (failed) => {
-        tell(`${failureLine(failed)}\nWaiting for the hook lock...`);
+        printInfo(`${failureLine(failed)}\nWaiting for the hook lock...`);
       }),
   ).finally(() => {
     over.abort();
     return session;
   });
   if (failure) throw new Refusal(`${failure.hook} of ${unit} still counts as failed`);
-  tell(session ? `${unit} goes on` : `the hook no longer applies to ${unit}, which goes on without it`);
+  printInfo(session ? `${unit} goes on` : `the hook no longer applies to ${unit}, which goes on without it`);
 }
 
 async function fire(unit: string, hook: string, flags: FireFlags): Promise<void> {

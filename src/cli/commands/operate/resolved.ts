@@ -2,8 +2,8 @@ import { type Command, Option } from "commander";
 import type { FailureReport } from "../../../api/reports.ts";
 import type { Params } from "../../../api/requests/table.ts";
 import { UsageError } from "../../../base/errors.ts";
-import { change, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
-import { define } from "../../flags/define-command.ts";
+import { changeModel, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
+import { defineCommand } from "../../flags/define-command.ts";
 import { print, printable } from "../../output/terminal.ts";
 
 interface ResolvedFlags extends WaitFlags {
@@ -13,7 +13,7 @@ interface ResolvedFlags extends WaitFlags {
 
 export function addResolvedCommand(program: Command): void {
   withWaitFlags(
-    define(program, "resolved", "Get a unit past a failed hook, by running it again or skipping it", [
+    defineCommand(program, "resolved", "Get a unit past a failed hook, by running it again or skipping it", [
       "resolved --retry kv/0",
       "resolved web/0 store",
       "resolved --retry --all --wait",
@@ -27,7 +27,7 @@ export function addResolvedCommand(program: Command): void {
     .option("--all", "every failed hook in the model")
     .action((words: string[], flags: ResolvedFlags) => {
       const params = { targets: targetsOf(words, flags.all === true), retry: flags.retry === true };
-      return change(flags, async (client) => {
+      return changeModel(flags, async (client) => {
         const { failures } = await client.call("resolve", params);
         for (const failure of failures)
           print(printable(`${failure.unit}: ${consequence(failure, params.retry)}`));

@@ -9,7 +9,7 @@ import { configInput } from "../../flags/config-input.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
 import {
   commaList,
-  define,
+  defineCommand,
   duration,
   formatOption,
   isDataFormat,
@@ -25,7 +25,7 @@ import {
   taskDocument,
   tasksDocument,
 } from "../../output/task-output.ts";
-import { printable, tell } from "../../output/terminal.ts";
+import { printable, printInfo } from "../../output/terminal.ts";
 import { clockTime, durationText } from "../../output/times.ts";
 
 interface RunFlags {
@@ -54,7 +54,7 @@ export function waitOption(help: string, byDefault: string): Option {
 }
 
 export function addTaskCommands(program: Command): void {
-  define(program, "run", "Run an action on units, and show its results", [
+  defineCommand(program, "run", "Run an action on units, and show its results", [
     "run kv/leader snapshot",
     "run kv/0 kv/1 snapshot name=nightly --format json",
   ])
@@ -69,7 +69,7 @@ export function addTaskCommands(program: Command): void {
     .addOption(formatOption("plain"))
     .action(run);
 
-  define(program, "exec", "Run a shell command as a hook of a unit, or on a machine", [
+  defineCommand(program, "exec", "Run a shell command as a hook of a unit, or on a machine", [
     "exec --unit kv/0 -- config-get port",
     "exec --application web --relation store 'relation-get port'",
   ])
@@ -86,7 +86,9 @@ export function addTaskCommands(program: Command): void {
     .addOption(formatOption("plain"))
     .action(exec);
 
-  define(program, "show-task", "Show how an action is going, or its results", ["show-task 4 --wait 1m"])
+  defineCommand(program, "show-task", "Show how an action is going, or its results", [
+    "show-task 4 --wait 1m",
+  ])
     .argument("<id>", "as run printed it", wholeNumber)
     .addOption(waitOption("how long to wait for it to finish", "0s"))
     .addOption(formatOption("yaml"))
@@ -99,7 +101,7 @@ export function addTaskCommands(program: Command): void {
         throw new Refusal(`timed out after ${durationText(waitMs)}; task ${id} is still ${task.status}`);
     });
 
-  define(program, "cancel-task", "Drop actions that are pending, and end those that are running", [
+  defineCommand(program, "cancel-task", "Drop actions that are pending, and end those that are running", [
     "cancel-task 4",
   ])
     .argument("<id...>", "as run printed them", (text, earlier: number[] = []) => [
@@ -135,14 +137,14 @@ async function run(words: string[], flags: RunFlags): Promise<void> {
   );
   if (!flags.background) return reportTasks(tasks, flags.format, printAction);
   for (const { id, target } of tasks)
-    tell(`Scheduled task ${id} on ${target.name}; see: charmer show-task ${id}`);
+    printInfo(`Scheduled task ${id} on ${target.name}; see: charmer show-task ${id}`);
   if (isDataFormat(flags.format)) await printValue(tasksDocument(tasks), flags.format);
 }
 
 function tellProgress(event: EventOf<"run">): void {
   if ("enqueued" in event)
-    for (const { id, target } of event.enqueued) tell(`Waiting for task ${id} on ${target.name}...`);
-  else for (const { at, message } of event.log) tell(`${clockTime(at)} ${printable(message)}`);
+    for (const { id, target } of event.enqueued) printInfo(`Waiting for task ${id} on ${target.name}...`);
+  else for (const { at, message } of event.log) printInfo(`${clockTime(at)} ${printable(message)}`);
 }
 
 async function exec(words: string[], flags: ExecFlags): Promise<void> {

@@ -2,31 +2,31 @@ import type { Command } from "commander";
 import type { Client } from "../../../api/client.ts";
 import { UsageError } from "../../../base/errors.ts";
 import { quote } from "../../../base/text.ts";
-import { isContainerPlace } from "../../../charm/input/placements.ts";
+import { isContainerPlacement } from "../../../charm/input/placements.ts";
 import { thisCaller, withDaemon } from "../../connection/connect.ts";
 import { busyText } from "../../connection/notices.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
-import { change, HOOK_WAIT_MS, whileHooksRun, withWaitFlags } from "../../connection/waiting.ts";
-import { define, ignoring, positiveNumber } from "../../flags/define-command.ts";
-import { print, printable, tell } from "../../output/terminal.ts";
+import { changeModel, HOOK_WAIT_MS, whileHooksRun, withWaitFlags } from "../../connection/waiting.ts";
+import { defineCommand, ignoreFlags, positiveNumber } from "../../flags/define-command.ts";
+import { print, printable, printInfo } from "../../output/terminal.ts";
 import { clockTime } from "../../output/times.ts";
 
 export function addUnitCommands(program: Command): void {
   withWaitFlags(
-    define(program, "stop-unit", "Run units' stop hook, and hold back their other hooks", [
+    defineCommand(program, "stop-unit", "Run units' stop hook, and hold back their other hooks", [
       "stop-unit kv/0 --wait",
     ]),
   )
     .argument("<unit...>")
     .action((units: string[], flags: WaitFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const { unchanged } = await client.call("stopUnits", { units });
-        for (const unit of unchanged) tell(`${unit} has been told to stop already`);
+        for (const unit of unchanged) printInfo(`${unit} has been told to stop already`);
       }),
     );
 
   withWaitFlags(
-    define(
+    defineCommand(
       program,
       "start-unit",
       "Start stopped units again, or let them go on without the reboot that they asked for",
@@ -35,19 +35,21 @@ export function addUnitCommands(program: Command): void {
   )
     .argument("<unit...>")
     .action((units: string[], flags: WaitFlags) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const { unchanged } = await client.call("startUnits", { units });
-        for (const unit of unchanged) tell(`${unit} was not stopped`);
+        for (const unit of unchanged) printInfo(`${unit} was not stopped`);
       }),
     );
 
-  withWaitFlags(define(program, "elect", "Make a unit the leader of its application", ["elect kv/1 --wait"]))
+  withWaitFlags(
+    defineCommand(program, "elect", "Make a unit the leader of its application", ["elect kv/1 --wait"]),
+  )
     .argument("<unit>")
     .action((unit: string, flags: WaitFlags, command: Command) =>
-      change(flags, async (client) => {
+      changeModel(flags, async (client) => {
         const timeoutMs = command.getOptionValueSource("timeout") === "cli" ? flags.timeout : HOOK_WAIT_MS;
         const call = client.call("elect", { unit, caller: thisCaller() }, (busy) =>
-          tell(printable(`waiting for ${busyText([busy])}`)),
+          printInfo(printable(`waiting for ${busyText([busy])}`)),
         );
         const { former } = await whileHooksRun(
           client,
@@ -55,12 +57,14 @@ export function addUnitCommands(program: Command): void {
           `${unit} takes over when the leader's hook ends`,
           call,
         );
-        tell(former === unit ? `${unit} is the leader already` : `${unit} has taken over from ${former}`);
+        printInfo(
+          former === unit ? `${unit} is the leader already` : `${unit} has taken over from ${former}`,
+        );
       }),
     );
 
-  ignoring(
-    define(program, "add-machine", "Add machines, which stay until they are removed", [
+  ignoreFlags(
+    defineCommand(program, "add-machine", "Add machines, which stay until they are removed", [
       "add-machine -n 2",
       "add-machine --remote",
     ]),
@@ -72,18 +76,18 @@ export function addUnitCommands(program: Command): void {
     .option("-n <count>", "how many", positiveNumber, 1)
     .option("--remote", "another host: print the command by which it joins")
     .action(async (place: string | undefined, { n: count, remote }: { n: number; remote?: boolean }) => {
-      if (place !== undefined && !isContainerPlace(place))
+      if (place !== undefined && !isContainerPlacement(place))
         throw new UsageError(`charmer cannot make a machine at ${quote(place)}`);
       if (remote) return withDaemon((client) => invite(client, count));
       const { machines } = await withDaemon((client) => client.call("addMachines", { count }));
-      for (const id of machines) tell(`created machine ${id}`);
+      for (const id of machines) printInfo(`created machine ${id}`);
     });
 }
 
 async function invite(client: Client, count: number): Promise<void> {
   for (let invited = 0; invited < count; invited++) {
     const { machine, ticket, expires } = await client.call("inviteHost", {});
-    tell(`created machine ${machine}; run this on its host, once, before ${clockTime(expires)}:`);
+    printInfo(`created machine ${machine}; run this on its host, once, before ${clockTime(expires)}:`);
     print(`charmer agent --join ${ticket}`);
   }
 }
