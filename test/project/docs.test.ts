@@ -54,13 +54,26 @@ test("the README lists every page, and every link leads somewhere", () => {
         .replace(/[^\w -]/g, "")
         .replaceAll(" ", "-"),
     );
-  const broken = ["README.md", ...pages].flatMap((path) =>
+  const broken = ["README.md", "CONTRIBUTING.md", ...pages].flatMap((path) =>
     Array.from(text(path).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)).filter(([, file, anchor]) => {
       const target = file ? join(dirname(path), file) : path;
       return !existsSync(join(ROOT, target)) || (anchor && !anchors(target).includes(anchor));
     }),
   );
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("every file of the source that the docs name is there", () => {
+  const pages = [
+    "../README.md",
+    "../CONTRIBUTING.md",
+    ...readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md")),
+  ];
+  const named = pages.flatMap((name) =>
+    Array.from(page(name).matchAll(/`([\w-]+\/[\w/.-]+\.(?:ts|c|js))`/g), ([, path]) => path),
+  );
+  const exists = (path) => ["", "src", "src/cli/commands"].some((top) => existsSync(join(ROOT, top, path)));
+  expect([named.length > 10, named.filter((path) => !exists(path))]).toEqual([true, []]);
 });
 
 test("the tutorial works word for word", async () => {

@@ -6,19 +6,19 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, chownSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmdirSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { CHARMER, run } from "../e2e/world.ts";
+import { ROOT, run } from "../e2e/world.ts";
 import { testNeeding } from "./needs.ts";
 import { scratch } from "./scratch.ts";
 
 export const USER = 1000;
 
 export const testWithSystemd = testNeeding(
-  "root, systemd, D-Bus, cgroup2 and a charmer that other users can run",
+  "root, systemd, D-Bus, cgroup2 and a Node that other users can run",
   `test -x /lib/systemd/systemd-logind && command -v dbus-daemon &&
    test -w "$(findmnt -nft cgroup2 -o TARGET)" && unshare --pid --fork --mount-proc --cgroup --net true &&
-   setpriv --reuid ${USER} --regid ${USER} --clear-groups '${process.execPath}' '${CHARMER}' --version`,
+   setpriv --reuid ${USER} --regid ${USER} --clear-groups '${process.execPath}' --version`,
 );
 
 const UNITS = {
@@ -43,9 +43,21 @@ mount -t cgroup2 cgroup2 /sys/fs/cgroup
 mount -t tmpfs -o mode=755 tmpfs dev
 for name in null zero random urandom; do touch dev/$name; mount --bind /dev/$name dev/$name; done
 mount -n --rbind dev /dev
+mount -n --bind "$0" checkout
 mount -n -t tmpfs -o mode=755 tmpfs /run
 mount -n --bind var /var
 mount -n --bind etc /etc
+# The checkout may lie under one of those, or in a directory that is closed to the user, so it is shown again.
+above=$0
+while [ "$above" != / ]; do
+  if [ -n "$(find "$above" -maxdepth 0 ! -perm -o=x 2>/dev/null)" ]; then closed=$above; fi
+  above=$(dirname "$above")
+done
+if [ -n "$closed" ]; then mount -n -t tmpfs -o mode=755 tmpfs "$closed"; fi
+if [ ! -e "$0/bin" ]; then
+  for part in bin dist node_modules; do mkdir -p "$0/$part"; mount -n --bind checkout/$part "$0/$part"; done
+  cp checkout/package.json "$0"
+fi
 exec setpriv --bounding-set -sys_time,-sys_module,-sys_boot,-sys_rawio,-mknod env -i container=test \\
   SYSTEMD_UNIT_PATH=/etc/systemd/system SYSTEMD_GENERATOR_PATH=/nonexistent /lib/systemd/systemd --unit=multi-user.target`;
 
@@ -59,7 +71,7 @@ export async function bootSystemd() {
     "etc/group": `root:x:0:\nmessagebus:x:100:\ntester:x:${USER}:\n`,
     "etc/passwd": `root:x:0:0::/var/root:/bin/sh\nmessagebus:x:100:100::/:/bin/false\ntester:x:${USER}:${USER}::/var/tester:/bin/sh\n`,
   });
-  for (const path of ["dev", "var/lib", "var/root", "var/tester"])
+  for (const path of ["checkout", "dev", "var/lib", "var/root", "var/tester"])
     mkdirSync(join(directory, path), { recursive: true });
   chownSync(join(directory, "var/tester"), USER, USER);
   chmodSync(directory, 0o755);
@@ -72,8 +84,8 @@ export async function bootSystemd() {
   const boot = async () => {
     const group = mkdtempSync(join(mountPoint, own, "charmer-test-"));
     chmodSync(group, 0o755);
-    const start = `echo $$ >"$0/cgroup.procs" && exec setpriv --pdeathsig KILL unshare --pid --kill-child --mount-proc --cgroup --net --ipc --uts sh -c "$1"`;
-    const parent = spawn("sh", ["-c", start, group, BOOT], {
+    const start = `echo $$ >"$0/cgroup.procs" && exec setpriv --pdeathsig KILL unshare --pid --kill-child --mount-proc --cgroup --net --ipc --uts sh -c "$1" "$2"`;
+    const parent = spawn("sh", ["-c", start, group, BOOT, resolve(ROOT)], {
       cwd: directory,
       stdio: ["ignore", "ignore", "inherit"],
     });
