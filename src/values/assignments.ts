@@ -1,4 +1,4 @@
-/** Settings as people and hooks give them: `key=value` arguments, and YAML files. */
+/** This file reads named values as people and hooks give them: in `key=value` arguments, and in YAML files. */
 
 import { causeOf, errorCode, Refusal, UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
@@ -10,7 +10,7 @@ import { isType, kindOf, type Value } from "./value.ts";
 /** Reads a file on the caller's behalf. Rejects with the system's error. */
 export type ReadFile = (path: string) => Promise<Buffer>;
 
-/** What the arguments mean in `dialect`, in their order. A null value deletes its key. */
+/** Returns what `key=value` arguments mean in `dialect`, in their order. A null value deletes its key. */
 export async function parseAssignments(
   words: readonly string[],
   dialect: Dialect,
@@ -49,7 +49,10 @@ async function fileText(
   }
 }
 
-/** What a file of settings, loaded with the dialect's `fileReading`, means in that dialect. */
+/**
+ * Returns the named values that a YAML document means in `dialect`. The document must have been loaded with the
+ * dialect's `fileReading`.
+ */
 export function settingsFrom(document: Value, dialect: Dialect): Bag {
   if (document === null) return [];
   if (!isType(document, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(document)}`);

@@ -1,4 +1,7 @@
-/** Everything in which format 1, format 2 and modern charms differ. Nothing else asks which one a charm is. */
+/**
+ * A dialect holds everything in which format 1, format 2 and modern charms differ. No other code asks which of them a
+ * charm is.
+ */
 
 import { Refusal } from "../base/errors.ts";
 import { decodeDocument, decodeUtf8, quote } from "../base/text.ts";
@@ -13,38 +16,38 @@ export const DIALECT_NAMES = ["1", "2", "modern"] as const;
 export type DialectName = (typeof DIALECT_NAMES)[number];
 
 export interface Dialect {
-  /** The value that the text after `key=` stands for. */
+  /** Returns the value that the text after `key=` stands for. */
   parse(text: string): Value;
-  /** The text of the file in `key=@path`. Absent where `@` is an ordinary character. */
+  /** Decodes the file in `key=@path`. It is absent in a dialect where `@` is an ordinary character. */
   readonly decodeFile?: (bytes: Buffer) => string;
-  /** How a YAML file of settings is read. */
+  /** This says how a YAML file of settings or config is read. */
   readonly fileReading: Extract<YamlReading, "text" | "pyyaml">;
-  /** Whether writing this value removes its key. */
+  /** Says whether writing this value removes its key. */
   deletes(value: Value): boolean;
   readonly repeatedKey: "last wins" | "refused";
-  /** The complaint about an argument that is not `key=value`. */
+  /** Returns the error message for an argument that is not `key=value`. */
   malformed(argument: string): string;
-  /** What `charmer set` does: parse as above and check the result, or go by the option's declared type. */
+  /** `charmer set` either reads a value with `parse` and checks the result, or goes by the option's declared type. */
   readonly setBy: "dialect" | "declared type";
 
-  /** A stored relation value as this charm reads it, whoever wrote it. */
+  /** Returns a stored relation value as this charm reads it, whoever wrote it. */
   received(value: Value): Value;
-  /** What `relation-get` and `config-get` print by default. */
+  /** Returns what `relation-get` and `config-get` print by default. */
   smart(value: Value): string;
-  /** What `--format json` prints. */
+  /** Returns what `--format json` prints. */
   json(value: Value): string;
-  /** What `--format yaml` prints. */
+  /** Returns what `--format yaml` prints. */
   yaml(value: Value): string;
-  /** Whether `relation-get` has `--format shell`. */
+  /** This says whether `relation-get` has `--format shell`. */
   readonly hasShellFormat: boolean;
 
-  /** What a failed relation hook halts. */
+  /** A failed relation hook halts either that relation alone or the whole unit. */
   readonly relationFailureHalts: "relation" | "unit";
-  /** Variables that hooks get beyond the common ones, given those. */
+  /** Returns the variables that hooks get in addition to the `common` ones. */
   extraEnvironment(common: Readonly<Record<string, string>>): Record<string, string>;
 }
 
-/** Earlier names of hook variables, from Ensemble, Python Juju and Juju 1, and what they are called now. */
+/** This maps the names that hook variables had in Ensemble, Python Juju and Juju 1 to their present names. */
 const FORMER_NAMES = {
   JUJU_AGENT_SOCKET: "JUJU_AGENT_SOCKET_ADDRESS",
   JUJU_CLIENT_ID: "JUJU_CONTEXT_ID",
@@ -65,18 +68,18 @@ function formerEnvironment(format: string, common: Readonly<Record<string, strin
   return environment;
 }
 
-/** A value in format 2's words, with no final newline. */
+/** Returns a value as format 2 prints it, without the final newline. */
 export function format2Text(value: Value): string {
   return dumpPyYaml(value).replace(/\n$/, "");
 }
 
-/** Null prints nothing at all, in every dialect. */
+/** Wraps a printer so that null prints nothing at all, as it does in every dialect. */
 const unlessNull =
   (print: (value: Value) => string) =>
   (value: Value): string =>
     value === null ? "" : print(value);
 
-/** Juju's default output, which is also that of every dialect outside `relation-get` and `config-get`. */
+/** Returns Juju's default output, which every dialect also uses outside `relation-get` and `config-get`. */
 export function jujuSmart(value: Value): string {
   if (value === null || value === "") return "";
   if (typeof value === "string" || typeof value === "boolean") return `${pythonStr(value)}\n`;
@@ -86,7 +89,7 @@ export function jujuSmart(value: Value): string {
   return dumpJujuYaml(value);
 }
 
-const bothFormats = {
+const sharedByFormats1And2 = {
   repeatedKey: "last wins",
   malformed: (argument) => `Expected \`option=value\`. Found \`${argument}\``,
   setBy: "dialect",
@@ -99,7 +102,7 @@ const bothFormats = {
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   1: {
-    ...bothFormats,
+    ...sharedByFormats1And2,
     parse: (text) => text,
     decodeFile: decodeUtf8,
     fileReading: "text",
@@ -108,7 +111,7 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     extraEnvironment: (common) => formerEnvironment("1", common),
   },
   2: {
-    ...bothFormats,
+    ...sharedByFormats1And2,
     parse(text) {
       try {
         return loadYaml(text, "pyyaml");

@@ -1,9 +1,11 @@
-/** Python's `repr` of a float: the shortest digits that read back exactly. */
+/** These functions spell floats as Python and YAML 1.1 do. */
+
+/** Returns Python's `repr` of a float, which has the fewest digits that read back exactly. */
 export function floatRepr(number: number): string {
   return layOut(number, 16, (size) => size.toExponential());
 }
 
-/** Python 2's `str` of a float: twelve significant digits. */
+/** Returns Python 2's `str` of a float, which has twelve significant digits. */
 export function floatStr(number: number): string {
   return layOut(number, 11, (size) => {
     // JavaScript rounds an exact tie away from zero, and Python to the even digit.
@@ -12,14 +14,14 @@ export function floatStr(number: number): string {
   });
 }
 
-/** A float as YAML 1.1 spells it, where only a decimal point tells it from a string. */
+/** Spells a float for YAML 1.1, where only a decimal point tells it from a string. */
 export function floatYaml(number: number): string {
   const text = floatRepr(number);
   if (!Number.isFinite(number)) return text.replace(/inf|nan/, ".$&");
   return text.includes(".") ? text : text.replace("e", ".0e");
 }
 
-/** Positional notation for exponents from -4 to below `exponentLimit`, and scientific beyond. */
+/** Uses positional notation for exponents from -4 to below `exponentLimit`, and scientific notation beyond them. */
 function layOut(number: number, exponentLimit: number, round: (size: number) => string): string {
   if (Number.isNaN(number)) return "nan";
   const sign = number < 0 || Object.is(number, -0) ? "-" : "";

@@ -2,8 +2,8 @@ import { floatRepr, floatYaml } from "./floats.ts";
 import type { Value } from "./value.ts";
 
 /**
- * A value as one line of JSON. Integers keep all their digits. What JSON lacks becomes a string: a
- * date its text, bytes base64, and infinity or NaN their YAML spelling.
+ * Writes a value as one line of JSON. Integers keep all their digits. What JSON lacks becomes a string: a date becomes
+ * its text, bytes become base64, and infinity and NaN take their YAML spelling.
  */
 export function dumpJson(value: Value, spellFloat: (number: number) => string = floatRepr): string {
   if (value === null || typeof value !== "object") return JSON.stringify(value);
@@ -26,7 +26,7 @@ export function dumpJson(value: Value, spellFloat: (number: number) => string = 
   }
 }
 
-/** The string that a scalar becomes as the key of a JSON object. */
+/** Returns the string that a scalar becomes as the key of a JSON object. */
 export function jsonKey(key: Value): string {
   if (typeof key === "string") return key;
   const text = dumpJson(key);

@@ -1,11 +1,11 @@
-/** Values as Python 2 printed them after a trip through JSON, which format 1 charms parse. */
+/** This file prints values as Python 2 did after a trip through JSON, because format 1 charms parse that text. */
 
 import { compareText } from "../base/text.ts";
 import { floatRepr, floatStr } from "./floats.ts";
 import { jsonKey } from "./json.ts";
 import type { Value } from "./value.ts";
 
-/** `str(value)`, except that text outside ASCII is kept where Python 2 would have crashed. */
+/** Returns Python's `str(value)`, except that text outside ASCII is kept where Python 2 would have crashed. */
 export function pythonStr(value: Value): string {
   if (typeof value === "string") return value;
   if (value === null || typeof value === "boolean") return repr(value);

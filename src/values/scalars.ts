@@ -1,4 +1,4 @@
-/** What unquoted YAML text means. Charms meet two readers that disagree: PyYAML's and Juju's. */
+/** These rules say what unquoted YAML text means. Charms meet two readers that disagree: PyYAML's and Juju's. */
 import { Refusal } from "../base/errors.ts";
 import { float, int, type Timestamp, type Value } from "./value.ts";
 
@@ -40,7 +40,7 @@ export const PYYAML_RULES: readonly ScalarRule[] = [
   { tag: "timestamp", pattern: anyOf(/\d{4}-\d\d-\d\d/, DATE_AND_TIME), read: readTimestamp },
 ];
 
-/** Juju also takes `y`, `n`, `0o17` and `1e3`, and leaves dates and base 60 as strings. */
+/** Unlike PyYAML, Juju also takes `y`, `n`, `0o17` and `1e3`, and leaves dates and base 60 as strings. */
 export const JUJU_RULES: readonly ScalarRule[] = [
   NULL_RULE,
   { tag: "bool", pattern: anyOf(BOOLEAN_WORDS, /[yYnN]/), read: readBoolean },
@@ -92,7 +92,10 @@ function readTimestamp(text: string): Timestamp {
   return { type: "date", text: Number(microseconds) ? `${utc}.${microseconds}` : utc };
 }
 
-/** Milliseconds since 1970. `Date` alone would take 30 February for a day in March. */
+/**
+ * Returns the milliseconds since 1970, and refuses an impossible date. `Date` alone would take 30 February for a day in
+ * March.
+ */
 function instant(iso: string, source: string): number {
   const time = Date.parse(`${iso}Z`);
   if (Number.isNaN(time) || !new Date(time).toISOString().startsWith(iso)) {

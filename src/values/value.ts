@@ -1,16 +1,16 @@
 import { compareText } from "../base/text.ts";
 
 /**
- * A YAML 1.1 value as plain JSON data, so that it crosses the store and the wire unchanged and two
+ * A `Value` is a YAML 1.1 value held as plain JSON data, so that it crosses the store and the wire unchanged and two
  * values are equal exactly when their structures are.
  */
 export type Value = null | boolean | string | Int | Float | Timestamp | Bytes | List | Mapping;
 
-/** Decimal digits, of any length. */
+/** An integer is kept as decimal digits, so it can have any length. */
 export type Int = { readonly type: "int"; readonly text: string };
-/** Text that `Number` reads back exactly, since JSON has no infinity, NaN or negative zero. */
+/** A float is kept as text that `Number` reads back exactly, since JSON has no infinity, NaN or negative zero. */
 export type Float = { readonly type: "float"; readonly text: string };
-/** A date, or a date and time in UTC, as PyYAML prints it. */
+/** A timestamp is a date, or a date and time in UTC, as PyYAML prints it. */
 export type Timestamp = { readonly type: "date"; readonly text: string };
 type Bytes = { readonly type: "bytes"; readonly base64: string };
 export type List = { readonly type: "list"; readonly items: readonly Value[] };
@@ -32,11 +32,11 @@ export const mapping = (entries: Iterable<MapEntry>): Mapping => ({
   entries: [...entries].sort(([a], [b]) => compareKeys(a, b)),
 });
 
-/** A mapping with the given fields, less those that are undefined. */
+/** Builds a mapping of the given fields, leaving out those that are undefined. */
 export const fields = (object: Readonly<Record<string, Value | undefined>>): Mapping =>
   mapping(Object.entries(object).filter((entry): entry is [string, Value] => entry[1] !== undefined));
 
-/** Plain data as a value, less any field that is undefined. Fields keep their order. */
+/** Converts plain data to a value, leaving out any field that is undefined. Fields keep their order. */
 export function toValue(data: unknown): Value {
   if (typeof data === "number") return Number.isSafeInteger(data) ? int(data) : float(data);
   if (typeof data !== "object" || data === null) return data as Value;
@@ -54,12 +54,12 @@ export function isType<T extends Tagged["type"]>(
   return typeof value === "object" && value?.type === type;
 }
 
-/** The value under a string key. */
+/** Returns the value under a string key. */
 export function lookup(map: Mapping, key: string): Value | undefined {
   return map.entries.find(([candidate]) => candidate === key)?.[1];
 }
 
-/** The value that a path of keys leads to, or null. */
+/** Returns the value that a path of keys leads to, or null if there is none. */
 export function valueAt(value: Value, path: readonly string[]): Value {
   return path.reduce<Value>(
     (inner, key) => (isType(inner, "map") ? (lookup(inner, key) ?? null) : null),
@@ -67,14 +67,14 @@ export function valueAt(value: Value, path: readonly string[]): Value {
   );
 }
 
-/** `root` with `value` at the end of a path of keys, in place of whatever was in the way. */
+/** Returns a copy of `root` with `value` at the end of a path of keys, in place of whatever was in the way. */
 export function withValueAt(root: Value, [key, ...rest]: readonly string[], value: Value): Value {
   if (key === undefined) return value;
   const others = isType(root, "map") ? root.entries.filter(([name]) => name !== key) : [];
   return mapping([...others, [key, withValueAt(valueAt(root, [key]), rest, value)]]);
 }
 
-/** What kind of thing a value is, for an error message: "a list". */
+/** Names the kind of a value for an error message, as in "a list". */
 export function kindOf(value: Value): string {
   if (value === null) return "nothing";
   if (typeof value !== "object") return `a ${typeof value}`;
@@ -90,7 +90,7 @@ const KINDS = {
   map: "a map",
 } as const;
 
-/** Numbers in numeric order, then other scalars, then strings. */
+/** Orders keys with numbers first, in numeric order, then other scalars, and strings last. */
 function compareKeys(a: Value, b: Value): number {
   if (typeof a === "string") return typeof b === "string" ? compareText(a, b) : 1;
   if (typeof b === "string") return -1;

@@ -1,4 +1,4 @@
-/** Values to YAML text. Long lines are never folded. */
+/** This file writes values as YAML text. Long lines are never folded. */
 import {
   COLLECTION_STYLE,
   DEFAULT_SCALAR_STYLE_RULES,
@@ -17,12 +17,12 @@ import { JUJU_RULES, PYYAML_RULES, type ScalarRule } from "./scalars.ts";
 import type { Value } from "./value.ts";
 import { yamlTag } from "./yaml-load.ts";
 
-/** As PyYAML writes in block style with an indent of 4: format 2's text. Ends in a newline. */
+/** Writes format 2's text, as PyYAML does in block style with an indent of 4. The text ends in a newline. */
 export function dumpPyYaml(value: Value): string {
   return dump(value, PYYAML_STYLE, floatYaml);
 }
 
-/** As Juju writes. A string is quoted if either Juju or PyYAML could mistake it for something else. */
+/** Writes YAML as Juju does. A string is quoted if either Juju or PyYAML could mistake it for something else. */
 export function dumpJujuYaml(value: Value, spellFloat: (number: number) => string = wholeAsInteger): string {
   return dump(value, JUJU_STYLE, spellFloat);
 }
@@ -34,8 +34,10 @@ function wholeAsInteger(number: number): string {
 /** PyYAML gives `=` and `<<` meanings of their own. */
 const INDICATORS = { tag: "value", pattern: /^(?:=|<<)$/ };
 
-/** The presenter asks the schema which strings would read back as something else, and quotes those. */
-function recognising(rules: readonly ScalarRule[]): Schema {
+/**
+ * Builds a schema that tells js-yaml's presenter which strings to quote, since they would read back as something else.
+ */
+function quotingSchema(rules: readonly ScalarRule[]): Schema {
   const all = [...rules, INDICATORS];
   return FAILSAFE_SCHEMA.withTags(
     [...new Set(all.map((rule) => rule.tag))].map((tag) =>
@@ -50,7 +52,7 @@ function recognising(rules: readonly ScalarRule[]): Schema {
 }
 
 const PYYAML_STYLE: PresenterOptions = {
-  schema: recognising(PYYAML_RULES),
+  schema: quotingSchema(PYYAML_RULES),
   indent: 4,
   quoteStyle: "single",
   scalarStyleRules: Object.values(DEFAULT_SCALAR_STYLE_RULES).filter(
@@ -58,7 +60,7 @@ const PYYAML_STYLE: PresenterOptions = {
   ),
 };
 const JUJU_STYLE: PresenterOptions = {
-  schema: recognising([...PYYAML_RULES, ...JUJU_RULES]),
+  schema: quotingSchema([...PYYAML_RULES, ...JUJU_RULES]),
   quoteStyle: "double",
 };
 
@@ -109,8 +111,9 @@ function dump(root: Value, style: PresenterOptions, spellFloat: (number: number)
 }
 
 /**
- * A block that begins with white space needs an indentation mark, on which YAML 1.1 and 1.2 readers
- * disagree, and one that ends in blank lines needs a `...` after it.
+ * Says whether text must be double-quoted instead of written as a block. A block that begins with white space needs an
+ * indentation mark, on which YAML 1.1 and 1.2 readers disagree, and one that ends in blank lines needs a `...` after
+ * it.
  */
 function needsEscapes(text: string): boolean {
   return text.includes("\n") && /^\s|\n\n$/.test(text);

@@ -1,4 +1,4 @@
-/** YAML text to values. js-yaml parses; the tags here decide what each node means. */
+/** This file reads YAML text into values. js-yaml parses the text, and the tags here decide what each node means. */
 import {
   defineMappingTag,
   defineScalarTag,
@@ -16,19 +16,20 @@ import { JUJU_RULES, NULL_RULE, PYYAML_RULES, type ScalarRule } from "./scalars.
 import { float, isType, type List, list, type MapEntry, type Mapping, mapping, type Value } from "./value.ts";
 
 /**
- * - `pyyaml`: as PyYAML's safe loader reads.
- * - `juju`: as Juju reads charm files. Keys stay as they were written.
- * - `text`: every scalar but null stays as it was written.
+ * A reading decides what unquoted scalars mean:
+ * - `pyyaml` reads as PyYAML's safe loader does.
+ * - `juju` reads as Juju reads charm files. Keys stay as they were written.
+ * - `text` leaves every scalar but null as it was written.
  */
 export type YamlReading = "pyyaml" | "juju" | "text";
 
-/** A few lines of aliases can stand for gigabytes. No document may grow by more than this, or nest deeper. */
+/** A few lines of aliases can stand for gigabytes, so these limits bound how much a document may grow and nest. */
 const MAX_EXPANSION = 16 * 1024 * 1024;
 const MAX_DEPTH = 100;
 const MAX_CHARACTERS = 32 * 1024 * 1024;
 const MAX_MARKS = 1_000_000;
 
-/** The one document in `text`, or null if it is empty. Of repeated keys the last wins. */
+/** Returns the one document in `text`, or null if the text is empty. When a key is repeated, the last value wins. */
 export function loadYaml(text: string, reading: YamlReading): Value {
   const documents = loadYamlDocuments(text, reading);
   if (documents.length > 1) throw new Refusal(`expected one YAML document, found ${documents.length}`);
@@ -36,7 +37,7 @@ export function loadYaml(text: string, reading: YamlReading): Value {
 }
 
 export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
-  checkBulk(text);
+  checkTextSize(text);
   let documents: unknown[];
   try {
     documents = loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
@@ -53,7 +54,7 @@ export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
   return values;
 }
 
-/** What pasting from a web page leaves in a file, which the parser's own reason would not point to. */
+/** Recognises what pasting from a web page leaves near a line, since the parser's own message would not point to it. */
 function likelyCause(text: string, line: number): string | undefined {
   const near = text
     .split("\n", line + 1)
@@ -64,7 +65,7 @@ function likelyCause(text: string, line: number): string | undefined {
   return /^```/m.test(near) ? "a Markdown code fence (```) is not YAML" : undefined;
 }
 
-/** A typed scalar that still knows its spelling, in case it turns out to be a key. */
+/** This holds a typed scalar along with its spelling, in case the scalar turns out to be a key. */
 class Spelled {
   constructor(
     readonly text: string,
@@ -150,8 +151,11 @@ const SCHEMAS: Readonly<Record<YamlReading, Schema>> = {
   text: schema([NULL_RULE], asWritten),
 };
 
-/** Parsing takes memory by the node, and each node but the first follows one of these marks. */
-function checkBulk(text: string): void {
+/**
+ * Refuses text that would take too much memory to parse. Memory grows with the number of nodes, and each node but the
+ * first follows one of the marks that are counted here.
+ */
+function checkTextSize(text: string): void {
   if (text.length > MAX_CHARACTERS) throw new Refusal(`it is larger than ${MAX_CHARACTERS / 2 ** 20} MiB`);
   if (text.length <= MAX_MARKS) return;
   const marks = /[\n\r,[{]|[-?:] /g;

@@ -1,4 +1,4 @@
-/** What a unit's agent may change. One commit is a list of effects, applied wholly or not at all. */
+/** Effects are the changes that a unit's agent may make. A commit is a list of them, applied wholly or not at all. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -40,7 +40,7 @@ export type Effect =
   | { readonly kind: "leave"; readonly relation: number }
   | { readonly kind: "settings"; readonly relation: number; readonly of: DataOwner; readonly changes: Bag }
   | { readonly kind: "leader-settings"; readonly changes: Bag }
-  /** Changes nothing, but refuses the commit unless the unit leads. */
+  /** This effect changes nothing, but refuses the commit unless the unit is the leader. */
   | { readonly kind: "as-leader" }
   | { readonly kind: "ports"; readonly ports: readonly OpenPort[] }
   | { readonly kind: "status"; readonly of: DataOwner; readonly workload: WorkloadStatus }
@@ -67,7 +67,7 @@ export type Effect =
   | { readonly kind: "task-ended"; readonly task: number; readonly outcome: TaskOutcome }
   | { readonly kind: "history"; readonly event: HistoryEvent; readonly details?: RunDetails | undefined }
   | { readonly kind: "metric"; readonly event: MetricEvent }
-  /** The unit's last effect: it is deleted. */
+  /** This effect deletes the unit, and so is its last. */
   | { readonly kind: "retire" };
 
 export function applyEffects(model: Model, unit: string, effects: readonly Effect[], now: Time): void {
@@ -85,19 +85,23 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "enter":
       return enterRelation(model, unit, effect.relation, now);
     case "link":
-      return model.links.put({ ...effect.link, unit, relation: entered(model, unit, effect.link.relation) });
+      return model.links.put({
+        ...effect.link,
+        unit,
+        relation: requireEntered(model, unit, effect.link.relation),
+      });
     case "seen": {
       const { member, version } = effect;
-      const relation = entered(model, unit, effect.relation);
+      const relation = requireEntered(model, unit, effect.relation);
       if (version === null) return model.seen.deleteKey(unit, relation, member);
       return model.seen.put({ unit, relation, member, version });
     }
     case "leave":
-      return leaveRelation(model, unit, entered(model, unit, effect.relation));
+      return leaveRelation(model, unit, requireEntered(model, unit, effect.relation));
     case "settings": {
       if (effect.of === "application") requireLeader(model, unit, CANNOT_WRITE_SETTINGS);
       const owner = effect.of === "unit" ? unit : applicationOf(unit);
-      return writeSettings(model, entered(model, unit, effect.relation), owner, effect.changes);
+      return writeSettings(model, requireEntered(model, unit, effect.relation), owner, effect.changes);
     }
     case "leader-settings":
       return writeLeaderSettings(model, unit, effect.changes);
@@ -115,11 +119,11 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
       for (let added = 0; added < effect.count; added++) addStorage(model, unit, effect.name, null, now);
       return;
     case "storage-made":
-      return model.storage.put({ ...own(unit, model.storage.get(effect.storage)), fresh: undefined });
+      return model.storage.put({ ...requireOwn(unit, model.storage.get(effect.storage)), fresh: undefined });
     case "release-storage":
       return releaseStorage(
         model,
-        own(unit, model.storage.get(effect.storage)).id,
+        requireOwn(unit, model.storage.get(effect.storage)).id,
         effect.deleted,
         effect.cause,
       );
@@ -128,14 +132,14 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
     case "secret-hook-done":
       return secretHookDone(model, unit, effect.hook, now);
     case "task-started":
-      return model.tasks.put({ ...own(unit, model.tasks.get(effect.task)), started: now });
+      return model.tasks.put({ ...requireOwn(unit, model.tasks.get(effect.task)), started: now });
     case "task-logged":
-      return logTask(model, own(unit, model.tasks.get(effect.task)), {
+      return logTask(model, requireOwn(unit, model.tasks.get(effect.task)), {
         at: effect.at ?? now,
         message: effect.message,
       });
     case "task-ended":
-      return finishTask(model, own(unit, model.tasks.get(effect.task)), effect.outcome, now);
+      return finishTask(model, requireOwn(unit, model.tasks.get(effect.task)), effect.outcome, now);
     case "history": {
       const entry = appendToJournal(model, "history", unit, effect.event);
       return (
@@ -154,16 +158,18 @@ function apply(model: Model, unit: string, effect: Effect, now: Time): unknown {
 
 export const CANNOT_WRITE_SETTINGS = `cannot write relation settings: ${NOT_LEADER}`;
 
-function own<Row extends { readonly unit: string | null }>(unit: string, row: Row | undefined): Row {
+function requireOwn<Row extends { readonly unit: string | null }>(unit: string, row: Row | undefined): Row {
   if (row?.unit !== unit) throw new Refusal(`${unit} no longer has what it meant to change`);
   return row;
 }
 
-function entered(model: Model, unit: string, relation: number): number {
-  return own(unit, model.links.get(unit, relation)).relation;
+function requireEntered(model: Model, unit: string, relation: number): number {
+  return requireOwn(unit, model.links.get(unit, relation)).relation;
 }
 
-/** A failure stands in for the workload's status, so it goes into the status log. */
+/**
+ * Stores a unit's progress. A new failure also goes into the status log, since it stands in for the workload's status.
+ */
 function setProgress(model: Model, progress: Progress): void {
   const before = model.progress.need(progress.unit);
   const { unit, failures } = before;

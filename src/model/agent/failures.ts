@@ -1,4 +1,4 @@
-/** Failed hooks, and operators' requests to get past them. */
+/** These rules list failed hooks, and keep operators' requests to get past them. */
 
 import { Refusal } from "../../base/errors.ts";
 import { relationId, sortedBy } from "../../base/names.ts";
@@ -13,15 +13,15 @@ export interface StandingFailure {
   readonly failure: Failure;
   /** An upgrade fails when the charm's files cannot be replaced, and then there is no hook to skip or debug. */
   readonly kind: "hook" | "upgrade";
-  /** Whether it stops all the unit's hooks, or only one relation's. */
+  /** A failure stops either all the unit's hooks or only those of one relation. */
   readonly halts: "unit" | "relation";
-  /** Juju's line: `hook failed: "install"`. */
+  /** The message is worded as Juju's is, as in `hook failed: "install"`. */
   readonly message: string;
-  /** For a relation hook. */
+  /** The relation is present only when a relation hook failed. */
   readonly relation?: { readonly id: string; readonly endpoint: string; readonly number: number };
 }
 
-/** The unit's own failure first, and then those of its relations. */
+/** Lists a unit's unresolved failures: its own first, and then those of its relations. */
 export function failuresOf(model: Model, unit: string): StandingFailure[] {
   const standing = (failure: Failure | null, halts: StandingFailure["halts"]): StandingFailure[] => {
     if (!failure) return [];
@@ -51,8 +51,8 @@ export function allFailures(model: Model): StandingFailure[] {
 }
 
 /**
- * The failures that `resolved UNIT [RELATION]` means. `relation` is an endpoint's name or an id. Without
- * it, they are the unit's own or, where it has none, those of all its relations.
+ * Returns the failures that `resolved UNIT [RELATION]` applies to. `relation` is an endpoint's name or an id. Without
+ * it, the result is the unit's own failure or, if it has none, the failures of all its relations.
  */
 export function failuresToResolve(
   model: Model,
@@ -90,7 +90,7 @@ export function requestResolution(
   model.resolutions.put({ unit, failure: failure.id, alias, ...(shell && { shell }) });
 }
 
-/** A request is consumed in the same commit that ends or replaces its failure. */
+/** Deletes the resolutions whose failures have ended or been replaced, in the same commit that did so. */
 export function dropSpentResolutions(model: Model, unit: string): void {
   for (const resolution of model.resolutions.by("unit", unit)) {
     const stands = failuresOf(model, unit).some(({ failure }) => failure.id === resolution.failure);

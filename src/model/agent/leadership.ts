@@ -1,4 +1,4 @@
-/** Each application that has a unit has exactly one leader. */
+/** These rules see to it that each application with a unit has exactly one leader. */
 
 import { isDeepStrictEqual } from "node:util";
 import { Refusal } from "../../base/errors.ts";
@@ -10,21 +10,21 @@ import type { Model } from "../core/model.ts";
 import type { Unit } from "../core/records.ts";
 import { isOutOfReach } from "../topology/hosts.ts";
 
-/** Only the leader may write for the application. */
+/** A write is made for the unit or for its application. Only the leader may write for the application. */
 export type DataOwner = "unit" | "application";
 
 export function leaderOf(model: Model, name: string): string | null {
   return model.leaderships.need(applicationOf(name)).leader;
 }
 
-/** Refuses with `complaint` unless `unit` leads. */
+/** Refuses with `message` unless `unit` is the leader. */
 export function requireLeader(model: Model, unit: string, message = NOT_LEADER): void {
   if (leaderOf(model, unit) !== unit) throw new Refusal(message);
 }
 
 export const NOT_LEADER = "this unit is not the leader";
 
-/** The move is made now if the leader is between hooks, and otherwise when its hook ends. */
+/** Makes a unit the leader: at once if the present leader is between hooks, and otherwise when its hook ends. */
 export function elect(model: Model, name: string): void {
   if (isOutOfReach(model, findLiveUnit(model, name).name))
     throw new Refusal(`the host of ${name} is out of reach`);
@@ -32,7 +32,10 @@ export function elect(model: Model, name: string): void {
   settleLeadership(model, applicationOf(name));
 }
 
-/** To be called whenever a unit comes, starts dying, goes or ends a hook. */
+/**
+ * Brings an application's leader up to date. It must be called whenever a unit is added, starts dying, is deleted or
+ * ends a hook.
+ */
 export function settleLeadership(model: Model, application: string): void {
   const leadership = model.leaderships.get(application);
   if (!leadership) return;
@@ -53,20 +56,23 @@ function nextLeader(model: Model, application: string, leader: string | null): s
   const living = model.units.by("living", application);
   if (living.length === 0)
     return leader !== null && model.units.get(leader) ? leader : lastToGo(model, application);
-  const rank = ({ name, paused }: Unit): number => {
+  const rankOf = ({ name, paused }: Unit): number => {
     const { failure, conflict } = model.progress.need(name);
     if (isOutOfReach(model, name)) return name === leader ? 2 : 3;
     return paused || failure || conflict ? 1 : 0;
   };
   const ranked = living.map((unit) => ({
     name: unit.name,
-    handicap: rank(unit),
+    rank: rankOf(unit),
     number: numberOf(unit.name),
   }));
-  return ranked.sort((a, b) => a.handicap - b.handicap || a.number - b.number)[0]?.name ?? null;
+  return ranked.sort((a, b) => a.rank - b.rank || a.number - b.number)[0]?.name ?? null;
 }
 
-/** Units tend to go in the order of their numbers, so choosing the highest spares a change of leader for each. */
+/**
+ * Returns the unit with the highest number. Units tend to go in the order of their numbers, so this choice avoids a
+ * change of leader as each one goes.
+ */
 function lastToGo(model: Model, application: string): string | null {
   const names = model.units.by("application", application).map(({ name }) => name);
   return names.sort((a, b) => numberOf(a) - numberOf(b)).at(-1) ?? null;

@@ -1,4 +1,4 @@
-/** The occasion of a hook that an operator runs on demand. */
+/** This file turns the name of a hook that an operator fires, and the flags given with it, into a `Hook`. */
 
 import { NotFound, Refusal, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
@@ -20,7 +20,7 @@ import { secretIdIn } from "../secrets/content.ts";
 import { canRead, secretNotFound } from "../secrets/secrets.ts";
 import { relationContext } from "./tasks.ts";
 
-/** What the hook is to be about, where there is a choice. */
+/** The subject says what the hook is to be about, where there is a choice. */
 export interface HookSubject {
   readonly relation?: string | undefined;
   readonly remoteUnit?: string | undefined;
@@ -66,7 +66,7 @@ function asRelationHook(model: Model, unit: string, name: string, subject: HookS
     );
     const { local, remote } = sidesFor(model.relations.need(relation), unit);
     if (local.name !== endpoint) throw new Refusal(`relation ${relation} is not one of ${endpoint}`);
-    // Only a change can be about the remote application itself.
+    // Only a `-changed` hook can be about the remote application itself.
     const member = remoteUnit ?? (event === "changed" ? remote.application : undefined);
     if (hasMember && !member) throw new Refusal(`relation ${relation} of ${unit} has no remote unit`);
     return {

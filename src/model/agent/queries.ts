@@ -1,4 +1,4 @@
-/** What a unit's hooks may ask of the model beyond the unit's view. Arguments and answers are JSON data. */
+/** Queries are what a unit's hooks may ask of the model beyond the unit's view. Arguments and answers are JSON data. */
 
 import type { Time } from "../../base/clock.ts";
 import { applicationOf, sortedBy } from "../../base/names.ts";
@@ -67,7 +67,7 @@ export interface Goal {
   readonly since: Time;
 }
 
-/** Who is expected, whether or not they have started or joined. */
+/** Lists the units and related applications that are expected, whether or not they have started or joined. */
 function goalState(model: Model, asker: string): { units: Goal[]; relations: [endpoint: string, Goal[]][] } {
   const self = model.units.need(asker);
   const unitsOf = (application: string): Goal[] =>

@@ -1,4 +1,4 @@
-/** The status of units and applications, as users and charms are shown it. */
+/** These functions work out the status of units and applications, as it is shown to users and charms. */
 
 import type { Time } from "../../base/clock.ts";
 import type { Model } from "../core/model.ts";
@@ -13,14 +13,14 @@ export interface ShownStatus {
 
 const SEVERITY = ["error", "blocked", "maintenance", "waiting", "active", "terminated", "unknown"] as const;
 
-/** A failure that halts the unit hides what the charm last said. */
+/** Returns the status that the charm last set, unless a failure halts the unit, which is then shown instead. */
 export function unitStatus(model: Model, { name, workload: { status, message, since } }: Unit): ShownStatus {
   const [first] = failuresOf(model, name);
   if (first?.halts !== "unit") return { status, message, since };
   return { status: "error", message: first.message, since: first.failure.at };
 }
 
-/** What the leader set or, until it sets something, the most severe of `units`. */
+/** Returns the status that the leader set or, until it sets one, the most severe status among `units`. */
 export function applicationStatus(
   model: Model,
   application: string,

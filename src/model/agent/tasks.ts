@@ -1,4 +1,4 @@
-/** Actions and `exec` commands, from when a user asks for them until their results are in. */
+/** These rules follow actions, `exec` commands and fired hooks from an operator's request until the results are in. */
 
 import type { Time } from "../../base/clock.ts";
 import { NotFound, Refusal } from "../../base/errors.ts";
@@ -12,7 +12,7 @@ import type { Model } from "../core/model.ts";
 import type { Task, TaskLogLine, TaskOutcome } from "../core/records.ts";
 import { sidesFor } from "../relations/relations.ts";
 
-/** The result of a task is deleted when the one that is this many later finishes. */
+/** The result of a task is deleted when the task whose id is this much higher finishes. */
 const RESULTS_KEPT = 1000;
 export const MAX_LOG_LINES = 1000;
 const MAX_PENDING = 1000;
@@ -42,14 +42,17 @@ export function actionNamed(model: Model, unit: string, name: string): Action {
 }
 
 export interface RelationChoice {
-  /** An id, a number, or the name of an endpoint that has one relation. */
+  /** The relation is given by its id, by its number, or by the name of an endpoint that has only one relation. */
   readonly relation: string;
   readonly remoteUnit?: string | undefined;
-  /** Whether `remoteUnit` is taken as it is, even if it has left or is not given. Absent where that is not on offer. */
+  /**
+   * When this is true, `remoteUnit` is taken as it is, even if that unit has left or none is given. It is absent for
+   * commands that have no such flag.
+   */
   readonly forceRemoteUnit?: boolean;
 }
 
-/** The relation context of a command. A relation's only remote unit needs no naming. */
+/** Resolves the relation and the remote unit that a task runs with. A sole remote unit need not be named. */
 export function relationContext(
   model: Model,
   unit: string,
@@ -63,9 +66,9 @@ export function relationContext(
   const [match] = matches;
   if (!match || matches.length > 1) {
     const ids = (match ? matches : entered).map(({ id }) => id).sort(compareNames);
-    const problem = match ? "more than one relation" : "no relation";
+    const howMany = match ? "more than one relation" : "no relation";
     throw new Refusal(
-      `${unit} has ${problem} ${quote(wanted)}${ids.length ? `; choose from: ${ids.join(", ")}` : ""}`,
+      `${unit} has ${howMany} ${quote(wanted)}${ids.length ? `; choose from: ${ids.join(", ")}` : ""}`,
     );
   }
   if (forceRemoteUnit) return { relation: match.number, remoteUnit };
@@ -77,22 +80,24 @@ export function relationContext(
   if (remoteUnit === undefined ? members.length <= 1 : members.includes(remoteUnit)) {
     return { relation: match.number, remoteUnit: remoteUnit ?? members[0] };
   }
-  const problem =
+  const cause =
     remoteUnit === undefined ? "has several remote units" : `has no remote unit ${quote(remoteUnit)}`;
-  const ways = [
+  const hints = [
     ...(members.length ? [`give --remote-unit with one of ${members.sort(compareNames).join(", ")}`] : []),
     ...(forceRemoteUnit === false ? ["add --force-remote-unit"] : []),
   ];
-  throw new Refusal(`${match.id} of ${unit} ${problem}; ${ways.join(", or ") || "it has none"}`);
+  throw new Refusal(`${match.id} of ${unit} ${cause}; ${hints.join(", or ") || "it has none"}`);
 }
 
-/** One that has started is ended by its unit's agent. */
+/** Cancels a task. One that has already started is only marked, and its unit's agent then ends it. */
 export function cancelTask(model: Model, task: Task, now: Time): void {
   if (task.started === null) finishTask(model, task, withoutResults("cancelled", "it was cancelled"), now);
   else model.tasks.put({ ...task, cancelled: true });
 }
 
-/** A command's caller waits for it, and the callers of the last daemon have gone. */
+/**
+ * Cancels every task but the actions. Such tasks have a caller waiting, and the previous daemon's callers have gone.
+ */
 export function cancelAbandonedCommands(model: Model, now: Time): void {
   for (const task of model.tasks.all()) if (task.work.kind !== "action") cancelTask(model, task, now);
 }
@@ -124,7 +129,8 @@ export function finishTask(model: Model, task: Task, outcome: TaskOutcome, now: 
   const finished = { ...withLog(model, task), ...outcome, completed: now };
   for (const row of model.taskLogs.by("task", task.id)) model.taskLogs.delete(row);
   model.results.put(finished);
-  // A command's output is only for its caller, who sees it pass. So does that of a task too old to be kept.
+  // Only an action's result is kept, and only if the task is recent enough. Any other result is put and then deleted,
+  // so that a waiting caller still sees it among the changes.
   const isOld = task.id + RESULTS_KEPT < (model.sequences.get("task")?.next ?? 0);
   if (task.work.kind !== "action" || isOld) model.results.delete(finished);
   if (task.id > RESULTS_KEPT) model.results.deleteKey(task.id - RESULTS_KEPT);

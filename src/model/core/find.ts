@@ -1,4 +1,4 @@
-/** Looks up what a user named, and refuses a name that matches nothing. */
+/** These functions look up what a user named, and refuse a name that matches nothing. */
 
 import { NotFound, Refusal } from "../../base/errors.ts";
 import { applicationOf, compareNames } from "../../base/names.ts";
@@ -28,7 +28,7 @@ export function findLiveUnit(model: Model, name: string): Unit {
   return unit;
 }
 
-/** Also takes `wiki/leader`. */
+/** Finds a unit by its name, or an application's leader by a name such as `wiki/leader`. */
 export function findUnitOrLeader(model: Model, name: string): Unit {
   if (!name.endsWith("/leader")) return findUnit(model, name);
   const { leader } = model.leaderships.need(findApplication(model, applicationOf(name)).name);
@@ -47,12 +47,12 @@ export function findMachine(model: Model, id: string): Machine {
   return machine;
 }
 
-/** The charm of an application, or of a unit's application. */
+/** Returns the charm of an application, or of a unit's application. */
 export function charmOf(model: Model, name: string): Charm {
   return model.charms.need(model.applications.need(applicationOf(name)).charm);
 }
 
-/** The charm whose files a unit has, or will first get. */
+/** Returns the charm whose files a unit has, or its application's charm if the unit has no files yet. */
 export function deployedCharm(model: Model, unit: string): Charm {
   const { charm } = model.progress.need(unit);
   return charm ? model.charms.need(charm) : charmOf(model, unit);

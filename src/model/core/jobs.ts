@@ -1,4 +1,4 @@
-/** What can run in a hook's context: the hooks, and the tasks that operators ask for. These shapes are stored. */
+/** Jobs are what runs in a hook's context: hooks, and the tasks that operators ask for. These shapes are stored. */
 
 import { isUnitName } from "../../base/names.ts";
 import type {
@@ -9,13 +9,13 @@ import type {
 } from "../../charm/spec/hook-names.ts";
 import type { Value } from "../../values/value.ts";
 
-/** One occasion for a hook. */
+/** A `Hook` says which hook is to run and what it is about. */
 export type Hook = UnitHook | RelationHook | StorageHook | SecretHook;
 
 export interface UnitHook {
   readonly kind: "unit";
   readonly name: UnitHookName;
-  /** The state of the model that the hook answers to, such as the hash of the configuration. */
+  /** The mark identifies the state of the model that the hook responds to, such as a hash of the config. */
   readonly mark: string | null;
 }
 
@@ -24,7 +24,7 @@ export interface RelationHook {
   readonly name: string;
   readonly event: RelationEvent;
   readonly relation: number;
-  /** The remote unit or application and the version of its data, for joined, changed and departed. */
+  /** Joined, changed and departed hooks name the remote unit or application, and the version of its settings. */
   readonly member?: { readonly name: string; readonly version: number };
 }
 
@@ -40,7 +40,7 @@ export interface SecretHook {
   readonly name: SecretHookName;
   readonly secret: string;
   readonly label: string;
-  /** The one that it is about, or else the latest. */
+  /** This is the revision that the hook is about, or the latest if the hook is about none in particular. */
   readonly revision: number;
 }
 
@@ -48,7 +48,7 @@ export function isAboutRevision({ name }: SecretHook): boolean {
   return name === "secret-expired" || name === "secret-remove";
 }
 
-/** Anything that runs in a hook's context. */
+/** A job is anything that runs in a hook's context. */
 export type Job = Hook | TaskJob;
 
 export interface TaskJob {
@@ -61,7 +61,7 @@ export function isTask(job: Job): job is TaskJob {
   return "task" in job;
 }
 
-/** `install hook`, `action backup` */
+/** Describes a job for a message, as in `install hook` or `action backup`. */
 export function jobText({ kind, name }: Pick<Job, "kind" | "name">): string {
   if (kind === "exec") return "exec command";
   return kind === "action" ? `action ${name}` : `${kind === "fire" ? "fired " : ""}${name} hook`;
@@ -74,7 +74,7 @@ export function remoteUnitOf(job: Job): string | undefined {
 
 export type TaskRequest =
   | { readonly kind: "action"; readonly name: string; readonly params: Value }
-  /** A hook that is run on demand, outside the workflow. */
+  /** A fired hook is run on an operator's demand, outside the workflow. */
   | { readonly kind: "fire"; readonly hook: Hook }
   | {
       readonly kind: "exec";

@@ -1,4 +1,4 @@
-/** What the journals hold. These shapes are stored. */
+/** These types describe what the journals hold. Their shapes are stored. */
 
 import type { Time } from "../../base/clock.ts";
 import type { TaskRequest } from "./jobs.ts";
@@ -10,7 +10,7 @@ export type HistoryEvent =
       readonly transition: string;
       readonly from: string;
       readonly to: string;
-      /** The relation's id, when the transition is of a relation's workflow. */
+      /** A transition in a relation's workflow carries the id of that relation. */
       readonly relation?: string;
     }
   | {
@@ -24,17 +24,17 @@ export type HistoryEvent =
       readonly durationMs: number;
       readonly exitCode?: number;
       readonly signal?: string;
-      /** Why it did not succeed. */
+      /** This says why the run did not succeed. */
       readonly error?: string;
     };
 
-/** What one run did, without any value that it wrote. */
+/** The details say what one run did, and leave out every value that it wrote. */
 export interface RunDetails {
   readonly output: string;
   readonly calls: readonly { readonly words: readonly string[]; readonly status: number }[];
-  /** How many calls came after the last that is listed. */
+  /** This counts the tool calls that came after the last one in `calls`. */
   readonly moreCalls: number;
-  /** Its writes, a line each: those that took effect, and those that went with its failure. */
+  /** Each write has one line, in `stored` if it took effect, or in `dropped` if it was lost because the run failed. */
   readonly stored: readonly string[];
   readonly dropped: readonly string[];
 }
@@ -50,14 +50,14 @@ export interface StatusEvent {
 export interface MetricEvent {
   readonly at: Time;
   readonly name: string;
-  /** As the charm wrote it. */
+  /** The value is kept as the charm wrote it. */
   readonly value: string;
   readonly labels: readonly (readonly [key: string, value: string])[];
 }
 
 export interface JournalEvents {
   history: HistoryEvent;
-  /** `entry` is the number of the run in the history. One that printed and called nothing has no details. */
+  /** `entry` is the number of the run in the history. A run that printed and called nothing has no details. */
   details: RunDetails & { readonly at: Time; readonly entry: number };
   statuses: StatusEvent;
   metrics: MetricEvent;
@@ -66,13 +66,13 @@ export interface JournalEvents {
 export type JournalName = keyof JournalEvents;
 
 export interface JournalEntry<Name extends JournalName> {
-  /** A unit, or for statuses also an application. */
+  /** The owner is a unit. In the status log it can also be an application. */
   readonly owner: string;
   readonly number: number;
   readonly event: JournalEvents[Name];
 }
 
-/** Stands for the journals of something that has been removed. */
+/** A tombstone stands for a removed unit or application whose journals are still kept. */
 export interface Tombstone {
   readonly number: number;
   readonly owner: string;

@@ -1,10 +1,10 @@
-/** Records of the past. They are stored but never held in memory, and the oldest make room for the newest. */
+/** Journals record the past. They are stored but never held in memory, and old entries make room for new ones. */
 
 import type { JournalEntry, JournalEvents, JournalName } from "./journal-entries.ts";
 import type { Model } from "./model.ts";
 import type { Table } from "./table.ts";
 
-/** How many entries are kept for each owner. */
+/** Each journal keeps this many entries for each owner. */
 export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
   history: 5000,
   details: 100,
@@ -12,10 +12,10 @@ export const JOURNAL_LENGTHS: Readonly<Record<JournalName, number>> = {
   metrics: 5000,
 };
 
-/** How many removed units and applications keep their journals. */
+/** This many removed units and applications keep their journals. */
 export const TOMBSTONES_KEPT = 1000;
 
-/** Gives the entry's number. */
+/** Appends an entry, drops the oldest if the journal is full, and returns the new entry's number. */
 export function appendToJournal<Name extends JournalName>(
   model: Model,
   journal: Name,
@@ -30,7 +30,10 @@ export function appendToJournal<Name extends JournalName>(
   return number;
 }
 
-/** Keeps the journals and the relation data of something removed, in place of those of what was removed longest ago. */
+/**
+ * Records that a unit or an application has been removed, so that its journals and relation settings are kept for a
+ * while. Beyond `TOMBSTONES_KEPT`, those of the oldest tombstone are deleted.
+ */
 export function addTombstone(model: Model, owner: string): void {
   const number = model.nextNumber("grave");
   model.graves.put({ number, owner });
@@ -38,9 +41,10 @@ export function addTombstone(model: Model, owner: string): void {
   if (!oldest) return;
   model.graves.delete(oldest);
   for (const settings of model.settings.by("absent", oldest.owner)) model.settings.delete(settings);
-  // An application's name can be used again.
+  // A new application may have taken the name, and then the journals are in use again.
   if (model.applications.get(oldest.owner)) return;
-  for (const journal of Object.keys(JOURNAL_LENGTHS) as JournalName[]) erase(model, journal, oldest.owner);
+  for (const journal of Object.keys(JOURNAL_LENGTHS) as JournalName[])
+    eraseJournal(model, journal, oldest.owner);
 }
 
 /** Lists the units and applications that have entries in a journal, whether or not they have been removed. */
@@ -58,7 +62,7 @@ export function latestKeys(model: Model, journal: JournalName, owner: string, co
   return Array.from({ length }, (_, index) => `${owner} ${next - length + index}`);
 }
 
-function erase(model: Model, journal: JournalName, owner: string): void {
+function eraseJournal(model: Model, journal: JournalName, owner: string): void {
   for (const key of latestKeys(model, journal, owner, JOURNAL_LENGTHS[journal]))
     model[journal].deleteKey(key);
   model.sequences.deleteKey(journal, owner);

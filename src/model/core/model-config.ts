@@ -1,4 +1,4 @@
-/** The keys of `model-config`. Values are kept as the text that the user gave. */
+/** This file defines the keys of `model-config`. Their values are kept as the text that the user gave. */
 
 import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -12,7 +12,7 @@ import type { ModelInfo } from "./records.ts";
 interface Key<T> {
   readonly default: string;
   readonly expects: string;
-  /** Undefined if the text is not a value of this key. */
+  /** Returns undefined if the text is not a valid value of this key. */
   parse(text: string): T | undefined;
 }
 
@@ -22,7 +22,7 @@ const text = (byDefault = ""): Key<string> => ({
   parse: (value) => (value.includes("\0") ? undefined : value),
 });
 
-/** The first is the default. */
+/** Defines a key that takes one of several choices, of which the first is the default. */
 const oneOf = <const T extends string>(...choices: [T, ...T[]]): Key<T> => ({
   default: choices[0],
   expects: choices.join(" or "),
@@ -40,7 +40,7 @@ const KEYS = {
     expects: TYPES.boolean.noun,
     parse: TYPES.boolean.fromText,
   },
-  /** Zero is no limit. */
+  /** A timeout of zero means that there is no limit. */
   "hook-timeout": {
     default: "0",
     expects: `${DURATION_RULE}, or 0 for none`,
@@ -62,8 +62,8 @@ const KEYS = {
 export type ModelKey = keyof typeof KEYS;
 type Parsed<Name extends ModelKey> = NonNullable<ReturnType<(typeof KEYS)[Name]["parse"]>>;
 
-export function unknownModelKeys(settings: Bag): string[] {
-  return settings.map(([name]) => name).filter((name) => !isModelKey(name));
+export function unknownModelKeys(config: Bag): string[] {
+  return config.map(([name]) => name).filter((name) => !isModelKey(name));
 }
 
 function isModelKey(name: string): name is ModelKey {
@@ -80,7 +80,10 @@ export interface ModelConfigEntry {
   readonly source: "default" | "model";
 }
 
-/** Keys that charmer does not know are kept too, since tools written for Juju set them and read them back. */
+/**
+ * Lists every key with its value. Keys that charmer does not know are included, since tools written for Juju set them
+ * and read them back.
+ */
 export function modelConfigEntries({ config }: ModelInfo): ModelConfigEntry[] {
   const defaults: Bag = Object.entries(KEYS).map(([name, key]) => [name, key.default]);
   return merged(defaults, config).map(([name, given]) => {

@@ -24,7 +24,7 @@ import type {
 } from "./records.ts";
 import { type RowChange, Table, type TableShape } from "./table.ts";
 
-/** The row of each table, by the table's name in the store. */
+/** This gives the type of each table's rows, by the table's name in the store. */
 export interface Rows {
   info: ModelInfo;
   sequences: Sequence;
@@ -56,7 +56,7 @@ export interface Rows {
   results: FinishedTask;
 }
 
-/** The tables that are stored and never held in memory. */
+/** These tables are stored but never held in memory. */
 const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
 export type ArchiveName = (typeof ARCHIVES)[number];
 
@@ -64,16 +64,18 @@ export function isArchive(table: TableName): table is ArchiveName {
   return ARCHIVES.some((name) => name === table);
 }
 
-/** The tables that are encrypted in the store. What goes into and comes out of a task is often a password too. */
+/**
+ * These tables are encrypted in the store. Tasks are among them because their input and output often hold passwords.
+ */
 export const SEALED: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
 
-const JOURNAL = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
+const JOURNAL_SHAPE = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 
 export type TableName = keyof Rows;
 export type Change = { [Name in TableName]: RowChange<Rows[Name]> & { readonly table: Name } }[TableName];
 
 /**
- * A model in memory. The rules in this folder are functions that read and write its tables and touch
+ * This class holds a model in memory. The rules under src/model are functions that read and write its tables and touch
  * nothing else. They run inside `transact`, so a rule may refuse at any point and leave no trace.
  */
 export class Model {
@@ -155,6 +157,7 @@ export class Model {
     key: (progress) => progress.unit,
     indexes: { charm: ({ charm }) => (charm ? [charm] : []) },
   });
+  /** Each row of `links` holds one unit's progress in one relation that it has entered. */
   readonly links = this.table("links", {
     key: ({ unit, relation }) => `${unit} ${relation}`,
     indexes: {
@@ -170,11 +173,12 @@ export class Model {
     key: ({ unit, failure }) => `${unit} ${failure}`,
     indexes: { unit: ({ unit }) => [unit] },
   });
-  readonly graves = this.table("graves", { key: (grave) => `${grave.number}` });
-  readonly history = this.table("history", JOURNAL);
-  readonly details = this.table("details", JOURNAL);
-  readonly statuses = this.table("statuses", JOURNAL);
-  readonly metrics = this.table("metrics", JOURNAL);
+  /** This table holds the tombstones. Its name is part of the store's format. */
+  readonly graves = this.table("graves", { key: (tombstone) => `${tombstone.number}` });
+  readonly history = this.table("history", JOURNAL_SHAPE);
+  readonly details = this.table("details", JOURNAL_SHAPE);
+  readonly statuses = this.table("statuses", JOURNAL_SHAPE);
+  readonly metrics = this.table("metrics", JOURNAL_SHAPE);
   readonly results = this.table("results", { key: (task) => `${task.id}` });
 
   /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
@@ -191,7 +195,7 @@ export class Model {
     }
   }
 
-  /** What a rule would give or throw. The model stays as it is. */
+  /** Returns or throws what a rule would, and leaves the model as it was. */
   dryRun<T>(rule: (model: Model) => T): T {
     const { result, changes } = this.transact(rule);
     this.undo(changes);
@@ -210,7 +214,7 @@ export class Model {
     (this[table] as Pick<Table<unknown>, "restore">).restore(key, row);
   }
 
-  /** The next number of a sequence, and at least `least`. */
+  /** Takes the next number of a sequence, skipping ahead to `least` if the sequence is below it. */
   nextNumber(name: string, least = 0): number {
     const number = Math.max(this.sequences.get(name)?.next ?? 0, least);
     this.sequences.put({ name, next: number + 1 });

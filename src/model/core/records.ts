@@ -1,6 +1,6 @@
 /**
- * What users and charms have made, as plain JSON data. With jobs.ts, progress.ts and journal-entries.ts this is all that is
- * stored, so changing a shape in any of them changes the store's format.
+ * These records describe what users and charms have made, as plain JSON data. With those of jobs.ts, progress.ts and
+ * journal-entries.ts they are all that is stored, so changing a shape in any of these files changes the store's format.
  */
 
 import type { Time } from "../../base/clock.ts";
@@ -12,30 +12,33 @@ import type { DialectName } from "../../values/dialect.ts";
 import type { Value } from "../../values/value.ts";
 import type { TaskRequest } from "./jobs.ts";
 
-/** `dying` runs the full teardown. `forced` attempts it too, but no failing or hanging hook can hold it up. */
+/**
+ * Something that is `dying` runs the full teardown. Something that is `forced` attempts the teardown too, but no
+ * failing or hanging hook can hold it up.
+ */
 export type Life = "alive" | "dying" | "forced";
 
 export interface ModelInfo {
   readonly name: string;
   readonly uuid: string;
   readonly life: Life;
-  /** Whether, when the model has been destroyed, its storage stays on disk. */
+  /** When this is true, the model's storage stays on disk after the model has been destroyed. */
   readonly keepsStorage: boolean;
   readonly created: Time;
-  /** Only the keys that a user has set, as text. */
+  /** The config holds only the keys that a user has set, with their values as text. */
   readonly config: Bag;
 }
 
-/** Hands out numbers that are never used again. */
+/** A sequence hands out numbers that are never used again. */
 export interface Sequence {
   readonly name: string;
   readonly next: number;
 }
 
 export interface Charm extends CharmSpec {
-  /** `local:NAME-REVISION` */
+  /** The URL has the form `local:NAME-REVISION`. */
   readonly url: string;
-  /** Names the charm's files in the library. */
+  /** The digest names the charm's files in the library. */
   readonly digest: string;
 }
 
@@ -43,15 +46,15 @@ export interface Application {
   readonly name: string;
   readonly life: Life;
   readonly charm: string;
-  /** The format that the user chose in place of the charm's own. It outlasts a refresh. */
+  /** The user chose this format in place of the charm's own. The choice outlasts a refresh. */
   readonly format: DialectName | null;
-  /** Whether units take `charm` even while they are in error. */
+  /** When this is true, units upgrade to `charm` even while they are in error. */
   readonly forceUnits: boolean;
-  /** Only the options that a user has set. */
+  /** The config holds only the options that a user has set. */
   readonly config: Bag;
-  /** Values that `charm` could not take over. Units that still have an earlier charm still read them. */
+  /** A refresh could not carry these config values over to `charm`. Units with an earlier charm still read them. */
   readonly dropped: Bag;
-  /** How many instances of its storage each new unit gets, where that is not the least that the charm allows. */
+  /** These say how much storage each new unit gets. Storage that is not listed gets the charm's minimum count. */
   readonly storage: readonly StorageRequest[];
   readonly resources: readonly Resource[];
   readonly trusted: boolean;
@@ -61,32 +64,32 @@ export interface Application {
 
 export interface Resource {
   readonly name: string;
-  /** Names its content in the library. */
+  /** The digest names the resource's content in the library. */
   readonly digest: string;
-  /** Rises each time that it is attached. */
+  /** The revision rises each time that the resource is attached. */
   readonly revision: number;
 }
 
 export interface Exposure {
-  /** `*` stands for all. */
+  /** The name `*` stands for all endpoints. */
   readonly endpoint: string;
   readonly cidrs: readonly string[];
 }
 
 export interface Leadership {
   readonly application: string;
-  /** Null only while there is no unit. */
+  /** The leader is null only while the application has no unit. */
   readonly leader: string | null;
-  /** Rises with each change of leader. */
+  /** The term rises with each change of leader. */
   readonly term: number;
-  /** Takes over as soon as the leader is between hooks. */
+  /** This unit takes over as soon as the leader is between hooks. */
   readonly successor: string | null;
   readonly settings: Bag;
-  /** Rises with each write that changes the settings. */
+  /** The version rises with each write that changes the settings. */
   readonly version: number;
 }
 
-/** What an application's units have said of it as a whole. No hook depends on it. */
+/** A summary holds what an application's units have said of it as a whole. No hook is triggered by it. */
 export interface ApplicationSummary {
   readonly application: string;
   readonly status: WorkloadStatus | null;
@@ -96,26 +99,26 @@ export interface ApplicationSummary {
 export interface Machine {
   readonly id: string;
   readonly address: string;
-  /** Whether it stays when it has no units, as one that a user asked for does. */
+  /** A kept machine stays when it has no units. A machine that a user asked for is kept. */
   readonly kept: boolean;
-  /** Null for machine 0 and the local machines, which share its host. */
+  /** This is null for machine 0 and for the local machines, which share the host of machine 0. */
   readonly remote: RemoteHost | null;
-  /** Whether a host has been silent for so long that its units cannot lead, or has yet to join. */
+  /** A machine is lost when its host has yet to join, or has been silent for so long that its units cannot lead. */
   readonly lost: boolean;
-  /** Whether a local machine has been removed, and waits only for its processes to be ended. */
+  /** A local machine is dying when it has been removed and waits only for its processes to be ended. */
   readonly dying?: boolean;
   readonly created: Time;
 }
 
-/** Only digests of the secrets are kept. */
+/** This describes a host other than the controller's. Only digests of its invitation and its credential are kept. */
 interface RemoteHost {
   readonly invitation: { readonly digest: string; readonly expires: Time } | null;
   readonly credential: string | null;
-  /** Its agent's CHARMER_HOME. */
+  /** This is the CHARMER_HOME of the daemon on that host. */
   readonly home: string;
 }
 
-/** Identifies a unit's last commit from another host, so that one sent twice is applied once. */
+/** A receipt identifies a unit's last commit from another host, so that a commit sent twice is applied once. */
 export interface CommitReceipt {
   readonly unit: string;
   readonly stamp: string;
@@ -135,7 +138,7 @@ export interface PortRange {
 }
 
 export interface OpenPort extends PortRange {
-  /** `*` stands for all. */
+  /** The port is open for these endpoints. The name `*` stands for all of them. */
   readonly endpoints: readonly string[];
 }
 
@@ -143,18 +146,18 @@ export interface Unit {
   readonly name: string;
   readonly life: Life;
   readonly machine: string;
-  /** For a subordinate, the unit that it serves. */
+  /** A subordinate unit serves this unit. Any other unit has null here. */
   readonly principal: string | null;
-  /** Whether the operator wants it stopped. */
+  /** A unit is paused while the operator wants it stopped. */
   readonly paused: boolean;
-  /** How often the operator has told it to go on as if the host had rebooted. */
+  /** This counts how often an operator or a restore has told the unit to go on as if its host had rebooted. */
   readonly wakes: number;
   readonly workload: WorkloadStatus;
   readonly version: string;
   readonly ports: readonly OpenPort[];
 }
 
-/** What a charm keeps with `state-set`. */
+/** This record holds what a charm keeps with `state-set`. */
 export interface CharmState {
   readonly unit: string;
   readonly bag: Bag;
@@ -167,20 +170,26 @@ export interface RelationSide extends Endpoint {
 export interface Relation {
   readonly id: number;
   readonly life: Life;
-  /** The provider and then the requirer, or a peer alone. */
+  /** The provider comes first and the requirer second. A peer relation has only one side. */
   readonly sides: readonly [RelationSide] | readonly [RelationSide, RelationSide];
 }
 
-/** A unit's or an application's data in a relation. It outlives a unit, and goes with the relation. */
+/**
+ * This record holds a unit's or an application's settings in a relation. It outlives the unit, and is deleted with the
+ * relation.
+ */
 export interface RelationSettings {
   readonly relation: number;
   readonly owner: string;
-  /** Only units of one scope see each other. It is a principal unit in a container relation, and otherwise empty. */
+  /**
+   * Only units of one scope see each other. The scope is the name of the principal unit in a container relation, and is
+   * otherwise empty.
+   */
   readonly scope: string;
   readonly bag: Bag;
-  /** Rises with each write that changes the bag. */
+  /** The version rises with each write that changes the bag. */
   readonly version: number;
-  /** Whether the other side counts the owner as a member: it has entered, and is not dying. */
+  /** The other side counts the owner as a member while it is present: it has entered, has not left and is not dying. */
   readonly present: boolean;
 }
 
@@ -190,39 +199,42 @@ export interface StorageRequest {
 }
 
 export interface Storage {
-  /** `data/0` */
+  /** The id is the storage's name and a number, as in `data/0`. */
   readonly id: string;
   readonly name: string;
   readonly kind: StorageSpec["kind"];
-  /** The user's own device or file, for block storage. */
+  /** Block storage uses this device or file, which the user provided. */
   readonly device: string | null;
-  /** The machine that stands for the host where its data is. */
+  /** This is the id of the machine that stands for the host where the data is. */
   readonly host: string;
-  /** Null once it has been detached. */
+  /** The unit is null once the storage has been detached. */
   readonly unit: string | null;
-  /** That of its attachment to the unit. */
+  /** This is the life of the attachment to the unit, and not of the storage itself. */
   readonly life: Life;
-  /** Whether it is deleted once detached. */
+  /** When this is true, the storage is deleted once it has been detached. */
   readonly destroy: boolean;
-  /** Whether its directory has yet to be made. Until then, whatever is found in its place is not its own. */
+  /** Storage is fresh until its directory has been made. Until then, whatever is found at its path is not its own. */
   readonly fresh?: boolean | undefined;
-  /** Why it could not be deleted when it was last meant to be. */
+  /** This is the cause of the last failed attempt to delete the storage. */
   readonly undeleted?: string | undefined;
-  /** The CHARMER_HOME of its host, once that host's machine has been removed and can no longer say. */
+  /** The CHARMER_HOME of the storage's host is copied here when that host's machine is removed. */
   readonly hostHome?: string;
   readonly created: Time;
 }
 
-/** An action or a command that a unit has yet to finish. */
+/** A task is an action, a command or a fired hook that an operator asked for and a unit has yet to finish. */
 export interface Task {
   readonly id: number;
   readonly unit: string;
   readonly work: TaskRequest;
   readonly enqueued: Time;
   readonly started: Time | null;
-  /** Whether it is to be ended. One that has not started is simply dropped. */
+  /** When this is true, the unit's agent is to end the running task. A task that has not started is simply dropped. */
   readonly cancelled: boolean;
-  /** What it has logged. Until it finishes, new lines are rows of their own, so that adding one rewrites no other. */
+  /**
+   * These are the lines that the task has logged. Until it finishes, each new line is a `TaskLogRow` instead, so that
+   * adding one rewrites no other.
+   */
   readonly log: readonly TaskLogLine[];
 }
 
@@ -231,7 +243,7 @@ export interface TaskLogLine {
   readonly message: string;
 }
 
-/** A line of the log of a task that is still running. */
+/** This row holds one line of the log of a task that is still running. */
 export interface TaskLogRow extends TaskLogLine {
   readonly task: number;
   readonly number: number;
@@ -240,9 +252,9 @@ export interface TaskLogRow extends TaskLogLine {
 export interface TaskOutcome {
   readonly status: "completed" | "failed" | "aborted" | "cancelled";
   readonly message: string;
-  /** What the action set, with `return-code`, `stdout` and `stderr`. */
+  /** The results hold what the action set, along with `return-code`, `stdout` and `stderr`. */
   readonly results: Value;
-  /** Whether the process succeeded and the model then declined its writes. */
+  /** This is true when the process succeeded and the model then refused its writes. */
   readonly writesRefused?: boolean | undefined;
 }
 
@@ -253,26 +265,26 @@ export interface FinishedTask extends Task, TaskOutcome {
 export type RotatePolicy = "hourly" | "daily" | "weekly" | "monthly" | "quarterly" | "yearly";
 
 export interface Secret {
-  /** Twenty characters of `0-9a-v`. */
+  /** The id consists of twenty characters from `0-9a-v`. */
   readonly id: string;
-  /** An application or a unit, or null for a user's. */
+  /** The owner is an application or a unit. It is null for a user's secret. */
   readonly owner: string | null;
-  /** The owner's label, or the name of a user's secret. It may be empty. */
+  /** This is the owner's label for the secret, or the name of a user's secret. It may be empty. */
   readonly label: string;
   readonly description: string;
   readonly rotation: { readonly policy: RotatePolicy; readonly due: Time } | null;
-  /** Whether revisions that nobody tracks are deleted. */
+  /** When this is true, old revisions that nobody tracks are deleted. */
   readonly autoPrune: boolean;
-  /** Each lets an application or a unit read, for as long as its relation, if it has one, lasts. */
+  /** Each grant lets an application or a unit read the secret. A grant that names a relation ends with it. */
   readonly grants: readonly { readonly target: string; readonly relation: number | null }[];
-  /** The newest revision that exists, and the newest that ever did. */
+  /** `latest` is the newest revision that exists, and `made` is the newest that ever existed. */
   readonly latest: number;
   readonly made: number;
   readonly created: Time;
   readonly updated: Time;
 }
 
-/** Keys in order, with their values in base64. */
+/** The content lists a secret's keys in sorted order, with their values in base64. */
 export type SecretContent = readonly (readonly [key: string, base64: string])[];
 
 export interface SecretRevision {
@@ -282,17 +294,17 @@ export interface SecretRevision {
   readonly created: Time;
   /** `due` is when `secret-expired` next runs. */
   readonly expiry: { readonly at: Time; readonly due: Time } | null;
-  /** Whether `secret-remove` has run for it. */
+  /** A revision is announced once `secret-remove` has run for it. */
   readonly announced: boolean;
 }
 
-/** A unit that has read a secret. */
+/** A reader is a unit that has read a secret. */
 export interface SecretReader {
   readonly unit: string;
   readonly secret: string;
   readonly label: string;
-  /** The revision that it reads. */
+  /** The unit gets this revision when it reads the secret without refreshing or peeking. */
   readonly tracked: number;
-  /** The newest that it has been told of. */
+  /** This is the newest revision that the unit has been told of. */
   readonly announced: number;
 }

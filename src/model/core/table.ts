@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 
-/** One record's change. `before` is undefined for a new record, and `after` for a deleted one. */
+/** This describes a change to one row. `before` is undefined for a new row, and `after` for a deleted one. */
 export interface RowChange<Row> {
   readonly key: string;
   readonly before: Row | undefined;
@@ -9,13 +9,16 @@ export interface RowChange<Row> {
 
 export interface TableShape<Row, Index extends string> {
   key(row: Row): string;
-  /** For each index, the groups to which a row belongs. */
+  /** Each index is a function that lists the groups to which a row belongs. */
   readonly indexes?: Readonly<Record<Index, (row: Row) => readonly (string | number)[]>>;
-  /** Rows that are stored and never held in memory, such as history. */
+  /** The rows of a write-only table, such as the history, are stored but never held in memory. */
   readonly writeOnly?: boolean;
 }
 
-/** Immutable rows by key, with indexes. It reports every `put` and `delete`, so that they can be stored or undone. */
+/**
+ * A table holds immutable rows by key, with indexes. It reports every change that `put` and `delete` make, so that the
+ * change can be stored or undone.
+ */
 export class Table<Row, Index extends string = never> {
   private readonly rows = new Map<string, Row>();
   private readonly groups = new Map<string, Set<string>>();
@@ -29,14 +32,14 @@ export class Table<Row, Index extends string = never> {
     return this.rows.get(key.join(" "));
   }
 
-  /** For a row that another refers to, whose absence is a bug. */
+  /** Returns a row that must exist because another refers to it. A missing row is a bug, and throws. */
   need(...key: (string | number)[]): Row {
     const row = this.get(...key);
     if (row === undefined) throw new Error(`the record "${key.join(" ")}" is missing`);
     return row;
   }
 
-  /** In no particular order, like `by`. */
+  /** Returns every row. Neither this method nor `by` promises any order. */
   all(): Row[] {
     return [...this.rows.values()];
   }
@@ -61,7 +64,7 @@ export class Table<Row, Index extends string = never> {
     this.change(key.join(" "), undefined);
   }
 
-  /** Sets a row without reporting it: for loading, undoing and redoing. */
+  /** Sets a row without reporting the change, as loading, undoing and redoing require. */
   restore(key: string, row: Row | undefined): void {
     if (this.shape.writeOnly) return;
     for (const group of this.groupsOf(this.rows.get(key))) {

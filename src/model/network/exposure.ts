@@ -1,4 +1,4 @@
-/** Which of an application's opened ports are meant to be reached from outside the model. */
+/** These rules decide which of an application's opened ports are meant to be reached from outside the model. */
 
 import { isIP } from "node:net";
 import { Refusal, UsageError } from "../../base/errors.ts";
@@ -14,7 +14,10 @@ import { ALL_ENDPOINTS } from "./ports.ts";
 
 const EVERYWHERE = ["0.0.0.0/0", "::/0"];
 
-/** With no endpoints it is all of them, and with no CIDRs from anywhere. Other endpoints stay as they are. */
+/**
+ * Exposes endpoints to the given CIDRs, and leaves other endpoints as they are. An empty `endpoints` means all of them,
+ * and an empty `cidrs` means from anywhere.
+ */
 export function expose(
   model: Model,
   name: string,
@@ -54,17 +57,23 @@ function isCidr(text: string): boolean {
 
 export interface FirewallPort extends PortRange {
   readonly unit: string;
-  /** Who may connect from outside the model. Empty if the port is not exposed. */
+  /** These networks may connect from outside the model. The list is empty if the port is not exposed. */
   readonly cidrs: readonly string[];
-  /** The unit no longer has the port open. Its host keeps it closed, because something still listens on it. */
+  /**
+   * A held port is one that the unit no longer has open. Its host keeps it closed, because something still listens on
+   * it.
+   */
   readonly held?: boolean | undefined;
 }
 
 export interface FirewallWanted {
   readonly enforced: boolean;
-  /** Nothing is enforced only because the model or the host's machine is going, so held ports stay closed. */
+  /**
+   * This is true when enforcement has stopped only because the model or the host's machine is being removed. Held ports
+   * then stay closed.
+   */
   readonly ending?: boolean;
-  /** The addresses of the model's machines, which may always connect. */
+  /** These are the addresses of the model's hosts, which may always connect. */
   readonly insiders: readonly string[];
   readonly ports: readonly FirewallPort[];
 }
@@ -78,7 +87,7 @@ export function isEnforced(model: Model): boolean {
   );
 }
 
-/** What a host is told when the model enforces nothing, or no longer has that host. */
+/** Returns what a host is told when the model enforces nothing, or no longer has that host. */
 export function notEnforced(model: Model): FirewallWanted {
   const ending = modelConfigValue(model.info.need("model"), "firewall-mode") === "nftables";
   return { enforced: false, ending, insiders: [], ports: [] };
@@ -97,7 +106,7 @@ export function firewallWanted(model: Model, host: string): FirewallWanted {
   return { enforced: isEnforced(model), insiders: hosts.map(({ address }) => address).sort(), ports };
 }
 
-/** What is said of an endpoint by name overrides what is said of all. */
+/** Returns the CIDRs that may reach a port opened for `endpoints`. An endpoint's own exposure overrides that of `*`. */
 function cidrsFor(exposed: readonly Exposure[], endpoints: readonly string[]): string[] {
   const named = (name: string): Exposure | undefined => exposed.find(({ endpoint }) => endpoint === name);
   const exposures = endpoints.includes(ALL_ENDPOINTS)

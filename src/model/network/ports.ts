@@ -1,4 +1,4 @@
-/** The ports that units have opened. Units on one machine cannot share a port. */
+/** These rules keep the ports that units have opened. Units on one machine cannot share a port. */
 
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { compareText, quote } from "../../base/text.ts";
@@ -12,7 +12,7 @@ export interface UnitPorts {
   readonly ports: readonly OpenPort[];
 }
 
-/** From `80`, `80/TCP`, `8000-8009/udp` or `icmp`. */
+/** Parses text such as `80`, `80/TCP`, `8000-8009/udp` or `icmp`. */
 export function parsePortRange(text: string): PortRange {
   if (text.toLowerCase() === "icmp") return { protocol: "icmp", from: 0, to: 0 };
   const [, first, last = first, protocol = "tcp"] =
@@ -43,7 +43,10 @@ export function withPortOpened(
   return withEndpoints(ports, range, all.includes(ALL_ENDPOINTS) ? [ALL_ENDPOINTS] : all);
 }
 
-/** Closing some endpoints of a range that is open to all leaves it open to the rest of `declared`. */
+/**
+ * Returns `ports` with a range closed for some endpoints. If the range was open to all endpoints, it stays open to the
+ * rest of `declared`.
+ */
 export function withPortClosed(
   ports: readonly OpenPort[],
   range: PortRange,
@@ -77,7 +80,7 @@ export function checkPort(
   }
 }
 
-/** The other units on a unit's machine. */
+/** Lists the open ports of the other units on a unit's machine. */
 export function neighbourPorts(model: Model, unit: string): UnitPorts[] {
   return model.units
     .by("machine", model.units.need(unit).machine)
@@ -95,7 +98,7 @@ function isSame(a: PortRange, b: PortRange): boolean {
   return a.protocol === b.protocol && a.from === b.from && a.to === b.to;
 }
 
-/** ICMP has no ports to contend for. */
+/** Says whether two ranges share a port. ICMP has no ports, so it never overlaps. */
 function overlaps(a: PortRange, b: PortRange): boolean {
   return a.protocol === b.protocol && a.protocol !== "icmp" && a.from <= b.to && b.from <= a.to;
 }

@@ -1,4 +1,4 @@
-/** Relation data: who may read it, and how it changes. */
+/** These rules decide who may read relation settings, and how the settings change. */
 
 import { isDeepStrictEqual } from "node:util";
 import { Refusal } from "../../base/errors.ts";
@@ -8,12 +8,12 @@ import { type Bag, bagOf, checkSize, MAX_BAG_BYTES, merged } from "../../values/
 import { leaderOf } from "../agent/leadership.ts";
 import type { Model } from "../core/model.ts";
 
-/** The network of one address alone. */
+/** Returns the CIDR of the network that holds only this address. */
 export function hostCidr(address: string): string {
   return `${address}/${address.includes(":") ? 128 : 32}`;
 }
 
-/** What a unit's bag starts with. */
+/** Returns the settings with which a unit enters a relation. */
 export function addressSettings(address: string): Bag {
   return bagOf([
     ["private-address", address],
@@ -22,7 +22,10 @@ export function addressSettings(address: string): Bag {
   ]);
 }
 
-/** A write that changes nothing leaves the version alone, so that it fires no hook and charms settle. */
+/**
+ * Applies changes to the settings of `owner`. A write that changes nothing leaves the version alone, so that it
+ * triggers no hook and charms settle.
+ */
 export function writeSettings(model: Model, relation: number, owner: string, changes: Bag): void {
   // An application's bag is made by its first write.
   const settings = model.settings.get(relation, owner) ?? {
@@ -39,7 +42,7 @@ export function writeSettings(model: Model, relation: number, owner: string, cha
   model.settings.put({ ...settings, bag, version: settings.version + 1 });
 }
 
-/** The bag of `owner`, a unit or an application, if `reader` may see it. */
+/** Returns the settings of `owner`, which is a unit or an application, or refuses if `reader` may not see them. */
 export function readSettings(model: Model, reader: string, relation: number, owner: string): Bag {
   const sides = model.links.get(reader, relation) && model.relations.need(relation).sides;
   if (!sides) throw new Refusal("relation not found");

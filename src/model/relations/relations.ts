@@ -1,4 +1,4 @@
-/** Matching endpoints, and adding and finding relations. */
+/** These rules match endpoints, and add and find relations. */
 
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -8,7 +8,7 @@ import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
 import type { Relation, RelationSide } from "../core/records.ts";
 
-/** `app` or `app:endpoint`. */
+/** An endpoint name has the form `app` or `app:endpoint`. */
 export type EndpointName = string;
 type Pair = { readonly sides: readonly [provider: RelationSide, requirer: RelationSide] };
 
@@ -20,7 +20,7 @@ export function relationName({ sides }: Pick<Relation, "sides">): string {
   return sides.map(sideName).join(" ");
 }
 
-/** The two sides as an application, or one of its units, sees them. They are one side in a peer relation. */
+/** Returns the two sides as an application or one of its units sees them. In a peer relation they are the same. */
 export function sidesFor({ sides }: Relation, name: string): { local: RelationSide; remote: RelationSide } {
   const [first, second = first] = sides;
   return first.application === applicationOf(name)
@@ -28,7 +28,10 @@ export function sidesFor({ sides }: Relation, name: string): { local: RelationSi
     : { local: second, remote: first };
 }
 
-/** An application's relations. One removed by force is gone at once, though units may still have its hooks to run. */
+/**
+ * Lists an application's relations by id. A relation that was removed by force is left out at once, though units may
+ * still have its hooks to run.
+ */
 export function relationsOf(model: Model, application: string): Relation[] {
   return model.relations
     .by("application", application)
@@ -42,7 +45,7 @@ export function liveRelationsOn(model: Model, application: string, endpoint: str
   );
 }
 
-/** Adds those that the application does not have yet. */
+/** Adds the peer relations that the application's charm declares and that do not exist yet. */
 export function addPeerRelations(model: Model, application: string): void {
   for (const side of endpointsNamed(model, application)) {
     if (side.role === "peer" && liveRelationsOn(model, application, side.name).length === 0)
@@ -52,7 +55,7 @@ export function addPeerRelations(model: Model, application: string): void {
 
 /** Relates the one pair of endpoints that the names allow. */
 export function relate(model: Model, a: EndpointName, b: EndpointName): Relation {
-  const { sides } = theOnly(preferDeclared(matchingPairs(model, a, b)), "relate", () => {
+  const { sides } = onlyChoice(preferDeclared(matchingPairs(model, a, b)), "relate", () => {
     const offers = [a, b].map((name) => describeEndpoints(model, name)).join("; ");
     return `no endpoints of ${a} and ${b} match: one must provide an interface that the other requires (${offers})`;
   });
@@ -77,7 +80,7 @@ export function relate(model: Model, a: EndpointName, b: EndpointName): Relation
   return addRelation(model, sides);
 }
 
-/** The relation that two endpoint names, or its id alone, stand for. */
+/** Finds the relation that `names` stands for, which is either two endpoint names or one relation id. */
 export function findRelation(model: Model, names: readonly string[]): Relation {
   const [a = "", b] = names;
   if (b === undefined) {
@@ -88,7 +91,7 @@ export function findRelation(model: Model, names: readonly string[]): Relation {
     if (relation && relation.life !== "forced") return relation;
     throw new Refusal(`relation ${a} not found; see: charmer status --relations`);
   }
-  return theOnly(
+  return onlyChoice(
     preferDeclared(relationsBetween(model, a, b)),
     "remove-relation",
     () => `${a} and ${b} are not related`,
@@ -97,7 +100,9 @@ export function findRelation(model: Model, names: readonly string[]): Relation {
 
 export function relationsBetween(model: Model, a: EndpointName, b: EndpointName): Relation[] {
   const wanted = new Set(matchingPairs(model, a, b).map(relationName));
-  return relationsOf(model, split(a).application).filter((each) => wanted.has(relationName(each)));
+  return relationsOf(model, splitEndpointName(a).application).filter((each) =>
+    wanted.has(relationName(each)),
+  );
 }
 
 function addRelation(model: Model, sides: Relation["sides"]): Relation {
@@ -106,13 +111,13 @@ function addRelation(model: Model, sides: Relation["sides"]): Relation {
   return relation;
 }
 
-function split(name: EndpointName): { application: string; endpoint: string | undefined } {
+function splitEndpointName(name: EndpointName): { application: string; endpoint: string | undefined } {
   const [, application = "", endpoint] = /^([^:]*)(?::(.*))?$/s.exec(name) ?? [];
   return { application, endpoint };
 }
 
 function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
-  const { application, endpoint } = split(name);
+  const { application, endpoint } = splitEndpointName(name);
   findApplication(model, application);
   const charm = charmOf(model, application);
   const implicit = declares(charm, JUJU_INFO) ? [] : [JUJU_INFO];
@@ -124,9 +129,9 @@ function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
 
 function matchingPairs(model: Model, a: EndpointName, b: EndpointName): Pair[] {
   const [ours, theirs] = [endpointsNamed(model, a), endpointsNamed(model, b)];
-  if (split(a).application === split(b).application) {
+  if (splitEndpointName(a).application === splitEndpointName(b).application) {
     throw new Refusal(
-      `${split(a).application} has no relation to itself but its peer relations, which are automatic`,
+      `${splitEndpointName(a).application} has no relation to itself but its peer relations, which are automatic`,
     );
   }
   return ours
@@ -137,13 +142,13 @@ function matchingPairs(model: Model, a: EndpointName, b: EndpointName): Pair[] {
     .filter(({ sides: [provider, requirer] }) => provider.interface === requirer.interface);
 }
 
-/** `juju-info` matches every charm, so it is meant only when nothing else could be. */
+/** Drops the choices that use `juju-info`, unless there are no others, because that endpoint matches every charm. */
 function preferDeclared<T extends Pick<Relation, "sides">>(choices: readonly T[]): readonly T[] {
   const declared = choices.filter(({ sides }) => !isSameEndpoint(sides[0], JUJU_INFO));
   return declared.length > 0 ? declared : choices;
 }
 
-function theOnly<T extends Pick<Relation, "sides">>(
+function onlyChoice<T extends Pick<Relation, "sides">>(
   choices: readonly T[],
   command: string,
   none: () => string,
@@ -161,7 +166,7 @@ function describeEndpoints(model: Model, name: EndpointName): string {
   const offers = endpointsNamed(model, name)
     .filter((side) => name.includes(":") || !isSameEndpoint(side, JUJU_INFO))
     .map((side) => `${VERBS[side.role]} ${side.name} [${side.interface}]`);
-  return `${split(name).application} ${offers.join(", ") || "has no endpoints"}`;
+  return `${splitEndpointName(name).application} ${offers.join(", ") || "has no endpoints"}`;
 }
 
 function checkLimit(model: Model, side: RelationSide): void {

@@ -1,4 +1,4 @@
-/** Container scope: a principal unit and its subordinates see only each other. */
+/** These rules govern container scope, in which a principal unit and its subordinates see only each other. */
 
 import type { Time } from "../../base/clock.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -17,7 +17,10 @@ export function scopeOf(relation: Relation, unit: Unit): string {
   return hasContainerScope(relation) ? (unit.principal ?? unit.name) : "";
 }
 
-/** A subordinate takes no part in its application's container relations with other principals. */
+/**
+ * Says whether a unit takes part in one of its application's relations. A subordinate takes no part in container
+ * relations with the applications of other principals.
+ */
 export function involvesUnit(model: Model, relation: Relation, unit: Unit): boolean {
   if (!unit.principal || !hasContainerScope(relation)) return true;
   const { application } = sidesFor(relation, unit.name).remote;
@@ -28,7 +31,10 @@ export function isSubordinate(model: Model, application: string): boolean {
   return model.applications.get(application) !== undefined && charmOf(model, application).subordinate;
 }
 
-/** Gives a principal one unit of each subordinate that it has entered a relation with, once any earlier one has gone. */
+/**
+ * Gives a principal one unit of each subordinate application with which it has entered a container relation. If an
+ * earlier unit of that application is still there, no new one is added until it has gone.
+ */
 export function addSubordinates(model: Model, name: string, now: Time): void {
   const principal = model.units.get(name);
   if (principal?.life !== "alive" || principal.principal) return;
@@ -42,7 +48,7 @@ export function addSubordinates(model: Model, name: string, now: Time): void {
   }
 }
 
-/** The units of an application that no live relation holds to their principals any more. */
+/** Lists the units of a subordinate application that no live relation holds to their principals any more. */
 export function unrelatedSubordinates(model: Model, application: string): string[] {
   if (!isSubordinate(model, application)) return [];
   const holders = relationsOf(model, application)

@@ -1,4 +1,7 @@
-/** What a unit may do with secrets. Its manager is the unit that owns one, or the leader of the application that does. */
+/**
+ * These rules decide what a unit may do with secrets. A secret's manager is the unit that owns it, or the leader of the
+ * application that owns it.
+ */
 
 import type { Time } from "../../base/clock.ts";
 import { NotFound, Refusal } from "../../base/errors.ts";
@@ -47,7 +50,7 @@ export function changeSecret(model: Model, unit: string, change: SecretChange, n
     addSecret(model, change.id, change.of === "unit" ? unit : applicationOf(unit), change.update, now);
     return;
   }
-  const secret = readable(model, unit, change.id);
+  const secret = findReadable(model, unit, change.id);
   if (change.op === "read") {
     track(model, unit, secret, change, now);
     return;
@@ -70,7 +73,7 @@ export function changeSecret(model: Model, unit: string, change: SecretChange, n
     );
 }
 
-function readable(model: Model, unit: string, id: string): Secret {
+function findReadable(model: Model, unit: string, id: string): Secret {
   const secret = model.secrets.get(id) ?? secretNotFound(id);
   if (!canRead(secret, unit)) throw new Refusal("permission denied");
   return secret;
@@ -122,11 +125,11 @@ function track(
 export interface SecretLookup {
   readonly id?: string | undefined;
   readonly label?: string | undefined;
-  /** Which content to give, if any. */
+  /** This chooses the revision whose content is returned. Without it, the content is left empty. */
   readonly content?: "tracked" | "latest";
 }
 
-/** Both questions are answered as if `pending`, the writes of the hook that asks, had been committed. */
+/** Answers a query as if `pending`, the writes of the hook that asks, had been committed. */
 function withPending<T>(
   model: Model,
   unit: string,
@@ -148,7 +151,7 @@ export function lookUpSecret(
   now: Time,
 ): { id: string; content: SecretContent } {
   return withPending(model, unit, pending, now, () => {
-    const secret = readable(model, unit, lookup.id ?? labelled(model, unit, lookup.label ?? ""));
+    const secret = findReadable(model, unit, lookup.id ?? idForLabel(model, unit, lookup.label ?? ""));
     const tracked = lookup.content === "tracked" ? model.readers.get(unit, secret.id)?.tracked : undefined;
     return {
       id: secret.id,
@@ -157,14 +160,14 @@ export function lookUpSecret(
   });
 }
 
-function labelled(model: Model, unit: string, label: string): string {
+function idForLabel(model: Model, unit: string, label: string): string {
   const [owned] = [unit, applicationOf(unit)].flatMap((owner) => model.secrets.by("label", owner, label));
   const id = owned?.id ?? model.readers.by("unit", unit).find((reader) => reader.label === label)?.secret;
   if (id === undefined) throw new NotFound(`consumer label ${quote(label)} not found`);
   return id;
 }
 
-/** A secret as its manager or an operator sees it, with no content. */
+/** The details show a secret as its manager or an operator sees it, without its content. */
 export interface SecretDetails extends Secret {
   readonly expires: Time | null;
   readonly access: readonly { readonly target: string; readonly scope: string; readonly role: "view" }[];

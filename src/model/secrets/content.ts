@@ -1,4 +1,7 @@
-/** Secrets as hooks and users give them. No message here repeats anything that could be a value. */
+/**
+ * This file reads secret ids and content as hooks and users give them. No error message here repeats anything that
+ * could be a secret value.
+ */
 
 import { randomBytes } from "node:crypto";
 import { causeOf, Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
@@ -10,19 +13,22 @@ import type { Value } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
 import type { SecretContent } from "../core/records.ts";
 
-/** Certificate chains are the largest real secrets, at some tens of KiB. */
+/** This limit is ample: certificate chains are the largest real secrets, at some tens of KiB. */
 const MAX_CONTENT_BYTES = 2 ** 20;
 
 export function newSecretId(): string {
   return Array.from(randomBytes(20), (byte) => (byte % 32).toString(32)).join("");
 }
 
-/** From `<id>`, `secret:<id>` or `secret://<model>/<id>`. */
+/** Extracts the id from `<id>`, `secret:<id>` or `secret://<model>/<id>`. */
 export function secretIdIn(uri: string): string | undefined {
   return /^(?:secret:(?:\/\/[\da-f-]{36}\/)?)?([\da-v]{20})$/.exec(uri)?.[1];
 }
 
-/** `key=value`, `key#base64=…` and `key#file=path`, over those in YAML files. Null if there are none. */
+/**
+ * Reads content from YAML files and from the arguments `key=value`, `key#base64=…` and `key#file=path`, which override
+ * the files. Returns null if no key is given.
+ */
 export async function secretContent({ files, words, read }: ConfigInput): Promise<SecretContent | null> {
   const readFile = (path: string): Promise<Buffer> =>
     read(path).catch((error) => {
@@ -67,11 +73,11 @@ function pairsInFile(path: string, bytes: Buffer): [string, string][] {
   try {
     document = loadYaml(text, "text");
   } catch (error) {
-    // The parser's reason can quote the text.
+    // The parser's message can quote the secret text, so only its line number is passed on.
     throw new Refusal(`${path}: ${/^line \d+/.exec(causeOf(error)) ?? "it"} is not valid YAML`);
   }
-  const settings = withErrorPrefix(path, () =>
+  const entries = withErrorPrefix(path, () =>
     settingsFrom(document, { ...DIALECTS.modern, deletes: () => false }),
   );
-  return settings.map(([key, value]) => [key, `${value ?? ""}`]);
+  return entries.map(([key, value]) => [key, `${value ?? ""}`]);
 }

@@ -1,4 +1,4 @@
-/** Which secret hooks a unit owes, and what each settles. */
+/** These rules decide which secret hooks a unit has to run, and what changes once each has run. */
 
 import type { Time } from "../../base/clock.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -15,37 +15,37 @@ export interface DueSecretHook {
   readonly due: Time;
 }
 
-/** How soon a hook runs again that has not removed an expired revision, or has not rotated its secret. */
+/** A hook runs again after this long if it has not removed its expired revision, or has not rotated its secret. */
 const REMINDER_MS = 5 * 60_000;
 
-/** The most urgent kind first. */
+/** Lists the secret hooks that a unit has to run and when each is due, with the most urgent kind first. */
 export function secretDuties(model: Model, unit: string): DueSecretHook[] {
-  const duties: DueSecretHook[] = [];
-  const owe = (
+  const dueHooks: DueSecretHook[] = [];
+  const addDue = (
     name: SecretHookName,
     { id, label }: Pick<Secret, "id" | "label">,
     revision: number,
     due: Time = 0,
-  ): void => void duties.push({ hook: { kind: "secret", name, secret: id, label, revision }, due });
+  ): void => void dueHooks.push({ hook: { kind: "secret", name, secret: id, label, revision }, due });
 
   for (const secret of secretsManagedBy(model, unit)) {
     for (const { revision, expiry } of model.revisions.by("secret", secret.id)) {
-      if (expiry) owe("secret-expired", secret, revision, expiry.due);
+      if (expiry) addDue("secret-expired", secret, revision, expiry.due);
     }
-    if (secret.rotation) owe("secret-rotate", secret, secret.latest, secret.rotation.due);
+    if (secret.rotation) addDue("secret-rotate", secret, secret.latest, secret.rotation.due);
     for (const { revision, announced } of obsoleteRevisions(model, secret))
-      if (!announced) owe("secret-remove", secret, revision);
+      if (!announced) addDue("secret-remove", secret, revision);
   }
   for (const reader of model.readers.by("unit", unit)) {
     const secret = model.secrets.need(reader.secret);
     const isOwn = secret.owner === unit || secret.owner === applicationOf(unit);
     const label = reader.label || (isOwn ? secret.label : "");
-    if (secret.latest > reader.announced) owe("secret-changed", { id: secret.id, label }, secret.latest);
+    if (secret.latest > reader.announced) addDue("secret-changed", { id: secret.id, label }, secret.latest);
   }
-  return duties.sort((a, b) => SECRET_HOOKS.indexOf(a.hook.name) - SECRET_HOOKS.indexOf(b.hook.name));
+  return dueHooks.sort((a, b) => SECRET_HOOKS.indexOf(a.hook.name) - SECRET_HOOKS.indexOf(b.hook.name));
 }
 
-/** The hook may have removed what it was about. */
+/** Records that a secret hook is done. The hook may have removed the secret or the revision that it was about. */
 export function secretHookDone(model: Model, unit: string, hook: SecretHook, now: Time): void {
   const secret = model.secrets.get(hook.secret);
   const reader = model.readers.get(unit, hook.secret);

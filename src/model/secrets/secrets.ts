@@ -1,4 +1,4 @@
-/** Making, changing and deleting secrets, for whoever has been found to have the right. */
+/** These rules make, change and delete secrets. The caller has already checked the right to do so. */
 
 import { isDeepStrictEqual } from "node:util";
 import type { Time } from "../../base/clock.ts";
@@ -8,7 +8,7 @@ import { quote } from "../../base/text.ts";
 import type { Model } from "../core/model.ts";
 import type { RotatePolicy, Secret, SecretContent, SecretRevision } from "../core/records.ts";
 
-/** What is absent stays as it is. */
+/** An update leaves each absent field as it is. */
 export interface SecretUpdate {
   readonly content?: SecretContent | undefined;
   readonly label?: string | undefined;
@@ -49,7 +49,7 @@ export function addSecret(
   updateSecret(model, { id, owner, ...blank, created: now, updated: now }, update, now);
 }
 
-/** Content that differs from the latest makes a new revision. */
+/** Applies an update to a secret. Content that differs from that of the latest revision makes a new revision. */
 export function updateSecret(model: Model, secret: Secret, update: SecretUpdate, now: Time): void {
   const {
     content,
@@ -90,7 +90,7 @@ export function updateSecret(model: Model, secret: Secret, update: SecretUpdate,
   pruneRevisions(model, secret.id);
 }
 
-/** One revision, or the whole secret, as its last revision also is. */
+/** Removes one revision, or the whole secret if `revision` is undefined or is the only one left. */
 export function removeSecret(model: Model, secret: Secret, revision: number | undefined): void {
   if (revision !== undefined) model.revisions.delete(findRevision(model, secret, revision));
   const left = model.revisions.by("secret", secret.id);
@@ -119,7 +119,7 @@ export function canRead({ owner, grants }: Secret, unit: string): boolean {
   );
 }
 
-/** Readers that lose the right to read stop tracking. */
+/** Replaces a secret's grants. Readers that lose the right to read it stop tracking it. */
 export function setGrants(model: Model, old: Secret, grants: Secret["grants"]): void {
   const secret = { ...old, grants };
   model.secrets.put(secret);
@@ -135,7 +135,7 @@ export function grantSecret(model: Model, secret: Secret, grant: Secret["grants"
     setGrants(model, secret, [...secret.grants, grant]);
 }
 
-/** Of the grants to an application and its units, drops those that `isGone` picks. */
+/** Drops the grants that `isGone` picks from the secrets that are granted to an application or its units. */
 export function dropGrants(
   model: Model,
   application: string,
@@ -151,7 +151,7 @@ export function dropGrants(
   }
 }
 
-/** For a unit or an application that is being deleted. */
+/** Deletes the secrets, grants and reader records of a unit or an application that is being deleted. */
 export function forgetSecretsOf(model: Model, name: string): void {
   for (const secret of model.secrets.by("owner", name)) removeSecret(model, secret, undefined);
   dropGrants(model, applicationOf(name), ({ target }) => target === name);
@@ -161,7 +161,7 @@ export function forgetSecretsOf(model: Model, name: string): void {
   }
 }
 
-/** The revisions that are neither the latest nor tracked, oldest first. */
+/** Lists the revisions that are neither the latest nor tracked, oldest first. */
 export function obsoleteRevisions(model: Model, { id, latest }: Secret): SecretRevision[] {
   return model.revisions
     .by("secret", id)

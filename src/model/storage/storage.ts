@@ -1,4 +1,6 @@
-/** Storage instances. Each is attached to at most one unit, and outlives it unless a user says otherwise. */
+/**
+ * These rules govern storage. Each piece is attached to at most one unit, and outlives it unless a user says otherwise.
+ */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -13,17 +15,17 @@ import type { Model } from "../core/model.ts";
 import type { Storage, StorageRequest } from "../core/records.ts";
 import { hostOfUnit } from "../topology/hosts.ts";
 
-/** What a user has for a new unit. */
+/** This is the existing storage and the devices that a user provides for a new unit. */
 export interface InitialStorage {
-  /** The ids of storage that no unit has. */
+  /** These are the ids of storage that is attached to no unit. */
   readonly detached: readonly string[];
   readonly devices: readonly { readonly name: string; readonly path: string }[];
 }
 
 export const NO_INITIAL_STORAGE: InitialStorage = { detached: [], devices: [] };
 
-/** For a charm that sets no limit of its own. */
-const MOST_INSTANCES = 1000;
+/** A unit can have at most this many of one named storage, even if its charm sets a higher limit or none. */
+const MAX_STORAGE_COUNT = 1000;
 
 export function checkStorageRequests(charm: CharmSpec, requests: readonly StorageRequest[]): void {
   for (const { name, count } of requests) {
@@ -36,7 +38,7 @@ export function checkStorageRequests(charm: CharmSpec, requests: readonly Storag
   if (block) throw new Refusal(`a subordinate cannot require block storage, as ${block.name} is`);
 }
 
-/** Gives a unit the supplies, and then new instances until it has as many as its application asks for. */
+/** Gives a unit what the user provided, and then new storage until it has as much as its application asks for. */
 export function addInitialStorage(
   model: Model,
   unit: string,
@@ -54,7 +56,7 @@ export function addInitialStorage(
   }
 }
 
-/** `device` is an absolute path, which block storage needs and no other kind takes. */
+/** Adds new storage to a unit. `device` is an absolute path, which block storage needs and no other kind takes. */
 export function addStorage(
   model: Model,
   unit: string,
@@ -62,7 +64,7 @@ export function addStorage(
   device: string | null,
   now: Time,
 ): Storage {
-  const { kind } = withRoomFor(model, unit, name);
+  const { kind } = requireRoomFor(model, unit, name);
   if (kind === "block" && device === null) {
     throw new Refusal(
       `${name} is block storage, which charmer cannot make; name a device or a file, as in ${name}=/dev/sdb`,
@@ -73,10 +75,10 @@ export function addStorage(
       `${name} is filesystem storage, for which charmer makes a directory; give a count, not a path`,
     );
   }
-  const user =
+  const existing =
     device &&
     model.storage.all().find((each) => each.device === device && each.host === hostOfUnit(model, unit));
-  if (user) throw new Refusal(`${device} is already the storage ${user.id}`);
+  if (existing) throw new Refusal(`${device} is already the storage ${existing.id}`);
   const id = `${name}/${model.nextNumber("storage")}`;
   const storage: Storage = {
     id,
@@ -99,14 +101,17 @@ export function attachStorage(model: Model, unit: string, id: string): void {
   if (storage.destroy) throw new Refusal(`the storage ${id} is being destroyed`);
   if (storage.unit)
     throw new Refusal(`${id} is attached to ${storage.unit}; first run: charmer detach-storage ${id} --wait`);
-  const { kind } = withRoomFor(model, unit, storage.name);
+  const { kind } = requireRoomFor(model, unit, storage.name);
   if (storage.host !== hostOfUnit(model, unit))
     throw new Refusal(`${id} is on the host of machine ${storage.host}, and ${unit} is not`);
   if (kind !== storage.kind) throw new Refusal(`${id} is ${storage.kind} storage, and ${unit} needs ${kind}`);
   model.storage.put({ ...storage, unit, life: "alive", undeleted: undefined });
 }
 
-/** The unit's agent runs the hook and then releases it. Storage that no unit has can only be destroyed. */
+/**
+ * Marks storage as detaching. The unit's agent then runs the hook and releases it. Storage that no unit has can only be
+ * destroyed.
+ */
 export function detachStorage(model: Model, id: string, life: RemovalLife, destroy: boolean): Storage {
   const storage = findStorage(model, id);
   if (!storage.unit && !destroy)
@@ -116,7 +121,9 @@ export function detachStorage(model: Model, id: string, life: RemovalLife, destr
   return detaching;
 }
 
-/** `deleted` says whether its data has gone. If not, the record stays, so that the data can be found. */
+/**
+ * Takes storage away from its unit. Unless its data has been `deleted`, the record stays so that the data can be found.
+ */
 export function releaseStorage(model: Model, id: string, deleted: boolean, cause?: string): void {
   const storage = model.storage.get(id);
   if (deleted) model.storage.deleteKey(id);
@@ -124,7 +131,7 @@ export function releaseStorage(model: Model, id: string, deleted: boolean, cause
     model.storage.put({ ...storage, unit: null, life: "alive", destroy: false, undeleted: cause });
 }
 
-/** Whether the storage is on a host whose machine has been removed, where charmer can no longer reach it. */
+/** Says whether the storage is on a host whose machine has been removed, where charmer can no longer reach it. */
 export function isStranded(model: Model, { host }: Storage): boolean {
   return model.machines.get(host) === undefined;
 }
@@ -138,7 +145,7 @@ export function storageNamed(charm: CharmSpec, name: string): StorageSpec {
   );
 }
 
-function withRoomFor(model: Model, unit: string, name: string): StorageSpec {
+function requireRoomFor(model: Model, unit: string, name: string): StorageSpec {
   const charm = charmOf(model, findLiveUnit(model, unit).name);
   const spec = storageNamed(charm, name);
   checkCount(charm, spec, countOf(model, unit, name) + 1);
@@ -146,7 +153,7 @@ function withRoomFor(model: Model, unit: string, name: string): StorageSpec {
 }
 
 function checkCount(charm: CharmSpec, { name, most }: StorageSpec, count: number): void {
-  const limit = Math.min(most ?? MOST_INSTANCES, MOST_INSTANCES);
+  const limit = Math.min(most ?? MAX_STORAGE_COUNT, MAX_STORAGE_COUNT);
   if (count > limit)
     throw new Refusal(`a unit of ${charm.name} can have at most ${limit} of the storage ${name}`);
 }

@@ -1,4 +1,4 @@
-/** Deploying applications, and changing their settings. */
+/** These rules deploy applications, and change their config, resources and trust. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -77,7 +77,7 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   };
 }
 
-/** Each of the application's units then runs `upgrade-charm`. */
+/** Attaches new revisions of resources. Each of the application's units then runs `upgrade-charm`. */
 export function attachResources(
   model: Model,
   name: string,
@@ -101,7 +101,9 @@ export function setTrust(model: Model, name: string, trusted: boolean): void {
   model.applications.put({ ...findLiveApplication(model, name), trusted });
 }
 
-/** `changes` have been checked against the options of `charm`. */
+/**
+ * Applies config changes that were checked against the options of `charm`, and refuses if the charm has changed since.
+ */
 export function configure(model: Model, name: string, charm: string, changes: Bag): void {
   const application = findLiveApplication(model, name);
   if (application.charm !== charm) throw new Refusal(`the charm of ${name} has just changed; try again`);
@@ -111,7 +113,10 @@ export function configure(model: Model, name: string, charm: string, changes: Ba
   model.applications.put({ ...application, config, dropped });
 }
 
-/** Every option of `charm`, which a unit that has yet to upgrade may still have, with its value. */
+/**
+ * Returns every option of `charm` with its value. A unit that has yet to upgrade passes an earlier charm than its
+ * application's.
+ */
 export function configFor(model: Model, application: Application, charm: Charm): Bag {
   if (charm.url === application.charm) return effectiveConfig(charm.options, application.config);
   const current = carriedOver(application.config, model.charms.need(application.charm), charm);

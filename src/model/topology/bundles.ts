@@ -1,4 +1,4 @@
-/** Making a model have all that a bundle describes. Whatever it has already is left alone. */
+/** These rules give a model all that a bundle describes. Whatever already matches the bundle is left alone. */
 
 import { isDeepStrictEqual } from "node:util";
 import type { Time } from "../../base/clock.ts";
@@ -18,7 +18,7 @@ import { attachResources, configure, deploy, setTrust } from "./applications.ts"
 import { refresh } from "./refresh.ts";
 import { addUnits } from "./units.ts";
 
-/** An application of a bundle, with its charm read and its files in the library. */
+/** This is an application of a bundle whose charm has been read and whose files are in the library. */
 export interface PreparedApplication
   extends Pick<BundleApplication, "name" | "units" | "to" | "expose" | "trust"> {
   readonly spec: CharmSpec;
@@ -30,15 +30,15 @@ export interface PreparedApplication
 
 export interface PreparedBundle extends Omit<Bundle, "applications"> {
   readonly applications: readonly PreparedApplication[];
-  /** The model's machine for some of the bundle's. */
+  /** This maps some of the bundle's machines to machines that the model already has. */
   readonly mapped: ReadonlyMap<string, string>;
 }
 
-/** Returns a line for each change. */
+/** Deploys a bundle, and returns a line that describes each change. */
 export function deployBundle(model: Model, bundle: PreparedBundle, now: Time): string[] {
   const steps = bundle.applications.flatMap((application) => [
     ...provideCharm(model, application, now),
-    ...provideSettings(model, application),
+    ...updateApplication(model, application),
   ]);
   return [
     ...steps,
@@ -62,7 +62,7 @@ function provideCharm(model: Model, wanted: PreparedApplication, now: Time): str
   ];
 }
 
-function provideSettings(model: Model, wanted: PreparedApplication): string[] {
+function updateApplication(model: Model, wanted: PreparedApplication): string[] {
   const { name } = wanted;
   const { charm, config, exposed, trusted, resources } = model.applications.need(name);
   const options = wanted.config.filter(([key, value]) => !isDeepStrictEqual(valueIn(config, key), value));
@@ -91,7 +91,7 @@ function provideUnits(model: Model, { applications, machines, mapped }: Prepared
   const placeOf = ({ to }: PreparedApplication, index: number): string =>
     to[Math.min(index, to.length - 1)] ?? "new";
 
-  // The units of an earlier run show which machines it made.
+  // The units of an earlier deployment of the bundle show which machines were made for it.
   const known = new Map<string, string>();
   for (const each of applications) {
     for (const [index, unit] of (units.get(each.name) ?? []).slice(0, each.units).entries())
@@ -104,11 +104,11 @@ function provideUnits(model: Model, { applications, machines, mapped }: Prepared
     if (place === "new" || isContainerPlacement(place)) return "new";
     if (machines.includes(place)) return mapped.get(place) ?? known.get(place) ?? "new";
     // An application's name alone stands for its next unit.
-    const turn = Array.from({ length: index }, (_, earlier) => placeOf(application, earlier)).filter(
+    const timesNamed = Array.from({ length: index }, (_, earlier) => placeOf(application, earlier)).filter(
       (each) => each === place,
     ).length;
     const other = byName.get(applicationOf(place));
-    const number = isUnitName(place) ? numberOf(place) : turn;
+    const number = isUnitName(place) ? numberOf(place) : timesNamed;
     if (other && number < other.units) return unitAt(other, number).machine;
     if (place === other?.name) return "new";
     throw new Refusal(`${application.name} is placed with ${place}, which the bundle does not have`);

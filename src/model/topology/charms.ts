@@ -1,4 +1,4 @@
-/** The charms that a model's applications and units have. */
+/** These rules keep track of the charms that a model's applications and units have. */
 
 import { Refusal } from "../../base/errors.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
@@ -6,7 +6,7 @@ import type { Model } from "../core/model.ts";
 import type { Progress } from "../core/progress.ts";
 import type { Charm } from "../core/records.ts";
 
-/** Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
+/** Adds a charm. Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
 export function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
   const revision = model.nextNumber(`charm ${spec.name}`, spec.revision);
   const charm = { ...spec, revision, digest, url: `local:${spec.name}-${revision}` };
@@ -28,7 +28,7 @@ export function checkCharmsOf(model: Model, before: Progress, after: Progress): 
   }
 }
 
-/** What the library must keep for this model. */
+/** Lists the digests of the charms and resources that the library must keep for this model. */
 export function digestsInUse(model: Model): string[] {
   return [
     ...model.charms.all().map(({ digest }) => digest),

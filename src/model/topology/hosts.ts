@@ -1,9 +1,11 @@
-/** Which host a machine or a unit is on. A host goes by the id of the machine that stands for it. */
+/**
+ * These functions say which host a machine or a unit is on. A host goes by the id of the machine that stands for it.
+ */
 
 import type { Model } from "../core/model.ts";
 import type { Unit } from "../core/records.ts";
 
-/** The controller's own host. Every local machine is on it. */
+/** This machine stands for the controller's own host. Every local machine is on that host. */
 export const HOST_MACHINE = "0";
 
 export function hostOf(model: Model, machine: string): string {

@@ -1,4 +1,7 @@
-/** Machine 0 is the controller's own host. A local machine is that host too, with a loopback address of its own. */
+/**
+ * These rules add and remove machines. Machine 0 stands for the controller's own host. A local machine is on that host
+ * too, with a loopback address of its own.
+ */
 
 import type { Time } from "../../base/clock.ts";
 import { valueIn } from "../../values/bag.ts";
@@ -7,7 +10,9 @@ import type { Machine } from "../core/records.ts";
 import { addressSettings, writeSettings } from "../relations/relation-settings.ts";
 import { HOST_MACHINE } from "./hosts.ts";
 
-/** Creates machine 0, or follows a change of a host's address into the relations of its units. */
+/**
+ * Records a host's address, creating machine 0 if need be, and updates the relation settings of the machine's units.
+ */
 export function setHostAddress(model: Model, id: string, address: string, now: Time): void {
   const host = model.machines.get(id) ?? { id, address, kept: true, remote: null, lost: false, created: now };
   model.machines.put({ ...host, address });
@@ -40,7 +45,10 @@ export function isLocalMachine(model: Model, id: string): boolean {
   return id !== HOST_MACHINE && !model.machines.need(id).remote;
 }
 
-/** A local machine takes its processes with it, so its record stays until its host has ended them. */
+/**
+ * Removes a machine that has no units and is not kept. A local machine takes its processes with it, so its record stays
+ * until its host has ended them.
+ */
 export function removeMachineIfEmpty(model: Model, id: string): void {
   const machine = model.machines.need(id);
   if (machine.kept || model.units.count("machine", id) > 0) return;
@@ -49,8 +57,8 @@ export function removeMachineIfEmpty(model: Model, id: string): void {
 }
 
 /**
- * Each model counts from a place of its own in 127.1.0.1 to 127.254.255.254, so that two models on one
- * host are unlikely to meet. 127.0.x.y is left to the host.
+ * Returns the address of a local machine. Each model counts from its own place between 127.1.0.1 and 127.254.255.254,
+ * so that two models on one host are unlikely to collide. 127.0.x.y is left to the host.
  */
 function loopbackAddress(uuid: string, number: number): string {
   const network = (Number.parseInt(uuid.slice(0, 8), 16) + Math.floor((number - 1) / 254)) % (254 * 256);

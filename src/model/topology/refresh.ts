@@ -1,4 +1,4 @@
-/** Giving an application another revision of its charm. Each unit then upgrades in its own time. */
+/** A refresh gives an application another revision of its charm. Each unit then upgrades in its own time. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
@@ -30,15 +30,17 @@ export interface Refresh {
   readonly digest: string;
   readonly format: DialectName | null;
   readonly forceUnits: boolean;
-  /** Changes that have been checked against the new options. */
+  /** These config changes have already been checked against the new charm's options. */
   readonly config: Bag;
   readonly storage: readonly StorageRequest[];
 }
 
-/** `dropped` names the options whose values did not carry over. */
+/**
+ * Switches an application to a new charm. In the result, `dropped` names the options whose values did not carry over.
+ */
 export function refresh(model: Model, request: Refresh, now: Time): { charm: Charm; dropped: string[] } {
   const { application: name, spec, digest, format, forceUnits } = request;
-  // By force it is the way to mend a hook that holds up a removal.
+  // A forced refresh accepts a dying application, because it is the way to mend a hook that holds up a removal.
   const application = (forceUnits ? findApplication : findLiveApplication)(model, name);
   const old = charmOf(model, name);
   if (spec.name !== old.name) throw new Refusal(`cannot refresh ${quote(old.name)} to ${quote(spec.name)}`);
@@ -66,7 +68,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
     storage,
   });
   dropCharmIfUnused(model, old.url);
-  for (const relation of orphans(model, name, spec)) endRelation(model, relation, "dying");
+  for (const relation of unsupportedRelations(model, name, spec)) endRelation(model, relation, "dying");
   if (application.life === "alive") addPeerRelations(model, name);
   const isNew = (each: StorageSpec): boolean =>
     each.least > (old.storage.find((other) => other.name === each.name)?.least ?? -1);
@@ -81,12 +83,12 @@ function isKept({ name }: StorageRequest, spec: CharmSpec, replacements: readonl
   return spec.storage.some((each) => each.name === name) && !replacements.some((each) => each.name === name);
 }
 
-function orphans(model: Model, application: string, spec: CharmSpec): Relation[] {
+function unsupportedRelations(model: Model, application: string, spec: CharmSpec): Relation[] {
   return relationsOf(model, application).filter((each) => !supports(spec, sidesFor(each, application).local));
 }
 
 function checkRelations(model: Model, application: string, spec: CharmSpec): void {
-  for (const relation of orphans(model, application, spec)) {
+  for (const relation of unsupportedRelations(model, application, spec)) {
     const name = relationName(relation);
     const isPeer = relation.sides.length === 1;
     // A peer relation cannot be removed, and that of a lone unit has nobody in it.

@@ -1,4 +1,4 @@
-/** Other hosts: how they join, and what becomes of their units when they fall silent. */
+/** These rules govern how other hosts join a model, and what becomes of their units when they fall silent. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -10,10 +10,10 @@ import type { Machine, Relation } from "../core/records.ts";
 import { hostOf, unitsOnHost } from "./hosts.ts";
 import { setHostAddress } from "./machines.ts";
 
-/** How long a join command can be used. */
+/** A join command can be used for this long. */
 export const INVITATION_MS = 15 * 60_000;
 
-/** What `is-leader` promises, and so how long a silent host's units keep their leadership. */
+/** `is-leader` promises leadership for this long, so the units of a silent host keep theirs for as long. */
 export const LEADERSHIP_MS = 30_000;
 
 export function inviteHost(model: Model, digest: string, now: Time): Machine {
@@ -66,7 +66,10 @@ export function setLost(model: Model, id: string, lost: boolean): void {
     settleLeadership(model, application);
 }
 
-/** A unit of the relation whose loopback address means nothing to a unit of the other side, and that unit. */
+/**
+ * Finds two units on opposite sides of a relation where the second cannot reach the first, because the first has a
+ * loopback address and the second is on another host.
+ */
 export function unreachablePair(
   model: Model,
   { sides }: Pick<Relation, "sides">,

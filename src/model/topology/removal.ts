@@ -43,7 +43,7 @@ export function removeRelation(model: Model, relation: Relation, life: RemovalLi
   endRelation(model, relation, life);
 }
 
-/** Returns the units that will go, as `removeMachine` does. */
+/** Starts the removal of an application, and returns the names of the units that will go. */
 export function removeApplication(model: Model, name: string, life: RemovalLife): string[] {
   model.applications.put(withRemovalLife(findApplication(model, name), life));
   const units = endUnits(model, unitNames(model.units.by("application", name)), life);
@@ -52,6 +52,7 @@ export function removeApplication(model: Model, name: string, life: RemovalLife)
   return units;
 }
 
+/** Starts the removal of a machine, and returns the names of the units that will go. */
 export function removeMachine(model: Model, id: string, force: boolean): string[] {
   const machine = findMachine(model, id);
   if (id === HOST_MACHINE) throw new Refusal("machine 0 is this host, and cannot be removed");
@@ -75,10 +76,10 @@ export function removeMachine(model: Model, id: string, force: boolean): string[
   return endUnits(model, units, "forced");
 }
 
-/** What is to become of the model's storage. It has to be said if there is any. */
+/** This says what becomes of a destroyed model's storage. The user has to choose if the model has any. */
 export type StorageFate = "destroy" | "release" | undefined;
 
-/** Everything in the model is removed, after which the model itself can go. */
+/** Starts the removal of everything in the model, after which the model itself can go. */
 export function endModel(model: Model, life: RemovalLife, fate: StorageFate): void {
   const info = model.info.need("model");
   if (!fate && info.life === "alive" && model.storage.all().length > 0) {
@@ -107,9 +108,9 @@ export function endRelation(model: Model, relation: Relation, life: RemovalLife)
   deleteRelationIfDone(model, model.relations.need(relation.id));
 }
 
-/** A unit has finished with a relation. Its data stays readable. */
+/** Records that a unit has finished with a relation. Its settings stay readable. */
 export function leaveRelation(model: Model, unit: string, relation: number): void {
-  withdraw(model, unit, relation);
+  markAbsent(model, unit, relation);
   for (const seen of model.seen.by("link", unit, relation)) model.seen.delete(seen);
   model.links.deleteKey(unit, relation);
   deleteRelationIfDone(model, model.relations.need(relation));
@@ -147,9 +148,9 @@ function endUnits(model: Model, names: readonly string[], life: RemovalLife): st
   for (const name of all) {
     model.units.put(withRemovalLife(model.units.need(name), life));
     // The other side learns at once, without waiting for this unit's hooks.
-    for (const { relation } of model.links.by("unit", name)) withdraw(model, name, relation);
+    for (const { relation } of model.links.by("unit", name)) markAbsent(model, name, relation);
   }
-  // Only now, so that leadership never passes to a unit that goes with the same command.
+  // Leadership is settled last, so that it never passes to a unit that the same command removes.
   for (const application of new Set(all.map(applicationOf))) settleLeadership(model, application);
   return all;
 }
@@ -158,7 +159,7 @@ function unitNames(units: readonly Unit[]): string[] {
   return units.map(({ name }) => name).sort(compareNames);
 }
 
-function withdraw(model: Model, unit: string, relation: number): void {
+function markAbsent(model: Model, unit: string, relation: number): void {
   model.settings.put({ ...model.settings.need(relation, unit), present: false });
 }
 

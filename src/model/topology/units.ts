@@ -1,4 +1,4 @@
-/** Adding units, and what operators and charms say of them. */
+/** These rules add units, and record what operators and charms say of them. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -20,9 +20,9 @@ import { addLocalMachine } from "./machines.ts";
 
 export interface Placement {
   readonly count: number;
-  /** A machine's id or `new` for each of the first units. The rest get new machines. */
+  /** Each entry places one of the first units, by a machine's id or `new`. The remaining units get new machines. */
   readonly to: readonly string[];
-  /** What a single new unit gets besides new directories. */
+  /** A single new unit can be given this storage besides its new directories. */
   readonly initialStorage?: InitialStorage;
 }
 
@@ -73,14 +73,17 @@ export function addUnit(
   return unit;
 }
 
-/** Says whether there was anything to change. */
+/** Marks a unit as paused, and says whether that changed anything. */
 export function stopUnit(model: Model, name: string): boolean {
   const unit = findLiveUnit(model, name);
   model.units.put({ ...unit, paused: true });
   return !unit.paused;
 }
 
-/** Undoes `stopUnit`. A unit that has asked for a reboot goes on as if it had had one. */
+/**
+ * Undoes `stopUnit`, and says whether that changed anything. A unit that has asked for a reboot goes on as if it had
+ * had one.
+ */
 export function startUnit(model: Model, name: string): boolean {
   const unit = findUnit(model, name);
   const awaitsReboot = model.progress.need(name).reboot !== null;
@@ -88,38 +91,44 @@ export function startUnit(model: Model, name: string): boolean {
   return unit.paused || awaitsReboot;
 }
 
-/** A restore has ended the workloads of this host, or has put their files on another, so `start` runs again. */
+/**
+ * Makes a host's units run `start` again, after a restore has ended their workloads or moved their files to another
+ * host.
+ */
 export function wakeUnitsOn(model: Model, host: string): void {
   for (const unit of unitsOnHost(model, host)) model.units.put({ ...unit, wakes: unit.wakes + 1 });
 }
 
 export function setUnitStatus(model: Model, name: string, workload: WorkloadStatus): void {
   const unit = model.units.need(name);
-  model.units.put({ ...unit, workload: noted(model, name, unit.workload, workload) });
+  model.units.put({ ...unit, workload: logStatus(model, name, unit.workload, workload) });
 }
 
 export function setApplicationStatus(model: Model, unit: string, workload: WorkloadStatus): void {
   requireLeader(model, unit);
   const summary = model.summaries.need(applicationOf(unit));
-  model.summaries.put({ ...summary, status: noted(model, summary.application, summary.status, workload) });
+  model.summaries.put({
+    ...summary,
+    status: logStatus(model, summary.application, summary.status, workload),
+  });
 }
 
-/** The application shows the version that was set last. */
+/** Sets a unit's workload version. The application shows the version that any of its units set last. */
 export function setVersion(model: Model, unit: string, version: string): void {
   model.units.put({ ...model.units.need(unit), version });
   model.summaries.put({ ...model.summaries.need(applicationOf(unit)), version });
 }
 
-const MAX_DATA_BYTES = 2 * 2 ** 20;
+const MAX_CHARM_STATE_BYTES = 2 * 2 ** 20;
 
 export function writeCharmState(model: Model, unit: string, changes: Bag): void {
   const bag = merged(model.unitData.get(unit)?.bag ?? [], changes);
-  checkSize(bag, MAX_DATA_BYTES, `the state of ${unit}`);
+  checkSize(bag, MAX_CHARM_STATE_BYTES, `the state of ${unit}`);
   model.unitData.put({ unit, bag });
 }
 
-/** Setting the same status again keeps its time, and is not logged. */
-function noted(
+/** Logs a status and returns it for storing. A status that repeats the old one keeps the old time and is not logged. */
+function logStatus(
   model: Model,
   owner: string,
   old: WorkloadStatus | null,
