@@ -1,4 +1,4 @@
-/** The command line's entry point. Whatever goes wrong becomes one `ERROR` line and an exit status. */
+/** This is the command line's entry point. It turns any failure into one `ERROR` line and an exit status. */
 
 import { CommanderError } from "commander";
 import { causeOf, errorCode, UsageError } from "../base/errors.ts";
@@ -24,12 +24,13 @@ async function main(args: string[]): Promise<number> {
     if (error.code === "commander.help") return 2;
     const isUnknown = error.code === "commander.unknownCommand";
     const topic = isUnknown || args[0]?.startsWith("-") ? "" : ` ${args[0]}`;
-    return fail(`${inOurWords(error.message)}; see: charmer help${topic}`, isUnknown ? 1 : 2);
+    return fail(`${rewordParserError(error.message)}; see: charmer help${topic}`, isUnknown ? 1 : 2);
   }
 }
 
-function inOurWords(complaint: string): string {
-  return complaint
+/** Rewords an error message of Commander's in the style of charmer's own. */
+function rewordParserError(message: string): string {
+  return message
     .replace(/^error: /, "")
     .replace(/^unknown option '(.*)'/, "option provided but not defined: $1")
     .replace(" is invalid. ", " is invalid: ")
@@ -42,7 +43,7 @@ function fail(message: string, status: number): number {
 }
 
 process.stdout.on("error", (error) => {
-  // A reader such as `head` has seen enough. The command still does its work, and its status says how that went.
+  // EPIPE means that a reader such as `head` has left. The command still does its work and exits with its own status.
   if (errorCode(error) !== "EPIPE") process.exit(fail(`cannot write the output: ${causeOf(error)}`, 1));
 });
 process.stderr.on("error", () => {});

@@ -1,3 +1,5 @@
+/** This file assembles the commands into one program, in the groups that the help shows. */
+
 import { Command } from "commander";
 import { CHARMER_VERSION } from "../base/versions.ts";
 import { addAuthoringCommands } from "./commands/charms/authoring.ts";
@@ -27,7 +29,8 @@ import { addTaskCommands } from "./commands/operate/tasks.ts";
 import { addUnitCommands } from "./commands/operate/units.ts";
 import { withModelFlag } from "./flags/current-model.ts";
 
-const IN_A_MODEL = {
+/** These commands act on one model, so each of them is given `--model`. */
+const MODEL_COMMANDS = {
   "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
   "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addUnitCommands],
@@ -43,7 +46,7 @@ const IN_A_MODEL = {
   ],
 };
 
-const OTHERS = {
+const OTHER_COMMANDS = {
   "Models:": [addModelCommands],
   "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
@@ -52,10 +55,10 @@ const OTHERS = {
   "The shell:": [addCompletionCommands],
 };
 
-/** Scripts call these in loops, so they do not wait for the others to be declared. */
-const POLLED = ["status", "wait"];
+/** Scripts call these commands in loops, so no time is spent on declaring the others when one of them is run. */
+const POLLED_COMMANDS = ["status", "wait"];
 
-/** Every command, or at least `wanted`. Errors are thrown and not printed. */
+/** Builds a program that has every command, or at least the one named `wanted`. It throws errors and prints none. */
 export function buildProgram(wanted = ""): Command {
   const program = new Command("charmer")
     .description("Deploy charms on this machine, run their hooks, relate them and resolve their failures.")
@@ -66,17 +69,17 @@ export function buildProgram(wanted = ""): Command {
     .configureOutput({ outputError: () => {} })
     .enablePositionalOptions()
     .exitOverride();
-  const isPolled = POLLED.includes(wanted);
+  const isPolled = POLLED_COMMANDS.includes(wanted);
   if (isPolled) addStatusCommands(program);
-  else addGroups(program, IN_A_MODEL);
+  else addGroups(program, MODEL_COMMANDS);
   for (const command of program.commands) withModelFlag(command);
-  if (!isPolled) addGroups(program, OTHERS);
+  if (!isPolled) addGroups(program, OTHER_COMMANDS);
   return program;
 }
 
 function addGroups(program: Command, groups: Record<string, ((program: Command) => void)[]>): void {
-  for (const [heading, families] of Object.entries(groups)) {
+  for (const [heading, addFunctions] of Object.entries(groups)) {
     program.commandsGroup(heading);
-    for (const addCommands of families) addCommands(program);
+    for (const addCommands of addFunctions) addCommands(program);
   }
 }

@@ -1,27 +1,27 @@
-/** All that the package exports. The implementation is checked against this file. */
+/** This file declares all that the package exports. The implementation is checked against it. */
 
 /** Connects to a home's daemon, and starts one if none runs. */
 export function connect(options?: ConnectOptions): Promise<Charmer>;
 
 export interface ConnectOptions {
-  /** Where all state is kept. By default it is the command line's: `$CHARMER_HOME` or `$XDG_DATA_HOME/charmer`. */
+  /** All state is kept here. The default is the command line's: `$CHARMER_HOME` or `$XDG_DATA_HOME/charmer`. */
   readonly home?: string;
-  /** A model that exists. By default it is the one that the command line would mean. */
+  /** The client works on this model, which must exist. The default is the one that the command line would use. */
   readonly model?: string;
 }
 
 /**
- * One model. A change resolves once it is durable, and `wait` once its hooks have run. Whatever is refused
- * rejects with an Error that names the cause.
+ * A `Charmer` works on one model. A change resolves once it is durable, and `wait` resolves once its hooks have run.
+ * A call that is refused rejects with an Error that names the cause.
  */
 export interface Charmer {
   /** Deploys a charm's directory or `.charm` file, and gives the application's name. */
   deploy(path: string, options?: DeployOptions): Promise<string>;
-  /** Gives the names of the new units. */
+  /** Adds units to an application, and gives their names. */
   addUnit(application: string, options?: { readonly numUnits?: number }): Promise<string[]>;
-  /** Each side is `application` or `application:endpoint`. */
+  /** Relates two applications. Each side is `application` or `application:endpoint`. */
   relate(one: string, other: string): Promise<void>;
-  /** The options that have a value, whether set or by default. */
+  /** Gives the options that have a value, whether it was set or is the default. */
   config(application: string): Promise<Record<string, ConfigValue>>;
   /** Sets options. Null puts one back to its default. */
   config(application: string, values: Readonly<Record<string, ConfigValue | null>>): Promise<void>;
@@ -54,17 +54,17 @@ export interface Timeout {
 }
 
 export interface DeployOptions {
-  /** The charm's name by default. */
+  /** The application takes this name, or the charm's name by default. */
   readonly application?: string;
   readonly numUnits?: number;
   readonly config?: Readonly<Record<string, ConfigValue>>;
-  /** The path of a file for each resource. */
+  /** This maps the name of each resource to the path of its file. */
   readonly resources?: Readonly<Record<string, string>>;
   readonly trust?: boolean;
 }
 
 export interface RemoveOptions {
-  /** Go past hooks that fail or hang. */
+  /** If this is true, the removal goes past hooks that fail or hang. */
   readonly force?: boolean;
   readonly destroyStorage?: boolean;
 }
@@ -72,7 +72,7 @@ export interface RemoveOptions {
 export interface Status {
   readonly model: string;
   readonly applications: Readonly<Record<string, ApplicationStatus>>;
-  /** Every unit, subordinates too, by a name such as `web/0`. */
+  /** This holds every unit, subordinates included, under a name such as `web/0`. */
   readonly units: Readonly<Record<string, UnitStatus>>;
 }
 
@@ -88,21 +88,21 @@ export interface ApplicationStatus extends WorkloadStatus {
 export interface UnitStatus extends WorkloadStatus {
   readonly leader: boolean;
   readonly address: string;
-  /** Such as `8080/tcp`. */
+  /** Each port that the unit has opened is written like `8080/tcp`. */
   readonly ports: readonly string[];
   readonly failures: readonly HookFailure[];
 }
 
 export interface HookFailure {
   readonly hook: string;
-  /** Such as `exit status 1`. */
+  /** This says why the hook failed, as in `exit status 1`. */
   readonly cause: string;
-  /** The end of what the hook printed. */
+  /** This is the last part of what the hook printed. */
   readonly output: string;
 }
 
 export interface Task {
-  /** What `action-set` was given. */
+  /** These are the values that the action passed to `action-set`. */
   readonly results: Readonly<Record<string, Json>>;
   readonly stdout: string;
   readonly stderr: string;

@@ -1,4 +1,4 @@
-/** The entry point of dist/client.cjs. index.d.cts says what each method promises. */
+/** This is the entry point of dist/client.cjs. index.d.cts says what each method promises. */
 
 import { resolve } from "node:path";
 import type { Client } from "../api/client.ts";
@@ -21,10 +21,10 @@ export const connect: typeof Api.connect = async ({ home: root, model } = {}) =>
   const chosen = model ?? currentModel(home);
   const client = await connectOrStart(home);
   client.model = chosen;
-  return charmerOver(client, home);
+  return wrapClient(client, home);
 };
 
-function charmerOver(client: Client, home: Home): Api.Charmer {
+function wrapClient(client: Client, home: Home): Api.Charmer {
   let isClosed = false;
   const status = async (): Promise<Api.Status> => statusOf(await client.call("status", {}));
 
@@ -32,7 +32,7 @@ function charmerOver(client: Client, home: Home): Api.Charmer {
   function config(application: string, values: object): Promise<void>;
   async function config(application: string, values?: object): Promise<unknown> {
     if (!values) return configOf(await client.call("getConfig", { application }));
-    await client.call("setConfig", { application, by: "type", config: asFile("config", values) });
+    await client.call("setConfig", { application, by: "type", config: asYamlFile("config", values) });
     return undefined;
   }
 
@@ -44,7 +44,7 @@ function charmerOver(client: Client, home: Home): Api.Charmer {
         path: resolve(path),
         application,
         count: numUnits,
-        config: asFile("config", config),
+        config: asYamlFile("config", config),
         resources: Object.entries(resources).map(([name, file]) => ({ name, path: resolve(file) })),
         python: pythonChoice(),
         trust,
@@ -65,7 +65,7 @@ function charmerOver(client: Client, home: Home): Api.Charmer {
       const request = {
         units: [unit],
         action,
-        params: asFile("params", params),
+        params: asYamlFile("params", params),
         waitMs,
         caller: thisCaller(),
       };
@@ -95,8 +95,8 @@ function charmerOver(client: Client, home: Home): Api.Charmer {
   };
 }
 
-/** Values travel as a YAML file, in which each keeps its type and none is taken for `@path`. */
-function asFile(path: string, values: object): WireConfig {
+/** Packs values as a YAML file for the daemon, because there each keeps its type and none is taken for `@path`. */
+function asYamlFile(path: string, values: object): WireConfig {
   const base64 = Buffer.from(dumpJson(toValue(values), floatYaml)).toString("base64");
   return { files: [path], words: [], uploads: [{ path, base64 }] };
 }

@@ -1,4 +1,4 @@
-/** The daemon's reports, as the exported client promises them. */
+/** This file turns the daemon's reports into the results and errors that the exported client promises. */
 
 import type { ConfigReport, Removal, StatusReport, TaskReport, WaitReport } from "../api/reports.ts";
 import { valueIn } from "../values/bag.ts";
@@ -29,15 +29,15 @@ export function configOf({ options, chosen }: ConfigReport): Record<string, Conf
 
 /** Throws unless every unit has settled and none has failed. */
 export function checkSettled({ busy, failures }: WaitReport, timeoutMs: number): void {
-  const problems = failures.map(({ unit, message, cause, output }) =>
+  const causes = failures.map(({ unit, message, cause, output }) =>
     `${unit}: ${message} (${cause})\n${output}`.trimEnd(),
   );
   const doing = busy.map((each) => `${each.unit} (${each.doing})`).join(", ");
-  if (doing) problems.unshift(`timed out after ${timeoutMs} ms; still busy: ${doing}`);
-  if (problems.length > 0) throw new Error(problems.join("\n"));
+  if (doing) causes.unshift(`timed out after ${timeoutMs} ms; still busy: ${doing}`);
+  if (causes.length > 0) throw new Error(causes.join("\n"));
 }
 
-/** Throws unless the one task in `tasks` succeeded. `what` names it. */
+/** Gives the results of the one task in `tasks`, or throws if it did not succeed. `what` names it in the error. */
 export function taskOf(tasks: readonly TaskReport[], what: string): Task {
   const [{ target, status, message, results: all }] = tasks as [TaskReport];
   const {

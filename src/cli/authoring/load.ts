@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 
-/** What reads charms is a bundle of its own, so that no other command pays for loading it. */
+/** Loads the code that reads and writes charms. It is a bundle of its own, so that no other command pays for it. */
 export function loadAuthoring(): typeof import("./main.ts") {
   return createRequire(__filename)("./authoring.cjs");
 }

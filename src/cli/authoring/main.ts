@@ -1,4 +1,4 @@
-/** The entry point of dist/authoring.cjs, which only the commands that read or write a charm's source load. */
+/** This is the entry point of dist/authoring.cjs. Only the commands that read or write a charm's source load it. */
 export { lintCharm } from "../../charm/lint/lint.ts";
 export { writeTemplate } from "../../charm/source/template.ts";
 export { savesOf } from "./saves.ts";

@@ -1,4 +1,4 @@
-/** Noticing that a charm's source has been saved. */
+/** This file watches a charm's source, and notices when it has been saved. */
 
 import { setMaxListeners } from "node:events";
 import { existsSync, lstatSync, statSync, watch } from "node:fs";
@@ -10,14 +10,14 @@ import { ignoresIn } from "../../charm/source/ignores.ts";
 import { listFiles } from "../../charm/source/list-files.ts";
 import { entryPoint } from "../../charm/spec/charmcraft.ts";
 
-/** One save is often several writes and renames. */
+/** A change is given this long to settle, because one save is often several writes and renames. */
 const SETTLE_MS = 100;
-/** What editors and Python write unasked. */
-const LITTER = /(?:^|\/)(?:\..*\.sw[a-px]|.*~|\.?#.*|4913|__pycache__|\.\w+_cache)$/;
+/** This matches the files that editors and Python write unasked, whose changes do not count as saves. */
+const SCRATCH_FILES = /(?:^|\/)(?:\..*\.sw[a-px]|.*~|\.?#.*|4913|__pycache__|\.\w+_cache)$/;
 
-interface Survey {
+interface Snapshot {
   readonly directories: readonly string[];
-  /** Differs whenever a file that would be deployed does. */
+  /** The fingerprint changes whenever a file that would be deployed changes. */
   readonly fingerprint: string;
 }
 
@@ -28,19 +28,19 @@ export async function* savesOf(path: string): AsyncGenerator<void> {
   for (;;) {
     const round = new AbortController();
     setMaxListeners(0, round.signal);
-    let stir = (): void => {};
-    const stirred = new Promise<void>((resolve) => (stir = resolve));
+    let onChange = (): void => {};
+    const changed = new Promise<void>((resolve) => (onChange = resolve));
     try {
-      // The watching starts before the survey, so that nothing falls between them.
-      for (const each of [path, ...directories]) watchIfPresent(each, round.signal, stir);
-      watchIfPresent(dirname(path), round.signal, (name) => name === basename(path) && stir());
+      // The watching starts before the snapshot is taken, so that no change falls between the two.
+      for (const each of [path, ...directories]) watchIfPresent(each, round.signal, onChange);
+      watchIfPresent(dirname(path), round.signal, (name) => name === basename(path) && onChange());
       const watched = new Set(directories);
-      const now = survey(path, directories);
+      const now = takeSnapshot(path, directories);
       directories = now.directories;
       if (directories.some((each) => !watched.has(each))) continue;
       if (now.fingerprint !== last) yield;
       last = now.fingerprint;
-      await stirred;
+      await changed;
     } finally {
       round.abort();
     }
@@ -57,8 +57,11 @@ function watchIfPresent(path: string, signal: AbortSignal, onChange: (name: stri
   }
 }
 
-/** A charm that cannot be listed has its trouble as its fingerprint, and keeps its `known` directories. */
-function survey(path: string, known: readonly string[]): Survey {
+/**
+ * Lists a charm's directories and fingerprints its files. If the charm cannot be listed, the cause serves as its
+ * fingerprint, and it keeps its `known` directories.
+ */
+function takeSnapshot(path: string, known: readonly string[]): Snapshot {
   const stamp = (file: string): unknown[] => {
     const { ctimeMs, size, ino } = lstatSync(file);
     return [file, ctimeMs, size, ino];
@@ -68,7 +71,11 @@ function survey(path: string, known: readonly string[]): Survey {
       return { directories: [], fingerprint: JSON.stringify(stamp(path)) };
     const folder = new Folder(path);
     const ignores = ignoresIn(folder, entryPoint(folder) !== undefined);
-    const files = listFiles(path, [], (file, isDirectory) => LITTER.test(file) || ignores(file, isDirectory));
+    const files = listFiles(
+      path,
+      [],
+      (file, isDirectory) => SCRATCH_FILES.test(file) || ignores(file, isDirectory),
+    );
     const paths = (areDirectories: boolean): string[] =>
       files
         .filter(({ kind }) => (kind === "directory") === areDirectories)

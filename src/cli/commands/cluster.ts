@@ -1,4 +1,4 @@
-/** Other hosts, operators elsewhere, and the firewall. */
+/** This file defines the commands that join other hosts and remote operators to a controller, and also `firewall`. */
 
 import type { Command } from "commander";
 import { decodeTicket } from "../../api/remote/tickets.ts";
@@ -57,7 +57,7 @@ export function addClusterCommands(program: Command): void {
       const [home, ticket] = [homeFrom(process.env), decodeTicket(text, "operator")];
       if (daemonBundle().readRole(home)?.kind === "operator") await stopDaemon(0);
       await daemonBundle().enrol(home, ticket, warn);
-      // Only a running daemon hears of controllers that are added later.
+      // The daemon is started now, because only a running daemon hears of controllers that are added later.
       await withDaemon(async () => {});
       printInfo(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);
     });
@@ -70,11 +70,11 @@ export function addFirewallCommand(program: Command): void {
     .addOption(formatOption("tabular"))
     .action(async ({ format }: { format: string }) => {
       const { hosts } = await withDaemon((client) => client.call("firewall", {}));
-      const rows = hosts.flatMap(compared);
+      const rows = hosts.flatMap(comparePorts);
       const problems = hosts.flatMap(({ machine, problem }) => (problem ? { machine, problem } : []));
       const enforced = hosts.some(({ wanted }) => wanted.enforced);
       if (isDataFormat(format)) return printData({ enforced, ports: rows, problems }, format);
-      const who = (cidrs: readonly string[] | string | undefined): string =>
+      const sourcesText = (cidrs: readonly string[] | string | undefined): string =>
         typeof cidrs === "string" ? cidrs : cidrs ? cidrs.join(",") || "nobody" : "-";
       if (rows.length > 0)
         print(
@@ -84,8 +84,8 @@ export function addFirewallCommand(program: Command): void {
               row.machine,
               row.unit,
               row.port,
-              row.held ? "held" : who(row.wanted),
-              who(row.actual),
+              row.held ? "held" : sourcesText(row.wanted),
+              sourcesText(row.actual),
             ]),
           ),
         );
@@ -99,7 +99,7 @@ export const NOT_ENFORCED = "nothing is enforced until you run: charmer model-co
 const HELD_NOTE =
   "a held port is no longer open in any unit, and stays closed for as long as something listens on it";
 
-interface Comparison {
+interface PortComparison {
   readonly machine: string;
   readonly unit: string;
   readonly port: string;
@@ -108,7 +108,7 @@ interface Comparison {
   readonly held?: true;
 }
 
-function compared({ machine, wanted, actual }: FirewallReport): Comparison[] {
+function comparePorts({ machine, wanted, actual }: FirewallReport): PortComparison[] {
   const keyOf = (port: FirewallPort): string => `${port.unit} ${portText(port)} ${port.held ?? false}`;
   const all = new Map([...wanted.ports, ...(actual ?? [])].map((port) => [keyOf(port), port]));
   return Array.from(all, ([key, port]) => ({

@@ -1,4 +1,7 @@
-/** Completion for shells. Their scripts only ask `charmer complete-words`, and never evaluate its answers. */
+/**
+ * This file completes commands for shells. Their scripts only ask `charmer complete-words`, and never evaluate its
+ * answers.
+ */
 
 import { Argument, type Command, type Option } from "commander";
 import { homeFrom } from "../../base/home.ts";
@@ -35,19 +38,24 @@ export function addCompletionCommands(program: Command): void {
     .command("complete-words", { hidden: true })
     .argument("[word...]")
     .action(async (words: string[]) => {
-      const begun = words.pop() ?? "";
+      const partialWord = words.pop() ?? "";
       // Bash splits --flag=value into three words.
       const before = words.filter((word) => word !== "=");
-      for (const each of await candidates(program, before, begun)) if (each.startsWith(begun)) print(each);
+      for (const each of await candidates(program, before, partialWord))
+        if (each.startsWith(partialWord)) print(each);
     });
 }
 
-/** What may follow `before`. With nothing to offer, the shell offers files. */
-async function candidates(program: Command, before: readonly string[], begun: string): Promise<string[]> {
+/** Gives the words that may follow `before`. If there are none, the shell offers files. */
+async function candidates(
+  program: Command,
+  before: readonly string[],
+  partialWord: string,
+): Promise<string[]> {
   const help = program.createHelp();
   const [name, ...rest] = before;
   const flagsOf = (each: Command): string[] => help.visibleOptions(each).flatMap(({ long }) => long ?? []);
-  if (name === undefined && begun.startsWith("-")) return flagsOf(program);
+  if (name === undefined && partialWord.startsWith("-")) return flagsOf(program);
   if (name === undefined || (name === "help" && rest.length === 0))
     return help.visibleCommands(program).flatMap((each) => [each.name(), ...each.aliases()]);
 
@@ -59,18 +67,18 @@ async function candidates(program: Command, before: readonly string[], begun: st
 
   const option = takingValue(rest.at(-1));
   if (option) return option.argChoices ?? namesFor(option.flags.replace(/.*</, ""), model);
-  if (begun.startsWith("-")) return flagsOf(command);
+  if (partialWord.startsWith("-")) return flagsOf(command);
 
   const given = rest.filter((word, index) => !word.startsWith("-") && !takingValue(rest[index - 1]));
   const last = command.registeredArguments.at(-1);
   const argument = command.registeredArguments[given.length] ?? (last?.variadic ? last : undefined);
-  // The application that deploy is given is a new one.
+  // The application that `deploy` is given is a new one, so no existing name suits it.
   if (!argument || command.name() === "deploy") return [];
   const kind = command.name() === "run" ? "unit" : argument.name();
   return argument.argChoices ?? namesFor(kind, model);
 }
 
-/** The names that suit a placeholder of the help, such as `unit|application`. It never starts a daemon. */
+/** Gives the names that suit a placeholder of the help, such as `unit|application`. It never starts a daemon. */
 async function namesFor(placeholder: string, model: string | undefined): Promise<string[]> {
   const wants = (kind: RegExp): boolean => kind.test(placeholder);
   if (!wants(/unit|application|other|selector|machine|model/)) return [];

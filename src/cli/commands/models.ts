@@ -1,3 +1,5 @@
+/** This file defines the commands that add, list, show, switch and destroy models, and also `version`. */
+
 import { availableParallelism } from "node:os";
 import type { Command } from "commander";
 import { Option } from "commander";
@@ -198,7 +200,7 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
     );
 }
 
-/** Empty if standard input has ended. */
+/** Asks a question and gives the answer, which is empty if standard input has ended. */
 async function ask(question: string): Promise<string> {
   const { createInterface } = await import("node:readline");
   process.stderr.write(question);

@@ -1,4 +1,4 @@
-/** Reaching the daemon, and starting it if need be. */
+/** This file connects a command to the daemon, and starts the daemon if none is running. */
 
 import { join } from "node:path";
 import type { Readable } from "node:stream";
@@ -19,9 +19,9 @@ import { explained } from "./notices.ts";
 import type { ConnectOptions } from "./running-daemon.ts";
 import { connectIfRunning, daemonName, remedyFor } from "./running-daemon.ts";
 
-/** How long to keep trying while another daemon is starting or stopping. */
-const PATIENCE_MS = 30_000;
-const PAUSE_MS = 20;
+/** A command keeps trying to connect for this long while another daemon is starting or stopping. */
+const RETRY_FOR_MS = 30_000;
+const POLL_MS = 20;
 
 /** A daemon has this long to start. */
 const STARTUP_MS = 120_000;
@@ -33,7 +33,7 @@ export async function withDaemon<T>(work: (client: Client) => Promise<T>, silenc
   const client = await connectOrStart(home, { silenceMs, onDelay: printInfo });
   client.model = model;
   const explain = async (): Promise<string> => {
-    // An answer to anything shows that the daemon is at work, and not silent.
+    // An answer to any request shows that the daemon is at work, and has not fallen silent.
     await client.call("lock", {});
     return `${daemonName(home)} to finish the request`;
   };
@@ -54,7 +54,7 @@ export async function connectOrStart(home: Home, options: ConnectOptions = {}): 
 }
 
 async function startAndConnect(home: Home, options: ConnectOptions): Promise<Client> {
-  const deadline = performance.now() + PATIENCE_MS;
+  const deadline = performance.now() + RETRY_FOR_MS;
   const notice = setTimeout(() => options.onDelay?.(`still waiting for ${daemonName(home)} to start`), 5000);
   const reason = (): Error =>
     new Unresponsive(
@@ -66,11 +66,11 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
         spawnDaemon(home, signal),
       );
       if (startup.state === "failed") throw new Refusal(startup.cause);
-      // The daemon that beat ours may be about to answer, or about to leave.
+      // If another daemon took the home before ours, it may be about to answer or about to leave.
       for (let tries = 0; tries < 10; tries++) {
         const client = await connectIfRunning(home, options);
         if (client) return client;
-        await pause(PAUSE_MS);
+        await pause(POLL_MS);
       }
       if (performance.now() > deadline)
         throw new Unresponsive(`${daemonName(home)} is running but does not answer; ${remedyFor(home)}`);
@@ -88,7 +88,7 @@ async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "pipe"],
   });
-  const killer = new Promise((resolve) =>
+  const exitSignal = new Promise((resolve) =>
     daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
   );
   const channel = daemon.stdio[STARTUP_FD] as Readable;
@@ -97,16 +97,16 @@ async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
     channel.destroy();
     throw error;
   });
-  const word = Buffer.concat(chunks).toString();
-  const startup: Startup | undefined = word ? JSON.parse(word) : undefined;
-  // One that has failed holds the home until it has gone.
-  if (startup?.state === "failed") await killer;
+  const startupJson = Buffer.concat(chunks).toString();
+  const startup: Startup | undefined = startupJson ? JSON.parse(startupJson) : undefined;
+  // A daemon that has failed to start holds the home until it has exited.
+  if (startup?.state === "failed") await exitSignal;
   if (startup) {
     daemon.unref();
     return startup;
   }
-  // LMDB maps its file, so reading one that is cut short or garbled can end the process.
-  const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await killer}`)
+  // LMDB maps its file into memory, so reading a file that is cut short or garbled can end the process.
+  const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await exitSignal}`)
     ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
     : "the daemon died while starting; to see why, run: charmer daemon";
   return { state: "failed", cause };

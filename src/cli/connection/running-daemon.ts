@@ -1,4 +1,4 @@
-/** Finding a home's daemon if it is running, and naming it in messages. */
+/** This file finds a home's daemon if it is running, and names it in messages. */
 
 import { readFileSync } from "node:fs";
 import { Client } from "../../api/client.ts";
@@ -13,7 +13,7 @@ export const SILENCE_MS = 20_000;
 
 export interface ConnectOptions {
   readonly silenceMs?: number | undefined;
-  /** This is told what is taking long. */
+  /** This is called with a line that tells the user what is taking long. */
   onDelay?(line: string): void;
 }
 
@@ -26,7 +26,7 @@ export function connectIfRunning(home: Home, options: ConnectOptions = {}): Prom
       new Unresponsive(`${daemonName(home)} has not answered for ${durationText(ms)}; ${remedyFor(home)}`),
   };
   return Client.connect(home.apiSocket, policy).catch((error) => {
-    // The daemon, when it is started, will say what is wrong with such a home.
+    // If the home is not a directory, the daemon will say so when it is started.
     if (errorCode(error) === "ENOTDIR") return undefined;
     throw error instanceof Refusal
       ? error

@@ -1,4 +1,4 @@
-/** Stopping the daemon. It works on a daemon of any version. */
+/** This file stops the daemon, in a way that works on a daemon of any version. */
 
 import type { Client } from "../../api/client.ts";
 import type { BusyUnit } from "../../api/reports.ts";
@@ -11,11 +11,11 @@ import { durationText } from "../output/times.ts";
 import { busyText, explained } from "./notices.ts";
 import { connectIfRunning, daemonName, daemonPid, remedyFor, SILENCE_MS } from "./running-daemon.ts";
 
-/** Says whether there was one to stop. */
+/** Stops the home's daemon, and says whether there was one to stop. */
 export async function stopDaemon(graceMs: number): Promise<boolean> {
   const home = homeFrom(process.env);
   const explain = (): string => `${daemonName(home)} to stop`;
-  const client = await explained(explain, () => connectOrOutlast(home));
+  const client = await explained(explain, () => connectUnlessGone(home));
   if (!client) return false;
   await explained(explain, () =>
     shutDown(client, home, graceMs, (running) => {
@@ -25,7 +25,10 @@ export async function stopDaemon(graceMs: number): Promise<boolean> {
   return true;
 }
 
-/** Resolves when the daemon has gone. `onRunning` is told of the hooks that it lets finish first, if there are any. */
+/**
+ * Asks the daemon to stop, and resolves when it has gone. If the daemon first lets running hooks finish, `onRunning`
+ * is told of them.
+ */
 export async function shutDown(
   client: Client,
   home: Home,
@@ -48,8 +51,11 @@ export async function shutDown(
   }
 }
 
-/** A daemon that has the home and no socket is starting or stopping, and will soon answer or be gone. */
-async function connectOrOutlast(home: Home): Promise<Client | undefined> {
+/**
+ * Connects to the daemon, or gives undefined once there is none. A daemon that holds the home but has no socket is
+ * starting or stopping, so this waits until it answers or has gone.
+ */
+async function connectUnlessGone(home: Home): Promise<Client | undefined> {
   const deadline = performance.now() + SILENCE_MS;
   for (;;) {
     const client = await connectIfRunning(home, { onDelay: printInfo });

@@ -1,4 +1,4 @@
-/** `charmer wait`, and `--wait` on the commands that change the model. */
+/** This file implements `charmer wait`, and `--wait` on the commands that change the model. */
 
 import { type Command, Option } from "commander";
 import type { Client } from "../../api/client.ts";
@@ -14,7 +14,7 @@ import { withDaemon } from "./connect.ts";
 import { busyText, byBusyUnits, explained, unexplained } from "./notices.ts";
 import { SILENCE_MS } from "./running-daemon.ts";
 
-/** Exit status 3. */
+/** This error ends the command with exit status 3. */
 export class TimedOut extends Refusal {}
 
 export interface WaitFlags {
@@ -22,8 +22,8 @@ export interface WaitFlags {
   readonly timeout: number;
 }
 
-/** Longer lists are cut short. */
-const SHOWN = 5;
+/** At most this many failed hooks, or causes of undeleted storage, are shown. */
+const MAX_SHOWN = 5;
 
 export function timeoutOption(): Option {
   return new Option("--timeout <duration>", "how long to wait").argParser(duration).default(30_000, "30s");
@@ -35,9 +35,9 @@ export function withWaitFlags(command: Command): Command {
     .addOption(timeoutOption().implies({ wait: true }));
 }
 
-/** What a change is expected to have done once the model has settled. */
+/** An expectation says what a change should have done once the model has settled. */
 export interface Expectation {
-  /** The storage that should be gone. */
+  /** The storage with these ids should be gone. */
   readonly deleted: readonly string[];
 }
 
@@ -56,12 +56,14 @@ export function changeModel(
 /** A daemon that is busy may answer this much later than it was asked to. */
 const LATE_MS = 3000;
 
-/** How long a command with this timeout puts up with a daemon that says nothing. */
+/** Gives the time for which a command with this timeout puts up with a daemon that says nothing. */
 export function silenceLimit(timeoutMs: number): number {
   return Math.min(SILENCE_MS, timeoutMs + LATE_MS);
 }
 
-/** A daemon that does not answer is a timeout too, to a command that waits. */
+/**
+ * Rethrows an error, as a timeout if the daemon did not answer, since that is what it means to a command that waits.
+ */
 export function asTimeout(error: unknown): never {
   throw error instanceof Unresponsive ? new TimedOut(`timed out: ${error.message}`) : error;
 }
@@ -69,11 +71,11 @@ export function asTimeout(error: unknown): never {
 export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
   if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
   const { busy, failures, undeleted } = await waitShowingProgress(client, timeoutMs).catch(asTimeout);
-  for (const failure of failures.slice(0, SHOWN)) print(failureDetails(failure));
+  for (const failure of failures.slice(0, MAX_SHOWN)) print(failureDetails(failure));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
-  const own = undeleted.filter(({ id }) => expectation?.deleted.includes(id));
-  if (own.length > 0) throw new Refusal(undeletedText(own));
+  const expectedGone = undeleted.filter(({ id }) => expectation?.deleted.includes(id));
+  if (expectedGone.length > 0) throw new Refusal(undeletedText(expectedGone));
   if (undeleted.length > 0) warn(undeletedText(undeleted));
   const [first, ...others] = failures;
   if (!first) return;
@@ -86,7 +88,7 @@ export async function wait(client: Client, timeoutMs: number, expectation?: Expe
 
 export function undeletedText(undeleted: readonly UndeletedStorage[]): string {
   const causes = undeleted
-    .slice(0, SHOWN)
+    .slice(0, MAX_SHOWN)
     .map(({ id, cause }) => `the storage ${id} was not deleted: ${cause}`);
   const ids = undeleted.map(({ id }) => id).join(" ");
   return `${causes.join("; ")}; then run: charmer detach-storage ${ids} --destroy-storage${modelFlagText()}`;

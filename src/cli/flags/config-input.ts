@@ -1,9 +1,14 @@
+/** This file gathers the `key=value` words and the files through which a command is given config. */
+
 import { closeSync, openSync, readSync } from "node:fs";
 import type { WireConfig } from "../../api/requests/fields.ts";
 import { causeOf, errorCode, Refusal, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 
-/** Settings for the daemon to interpret, with the files that they name. It reports those that do not exist. */
+/**
+ * Packs `words` and `files` for the daemon to interpret, with the content of every file that they name. A file that
+ * does not exist is left out, and the daemon reports it.
+ */
 export function configInput(files: string[], words: string[], pathIn: RegExp = /^[^=]+=@(.*)$/s): WireConfig {
   const named = words.flatMap((word) => pathIn.exec(word)?.[1] ?? []);
   const uploads = [...new Set([...files, ...named])].flatMap((path) => {
@@ -20,7 +25,7 @@ export function configInput(files: string[], words: string[], pathIn: RegExp = /
 
 const MAX_FILE_BYTES = 32 * 2 ** 20;
 
-/** A pipe or a device does not say how long it is, and may have no end. */
+/** Reads a file or stdin up to a limit, because a pipe or a device does not say how long it is and may have no end. */
 function readBounded(source: string | 0): Buffer {
   const fd = source === 0 ? 0 : openSync(source, "r");
   const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
@@ -36,7 +41,7 @@ function readBounded(source: string | 0): Buffer {
   }
 }
 
-/** For a flag that takes either `key=value` or a file. */
+/** Packs the values of a flag that takes either `key=value` or a file. */
 export function mixedInput(values: readonly string[]): WireConfig {
   return configInput(
     values.filter((each) => !each.includes("=")),
@@ -44,7 +49,7 @@ export function mixedInput(values: readonly string[]): WireConfig {
   );
 }
 
-/** Whether a command such as `config` is to change settings, or to show one or all. */
+/** Decides whether a command such as `config` is to change values, or to show one key or all of them. */
 export function getOrSet(
   words: string[],
   files: string[],

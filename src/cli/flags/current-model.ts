@@ -1,4 +1,4 @@
-/** Which model a command means. */
+/** This file decides which model a command acts on. */
 
 import { existsSync, readFileSync } from "node:fs";
 import type { Command } from "commander";
@@ -8,19 +8,22 @@ import { writeDurably } from "../../base/files/durable-writes.ts";
 import type { Home } from "../../base/home.ts";
 import { shellWord } from "../../base/text.ts";
 
-let flagged: string | undefined;
+let modelFromFlag: string | undefined;
 
-/** Gives a command `-m`. */
+/** Adds the `-m` flag to a command, and remembers its value when the command runs. */
 export function withModelFlag(command: Command): void {
   command.option("-m, --model <model>", "the model, if not the current one").hook("preAction", () => {
-    flagged = command.opts().model;
+    modelFromFlag = command.opts().model;
   });
 }
 
-/** What hooks start knows its own model by JUJU_MODEL_NAME. */
+/**
+ * Gives the model that the command acts on. JUJU_MODEL_NAME counts so that a program which a hook has started acts on
+ * that hook's model.
+ */
 export function currentModel(home: Home): string {
   const { JUJU_MODEL, JUJU_MODEL_NAME } = process.env;
-  return flagged || JUJU_MODEL || JUJU_MODEL_NAME || switchedModel(home);
+  return modelFromFlag || JUJU_MODEL || JUJU_MODEL_NAME || switchedModel(home);
 }
 
 export function switchedModel({ currentModel: file }: Home): string {
@@ -37,7 +40,7 @@ export function switchModel(home: Home, name: string): void {
   writeDurably(home.currentModel, `${name}\n`);
 }
 
-/** For a command that is shown for the user to type next. */
+/** Gives the `-m` flag that this command had, if any, for use in a command that the user is told to type next. */
 export function modelFlagText(): string {
-  return flagged ? ` -m ${shellWord(flagged)}` : "";
+  return modelFromFlag ? ` -m ${shellWord(modelFromFlag)}` : "";
 }

@@ -1,4 +1,4 @@
-/** The parts from which commands are declared. */
+/** This file holds the helpers with which commands declare themselves and parse their flags. */
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
 
@@ -17,7 +17,7 @@ export function defineCommand(
     .addHelpText("after", `\n${examples.length > 1 ? "Examples" : "Example"}:\n${lines}`);
 }
 
-/** Takes flags of Juju's that have no meaning here, so that scripts written for it run. */
+/** Accepts flags of Juju's that have no meaning here, so that scripts written for Juju still run. */
 export function ignoreFlags(command: Command, ...flags: string[]): Command {
   for (const flag of flags) command.addOption(new Option(flag).hideHelp());
   return command;
@@ -39,19 +39,19 @@ export function duration(text: string): number {
   return ms;
 }
 
-/** For a flag that may be given many times. */
+/** Collects the values of a flag that may be given many times. */
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, text];
 }
 
-/** For a flag that takes `a,b` and may be given many times. */
+/** Collects the items of a flag that takes `a,b` and may be given many times. */
 export function commaList(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, ...text.split(",").map((item) => item.trim())];
 }
 
 export type DataFormat = "json" | "yaml";
 
-/** `--format`, with `json` and `yaml` besides the default. */
+/** Makes a `--format` flag that accepts `json` and `yaml` besides its default. */
 export function formatOption(byDefault: "tabular" | "plain" | "text" | "yaml"): Option {
   return new Option("--format <format>", "how to print")
     .choices([...new Set([byDefault, "json", "yaml"])])

@@ -1,4 +1,7 @@
-/** What the daemon needs to know of the files that a command names. It has neither the command's directory nor its environment. */
+/**
+ * This file resolves the paths and programs that a command names, because the daemon has neither the command's
+ * directory nor its environment.
+ */
 
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
@@ -9,7 +12,7 @@ import { quote } from "../../base/text.ts";
 import { notLocal } from "../../charm/input/placements.ts";
 import { findProgram } from "../../hook/executable.ts";
 
-/** A name that could be on Charmhub is never taken for a path. */
+/** Gives the absolute path of a charm. A name that could be on Charmhub is refused, and is never taken for a path. */
 export function charmPath(name: string): string {
   if (/^(?:ch|cs|local):/.test(name)) throw new Refusal(notLocal(name));
   if (/[./]/.test(name)) return resolve(name);

@@ -1,3 +1,5 @@
+/** This file defines the `--store` flags, which say how to reach the etcd that keeps the models. */
+
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { UsageError } from "../../base/errors.ts";

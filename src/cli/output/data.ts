@@ -1,4 +1,4 @@
-/** Printing for programs. */
+/** This file prints JSON and YAML for programs to read. */
 
 import { floatYaml } from "../../values/floats.ts";
 import { dumpJson } from "../../values/json.ts";
@@ -6,24 +6,24 @@ import type { Value } from "../../values/value.ts";
 import { toValue } from "../../values/value.ts";
 import type { DataFormat } from "../flags/define-command.ts";
 
-/** Prints plain data, less any field that is undefined. */
+/** Prints plain data, and leaves out any field that is undefined. */
 export async function printData(data: unknown, format: DataFormat): Promise<void> {
   if (format === "json") process.stdout.write(`${JSON.stringify(data)}\n`);
   else await printValue(toValue(data), format);
 }
 
-/** For what plain data cannot hold: floats that are whole, and integers of any size. */
+/** Prints a `Value`, which can hold what plain data cannot: floats that are whole, and integers of any size. */
 export async function printValue(value: Value, format: DataFormat): Promise<void> {
   if (format === "json") {
     process.stdout.write(`${dumpJson(value)}\n`);
     return;
   }
-  // Loaded only when needed, to keep other commands quick to start.
+  // The YAML writer is loaded only when it is needed, so that other commands start quickly.
   const { dumpJujuYaml } = await import("../../values/yaml-dump.ts");
   process.stdout.write(dumpJujuYaml(value, floatYaml));
 }
 
-/** An object with an entry for each item, or undefined for no items, so that the field is left out. */
+/** Gives an object with an entry for each item. With no items it gives undefined, so that the field is left out. */
 export function objectFrom<T, V>(
   items: readonly T[],
   entry: (item: T) => readonly [string, V],

@@ -1,4 +1,4 @@
-/** Failed hooks, and what to type next. */
+/** This file describes failed hooks, and tells the operator what to type next. */
 
 import type { FailureReport } from "../../api/reports.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -6,7 +6,7 @@ import { shellWord } from "../../base/text.ts";
 import { modelFlagText } from "../flags/current-model.ts";
 import { colours, printable } from "./terminal.ts";
 
-/** The arguments of `resolved` that name this failure. */
+/** Gives the arguments of `charmer resolved` that name this failure. */
 export function resolvedTarget({ unit, halts, relation }: FailureReport): string {
   return (halts === "relation" && relation ? `${unit} ${shellWord(relation)}` : unit) + modelFlagText();
 }

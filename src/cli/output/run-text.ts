@@ -3,7 +3,7 @@ import type { HistoryEvent, RunDetails } from "../../model/core/journal-entries.
 import { colours, counted, printable } from "./terminal.ts";
 import { durationText, preciseTime } from "./times.ts";
 
-/** One run in full, for people. `details` is null if they are no longer kept. */
+/** Describes one run of a job in full, for people to read. `details` is null if they are no longer kept. */
 export function runText(
   unit: string,
   run: Exclude<HistoryEvent, { kind: "transition" }>,
@@ -19,7 +19,7 @@ export function runText(
   if (!details) return [...head, "", "The rest is kept only for a unit's latest runs."].join("\n");
 
   const calls = details.calls.map(({ words, status }) => {
-    const line = printable(`${`${status}`.padStart(2)}  ${words.map(shown).join(" ")}`);
+    const line = printable(`${`${status}`.padStart(2)}  ${words.map(quoteIfNeeded).join(" ")}`);
     return status === 0 ? line : colours.red(line);
   });
   if (details.moreCalls > 0) calls.push(`    and ${counted(details.moreCalls, "more call")}`);
@@ -32,7 +32,7 @@ export function runText(
   ].join("\n");
 }
 
-function shown(word: string): string {
+function quoteIfNeeded(word: string): string {
   return /^$|\s/.test(word) ? shellWord(word) : word;
 }
 

@@ -1,4 +1,7 @@
-/** Status in the shape that Juju gives it, which clients such as Jubilant parse. What is absent is left out, never null. */
+/**
+ * This file gives status the shape that it has in Juju, which clients such as Jubilant parse. A field that has no
+ * value is left out, and is never null.
+ */
 
 import { hostname } from "node:os";
 import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
@@ -20,12 +23,12 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
   const base = hostBase();
   const unitDocument = (each: UnitReport): [string, object] => [
     each.name,
-    { ...unit(each, utc), subordinates: objectFrom(subordinates.get(each.name) ?? [], unitDocument) },
+    { ...unitFields(each, utc), subordinates: objectFrom(subordinates.get(each.name) ?? [], unitDocument) },
   ];
   const applicationDocument = (each: ApplicationReport): [string, object] => [
     each.name,
     {
-      ...application(each, report, utc),
+      ...applicationFields(each, report, utc),
       base,
       units: objectFrom(each.subordinateTo ? [] : each.units, unitDocument),
     },
@@ -57,7 +60,7 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
   };
 }
 
-/** By the name of their principal. */
+/** Groups the subordinate units by the name of their principal. */
 export function subordinatesIn({ applications }: StatusReport): Map<string, UnitReport[]> {
   const byPrincipal = new Map<string, UnitReport[]>();
   for (const each of applications.flatMap(({ units }) => units)) {
@@ -67,7 +70,7 @@ export function subordinatesIn({ applications }: StatusReport): Map<string, Unit
 }
 
 export function storageDocument(storage: readonly StorageReport[], utc: boolean): object {
-  const instance = ({
+  const storageEntry = ({
     id,
     kind,
     status,
@@ -91,7 +94,7 @@ export function storageDocument(storage: readonly StorageReport[], utc: boolean)
       },
     ];
   };
-  return { storage: objectFrom(storage, instance) };
+  return { storage: objectFrom(storage, storageEntry) };
 }
 
 function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean): object {
@@ -100,14 +103,16 @@ function statusInfo({ status, message, since }: StatusInfo<string>, utc: boolean
 
 const life = (dying: boolean): string | undefined => (dying ? "dying" : undefined);
 
-function application(
+function applicationFields(
   report: ApplicationReport,
   { relations, applications }: StatusReport,
   utc: boolean,
 ): object {
   const { charm, exposed } = report;
-  // Clients look each of these up, so one that a selector has left out must not be named.
-  const principals = report.subordinateTo?.filter((name) => applications.some((each) => each.name === name));
+  // Clients look up each application that is named here, so one that a selector has left out must not be named.
+  const subordinateTo = report.subordinateTo?.filter((name) =>
+    applications.some((each) => each.name === name),
+  );
   return {
     charm: charm.url,
     "charm-origin": "local",
@@ -120,7 +125,7 @@ function application(
       { "expose-to-cidrs": cidrs },
     ]),
     version: report.version || undefined,
-    "subordinate-to": principals?.length ? principals : undefined,
+    "subordinate-to": subordinateTo?.length ? subordinateTo : undefined,
     life: life(report.dying),
     "application-status": statusInfo(report.status, utc),
     relations: relationsByEndpoint(report.name, relations),
@@ -140,7 +145,7 @@ function relationsByEndpoint(name: string, relations: readonly RelationReport[])
   return objectFrom([...byEndpoint], (entry) => entry);
 }
 
-function unit(report: UnitReport, utc: boolean): object {
+function unitFields(report: UnitReport, utc: boolean): object {
   const failedRelations = report.failures.filter((failure) => failure.halts === "relation");
   return {
     "workload-status": statusInfo(report.workload, utc),

@@ -1,4 +1,4 @@
-/** Status for people. */
+/** This file lays out status for people to read: as tables, as one line for each unit, or as a summary. */
 
 import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
 import type {
@@ -36,7 +36,7 @@ export function statusTable(
     ),
     section(
       ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
-      inFamilies(report).map(unitRow),
+      unitsInDisplayOrder(report).map(unitRow),
     ),
     section(
       ["Machine", "State", "Address", "Message"],
@@ -66,7 +66,7 @@ export function statusTable(
 export function statusLines(report: StatusReport): string {
   const line = ({ name, principal, address, agent, workload, ports }: UnitReport): string =>
     `${principal ? "  " : ""}- ${name}: ${address} (agent:${agent.status}, workload:${workload.status}) ${ports.join(", ")}`.trimEnd();
-  return inFamilies(report).map(line).join("\n");
+  return unitsInDisplayOrder(report).map(line).join("\n");
 }
 
 export function statusSummary({ machines, applications }: StatusReport): string {
@@ -82,11 +82,11 @@ export function statusSummary({ machines, applications }: StatusReport): string 
   return [totals.join(", "), counts.join(", ")].filter(Boolean).join(": ");
 }
 
-/** Each principal, followed by its subordinates. */
-function inFamilies(report: StatusReport): UnitReport[] {
+/** Lists the units so that each principal is followed by its subordinates. */
+function unitsInDisplayOrder(report: StatusReport): UnitReport[] {
   const subordinates = subordinatesIn(report);
-  const principals = report.applications.flatMap(({ units }) => units.filter((unit) => !unit.principal));
-  return principals.flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
+  const topLevel = report.applications.flatMap(({ units }) => units.filter((unit) => !unit.principal));
+  return topLevel.flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
 }
 
 export function storageTable(storage: readonly StorageReport[]): string {
@@ -108,7 +108,7 @@ function paintFor(status: string): Paint | undefined {
 }
 
 export const statusWord = (status: string): Cell => ({ text: status, paint: paintFor(status) });
-const number = (text: string): Cell => ({ text, right: true });
+const numberCell = (text: string): Cell => ({ text, right: true });
 
 function applicationRow({ name, dying, charm, status, version, exposed, units }: ApplicationReport): Cell[] {
   const ready = units.filter(
@@ -119,9 +119,9 @@ function applicationRow({ name, dying, charm, status, version, exposed, units }:
     name,
     shortened(version, VERSION_WIDTH),
     statusWord(status.status),
-    number(scale),
+    numberCell(scale),
     charm.name,
-    number(`${charm.revision}`),
+    numberCell(`${charm.revision}`),
     charm.format,
     exposed.length > 0 ? "yes" : "no",
     message(dying && "(being removed)", status.message),
@@ -130,15 +130,13 @@ function applicationRow({ name, dying, charm, status, version, exposed, units }:
 
 function unitRow(unit: UnitReport): Cell[] {
   const { workload, agent, failures } = unit;
-  const trouble = ["failed", "rebooting", "lost"].includes(agent.status)
-    ? agent.message
-    : failures[0]?.message;
+  const cause = ["failed", "rebooting", "lost"].includes(agent.status) ? agent.message : failures[0]?.message;
   const text = message(
     unit.dying && "(being removed)",
-    unit.rebootRequested && !trouble && "(reboot requested)",
+    unit.rebootRequested && !cause && "(reboot requested)",
     unit.upgradingFrom && `(upgrading from ${unit.upgradingFrom})`,
     unit.running && `(${unit.running})`,
-    trouble ?? workload.message,
+    cause ?? workload.message,
   );
   return [
     `${unit.principal ? "  " : ""}${unit.name}${unit.leader ? "*" : ""}`,
@@ -148,7 +146,7 @@ function unitRow(unit: UnitReport): Cell[] {
     unit.machine,
     unit.address,
     unit.ports.join(",").replace(/\/(\w+)(?=,[\d-]+\/\1)/g, ""),
-    { text, paint: trouble ? colours.red : undefined },
+    { text, paint: cause ? colours.red : undefined },
   ];
 }
 
@@ -165,7 +163,7 @@ function relationRow({ id, dying, sides }: RelationReport): Cell[] {
     requirer,
     sides[0]?.interface ?? "",
     type,
-    number(`${id}`),
+    numberCell(`${id}`),
     message(dying && "(being removed)"),
   ];
 }

@@ -1,4 +1,4 @@
-/** The results of actions and commands, in Juju's shapes and with its words for failure. */
+/** This file prints the results of tasks in Juju's shapes, and reports their failures in Juju's words. */
 
 import type { TaskReport } from "../../api/reports.ts";
 import type { Time } from "../../base/clock.ts";
@@ -11,7 +11,7 @@ import { printValue } from "./data.ts";
 import { print, printable } from "./terminal.ts";
 import { goTime } from "./times.ts";
 
-/** Ends the command with this status, and no message. */
+/** Throwing this ends the command with the given exit status and no message. */
 export class ExitStatus extends Error {
   constructor(readonly status: number) {
     super();
@@ -46,7 +46,7 @@ export function returnCodeOf({ results }: TaskReport): number {
   return isType(code, "int") ? Number(code.text) : 1;
 }
 
-/** As the process wrote them, byte for byte. */
+/** Prints a task's stdout and stderr byte for byte, as its process wrote them. */
 export function printStreams({ results }: TaskReport): void {
   for (const name of ["stdout", "stderr"] as const) {
     const text = valueAt(results, [name]);
@@ -57,14 +57,17 @@ export function printStreams({ results }: TaskReport): void {
 
 export async function printAction(task: TaskReport): Promise<void> {
   if (task.status !== "completed") print(printable(`Action id ${task.id} ${task.status}: ${task.message}`));
-  const own = isType(task.results, "map")
+  const actionResults = isType(task.results, "map")
     ? task.results.entries.filter(([key]) => !PROCESS_KEYS.test(jsonKey(key)))
     : [];
-  if (own.length > 0) await printValue(mapping(own), "yaml");
+  if (actionResults.length > 0) await printValue(mapping(actionResults), "yaml");
   printStreams(task);
 }
 
-/** Prints the tasks, and throws if one has not finished or its process did not exit 0. `action-fail` alone is no error. */
+/**
+ * Prints the tasks, and throws if one is unfinished, was aborted, had its writes refused or did not exit 0. A call of
+ * `action-fail` alone is not an error.
+ */
 export async function reportTasks(
   tasks: readonly TaskReport[],
   format: string,
@@ -84,7 +87,7 @@ export async function reportTasks(
   const failures = finished
     .filter((task) => returnCodeOf(task) !== 0 || task.status === "aborted" || task.writesRefused)
     .map((task) => `${named(task)}: ${task.message || `exit status ${returnCodeOf(task)}`}`);
-  // The singular is what Jubilant looks for.
+  // Each failure gets a phrase of its own, because Jubilant looks for these words in the singular.
   if (failures.length > 0)
     throw new Refusal(failures.map((failure) => `the following task failed: ${failure}`).join("; "));
 }

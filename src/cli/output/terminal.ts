@@ -1,4 +1,4 @@
-/** Printing for people. Text that came from a charm passes through `printable` on its way here. */
+/** This file prints for people to read. Text that came from a charm passes through `printable` on its way here. */
 
 import picocolors from "picocolors";
 import stringWidth from "string-width";
@@ -9,12 +9,12 @@ const isTerminal = process.stdout.isTTY === true && TERM !== "dumb";
 
 export const colours = picocolors.createColors(!NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isTerminal));
 
-/** A result. */
+/** Prints a line of a command's result on stdout. */
 export function print(line: string): void {
   process.stdout.write(`${line}\n`);
 }
 
-/** A remark on what a command has done or is doing. */
+/** Prints a remark on stderr about what a command has done or is doing. */
 export function printInfo(line: string): void {
   process.stderr.write(`${line}\n`);
 }
@@ -23,7 +23,7 @@ export function warn(line: string): void {
   printInfo(`WARNING ${printable(line)}`);
 }
 
-/** One line with no character that could drive a terminal. */
+/** Turns text into one line that has no character that could drive a terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, (character) => {
     if (character === "\n" || character === "\t") return " ";
@@ -57,7 +57,7 @@ export type Paint = (text: string) => string;
 export type Cell =
   string | { readonly text: string; readonly paint?: Paint | undefined; readonly right?: boolean };
 
-/** Columns two spaces apart, under bold headings. */
+/** Lays out rows under bold headings, in columns that are two spaces apart. */
 export function table(headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
   const lines = [headings.map((text): Cell => ({ text, paint: colours.bold })), ...rows].map((row) =>
     row.map((cell) =>
@@ -75,16 +75,16 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
   return lines.map((row) => row.map(layOut).join("  ").trimEnd()).join("\n");
 }
 
-/** Whether there is a terminal on which one line can be written again and again. */
+/** This is true if stderr is a terminal, on which a line of progress can be written again and again. */
 export const showsProgress = process.stderr.isTTY === true && TERM !== "dumb";
 
-/** Puts `line` in the place of the last one, if there is a terminal. An empty line clears it away. */
+/** Replaces the line of progress with `line`, if there is a terminal. An empty line clears it away. */
 export function showProgress(line: string): void {
   const { stderr } = process;
   if (showsProgress) stderr.write(`\r${shortened(printable(line), (stderr.columns || 80) - 1)}\x1b[K`);
 }
 
-/** Ends a command that follows something when its reader, such as `head`, has seen enough. */
+/** Makes a command whose output has no end exit 0 once its reader, such as `head`, has closed the pipe. */
 export function exitWhenUnread(): void {
   process.stdout.on("error", (error) => errorCode(error) === "EPIPE" && process.exit(0));
 }

@@ -1,4 +1,4 @@
-/** Installs and removes a home's service. */
+/** This file installs and removes the systemd service that runs a home's daemon. */
 
 import { chmodSync, existsSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
@@ -19,7 +19,7 @@ export function unitFor(scope: ServiceScope, home: Home): string {
   return unitFile({ scope, home, uid: ownerOf(home), environment: process.env });
 }
 
-/** Resolves only when the service's daemon answers, and the service will start at boot. */
+/** Installs and starts the service. It resolves only if the service's daemon answers and will start at boot. */
 export async function installService(scope: ServiceScope, home: Home): Promise<Service> {
   // The home is made now so that it is this user's, even if root goes on to install the service.
   if (hasSystemd()) makeHome(home);
@@ -31,7 +31,7 @@ export async function installService(scope: ServiceScope, home: Home): Promise<S
     throw new Refusal(`cannot use ${home.root} as CHARMER_HOME: it is not a directory of your own`);
   const service = old ?? newService(scope, home);
   // Lingering comes first, because it also starts the manager of a user who has not logged in.
-  const lingerProblem = scope === "user" ? await enableLingering().then(() => undefined, causeOf) : undefined;
+  const lingerCause = scope === "user" ? await enableLingering().then(() => undefined, causeOf) : undefined;
   await systemctl(scope, "show", "--property=Version").catch((error) => {
     const remedy = scope === "user" ? `; run this again after: ${lingerCommand()}` : "";
     throw new Refusal(`cannot reach the ${scope}'s systemd: ${causeOf(error)}${remedy}`);
@@ -52,15 +52,15 @@ export async function installService(scope: ServiceScope, home: Home): Promise<S
   } catch (error) {
     throw new Refusal(`${service.path} is installed, but ${causeOf(error)}`);
   }
-  if (lingerProblem) {
+  if (lingerCause) {
     throw new Refusal(
-      `${service.name} is running, but will not start at boot or outlive your logout (${lingerProblem}); run: ${lingerCommand()}`,
+      `${service.name} is running, but will not start at boot or outlive your logout (${lingerCause}); run: ${lingerCommand()}`,
     );
   }
   return service;
 }
 
-/** Stops the service's daemon too. Lingering stays, since other services may need it. */
+/** Removes the service and stops its daemon. Lingering stays enabled, since other services may need it. */
 export async function removeService(home: Home): Promise<Service> {
   const service = installedService(home);
   if (!service) throw new Refusal(`no service is installed for ${home.root}`);
@@ -83,13 +83,13 @@ function requireAccess(scope: ServiceScope, home: Home, flag: string): void {
     );
   }
   if (scope === "user" || isRoot()) return;
-  // sudo drops the variables, and may find another Node or none.
+  // The suggested command spells everything out, because sudo drops the variables and may find another Node or none.
   const variables = serviceVariables(home, process.env).map(([name, value]) => `${name}=${value}`);
   const words = ["sudo", "env", ...variables, ...thisCharmer(), "install-service", flag];
   throw new Refusal(`only root can change the system's services; run: ${words.map(shellWord).join(" ")}`);
 }
 
-/** A home that does not exist yet will be the present user's. */
+/** Gives the uid of the home's owner. A home that does not exist yet will belong to the present user. */
 function ownerOf(home: Home): number {
   return existsSync(home.root) ? statSync(home.root).uid : (process.getuid?.() ?? 0);
 }

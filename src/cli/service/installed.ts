@@ -1,4 +1,4 @@
-/** Where a home's service is. The unit files are the only record of it. */
+/** This file finds a home's systemd service. The unit files are the only record of it. */
 
 import { createHash } from "node:crypto";
 import { lstatSync, readFileSync } from "node:fs";
@@ -31,7 +31,9 @@ export function newService(scope: ServiceScope, home: Home): Service {
   throw new Refusal(`${all.map(({ path }) => path).join(" and ")} exist already, and are not this home's`);
 }
 
-/** The first home gets the plain name, and any other a name made from its path. */
+/**
+ * Lists the services that a home could have. The first home gets the plain name, and others one made from their path.
+ */
 function candidates(scope: ServiceScope, home: Home): Service[] {
   const digest = createHash("sha256").update(home.root).digest("hex").slice(0, 8);
   const directory = unitDirectory(scope);
@@ -53,7 +55,7 @@ function unitDirectory(scope: ServiceScope): string | undefined {
   }
 }
 
-/** A file that is missing, or that this user may not read, is taken as empty. */
+/** Reads a unit file. One that is missing, or that this user may not read, is taken as empty. */
 function readUnit(path: string): string {
   try {
     return readFileSync(path, "utf8");

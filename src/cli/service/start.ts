@@ -1,4 +1,4 @@
-/** Starts a home's daemon through its service. */
+/** This file starts a home's daemon through its systemd service. */
 
 import type { Client } from "../../api/client.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
@@ -11,12 +11,13 @@ import { installedService, type Service } from "./installed.ts";
 import { hasSystemd, journalCommand, stateOf, systemctl } from "./systemd.ts";
 import { runsThisCharmer } from "./unit-file.ts";
 
-const PATIENCE_MS = 60_000;
-const PAUSE_MS = 50;
+const START_TIMEOUT_MS = 60_000;
+const POLL_MS = 50;
 
 /**
- * For a command that finds no daemon. Gives undefined if the home has no service or it cannot be started, and the
- * command should then start a daemon itself. The service takes over from that one when it next starts.
+ * Starts the home's service for a command that has found no daemon. It gives undefined if the home has no service or
+ * the service cannot be started, and the command should then start a daemon itself. The service takes over from that
+ * daemon when it next starts.
  */
 export async function startThroughService(home: Home): Promise<Client | undefined> {
   const service = hasSystemd() ? installedService(home) : undefined;
@@ -37,8 +38,8 @@ export async function startThroughService(home: Home): Promise<Client | undefine
 /** Starts the service if it is stopped, and resolves when its own daemon answers. */
 export function connectToService(service: Service, home: Home): Promise<Client> {
   const failure = (what: string): Refusal => new Refusal(`${what}; see: ${journalCommand(service)}`);
-  const reason = (): Error => failure(`its daemon did not answer within ${PATIENCE_MS / 1000} s`);
-  return bounded({ timeout: { ms: PATIENCE_MS, reason } }, async (signal) => {
+  const reason = (): Error => failure(`its daemon did not answer within ${START_TIMEOUT_MS / 1000} s`);
+  return bounded({ timeout: { ms: START_TIMEOUT_MS, reason } }, async (signal) => {
     for (;;) {
       signal.throwIfAborted();
       const { phase, pid } = await stateOf(service);
@@ -46,7 +47,7 @@ export function connectToService(service: Service, home: Home): Promise<Client> 
       if (phase === "stopped") await systemctl(service.scope, "start", "--no-block", service.name);
       const client = pid === daemonPid(home) && (await unlessAborted(connectIfRunning(home), signal));
       if (client) return client;
-      await pause(PAUSE_MS, signal);
+      await pause(POLL_MS, signal);
     }
   });
 }

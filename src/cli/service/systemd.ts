@@ -1,4 +1,4 @@
-/** Runs systemd's own commands. */
+/** This file runs systemd's own commands, `systemctl` and `loginctl`. */
 
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
@@ -8,16 +8,16 @@ import { shellWord } from "../../base/text.ts";
 import type { Service } from "./installed.ts";
 import type { ServiceScope } from "./unit-file.ts";
 
-/** This is longer than the 90 s that systemd gives a service to stop and the 90 s to start. */
+/** A command may take this long, which exceeds the 90 s that systemd gives a service to stop plus the 90 s to start. */
 const TIMEOUT_MS = 200_000;
 
-/** This is the test that systemd itself documents. */
+/** Says whether systemd runs this host, by the test that systemd itself documents. */
 export function hasSystemd(): boolean {
   return existsSync("/run/systemd/system");
 }
 
 export function systemctl(scope: ServiceScope, ...args: string[]): Promise<string> {
-  return run("systemctl", [`--${scope}`, ...args]);
+  return runProgram("systemctl", [`--${scope}`, ...args]);
 }
 
 export interface ServiceState {
@@ -43,7 +43,8 @@ export async function stateOf({ scope, name }: Service): Promise<ServiceState> {
 /** Makes the user's services start at boot and outlive a logout. */
 export async function enableLingering(): Promise<void> {
   const { username } = userInfo();
-  if (!existsSync(`/var/lib/systemd/linger/${username}`)) await run("loginctl", ["enable-linger", username]);
+  if (!existsSync(`/var/lib/systemd/linger/${username}`))
+    await runProgram("loginctl", ["enable-linger", username]);
 }
 
 export function lingerCommand(): string {
@@ -54,9 +55,9 @@ export function journalCommand({ scope, name }: Service): string {
   return `journalctl --${scope === "user" ? "user-" : ""}unit ${name}`;
 }
 
-function run(program: string, args: readonly string[]): Promise<string> {
+function runProgram(program: string, args: readonly string[]): Promise<string> {
   const env = {
-    // A user's manager is found through this, which cron and su do not set.
+    // systemctl finds a user's manager through this variable, which cron and su do not set.
     XDG_RUNTIME_DIR: `/run/user/${process.getuid?.()}`,
     ...process.env,
     PATH: `${process.env.PATH || "/usr/bin"}:/usr/bin:/bin`,

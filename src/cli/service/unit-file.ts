@@ -1,28 +1,28 @@
-/** The text of a systemd unit that runs a home's daemon. */
+/** This file writes and recognises the text of a systemd unit that runs a home's daemon. */
 
 import { join } from "node:path";
 import type { Home } from "../../base/home.ts";
 
-/** Says which manager runs a service: the system's, or that of the present user. */
+/** A scope says which manager runs a service: the system's, or that of the present user. */
 export type ServiceScope = "system" | "user";
 
 export interface UnitFileOptions {
   readonly scope: ServiceScope;
   readonly home: Home;
-  /** The owner of the home, as whom a system's service runs. */
+  /** This user owns the home, and a system service runs as this user. */
   readonly uid: number;
   readonly environment: NodeJS.ProcessEnv;
 }
 
 /** systemd takes a word of these characters as it stands, wherever it is. */
-const PLAIN = /^[\w+:,./-]+$/;
+const PLAIN_WORD = /^[\w+:,./-]+$/;
 
-/** The words that run this very charmer with this very Node. */
+/** Gives the words of a command that runs this very charmer with this very Node. */
 export function thisCharmer(): [node: string, script: string] {
   return [process.execPath, join(__dirname, "../bin/charmer")];
 }
 
-/** The variables that the service takes over from the command that installs it. */
+/** Gives the variables that the service takes over from the command that installs it. */
 export function serviceVariables(home: Home, environment: NodeJS.ProcessEnv): [string, string][] {
   const variables = {
     ...environment,
@@ -35,7 +35,9 @@ export function serviceVariables(home: Home, environment: NodeJS.ProcessEnv): [s
     .sort();
 }
 
-/** `charmer daemon` plays whatever role the home remembers, so one unit serves them all. */
+/**
+ * Gives the text of the unit. `charmer daemon` plays whatever role the home remembers, so one text serves all roles.
+ */
 export function unitFile({ scope, home, uid, environment }: UnitFileOptions): string {
   const forSystem = (...lines: string[]): string[] => (scope === "system" ? lines : []);
   return [
@@ -46,7 +48,7 @@ export function unitFile({ scope, home, uid, environment }: UnitFileOptions): st
       "Wants=network-online.target",
       "# nftables.service flushes every rule when it starts.",
       "After=network-online.target remote-fs.target nftables.service",
-      ...(PLAIN.test(home.root) ? [`RequiresMountsFor=${home.root}`] : []),
+      ...(PLAIN_WORD.test(home.root) ? [`RequiresMountsFor=${home.root}`] : []),
     ),
     "# An address, a disk or etcd may be late, so systemd never gives up.",
     "StartLimitIntervalSec=0",
@@ -86,13 +88,13 @@ function environmentLine(name: string, value: string): string {
 function commandLine(command: string): string {
   const [node, script] = thisCharmer();
   // systemd refuses a program whose path has a quote or a backslash, however that is escaped.
-  const shell = PLAIN.test(node) ? [] : ["/bin/sh", "-c", 'exec "$0" "$@"'];
+  const shell = PLAIN_WORD.test(node) ? [] : ["/bin/sh", "-c", 'exec "$0" "$@"'];
   return [...shell, node, script, command].map(argument).join(" ");
 }
 
-/** Only in a command does a dollar sign begin a variable. */
+/** Quotes a word of a command. Dollar signs are doubled here, because only in a command does one begin a variable. */
 function argument(text: string): string {
-  return PLAIN.test(text) ? text : quoted(text.replaceAll("$", () => "$$"));
+  return PLAIN_WORD.test(text) ? text : quoted(text.replaceAll("$", () => "$$"));
 }
 
 function quoted(text: string): string {

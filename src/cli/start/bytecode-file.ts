@@ -19,8 +19,8 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 
-/** A directory keeps this many files, which is enough for the two programs under several Nodes. */
-const KEPT = 12;
+/** A directory keeps this many files, which is enough for the command line and the daemon under several Nodes. */
+const MAX_FILES = 12;
 const CHUNK_BYTES = 65_536;
 
 /** Gives the bytecode in `file`, or undefined if it is missing, damaged or has another label. */
@@ -99,5 +99,5 @@ function removeOldest(directory: string): void {
     .map((name) => join(directory, name))
     .map((path) => ({ path, written: statSync(path).mtimeMs }))
     .sort((one, other) => other.written - one.written);
-  for (const { path } of newestFirst.slice(KEPT)) rmSync(path, { force: true });
+  for (const { path } of newestFirst.slice(MAX_FILES)) rmSync(path, { force: true });
 }

@@ -1,6 +1,7 @@
 /**
- * Starts a script from V8 bytecode. V8 trusts the bytecode that it is given, and crashes on any that is damaged
- * or that a similar Node made. So a file of bytecode is used only if its label names this very Node and script.
+ * This file loads a script from V8 bytecode. V8 trusts the bytecode that it is given, and crashes on any that is
+ * damaged or that a similar Node made. So a file of bytecode is used only if its label names this very Node and
+ * script.
  */
 
 import { readFileSync, statSync } from "node:fs";
@@ -8,7 +9,10 @@ import { basename, dirname, isAbsolute } from "node:path";
 import { Script } from "node:vm";
 import { prepareToWrite, readBytecode } from "./bytecode-file.ts";
 
-/** Compiles the script at `path`, whose name must change with its contents. Missing bytecode is made. */
+/**
+ * Compiles the script at `path`, whose name must change with its contents. If the script has no bytecode yet, this
+ * saves some for the next start.
+ */
 export function loadScript(path: string): Script {
   const source = readFileSync(path, "utf8");
   const label = labelFor(path);
@@ -16,7 +20,8 @@ export function loadScript(path: string): Script {
 
   const name = `bytecode/${basename(path, ".js")}-${shortHash(label)}`;
   const inPackage = `${dirname(path)}/${name}`;
-  // Whoever can write to the package could as well change its source. That is not so for a user's cache.
+  // Bytecode in the package may have any owner, because whoever can write there could as well change the source.
+  // Bytecode in a user's cache must belong to that user.
   const cachedData = readBytecode(inPackage, label, { mustBeOwn: false }) ?? readFromUserCache(name, label);
   if (cachedData) return new Script(source, { filename: path, cachedData });
 
@@ -30,7 +35,7 @@ export function loadScript(path: string): Script {
   return new Script(source, { filename: path });
 }
 
-/** Names all that bytecode depends on. It is undefined if this process should not use bytecode at all. */
+/** Gives a label that names all that bytecode depends on, or undefined if this process should not use bytecode. */
 function labelFor(path: string): string | undefined {
   // V8 counts the blocks that ran only in code that it has compiled with the counters in.
   if (process.env.NODE_V8_COVERAGE) return undefined;
@@ -41,7 +46,7 @@ function labelFor(path: string): string | undefined {
   return JSON.stringify([path, version, versions.v8, arch, execPath, node.size, node.mtimeMs, flags]);
 }
 
-/** Bytecode is kept in the user's cache if the package is read-only. */
+/** Gives the path of `name` in the user's cache, where bytecode is kept if the package is read-only. */
 function inUserCache(name: string): string | undefined {
   const { XDG_CACHE_HOME, HOME } = process.env;
   const cache = [XDG_CACHE_HOME, HOME && `${HOME}/.cache`].find((each) => each && isAbsolute(each));
@@ -53,7 +58,7 @@ function readFromUserCache(name: string, label: string): Buffer | undefined {
   return file ? readBytecode(file, label, { mustBeOwn: true }) : undefined;
 }
 
-/** V8 would otherwise compile each function at its first call, and leave it out of the bytecode. */
+/** Compiles every function now. V8 would otherwise compile each at its first call, and leave it out of the bytecode. */
 function compileWhole(source: string, filename: string): Script {
   const { setFlagsFromString }: typeof import("node:v8") = require("node:v8");
   setFlagsFromString("--no-lazy");
@@ -64,7 +69,7 @@ function compileWhole(source: string, filename: string): Script {
   }
 }
 
-/** This only keeps file names apart, so it need not load node:crypto, which takes milliseconds. */
+/** The hash only keeps file names apart, so it does without node:crypto, which takes milliseconds to load. */
 function shortHash(text: string): string {
   let hash = 0;
   for (let at = 0; at < text.length; at++) hash = (Math.imul(hash, 31) + text.charCodeAt(at)) >>> 0;

@@ -1,6 +1,6 @@
 /**
- * Makes stack traces name the files of src/. Node's own `--enable-source-maps` reads every map at the start,
- * whereas this reads one only when someone reads the stack of an error.
+ * This file makes stack traces name the files of src/. Node's own `--enable-source-maps` reads every map at the
+ * start, whereas this reads one only when someone reads the stack of an error.
  */
 
 import { readFileSync } from "node:fs";
@@ -10,16 +10,16 @@ import { dirname, resolve } from "node:path";
 /** A map is large, so it is kept only until the next garbage collection. */
 const maps = new Map<string, WeakRef<SourceMap>>();
 
-/** From now on, a frame in a bundle under `directory` is given as its place in the source. */
+/** Makes later stack traces show each frame of a bundle under `directory` at its place in the source. */
 export function mapStackTraces(directory: string): void {
   Error.prepareStackTrace = (error, frames) => {
-    const lines = frames.map((frame) => `\n    at ${describe(frame, directory)}`);
+    const lines = frames.map((frame) => `\n    at ${frameText(frame, directory)}`);
     // Node's own errors put their code in their text. Any other object can be given a stack too.
     return `${error instanceof Error ? error : "Error"}${lines.join("")}`;
   };
 }
 
-function describe(frame: NodeJS.CallSite, directory: string): string {
+function frameText(frame: NodeJS.CallSite, directory: string): string {
   const [file, line, column] = [frame.getFileName(), frame.getLineNumber(), frame.getColumnNumber()];
   if (!file?.startsWith(`${directory}/`) || !line || !column) return `${frame}`;
   const entry = mapOf(file)?.findEntry(line - 1, column - 1);

@@ -1,4 +1,4 @@
-/** Commands for writing charms. They need no daemon. */
+/** This file defines `init` and `lint`, the commands for writing charms. They need no daemon. */
 
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";

@@ -3,7 +3,7 @@ import { printable, printInfo, warn } from "../../output/terminal.ts";
 
 const warnings = new Set<string>();
 
-/** A folder may be looked at more than once, but what is wrong with it is said once. */
+/** Prints a warning unless it has been printed already, since a folder may be looked at more than once. */
 export function warnOnce(message: string): void {
   if (!warnings.has(message)) warn(message);
   warnings.add(message);

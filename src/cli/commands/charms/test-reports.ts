@@ -131,7 +131,9 @@ function reportRepeats({ repeats }: Matrix, action: RepeatAction, keep: KeepPoli
   }
 }
 
-/** `-o *.yaml` is an easy slip, and results cannot be made again. */
+/**
+ * Refuses to write the page over results or an input. `-o *.yaml` is an easy slip, and results cannot be made again.
+ */
 function refuseToOverwrite(output: string, inputs: readonly (string | undefined)[]): void {
   if (/\.(ya?ml|xml)$/i.test(output) || inputs.includes(output))
     throw new UsageError(`the page is HTML and must not take the place of ${output}; try: -o report.html`);

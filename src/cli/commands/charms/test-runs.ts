@@ -75,7 +75,7 @@ export function addRunCommands(program: Command): void {
     .action(butler);
 }
 
-/** An empty value is nearly always a shell variable that was not set. */
+/** Refuses an empty value, which is nearly always a shell variable that was not set. */
 function nonEmpty(text: string): string {
   if (text.trim() === "") throw new InvalidArgumentError("it is empty");
   return text;

@@ -1,3 +1,5 @@
+/** This file defines the commands that show and change an application's config: `config`, `set`, `get` and `trust`. */
+
 import { isDeepStrictEqual } from "node:util";
 import type { Command } from "commander";
 import type { ConfigReport } from "../../../api/reports.ts";
@@ -84,16 +86,16 @@ export function addConfigCommands(program: Command): void {
 
 async function config(application: string, words: string[], flags: ConfigFlags): Promise<void> {
   const { file = [], reset = [], format } = flags;
-  const wish = getOrSet(words, file, reset);
-  if ("config" in wish)
+  const request = getOrSet(words, file, reset);
+  if ("config" in request)
     return changeModel(flags, (client) =>
-      client.call("setConfig", { application, by: "type", ...wish, reset }),
+      client.call("setConfig", { application, by: "type", ...request, reset }),
     );
 
-  const { key } = wish;
+  const { key } = request;
   const report = await fetchConfig(application);
   if (key === undefined) {
-    const settings = mapping(report.options.map((option) => [option.name, jujuSetting(option, report)]));
+    const options = mapping(report.options.map((option) => [option.name, optionDocument(option, report)]));
     const trust = fields({
       type: "bool",
       default: false,
@@ -101,7 +103,12 @@ async function config(application: string, words: string[], flags: ConfigFlags):
       value: report.trusted,
     });
     return printValue(
-      fields({ application, "application-config": fields({ trust }), charm: report.charm.name, settings }),
+      fields({
+        application,
+        "application-config": fields({ trust }),
+        charm: report.charm.name,
+        settings: options,
+      }),
       format,
     );
   }
@@ -112,7 +119,7 @@ async function config(application: string, words: string[], flags: ConfigFlags):
   print(format === "json" || (typeof value !== "string" && value !== null) ? dumpJson(value) : (value ?? ""));
 }
 
-function jujuSetting(option: Option, report: ConfigReport): Value {
+function optionDocument(option: Option, report: ConfigReport): Value {
   const byDefault = option.default === null ? "unset" : "default";
   return fields({
     type: option.type,
@@ -125,7 +132,7 @@ function jujuSetting(option: Option, report: ConfigReport): Value {
 
 async function get(application: string, { format }: { format: DataFormat }): Promise<void> {
   const report = await fetchConfig(application);
-  const settings = report.options.map((option): [string, Value] => {
+  const options = report.options.map((option): [string, Value] => {
     const value = currentValue(option, report);
     const isDefault = value !== null && isDeepStrictEqual(value, option.default);
     const { description, type } = option;
@@ -134,7 +141,7 @@ async function get(application: string, { format }: { format: DataFormat }): Pro
       fields({ description, type, value: value ?? "-Not set-", default: isDefault || undefined }),
     ];
   });
-  const document = fields({ service: application, charm: report.charm.url, settings: mapping(settings) });
+  const document = fields({ service: application, charm: report.charm.url, settings: mapping(options) });
   if (format === "json") return printValue(document, format);
   const { dumpPyYaml } = await import("../../../values/yaml-dump.ts");
   process.stdout.write(dumpPyYaml(document));

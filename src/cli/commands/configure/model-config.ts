@@ -37,30 +37,30 @@ async function modelConfig(
   words: string[],
   { file = [], reset = [], format }: ModelConfigFlags,
 ): Promise<void> {
-  const wish = getOrSet(words, file, reset);
-  if ("config" in wish) {
-    const { unknown } = await withDaemon((client) => client.call("setModelConfig", { ...wish, reset }));
+  const request = getOrSet(words, file, reset);
+  if ("config" in request) {
+    const { unknown } = await withDaemon((client) => client.call("setModelConfig", { ...request, reset }));
     warnOfUnknownKeys(unknown);
     return;
   }
   const report = await withDaemon((client) => client.call("getModelConfig", {}));
-  const settings = report.settings.filter(({ name }) => wish.key === undefined || name === wish.key);
-  if (settings.length === 0)
-    throw new NotFound(`the model has no setting ${quote(wish.key ?? "")}; see: charmer model-config`);
+  const entries = report.settings.filter(({ name }) => request.key === undefined || name === request.key);
+  if (entries.length === 0)
+    throw new NotFound(`the model has no setting ${quote(request.key ?? "")}; see: charmer model-config`);
   if (isDataFormat(format)) {
     await printData(
-      objectFrom(settings, ({ name, value, source }) => [name, { Value: value, Source: source }]),
+      objectFrom(entries, ({ name, value, source }) => [name, { Value: value, Source: source }]),
       format,
     );
-  } else if (wish.key === undefined) {
+  } else if (request.key === undefined) {
     print(
       table(
         ["Attribute", "From", "Value"],
-        settings.map(({ name, source, value }) => [name, source, `${value}`]),
+        entries.map(({ name, source, value }) => [name, source, `${value}`]),
       ),
     );
   } else {
-    print(`${settings[0]?.value}`);
+    print(`${entries[0]?.value}`);
   }
 }
 

@@ -35,7 +35,7 @@ interface ShowFlags {
   readonly format: DataFormat;
 }
 
-const SECRET = ["<secret>", "its name or URI"] as const;
+const SECRET_ARGUMENT = ["<secret>", "its name or URI"] as const;
 
 function withContentFlags(command: Command): Command {
   return command
@@ -62,7 +62,7 @@ export function addSecretCommands(program: Command): void {
     withContentFlags(
       defineCommand(program, "update-secret", "Change a secret; new content is a new revision", [
         "update-secret login --file login.yaml",
-      ]).argument(...SECRET),
+      ]).argument(...SECRET_ARGUMENT),
     ),
   )
     .option("--name <name>", "rename it")
@@ -83,7 +83,7 @@ export function addSecretCommands(program: Command): void {
     ["revoke", "Take back what grant-secret did"],
   ] as const) {
     defineCommand(program, `${verb}-secret`, summary, [`${verb}-secret login web,kv`])
-      .argument(...SECRET)
+      .argument(...SECRET_ARGUMENT)
       .argument("<applications>", "separated by commas", commaList)
       .action(async (secret: string, applications: string[]) => {
         await withDaemon((client) => client.call(`${verb}Secret`, { secret, applications }));
@@ -94,7 +94,7 @@ export function addSecretCommands(program: Command): void {
     "remove-secret login",
     "remove-secret login --revision 1",
   ])
-    .argument(...SECRET)
+    .argument(...SECRET_ARGUMENT)
     .option("--revision <number>", "only this revision", positiveNumber)
     .action(async (secret: string, { revision }: { revision?: number }) => {
       await withDaemon((client) => client.call("removeSecret", { secret, revision }));
@@ -106,7 +106,7 @@ export function addSecretCommands(program: Command): void {
     .action(listSecrets);
 
   defineCommand(program, "show-secret", "Show a secret", ["show-secret login --reveal"])
-    .argument(...SECRET)
+    .argument(...SECRET_ARGUMENT)
     .option("--reveal", "with its content")
     .option("--revision <number>", "that of this revision", positiveNumber)
     .addOption(new Option("--revisions", "with a list of its revisions").conflicts(["reveal", "revision"]))

@@ -1,4 +1,4 @@
-/** Backups, and moving a home's store. */
+/** This file defines `backup`, `restore` and `move-store`. */
 
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
@@ -24,7 +24,7 @@ interface RestoreFlags extends StoreFlags {
   readonly force?: boolean;
 }
 
-/** The `stop` hooks of the units that a restore displaces have this long. */
+/** A restore waits this long for the `stop` hooks of the units that it displaces. */
 const STOP_HOOKS_MS = 30_000;
 
 export function addBackupCommands(program: Command): void {
@@ -74,11 +74,11 @@ async function restore(file: string, { force = false, ...flags }: RestoreFlags):
     assets: __dirname,
     path: resolve(file),
     etcd: etcdFrom(flags),
-    daemon: ownDaemon(home, force),
+    daemon: daemonControls(home, force),
   };
   const restored = await showingProgress(
     () => "the restore to finish",
-    (onProgress) => daemonBundle().restore({ ...request, signal: interruption(), onProgress }),
+    (onProgress) => daemonBundle().restore({ ...request, signal: abortOnInterrupt(), onProgress }),
   );
   if (restored.kind === "moved") return printInfo(movedText(restored.aside));
   const { aside, stragglers, unread, unmade } = restored;
@@ -92,7 +92,7 @@ async function restore(file: string, { force = false, ...flags }: RestoreFlags):
   if (unmade.length > 0) throw new Refusal(`some files are not as they were: ${omissionsText(unmade)}`);
 }
 
-/** The daemon runs `start` on every restored unit as soon as it is up. */
+/** Starts the daemon, which runs `start` on every restored unit as soon as it is up. */
 async function startUnits(): Promise<void> {
   await withDaemon((client) => client.call("lock", {}));
 }
@@ -109,13 +109,14 @@ function movedText(aside: string): string {
   return `moved the models to etcd, and left their files and workloads as they are; the old store is in ${aside}`;
 }
 
-function ownDaemon(home: Home, force: boolean): RestoreRequest["daemon"] {
+/** Gives a restore the means to inspect and stop the home's present daemon and its units. */
+function daemonControls(home: Home, force: boolean): RestoreRequest["daemon"] {
   let models: readonly ModelReport[] = [];
   return {
     async inspect() {
       showProgress("");
       if (!existsSync(home.store) && !existsSync(home.role)) return false;
-      // A store that cannot be opened is the very reason to restore.
+      // The restore goes on if the store cannot be opened, since that is the very case that it is for.
       const listing = await withDaemon((client) => client.call("models", {})).catch((error) => {
         if (error instanceof Unresponsive) throw error;
       });
@@ -136,7 +137,10 @@ function ownDaemon(home: Home, force: boolean): RestoreRequest["daemon"] {
   };
 }
 
-/** Only a charm knows how to stop a workload that it has handed to systemd. Other hosts' files are not displaced. */
+/**
+ * Runs `stop` on a model's units on this host, because only a charm knows how to stop a workload that it has handed
+ * to systemd. Units on other hosts are left alone, since a restore does not displace their files.
+ */
 async function stopUnitsHere(client: Client, model: string): Promise<void> {
   client.model = model;
   const { applications, machines } = await client.call("status", {});
@@ -151,9 +155,12 @@ async function stopUnitsHere(client: Client, model: string): Promise<void> {
   if (busy.length > 0) warn(`going on without waiting for ${busyText(busy)}`);
 }
 
-/** Shows progress on a terminal. Elsewhere, and before there is any, a long wait gets a line now and then. */
+/**
+ * Runs `work` and shows its progress on a terminal. Without a terminal, or before there is any progress, a long wait
+ * gets a line now and then.
+ */
 function showingProgress<T>(
-  beforehand: Explanation,
+  explainBeforeProgress: Explanation,
   work: (show: (progress: ArchiveProgress) => void) => Promise<T>,
 ): Promise<T> {
   let latest: string | undefined;
@@ -163,12 +170,15 @@ function showingProgress<T>(
     showProgress(latest);
   };
   const explain: Explanation = () =>
-    latest ? (showsProgress ? undefined : `the archive: ${latest}`) : beforehand();
+    latest ? (showsProgress ? undefined : `the archive: ${latest}`) : explainBeforeProgress();
   return explained(explain, () => work(show)).finally(() => showProgress(""));
 }
 
-/** The first Ctrl-C lets the work clean up after itself, or finish if it is past turning back. A second ends it. */
-function interruption(): AbortSignal {
+/**
+ * Gives a signal that the first Ctrl-C aborts, so that the restore can clean up after itself, or finish if it is past
+ * turning back. A second Ctrl-C ends the process.
+ */
+function abortOnInterrupt(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM"])
     process.once(signal, () =>

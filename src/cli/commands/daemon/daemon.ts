@@ -1,4 +1,4 @@
-/** Commands about the daemon itself. */
+/** This file defines the commands about the daemon itself: `lock`, `doctor`, `daemon` and `shutdown`. */
 
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { parseAddress } from "../../../api/remote/tickets.ts";
@@ -96,7 +96,7 @@ async function lock({ format }: { format: string }): Promise<void> {
 }
 
 async function doctor({ format, fix }: { format: string; fix?: boolean }): Promise<void> {
-  // This is run with sudo, and so must not start a daemon.
+  // `doctor --fix` is run with sudo, and so must not start a daemon.
   if (fix) {
     const { path, isNew } = provideJujud();
     return printInfo(isNew ? `wrote ${path}` : `${path} exists already, and is left as it is`);

@@ -1,4 +1,4 @@
-/** The daemon as a systemd service. */
+/** This file defines `install-service`, which has systemd run the daemon. */
 
 import { type Command, Option } from "commander";
 import { homeFrom } from "../../../base/home.ts";
@@ -6,7 +6,7 @@ import { defineCommand } from "../../flags/define-command.ts";
 import { print, printInfo } from "../../output/terminal.ts";
 import { installService, isRoot, removeService, unitFor } from "../../service/install.ts";
 
-interface Flags {
+interface ServiceFlags {
   readonly system?: boolean;
   readonly print?: boolean;
   readonly remove?: boolean;
@@ -21,7 +21,7 @@ export function addServiceCommand(program: Command): void {
     .option("--system", "make it a service of the system and not of your user; the default for root")
     .option("--print", "only print the unit")
     .addOption(new Option("--remove", "stop the service and take it away").conflicts("print"))
-    .action(async (flags: Flags) => {
+    .action(async (flags: ServiceFlags) => {
       const home = homeFrom(process.env);
       const scope = flags.system || isRoot() ? "system" : "user";
       if (flags.print) return print(unitFor(scope, home).trimEnd());

@@ -1,3 +1,5 @@
+/** This file defines `deploy`, `refresh`, `attach-resource` and `add-unit`. */
+
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
@@ -78,7 +80,8 @@ function withPlacementFlags(command: Command): Command {
 }
 
 function withCharmFlags(command: Command): Command {
-  // Every machine is this host, and every charm is local.
+  // Juju's flags for choosing a base, a release or a space are ignored: hosts are used as they are, and charms are
+  // local.
   return ignoreFlags(
     command,
     "--base <base>",
@@ -163,14 +166,17 @@ function placement({
   return { count: numUnits, to, storage, attachStorage };
 }
 
-function upload(
+function charmParams(
   path: string,
   { config = [], charmFormat: format, resource: resources, trust }: CharmFlags,
 ): Params<"deploy"> {
   return { path, format, python: pythonChoice(), config: mixedInput(config), resources, trust };
 }
 
-/** A bundle is a YAML file, or a directory that has one and is no charm. */
+/**
+ * Gives the bundle file that `path` means, if any. A bundle is a YAML file, or a directory that has a bundle.yaml and
+ * is not a charm.
+ */
 function bundleAt(path: string): string | undefined {
   if (/\.ya?ml$/.test(path)) return path;
   return existsSync(join(path, "bundle.yaml")) && !existsSync(join(path, "metadata.yaml"))
@@ -186,17 +192,17 @@ function deploy(
 ): Promise<void> {
   const path = charmPath(name);
   const bundle = bundleAt(path);
-  const barred = bundle ? NOT_FOR_BUNDLES : ONLY_FOR_BUNDLES;
+  const forbidden = bundle ? NOT_FOR_BUNDLES : ONLY_FOR_BUNDLES;
   const misplaced = command.options.find(
     (option) =>
-      barred.includes(option.attributeName()) &&
+      forbidden.includes(option.attributeName()) &&
       command.getOptionValueSource(option.attributeName()) === "cli",
   );
   if (misplaced) throw new UsageError(`${misplaced.long} is ${bundle ? "not" : "only"} for bundles`);
   if (bundle && application !== undefined) throw new UsageError("a bundle names its own applications");
   return bundle
     ? deployBundle(bundle, flags)
-    : deployCharm({ application, ...upload(path, flags), ...placement(flags) }, flags);
+    : deployCharm({ application, ...charmParams(path, flags), ...placement(flags) }, flags);
 }
 
 function deployBundle(path: string, flags: DeployFlags): Promise<void> {
@@ -233,7 +239,7 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
   const path = flags.path ? resolve(flags.path) : flags.switch && charmPath(flags.switch);
   if (!path) throw new UsageError("a local charm is refreshed from its files; give: --path PATH");
   const params = {
-    ...upload(path, flags),
+    ...charmParams(path, flags),
     application,
     storage: flags.storage ?? [],
     forceUnits: flags.forceUnits === true,

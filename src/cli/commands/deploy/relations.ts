@@ -1,3 +1,5 @@
+/** This file defines `relate`, `expose` and `unexpose`. */
+
 import type { Command } from "commander";
 import { Option } from "commander";
 import { withDaemon } from "../../connection/connect.ts";

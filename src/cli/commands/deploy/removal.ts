@@ -1,3 +1,5 @@
+/** This file defines the commands that remove units, applications, relations and machines. */
+
 import type { Command } from "commander";
 import type { Client } from "../../../api/client.ts";
 import type { Removal } from "../../../api/reports.ts";
@@ -19,7 +21,10 @@ interface RemovalFlags extends WaitFlags {
   readonly destroyStorage?: boolean;
 }
 
-/** charmer never prompts, and `--force` never waits long, so those two flags of Juju's change nothing. */
+/**
+ * Adds the flags that all removals take. A removal never prompts, and `--force` never waits long, so Juju's
+ * `--no-prompt` and `--no-wait` change nothing.
+ */
 function withRemovalFlags(command: Command, force = "go past hooks that fail or hang"): Command {
   return ignoreFlags(withWaitFlags(command.option("--force", force)), "--no-prompt", "--no-wait");
 }
@@ -37,8 +42,8 @@ export function addRemovalCommands(program: Command): void {
     .option(...destroyStorage)
     .option(...dryRun)
     .action((names: string[], flags: RemovalFlags) =>
-      remove("unit", flags, (client, how) =>
-        client.call("removeUnits", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      remove("unit", flags, (client, options) =>
+        client.call("removeUnits", { names, ...options, destroyStorage: flags.destroyStorage === true }),
       ),
     );
 
@@ -52,8 +57,12 @@ export function addRemovalCommands(program: Command): void {
     .option(...destroyStorage)
     .option(...dryRun)
     .action((names: string[], flags: RemovalFlags) =>
-      remove("application", flags, (client, how) =>
-        client.call("removeApplications", { names, ...how, destroyStorage: flags.destroyStorage === true }),
+      remove("application", flags, (client, options) =>
+        client.call("removeApplications", {
+          names,
+          ...options,
+          destroyStorage: flags.destroyStorage === true,
+        }),
       ),
     );
 
@@ -80,29 +89,29 @@ export function addRemovalCommands(program: Command): void {
     .argument("<machine...>")
     .option(...dryRun)
     .action((names: string[], flags: RemovalFlags) =>
-      remove("machine", flags, (client, how) => client.call("removeMachines", { names, ...how })),
+      remove("machine", flags, (client, options) => client.call("removeMachines", { names, ...options })),
     );
 }
 
 function remove(
   kind: string,
   flags: RemovalFlags,
-  call: (client: Client, how: { force: boolean; dryRun: boolean }) => Promise<Removal>,
+  call: (client: Client, options: { force: boolean; dryRun: boolean }) => Promise<Removal>,
 ): Promise<void> {
-  const how = { force: flags.force === true, dryRun: flags.dryRun === true };
-  const isDone = how.force && !how.dryRun;
+  const options = { force: flags.force === true, dryRun: flags.dryRun === true };
+  const isDone = options.force && !options.dryRun;
   const [removes, detaches] = isDone ? ["removed", "detached"] : ["will remove", "will detach"];
   const deleted: string[] = [];
   const work = async (client: Client): Promise<void> => {
-    const removal = await whileHooksRun(client, HOOK_WAIT_MS, "the removal goes on", call(client, how));
+    const removal = await whileHooksRun(client, HOOK_WAIT_MS, "the removal goes on", call(client, options));
     const undeleted = removal.flatMap((each) => each.undeleted ?? []);
     for (const { name, units, storage, leftBehind = [] } of removal) {
       print(`${removes} ${kind} ${name}`);
       for (const unit of units) if (unit !== name) print(`- ${removes} unit ${unit}`);
       for (const id of storage) {
-        const goes = flags.destroyStorage && !undeleted.some((each) => each.id === id);
-        print(`- ${goes ? removes : detaches} storage ${id}`);
-        if (goes && !how.dryRun) deleted.push(id);
+        const isDeleted = flags.destroyStorage && !undeleted.some((each) => each.id === id);
+        print(`- ${isDeleted ? removes : detaches} storage ${id}`);
+        if (isDeleted && !options.dryRun) deleted.push(id);
       }
       for (const what of leftBehind) warn(`this stays on the other host: ${what}`);
     }

@@ -36,14 +36,14 @@ export function addDebugLogCommand(program: Command): void {
     .option("--limit <count>", "show this many of the latest lines, and exit; 0 for no limit", wholeNumber)
     .option("--tail", "keep following the log, which is the default on a terminal")
     .option("--no-tail", "exit at the end of the log")
-    .option("-l, --level <level>", "only this level and above", level, "TRACE")
+    .option("-l, --level <level>", "only this level and above", parseLevel, "TRACE")
     .option("-i, --include <name>", "only this unit or application; * matches anything", repeated)
     .option("-x, --exclude <name>", "not this unit or application", repeated)
     .addOption(formatOption("text"))
     .action(debugLog);
 }
 
-function level(text: string): LogLevel {
+function parseLevel(text: string): LogLevel {
   const found = LOG_LEVELS.find((each) => each === text.toUpperCase());
   if (!found) throw new InvalidArgumentError(`expected one of ${LOG_LEVELS.join(", ")}`);
   return found;
@@ -61,7 +61,7 @@ async function debugLog(flags: LogFlags): Promise<void> {
   };
   const show = (records: LogRecord[]): void => {
     if (!isDataFormat(format)) return void print(records.map(logLine).join("\n"));
-    // A log may have no end, so JSON is an object a line, and YAML a list that grows.
+    // A log may have no end, so JSON is printed as one object on each line, and YAML as a list that grows.
     const documents = records.map((record) => ({ ...record, model: undefined, time: isoTime(record.time) }));
     for (const each of format === "json" ? documents : [documents]) void printData(each, format);
   };
@@ -78,7 +78,7 @@ const PAINTS: Readonly<Record<LogLevel, Paint>> = {
   CRITICAL: colours.red,
 };
 
-/** Further lines of one message are indented, so that none can pass for a record of its own. */
+/** Formats a log record. The later lines of a message are indented, so that none can pass for a record of its own. */
 export function logLine({ time, level, entity, module, message }: LogRecord): string {
   const text = message.split("\n").map(printable).join("\n    ");
   return `${entity}: ${clockTime(time)} ${PAINTS[level](level)} ${printable(module)} ${text}`;

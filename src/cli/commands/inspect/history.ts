@@ -36,9 +36,11 @@ export function addHistoryCommand(program: Command): void {
     .action(async (name: string | undefined, { lines, show, format }: HistoryFlags) => {
       if (show) return showRun(name, show, format);
       const { entries } = await withDaemon((client) => client.call("history", { name, latest: lines }));
-      if (isDataFormat(format)) await printData(entries.map(document), format);
+      if (isDataFormat(format)) await printData(entries.map(entryDocument), format);
       else
-        print(table(["Time", "Unit", "#", "Kind", "Name", "Relation", "Took", "Result"], entries.map(row)));
+        print(
+          table(["Time", "Unit", "#", "Kind", "Name", "Relation", "Took", "Result"], entries.map(entryRow)),
+        );
     });
 }
 
@@ -57,10 +59,10 @@ async function showRun(unit: string | undefined, number: number, format: string)
     stored: details.stored,
     dropped: details.dropped,
   };
-  return printData({ ...document(entry), ...parts }, format);
+  return printData({ ...entryDocument(entry), ...parts }, format);
 }
 
-function document({ owner: unit, number, event }: JournalEntry<"history">): object {
+function entryDocument({ owner: unit, number, event }: JournalEntry<"history">): object {
   const common = { unit, number, time: isoTime(event.at), kind: event.kind };
   if (event.kind === "transition") {
     const { transition, from, to, relation } = event;
@@ -80,7 +82,7 @@ function document({ owner: unit, number, event }: JournalEntry<"history">): obje
   };
 }
 
-function row({ owner: unit, number, event }: JournalEntry<"history">): Cell[] {
+function entryRow({ owner: unit, number, event }: JournalEntry<"history">): Cell[] {
   const common = [preciseTime(event.at), unit, { text: `${number}`, right: true }, event.kind];
   if (event.kind === "transition") {
     const paint = event.to.endsWith("error") ? colours.red : undefined;

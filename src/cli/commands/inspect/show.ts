@@ -1,4 +1,4 @@
-/** Closer looks at units. */
+/** This file defines `show-unit`, `show-status-log` and `metrics`, which show units in more detail than `status`. */
 
 import type { Command } from "commander";
 import { InvalidArgumentError, Option } from "commander";

@@ -1,4 +1,4 @@
-/** `charmer status --watch`. */
+/** This file implements `charmer status --watch`. */
 
 import type { StatusReport } from "../../../api/reports.ts";
 import { withDaemon } from "../../connection/connect.ts";
@@ -7,14 +7,14 @@ import type { DataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { counted, exitWhenUnread, print, printInfo } from "../../output/terminal.ts";
 
-interface Showing {
-  /** The part of a report that is wanted. */
+interface WatchOptions {
+  /** Gives the part of a report that the user has asked for. */
   narrow(report: StatusReport): StatusReport;
   show(report: StatusReport): void;
 }
 
 /** Shows the status now and whenever it differs, until the command is interrupted or the daemon stops. */
-export async function watchStatus({ narrow, show }: Showing): Promise<void> {
+export async function watchStatus({ narrow, show }: WatchOptions): Promise<void> {
   let last = "";
   const onReport = (whole: StatusReport): void => {
     const report = narrow(whole);
@@ -29,13 +29,15 @@ export async function watchStatus({ narrow, show }: Showing): Promise<void> {
   printInfo("the daemon has stopped");
 }
 
-/** JSON is a document a line, and YAML a stream of documents. */
+/** Prints one document of a series. JSON takes one line for each, and YAML puts `---` before each. */
 export async function showDocument(document: unknown, format: DataFormat): Promise<void> {
   if (format === "yaml") print("---");
   await printData(document, format);
 }
 
-/** On a terminal the text takes the place of the last, cut to fit. Elsewhere it follows it. */
+/**
+ * Shows `text`. On a terminal it replaces the previous text and is cut to fit, and elsewhere it is printed after it.
+ */
 export function showScreen(text: string): void {
   const { stdout } = process;
   if (!stdout.isTTY || process.env.TERM === "dumb") {
@@ -46,6 +48,6 @@ export function showScreen(text: string): void {
   const room = Math.max(2, (stdout.rows || 24) - 1);
   if (lines.length > room)
     lines.splice(room - 1, lines.length, `(${counted(lines.length - room + 1, "more line")})`);
-  // Home, no wrapping, each line over a cleared one, wrapping again, and clear the rest.
+  // The escapes move to the top left, turn wrapping off, clear each line, turn wrapping on and clear the rest.
   stdout.write(`\x1b[H\x1b[?7l${lines.map((line) => `\x1b[2K${line}\n`).join("")}\x1b[?7h\x1b[J`);
 }

@@ -1,3 +1,5 @@
+/** This file defines `status` and `wait`. */
+
 import { type Command, Option } from "commander";
 import type { StatusReport } from "../../../api/reports.ts";
 import { matchesPattern } from "../../../base/names.ts";
@@ -53,7 +55,7 @@ function statusText(report: StatusReport, flags: StatusFlags): string {
 
 function watch(words: string[], flags: StatusFlags): Promise<void> {
   const { format, utc = false } = flags;
-  // Juju's --watch takes an interval, which is no name and has no use here.
+  // Juju's --watch takes an interval, which has no use here and must not be taken for a selector.
   const selectors = words.filter((word) => !/^\d[\d.hms]*[hms]$/.test(word));
   return watchStatus({
     narrow: (report) => (selectors.length > 0 ? selected(report, selectors) : report),
@@ -80,7 +82,7 @@ function selected(report: StatusReport, selectors: readonly string[]): StatusRep
   const matches = (...names: string[]): boolean =>
     names.some((name) => selectors.some((each) => matchesPattern(each, name)));
   // A principal and its subordinates are shown together or not at all.
-  const families = new Set(
+  const topLevelUnits = new Set(
     report.applications
       .flatMap(({ name, units }) => units.filter((unit) => matches(name, unit.name, unit.machine)))
       .map((unit) => unit.principal ?? unit.name),
@@ -88,16 +90,16 @@ function selected(report: StatusReport, selectors: readonly string[]): StatusRep
   const applications = report.applications
     .map((each) => ({
       ...each,
-      units: each.units.filter((unit) => families.has(unit.principal ?? unit.name)),
+      units: each.units.filter((unit) => topLevelUnits.has(unit.principal ?? unit.name)),
     }))
     .filter((each) => each.units.length > 0 || matches(each.name));
   const names = new Set(applications.map((each) => each.name));
-  const hosts = new Set(applications.flatMap((each) => each.units.map((unit) => unit.machine)));
+  const machineIds = new Set(applications.flatMap((each) => each.units.map((unit) => unit.machine)));
   return {
     ...report,
     applications,
-    machines: report.machines.filter(({ id }) => hosts.has(id) || matches(id)),
-    storage: report.storage.filter(({ unit }) => unit && families.has(unit)),
+    machines: report.machines.filter(({ id }) => machineIds.has(id) || matches(id)),
+    storage: report.storage.filter(({ unit }) => unit && topLevelUnits.has(unit)),
     relations: report.relations.filter(({ sides }) => sides.some((side) => names.has(side.application))),
   };
 }

@@ -1,4 +1,4 @@
-/** Running hooks by hand. */
+/** This file defines `debug-hook` and `fire`, the commands with which an operator runs hooks by hand. */
 
 import type { Command } from "commander";
 import type { Client } from "../../../api/client.ts";
@@ -53,25 +53,25 @@ export function addDebuggingCommands(program: Command): void {
 
 async function debugHook(client: Client, unit: string, relation: string | undefined): Promise<void> {
   const shell = crypto.randomUUID();
-  const over = new AbortController();
+  const finished = new AbortController();
   let session: Promise<unknown> | undefined;
   void client
     .call("openShell", { shell, pid: process.pid }, (place) => {
-      session = debugShell(place, over.signal)
+      session = debugShell(place, finished.signal)
         .then((succeeded) => client.call("closeShell", { shell, succeeded }))
         .catch(() => client.close());
     })
     .catch(() => {})
-    .then(() => over.abort());
-  const holder = byLockHolder(client, "");
+    .then(() => finished.abort());
+  const explainByHolder = byLockHolder(client, "");
   const { failure } = await explained(
-    () => (session ? undefined : holder()),
+    () => (session ? undefined : explainByHolder()),
     () =>
       client.call("debugHook", { unit, relation, shell, caller: thisCaller() }, (failed) => {
         printInfo(`${failureLine(failed)}\nWaiting for the hook lock...`);
       }),
   ).finally(() => {
-    over.abort();
+    finished.abort();
     return session;
   });
   if (failure) throw new Refusal(`${failure.hook} of ${unit} still counts as failed`);

@@ -30,12 +30,12 @@ export function addResolvedCommand(program: Command): void {
       return changeModel(flags, async (client) => {
         const { failures } = await client.call("resolve", params);
         for (const failure of failures)
-          print(printable(`${failure.unit}: ${consequence(failure, params.retry)}`));
+          print(printable(`${failure.unit}: ${nextStepText(failure, params.retry)}`));
       });
     });
 }
 
-function consequence({ hook, relation, kind, deferred }: FailureReport, retry: boolean): string {
+function nextStepText({ hook, relation, kind, deferred }: FailureReport, retry: boolean): string {
   if (kind === "upgrade") return "replacing the charm's files again";
   const what = `the ${hook} hook${relation ? ` of ${relation}` : ""}${deferred ? " once the unit is started and out of error" : ""}`;
   return retry ? `retrying ${what}` : `skipping ${what}, which will not be run again (--retry reruns a hook)`;

@@ -1,3 +1,5 @@
+/** This file defines `run`, `exec`, `show-task` and `cancel-task`. */
+
 import type { Command } from "commander";
 import { Option } from "commander";
 import type { EventOf } from "../../../api/requests/table.ts";
@@ -114,26 +116,26 @@ export function addTaskCommands(program: Command): void {
 }
 
 async function run(words: string[], flags: RunFlags): Promise<void> {
-  const count = words.findIndex((word) => !/^[^=]+\//.test(word));
-  const [action, ...settings] = count < 0 ? [] : words.slice(count);
-  if (count === 0)
+  const unitCount = words.findIndex((word) => !/^[^=]+\//.test(word));
+  const [action, ...paramWords] = unitCount < 0 ? [] : words.slice(unitCount);
+  if (unitCount === 0)
     throw new UsageError(
       `${quote(words[0] ?? "")} is not a unit; write it like ${words[0]}/0 or ${words[0]}/leader`,
     );
   if (action === undefined || action.includes("=")) throw new UsageError("give an action after the units");
   const params = {
-    units: words.slice(0, count),
+    units: words.slice(0, unitCount),
     action,
-    params: { ...configInput(flags.params ? [flags.params] : [], []), words: settings },
+    params: { ...configInput(flags.params ? [flags.params] : [], []), words: paramWords },
     stringArgs: flags.stringArgs === true,
     waitMs: flags.background ? null : flags.wait,
     caller: thisCaller(),
   };
   const { tasks } = await withDaemon((client) =>
-    explained(byBusyUnits(client), () => client.call("run", params, tellProgress)),
+    explained(byBusyUnits(client), () => client.call("run", params, printProgress)),
   ).catch(
     // Jubilant tells this refusal from others by these words.
-    reworded((message) => `${message} (not found)`),
+    rewordNotFound((message) => `${message} (not found)`),
   );
   if (!flags.background) return reportTasks(tasks, flags.format, printAction);
   for (const { id, target } of tasks)
@@ -141,7 +143,7 @@ async function run(words: string[], flags: RunFlags): Promise<void> {
   if (isDataFormat(flags.format)) await printValue(tasksDocument(tasks), flags.format);
 }
 
-function tellProgress(event: EventOf<"run">): void {
+function printProgress(event: EventOf<"run">): void {
   if ("enqueued" in event)
     for (const { id, target } of event.enqueued) printInfo(`Waiting for task ${id} on ${target.name}...`);
   else for (const { at, message } of event.log) printInfo(`${clockTime(at)} ${printable(message)}`);
@@ -166,10 +168,10 @@ async function exec(words: string[], flags: ExecFlags): Promise<void> {
     waitMs: flags.wait,
     caller: thisCaller(),
   };
-  // What the command prints to stderr is passed on, so nothing is added to that while it runs.
+  // The command's stderr is passed on, so notices are printed only while another job holds the hook lock.
   const { tasks } = await withDaemon((client) =>
     explained(byLockHolder(client, "exec"), () => client.call("exec", params)),
-  ).catch(reworded((message) => `task failed to start: ${message}`));
+  ).catch(rewordNotFound((message) => `task failed to start: ${message}`));
   const [only] = tasks;
   if (only?.status === "completed" && tasks.length === 1 && !isDataFormat(flags.format)) {
     printStreams(only);
@@ -178,13 +180,16 @@ async function exec(words: string[], flags: ExecFlags): Promise<void> {
   return reportTasks(tasks, flags.format, printStreams);
 }
 
-/** One word is a script. Several are joined, and quoted where the shell would otherwise split or expand them. */
+/**
+ * Makes a script of the words. A single word is the script itself. Several are joined, and quoted where the shell
+ * would otherwise split or expand them.
+ */
 function shellScript(words: readonly string[]): string {
   const quoted = (word: string): string => (/^$|[\s"'`$\\]/.test(word) ? shellWord(word) : word);
   return words.length === 1 ? words.join("") : words.map(quoted).join(" ");
 }
 
-function reworded(reword: (message: string) => string): (error: unknown) => never {
+function rewordNotFound(reword: (message: string) => string): (error: unknown) => never {
   return (error) => {
     throw error instanceof NotFound ? new NotFound(reword(error.message)) : error;
   };

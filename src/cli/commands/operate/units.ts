@@ -1,3 +1,5 @@
+/** This file defines `stop-unit`, `start-unit`, `elect` and `add-machine`. */
+
 import type { Command } from "commander";
 import type { Client } from "../../../api/client.ts";
 import { UsageError } from "../../../base/errors.ts";
@@ -78,13 +80,13 @@ export function addUnitCommands(program: Command): void {
     .action(async (place: string | undefined, { n: count, remote }: { n: number; remote?: boolean }) => {
       if (place !== undefined && !isContainerPlacement(place))
         throw new UsageError(`charmer cannot make a machine at ${quote(place)}`);
-      if (remote) return withDaemon((client) => invite(client, count));
+      if (remote) return withDaemon((client) => inviteHosts(client, count));
       const { machines } = await withDaemon((client) => client.call("addMachines", { count }));
       for (const id of machines) printInfo(`created machine ${id}`);
     });
 }
 
-async function invite(client: Client, count: number): Promise<void> {
+async function inviteHosts(client: Client, count: number): Promise<void> {
   for (let invited = 0; invited < count; invited++) {
     const { machine, ticket, expires } = await client.call("inviteHost", {});
     printInfo(`created machine ${machine}; run this on its host, once, before ${clockTime(expires)}:`);
