@@ -10,27 +10,30 @@ import type { EventOf, Method, Params, ResultOf } from "./requests/table.ts";
 import type { SilencePolicy } from "./silence.ts";
 import { watchForSilence } from "./silence.ts";
 
-interface Call {
+interface PendingCall {
   resolve(result: unknown): void;
   reject(error: Error): void;
   onEvent(event: unknown): void;
 }
 
 const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
-const LOST = "the daemon stopped before it answered; see what was done with: charmer status";
+const LOST_MESSAGE = "the daemon stopped before it answered; see what was done with: charmer status";
 
-/** One connection to the daemon. Calls may overlap. */
+/** A client is one connection to the daemon. Its calls may overlap. */
 export class Client {
-  /** Resolves when the connection has ended, whichever side ended it. */
+  /** This promise resolves when the connection has ended, whichever side ended it. */
   readonly closed: Promise<void>;
-  /** The model that calls are about. Undefined means the one named `default`. */
+  /** Calls are about this model. Undefined means the one named `default`. */
   model: string | undefined;
-  /** How long this daemon may be silent, if it is the local one. */
+  /** This policy says how long the daemon may be silent. Only a connection to the local daemon has one. */
   silence: SilencePolicy | undefined;
-  private readonly calls = new Map<number | null, Call>();
+  private readonly calls = new Map<number | null, PendingCall>();
   private nextId = 1;
 
-  /** Gives undefined if no daemon listens at `socketPath`. A daemon that falls silent fails this, or any call. */
+  /**
+   * Connects to the local daemon, or resolves to undefined if none listens at `socketPath`. With a `policy`, a daemon
+   * that falls silent makes the connecting fail, or any later call.
+   */
   static async connect(socketPath: string, policy?: SilencePolicy): Promise<Client | undefined> {
     const connection = await connectTo(socketPath);
     if (!connection) return undefined;
@@ -46,13 +49,16 @@ export class Client {
           connection.destroy();
         },
       });
-    // Any other failure is that of a daemon on its way out.
+    // A failure other than silence means that the daemon is on its way out, which counts as there being none.
     client = await Client.over(connection).catch(() => (failure ? Promise.reject(failure) : undefined));
     if (client) client.silence = policy;
     return client;
   }
 
-  /** Rejects with a refusal if the daemon has turned the headers' credentials down. */
+  /**
+   * Opens a client over an existing connection. It rejects with a refusal if the daemon has turned down the credentials
+   * in `headers`.
+   */
   static over(connection: Socket, headers: Record<string, string> = {}): Promise<Client> {
     const socket = new WebSocket("ws://localhost/", {
       createConnection: () => connection,
@@ -75,14 +81,14 @@ export class Client {
 
   private constructor(
     private readonly socket: WebSocket,
-    /** The headers with which the daemon accepted the connection. */
+    /** The daemon accepted the connection with these headers. */
     readonly greeting: IncomingHttpHeaders,
   ) {
     socket.on("message", (data) => this.receive(JSON.parse(data.toString())));
     // An error is always followed by "close".
     socket.on("error", () => {});
     this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
-    void this.closed.then(() => this.rejectCalls(new Error(LOST)));
+    void this.closed.then(() => this.rejectCalls(new Error(LOST_MESSAGE)));
   }
 
   call<M extends Method>(
@@ -90,7 +96,7 @@ export class Client {
     params: Params<M>,
     onEvent: (event: EventOf<M>) => void = () => {},
   ): Promise<ResultOf<M>> {
-    if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST));
+    if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST_MESSAGE));
     const id = this.nextId++;
     const request = JSON.stringify({ id, model: this.model, method, params });
     if (Buffer.byteLength(request) > MAX_MESSAGE_BYTES) {
@@ -102,12 +108,12 @@ export class Client {
     return new Promise((resolve, reject) => this.calls.set(id, { resolve, reject, onEvent }));
   }
 
-  /** The daemon's. */
+  /** Returns the version of the daemon that answered. */
   get version(): string {
     return `${this.greeting[VERSION_HEADER]}`;
   }
 
-  /** For a connection over a network, which can fall silent without closing. */
+  /** Ends the connection if it falls silent, which a connection over a network can do without closing. */
   expectHeartbeat(): void {
     keepAlive(this.socket);
   }

@@ -1,4 +1,7 @@
-/** All that agents know of the controller: views come down, commits go up. Every argument is JSON data. */
+/**
+ * This file holds all that agents know of the controller, which sends them views and takes their commits. Every
+ * argument is JSON data.
+ */
 
 import type { Effect } from "../model/agent/effects.ts";
 import type { Query, QueryAnswer, QueryArguments } from "../model/agent/queries.ts";
@@ -25,34 +28,34 @@ export interface ControllerLink {
   /** Gives `listener` every unit's whole view at once, and from then on what changes. */
   watch(listener: (update: ViewUpdate) => void): void;
   /**
-   * Settles after the updates that it caused have been given. A `Refusal` means that the model declined
-   * the effects; any other error, that they could not be stored and may be sent again.
+   * Commits a unit's effects, and settles after the updates that they caused have been delivered. A `Refusal` means
+   * that the model declined the effects. Any other error means that they could not be stored and may be sent again.
    */
   commit(unit: string, effects: readonly Effect[]): Promise<void>;
   report(unit: string, activity: Activity): void;
-  ask<Q extends Query>(unit: string, question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>>;
+  ask<Q extends Query>(unit: string, query: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>>;
 }
 
-/** The link as a host's own parts use it, besides its units' agents. */
+/** This link adds what a host needs for itself to what its units' agents use. */
 export interface HostLink extends ControllerLink {
-  serve(end: HostHandler): void;
-  /** Null once the firewall is as it should be. */
-  reportFirewall(problem: string | null): void;
+  serve(handler: HostHandler): void;
+  /** Reports why the host's firewall could not be set, or null once the firewall is as it should be. */
+  reportFirewall(cause: string | null): void;
 }
 
 export interface HostHandler {
-  /** Called at once, and whenever that changes. */
+  /** The controller calls this at once, and again whenever the wanted firewall changes. */
   wantFirewall(wanted: FirewallWanted): void;
   call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]>;
 }
 
-/** What a controller asks of a host that belongs to no unit. */
+/** A controller makes these calls to a host for work that belongs to no unit. */
 export type HostCall =
   | { readonly kind: "command"; readonly machine: string; readonly command: string }
   | { readonly kind: "destroy-storage"; readonly storage: Storage }
   | { readonly kind: "destroy-machines"; readonly machines: readonly string[] }
   | { readonly kind: "firewall" }
-  /** The model has been destroyed. */
+  /** The model has been destroyed, so the host is to remove what it has of it. */
   | { readonly kind: "clear-away"; readonly keepsStorage: boolean };
 
 export interface HostAnswers {
@@ -60,15 +63,15 @@ export interface HostAnswers {
   "destroy-storage": null;
   "destroy-machines": null;
   firewall: readonly FirewallPort[];
-  /** Where the storage is that it has kept. */
+  /** The host answers with where the storage is that it has kept, or with null if it kept none. */
   "clear-away": string | null;
 }
 
-/** What an agent on another host is sent. Facts come as the fields that have changed. */
+/** The controller sends these events to another host. An update's facts have only the fields that have changed. */
 export type HostEvent =
   | {
       readonly kind: "updates";
-      /** Whether these are all the host's units, each with its whole view. */
+      /** This is true if the updates cover all the host's units, each with its whole view. */
       readonly whole: boolean;
       readonly updates: readonly (Omit<ViewUpdate, "facts"> & {
         readonly facts?: Partial<UnitFacts> | null;
@@ -90,10 +93,10 @@ export type Activity =
 export interface ViewUpdate {
   readonly unit: string;
   readonly revision: number;
-  /** Absent when they have not changed, and null when the unit is gone. */
+  /** The facts are absent when they have not changed, and null when the unit is gone. */
   readonly facts?: UnitFacts | null;
   readonly changes: readonly RelationChange[];
-  /** Whether it replaces all that the unit knew, as after a reconnection. */
+  /** This is true if the update replaces all that the unit knew, as it does after a reconnection. */
   readonly whole?: boolean;
 }
 
@@ -101,20 +104,20 @@ export interface UnitFacts {
   readonly model: ModelInfo;
   readonly unit: Unit;
   readonly machine: Machine;
-  /** The charm whose files the unit has, or will first get. */
+  /** This is the charm whose files the unit has, or will first get. */
   readonly charm: Charm;
-  /** The application's charm, if the unit has yet to upgrade to it. */
+  /** This is the application's charm if the unit has yet to upgrade to it, and null otherwise. */
   readonly upgrade: { readonly charm: Charm; readonly forced: boolean } | null;
-  /** Every option, null where it is unset. */
+  /** The config has every option, with null for one that is unset. */
   readonly config: Bag;
-  /** Differs whenever config-changed is due. */
+  /** This hash changes whenever config-changed is due. */
   readonly configHash: string;
   readonly trusted: boolean;
   readonly resources: readonly Resource[];
   readonly secretDuties: readonly DueSecretHook[];
   readonly leadership: Pick<Leadership, "leader" | "term" | "version">;
   readonly hasSubordinates: boolean;
-  /** Oldest first, like `tasks`. */
+  /** The oldest storage comes first, and the same holds for `tasks`. */
   readonly storage: readonly Storage[];
   readonly tasks: readonly Task[];
   readonly progress: Progress;
@@ -126,22 +129,28 @@ export interface RelationFacts {
   readonly life: Life;
   readonly local: RelationSide;
   readonly remote: RelationSide;
-  /** Null until the unit has entered. */
+  /** This is the unit's progress in the relation. It is null until the unit has entered the relation. */
   readonly link: RelationProgress | null;
 }
 
-/** Null means gone. Members come one by one, so that an update's size follows the change and not the relation. */
+/**
+ * A change with null facts or a null version says that the relation or the member has gone. Members come one by one, so
+ * that an update's size follows the change and not the relation.
+ */
 export type RelationChange =
   | { readonly kind: "relation"; readonly relation: number; readonly facts: RelationFacts | null }
   | {
-      /** `member` is a remote unit or application as it is now, and `seen` as this unit's hooks last saw it. */
+      /**
+       * The kind `member` describes a remote unit or application as it is now, and `seen` describes it as this unit's
+       * hooks last saw it.
+       */
       readonly kind: "member" | "seen";
       readonly relation: number;
       readonly member: string;
       readonly version: number | null;
     };
 
-/** What a unit needs of the library. */
+/** Returns the digests of the charms and resources that a unit needs from the library. */
 export function digestsOf({ charm, upgrade, progress, resources }: UnitFacts): string[] {
   return [
     ...[charm, upgrade?.charm ?? [], resources].flat().map(({ digest }) => digest),

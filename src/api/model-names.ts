@@ -1,4 +1,4 @@
-/** The names of models, as Juju's clients write them. */
+/** This file reads the names of models as Juju's clients write them. */
 import { NotFound } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 
@@ -7,7 +7,7 @@ export const CLOUD = "local";
 export const USER = "admin";
 export const DEFAULT_MODEL = "default";
 
-/** `dev` for `dev`, `admin/dev` or `charmer:admin/dev`. */
+/** Strips the controller and the user from a name, so `dev`, `admin/dev` and `charmer:admin/dev` all give `dev`. */
 export function shortModelName(name: string): string {
   const [, controller = CONTROLLER, user = USER, model = ""] =
     /^(?:([^:]*):)?(?:([^/]*)\/)?(.*)$/s.exec(name) ?? [];

@@ -1,8 +1,11 @@
-/** The messages that carry requests and their answers. docs/protocols.md describes them. */
+/** This file defines the messages that carry requests and their answers. docs/protocols.md describes them. */
 
 import { NotFound, Refusal, UsageError } from "../base/errors.ts";
 
-/** The most specific first. `failed` is the daemon's own trouble, and the others are about the request. */
+/**
+ * The most specific kind of error comes first. `failed` means that the daemon itself failed, and the other kinds are
+ * about the request.
+ */
 export const ERROR_KINDS = [
   ["usage", UsageError],
   ["not-found", NotFound],
@@ -15,7 +18,7 @@ export interface ApiError {
   readonly message: string;
 }
 
-/** `id` is null when the request was too malformed to have one. */
+/** A reply is a result, an event or an error. Its `id` is null when the request was too malformed to have one. */
 export type Reply =
   | { readonly id: number; readonly result: unknown }
   | { readonly id: number; readonly event: unknown }
@@ -23,5 +26,5 @@ export type Reply =
 
 export const MAX_MESSAGE_BYTES = 100 * 1024 * 1024;
 
-/** The header of the daemon's answer to a new connection that has its version. */
+/** The daemon gives its version in this header when it accepts a new connection. */
 export const VERSION_HEADER = "charmer-version";

@@ -1,4 +1,4 @@
-/** What the API answers with. The CLI lays these out for people and for programs. */
+/** The API answers with these reports. The CLI lays them out for people and for programs. */
 
 import type { Time } from "../base/clock.ts";
 import type { LogLevel } from "../base/log.ts";
@@ -21,7 +21,7 @@ import type { Bag } from "../values/bag.ts";
 import type { DialectName } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
 
-/** An operating system, as Juju names it. */
+/** A base is an operating system, as Juju names it. */
 export interface Base {
   readonly name: string;
   readonly channel: string;
@@ -57,18 +57,18 @@ export interface MachineReport {
   readonly id: string;
   readonly address: string;
   readonly since: Time;
-  /** `pending` is a host that has yet to join. */
+  /** A machine is `pending` while its host has yet to join. */
   readonly state: "started" | "pending" | "lost";
-  /** Whether it is another host than the controller's. */
+  /** This is true if the machine is a host other than the controller's. */
   readonly remote: boolean;
-  /** What is wrong with its firewall. */
+  /** The message says what is wrong with the machine's firewall, and is empty if nothing is. */
   readonly message: string;
 }
 
 export interface FirewallReport {
   readonly machine: string;
   readonly wanted: FirewallWanted;
-  /** Null if the host could not say. */
+  /** These are the ports in the host's firewall, or null if the host could not say. */
   readonly actual: readonly FirewallPort[] | null;
   readonly problem: string | null;
 }
@@ -88,7 +88,7 @@ export interface ApplicationReport {
   readonly status: ShownStatus;
   readonly version: string;
   readonly exposed: readonly Exposure[];
-  /** For a subordinate, the principal applications that it is related to. */
+  /** This lists the principal applications that a subordinate is related to. It is null for any other application. */
   readonly subordinateTo: readonly string[] | null;
   readonly units: readonly UnitReport[];
 }
@@ -109,12 +109,12 @@ export interface UnitReport {
   readonly state: UnitState;
   readonly principal: string | null;
   readonly leader: boolean;
-  /** The URL of the charm that it has, if that is not its application's. */
+  /** This is the URL of the charm that the unit has, if that is not its application's. */
   readonly upgradingFrom?: string;
   readonly rebootRequested: boolean;
   readonly workload: ShownStatus;
   readonly agent: AgentInfo;
-  /** The hook or action that is running. */
+  /** This names the job that is running, such as a hook or an action. */
   readonly running?: string;
   readonly failures: readonly FailureReport[];
 }
@@ -129,7 +129,7 @@ export interface StorageReport extends Pick<Storage, "id" | "kind" | "unit"> {
   readonly status: "attaching" | "attached" | "detaching" | "detached";
   readonly machine?: string;
   readonly location: string;
-  /** Says where detached storage is if that is another host, or why it is still there. */
+  /** The message says where detached storage is if that is another host, or why the storage was not deleted. */
   readonly message?: string;
   readonly since: Time;
 }
@@ -139,7 +139,7 @@ export interface UndeletedStorage {
   readonly cause: string;
 }
 
-/** All that `show-unit` has to say. */
+/** These details are all that `show-unit` prints about a unit. */
 export interface UnitDetails extends UnitReport {
   readonly charm: string;
   readonly version: string;
@@ -177,16 +177,16 @@ export interface FailureReport {
   readonly unit: string;
   readonly kind: "hook" | "upgrade";
   readonly halts: "unit" | "relation";
-  /** Whether a request to resolve it has to wait until the unit is running. */
+  /** This is true if a request to resolve the failure has to wait until the unit is running. */
   readonly deferred: boolean;
   readonly hook: string;
   readonly relation?: string;
   readonly remoteUnit?: string;
-  /** Juju's line: `hook failed: "install"`. */
+  /** The message is worded as in Juju, for example `hook failed: "install"`. */
   readonly message: string;
   readonly cause: string;
   readonly output: string;
-  /** The unit's own copy of its charm. */
+  /** This directory holds the unit's own copy of its charm. */
   readonly charmDirectory: string;
 }
 
@@ -196,7 +196,7 @@ export interface BusyUnit {
 }
 
 export interface WaitReport {
-  /** Empty unless the time ran out. */
+  /** This list is empty unless the time ran out. */
   readonly busy: readonly BusyUnit[];
   readonly failures: readonly FailureReport[];
   readonly undeleted: readonly UndeletedStorage[];
@@ -205,13 +205,13 @@ export interface WaitReport {
 export interface ConfigReport {
   readonly charm: CharmReport;
   readonly options: readonly Option[];
-  /** What users have set. */
+  /** These are the values that users have set. */
   readonly chosen: Bag;
   readonly trusted: boolean;
 }
 
 export interface LockParty {
-  /** The daemon's. */
+  /** This is the process id of the daemon that holds the lock or waits for it. */
   readonly pid: number;
   readonly model?: string | undefined;
   readonly unit: string;
@@ -222,16 +222,16 @@ export interface LockParty {
 export interface LockReport {
   readonly directory: string;
   readonly holder: LockParty | null;
-  /** In the order in which they will get the lock. */
+  /** The waiters are listed in the order in which they will get the lock. */
   readonly waiters: readonly LockParty[];
 }
 
 export interface LogRecord {
   readonly time: Time;
   readonly level: LogLevel;
-  /** The model's uuid. The daemon's own records have none. */
+  /** This is the uuid of the record's model. The daemon's own records have none. */
   readonly model?: string | undefined;
-  /** `unit-wiki-0`, or `controller-0`. */
+  /** This names who made the record, for example `unit-wiki-0` or `controller-0`. */
   readonly entity: string;
   readonly module: string;
   readonly message: string;
@@ -243,29 +243,29 @@ export interface DoctorCheck {
   readonly detail: string;
 }
 
-/** Where a shell stands in for a hook. */
+/** This gives the directory and the environment in which a shell stands in for a hook. */
 export interface ShellPlace {
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
-  /** What would have been run, relative to `cwd`, if the charm has it. */
+  /** This is the file that would have been run, relative to `cwd`, if the charm has it. */
   readonly file: string | undefined;
 }
 
-/** How far a backup or a restore has come. */
+/** This says how far a backup or a restore has come. */
 export interface ArchiveProgress {
   readonly stage: "copying" | "compressing" | "checking" | "unpacking";
   readonly bytes: number;
-  /** How many bytes the stage has in all, if that is known. */
+  /** The stage has this many bytes in all, if that is known. */
   readonly total?: number | undefined;
 }
 
-/** For each name that was given, what goes with it. */
+/** A removal lists, for each name that was given, what is removed with it. */
 export type Removal = {
   readonly name: string;
   readonly units: readonly string[];
   readonly storage: readonly string[];
-  /** After a removal by force, the storage that was to be deleted and was not. */
+  /** After a removal by force, this lists the storage that was to be deleted and was not. */
   readonly undeleted?: readonly UndeletedStorage[];
-  /** What stays behind on another host, which was out of reach or is no longer a machine. */
+  /** This lists what stays behind on another host, which was out of reach or is no longer a machine. */
   readonly leftBehind?: readonly string[];
 }[];

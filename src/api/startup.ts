@@ -1,13 +1,13 @@
-/** What a command and the daemon that it spawns agree on. */
+/** This file holds what a command and the daemon that it spawns agree on. */
 
 /** The daemon writes one `Startup` to this descriptor, and closes it. */
 export const STARTUP_FD = 3;
 
 export type Startup =
   | { readonly state: "ready" }
-  /** Another daemon has the home. */
+  /** Another daemon is already running in the same home. */
   | { readonly state: "beaten" }
   | { readonly state: "failed"; readonly cause: string };
 
-/** How long a stopping daemon lets a running hook go on. */
+/** By default, a stopping daemon lets a running hook go on for this long. */
 export const DEFAULT_GRACE_MS = 10_000;

@@ -2,16 +2,16 @@ import type { Activity } from "../api/controller-link.ts";
 import type { Time } from "../base/clock.ts";
 
 export interface UnitActivity {
-  /** Whether the agent may still have work to do. */
+  /** This is true while the agent may still have work to do. */
   readonly busy: boolean;
-  /** The agent's last word, unless that was `idle`. */
+  /** This is the activity that the agent last reported, unless that was `idle`. */
   readonly doing: Exclude<Activity, { state: "idle" }> | undefined;
   readonly since: Time;
 }
 
 /**
- * What each agent is doing. A unit is busy from the moment that an update is sent to it until its agent
- * has nothing to do about that very update. An agent's commits cause their updates before it can say so,
+ * Tracks what each agent is doing. A unit is busy from the moment that an update is sent to it until its agent reports
+ * that it has nothing to do about that very update. An agent's commits cause their updates before it can report that,
  * and therefore a moment with no busy unit is one at which the whole model has settled.
  */
 export class Activities {

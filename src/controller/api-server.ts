@@ -26,28 +26,28 @@ const ENVELOPE = z.strictObject({
 });
 
 export interface RequestContext<M extends Method> {
-  /** Aborts when the client has gone. */
+  /** This signal aborts when the client has gone. */
   readonly signal: AbortSignal;
-  /** The model that the client named. */
+  /** This is the model that the client named, if it named one. */
   readonly model: string | undefined;
-  /** Resolves when the event has left, so that a handler can keep to a slow client's pace. */
+  /** Sends an event and resolves when it has left, so that a handler can keep to a slow client's pace. */
   emit(event: EventOf<M>): Promise<void>;
 }
 
 export type Handler<M extends Method> = (
   params: CheckedParams<M>,
-  exchange: RequestContext<M>,
+  context: RequestContext<M>,
 ) => ResultOf<M> | Promise<ResultOf<M>>;
 export type Handlers = { readonly [M in Method]: Handler<M> };
 
-/** A request of that scope which has no handler here does not compile. */
+/** This type requires a handler for every request of one scope, so that a missing handler does not compile. */
 export type HandlersIn<In extends Scope> = Pick<Handlers, MethodIn<In>>;
 
-/** Finds the handler of a method, which for most depends on the model. It may refuse. */
+/** A router finds the handler of a method, which for most methods depends on the model. It may throw a refusal. */
 export type Router = <M extends Method>(method: M, model: string | undefined) => Handler<M>;
 
 export interface ApiServer {
-  /** Takes no more connections or requests. Those that are open end with the process. */
+  /** Takes no more connections or requests. The connections that are open end with the process. */
   close(): void;
 }
 
@@ -74,7 +74,7 @@ export function socketServer(): WebSocketServer {
   return sockets.on("headers", (headers) => headers.push(`${VERSION_HEADER}: ${CHARMER_VERSION}`));
 }
 
-/** Answers a connection's requests for as long as `isOpen`. The signal that it returns aborts when the client has gone. */
+/** Answers a connection's requests while `isOpen` holds. The returned signal aborts when the client has gone. */
 export function serveConnection(
   socket: WebSocket,
   route: Router,
@@ -109,10 +109,10 @@ export function serveConnection(
   return signal;
 }
 
-function dispatch(route: Router, name: string, params: unknown, exchange: RequestContext<Method>): unknown {
+function dispatch(route: Router, name: string, params: unknown, context: RequestContext<Method>): unknown {
   if (!Object.hasOwn(REQUESTS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
-  return route(method, exchange.model)(check(descriptorOf(method).params, params, method), exchange);
+  return route(method, context.model)(check(descriptorOf(method).params, params, method), context);
 }
 
 function parseJson(data: RawData): unknown {
@@ -126,8 +126,8 @@ function parseJson(data: RawData): unknown {
 function check<T>(schema: z.ZodType<T>, data: unknown, name: string): T {
   const result = schema.safeParse(data);
   if (result.success) return result.data;
-  const problems = result.error.issues.map(({ path, message }) => `${[name, ...path].join(".")}: ${message}`);
-  throw new UsageError(problems.slice(0, 3).join("; "));
+  const causes = result.error.issues.map(({ path, message }) => `${[name, ...path].join(".")}: ${message}`);
+  throw new UsageError(causes.slice(0, 3).join("; "));
 }
 
 function apiError(error: unknown): ApiError {

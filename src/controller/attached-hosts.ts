@@ -1,4 +1,4 @@
-/** Which hosts of a model are attached, and what is sent to each. */
+/** This file tracks which hosts of a model are attached, and sends each its updates, calls and firewall rules. */
 
 import { isDeepStrictEqual } from "node:util";
 import type { HostAnswers, HostCall, HostHandler, ViewUpdate } from "../api/controller-link.ts";
@@ -12,15 +12,15 @@ import { LEADERSHIP_MS } from "../model/topology/remote-hosts.ts";
 
 interface Attachment {
   listener?: (updates: readonly ViewUpdate[]) => void;
-  end?: HostHandler;
+  handler?: HostHandler;
   firewall?: FirewallWanted;
-  problem: string | null;
+  firewallCause: string | null;
 }
 
 export class Hosts {
   private readonly attached = new Map<string, Attachment>();
-  /** A unit that has gone can no longer be looked up in the model. */
-  private readonly whereabouts = new Map<string, string>();
+  /** This remembers each unit's host, since a unit that has gone can no longer be looked up in the model. */
+  private readonly hostByUnit = new Map<string, string>();
   private readonly countdowns = new Map<string, () => void>();
   private isClosed = false;
 
@@ -30,15 +30,18 @@ export class Hosts {
     private readonly onSilent: (host: string) => void,
   ) {}
 
-  /** Gives each host that is not attached the time that its leaders were promised. */
+  /**
+   * Starts a countdown for each host that is neither attached nor lost. It lasts as long as the host's leaders were
+   * promised that they would lead.
+   */
   expectAll(): void {
     for (const { id, lost } of this.model.machines.all())
       if (hostOf(this.model, id) === id && !lost) this.expect(id);
   }
 
-  /** Takes the place of any earlier attachment of the host. */
+  /** Attaches a host, in place of any earlier attachment of it. */
   attach(host: string): Attachment {
-    const attachment = { problem: null };
+    const attachment = { firewallCause: null };
     this.attached.set(host, attachment);
     this.countdowns.get(host)?.();
     return attachment;
@@ -63,13 +66,13 @@ export class Hosts {
     return this.attached.has(host);
   }
 
-  /** Whether the host is attached and has begun to take calls. */
+  /** Tells whether the host is attached and has begun to take calls. */
   canCall(host: string): boolean {
-    return this.attached.get(host)?.end !== undefined;
+    return this.attached.get(host)?.handler !== undefined;
   }
 
   firewallProblem(host: string): string | null {
-    return this.attached.get(host)?.problem ?? null;
+    return this.attached.get(host)?.firewallCause ?? null;
   }
 
   call<Call extends HostCall>(
@@ -78,7 +81,7 @@ export class Hosts {
     signal: AbortSignal,
   ): Promise<HostAnswers[Call["kind"]]> {
     return (
-      this.attached.get(host)?.end?.call(call, signal) ??
+      this.attached.get(host)?.handler?.call(call, signal) ??
       Promise.reject(new Refusal(`the host of machine ${host} is out of reach`))
     );
   }
@@ -86,15 +89,15 @@ export class Hosts {
   deliver(updates: readonly ViewUpdate[]): void {
     const byHost = new Map<string, ViewUpdate[]>();
     for (const update of updates) {
-      if (update.facts) this.whereabouts.set(update.unit, hostOf(this.model, update.facts.unit.machine));
-      const host = this.whereabouts.get(update.unit) ?? "";
-      if (update.facts === null) this.whereabouts.delete(update.unit);
+      if (update.facts) this.hostByUnit.set(update.unit, hostOf(this.model, update.facts.unit.machine));
+      const host = this.hostByUnit.get(update.unit) ?? "";
+      if (update.facts === null) this.hostByUnit.delete(update.unit);
       if (!byHost.get(host)?.push(update)) byHost.set(host, [update]);
     }
     for (const [host, own] of byHost) this.attached.get(host)?.listener?.(own);
   }
 
-  /** Tells each host whose firewall should now be otherwise. */
+  /** Sends each host the firewall that it should have, if that differs from the one that it was last sent. */
   refreshFirewalls(): void {
     const enforced = isEnforced(this.model);
     for (const [host, attachment] of this.attached) {
@@ -102,9 +105,9 @@ export class Hosts {
         enforced && this.model.machines.get(host)
           ? firewallWanted(this.model, host)
           : notEnforced(this.model);
-      if (!attachment.end || isDeepStrictEqual(wanted, attachment.firewall)) continue;
+      if (!attachment.handler || isDeepStrictEqual(wanted, attachment.firewall)) continue;
       attachment.firewall = wanted;
-      attachment.end.wantFirewall(wanted);
+      attachment.handler.wantFirewall(wanted);
     }
   }
 

@@ -1,3 +1,5 @@
+/** This file loads a model from the store, and writes the changes to it back in batches. */
+
 import { causeOf, Refusal } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import type { ArchiveName, Rows } from "../model/core/model.ts";
@@ -5,13 +7,16 @@ import { type Change, isArchive, Model, SEALED, type TableName } from "../model/
 import type { Store, StoreRecord } from "../store/store.ts";
 import { ARCHIVE_PREFIX } from "../store/store.ts";
 
-interface Pending {
-  /** Applies the rule, and gives its changes and a function that answers the caller. */
+interface PendingCommit {
+  /** Applies the rule, and returns its changes and a function that answers the caller. */
   apply(): { changes: Change[]; answer(): void };
   reject(error: unknown): void;
 }
 
-/** Keys are `model/<name>/<table>/<row>`. Archives, which are not loaded, start with `archive` instead. */
+/**
+ * Returns the start of a model's keys, or of one table's. Keys are `model/<name>/<table>/<row>`, but those of archives,
+ * which are not loaded, start with `archive` instead.
+ */
 function prefixOf(model: string, table?: TableName): string {
   if (!table) return `model/${model}/`;
   return `${isArchive(table) ? ARCHIVE_PREFIX : "model/"}${model}/${table}/`;
@@ -22,19 +27,19 @@ export function isSealedKey(key: string): boolean {
   return SEALED.some((name) => name === table);
 }
 
-/** The keys of all that is stored of a model. */
+/** Returns the keys of all that is stored of a model, including its archives. */
 export async function keysOfModel(store: Store, name: string): Promise<string[]> {
   return [...(await store.keys(prefixOf(name))), ...(await store.keys(`${ARCHIVE_PREFIX}${name}/`))];
 }
 
 /**
- * The one writer of a model. Readers of `model` only ever see what is durable.
+ * This class is the only writer of a model. Readers of `model` only ever see what is durable.
  *
  * Rules that wait together share one write. Each must see the ones before it, so they are all applied
  * in one synchronous pass and then undone, and done again only when the store has them.
  */
 export class Commits {
-  private pending: Pending[] = [];
+  private pending: PendingCommit[] = [];
   private writing: Promise<void> | undefined;
   private isClosed = false;
 
@@ -56,15 +61,15 @@ export class Commits {
     private readonly store: Store,
     private readonly name: string,
     readonly model: Model,
-    /** Called when changes have become durable, before whoever asked for them is answered. */
+    /** This is called when changes have become durable, before whoever asked for them is answered. */
     private readonly onChanges: (changes: readonly Change[]) => void,
   ) {}
 
-  /** Resolves with the rule's result once its changes are durable. If it throws, nothing changes. */
+  /** Resolves with the rule's result once its changes are durable. If the rule throws, nothing changes. */
   commit<T>(rule: (model: Model) => T): Promise<T> {
     if (this.isClosed) return Promise.reject(new Refusal(`the model ${quote(this.name)} has been closed`));
     return new Promise((resolve, reject) => {
-      const apply: Pending["apply"] = () => {
+      const apply: PendingCommit["apply"] = () => {
         const { result, changes } = this.model.transact(rule);
         return { changes, answer: () => resolve(result) };
       };
@@ -73,13 +78,13 @@ export class Commits {
     });
   }
 
-  /** The rows of an archive whose keys begin with `start`, in no order. */
+  /** Returns the rows of an archive whose keys begin with `start`, in no particular order. */
   async archived<Name extends ArchiveName>(table: Name, start: string): Promise<Rows[Name][]> {
     const records = await this.store.load(prefixOf(this.name, table) + start);
     return records.map(([, row]) => row as Rows[Name]);
   }
 
-  /** Gives the rows of an archive that have just these keys. */
+  /** Returns the rows of an archive that have exactly these keys. */
   async archivedRows<Name extends ArchiveName>(table: Name, keys: readonly string[]): Promise<Rows[Name][]> {
     const records = await this.store.get(keys.map((key) => prefixOf(this.name, table) + key));
     return records.map(([, row]) => row as Rows[Name]);
@@ -100,7 +105,7 @@ export class Commits {
     this.writing = undefined;
   }
 
-  private async write(batch: readonly Pending[]): Promise<void> {
+  private async write(batch: readonly PendingCommit[]): Promise<void> {
     const outcomes = batch.map(({ apply, reject }) => {
       try {
         return apply();

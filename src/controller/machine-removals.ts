@@ -7,7 +7,10 @@ import type { Hosts } from "./attached-hosts.ts";
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
-/** Has the host destroy the machines that are dying, and then deletes their records. A crash only repeats that. */
+/**
+ * Has machine 0's host destroy the instances of dying machines, and then deletes their records. A crash in between only
+ * causes the destruction to be repeated.
+ */
 export class MachineRemovals {
   private isWorking = false;
   private failures = 0;
@@ -21,14 +24,14 @@ export class MachineRemovals {
     private readonly commit: (rule: () => void) => Promise<void>,
   ) {}
 
-  /** Gives the machines that are on their way out. One whose host is out of reach is not, until the host is back. */
+  /** Returns the machines that are being removed. While their host is out of reach, none counts as being removed. */
   underWay(): string[] {
     return this.hosts.canCall(HOST_MACHINE)
       ? this.model.machines.by("life", "dying").map(({ id }) => id)
       : [];
   }
 
-  /** To be called whenever a machine has changed or a host has attached. */
+  /** Starts the removals that are due. It must be called whenever a machine has changed or a host has attached. */
   advance(): void {
     const machines = this.isWorking || this.closing.signal.aborted ? [] : this.underWay();
     if (machines.length === 0) return;

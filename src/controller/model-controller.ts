@@ -19,7 +19,9 @@ import { Commits } from "./commits.ts";
 import { MachineRemovals } from "./machine-removals.ts";
 import { type Update, updatesFor, wholeViews } from "./views/updates.ts";
 
-/** `changes` is empty when only an agent's activity has changed. */
+/**
+ * An observer is told of each change. `changes` is empty when only an agent's activity or a host's state has changed.
+ */
 type Observer = (changes: readonly Change[]) => void;
 
 /** Holds the model, makes changes to it durable, and tells each unit's agent what concerns it. */
@@ -76,7 +78,7 @@ export class ModelController {
     return this.activities.isSettled() && this.machineRemovals.underWay().length === 0;
   }
 
-  /** For reading. All of it is durable. */
+  /** Returns the model, which is only for reading. Everything in it is durable. */
   get model(): Model {
     return this.commits.model;
   }
@@ -126,21 +128,22 @@ export class ModelController {
     signal: AbortSignal,
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const over = new AbortController();
-    const cancelTimeout = this.clock.after(ms, () => over.abort());
-    if (signal.aborted) over.abort();
-    signal.addEventListener("abort", () => over.abort(), { signal: over.signal });
+    const limit = new AbortController();
+    const cancelTimeout = this.clock.after(ms, () => limit.abort());
+    if (signal.aborted) limit.abort();
+    signal.addEventListener("abort", () => limit.abort(), { signal: limit.signal });
     try {
-      return await work(over.signal);
+      return await work(limit.signal);
     } finally {
-      over.abort();
+      limit.abort();
       cancelTimeout();
     }
   }
 
   /**
-   * The link for a host's agents, until `signal` aborts. One that is given `onUpdates` gets them as they were
-   * published together, beginning with every unit's whole view, and has no use for `watch`.
+   * Attaches a host until `signal` aborts, and returns the link for its agents. If `onUpdates` is given, it gets the
+   * updates in the batches in which they were published, beginning with every unit's whole view, and the caller has no
+   * use for `watch`.
    */
   link(
     host: string = HOST_MACHINE,
@@ -162,14 +165,14 @@ export class ModelController {
     if (onUpdates) listen(onUpdates);
     return {
       watch: (listener) => listen((updates) => updates.forEach(listener)),
-      serve: (end) => {
-        attachment.end = end;
+      serve: (handler) => {
+        attachment.handler = handler;
         this.hosts.refreshFirewalls();
         this.machineRemovals.advance();
         this.notify([]);
       },
-      reportFirewall: (problem) => {
-        attachment.problem = problem;
+      reportFirewall: (cause) => {
+        attachment.firewallCause = cause;
         this.notify([]);
       },
       commit: (unit, effects) => this.commit((model, now) => applyEffects(model, unit, effects, now)),
@@ -177,18 +180,21 @@ export class ModelController {
         this.activities.reported(unit, activity, this.clock.now());
         this.notify([]);
       },
-      ask: async (unit, question, ...args) => answerQuery(this.model, unit, question, args),
+      ask: async (unit, query, ...args) => answerQuery(this.model, unit, query, args),
     };
   }
 
-  /** Resolves when the commits under way are done. */
+  /** Stops the controller's own work, and resolves when the commits under way are done. */
   close(): Promise<void> {
     this.hosts.close();
     this.machineRemovals.close();
     return this.commits.close();
   }
 
-  /** Its units stop leading, and those that were removed by force go without their agent. */
+  /**
+   * Marks a host as lost, unless it has come back. Its units stop leading, and those that were removed by force are
+   * deleted without their agent.
+   */
   private giveUpOn(host: string): void {
     this.commit((model, now) => {
       if (this.hosts.isAttached(host) || !model.machines.get(host)) return;
@@ -207,7 +213,10 @@ export class ModelController {
     this.notify(changes);
   }
 
-  /** All count as busy before any hears, since the first to hear may at once report that it is idle. */
+  /**
+   * Sends updates to the units' agents. Every unit is marked busy before any update is delivered, since the first agent
+   * to get one may at once report that it is idle.
+   */
   private send(updates: readonly Update[]): void {
     const revision = ++this.revision;
     for (const { unit, facts } of updates) {

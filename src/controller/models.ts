@@ -1,4 +1,4 @@
-/** Every model of a store, each with its controller and this host's agents for it. */
+/** This file keeps every model of a store open, each with its controller and this host's agents for it. */
 
 import { randomUUID } from "node:crypto";
 import { DEFAULT_MODEL, shortModelName } from "../api/model-names.ts";
@@ -24,41 +24,44 @@ import { ModelController } from "./model-controller.ts";
 export interface ModelsOptions {
   readonly store: Store;
   readonly clock: Clock;
-  /** Machine 0's. */
+  /** This is the address of machine 0. */
   readonly hostAddress: string;
   readonly log: Log;
-  /** Absent where machine 0's agents attach like those of any other host. */
+  /** Starts machine 0's agents for a model. It is absent where they attach like those of any other host. */
   startHost?(controller: ModelController): Pick<ModelHost, "stop" | "interrupt">;
-  /** Called when charms or resources may have fallen out of use. */
+  /** This is called when charms or resources may have fallen out of use. */
   onUnused(): void;
 }
 
 interface OpenModel {
   readonly controller: ModelController;
   readonly host: Pick<ModelHost, "stop" | "interrupt"> | undefined;
-  /** Set once the model is dying and empty. Resolves when it has gone. */
+  /** This promise is set once the model is dying and empty, and resolves when the model has gone. */
   ending?: Promise<ModelLeftovers> | undefined;
-  /** Aborts when the model is no longer to be followed. */
-  readonly following: AbortController;
+  /** This aborts when the model's changes are no longer to be observed. */
+  readonly observing: AbortController;
 }
 
-/** What is left on disk of a model that has been destroyed. */
+/** This describes what is left on disk of a model that has been destroyed. */
 export interface ModelLeftovers {
-  /** Where its storage is, if that was to be kept. */
+  /** This says where the model's storage is, if the storage was to be kept. */
   readonly released: string | undefined;
   readonly undeleted: UndeletedStorage[];
 }
 
-/** Exists from the first start on, so that the default model is made once and not whenever it is missing. */
+/**
+ * This key holds the controller's uuid. It exists from the first start on, so that the default model is made once and
+ * not whenever it is missing.
+ */
 const IDENTITY_KEY = "controller";
 
-/** A restore leaves this in the store, for the next controller to start the restored units again. */
+/** A restore leaves this key in the store, so that the next controller starts the restored units again. */
 export const RESTORED_KEY = "restored";
 
 export class Models {
   private readonly byName = new Map<string, OpenModel>();
   private readonly opening = new Set<string>();
-  /** Says `change` when a model comes or goes. */
+  /** This target dispatches `change` when a model comes or goes. */
   readonly events = new EventTarget();
   private readonly closing = new AbortController();
 
@@ -68,7 +71,7 @@ export class Models {
     const models = new Models(options, (identity?.[1] as { uuid: string } | undefined)?.uuid ?? randomUUID());
     const names = new Set((await store.keys("model/")).map((key) => key.split("/", 2)[1] ?? ""));
     if (!identity) names.add(DEFAULT_MODEL);
-    // All are loaded before any agent starts, so that a store that cannot be read is left as it is.
+    // Every model is loaded before any agent starts, so that a store that cannot be read is left as it is.
     const controllers: ModelController[] = [];
     for (const name of names)
       controllers.push(await ModelController.open(store, name, options.clock, options.hostAddress));
@@ -84,7 +87,7 @@ export class Models {
 
   private constructor(
     private readonly options: ModelsOptions,
-    /** The controller's own. */
+    /** This uuid identifies the controller itself, and not any of its models. */
     readonly uuid: string,
   ) {}
 
@@ -95,7 +98,7 @@ export class Models {
   }
 
   find(name: string = DEFAULT_MODEL): ModelController {
-    return this.opened(name).controller;
+    return this.findOpen(name).controller;
   }
 
   async add(name: string, config: Bag): Promise<void> {
@@ -114,14 +117,17 @@ export class Models {
     );
   }
 
-  /** Resolves when the model has gone, or to false when it cannot go until a failed hook is resolved. */
+  /**
+   * Destroys a model, and resolves to what is left of it when it has gone. Resolves to false when the model cannot go
+   * until a failed hook is resolved.
+   */
   async destroy(
     name: string,
     life: RemovalLife,
     fate: StorageFate,
     signal: AbortSignal,
   ): Promise<false | ModelLeftovers> {
-    const open = this.opened(name);
+    const open = this.findOpen(name);
     const { controller } = open;
     if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
     this.endIfEmpty(open);
@@ -149,7 +155,7 @@ export class Models {
   /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
   async stopAgents(): Promise<void> {
     this.closing.abort();
-    for (const { following } of this.byName.values()) following.abort();
+    for (const { observing } of this.byName.values()) observing.abort();
     await Promise.all([...this.byName.values()].map(({ host }) => host?.stop()));
   }
 
@@ -163,7 +169,7 @@ export class Models {
     );
   }
 
-  private opened(name: string): OpenModel {
+  private findOpen(name: string): OpenModel {
     return (
       this.byName.get(shortModelName(name)) ?? notFound("model", name, [...this.byName.keys()], "models")
     );
@@ -173,10 +179,10 @@ export class Models {
     const open: OpenModel = {
       controller,
       host: this.options.startHost?.(controller),
-      following: new AbortController(),
+      observing: new AbortController(),
     };
     if (this.closing.signal.aborted) {
-      open.following.abort();
+      open.observing.abort();
       void open.host?.stop();
     }
     this.byName.set(controller.info.name, open);
@@ -185,11 +191,14 @@ export class Models {
       this.endIfEmpty(open);
       if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
         this.options.onUnused();
-    }, open.following.signal);
+    }, open.observing.signal);
     this.endIfEmpty(open);
   }
 
-  /** This follows the model and not the request, so a destruction goes on after its client or its daemon has gone. */
+  /**
+   * Ends a dying model once nothing is left in it. The model's changes trigger this, so that a destruction goes on
+   * after the client or the daemon that began it has gone.
+   */
   private endIfEmpty(open: OpenModel): void {
     const { info, model } = open.controller;
     if (open.ending || info.life === "alive" || model.applications.all().length > 0) return;
@@ -202,8 +211,8 @@ export class Models {
     });
   }
 
-  /** A host that is out of reach keeps what it has of the model. */
-  private async end({ controller, host, following }: OpenModel): Promise<ModelLeftovers> {
+  /** Deletes a model from its hosts and from the store. A host that is out of reach keeps what it has of the model. */
+  private async end({ controller, host, observing }: OpenModel): Promise<ModelLeftovers> {
     const { store } = this.options;
     const { info, model, hosts } = controller;
     const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
@@ -228,14 +237,14 @@ export class Models {
         .join(", ") || undefined;
     await controller.close();
     await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
-    following.abort();
+    observing.abort();
     this.byName.delete(info.name);
     this.events.dispatchEvent(new Event("change"));
     return { released, undeleted };
   }
 }
 
-/** Gives a host that is out of reach and has storage which is to be deleted with the model. */
+/** Returns a host that is out of reach and has storage which is to be deleted with the model. */
 function hostWithDataToDelete({ info, model, hosts }: ModelController): string | undefined {
   if (info.keepsStorage) return undefined;
   return model.storage

@@ -1,25 +1,27 @@
-/** How one daemon finds a controller, recognises it and is recognised by it. */
+/**
+ * This file holds the tickets and headers by which a daemon finds a controller, recognises it and is recognised by it.
+ */
 import { createHash, randomBytes } from "node:crypto";
 import { UsageError } from "../../base/errors.ts";
 
 export const HEADERS = {
-  /** An invitation that the credential is to be traded for. */
+  /** This header has the invitation that a joining host trades for the acceptance of its credential. */
   invitation: "charmer-invitation",
-  /** Which controller's home is asking. */
+  /** This header says which controller's home is asking. */
   peer: "charmer-peer",
-  /** Differs for each run of a daemon. */
+  /** This header has an id that differs each time that a daemon starts. */
   process: "charmer-process",
-  /** In the answer: where the controllers are now, and for a host what it is. */
+  /** In the answer, this header says where the controllers are now, and `machine` tells a host which machine it is. */
   controllers: "charmer-controllers",
   machine: "charmer-machine",
 } as const;
 
-/** What `add-machine --remote` and `add-operator` print, as one word. */
+/** A ticket joins a host or an operator. `add-machine --remote` and `add-operator` print it as one word. */
 export interface Ticket {
   readonly role: "host" | "operator";
-  /** Each is `HOST:PORT`. */
+  /** Each address of a controller has the form `HOST:PORT`. */
   readonly addresses: readonly string[];
-  /** The digest of the controllers' certificate. */
+  /** The pin is the digest of the controllers' certificate. */
   readonly pin: string;
   readonly secret: string;
 }
@@ -50,7 +52,7 @@ export function addressesIn(text: string): string[] {
   return text.split(" ").filter(parseAddress);
 }
 
-/** From `HOST:PORT`, `[IPV6]:PORT` or `:PORT`. */
+/** Parses `HOST:PORT`, `[IPV6]:PORT` or `:PORT`, and returns undefined for anything else. */
 export function parseAddress(text: string): { host: string; port: number } | undefined {
   const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i.exec(text) ?? [];
   return port === undefined || Number(port) > 65535

@@ -1,4 +1,4 @@
-/** Reaching the active controller over TLS. */
+/** This file connects to the active controller over TLS, and transfers files to and from it. */
 
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
@@ -22,7 +22,10 @@ export interface UpstreamOptions {
   addresses(): readonly string[] | Promise<readonly string[]>;
   readonly pin: string;
   readonly headers: Readonly<Record<string, string>>;
-  /** This is told where the controllers are, by each one that accepts a connection. It must not throw. */
+  /**
+   * Each controller that accepts a connection says where the controllers are, and this is called with their addresses.
+   * It must not throw.
+   */
   onAddresses?(addresses: string[]): void;
 }
 
@@ -46,14 +49,14 @@ export class NoController extends Error {
 }
 
 export class Upstream {
-  private readonly process = randomUUID();
+  private readonly processToken = randomUUID();
 
   constructor(private readonly options: UpstreamOptions) {}
 
-  /** Tries every controller, again and again with back-off, until one accepts or refuses or `signal` aborts. */
+  /** Tries every controller repeatedly, with back-off, until one accepts or refuses or `signal` aborts. */
   async connect(
     signal: AbortSignal,
-    onFailure: (reason: string) => void = () => {},
+    onFailure: (cause: string) => void = () => {},
   ): Promise<ControllerConnection> {
     let failure: NoController | undefined;
     for (let tries = 0; !signal.aborted; tries++) {
@@ -110,7 +113,7 @@ export class Upstream {
   ): Promise<IncomingMessage> {
     let socket: TLSSocket | undefined;
     try {
-      const connection = await this.secure(address);
+      const connection = await this.connectPinned(address);
       socket = connection.setTimeout(stallMs);
       signal?.throwIfAborted();
       const { headers } = this.options;
@@ -120,7 +123,7 @@ export class Upstream {
       connection.once("close", () => signal?.removeEventListener("abort", abort));
       const answering = new Promise<IncomingMessage>((resolve, reject) => {
         outgoing.on("error", reject).once("response", (response) => {
-          // From here on a failure of the connection is for whoever reads the answer.
+          // From here on, a failure of the connection goes to whoever reads the answer.
           outgoing.on("error", (error) => response.destroy(error));
           if (response.statusCode === 200) resolve(response);
           else reject(new Error(response.statusMessage));
@@ -137,8 +140,11 @@ export class Upstream {
 
   private async open(address: string): Promise<ControllerConnection> {
     try {
-      const socket = await this.secure(address);
-      const client = await Client.over(socket, { ...this.options.headers, [HEADERS.process]: this.process });
+      const socket = await this.connectPinned(address);
+      const client = await Client.over(socket, {
+        ...this.options.headers,
+        [HEADERS.process]: this.processToken,
+      });
       socket.setTimeout(0);
       client.expectHeartbeat();
       if (client.version === CHARMER_VERSION) return { client, address };
@@ -151,15 +157,15 @@ export class Upstream {
     }
   }
 
-  /** The certificate is checked against the pin before a byte of any secret is sent. */
-  private async secure(address: string): Promise<TLSSocket> {
+  /** Opens a TLS connection, and checks the certificate against the pin before a byte of any secret is sent. */
+  private async connectPinned(address: string): Promise<TLSSocket> {
     const socket = connect({ ...parseAddress(address), rejectUnauthorized: false, minVersion: "TLSv1.3" });
     socket.setNoDelay().setTimeout(HANDSHAKE_MS);
     socket.on("timeout", () => socket.destroy(new Error("it does not answer")));
     await once(socket, "secureConnect");
     if (digestOf(socket.getPeerCertificate().raw ?? "") === this.options.pin) return socket;
     socket.destroy();
-    // Something else may have the address for now, so this is no reason to give up on it.
+    // Something else may have the address for now, so this error is not a refusal, which would end the retries.
     throw new Error("its certificate is not that of this controller");
   }
 }

@@ -1,4 +1,4 @@
-/** The checks of what a host sends: its agents' effects, queries and activity, and its answers to calls. */
+/** These schemas check what a host sends: its agents' effects, queries and activity, and its answers to calls. */
 
 import * as z from "zod";
 import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/spec/hook-names.ts";
@@ -10,7 +10,7 @@ import type { HostAnswers, HostCall } from "../controller-link.ts";
 const text = z.string();
 const number = z.int().min(0);
 const time = z.number().min(-8.64e15).max(8.64e15);
-const whose = z.enum(["unit", "application"]);
+const unitOrApplication = z.enum(["unit", "application"]);
 
 const value: z.ZodType<Value> = z.lazy(() =>
   z.union([
@@ -85,7 +85,7 @@ const link = z.object({
   failure: failure.extend({ ending: z.boolean() }).nullable(),
 });
 
-const update = z
+const secretUpdate = z
   .object({
     content: pairs,
     label: text,
@@ -94,17 +94,17 @@ const update = z
     rotate: z.enum(["never", "hourly", "daily", "weekly", "monthly", "quarterly", "yearly"]),
   })
   .partial();
-const id = text.regex(/^[\da-v]{20}$/);
+const secretId = text.regex(/^[\da-v]{20}$/);
 const secretChange = z.discriminatedUnion("op", [
-  z.object({ op: z.literal("add"), id, of: whose, update }),
-  z.object({ op: z.literal("set"), id, update }),
-  z.object({ op: z.literal("read"), id, refresh: z.boolean(), label: text.optional() }),
-  z.object({ op: z.literal("grant"), id, relation: number, unit: text.optional() }),
-  z.object({ op: z.literal("revoke"), id, target: text }),
-  z.object({ op: z.literal("remove"), id, revision: number.optional() }),
+  z.object({ op: z.literal("add"), id: secretId, of: unitOrApplication, update: secretUpdate }),
+  z.object({ op: z.literal("set"), id: secretId, update: secretUpdate }),
+  z.object({ op: z.literal("read"), id: secretId, refresh: z.boolean(), label: text.optional() }),
+  z.object({ op: z.literal("grant"), id: secretId, relation: number, unit: text.optional() }),
+  z.object({ op: z.literal("revoke"), id: secretId, target: text }),
+  z.object({ op: z.literal("remove"), id: secretId, revision: number.optional() }),
 ]);
 
-const range = z.object({
+const portRange = z.object({
   protocol: z.enum(["icmp", "tcp", "udp"]),
   from: number.max(65535),
   to: number.max(65535),
@@ -146,12 +146,12 @@ export const EFFECT = z.discriminatedUnion("kind", [
   kind("link", { link }),
   kind("seen", { relation: number, member: text, version: number.nullable() }),
   kind("leave", { relation: number }),
-  kind("settings", { relation: number, of: whose, changes: bag }),
+  kind("settings", { relation: number, of: unitOrApplication, changes: bag }),
   kind("leader-settings", { changes: bag }),
   kind("as-leader", {}),
-  kind("ports", { ports: z.array(range.extend({ endpoints: z.array(text) })) }),
+  kind("ports", { ports: z.array(portRange.extend({ endpoints: z.array(text) })) }),
   kind("status", {
-    of: whose,
+    of: unitOrApplication,
     workload: z.object({
       status: z.enum(["unknown", "maintenance", "waiting", "blocked", "active", "terminated"]),
       message: text,
@@ -177,20 +177,20 @@ export const EFFECT = z.discriminatedUnion("kind", [
 // An effect that is added to the model and not here fails to compile.
 true satisfies Effect["kind"] extends z.output<typeof EFFECT>["kind"] ? true : false;
 
-const lookup = z.object({ id: text, label: text, content: z.enum(["tracked", "latest"]) }).partial();
-const none = z.tuple([]);
+const secretLookup = z.object({ id: text, label: text, content: z.enum(["tracked", "latest"]) }).partial();
+const noArguments = z.tuple([]);
 
-/** The arguments of each query that a hook can make. A query that is missing here does not compile. */
+/** This table checks the arguments of each query that a hook can make. It does not compile if a query is missing. */
 const QUERY_ARGUMENTS: { readonly [Q in Query]: z.ZodTuple & z.ZodType<Readonly<QueryArguments<Q>>> } = {
   settings: z.tuple([number, text]),
-  secret: z.tuple([lookup, z.array(secretChange), time]),
+  secret: z.tuple([secretLookup, z.array(secretChange), time]),
   managedSecrets: z.tuple([z.array(secretChange), time]),
-  neighbourPorts: none,
-  leaderSettings: none,
-  data: none,
-  leads: none,
-  statuses: none,
-  goalState: none,
+  neighbourPorts: noArguments,
+  leaderSettings: noArguments,
+  data: noArguments,
+  leads: noArguments,
+  statuses: noArguments,
+  goalState: noArguments,
 };
 
 /** A query travels as its name followed by its arguments. */
@@ -209,6 +209,6 @@ export const HOST_ANSWERS: { readonly [Kind in HostCall["kind"]]: z.ZodType<Host
   command: outcome,
   "destroy-storage": z.null(),
   "destroy-machines": z.null(),
-  firewall: z.array(range.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),
+  firewall: z.array(portRange.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),
   "clear-away": text.nullable(),
 };

@@ -1,4 +1,4 @@
-/** The requests that the agents of another host make. Such a host is trusted with its own units only. */
+/** The agents of another host make these requests. Such a host is trusted with its own units only. */
 
 import * as z from "zod";
 import { LOG_LEVELS } from "../../base/log.ts";

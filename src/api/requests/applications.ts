@@ -1,4 +1,4 @@
-/** The requests that deploy, upgrade and configure applications. */
+/** These requests deploy, upgrade and configure applications. */
 
 import * as z from "zod";
 import { DIALECT_NAMES } from "../../values/dialect.ts";
@@ -80,10 +80,10 @@ export const APPLICATION_REQUESTS = {
     params: z.strictObject({
       /** The bundle comes first, and then its overlays. */
       paths: z.array(absolutePath).min(1),
-      /** This directory stands for `/` in them, if they have been copied from another host. */
+      /** This directory stands for `/` in the bundle and its overlays, if they have been copied from another host. */
       top: absolutePath.optional(),
       python,
-      /** Each is `existing` or `BUNDLE_ID=MODEL_ID`. */
+      /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
       mapMachines: names,
       trust: flag,
       dryRun: flag,

@@ -1,4 +1,4 @@
-/** The requests about the daemon that is asked. */
+/** These requests are about the daemon that is asked, which answers them itself. */
 
 import * as z from "zod";
 import type { ArchiveProgress, BusyUnit, DoctorCheck, LockReport, ShellPlace } from "../reports.ts";

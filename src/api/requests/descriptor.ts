@@ -1,4 +1,4 @@
-/** What the daemon has to know of a request in order to check it, route it, pass it on and repeat it. */
+/** A descriptor holds what the daemon has to know of a request to check it, route it, pass it on and repeat it. */
 
 import type * as z from "zod";
 
@@ -10,7 +10,7 @@ export type Scope =
   | "controller"
   /** The active controller answers for the model that the request names. */
   | "model"
-  /** The same, but only a host's agents may ask, and only about that host's units. */
+  /** The active controller answers a host's agents. Only they may ask, and only about that host's units. */
   | "agent";
 
 /** This stands for a type in a descriptor, and is nothing at run time. */
@@ -22,7 +22,10 @@ export function typeOf<T>(): TypeOf<T> {
   return {};
 }
 
-/** A client names files by their paths on its own host, so they have to be copied to a controller that is elsewhere. */
+/**
+ * This describes the files that a request names. A client names them by their paths on its own host, so they have to be
+ * copied to a controller that is elsewhere.
+ */
 export interface CarriedFiles<Params> {
   list(params: Params): {
     charms?: readonly string[];
@@ -33,21 +36,24 @@ export interface CarriedFiles<Params> {
   relocate(params: Params, root: string): Params;
 }
 
-/** How far a request had come when its controller was lost. */
+/** This says how far a request had come when its controller was lost. */
 export interface RequestProgress {
   readonly elapsedMs: number;
   readonly hasEmitted: boolean;
 }
 
-/** Tells the daemon whether the client was started by the very hook that holds the lock. */
+/** From this identity the daemon can tell whether the client was started by the very hook that holds the lock. */
 export interface CallerIdentity {
   readonly pid: number;
   readonly contextId?: string | undefined;
 }
 
-/** A hook that made a request which waits for the hook lock would wait for itself, so the daemon asks who is calling. */
+/**
+ * This marks a request that waits for the hook lock. A hook that made such a request would wait for itself, so the
+ * daemon asks who is calling.
+ */
 interface LockWait<Params> {
-  /** Gives undefined if these parameters make the request return without waiting. */
+  /** Returns the caller, or undefined if these parameters make the request return without waiting. */
   callerOf(params: Params): CallerIdentity | undefined;
 }
 
@@ -55,9 +61,15 @@ type HasCaller<Params> = string extends keyof Params ? false : "caller" extends 
 
 export interface Traits<Params> {
   readonly scope: Scope;
-  /** Whether it changes nothing, and so can be asked again of the next controller if the connection is lost. */
+  /**
+   * This is true if the request changes nothing, and so can be made again to the next controller if the connection is
+   * lost.
+   */
   readonly readsOnly: boolean;
-  /** Gives the parameters that ask for what is left, or undefined if nothing can. By default they are the same. */
+  /**
+   * Returns the parameters that ask for what is left of an interrupted request, or undefined if it cannot be resumed.
+   * By default the same parameters are used again.
+   */
   remainder?(params: Params, progress: RequestProgress): Params | undefined;
   readonly files: CarriedFiles<Params> | null;
 
@@ -69,7 +81,7 @@ export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends 
   readonly scope: In;
   readonly params: Schema;
   readonly result: TypeOf<Result>;
-  /** What it may send before its result. */
+  /** This is the type of the events that may be sent before the result. */
   readonly events?: TypeOf<Event>;
   /** This is null exactly when the parameters have no `caller`. */
   readonly waitsForLock: HasCaller<z.output<Schema>> extends true ? LockWait<z.output<Schema>> : null;

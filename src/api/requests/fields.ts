@@ -1,4 +1,4 @@
-/** The parameters that requests of several families share. */
+/** This file holds the parameters that requests of several families share. */
 
 import * as z from "zod";
 import { MAX_UNITS_AT_ONCE } from "../../charm/input/placements.ts";
@@ -21,7 +21,10 @@ export const unitCount = z
   .max(MAX_UNITS_AT_ONCE, `at most ${MAX_UNITS_AT_ONCE} units can be added at once`)
   .default(1);
 
-/** The client reads these files itself, with its own permissions and its own standard input, and sends their bytes. */
+/**
+ * Config comes as words and files. The client reads the files itself, with its own permissions and its own standard
+ * input, and sends their bytes.
+ */
 export const configInput = z
   .strictObject({
     files: names,
@@ -34,7 +37,7 @@ export type WireConfig = z.infer<typeof configInput>;
 
 export const caller = z.strictObject({ pid: z.int(), contextId: z.string().optional() }).optional();
 
-/** This is the `waitsForLock` of a request that always does. */
+/** This is the `waitsForLock` of a request that always waits for the hook lock. */
 export const ALWAYS_WAITS = { callerOf: (params: { caller?: CallerIdentity | undefined }) => params.caller };
 
 /** Gives what is left of a timeout, for a request that is made again. */

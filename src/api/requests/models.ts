@@ -1,4 +1,4 @@
-/** The requests about whole models, and about who may reach them. */
+/** These requests are about whole models, and about who may reach them. */
 
 import * as z from "zod";
 import type { Time } from "../../base/clock.ts";
@@ -18,7 +18,7 @@ export const MODEL_REQUESTS = {
     waitsForLock: null,
   }),
 
-  /** The model stays, dying, if hooks have failed. `released` says where its storage is now. */
+  /** The model stays, dying, if hooks have failed. `released` says where the storage that was kept is now. */
   destroyModel: request({
     scope: "controller",
     params: z.strictObject({

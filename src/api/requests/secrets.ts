@@ -1,4 +1,4 @@
-/** The requests about secrets. */
+/** These requests change users' own secrets, and list and show every secret. */
 
 import * as z from "zod";
 import type { SecretDetails } from "../../model/secrets/access.ts";

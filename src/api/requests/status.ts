@@ -1,4 +1,4 @@
-/** The requests that show what is happening in a model, and what has happened. */
+/** These requests show what is happening in a model, and what has happened. */
 
 import * as z from "zod";
 import { LOG_LEVELS } from "../../base/log.ts";
@@ -15,7 +15,7 @@ import type {
 import { request, typeOf } from "./descriptor.ts";
 import { count, flag, milliseconds, names, timeLeft } from "./fields.ts";
 
-/** This asks for only so many of the latest entries. */
+/** This parameter limits the answer to so many of the latest entries. */
 const latest = z.int().min(1).optional();
 
 export const STATUS_REQUESTS = {
@@ -105,11 +105,14 @@ export const STATUS_REQUESTS = {
     waitsForLock: null,
   }),
 
-  /** Each controller has a log of its own, so after a failover only following it can go on. */
+  /**
+   * Each controller has a log of its own. Once records have been sent, a request therefore survives a failover only if
+   * it follows the log, and it then gets no backlog.
+   */
   logs: request({
     scope: "controller",
     params: z.strictObject({
-      /** It begins with this many of the latest records, or with all if this is null. */
+      /** The events begin with this many of the latest records, or with all of them if this is null. */
       backlog: count.nullable(),
       follow: flag,
       level: z.enum(LOG_LEVELS),

@@ -1,4 +1,7 @@
-/** Every request of the API, by its method. Only the daemon loads this file, which keeps zod out of the command line. */
+/**
+ * This table has every request of the API, by its method. Only the daemon loads this file, which keeps zod out of the
+ * command line.
+ */
 
 import type * as z from "zod";
 import { AGENT_REQUESTS } from "./agents.ts";
@@ -38,7 +41,10 @@ export type ResultOf<M extends Method> = Requests[M]["result"] extends TypeOf<in
 export type EventOf<M extends Method> =
   Required<Requests[M]>["events"] extends TypeOf<infer Event> ? Event : never;
 
-/** Gives a descriptor to code that serves any method. The compiler cannot see that its parts belong together. */
+/**
+ * Returns a method's descriptor for code that serves any method. The cast is needed because the compiler cannot see
+ * that the descriptor's parts belong together.
+ */
 export function descriptorOf<M extends Method>(
   method: M,
 ): Traits<CheckedParams<M>> & { readonly params: z.ZodType<CheckedParams<M>> } {

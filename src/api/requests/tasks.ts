@@ -1,4 +1,4 @@
-/** The requests that run actions, commands and hooks on demand. */
+/** These requests run actions, commands and hooks on demand. */
 
 import * as z from "zod";
 import type { TaskLogLine } from "../../model/core/records.ts";
@@ -25,7 +25,7 @@ export const TASK_REQUESTS = {
       action: z.string(),
       params: configInput,
       stringArgs: flag,
-      /** With null, the result comes as soon as the tasks are stored. */
+      /** If this is null, the result comes as soon as the tasks are stored. */
       waitMs: milliseconds.nullable(),
       caller,
     }),

@@ -1,4 +1,4 @@
-/** The requests that add machines and relations, and that remove things. */
+/** These requests add machines and relations, and remove relations, units, applications and machines. */
 
 import * as z from "zod";
 import type { Removal } from "../reports.ts";
@@ -17,7 +17,7 @@ export const TOPOLOGY_REQUESTS = {
     waitsForLock: null,
   }),
 
-  /** `unreachable` is a unit that has only a loopback address, and a unit on another host. */
+  /** `unreachable` names a unit that has only a loopback address, and a unit on another host that cannot reach it. */
   relate: request({
     scope: "model",
     params: z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),

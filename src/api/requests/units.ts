@@ -1,4 +1,4 @@
-/** The requests that stop, start, elect and resolve units, and that give them storage. */
+/** These requests stop, start, elect and resolve units, and manage their storage. */
 
 import * as z from "zod";
 import type { BusyUnit, FailureReport } from "../reports.ts";
@@ -24,7 +24,7 @@ export const UNIT_REQUESTS = {
     waitsForLock: null,
   }),
 
-  /** The event names the hook that has to end first. */
+  /** The event names the hook that the present leader has to finish before the unit can take over. */
   elect: request({
     scope: "model",
     params: z.strictObject({ unit: z.string(), caller }),
@@ -50,7 +50,10 @@ export const UNIT_REQUESTS = {
     waitsForLock: null,
   }),
 
-  /** The event is the failure, once the request is stored. The result has it again if it still stands. */
+  /**
+   * The event has the failure, and comes once the request is stored. The result has the failure again if it still
+   * stands.
+   */
   debugHook: request({
     scope: "model",
     params: z.strictObject({ unit: z.string(), relation: z.string().optional(), shell: z.uuid(), caller }),

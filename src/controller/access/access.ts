@@ -1,4 +1,4 @@
-/** Who may connect over the network, and as what. */
+/** This file decides who may connect over the network, and whether as a controller, an operator or a host. */
 
 import { setMaxListeners } from "node:events";
 import type { IncomingHttpHeaders } from "node:http";
@@ -20,7 +20,7 @@ import type { Models } from "../models.ts";
 import type { Identity } from "./identity.ts";
 
 export type Party =
-  /** `hasLocalMachines` is for the one controller on whose host machine 0 is. */
+  /** `hasLocalMachines` is true for the one controller whose host has machine 0. */
   | { readonly kind: "controller"; readonly hasLocalMachines: boolean }
   | { readonly kind: "operator"; readonly digest: string }
   | { readonly kind: "host"; readonly controller: ModelController; readonly machine: string };
@@ -30,53 +30,59 @@ type AccessMethod = "inviteHost" | "addOperator" | "removeOperator";
 export interface ControllerEndpoint {
   readonly identity: Identity;
   addresses(): Promise<readonly string[]>;
-  /** False for a port that is only for the daemon's own use, and differs at each start. */
+  /** This is false if the port is only for the daemon's own use, and differs at each start. */
   readonly isListening: boolean;
-  /** The peer that has the local machines, where there are several controllers. */
+  /** Where there are several controllers, this names the one that has the local machines. */
   readonly localHost?: string;
 }
 
-const OPERATORS = "operator/";
+const OPERATOR_PREFIX = "operator/";
 
 export function credentialIn({ authorization }: IncomingHttpHeaders): string {
   return digestOf(authorization?.replace(/^Bearer /, "") ?? "");
 }
 
 export class Access {
-  /** Says `revoked` when an operator has been removed. */
+  /** This target dispatches `revoked` when an operator has been removed. */
   private readonly events = new EventTarget();
-  /** These operators are being stored. Of two requests for one name, the later would void the other's ticket. */
+  /**
+   * These operators are being stored. A second request for one of the names is refused, since it would void the first
+   * request's ticket.
+   */
   private readonly adding = new Set<string>();
 
-  /** `reach` is undefined for a daemon that listens on no port. */
-  static async open(store: Store, models: Models, reach: ControllerEndpoint | undefined): Promise<Access> {
-    const records = await store.load(OPERATORS);
+  /** Loads the operators from the store. `endpoint` is undefined for a daemon that listens on no port. */
+  static async open(store: Store, models: Models, endpoint: ControllerEndpoint | undefined): Promise<Access> {
+    const records = await store.load(OPERATOR_PREFIX);
     return new Access(
       store,
       models,
-      reach,
-      new Map(records.map(([key, digest]) => [key.slice(OPERATORS.length), `${digest}`])),
+      endpoint,
+      new Map(records.map(([key, digest]) => [key.slice(OPERATOR_PREFIX.length), `${digest}`])),
     );
   }
 
   private constructor(
     private readonly store: Store,
     private readonly models: Models,
-    private readonly reach: ControllerEndpoint | undefined,
+    private readonly endpoint: ControllerEndpoint | undefined,
     private readonly operators: Map<string, string>,
   ) {
-    // Every connection listens to both.
+    // Every connection listens to both targets, so the number of listeners has no limit.
     setMaxListeners(0, this.events, models.events);
   }
 
-  /** Digests are compared, so the time that this takes says nothing about a secret. */
+  /**
+   * Finds out who sent the headers, and admits a host that brings an invitation. Only digests are compared, so the time
+   * that this takes says nothing about a secret.
+   */
   async authenticate(headers: IncomingHttpHeaders): Promise<Party> {
     const digest = credentialIn(headers);
-    if (this.reach && digest === digestOf(this.reach.identity.peerSecret)) {
+    if (this.endpoint && digest === digestOf(this.endpoint.identity.peerSecret)) {
       return {
         kind: "controller",
         hasLocalMachines:
-          this.reach.localHost !== undefined && headers[HEADERS.peer] === this.reach.localHost,
+          this.endpoint.localHost !== undefined && headers[HEADERS.peer] === this.endpoint.localHost,
       };
     }
     if ([...this.operators.values()].includes(digest)) return { kind: "operator", digest };
@@ -94,7 +100,7 @@ export class Access {
     return { kind: "host", controller, machine };
   }
 
-  /** Calls `close` if the principal's credential is revoked before `signal` aborts. */
+  /** Calls `close` if the party's credential is revoked before `signal` aborts. */
   whenRevoked(party: Party, signal: AbortSignal, close: () => void): void {
     const check = (): void => void (this.isValid(party) || close());
     if (party.kind === "host")
@@ -110,7 +116,7 @@ export class Access {
   handlers(): Pick<Handlers, AccessMethod> {
     return {
       inviteHost: async (_, { model }) => {
-        const { secret, ticket } = await this.ticket("host");
+        const { secret, ticket } = await this.newTicket("host");
         const { id, created } = await this.models
           .find(model)
           .commit((each, now) => inviteHost(each, digestOf(secret), now));
@@ -123,8 +129,8 @@ export class Access {
           );
         this.adding.add(name);
         try {
-          const { secret, ticket } = await this.ticket("operator");
-          await this.store.commit([[OPERATORS + name, digestOf(secret)]]);
+          const { secret, ticket } = await this.newTicket("operator");
+          await this.store.commit([[OPERATOR_PREFIX + name, digestOf(secret)]]);
           this.operators.set(name, digestOf(secret));
           return { ticket };
         } finally {
@@ -136,9 +142,10 @@ export class Access {
           throw new NotFound(
             `operator ${quote(name)} not found; there are: ${[...this.operators.keys()].join(", ") || "none"}`,
           );
-        await this.store.commit([[OPERATORS + name, undefined]]);
+        await this.store.commit([[OPERATOR_PREFIX + name, undefined]]);
         this.operators.delete(name);
-        // After this request has been answered, since it may have come from that very operator.
+        // The operator's connections are closed after this request has been answered, since it may have come from that
+        // very operator.
         setImmediate(() => this.events.dispatchEvent(new Event("revoked")));
         return null;
       },
@@ -162,8 +169,8 @@ export class Access {
       )[0];
   }
 
-  private async ticket(role: Ticket["role"]): Promise<{ secret: string; ticket: string }> {
-    if (!this.reach?.isListening)
+  private async newTicket(role: Ticket["role"]): Promise<{ secret: string; ticket: string }> {
+    if (!this.endpoint?.isListening)
       throw new Refusal(
         "the daemon listens on no port; run: charmer shutdown, and then: charmer daemon --listen ADDRESS:PORT",
       );
@@ -173,8 +180,8 @@ export class Access {
       ticket: encodeTicket({
         role,
         secret,
-        pin: this.reach.identity.pin,
-        addresses: await this.reach.addresses(),
+        pin: this.endpoint.identity.pin,
+        addresses: await this.endpoint.addresses(),
       }),
     };
   }

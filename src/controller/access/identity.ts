@@ -1,6 +1,6 @@
 /**
- * Who the controllers are. All of it is derived from the key that they share, so every one presents the same
- * certificate, and none of it is stored.
+ * This file makes the identity of the controllers. All of it is derived from the key that they share, so every
+ * controller presents the same certificate, and none of it is stored.
  */
 
 import { createPrivateKey, createPublicKey, hkdfSync, sign, X509Certificate } from "node:crypto";
@@ -8,9 +8,9 @@ import { digestOf } from "../../api/remote/tickets.ts";
 
 export interface Identity {
   readonly tls: { readonly key: string; readonly cert: string };
-  /** What clients check in place of a chain of authorities. */
+  /** Clients check this digest of the certificate in place of a chain of authorities. */
   readonly pin: string;
-  /** The credential with which controllers call each other. */
+  /** Controllers call each other with this credential. */
   readonly peerSecret: string;
 }
 
@@ -49,7 +49,7 @@ export function identityFrom(secretKey: Buffer): Identity {
   };
 }
 
-/** One ASN.1 value, of less than 256 bytes. */
+/** Encodes one ASN.1 value, whose content must be shorter than 256 bytes. */
 function der(tag: keyof typeof TAGS, ...parts: Buffer[]): Buffer {
   const content = Buffer.concat(parts);
   return Buffer.concat([

@@ -1,4 +1,4 @@
-/** The controller's end of one connection from an agent on another host. */
+/** These handlers are the controller's end of one connection from the agents of another host. */
 
 import type { HostEvent, HostHandler, HostLink, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
 import { HOST_ANSWERS } from "../../api/requests/agent-data.ts";
@@ -18,7 +18,7 @@ import type { ModelController } from "../model-controller.ts";
 
 export interface AgentSession {
   readonly controller: ModelController;
-  /** The machine that the connection has proved to be. */
+  /** This is the id of the machine whose credential the connection presented. */
   readonly host: string;
   readonly logs: Logs;
 }
@@ -26,18 +26,21 @@ export interface AgentSession {
 export function agentHandlers({ controller, host, logs }: AgentSession): HandlersIn<"agent"> {
   const { model } = controller;
   const calls = new Map<number, (answer: CheckedParams<"answer">) => void>();
-  /** The units that it has been told of. A unit's last words come when the model no longer has it. */
-  const entities = new Set<string>();
+  /**
+   * These are the tags of the units that the host has been told of. The model cannot be asked instead, because a unit's
+   * last log records arrive when the model no longer has the unit.
+   */
+  const unitTags = new Set<string>();
   let link: HostLink | undefined;
   let nextCall = 0;
 
-  const own = (unit: string): string => {
+  const ownUnit = (unit: string): string => {
     if (!model.units.get(unit) || hostOfUnit(model, unit) !== host)
       throw new Refusal(`permission denied: ${unit} is not a unit of machine ${host}`);
     return unit;
   };
 
-  function callOver(emit: RequestContext<"attach">["emit"]): HostHandler["call"] {
+  function hostCaller(emit: RequestContext<"attach">["emit"]): HostHandler["call"] {
     return (call, signal) =>
       new Promise((resolve, reject) => {
         const id = nextCall++;
@@ -65,11 +68,14 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
       const sent = new Map<string, UnitFacts>();
       let whole = true;
       link = controller.link(host, signal, (updates) => {
-        for (const { unit } of updates) entities.add(unitTag(unit));
+        for (const { unit } of updates) unitTags.add(unitTag(unit));
         void emit({ kind: "updates", whole, updates: updates.map((update) => abridged(update, sent)) });
         whole = false;
       });
-      link.serve({ wantFirewall: (wanted) => void emit({ kind: "firewall", wanted }), call: callOver(emit) });
+      link.serve({
+        wantFirewall: (wanted) => void emit({ kind: "firewall", wanted }),
+        call: hostCaller(emit),
+      });
       await whenAborted(signal);
       for (const [id, answer] of calls) answer({ id, error: `the connection to machine ${host} was lost` });
       return null;
@@ -77,20 +83,20 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
 
     commit: ({ unit, stamp, effects }, { signal }) =>
       controller.commit((_, now) => {
-        // The host may have connected again since, and sent this and later commits there.
-        if (signal.aborted || model.receipts.get(own(unit))?.stamp === stamp) return null;
+        // The host may have connected again since, and sent this commit and later ones over the new connection.
+        if (signal.aborted || model.receipts.get(ownUnit(unit))?.stamp === stamp) return null;
         model.receipts.put({ unit, stamp });
         applyEffects(model, unit, effects, now);
-        // This throws if the progress names a relation that there is not, which would break every status.
+        // This call throws if the progress names a relation that does not exist, which would break every status.
         if (model.units.get(unit)) failuresOf(model, unit);
         return null;
       }),
 
     ask: ({ unit, question: [name, ...args] }) =>
-      answerQuery(model, own(unit), name, args as QueryArguments<typeof name>),
+      answerQuery(model, ownUnit(unit), name, args as QueryArguments<typeof name>),
 
     report({ unit, activity }) {
-      link?.report(own(unit), activity);
+      link?.report(ownUnit(unit), activity);
       return null;
     },
 
@@ -106,13 +112,16 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
 
     log({ records }) {
       for (const { entity, level, module, message } of records)
-        logs(entities.has(entity) ? entity : `machine-${host}`)(level, module, message);
+        logs(unitTags.has(entity) ? entity : `machine-${host}`)(level, module, message);
       return null;
     },
   };
 }
 
-/** Records never change in place, so a field that is the very one last sent can be left out. */
+/**
+ * Leaves out of an update the facts that are the same as those last sent for its unit. Records never change in place,
+ * so comparing their identity is enough.
+ */
 function abridged(
   update: ViewUpdate,
   sent: Map<string, UnitFacts>,

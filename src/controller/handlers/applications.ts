@@ -1,4 +1,4 @@
-/** Deploying and refreshing charms, bundles and resources, and adding units. */
+/** These handlers deploy charms and bundles, refresh charms, attach resources and add units. */
 
 import { existsSync, statSync } from "node:fs";
 import type { CheckedParams } from "../../api/requests/table.ts";
@@ -48,7 +48,10 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
     return uploads;
   }
 
-  /** Reads and keeps a charm, and commits `rule` for it. One that the model would refuse is not copied. */
+  /**
+   * Reads a charm, adds it to the library and commits `rule` for it. A dry run comes first, so that a charm that the
+   * model would refuse is not copied.
+   */
   function withCharm<T>(
     name: string | undefined,
     params: Upload,
@@ -63,21 +66,21 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
         configInputOf(params.config),
       );
       const storage = storageRequests(spec, params.storage);
-      const whole = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
+      const applyUpload = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
         const result = rule({ application, spec, digest, config, storage }, now);
         attachResources(model, application, resources);
         if (params.trust) setTrust(model, application, true);
         return result;
       };
       model.dryRun(() =>
-        whole(
+        applyUpload(
           "",
           params.resources.map((each) => ({ ...each, digest: "" })),
           0,
         ),
       );
       const [resources, digest] = [await addResources(params.resources), await library.add(source)];
-      return controller.commit((_, now) => whole(digest, resources, now));
+      return controller.commit((_, now) => applyUpload(digest, resources, now));
     });
   }
 
@@ -143,12 +146,12 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
     deployBundle: ({ paths, top, python, mapMachines, trust, dryRun }) =>
       library.upload(async (scratch) => {
         const bundle = readBundle(paths, top);
-        const wary = bundle.applications.filter(
+        const needingTrust = bundle.applications.filter(
           (each) => each.trust && !model.applications.get(each.name)?.trusted,
         );
-        if (wary.length > 0 && !trust)
+        if (needingTrust.length > 0 && !trust)
           throw new Refusal(
-            `the bundle asks for trust in ${wary.map(({ name }) => name).join(", ")}; add: --trust`,
+            `the bundle asks for trust in ${needingTrust.map(({ name }) => name).join(", ")}; add: --trust`,
           );
         const applications: PreparedApplication[] = [];
         for (const each of bundle.applications) applications.push(await prepare(each, python, scratch));
@@ -202,12 +205,12 @@ function machineMap(model: Model, { machines }: Bundle, words: readonly string[]
   const pairs = words
     .filter((word) => word !== "existing")
     .map((word): [string, string] => {
-      const [, own = "", id] = /^([^=]+)=(.+)$/.exec(word) ?? [];
-      if (id === undefined || !machines.includes(own))
+      const [, bundleId = "", id] = /^([^=]+)=(.+)$/.exec(word) ?? [];
+      if (id === undefined || !machines.includes(bundleId))
         throw new UsageError(
           `${quote(word)} is neither "existing" nor a machine of the bundle, "=" and one of the model`,
         );
-      return [own, findMachine(model, id).id];
+      return [bundleId, findMachine(model, id).id];
     });
   return new Map([...existing.map((id): [string, string] => [id, id]), ...pairs]);
 }

@@ -1,4 +1,4 @@
-/** The settings of applications and of the model. */
+/** These handlers deal with the config of applications and of the model, and with trust, exposure and firewalls. */
 
 import type { FirewallReport } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";

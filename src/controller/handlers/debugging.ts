@@ -6,8 +6,8 @@ import { failureReport } from "../reports/status.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 
 /**
- * Retries a failed hook with the caller's shell in its place, and answers when that is over. The shell must be
- * on the unit's host, so `host` says which one the caller is on, if any.
+ * Returns the handler that retries a failed hook with the caller's shell in its place, and answers when the retry is
+ * over. The shell must be on the unit's host, so `host` says which host the caller is on, if any.
  */
 export function debugHandler(
   { controller, home }: HandlerDependencies,

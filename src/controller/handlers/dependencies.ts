@@ -2,7 +2,7 @@ import type { Home } from "../../base/home.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { ModelController } from "../model-controller.ts";
 
-/** What request handlers work with. */
+/** These are the collaborators that the handlers of a model's requests are given. */
 export interface HandlerDependencies {
   readonly controller: ModelController;
   readonly library: Pick<CharmLibrary, "upload" | "add" | "addResource">;

@@ -1,4 +1,4 @@
-/** What clients send, as the model's rules take it. */
+/** This file converts what clients send into the forms that the model's rules take. */
 
 import { statSync } from "node:fs";
 import type { WireConfig } from "../../api/requests/fields.ts";
@@ -11,7 +11,10 @@ import type { StorageRequest } from "../../model/core/records.ts";
 import type { InitialStorage } from "../../model/storage/storage.ts";
 import { storageNamed } from "../../model/storage/storage.ts";
 
-/** The client sends every file that it could find, so one that is not here does not exist. */
+/**
+ * Returns config input that reads its files from the client's uploads. The client sends every file that it could find,
+ * so a file that is not among them does not exist.
+ */
 export function configInputOf({ files, words, uploads }: WireConfig): ConfigInput {
   const read = async (path: string): Promise<Buffer> => {
     const upload = uploads.find((each) => each.path === path);
@@ -36,7 +39,10 @@ export function storageDevices(directives: readonly StorageDirective[]): Initial
   );
 }
 
-/** The path stays as it was given, since a link under /dev/disk is what keeps a device's name across reboots. */
+/**
+ * Checks that a path can be used as block storage. The path is returned as it was given, since a link under /dev/disk
+ * is what keeps a device's name across reboots.
+ */
 function checkedDevice(path: string): string {
   try {
     const stats = statSync(path);

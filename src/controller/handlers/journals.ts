@@ -1,4 +1,7 @@
-/** What units have done, said and measured. What has been removed keeps its journals for a while. */
+/**
+ * These handlers read the journals, which are the history, the status log and the metrics. A unit or an application
+ * that has been removed keeps its journals for a while.
+ */
 
 import type { StatusLogEntry } from "../../api/reports.ts";
 import { NotFound } from "../../base/errors.ts";
@@ -16,16 +19,16 @@ export function journalHandlers({
 }: HandlerDependencies): Pick<Handlers, "history" | "showRun" | "statusLog" | "metrics"> {
   const { model } = controller;
 
-  /** The entries of a unit, of an application's units, or of all. */
+  /** Reads the entries of a unit, of an application's units, or of every unit if no name is given. */
   async function read<Name extends JournalName>(
     journal: Name,
     name: string | undefined,
   ): Promise<JournalEntry<Name>[]> {
     const start = name === undefined ? "" : `${name}${isUnitName(name) ? " " : "/"}`;
-    return checked(name, (await controller.archived(journal, start)) as JournalEntry<Name>[]);
+    return checkedInOrder(name, (await controller.archived(journal, start)) as JournalEntry<Name>[]);
   }
 
-  function checked<Name extends JournalName>(
+  function checkedInOrder<Name extends JournalName>(
     name: string | undefined,
     entries: JournalEntry<Name>[],
   ): JournalEntry<Name>[] {
@@ -41,7 +44,7 @@ export function journalHandlers({
         (owner) => !name || [owner, applicationOf(owner)].includes(name),
       );
       const keys = owners.flatMap((owner) => latestKeys(model, "history", owner, latest));
-      return { entries: checked(name, await controller.archivedRows("history", keys)).slice(-latest) };
+      return { entries: checkedInOrder(name, await controller.archivedRows("history", keys)).slice(-latest) };
     },
 
     async showRun({ unit, number }) {
@@ -65,7 +68,7 @@ export function journalHandlers({
 
     async statusLog({ name, latest }) {
       const type = isUnitName(name) ? "workload" : "application";
-      const statuses = checked(name, await controller.archived("statuses", `${name} `));
+      const statuses = checkedInOrder(name, await controller.archived("statuses", `${name} `));
       const runs = isUnitName(name) ? await read("history", name) : [];
       const entries = [
         ...runs.flatMap(({ event }, index) => agentEntries(event, runs.slice(index + 1, index + 4))),
@@ -79,7 +82,7 @@ export function journalHandlers({
 /** An agent that starts its next job within this time does not count as having been idle. */
 const IDLE_MS = 1000;
 
-/** An agent's statuses are not stored, since its history implies them. */
+/** Returns the agent statuses that one event of a unit's history implies, since those statuses are not stored. */
 function agentEntries(event: HistoryEvent, later: readonly JournalEntry<"history">[]): StatusLogEntry[] {
   if (event.kind === "transition") return [];
   const type = "juju-unit";
@@ -94,7 +97,10 @@ function agentEntries(event: HistoryEvent, later: readonly JournalEntry<"history
   ];
 }
 
-/** By time, but never against the order in which each owner's entries were made, whatever the clock did. */
+/**
+ * Sorts entries by time, but keeps each owner's entries in the order in which they were made, even if the clock went
+ * back.
+ */
 function inOrder<Entry extends JournalEntry<JournalName>>(entries: Entry[]): Entry[] {
   entries.sort((a, b) => (a.owner === b.owner ? a.number - b.number : compareNames(a.owner, b.owner)));
   const latest = new Map<string, number>();

@@ -1,4 +1,4 @@
-/** Making, listing and destroying models. */
+/** These handlers make, list, watch and destroy models. */
 
 import { once } from "node:events";
 import type { Home } from "../../base/home.ts";
@@ -17,25 +17,26 @@ type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {
     async addModel({ name, config }) {
-      const settings = await textChanges(configInputOf(config));
-      await models.add(name, settings);
-      return { unknown: unknownModelKeys(settings) };
+      const changes = await textChanges(configInputOf(config));
+      await models.add(name, changes);
+      return { unknown: unknownModelKeys(changes) };
     },
 
     async destroyModel({ name, force, storage }, { signal }) {
       const { model } = models.find(name);
-      const gone = await models.destroy(name, removalLifeFor(force), storage, signal);
-      if (gone) {
-        const { released, undeleted } = gone;
+      const leftovers = await models.destroy(name, removalLifeFor(force), storage, signal);
+      if (leftovers) {
+        const { released, undeleted } = leftovers;
         return { failures: [], ...(released && { released }), ...(undeleted.length > 0 && { undeleted }) };
       }
       return { failures: allFailures(model).map((failure) => failureReport(model, home, failure)) };
     },
 
     async watchModels(_, { signal, emit }) {
-      const tell = (): void => void emit(models.all().map(({ info: { name, uuid } }) => ({ name, uuid })));
-      models.events.addEventListener("change", tell, { signal });
-      tell();
+      const emitModels = (): void =>
+        void emit(models.all().map(({ info: { name, uuid } }) => ({ name, uuid })));
+      models.events.addEventListener("change", emitModels, { signal });
+      emitModels();
       if (!signal.aborted) await once(signal, "abort");
       return null;
     },

@@ -1,4 +1,4 @@
-/** Users' own secrets, and the operator's view of all. */
+/** These handlers change users' own secrets, and show the operator every secret. */
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal, UsageError } from "../../base/errors.ts";
@@ -26,13 +26,13 @@ type Methods =
 export function secretHandlers({ controller }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
 
-  /** By its URI, or by the name of a user's secret. */
+  /** Finds a secret by its URI, or a user's secret by its name. */
   const findSecret = (name: string): Secret =>
     model.secrets.by("label", "", name)[0] ??
     model.secrets.get(secretIdIn(name) ?? "") ??
     secretNotFound(name);
 
-  const changeOwn = (name: string, rule: (secret: Secret, now: Time) => void): Promise<null> =>
+  const changeUserSecret = (name: string, rule: (secret: Secret, now: Time) => void): Promise<null> =>
     controller.commit((_, now) => {
       const secret = findSecret(name);
       if (secret.owner)
@@ -58,11 +58,11 @@ export function secretHandlers({ controller }: HandlerDependencies): Pick<Handle
       const update = { ...rest, label, content: (await secretContent(configInputOf(content))) ?? undefined };
       if (Object.values(update).every((part) => part === undefined))
         throw new UsageError("give new content, or a flag that says what to change");
-      return changeOwn(secret, (found, now) => updateSecret(model, found, update, now));
+      return changeUserSecret(secret, (found, now) => updateSecret(model, found, update, now));
     },
 
     grantSecret: ({ secret, applications }) =>
-      changeOwn(secret, ({ id }) => {
+      changeUserSecret(secret, ({ id }) => {
         for (const name of applications) {
           grantSecret(model, model.secrets.need(id), {
             target: findLiveApplication(model, name).name,
@@ -72,7 +72,7 @@ export function secretHandlers({ controller }: HandlerDependencies): Pick<Handle
       }),
 
     revokeSecret: ({ secret, applications }) =>
-      changeOwn(secret, (found) => {
+      changeUserSecret(secret, (found) => {
         for (const name of applications) findApplication(model, name);
         setGrants(
           model,
@@ -82,7 +82,7 @@ export function secretHandlers({ controller }: HandlerDependencies): Pick<Handle
       }),
 
     removeSecret: ({ secret, revision }) =>
-      changeOwn(secret, (found) => removeSecret(model, found, revision)),
+      changeUserSecret(secret, (found) => removeSecret(model, found, revision)),
 
     secrets: () => ({
       secrets: model.secrets

@@ -1,4 +1,4 @@
-/** Seeing how units are getting on, and getting them past failures. */
+/** These handlers show how units are getting on, wait for them to settle, and resolve their failures. */
 
 import type { FailureReport } from "../../api/reports.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -14,9 +14,9 @@ import { busyUnits, failureReport, statusReport, undeletedStorage } from "../rep
 import { unitDetails } from "../reports/unit-details.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 
-/** How often, at most, a waiting client is told who is busy. */
+/** A waiting client is told who is busy at most once in this time. */
 const PROGRESS_MS = 100;
-/** How often, at most, a watching client is sent the status. */
+/** A watching client is sent the status at most once in this time. */
 const WATCH_MS = 250;
 
 export function statusHandlers({
@@ -53,12 +53,12 @@ export function statusHandlers({
           void emit(busyUnits(controller));
         });
       };
-      await controller.withTimeout(timeoutMs, signal, (over) => {
+      await controller.withTimeout(timeoutMs, signal, (limit) => {
         if (progress) {
-          controller.observe(showProgress, over);
+          controller.observe(showProgress, limit);
           showProgress();
         }
-        return controller.until(() => controller.isSettled(), over);
+        return controller.until(() => controller.isSettled(), limit);
       });
       cancelProgress?.();
       return {

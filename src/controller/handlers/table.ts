@@ -10,17 +10,20 @@ import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
 
-/** `host` is the one that the operator is on, if it is one of the model's. */
-export function modelHandlers(services: HandlerDependencies, host: string | undefined): HandlersIn<"model"> {
+/**
+ * Returns the handlers of all the requests about one model. `host` is the host that the operator is on, if it is one of
+ * the model's.
+ */
+export function modelHandlers(deps: HandlerDependencies, host: string | undefined): HandlersIn<"model"> {
   return {
-    ...applicationHandlers(services),
-    ...configHandlers(services),
-    ...secretHandlers(services),
-    ...unitHandlers(services),
-    ...taskHandlers(services),
-    ...journalHandlers(services),
-    ...topologyHandlers(services),
-    ...statusHandlers(services),
-    debugHook: debugHandler(services, host),
+    ...applicationHandlers(deps),
+    ...configHandlers(deps),
+    ...secretHandlers(deps),
+    ...unitHandlers(deps),
+    ...taskHandlers(deps),
+    ...journalHandlers(deps),
+    ...topologyHandlers(deps),
+    ...statusHandlers(deps),
+    debugHook: debugHandler(deps, host),
   };
 }

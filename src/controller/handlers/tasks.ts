@@ -1,4 +1,4 @@
-/** Actions and commands. */
+/** These handlers run, show and cancel tasks, which are actions, commands and fired hooks. */
 
 import type { TaskReport } from "../../api/reports.ts";
 import { causeOf, NotFound, Refusal } from "../../base/errors.ts";
@@ -25,7 +25,7 @@ import type { Handlers } from "../api-server.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 import { configInputOf } from "./inputs.ts";
 
-/** Longer than it takes to end a process. */
+/** A fired hook that has timed out is followed for this much longer, which is more than it takes to end a process. */
 const ENDING_MS = 5000;
 
 export function taskHandlers({
@@ -33,7 +33,10 @@ export function taskHandlers({
 }: HandlerDependencies): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
   const { model, clock } = controller;
 
-  /** The tasks as they stand when all have finished, or when `signal` aborts. None may have finished yet. */
+  /**
+   * Reports the tasks as they stand when all have finished, or when `signal` aborts. It must be called before any of
+   * them has finished, or it misses the result.
+   */
   async function follow(
     tasks: readonly Task[],
     signal: AbortSignal,
@@ -58,14 +61,14 @@ export function taskHandlers({
     );
   }
 
-  /** For tasks whose results nobody will ever see. */
+  /** Cancels those of the tasks that have not finished, because nobody will ever see their results. */
   function abandon(tasks: readonly Task[]): Promise<void> {
     return controller.commit((_, now) => {
       for (const task of tasks.flatMap(({ id }) => model.tasks.get(id) ?? [])) cancelTask(model, task, now);
     });
   }
 
-  async function onMachine(
+  async function execOnMachine(
     id: number,
     machine: string,
     command: string,
@@ -103,8 +106,8 @@ export function taskHandlers({
       if (waitMs === null) return { tasks: enqueued };
       void emit({ enqueued });
       return {
-        tasks: await controller.withTimeout(waitMs, signal, (over) =>
-          follow(tasks, over, (task, log) => emit({ task, log })),
+        tasks: await controller.withTimeout(waitMs, signal, (limit) =>
+          follow(tasks, limit, (task, log) => emit({ task, log })),
         ),
       };
     },
@@ -129,10 +132,10 @@ export function taskHandlers({
             .map((id) => ({ machine: findMachine(model, id).id, task: nextTaskId(model) })),
         };
       });
-      const reports = await controller.withTimeout(waitMs, signal, (over) =>
+      const reports = await controller.withTimeout(waitMs, signal, (limit) =>
         Promise.all([
-          follow(tasks, over),
-          ...machines.map(({ task, machine }) => onMachine(task, machine, command, over)),
+          follow(tasks, limit),
+          ...machines.map(({ task, machine }) => execOnMachine(task, machine, command, limit)),
         ]),
       );
       await abandon(tasks);
@@ -144,10 +147,10 @@ export function taskHandlers({
         const unit = findUnitOrLeader(model, name).name;
         return enqueue(model, unit, { kind: "fire", hook: hookToFire(model, unit, hook, subject) }, now);
       });
-      // One that runs out of time is followed a little further, since its output shows where it hung.
-      const ended = controller.withTimeout(waitMs + ENDING_MS, signal, (over) => follow([task], over));
-      await controller.withTimeout(waitMs, signal, (over) =>
-        controller.until(() => !model.tasks.get(task.id), over),
+      // A hook that runs out of time is followed a little further, since its output shows where it hung.
+      const ended = controller.withTimeout(waitMs + ENDING_MS, signal, (limit) => follow([task], limit));
+      await controller.withTimeout(waitMs, signal, (limit) =>
+        controller.until(() => !model.tasks.get(task.id), limit),
       );
       await abandon([task]);
       return (await ended)[0] ?? taskReport(task);
@@ -156,7 +159,7 @@ export function taskHandlers({
     async showTask({ id, waitMs }, { signal }) {
       const task = model.tasks.get(id);
       const [report] = task
-        ? await controller.withTimeout(waitMs, signal, (over) => follow([task], over))
+        ? await controller.withTimeout(waitMs, signal, (limit) => follow([task], limit))
         : (await controller.archivedRows("results", [`${id}`])).map(taskReport);
       if (report) return report;
       throw new NotFound(`task ${id} not found; only the latest actions are kept, and no commands`);

@@ -1,4 +1,4 @@
-/** Machines and relations, and removing anything. */
+/** These handlers add machines and relations, and remove relations, units, applications and machines. */
 
 import type { Removal } from "../../api/reports.ts";
 import { compareNames } from "../../base/names.ts";
@@ -28,13 +28,16 @@ type Methods =
 export function topologyHandlers({ controller, home }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
 
-  /** Removal by force is answered only when the units have gone, which nothing can put off for long. */
+  /**
+   * Commits a removal, or makes a dry run of it, and reports what goes. A removal by force is answered only when the
+   * units have gone, which nothing can put off for long.
+   */
   async function remove(
     { force, dryRun, destroyStorage = false }: { force: boolean; dryRun: boolean; destroyStorage?: boolean },
     signal: AbortSignal,
     rule: (life: RemovalLife) => (readonly [name: string, units: string[]])[],
   ): Promise<Removal> {
-    const whole = (): Removal =>
+    const applyRemoval = (): Removal =>
       rule(removalLifeFor(force)).map(([name, units]) => {
         const storage = units.flatMap((unit) => model.storage.by("unit", unit)).map(({ id }) => id);
         const leftBehind = [...abandonedUnits(force ? units : []), ...strandedOn(name)];
@@ -46,14 +49,14 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
           ...(leftBehind.length > 0 && { leftBehind }),
         };
       });
-    if (dryRun) return model.dryRun(whole);
-    const removal = await controller.commit(whole);
-    const left = removal.flatMap(({ units }) => units);
+    if (dryRun) return model.dryRun(applyRemoval);
+    const removal = await controller.commit(applyRemoval);
+    const remaining = removal.flatMap(({ units }) => units);
     const haveGone = (): boolean => {
-      while (left.length > 0 && !model.units.get(left.at(-1) ?? "")) left.pop();
-      return left.length === 0;
+      while (remaining.length > 0 && !model.units.get(remaining.at(-1) ?? "")) remaining.pop();
+      return remaining.length === 0;
     };
-    if (!force && left.length > 0) return removal;
+    if (!force && remaining.length > 0) return removal;
     await controller.until(() => haveGone() && controller.machineRemovals.underWay().length === 0, signal);
     const undeleted = destroyStorage ? undeletedStorage(model) : [];
     return removal.map((each) => {
@@ -98,19 +101,21 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
         return { id: relation.id, name: relationName(relation) };
       }),
 
-    removeUnits: ({ names, ...how }, { signal }) =>
-      remove(how, signal, (life) => {
+    removeUnits: ({ names, ...options }, { signal }) =>
+      remove(options, signal, (life) => {
         const units = [...new Set(names)].map((name) => findUnitOrLeader(model, name).name);
         removeUnits(model, units, life);
         return units.map((name) => [name, withSubordinates(model, [name])]);
       }),
 
-    removeApplications: ({ names, ...how }, { signal }) =>
-      remove(how, signal, (life) =>
+    removeApplications: ({ names, ...options }, { signal }) =>
+      remove(options, signal, (life) =>
         [...new Set(names)].map((name) => [name, removeApplication(model, name, life)]),
       ),
 
-    removeMachines: ({ names, ...how }, { signal }) =>
-      remove(how, signal, () => [...new Set(names)].map((id) => [id, removeMachine(model, id, how.force)])),
+    removeMachines: ({ names, ...options }, { signal }) =>
+      remove(options, signal, () =>
+        [...new Set(names)].map((id) => [id, removeMachine(model, id, options.force)]),
+      ),
   };
 }

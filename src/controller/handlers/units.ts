@@ -1,4 +1,4 @@
-/** Stopping, starting and electing units, and their storage. */
+/** These handlers stop, start and elect units, and add, attach and detach their storage. */
 
 import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -60,8 +60,8 @@ export function unitHandlers({ controller }: HandlerDependencies): Pick<Handlers
       });
       const leadership = (): Leadership | undefined => model.leaderships.get(applicationOf(unit));
       const isDecided = (): boolean => leadership()?.successor !== unit;
-      const obstacle = busyUnits(controller).find((each) => each.unit === former);
-      if (!isDecided() && obstacle) void emit(obstacle);
+      const busyLeader = busyUnits(controller).find((each) => each.unit === former);
+      if (!isDecided() && busyLeader) void emit(busyLeader);
       await controller.until(isDecided, signal);
       if (leadership()?.leader !== unit)
         throw new Refusal(`${unit} was removed, or another unit was elected, before it could take over`);
@@ -92,7 +92,8 @@ export function unitHandlers({ controller }: HandlerDependencies): Pick<Handlers
       const marked = await controller.commit(() =>
         ids.map((id) => detachStorage(model, id, removalLifeFor(force), destroy)),
       );
-      // No agent looks after storage that no unit has. Its record goes last, so that an interruption can be made up for.
+      // No agent looks after storage that no unit has, so it is deleted here. Its record goes last, so that a request
+      // that was interrupted can be made again.
       const abandoned: string[] = [];
       for (const storage of marked.filter(({ unit }) => unit === null)) {
         if (force && isStranded(model, storage)) abandoned.push(storage.id);

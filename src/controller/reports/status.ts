@@ -1,4 +1,4 @@
-/** The model and its agents' activity, as reports. */
+/** This file turns the model and its agents' activity into the reports that the API answers with. */
 
 import type {
   AgentInfo,
@@ -56,7 +56,7 @@ function machineReport(
   { model, hosts }: ModelController,
   { id, address, remote, created }: Machine,
 ): MachineReport {
-  const problem = hosts.firewallProblem(id);
+  const cause = hosts.firewallProblem(id);
   const state = hosts.isAttached(hostOf(model, id)) ? "started" : remote?.invitation ? "pending" : "lost";
   return {
     id,
@@ -64,14 +64,14 @@ function machineReport(
     since: created,
     state,
     remote: remote !== null,
-    message: problem ? `firewall: ${problem}` : "",
+    message: cause ? `firewall: ${cause}` : "",
   };
 }
 
-/** Paths are those on the host in question. */
-function homeOn(model: Model, own: Home, host: string): Home {
+/** Returns charmer's home on the given host, so that a report has the paths that are valid there. */
+function homeOn(model: Model, localHome: Home, host: string): Home {
   const remote = model.machines.get(host)?.remote;
-  return remote ? homeFrom({ CHARMER_HOME: remote.home }) : own;
+  return remote ? homeFrom({ CHARMER_HOME: remote.home }) : localHome;
 }
 
 export function charmReport({ url, name, revision, dialect }: Charm): CharmReport {
@@ -103,7 +103,10 @@ export function failureReport(
   };
 }
 
-/** Those that are running a hook come first. */
+/**
+ * Lists the busy units, and then the machines that are being removed. Units that are running a hook come before those
+ * that wait for the hook lock.
+ */
 export function busyUnits(controller: ModelController): BusyUnit[] {
   const { activities } = controller;
   const rank = (unit: string): number => (activities.of(unit)?.doing?.state === "waiting" ? 1 : 0);
@@ -112,7 +115,10 @@ export function busyUnits(controller: ModelController): BusyUnit[] {
     .sort((a, b) => rank(a) - rank(b) || compareNames(a, b))
     .map((unit) => ({
       unit,
-      doing: absence(controller, unit)?.message || describe(unit, activities.of(unit)?.doing) || "working",
+      doing:
+        absentAgentStatus(controller, unit)?.message ||
+        activityText(unit, activities.of(unit)?.doing) ||
+        "working",
     }));
   const machines = controller.machineRemovals.underWay().sort(compareNames);
   return [...units, ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" }))];
@@ -152,8 +158,11 @@ function principalsOf(model: Model, subordinate: string): string[] {
   return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
 }
 
-/** What stands in for the agent's own word while its host is not attached. */
-function absence({ model, hosts }: ModelController, unit: string): Omit<AgentInfo, "since"> | undefined {
+/** Returns the status that stands in for an agent's own while its host is not attached. */
+function absentAgentStatus(
+  { model, hosts }: ModelController,
+  unit: string,
+): Omit<AgentInfo, "since"> | undefined {
   const host = hostOfUnit(model, unit);
   if (hosts.isAttached(host)) return undefined;
   if (model.machines.need(host).remote?.invitation)
@@ -180,8 +189,8 @@ export function unitReport(controller: ModelController, home: Home, unit: Unit):
     workload: unitStatus(model, unit),
     agent: {
       ...agentStatus(activity, progress),
-      message: describe(name, activity.doing) || rebootNote(name, progress),
-      ...absence(controller, name),
+      message: activityText(name, activity.doing) || rebootNote(name, progress),
+      ...absentAgentStatus(controller, name),
     },
     ...(activity.doing?.state === "running" && { running: activity.doing.job.name }),
     failures: failuresOf(model, name).map((failure) => failureReport(model, home, failure)),
@@ -208,7 +217,10 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
   };
 }
 
-/** It is empty if the storage's host was removed by a release that did not note where it kept its files. */
+/**
+ * Returns the path of the storage on its host. The path is empty if the host was removed by a release that did not note
+ * where the host kept its files.
+ */
 export function storageLocation(model: Model, home: Home, storage: Storage): string {
   const { host, hostHome, device } = storage;
   if (isStranded(model, storage) && !hostHome) return device ?? "";
@@ -247,7 +259,7 @@ function withoutReboot(unit: string): string {
   return `to go on without one: charmer start-unit ${unit}`;
 }
 
-function describe(unit: string, doing: UnitActivity["doing"]): string {
+function activityText(unit: string, doing: UnitActivity["doing"]): string {
   switch (doing?.state) {
     case "running":
       return `running ${jobText(doing.job)}`;

@@ -1,4 +1,4 @@
-/** One unit in full, with the data on both sides of its relations. */
+/** This file reports one unit in full, with the settings on both sides of its relations. */
 
 import type { MemberData, RelationDetails, UnitDetails } from "../../api/reports.ts";
 import type { Home } from "../../base/home.ts";

@@ -1,4 +1,4 @@
-/** What a unit's agent is told of the model, apart from its relations. */
+/** This file gathers what a unit's agent is told of the model, apart from the unit's relations. */
 
 import { createHash } from "node:crypto";
 import type { UnitFacts } from "../../api/controller-link.ts";
@@ -44,15 +44,18 @@ interface HashedConfig {
   readonly hash: string;
 }
 
-/** Records never change in place, so a record's identity stands for its content. */
-const CONFIGS = new WeakMap<Application, Map<string, HashedConfig>>();
+/**
+ * This caches each application's config by charm URL. Records never change in place, so a record's identity stands for
+ * its content.
+ */
+const CONFIG_CACHE = new WeakMap<Application, Map<string, HashedConfig>>();
 
 function configOf(model: Model, application: Application, charm: Charm): HashedConfig {
-  const byCharm = CONFIGS.get(application) ?? new Map<string, HashedConfig>();
+  const byCharm = CONFIG_CACHE.get(application) ?? new Map<string, HashedConfig>();
   const known = byCharm.get(charm.url);
   if (known) return known;
   const config = configFor(model, application, charm);
   const entry = { config, hash: createHash("sha256").update(JSON.stringify(config)).digest("base64url") };
-  CONFIGS.set(application, byCharm.set(charm.url, entry));
+  CONFIG_CACHE.set(application, byCharm.set(charm.url, entry));
   return entry;
 }

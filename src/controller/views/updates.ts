@@ -1,3 +1,5 @@
+/** This file turns changes to the model into an update for each unit that they concern. */
+
 import type { RelationChange, RelationFacts, ViewUpdate } from "../../api/controller-link.ts";
 import { applicationOf } from "../../base/names.ts";
 import type { Change, Model } from "../../model/core/model.ts";
@@ -9,23 +11,23 @@ import { unitFacts } from "./unit-facts.ts";
 
 export type Update = Omit<ViewUpdate, "revision">;
 
-/** What a unit has to be told. */
+/** A pending update collects what one unit has to be told. */
 interface PendingUpdate {
   facts: boolean;
   readonly relations: Set<number>;
-  /** Relations whose members it has not yet been given. */
+  /** These are the relations whose members the unit has not yet been given. */
   readonly entered: Set<number>;
   readonly members: RelationChange[];
 }
 
-/** Each unit's whole view. */
+/** Returns an update for each unit that holds its whole view. */
 export function wholeViews(model: Model, units: readonly Unit[]): Update[] {
   const router = new UpdateRouter(model);
-  for (const unit of units) router.everything(unit.name);
+  for (const unit of units) router.tellEverything(unit.name);
   return router.updates();
 }
 
-/** `model` already has the changes. */
+/** Returns an update for each unit that `changes` concern. The changes must already have been applied to `model`. */
 export function updatesFor(model: Model, changes: readonly Change[]): Update[] {
   const router = new UpdateRouter(model);
   for (const change of changes) router.route(change);
@@ -37,8 +39,8 @@ class UpdateRouter {
 
   constructor(private readonly model: Model) {}
 
-  everything(unit: string): void {
-    const pending = this.to(unit);
+  tellEverything(unit: string): void {
+    const pending = this.pendingFor(unit);
     pending.facts = true;
     for (const { id } of this.model.relations.by("application", applicationOf(unit)))
       pending.relations.add(id);
@@ -49,62 +51,67 @@ class UpdateRouter {
     const { units } = this.model;
     switch (change.table) {
       case "info":
-        this.factsTo(units.all());
+        this.tellFacts(units.all());
         break;
       case "applications":
-        this.factsTo(units.by("application", change.key));
+        this.tellFacts(units.by("application", change.key));
         break;
       case "leaderships": {
-        // A unit only ever asks whether it is the leader itself, so a change of leader concerns just two.
+        // A unit only ever asks whether it is the leader itself, so a change of leader concerns just the old leader and
+        // the new one.
         const { before, after } = change;
-        if (before?.version !== after?.version) this.factsTo(units.by("application", change.key));
-        else for (const leader of [before?.leader, after?.leader]) if (leader) this.to(leader).facts = true;
+        if (before?.version !== after?.version) this.tellFacts(units.by("application", change.key));
+        else
+          for (const leader of [before?.leader, after?.leader])
+            if (leader) this.pendingFor(leader).facts = true;
         break;
       }
       case "machines":
-        this.factsTo(units.by("machine", change.key));
+        this.tellFacts(units.by("machine", change.key));
         break;
       case "units": {
-        if (change.before) this.to(change.key).facts = true;
-        else this.everything(change.key);
+        if (change.before) this.pendingFor(change.key).facts = true;
+        else this.tellEverything(change.key);
         const { principal } = rowOf(change);
-        if (principal && !(change.before && change.after)) this.to(principal).facts = true;
+        if (principal && !(change.before && change.after)) this.pendingFor(principal).facts = true;
         break;
       }
       case "storage":
-        for (const unit of [change.before?.unit, change.after?.unit]) if (unit) this.to(unit).facts = true;
+        for (const unit of [change.before?.unit, change.after?.unit])
+          if (unit) this.pendingFor(unit).facts = true;
         break;
       case "secrets":
         this.tellManager(rowOf(change));
-        for (const { unit } of this.model.readers.by("secret", change.key)) this.to(unit).facts = true;
+        for (const { unit } of this.model.readers.by("secret", change.key))
+          this.pendingFor(unit).facts = true;
         break;
       case "revisions":
         this.tellManager(this.model.secrets.get(rowOf(change).secret));
         break;
       case "readers":
-        this.to(rowOf(change).unit).facts = true;
+        this.pendingFor(rowOf(change).unit).facts = true;
         this.tellManager(this.model.secrets.get(rowOf(change).secret));
         break;
       case "tasks":
       case "progress":
       case "resolutions":
-        this.to(rowOf<{ unit: string }>(change).unit).facts = true;
+        this.pendingFor(rowOf<{ unit: string }>(change).unit).facts = true;
         break;
       case "relations": {
         const { id, sides } = rowOf(change);
         const concerned = sides.flatMap((side) => units.by("application", side.application));
-        for (const unit of concerned) this.to(unit.name).relations.add(id);
+        for (const unit of concerned) this.pendingFor(unit.name).relations.add(id);
         break;
       }
       case "links": {
         const { unit, relation } = rowOf(change);
-        this.to(unit).relations.add(relation);
-        if (!change.before) this.to(unit).entered.add(relation);
+        this.pendingFor(unit).relations.add(relation);
+        if (!change.before) this.pendingFor(unit).entered.add(relation);
         break;
       }
       case "seen": {
         const { unit, relation, member } = rowOf(change);
-        this.to(unit).members.push({
+        this.pendingFor(unit).members.push({
           kind: "seen",
           relation,
           member,
@@ -134,23 +141,23 @@ class UpdateRouter {
   }
 
   updates(): Update[] {
-    return Array.from(this.pending, ([name, news]) => {
+    return Array.from(this.pending, ([name, pending]) => {
       const unit = this.model.units.get(name);
       if (!unit) return { unit: name, facts: null, changes: [] };
       const changes = [
-        ...Array.from(news.relations, (relation): RelationChange => {
+        ...Array.from(pending.relations, (relation): RelationChange => {
           return { kind: "relation", relation, facts: this.relationFacts(unit, relation) };
         }),
-        ...news.members,
-        ...[...news.entered].flatMap((relation) => this.allMembers(name, relation)),
+        ...pending.members,
+        ...[...pending.entered].flatMap((relation) => this.allMembers(name, relation)),
       ];
-      return news.facts
+      return pending.facts
         ? { unit: name, facts: unitFacts(this.model, unit), changes }
         : { unit: name, changes };
     });
   }
 
-  private to(unit: string): PendingUpdate {
+  private pendingFor(unit: string): PendingUpdate {
     const pending = this.pending.get(unit) ?? {
       facts: false,
       relations: new Set(),
@@ -161,13 +168,13 @@ class UpdateRouter {
     return pending;
   }
 
-  private factsTo(units: readonly Unit[]): void {
-    for (const { name } of units) this.to(name).facts = true;
+  private tellFacts(units: readonly Unit[]): void {
+    for (const { name } of units) this.pendingFor(name).facts = true;
   }
 
   private tellManager(secret: Secret | undefined): void {
     const manager = secret && managerOf(this.model, secret);
-    if (manager) this.to(manager).facts = true;
+    if (manager) this.pendingFor(manager).facts = true;
   }
 
   private tellOtherSide({ relation: id, owner, scope }: RelationSettings): void {
@@ -180,7 +187,7 @@ class UpdateRouter {
     const readers = scope
       ? settings.by("scope", id, application, scope).flatMap((each) => links.get(each.owner, id) ?? [])
       : links.by("side", id, application);
-    for (const { unit } of readers) if (unit !== owner) this.to(unit).members.push(change);
+    for (const { unit } of readers) if (unit !== owner) this.pendingFor(unit).members.push(change);
   }
 
   private relationFacts(unit: Unit, id: number): RelationFacts | null {
@@ -212,7 +219,9 @@ function rowOf<Row>(change: { readonly before: Row | undefined; readonly after: 
   return (change.after ?? change.before) as Row;
 }
 
-/** As the other side sees it. */
+/**
+ * Returns the version of the settings as the other side sees it, which is null if their owner is not in the relation.
+ */
 function versionOf(settings: RelationSettings | undefined): number | null {
   return settings?.present ? settings.version : null;
 }
