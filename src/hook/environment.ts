@@ -11,11 +11,11 @@ export interface HookPlaces {
   readonly charm: string;
   readonly tools: string;
   readonly socket: string;
-  /** Where the storage is that the hook is about, if it is about any. */
+  /** The path of the storage that the hook is about, if it is about any. */
   readonly storage: string | undefined;
 }
 
-/** Built from scratch: libraries tell the kind of hook by which variables are present. */
+/** Builds a job's environment from scratch, since libraries tell the kind of hook by which variables are present. */
 export function hookEnvironment(context: HookContext, places: HookPlaces, base: Environment): Environment {
   const { facts, apparentJob: job, relation, remoteUnit, departingUnit, ownStorage } = context.snapshot;
   const path = dispatchPath(job);
@@ -63,7 +63,10 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
   return { ...common, ...context.dialect.extraEnvironment(common) };
 }
 
-/** The `juju-` settings are for charms to apply as they see fit. The others reach every program, if they are set. */
+/**
+ * Gives the proxy variables. The `juju-` keys of the model's config are for charms to apply as they see fit. The others
+ * reach every program, if they are set.
+ */
 function proxies(model: ModelInfo): Environment {
   const environment: Environment = {};
   for (const kind of ["http", "https", "ftp", "no"] as const) {

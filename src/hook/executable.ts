@@ -1,4 +1,4 @@
-/** Which file runs for a hook, and why it cannot. */
+/** These functions find the file that runs for a hook, and explain why a file cannot be run. */
 
 import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
@@ -7,8 +7,8 @@ import { quote } from "../base/text.ts";
 import type { Instance } from "../machine/instance.ts";
 
 /**
- * The file to run for `hook`, such as `hooks/install`, or undefined if the charm has no such hook. A charm
- * that has vanished has every hook, so that its loss is an error and not a row of silent successes.
+ * Returns the file to run for `hook`, such as `hooks/install`, or undefined if the charm has no such hook. A charm that
+ * has vanished has every hook, so that its loss is an error and not a row of silent successes.
  */
 export function findHook(charm: string, hook: string): string | undefined {
   const found = ["dispatch", hook].find((file) => existsSync(join(charm, file)));
@@ -19,7 +19,10 @@ function isMissing(charm: string): boolean {
   return !existsSync(join(charm, "metadata.yaml"));
 }
 
-/** Node would hand a script with no `#!` to a shell, and reports the other faults as a bare ENOENT or EACCES. */
+/**
+ * Says why a file cannot be run, if it cannot. Node would hand a script with no `#!` to a shell, and reports the other
+ * faults as a bare ENOENT or EACCES.
+ */
 export function whyNotRunnable(
   charm: string,
   file: string,
@@ -47,7 +50,7 @@ export function whyNotRunnable(
   }
 }
 
-/** Where a shell would find it. */
+/** Finds a program on the PATH, as a shell would. */
 export function findProgram(name: string): string | undefined {
   return (process.env.PATH ?? "")
     .split(":")
@@ -64,7 +67,7 @@ function isExecutable(path: string): boolean {
   }
 }
 
-/** As much of it as the kernel would read. */
+/** Reads as much of a file's first line as the kernel would. */
 function firstLine(path: string): string {
   const start = Buffer.alloc(256);
   const fd = openSync(path, "r");

@@ -1,4 +1,7 @@
-/** Runs a unit's job on its machine: it finds the file, builds the environment, admits tool calls and takes the output. */
+/**
+ * The runner runs a unit's job on its machine's instance: it finds the file, builds the environment, admits tool calls
+ * and takes the output.
+ */
 
 import { join } from "node:path";
 import type { Exit } from "../machine/exit.ts";
@@ -25,20 +28,20 @@ export interface HookRun extends Supervision {
 
 export interface RunResult {
   readonly exit: Exit;
-  /** The end of what a hook printed. */
+  /** This is the end of what a hook printed. */
   readonly output: string;
-  /** All that a task printed. */
+  /** These entries hold what a task printed, in the form that its results take. */
   readonly streams?: readonly MapEntry[];
 }
 
 export interface HookRunner {
-  /** Whether the charm has something to run for the job. */
+  /** Says whether the charm has something to run for the job. */
   has(charm: string, job: Job): boolean;
   /** Resolves when the job's own process has exited, whatever it left running. */
   run(run: HookRun): Promise<RunResult>;
 }
 
-type Request = Omit<ProcessRequest, "onOutput">;
+type RequestWithoutOutput = Omit<ProcessRequest, "onOutput">;
 
 export class ProcessRunner implements HookRunner {
   constructor(
@@ -60,7 +63,7 @@ export class ProcessRunner implements HookRunner {
     const cause = !shell && work?.kind !== "exec" && whyNotRunnable(charm, file ?? path, instance);
     if (cause) return { exit: { kind: "unstartable", cause }, output: "" };
 
-    const dismiss = this.socket.admit(context);
+    const stopAdmitting = this.socket.admit(context);
     try {
       const common = { contextId: context.id, signal, track };
       if (shell) {
@@ -69,10 +72,10 @@ export class ProcessRunner implements HookRunner {
       }
       const program =
         work?.kind === "exec" ? { script: work.command } : { path: join(places.charm, file ?? path) };
-      const request = { ...common, program, cwd: places.charm, env, onExit: dismiss };
+      const request = { ...common, program, cwd: places.charm, env, onExit: stopAdmitting };
       return await (isTask(job) ? runCaptured(instance, request) : runLogged(instance, request, context));
     } finally {
-      dismiss();
+      stopAdmitting();
     }
   }
 
@@ -92,14 +95,18 @@ export class ProcessRunner implements HookRunner {
   }
 }
 
-/** What a task prints goes to its caller, and not to the log. */
-export async function runCaptured(instance: Instance, request: Request): Promise<RunResult> {
+/** Runs a task's process, and keeps what it prints for the task's caller and out of the log. */
+export async function runCaptured(instance: Instance, request: RequestWithoutOutput): Promise<RunResult> {
   const capture = new TaskOutput();
   const exit = await instance.run({ ...request, onOutput: (name, chunk) => capture.add(name, chunk) });
   return { exit, output: "", streams: capture.results() };
 }
 
-async function runLogged(instance: Instance, request: Request, context: HookContext): Promise<RunResult> {
+async function runLogged(
+  instance: Instance,
+  request: RequestWithoutOutput,
+  context: HookContext,
+): Promise<RunResult> {
   const module = `unit.${context.unit}.${context.snapshot.job.name}`;
   const output = new HookOutput((level, line) => context.log(level, module, line));
   const exit = await instance.run({

@@ -1,4 +1,4 @@
-/** How a process has ended. */
+/** This file describes how a process has ended. */
 
 import { constants } from "node:os";
 
@@ -7,7 +7,7 @@ export type Exit =
   | { readonly kind: "signalled"; readonly signal: string }
   | { readonly kind: "unstartable"; readonly cause: string };
 
-/** Why the process did not succeed, if it did not. */
+/** Says why the process failed, or gives undefined if it succeeded. */
 export function exitCause(exit: Exit): string | undefined {
   switch (exit.kind) {
     case "exited":
@@ -19,7 +19,7 @@ export function exitCause(exit: Exit): string | undefined {
   }
 }
 
-/** What a shell would have in `$?`. */
+/** Gives the number that a shell would have in `$?`. */
 export function returnCode(exit: Exit): number {
   if (exit.kind === "unstartable") return 126;
   return exit.kind === "exited" ? exit.code : 128 + (constants.signals[exit.signal as NodeJS.Signals] ?? 0);

@@ -1,6 +1,6 @@
 /**
- * The seam between charmer and the things that hooks run on. A machine is a record in the model. Its instance, as in
- * Juju, is what that record stands for, and a provider is one kind of instance.
+ * These interfaces are the seam between charmer and the things that hooks run on. A machine is a record in the model.
+ * Its instance, as in Juju, is what that record stands for, and a provider supplies one kind of instance.
  */
 
 import { randomUUID } from "node:crypto";
@@ -11,41 +11,44 @@ import type { Exit } from "./exit.ts";
 import type { RunningHook } from "./orphans.ts";
 
 export interface Provider {
-  /** Gives the way to a machine's instance, whether or not that exists yet. It does no work. */
+  /** Returns a handle on a machine's instance, whether or not the instance exists yet. It does no work. */
   instanceOf(name: MachineName): Instance;
 }
 
-/** A machine's id is unique only within its model. */
+/** This names a machine across models, since a machine's id is unique only within its model. */
 export interface MachineName {
   readonly modelUuid: string;
   readonly id: string;
 }
 
-/** Every method may be cut short by a crash and called again. */
+/** An instance runs the processes of one machine. Every method may be cut short by a crash and called again. */
 export interface Instance {
   readonly name: MachineName;
-  /** Makes or starts the instance if need be. An agent calls this before each step, so it must be cheap when it is up. */
+  /**
+   * Makes or starts the instance if need be. An agent calls this before each step, so it must be cheap when the
+   * instance is up.
+   */
   ensureUp(machine: Machine): Promise<InstanceInfo>;
   /** Starts a process, and resolves when that process itself has exited, whatever it has left running. */
   run(request: ProcessRequest): Promise<Exit>;
-  /** Makes a path of the daemon's visible inside, and gives the path that it has there. */
+  /** Makes a path of the daemon's visible inside the instance, and gives the path that it has there. */
   show(path: string): Promise<string>;
   /** Lets an operator's shell run in a hook's place, and resolves when the operator has said how the hook counts. */
   openShell(request: ShellRequest): Promise<Exit>;
   /** Tries once to reboot. Whether that has worked shows in the next `ensureUp`. */
   reboot(request: RebootRequest): Promise<void>;
-  /** Ends all that runs there, and leaves nothing of the instance. */
+  /** Ends all that runs on the instance, and leaves nothing of it. */
   destroy(log: Log): Promise<void>;
 
-  /** Gives the variables that every process gets there, such as PATH and HOME. */
+  /** Gives the variables that every process on the instance gets, such as PATH and HOME. */
   environment(): Environment;
-  /** Whether there is a file at a path as the instance sees it, such as a hook's interpreter. */
+  /** Says whether there is a file, such as a hook's interpreter, at a path as the instance sees it. */
   has(path: string): boolean;
 }
 
 interface InstanceInfo {
   readonly address: string;
-  /** This differs after each reboot. */
+  /** This id differs after each reboot of the instance. */
   readonly boot: string;
   readonly base: Base;
 }
@@ -53,20 +56,20 @@ interface InstanceInfo {
 export type Environment = Record<string, string>;
 
 export interface Supervision {
-  /** Aborting this ends the process, with its group. */
+  /** Aborting this signal ends the process, with its group. */
   readonly signal: AbortSignal;
-  /** This is told what would have to be ended if the daemon died now. */
+  /** Records what would have to be ended if the daemon died now. */
   track(...running: RunningHook[]): void;
 }
 
-/** Paths are as the instance sees them. A script is run by the instance's own shell. */
+/** A program is a path as the instance sees it, or a script that the instance's own shell runs. */
 type Program = { readonly path: string } | { readonly script: string };
 
 export interface ProcessRequest extends Supervision {
   readonly program: Program;
   readonly cwd: string;
   readonly env: Environment;
-  /** This is also in `env`, where a later daemon can find it. */
+  /** This id is also in `env`, so that a later daemon can find the process by it. */
   readonly contextId: string;
   onOutput(stream: StreamName, chunk: Buffer): void;
   /** This is called as soon as the process has exited, when its output may still be arriving. */

@@ -1,16 +1,16 @@
-/** Finds and ends what is left of a hook whose daemon died. */
+/** These functions find and end what is left of a hook whose daemon died. */
 
 import type { ProcessId, ProcessInfo } from "../base/process/processes.ts";
 import { allProcesses, describeProcess, endProcesses, environmentOf } from "../base/process/processes.ts";
 
-/** What is recorded of a hook while it runs. */
+/** This is recorded of a hook while it runs, so that its processes can be found again. */
 export interface RunningHook {
-  /** This is known before the process exists, and is found again in its environment. */
+  /** This id is known before the process exists, and is found again in its environment. */
   readonly contextId: string;
   readonly leader?: ProcessId;
 }
 
-/** Whether the hook started this process, directly or not, and so may be waiting for it. */
+/** Says whether the hook started `caller`, directly or not, and so may be waiting for it. */
 export function isStartedByHook(
   { contextId, leader }: RunningHook,
   caller: { pid: number; contextId?: string | undefined },

@@ -6,7 +6,7 @@ export class AbortableWaits {
 
   constructor(private readonly clock: Clock) {}
 
-  /** Says that something which a condition depends on has changed. */
+  /** Checks the conditions of every wait again. The caller does this when something that they depend on has changed. */
   recheck(): void {
     for (const check of this.checks) check();
   }
@@ -26,7 +26,7 @@ export class AbortableWaits {
     });
   }
 
-  /** Runs `work` with a signal that the first of `limits` to be reached aborts, with its reason. */
+  /** Runs `work` with a signal. The first of `conditions` to be met aborts that signal with its reason. */
   async during<T, Reason>(
     conditions: readonly EndCondition<Reason>[],
     work: (signal: AbortSignal) => Promise<T>,
@@ -59,7 +59,7 @@ export class AbortableWaits {
   }
 }
 
-/** A limit is reached as soon as `when` holds, or `afterMs` later. That time may change while it runs. */
+/** A condition is met as soon as `when` holds, or `afterMs` later. That delay may change while it is counted down. */
 export interface EndCondition<Reason> {
   when(): boolean;
   afterMs?(): number;

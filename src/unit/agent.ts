@@ -36,7 +36,7 @@ import type { Moment } from "./resolve/timers.ts";
 import { isPeriodic, Timers, untilNextAlarm } from "./resolve/timers.ts";
 import { UnitView } from "./view/unit-view.ts";
 
-/** Everything that an agent touches outside itself. */
+/** These collaborators are everything that an agent touches outside itself. */
 export interface AgentDependencies {
   readonly controller: ControllerLink;
   readonly lock: HookLock;
@@ -48,17 +48,17 @@ export interface AgentDependencies {
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
-/** Moves one unit through its workflow: resolve, lock, run the hook, commit. */
+/** An agent moves one unit through its workflow: it chooses an operation, locks, runs the hook and commits. */
 export class UnitAgent {
-  /** Resolves when the unit is gone, or the agent has stopped. */
+  /** This promise resolves when the unit is gone, or the agent has stopped. */
   readonly finished: Promise<void>;
   private readonly name: string;
   private readonly view: UnitView;
   private readonly instance: Instance;
-  private readonly watch: AbortableWaits;
+  private readonly waits: AbortableWaits;
   private state: "running" | "stopping" | "interrupting" = "running";
   private readonly timers: Timers;
-  /** Set when the unit's removal by force has been kept waiting too long. No more hooks are tried. */
+  /** This is set once the unit's removal by force has been kept waiting too long. No more hooks are then tried. */
   private outOfPatience: boolean;
   private failedSteps = 0;
 
@@ -75,7 +75,7 @@ export class UnitAgent {
     });
     this.view.apply(first);
     this.outOfPatience = first.facts.progress.outOfPatience === true;
-    this.watch = new AbortableWaits(deps.clock);
+    this.waits = new AbortableWaits(deps.clock);
     this.timers = new Timers(deps.clock, this.view);
     this.finished = this.loop();
   }
@@ -83,19 +83,19 @@ export class UnitAgent {
   receive(update: ViewUpdate): void {
     this.view.apply(update);
     if (update.facts === null) this.state = "interrupting";
-    this.watch.recheck();
+    this.waits.recheck();
   }
 
-  /** Starts nothing more. A hook that is running may finish. */
+  /** Stops the agent from starting anything more. A hook that is running may finish. */
   stop(): void {
     if (this.state === "running") this.state = "stopping";
-    this.watch.recheck();
+    this.waits.recheck();
   }
 
-  /** Stops, and ends a running hook. It runs again when the next agent starts. */
+  /** Stops the agent, and ends a running hook. That hook runs again when the next agent starts. */
   interrupt(): void {
     this.state = "interrupting";
-    this.watch.recheck();
+    this.waits.recheck();
   }
 
   private isStopping(): boolean {
@@ -110,29 +110,29 @@ export class UnitAgent {
         if (this.isStopping()) break;
         revision = this.view.revision;
         const moment = this.timers.moment();
-        const operation = this.next(moment);
+        const operation = this.chooseOperation(moment);
         await (operation ? this.perform(operation) : this.waitForWork(moment));
         this.failedSteps = 0;
       } catch (error) {
-        // A step that the model has moved on from is simply chosen anew.
+        // If the step was refused and the model has changed since it was chosen, the next is chosen without delay.
         if (!(error instanceof Refusal && this.view.revision !== revision)) await this.backOff(error);
       }
     }
   }
 
-  private next(moment = this.timers.moment()): Operation | undefined {
+  private chooseOperation(moment = this.timers.moment()): Operation | undefined {
     return this.outOfPatience ? lastOperation(this.view) : nextOperation(this.view, moment);
   }
 
   private waitForWork(moment: Moment): Promise<void> {
     const { revision, facts } = this.view;
     this.report(facts.progress.reboot?.resume ? { state: "rebooting" } : { state: "idle", revision });
-    const hasNews = (): boolean => this.view.revision !== revision || this.isStopping();
-    return this.watch.until(hasNews, untilNextAlarm(this.view, moment));
+    const shouldWake = (): boolean => this.view.revision !== revision || this.isStopping();
+    return this.waits.until(shouldWake, untilNextAlarm(this.view, moment));
   }
 
   private perform(operation: Operation): Promise<void> {
-    const work: FileDependencies = {
+    const fileDeps: FileDependencies = {
       view: this.view,
       deployer: this.deps.deployer,
       log: this.log,
@@ -140,13 +140,13 @@ export class UnitAgent {
     };
     switch (operation.kind) {
       case "deploy":
-        return deployCharm(work);
+        return deployCharm(fileDeps);
       case "replace":
-        return replaceCharm(work, operation.charm, operation.forced);
+        return replaceCharm(fileDeps, operation.charm, operation.forced);
       case "release":
-        return releaseUnitStorage(work, operation.storage);
+        return releaseUnitStorage(fileDeps, operation.storage);
       case "retire":
-        return deleteUnitFiles(work);
+        return deleteUnitFiles(fileDeps);
       case "run":
         return this.isImplemented(operation.job)
           ? this.runUnderLock(operation.job)
@@ -162,12 +162,12 @@ export class UnitAgent {
     return this.view.isForCharm(job) && runner.has(deployer.charmDirectory(this.view.facts), job);
   }
 
-  /** A missing hook counts as a success, and a missing action or fired hook as a failure. */
+  /** Records a job that the charm lacks. A hook counts as a success, and an action or a fired hook as a failure. */
   private async skipMissingHook(job: Job): Promise<void> {
-    const made = await this.provideStorage(this.view.facts);
+    const storageEffects = await this.provideStorage(this.view.facts);
     const message = `${job.kind === "fire" ? "hook" : "action"} not implemented on unit ${quote(this.name)}`;
     await this.commit((step) => {
-      step.add(...made);
+      step.add(...storageEffects);
       if (isTask(job)) recordBookkeeping(step, { kind: "fail-task", task: job.task, message });
       else recordSuccess(step, job);
     });
@@ -175,14 +175,14 @@ export class UnitAgent {
   }
 
   private async runUnderLock(wanted: Job): Promise<void> {
-    const asked = this.deps.clock.uptime();
-    const lock = await this.acquire(wanted);
+    const lockAskedAt = this.deps.clock.uptime();
+    const lock = await this.acquireLock(wanted);
     if (!lock) return;
     try {
       // The model may have moved on during the wait, so the job is chosen again.
-      const operation = this.isStopping() ? undefined : this.next();
+      const operation = this.isStopping() ? undefined : this.chooseOperation();
       if (operation?.kind !== "run" || !this.isImplemented(operation.job)) return;
-      const run = await this.commitOutcome(await this.run(operation.job, lock, asked));
+      const run = await this.commitOutcome(await this.run(operation.job, lock, lockAskedAt));
       this.timers.noteRun(operation.job);
       if (asksForReboot(run)) await this.reboot(lock);
     } finally {
@@ -190,14 +190,17 @@ export class UnitAgent {
     }
   }
 
-  /** Undefined if there came a reason to stop waiting. */
-  private acquire(job: Job): Promise<HeldLock | undefined> {
-    // What the clock alone calls for is not work left, or a model with many units would never settle.
+  /**
+   * Waits for the hook lock. Returns undefined if the agent stops, the job must be chosen anew, or removal by force has
+   * waited too long.
+   */
+  private acquireLock(job: Job): Promise<HeldLock | undefined> {
+    // A periodic hook does not count as work left, or a model with many units would never settle.
     const isRoutine = isPeriodic(job) && !this.view.facts.progress.failure;
     const { revision } = this.view;
     this.report(isRoutine ? { state: "idle", revision } : { state: "waiting", job });
-    const limits: EndCondition<string>[] = [
-      { when: () => this.isStopping() || this.next()?.kind !== "run", reason: () => "needless" },
+    const conditions: EndCondition<string>[] = [
+      { when: () => this.isStopping() || this.chooseOperation()?.kind !== "run", reason: () => "needless" },
       { when: () => isRoutine && this.view.revision !== revision, reason: () => "news" },
       {
         when: () => this.view.facts.unit.life === "forced",
@@ -205,8 +208,8 @@ export class UnitAgent {
         reason: () => "overdue",
       },
     ];
-    return this.watch.during(limits, (signal) =>
-      this.deps.lock.acquire(this.purpose(job.name), signal, this.view.lockScope).catch((error) => {
+    return this.waits.during(conditions, (signal) =>
+      this.deps.lock.acquire(this.lockPurpose(job.name), signal, this.view.lockScope).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.giveUpOnHooks();
         return undefined;
@@ -214,14 +217,14 @@ export class UnitAgent {
     );
   }
 
-  private async run(job: Job, lock: HeldLock, asked: number): Promise<JobRun> {
-    const { view, log, watch, instance } = this;
+  private async run(job: Job, lock: HeldLock, lockAskedAt: number): Promise<JobRun> {
+    const { view, log, waits, instance } = this;
     const { controller, runner, deployer, clock } = this.deps;
     this.report({ state: "running", job });
     const snapshot = snapshotFor(view, job, (storage) => deployer.storageLocation(view.facts, storage));
-    const made = await this.provideStorage(snapshot.facts);
+    const storageEffects = await this.provideStorage(snapshot.facts);
     await this.commit((step) => {
-      step.add(...made);
+      step.add(...storageEffects);
       recordStart(step, job);
     });
 
@@ -232,10 +235,10 @@ export class UnitAgent {
       log,
       facts: () => view.facts,
       provideResource: (resource, filename) => deployer.provideResource(view.facts, resource, filename),
-      wakeAgent: () => watch.recheck(),
+      wakeAgent: () => waits.recheck(),
     });
     const [started, began] = [clock.now(), clock.uptime()];
-    return watch.during(
+    return waits.during(
       conditionsToEndJob(view, context, () => this.state === "interrupting"),
       async (signal) => {
         const charm = deployer.charmDirectory(view.facts);
@@ -252,7 +255,7 @@ export class UnitAgent {
         return {
           context,
           logged,
-          waitedMs: began - asked,
+          waitedMs: began - lockAskedAt,
           started,
           durationMs: clock.uptime() - began,
           ...result,
@@ -262,7 +265,10 @@ export class UnitAgent {
     );
   }
 
-  /** Commits a job's outcome, and returns it. Only the commit is tried again if the store fails, never the job. */
+  /**
+   * Commits a run's outcome, and returns the run as it was recorded. If the store fails, only the commit is tried
+   * again, never the job.
+   */
   private async commitOutcome(run: JobRun): Promise<JobRun> {
     for (;;) {
       try {
@@ -276,31 +282,34 @@ export class UnitAgent {
       }
     }
     const what = jobText(run.context.snapshot.job);
-    const trouble = failureCause(run);
-    if (trouble) this.log("ERROR", "agent", `the ${what} failed: ${trouble}`);
+    const cause = failureCause(run);
+    if (cause) this.log("ERROR", "agent", `the ${what} failed: ${cause}`);
     else this.log("INFO", "agent", `ran the ${what} in ${run.durationMs} ms`);
     return run;
   }
 
-  /** It is tried once, so that a crash can never make a loop of reboots. The request stays in status until one happens. */
+  /**
+   * Tries to reboot the machine, only once, so that a crash can never make a loop of reboots. The request stays in
+   * status until a reboot happens.
+   */
   private reboot(lock: HeldLock): Promise<void> {
     const { log, view } = this;
     const track = this.tracker(lock, "reboot-command");
-    return this.watch.during<void, unknown>(
+    return this.waits.during<void, unknown>(
       [{ when: () => this.state === "interrupting", reason: () => "shutdown" }, hookTimeout(view)],
       (signal) => this.instance.reboot({ model: view.facts.model, log, signal, track }),
     );
   }
 
   private tracker(lock: HeldLock, hook: string): Supervision["track"] {
-    return (...running) => lock.record(this.purpose(hook), ...running);
+    return (...running) => lock.record(this.lockPurpose(hook), ...running);
   }
 
-  private purpose(hook: string): LockPurpose {
+  private lockPurpose(hook: string): LockPurpose {
     return { model: this.view.facts.model.name, unit: this.name, hook };
   }
 
-  /** Any job may list storage whose own hook is still to come, so all of it is made first. */
+  /** Makes all the unit's storage before a job, since any job may list storage whose own hook is still to come. */
   private async provideStorage(facts: UnitFacts): Promise<Effect[]> {
     for (const storage of facts.storage) {
       const aside = await this.deps.deployer.provideStorage(facts, storage);
@@ -332,6 +341,6 @@ export class UnitAgent {
     const delay = backOffMs(RETRY, this.failedSteps++);
     this.log("ERROR", "agent", `${cause}; trying again in ${delay} ms`);
     this.report({ state: "stuck", cause });
-    await this.watch.until(() => this.isStopping(), delay);
+    await this.waits.until(() => this.isStopping(), delay);
   }
 }

@@ -23,7 +23,7 @@ export class ActionLog {
     if (!this.committing && !this.timer) await this.flush();
   }
 
-  /** Stores no more, and gives the lines that have yet to be. */
+  /** Stops storing lines, and returns those that have not been stored yet. */
   async close(): Promise<Effect[]> {
     this.isClosed = true;
     clearTimeout(this.timer);
@@ -31,7 +31,10 @@ export class ActionLog {
     return this.waiting;
   }
 
-  /** Lines that the store cannot take now go with the next batch, so a full disk does not fail the action. */
+  /**
+   * Commits the waiting lines. Any that the store cannot take go with the next batch, so that a full disk does not fail
+   * the action.
+   */
   private flush(): Promise<void> | undefined {
     this.timer = undefined;
     if (this.waiting.length === 0) return undefined;

@@ -5,9 +5,9 @@ import type { Bag } from "../../values/bag.ts";
 import { bagOf } from "../../values/bag.ts";
 import { SecretWrites } from "./secret-writes.ts";
 
-/** What a hook has written, which is stored only if it succeeds. Its own later reads see it. */
+/** Holds what a hook has written, which is stored only if the hook succeeds. The hook's own later reads see it. */
 export class BufferedWrites {
-  /** All the unit's open ports, if the hook has changed any. */
+  /** This lists all the unit's open ports if the hook has changed any, and is undefined otherwise. */
   ports: readonly OpenPort[] | undefined;
   data: Bag = [];
   readonly secrets = new SecretWrites();
@@ -27,7 +27,7 @@ export class BufferedWrites {
     this.data = bagOf([...this.data, ...more]);
   }
 
-  /** For a write that no tool reads back. */
+  /** Buffers a write that no tool reads back. */
   add(effect: Effect): void {
     this.others.push(effect);
   }

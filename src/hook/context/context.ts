@@ -20,13 +20,13 @@ import { ActionLog } from "./action-log.ts";
 import { BufferedWrites } from "./buffered-writes.ts";
 import type { JobSnapshot } from "./job-snapshot.ts";
 
-/** What a context needs of its unit's agent. */
+/** A context needs these things of its unit's agent. */
 export interface HookDependencies {
   readonly controller: ControllerLink;
   readonly instance: Pick<Instance, "show">;
   readonly clock: Clock;
   readonly log: Log;
-  /** The unit's facts at this moment. */
+  /** Returns the unit's facts as they are at this moment. */
   facts(): UnitFacts;
   /** Gives the unit its own copy of a resource, and says where. */
   provideResource(resource: Resource, filename: string): Promise<string>;
@@ -34,11 +34,11 @@ export interface HookDependencies {
   wakeAgent(): void;
 }
 
-const MAX_TAKEN_BYTES = 256 * 2 ** 20;
+const MAX_WRITTEN_BYTES = 256 * 2 ** 20;
 
-/** One run of a job, as its tools see it. */
+/** A context is one run of a job, as its hook tools see it. */
 export class HookContext {
-  /** Whoever knows it can act as the unit, for as long as the job runs. */
+  /** Whoever knows this id can act as the unit, for as long as the job runs. */
   readonly id: string;
   readonly unit: string;
   readonly dialect: Dialect;
@@ -46,7 +46,7 @@ export class HookContext {
   readonly writes = new BufferedWrites();
   readonly redaction = new Redaction();
   readonly trace: RunTrace;
-  /** What an action reports, whether or not it succeeds. */
+  /** This holds what an action reports, which is kept whether or not the action succeeds. */
   readonly action: { results: Value; failure?: string } = { results: mapping([]) };
   readonly actionLog = new ActionLog((lines) => this.commit(...lines));
   reboot: "after" | "now" | undefined;
@@ -54,7 +54,7 @@ export class HookContext {
   private readonly answers = new Map<string, Promise<unknown>>();
   private firstStatus: WorkloadStatus | undefined;
   private wasLeader = true;
-  private taken = 0;
+  private writtenBytes = 0;
 
   constructor(
     readonly snapshot: JobSnapshot,
@@ -70,35 +70,35 @@ export class HookContext {
 
   /** Counts what the job has given its tools to keep, and refuses more than the daemon should hold for it. */
   countWritten(bytes: number): void {
-    this.taken += bytes;
-    if (this.taken > MAX_TAKEN_BYTES)
-      throw new Refusal(`one hook can write at most ${MAX_TAKEN_BYTES / 2 ** 20} MiB`);
+    this.writtenBytes += bytes;
+    if (this.writtenBytes > MAX_WRITTEN_BYTES)
+      throw new Refusal(`one hook can write at most ${MAX_WRITTEN_BYTES / 2 ** 20} MiB`);
   }
 
   now(): Time {
     return this.deps.clock.now();
   }
 
-  ask<Q extends Query>(question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
-    return this.deps.controller.ask(this.unit, question, ...args);
+  ask<Q extends Query>(query: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
+    return this.deps.controller.ask(this.unit, query, ...args);
   }
 
-  /** Like `ask`, but the first answer stands for the rest of the job. */
-  askOnce<Q extends Query>(question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
-    const key = [question, ...args].join(" ");
-    const answer = this.answers.get(key) ?? this.ask(question, ...args);
+  /** Asks the controller as `ask` does, but the first answer stands for the rest of the job. */
+  askOnce<Q extends Query>(query: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
+    const key = [query, ...args].join(" ");
+    const answer = this.answers.get(key) ?? this.ask(query, ...args);
     this.answers.set(key, answer);
     return answer as Promise<QueryAnswer<Q>>;
   }
 
-  /** Takes effect at once, and survives the job's failure. */
+  /** Commits effects at once, so that they stand even if the job fails. */
   async commit(...effects: Effect[]): Promise<void> {
     await this.deps.controller.commit(this.unit, effects);
     this.trace.committed(effects);
     if (effects.some(({ kind }) => kind === "leader-settings")) this.answers.delete("leaderSettings");
   }
 
-  /** A bag as it was when this job first read it, with the job's own writes. */
+  /** Returns relation settings as they were when this job first read them, with the job's own writes applied. */
   async settings(relation: number, owner: string): Promise<Bag> {
     const bag = await this.askOnce("settings", relation, owner);
     if (owner === this.unit) return merged(bag, this.writes.changesTo(relation, "unit"));
@@ -111,13 +111,13 @@ export class HookContext {
     return this.writes.ports ?? this.snapshot.facts.unit.ports;
   }
 
-  /** As in Juju, the first answer stands for the rest of the job. */
+  /** Returns the unit's workload status. As in Juju, the first answer stands for the rest of the job. */
   status(): WorkloadStatus {
     this.firstStatus ??= this.deps.facts().unit.workload;
     return this.firstStatus;
   }
 
-  /** Once false, it stays false for the rest of the job. */
+  /** Says whether the unit is the leader. Once the answer is no, it stays no for the rest of the job. */
   isLeader(): boolean {
     this.wasLeader &&= this.deps.facts().leadership.leader === this.unit;
     return this.wasLeader;

@@ -2,18 +2,18 @@ import type { UnitFacts } from "../../api/controller-link.ts";
 import type { Job, TaskRequest } from "../../model/core/jobs.ts";
 import type { Storage } from "../../model/core/records.ts";
 
-/** The model as it stood when a job started. It stays so for the whole run. */
+/** A snapshot shows the model as it stood when a job started, and stays the same for the whole run. */
 export interface JobSnapshot {
   readonly facts: UnitFacts;
   readonly job: Job;
-  /** What the charm takes the job for. That is the job itself, except for a hook that is fired on demand. */
+  /** The job that the charm believes is running. That is the job itself, except for a hook that is fired on demand. */
   readonly apparentJob: Job;
   readonly why: string;
-  /** The operator's shell that runs in the hook's place. */
+  /** The id of the operator's shell that runs in the hook's place. */
   readonly shell?: string | undefined;
   readonly relations: readonly HookRelation[];
   readonly storage: readonly HookStorage[];
-  /** What the job is about. */
+  /** This field and those after it say what the job is about. */
   readonly relation?: HookRelation | undefined;
   readonly remoteUnit?: string | undefined;
   readonly departingUnit?: string | undefined;
@@ -21,16 +21,16 @@ export interface JobSnapshot {
   readonly work?: TaskRequest | undefined;
 }
 
-/** A relation as one hook sees it. */
+/** This describes a relation as one hook sees it. */
 export interface HookRelation {
   readonly number: number;
-  /** `db:3` */
+  /** The id that hooks use, such as `db:3`. */
   readonly id: string;
   readonly endpoint: string;
   readonly remoteApplication: string;
-  /** Whether `relation-ids` shows it. */
+  /** This says whether `relation-ids` shows the relation. */
   readonly listed: boolean;
-  /** The remote units that the charm has been told of, in string order. */
+  /** Lists the remote units that the charm has been told of, in string order. */
   members(): string[];
 }
 
@@ -38,7 +38,7 @@ export interface HookStorage extends Pick<Storage, "id" | "name" | "kind"> {
   readonly location: string;
 }
 
-/** Where a charm with no `dispatch` keeps the job. A command is not in the charm. */
+/** Gives the path at which a charm with no `dispatch` keeps the job. A command is not in the charm, and has none. */
 export function dispatchPath({ kind, name }: Job): string | undefined {
   return kind === "exec" ? undefined : `${kind === "action" ? "actions" : "hooks"}/${name}`;
 }

@@ -1,6 +1,6 @@
 import type { SecretChange } from "../../model/secrets/access.ts";
 
-/** One hook's changes to secrets. All that it does to a secret's content makes one revision. */
+/** Buffers one hook's changes to secrets. All that the hook does to a secret's content makes one revision. */
 export class SecretWrites {
   private changes: readonly SecretChange[] = [];
 
@@ -8,12 +8,12 @@ export class SecretWrites {
     return this.changes;
   }
 
-  /** Whether the secret exists only in this hook so far, or has content that does. */
+  /** Says whether this hook has a pending change that creates the secret (`add`) or updates it (`set`). */
   has(id: string, op: "add" | "set"): boolean {
     return this.changes.some((change) => change.id === id && change.op === op);
   }
 
-  /** What would be pending after `change`. */
+  /** Returns the changes that would be pending after `change`, without making it. */
   after(change: SecretChange): SecretChange[] {
     const isSame = ({ id }: SecretChange): boolean => id === change.id;
     if (change.op === "remove" && change.revision === undefined) {

@@ -25,23 +25,23 @@ interface Waiter {
 }
 
 /**
- * A lock in a directory, granted first come first served across all the processes that share it.
+ * This lock lives in a directory, and is granted first come first served across all the processes that share it.
  *
- * proper-lockfile provides the mutex, with its staleness turned off: by age it would rob a stalled
- * holder, and let two waiters both break a dead one's lock. Instead a process publishes a claim before
- * it touches the mutex, and withdraws if it then sees another. Of two that race, at least one sees the
- * other, so whoever goes on is alone, and a mutex that it finds taken was left by the dead.
+ * proper-lockfile provides the mutex, with its staleness turned off: by age it would rob a stalled holder, and let two
+ * waiters both break a dead one's lock. Instead a process publishes a claim before it touches the mutex, and withdraws
+ * if it then sees another. Of two that race, at least one sees the other, so whoever goes on is alone, and a mutex that
+ * it finds taken was left by a process that has died.
  */
 export class FairLock {
   private readonly waiters = new Set<Waiter>();
   private readonly others: OtherParticipants;
   private holder: Holder | undefined;
-  private reported = "";
+  private lastReportedHolder = "";
   /** The steps that look at the directory run one after another. */
   private steps: Promise<unknown> = Promise.resolve();
   private advanceIsDue = false;
 
-  /** Clears away dead users of the lock, and any hook that one left running. */
+  /** Joins the lock's participants, and clears away those that have died, with any hook that one left running. */
   static async open(
     directory: string,
     onContention: (holder: LockParty, waiter: LockPurpose) => void,
@@ -51,11 +51,14 @@ export class FairLock {
     return lock;
   }
 
-  /** Takes the lock at once, until the function that it returns is called, or throws what `refusal` makes of its holder's pid. */
+  /**
+   * Takes the lock, and holds it until the returned function is called. If another process holds the lock, this does
+   * not wait, but throws the error that `refusal` makes of that process's pid.
+   */
   static async claim(directory: string, refusal: (pid: number) => Error): Promise<() => Promise<void>> {
-    const beaten = new AbortController();
-    const lock = await FairLock.open(directory, ({ pid }) => beaten.abort(refusal(pid)));
-    const held = await lock.acquire({ unit: "", hook: "" }, beaten.signal).catch(async (error) => {
+    const contended = new AbortController();
+    const lock = await FairLock.open(directory, ({ pid }) => contended.abort(refusal(pid)));
+    const held = await lock.acquire({ unit: "", hook: "" }, contended.signal).catch(async (error) => {
       await lock.close();
       throw error;
     });
@@ -68,15 +71,15 @@ export class FairLock {
   private constructor(
     private readonly directory: string,
     private participant: OwnParticipant,
-    /** Called once for each holder behind which anything here has to wait. */
+    /** This is called once for each holder behind which anything in this process has to wait. */
     private readonly onContention: (holder: LockParty, waiter: LockPurpose) => void,
   ) {
     this.others = new OtherParticipants(directory, () => this.advanceSoon());
   }
 
-  /** Rejects with the signal's reason if it aborts first. */
+  /** Waits for the lock. Rejects with the signal's reason if the signal aborts first. */
   async acquire(purpose: LockPurpose, signal: AbortSignal): Promise<HeldLock> {
-    if (!existsSync(this.participant.path)) await this.inTurn(() => this.rejoin());
+    if (!existsSync(this.participant.path)) await this.serially(() => this.rejoin());
     signal.throwIfAborted();
     const turn = this.participant.addTurn({ ...purpose, pid: process.pid, since: Date.now() });
     return new Promise((resolve, reject) => {
@@ -105,50 +108,53 @@ export class FairLock {
     });
   }
 
-  /** The holder and the waiters, in every process. */
+  /** Reports the holder and the waiters, in every process. */
   inspect(): Promise<LockReport> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       const participants = [this.participant, ...(await this.others.survey(this.participant))];
       const holder = participants
         .map((participant) => participant.holder())
         .find((each) => each !== undefined);
       const waiters = participants
         .flatMap((participant) =>
-          participant.turns().map((turn) => ({ ticket: turn, party: participant.waiter(turn) })),
+          participant.turns().map((turn) => ({ turn, party: participant.waiter(turn) })),
         )
-        .sort((a, b) => compareText(a.ticket, b.ticket))
+        .sort((a, b) => compareText(a.turn, b.turn))
         .flatMap(({ party }) => party ?? []);
       return { directory: this.directory, holder: holder ? partyOf(holder) : null, waiters };
     });
   }
 
-  /** Whether anything waits for the lock, in any process. */
+  /** Says whether anything waits for the lock, in any process. */
   isWanted(): boolean {
     return Participant.all(this.directory).some((participant) => participant.turns().length > 0);
   }
 
-  /** The holder, if it is running the process that asks. That process would wait for the lock for ever. */
+  /** Returns the holder if its hook started `caller`, which would then wait for the lock for ever. */
   enclosingHolder(caller: Parameters<typeof isStartedByHook>[1]): LockParty | undefined {
     const holders = Participant.all(this.directory).map((participant) => participant.holder());
     const holder = holders.find((each) => each?.running?.some((hook) => isStartedByHook(hook, caller)));
     return holder && partyOf(holder);
   }
 
-  /** For when nothing here holds the lock or waits for it. */
+  /** Leaves the lock's participants. Nothing in this process may still hold the lock or wait for it. */
   close(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serially(async () => {
       this.others.close();
       this.participant.leave();
     });
   }
 
-  private inTurn<T>(step: () => Promise<T>): Promise<T> {
+  private serially<T>(step: () => Promise<T>): Promise<T> {
     const result = this.steps.then(step);
     this.steps = result.catch(() => {});
     return result;
   }
 
-  /** A cleaner of temporary files may delete the directory under a daemon that has long been idle. */
+  /**
+   * Joins the participants again if this process's directory has gone. A cleaner of temporary files may delete it under
+   * a daemon that has long been idle.
+   */
   private async rejoin(): Promise<void> {
     if (existsSync(this.participant.path)) return;
     const lost = this.participant;
@@ -159,13 +165,13 @@ export class FairLock {
   private advanceSoon(): void {
     if (this.advanceIsDue || this.waiters.size === 0) return;
     this.advanceIsDue = true;
-    this.inTurn(() => this.advance()).catch((error) => {
+    this.serially(() => this.advance()).catch((error) => {
       const [first] = this.waiters;
       first?.fail(new Error(`cannot use the lock in ${this.directory}: ${causeOf(error)}`));
     });
   }
 
-  /** Gives the lock to the first waiter if its turn has come. Whatever stands in the way calls again. */
+  /** Gives the lock to the first waiter if its turn has come. When an obstacle goes, this is called again. */
   private async advance(): Promise<void> {
     this.advanceIsDue = false;
     const others = this.holder ? [] : await this.others.survey(this.participant);
@@ -220,8 +226,8 @@ export class FairLock {
 
   private reportContention(holder: Holder, waiter: Waiter): void {
     const identity = `${holder.pid} ${holder.unit} ${holder.since}`;
-    if (identity !== this.reported) this.onContention(partyOf(holder), waiter.purpose);
-    this.reported = identity;
+    if (identity !== this.lastReportedHolder) this.onContention(partyOf(holder), waiter.purpose);
+    this.lastReportedHolder = identity;
   }
 }
 
@@ -229,7 +235,7 @@ function partyOf({ pid, model, unit, hook, since }: Holder): LockParty {
   return { pid, model, unit, hook, since };
 }
 
-/** Only for a process whose claim is the only one. */
+/** Takes the mutex, and breaks it if it is taken. Only a process whose claim is the only one may call this. */
 function takeMutex(path: string): () => void {
   const options = {
     realpath: false,

@@ -8,16 +8,19 @@ export class OtherParticipants {
 
   constructor(
     private readonly directory: string,
-    /** Called when a rival's seat has changed, or the rival has gone. */
+    /** This is called when another participant's directory has changed, or its process has gone. */
     private readonly onChange: () => void,
   ) {}
 
-  /** Every seat but `own`, dead or alive. */
+  /** Lists every participant but `own`, dead or alive. */
   all(own: Participant): Participant[] {
     return Participant.all(this.directory).filter((participant) => participant.path !== own.path);
   }
 
-  /** The seats of live rivals. A dead one's seat, and so its claim, goes only after its hook has. */
+  /**
+   * Lists the other participants that are alive, and clears away the dead. A dead one's directory, and so its claim, is
+   * removed only after its hooks have been ended.
+   */
   async survey(own: Participant): Promise<Participant[]> {
     const alive: Participant[] = [];
     for (const participant of this.all(own)) {

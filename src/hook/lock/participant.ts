@@ -1,12 +1,12 @@
 /**
- * Each process that uses a lock has a seat: a directory that only it writes.
+ * Each process that uses a lock is a participant, and has a directory that only it writes.
  *
  *     seats/<id>/alive.sock    accepts connections for as long as the process lives
- *     seats/<id>/waiting/<n>   a ticket for each waiter, named by the host's monotonic clock
+ *     seats/<id>/waiting/<n>   is one waiter's turn, and is named by the host's monotonic clock
  *     seats/<id>/claim         exists from just before the process takes the lock until just after
  *
  * The kernel closes a dead process's socket and keeps a stalled one's open, so the socket tells the
- * two apart where a file's age cannot. Its owner writes a byte to it whenever the seat changes.
+ * two apart where a file's age cannot. Its owner writes a byte to it whenever it drops a turn or a claim.
  */
 import { randomUUID } from "node:crypto";
 import {
@@ -30,21 +30,21 @@ export interface Holder extends LockParty {
   readonly running?: readonly RunningHook[];
 }
 
-/** Any process's seat, which may vanish at any moment. */
+/** This reads the directory of any participant, which may vanish at any moment. */
 export class Participant {
   constructor(readonly path: string) {}
 
   static all(lockDirectory: string): Participant[] {
-    const seats = join(lockDirectory, "seats");
-    return unlessGone(() => readdirSync(seats), []).map((id) => new Participant(join(seats, id)));
+    const parent = join(lockDirectory, "seats");
+    return unlessGone(() => readdirSync(parent), []).map((id) => new Participant(join(parent, id)));
   }
 
-  /** Undefined if the owner is dead. */
+  /** Connects to the participant's socket, or gives undefined if its process is dead. */
   connect(): Promise<Socket | undefined> {
     return connectTo(join(this.path, "alive.sock"));
   }
 
-  /** Oldest first. */
+  /** Lists the turns of the participant's waiters, oldest first. */
   turns(): string[] {
     return unlessGone(() => readdirSync(join(this.path, "waiting")), []).sort();
   }
@@ -57,7 +57,7 @@ export class Participant {
     return existsSync(join(this.path, "claim"));
   }
 
-  /** A claim is empty until the lock has been won. */
+  /** Returns the participant's record as the lock's holder, if any. A claim is empty until the lock has been won. */
   holder(): Holder | undefined {
     return lastRecord(join(this.path, "claim"));
   }
@@ -72,11 +72,14 @@ export class OwnParticipant extends Participant {
   private readonly server = createServer((socket) => {
     this.watchers.add(socket);
     socket.on("close", () => this.watchers.delete(socket)).on("error", () => {});
-    // The seat may have changed while this connection waited to be accepted.
+    // The directory may have changed while this connection waited to be accepted.
     socket.resume().write(".");
   });
 
-  /** The seat appears complete, since one whose socket is not yet listening would be taken for dead. */
+  /**
+   * Makes this process a participant. Its directory is renamed into place when it is complete, since one whose socket
+   * is not yet listening would be taken for dead.
+   */
   static async take(lockDirectory: string): Promise<OwnParticipant> {
     const id = randomUUID();
     const participant = new OwnParticipant(join(lockDirectory, "seats", id));
@@ -102,7 +105,7 @@ export class OwnParticipant extends Participant {
     writeFileSync(join(this.path, "claim"), "");
   }
 
-  /** Appends, so that a reader or a crash finds either the old record or the new. */
+  /** Appends a record of the holder to the claim, so that a reader or a crash finds the old record or the new. */
   recordHolder(holder: Holder): void {
     appendFileSync(join(this.path, "claim"), `${JSON.stringify(holder)}\n`);
   }

@@ -2,7 +2,10 @@ import type { RunningHook } from "../../machine/orphans.ts";
 import type { FairLock, HeldLock, LockPurpose } from "./fair-lock.ts";
 
 export interface HookLock {
-  /** With `machine`, jobs of other machines may run at the same time. Rejects with the signal's reason if it aborts first. */
+  /**
+   * Waits for the lock. With `machine`, jobs of other machines may run at the same time. Rejects with the signal's
+   * reason if the signal aborts first.
+   */
   acquire(purpose: LockPurpose, signal: AbortSignal, machine?: string): Promise<HeldLock>;
 }
 
@@ -15,23 +18,23 @@ interface Sharer {
 }
 
 /**
- * Lets machines share one hold of the host's lock, each with one job at a time. A hold admits no more of them
- * once something waits to have the host alone, so that gets its turn.
+ * Lets machines share one hold of the host's lock, each with one job at a time. A hold admits no more jobs once
+ * something else waits for the host's lock, so that the waiter gets its turn.
  */
 export class SharedLock implements HookLock {
   private readonly waiting = new Set<Sharer>();
   private readonly admitted = new Set<Sharer>();
   private readonly active = new Set<Sharer>();
-  private asking: AbortController | undefined;
+  private hostRequest: AbortController | undefined;
   private hold: HeldLock | undefined;
 
   constructor(
-    private readonly host: Pick<FairLock, "acquire" | "isWanted">,
-    private readonly width: number,
+    private readonly hostLock: Pick<FairLock, "acquire" | "isWanted">,
+    private readonly maxActive: number,
   ) {}
 
   async acquire(purpose: LockPurpose, signal: AbortSignal, machine?: string): Promise<HeldLock> {
-    if (machine === undefined) return this.host.acquire(purpose, signal);
+    if (machine === undefined) return this.hostLock.acquire(purpose, signal);
     signal.throwIfAborted();
     const done = new AbortController();
     return new Promise<HeldLock>((grant, fail) => {
@@ -41,7 +44,7 @@ export class SharedLock implements HookLock {
         this.advance();
       };
       signal.addEventListener("abort", cancel, { signal: done.signal });
-      (this.hold && this.waiting.size === 0 && !this.host.isWanted() ? this.admitted : this.waiting).add(
+      (this.hold && this.waiting.size === 0 && !this.hostLock.isWanted() ? this.admitted : this.waiting).add(
         sharer,
       );
       this.advance();
@@ -50,7 +53,7 @@ export class SharedLock implements HookLock {
 
   private advance(): void {
     for (const sharer of this.admitted) {
-      if (this.active.size >= this.width) return;
+      if (this.active.size >= this.maxActive) return;
       if (![...this.active].some(({ machine }) => machine === sharer.machine)) this.start(sharer);
     }
     if (this.active.size > 0) return;
@@ -59,24 +62,24 @@ export class SharedLock implements HookLock {
     hold?.release();
 
     const [first] = this.waiting;
-    if (!first) this.asking?.abort();
-    else if (!this.asking) void this.ask(first.purpose);
+    if (!first) this.hostRequest?.abort();
+    else if (!this.hostRequest) void this.acquireHostLock(first.purpose);
   }
 
-  private async ask(purpose: LockPurpose): Promise<void> {
-    const asking = new AbortController();
-    this.asking = asking;
+  private async acquireHostLock(purpose: LockPurpose): Promise<void> {
+    const hostRequest = new AbortController();
+    this.hostRequest = hostRequest;
     try {
-      this.hold = await this.host.acquire(purpose, asking.signal);
+      this.hold = await this.hostLock.acquire(purpose, hostRequest.signal);
       for (const sharer of this.waiting) this.admitted.add(sharer);
       this.waiting.clear();
     } catch (error) {
-      for (const sharer of asking.signal.aborted ? [] : this.waiting) {
+      for (const sharer of hostRequest.signal.aborted ? [] : this.waiting) {
         this.waiting.delete(sharer);
         sharer.fail(error);
       }
     }
-    this.asking = undefined;
+    this.hostRequest = undefined;
     this.advance();
   }
 

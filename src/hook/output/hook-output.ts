@@ -3,7 +3,7 @@ import { tracedWriteFilter } from "./redaction.ts";
 
 const MAX_LINE_BYTES = 16 * 1024;
 const MAX_LOGGED_BYTES = 1024 * 1024;
-/** What a log record takes besides its text, so that a flood of empty lines also runs out. */
+/** A log record is charged this much besides its text, so that a flood of empty lines also uses up the budget. */
 const RECORD_BYTES = 100;
 const TAIL_BYTES = 32 * 1024;
 const NEWLINE = 0x0a;
@@ -14,13 +14,13 @@ export class HookOutput {
   private readonly filters = new Map<LogLevel, ReturnType<typeof tracedWriteFilter>>();
   private budget = MAX_LOGGED_BYTES;
   private unlogged = 0;
-  private last: Buffer = Buffer.alloc(0);
+  private tail: Buffer = Buffer.alloc(0);
 
   constructor(private readonly log: (level: LogLevel, line: string) => void) {}
 
-  /** Each level is a stream of its own. */
+  /** Takes a chunk of output. Each level is a stream of its own, and is cut into lines separately. */
   add(level: LogLevel, chunk: Buffer): void {
-    this.last = Buffer.concat([this.last, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+    this.tail = Buffer.concat([this.tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
     const begun = this.unfinished.get(level);
     let rest = begun ? Buffer.concat([begun, chunk]) : chunk;
     while (this.budget > 0) {
@@ -40,7 +40,7 @@ export class HookOutput {
   finish(): string {
     for (const [level, rest] of this.unfinished) if (rest.length > 0) this.write(level, rest);
     if (this.unlogged > 0) this.log("WARNING", `${this.unlogged} more bytes of output were not logged`);
-    return this.last.toString().trimEnd();
+    return this.tail.toString().trimEnd();
   }
 
   private write(level: LogLevel, line: Buffer): void {

@@ -1,14 +1,16 @@
+/** This file keeps secrets, and the values that a hook writes, out of logs and history. */
+
 import { quote } from "../../base/text.ts";
 import type { SecretContent } from "../../model/core/records.ts";
 
-/** Shorter values would blot out ordinary text. */
+/** A value is hidden only if it is at least this long, since shorter ones would blot out ordinary text. */
 const MIN_LENGTH = 4;
 const HIDDEN = "[secret]";
 
 /** This takes the place of a value that a hook wrote, which may be a password although it is no secret of Juju's. */
 export const LEFT_OUT = "[hidden]";
 
-/** `set -x` prints a call, with its values, before the tool has been told of them. */
+/** This matches a write that `set -x` has traced. The shell prints the values before the tool has been told of them. */
 const TRACED_WRITE = /^\++ .*?\b(?:(secret-(?:add|set))|(?:relation|leader|state|action)-set) /s;
 
 /**
@@ -47,7 +49,7 @@ export class Redaction {
     return this.values.reduce((rest, value) => rest.replaceAll(value, HIDDEN), text);
   }
 
-  /** What a hook printed also loses the values in the calls that it traced. */
+  /** Hides the known secrets in what a hook printed, and also the values in the calls that it traced. */
   ofOutput(output: string): string {
     const filter = tracedWriteFilter();
     return this.apply(

@@ -1,4 +1,7 @@
-/** What one run has done, for its history. Any value that a charm writes may be a password, so only keys are kept. */
+/**
+ * A trace notes what one run has done, for the unit's history. Any value that a charm writes may be a password, so only
+ * keys are kept.
+ */
 
 import type { Effect } from "../../model/agent/effects.ts";
 import type { RunDetails } from "../../model/core/journal-entries.ts";
@@ -23,7 +26,7 @@ export class RunTrace {
 
   called(words: readonly string[], status: number): void {
     if (this.calls.length >= MAX_LISTED) this.moreCalls++;
-    // A secret that is cut in two could no longer be recognised.
+    // Each word is redacted before it is cut, since a secret that is cut in two could no longer be recognised.
     else
       this.calls.push({
         words: abridged(words.slice(0, MAX_WORDS + 1).map((word) => cut(this.redaction.apply(word)))),
@@ -31,12 +34,12 @@ export class RunTrace {
       });
   }
 
-  /** For writes that take effect at once. */
+  /** Notes writes that have taken effect at once, without waiting for the job to succeed. */
   committed(effects: readonly Effect[]): void {
     for (const line of this.lines(effects)) if (this.stored.size < MAX_LISTED) this.stored.add(line);
   }
 
-  /** Undefined if there is nothing to tell. */
+  /** Gives the run's details for the history, or undefined if it printed nothing and called no tool. */
   details(output: string, buffered: readonly Effect[], succeeded: boolean): RunDetails | undefined {
     if (!output && this.calls.length === 0) return undefined;
     const hide = (text: string): string => this.redaction.apply(text);

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import type { StreamName } from "../../machine/instance.ts";
 import type { MapEntry } from "../../values/value.ts";
 
-/** How much of each stream a task returns. */
+/** A task returns at most this much of each stream. */
 const MAX_BYTES = 16 * 2 ** 20;
 
 /** Keeps what a task prints for its caller. None of it is logged, since it may well be a password. */
@@ -18,7 +18,7 @@ export class TaskOutput {
     stream.size += chunk.length;
   }
 
-  /** `stdout` and `stderr` unless they are empty, in base64 and marked so if they are not UTF-8. */
+  /** Gives `stdout` and `stderr` unless they are empty. One that is not UTF-8 is given in base64, and marked so. */
   results(): MapEntry[] {
     const notices = Object.entries(this.streams)
       .filter(([, { size }]) => size > MAX_BYTES)

@@ -1,4 +1,7 @@
-/** The protocol between a hook tool's shim and the agent. docs/protocols.md describes it; shim.c has a copy. */
+/**
+ * This file defines the protocol between a hook tool's shim and the agent. docs/protocols.md describes it, and shim.c
+ * has a copy.
+ */
 
 export const PROTOCOL_VERSION = 1;
 
@@ -19,7 +22,9 @@ export interface Frame {
 
 const HEADER_BYTES = 5;
 
-/** The payload's length in four bytes, most significant first; the type in one; the payload. */
+/**
+ * Encodes a frame as the payload's length in four bytes (most significant first), one byte of type, and the payload.
+ */
 export function encodeFrame(type: string, payload: Buffer | string = ""): Buffer {
   const header = Buffer.allocUnsafe(HEADER_BYTES);
   header.writeUInt32BE(Buffer.byteLength(payload));
@@ -27,7 +32,7 @@ export function encodeFrame(type: string, payload: Buffer | string = ""): Buffer
   return Buffer.concat([header, typeof payload === "string" ? Buffer.from(payload) : payload]);
 }
 
-/** The fields of a payload in which each ends with a zero byte. */
+/** Splits a payload into its fields, each of which ends with a zero byte. */
 export function splitFields(payload: Buffer): Buffer[] {
   const fields: Buffer[] = [];
   for (let start = 0, end = payload.indexOf(0); end >= 0; start = end + 1, end = payload.indexOf(0, start)) {
@@ -44,7 +49,7 @@ export class FrameReader {
 
   constructor(private readonly maxPayload: number) {}
 
-  /** The frames that `chunk` completes. Throws as soon as one announces more than the limit. */
+  /** Returns the frames that `chunk` completes. Throws as soon as one announces more than the limit. */
   push(chunk: Buffer): Frame[] {
     this.chunks.push(chunk);
     this.size += chunk.length;

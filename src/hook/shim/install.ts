@@ -1,3 +1,5 @@
+/** This file installs the hook tools as links to a shim: the compiled shim.c, or else its twin for Node. */
+
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Refusal } from "../../base/errors.ts";
@@ -8,11 +10,13 @@ import { quote, shellWord } from "../../base/text.ts";
 export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly why: string };
 
 export interface ShimSources {
-  /** The package's build output: shim.c, the twin, and a compiled shim if the build had a compiler. */
+  /**
+   * The directory of the package's build, which holds shim.c, the twin, and a compiled shim if there was a compiler.
+   */
   readonly assets: string;
-  /** Where a shim compiled at start-up is kept. */
+  /** The directory that keeps a shim which was compiled at start-up. */
   readonly cache: string;
-  /** `c` or `node`, to insist on one. */
+  /** This is `c` or `node` if the user insists on one kind of shim. */
   readonly wanted: string | undefined;
 }
 
@@ -20,7 +24,7 @@ export interface ShimSources {
 export function installShim(directory: string, tools: readonly string[], sources: ShimSources): Shim {
   mkdirSync(directory, { recursive: true });
   const native = nativeShim(sources);
-  const program = "path" in native ? native.path : writeLauncher(directory, sources.assets);
+  const program = "path" in native ? native.path : writeTwinScript(directory, sources.assets);
   for (const tool of tools) symlinkSync(program, join(directory, tool));
   return "path" in native ? { kind: "c" } : { kind: "node", why: native.problem };
 }
@@ -33,8 +37,11 @@ function nativeShim({ assets, cache, wanted }: ShimSources): Compiled {
   return compiled;
 }
 
-/** Node would replace the link's name with its target's, so a shell passes the name on. */
-function writeLauncher(directory: string, assets: string): string {
+/**
+ * Writes the script that starts the twin. Node would replace the link's name with its target's, so a shell passes the
+ * name on.
+ */
+function writeTwinScript(directory: string, assets: string): string {
   const path = join(directory, ".twin");
   const command = [process.execPath, join(assets, "twin.cjs")].map(shellWord).join(" ");
   writeFileSync(path, `#!/bin/sh\nNODE_OPTIONS= exec ${command} "$0" "$@"\n`, { mode: 0o755 });

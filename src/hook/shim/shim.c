@@ -46,7 +46,7 @@ static ssize_t read_some(int fd, char *bytes, size_t size) {
   }
 }
 
-/* Returns 0 or an errno. */
+/* Writes all the bytes, and returns 0 or an errno. */
 static int write_all(int fd, const char *bytes, size_t size) {
   while (size > 0) {
     ssize_t count = fd == agent ? send(fd, bytes, size, MSG_NOSIGNAL) : write(fd, bytes, size);
@@ -58,7 +58,7 @@ static int write_all(int fd, const char *bytes, size_t size) {
   return 0;
 }
 
-/* `frame` has room for the header before its payload. If the agent has hung up, the next read says why. */
+/* Sends `frame`, which has room for the header before its payload. If the agent has hung up, the next read says why. */
 static int send_frame(char type, char *frame, size_t size) {
   for (int i = 0; i < 4; i++) frame[i] = (char)(size >> (24 - 8 * i));
   frame[4] = type;
@@ -89,7 +89,7 @@ static void read_file(const char *path) {
   close(fd);
 }
 
-/* The payload is the path, a zero byte and the contents. */
+/* Writes a file for the agent. The payload is the path, a zero byte and the contents. */
 static void write_file(const char *payload, size_t size) {
   size_t start = strlen(payload) + 1;
   if (start > size) die("the unit agent sent a malformed frame");
@@ -108,7 +108,7 @@ static void receive(char *bytes, size_t size) {
   }
 }
 
-/* A path too long for a socket address is reached through a descriptor of its directory. */
+/* Connects to the agent. A path too long for a socket address is reached through a descriptor of its directory. */
 static void connect_to(const char *path) {
   struct sockaddr_un address = {.sun_family = AF_UNIX};
   const char *name = strrchr(path, '/');

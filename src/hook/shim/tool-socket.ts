@@ -1,4 +1,4 @@
-/** The agent's end of the shim's protocol. One connection carries one call. */
+/** This is the agent's end of the shim's protocol. One connection carries one call of a hook tool. */
 
 import { isUtf8 } from "node:buffer";
 import { createServer, type Socket } from "node:net";
@@ -16,7 +16,7 @@ import {
   splitFields,
 } from "./frames.ts";
 
-/** The calling process's files. Each method rejects with the system error that the caller met. */
+/** A caller gives access to the calling process's files. Each method rejects with the system error that it met. */
 export interface Caller {
   readStdin(): Promise<Buffer>;
   readFile(path: string): Promise<Buffer>;
@@ -29,7 +29,7 @@ export interface ToolRequest {
   /** The number of the first argument that was not UTF-8. Its other bytes have become replacement characters. */
   readonly garbled?: number | undefined;
   readonly caller: Caller;
-  /** Throws a refusal unless the caller's hook is still running. */
+  /** Returns the context of the caller's job, and throws a refusal unless that job is still running. */
   context(): HookContext;
 }
 
@@ -44,10 +44,10 @@ export type ServeTool = (request: ToolRequest) => Promise<ToolReply>;
 /** Linux allows a command line of a few MiB at most. */
 const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 const MAX_INPUT_BYTES = 64 * 1024 * 1024;
-/** How much more input is read, and dropped, once a call has been refused in the middle of sending some. */
+/** This much more input is read, and dropped, once a call has been refused in the middle of sending some. */
 const MAX_DRAINED_BYTES = 16 * 1024 * 1024;
 
-const ENDED = "this hook has ended; hook tools work only while their hook runs";
+const HOOK_ENDED_MESSAGE = "this hook has ended; hook tools work only while their hook runs";
 
 export class ToolSocket {
   private readonly contexts = new Map<string, HookContext>();
@@ -91,7 +91,7 @@ export class ToolSocket {
     const id = String(contextId ?? "");
     const context = (): HookContext => {
       const running = this.contexts.get(id);
-      if (!running) throw new Refusal(id ? ENDED : "JUJU_CONTEXT_ID not set");
+      if (!running) throw new Refusal(id ? HOOK_ENDED_MESSAGE : "JUJU_CONTEXT_ID not set");
       return running;
     };
     return this.serve({

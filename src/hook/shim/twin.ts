@@ -1,4 +1,4 @@
-/** shim.c in TypeScript, for hosts with no C compiler. It is run as `node twin TOOL ARGUMENT…`. */
+/** This program is shim.c in TypeScript, for hosts with no C compiler. It is run as `node twin TOOL ARGUMENT…`. */
 import { closeSync, openSync, readFileSync, readlinkSync, readSync, writeFileSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
@@ -21,8 +21,11 @@ function die(message: string): never {
   process.exit(1);
 }
 
-/** Plain reads and writes leave the caller's streams as they were, where `process.stdin` would not. */
-function blocking(operation: () => number): number {
+/**
+ * Repeats a read or write until it no longer fails with EAGAIN. Plain reads and writes leave the caller's streams as
+ * they were, where `process.stdin` would not.
+ */
+function retryUntilReady(operation: () => number): number {
   for (;;) {
     try {
       return operation();
@@ -35,14 +38,14 @@ function blocking(operation: () => number): number {
 
 function print(fd: number, bytes: Buffer): boolean {
   try {
-    for (let done = 0; done < bytes.length; ) done += blocking(() => writeSync(fd, bytes, done));
+    for (let done = 0; done < bytes.length; ) done += retryUntilReady(() => writeSync(fd, bytes, done));
     return true;
   } catch {
     return false;
   }
 }
 
-/** Resolves to whether the agent is still listening. */
+/** Sends a frame, and resolves to whether the agent is still listening. */
 function send(agent: Socket, type: string, payload?: Buffer): Promise<boolean> {
   return new Promise((resolve) => agent.write(encodeFrame(type, payload), (error) => resolve(!error)));
 }
@@ -59,14 +62,14 @@ async function sendOutcome(agent: Socket, work: () => Promise<void> | void): Pro
 async function sendContents(agent: Socket, fd: number): Promise<void> {
   const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   for (;;) {
-    const count = blocking(() => readSync(fd, chunk));
+    const count = retryUntilReady(() => readSync(fd, chunk));
     if (count === 0 || !(await send(agent, FROM_SHIM.data, chunk.subarray(0, count)))) return;
     // The agent may have refused the rest, and its answer is read only between turns of the event loop.
     await nextTurn();
   }
 }
 
-async function obey(agent: Socket, { type, payload }: Frame): Promise<void> {
+async function handleFrame(agent: Socket, { type, payload }: Frame): Promise<void> {
   switch (type) {
     case FROM_AGENT.readStdin:
       return sendOutcome(agent, () => sendContents(agent, 0));
@@ -106,7 +109,7 @@ async function main(): Promise<void> {
 
   const reader = new FrameReader(2 ** 32);
   agent.on("data", (chunk: Buffer) => {
-    for (const frame of reader.push(chunk)) void obey(agent, frame);
+    for (const frame of reader.push(chunk)) void handleFrame(agent, frame);
   });
   agent.on("error", () => {}).on("close", () => die("the unit agent closed the connection"));
   await send(agent, FROM_SHIM.call, callPayload(context ?? ""));

@@ -1,4 +1,7 @@
-/** Operators' shells, each of which takes the place of one run of a failed hook. The command line runs them. */
+/**
+ * This file keeps track of operators' shells, each of which takes the place of one run of a failed hook. The command
+ * line runs the shells themselves.
+ */
 
 import type { ShellPlace } from "../../api/reports.ts";
 import { describeProcess } from "../../base/process/processes.ts";
@@ -19,7 +22,10 @@ interface Offer extends ShellOwner {
 export class DebugShells {
   private readonly offers = new Map<string, Offer>();
 
-  /** Resolves when the shell is no longer wanted. An owner that goes, which `signal` says, has not succeeded. */
+  /**
+   * Offers a shell, and resolves when it is no longer wanted. `signal` aborts if the owner goes away, and the shell
+   * then counts as not having succeeded.
+   */
   async offer(id: string, owner: ShellOwner, signal: AbortSignal): Promise<null> {
     let settle: Offer["settle"] = () => {};
     const verdict = new Promise<boolean>((resolve) => {
@@ -37,7 +43,7 @@ export class DebugShells {
     return null;
   }
 
-  /** Lasts until the operator has said how the hook is to count. */
+  /** Opens an offered shell in a hook's place, and resolves when the operator has said how the hook is to count. */
   async run({ id, place, contextId, signal, track }: ShellRequest): Promise<Exit> {
     const offer = this.offers.get(id);
     if (!offer || signal.aborted) return { kind: "unstartable", cause: "the shell of debug-hook had gone" };

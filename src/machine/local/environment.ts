@@ -1,11 +1,11 @@
-/** The variables that a local machine's processes take from the daemon. */
+/** This file chooses the variables that a local machine's processes take from the daemon. */
 
 import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
 import { isAbsolute } from "node:path";
 import type { Environment } from "../instance.ts";
 
-/** What hooks get whatever their unit. `home` lets them, and what they start, call `charmer`. */
+/** Gives the variables that hooks get whatever their unit. `home` lets them, and what they start, call `charmer`. */
 export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv, home: string): Environment {
   return {
     PATH: PATH || "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
@@ -20,7 +20,10 @@ export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv,
   };
 }
 
-/** The daemon may have been started from a login whose temporary directory has since been deleted. */
+/**
+ * Falls back to /tmp unless TMPDIR is an absolute path that exists. The daemon may have been started from a login whose
+ * temporary directory has since been deleted.
+ */
 export function withExistingTmpdir(base: Environment): Environment {
   const { TMPDIR = "" } = base;
   return isAbsolute(TMPDIR) && existsSync(TMPDIR) ? base : { ...base, TMPDIR: "/tmp" };

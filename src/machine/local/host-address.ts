@@ -4,7 +4,10 @@ import { networkInterfaces } from "node:os";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 
-/** Machine 0's address: `override`, else that of the interface with the default route, else any other. */
+/**
+ * Chooses the address of machine 0. That is `override` if it is given, or else the IPv4 address of the interface with
+ * the default route, or of any other, with loopback as the last resort.
+ */
 export function hostAddress(override: string | undefined): string {
   if (override && !isIP(override))
     throw new Refusal(`CHARMER_ADDRESS must be an IP address, not ${quote(override)}`);

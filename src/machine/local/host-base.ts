@@ -3,14 +3,14 @@ import { arch } from "node:os";
 import type { Base } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
 
-/** This host's operating system. */
+/** Reads the name and the version of this host's operating system. */
 export function hostBase(): Base {
   const text = existsSync("/etc/os-release") ? readFileSync("/etc/os-release", "utf8") : "";
   const field = (name: string): string | undefined => new RegExp(`^${name}="?([\\w.]+)`, "m").exec(text)?.[1];
   return { name: field("ID") ?? "linux", channel: field("VERSION_ID") ?? "latest" };
 }
 
-/** As `juju version` prints it: `3.6.0-ubuntu-amd64`. */
+/** Gives the version as `juju version` prints it, such as `3.6.0-ubuntu-amd64`. */
 export function jujuVersionText(): string {
   const { name } = hostBase();
   const architecture =

@@ -1,4 +1,7 @@
-/** charm-helpers learns Juju's version by running the first `jujud` that it finds here, whatever JUJU_VERSION says. */
+/**
+ * This file provides a stand-in for `jujud`. charm-helpers learns Juju's version by running the first `jujud` that it
+ * finds in Juju's tools directory, whatever JUJU_VERSION says.
+ */
 import { existsSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
@@ -13,7 +16,9 @@ export function findJujud(directory = TOOLS_DIRECTORY): string | undefined {
     .find((path) => lstatSync(path, { throwIfNoEntry: false }));
 }
 
-/** Writes one that only tells the version. Where there is one already, a second could hide it, so none is written. */
+/**
+ * Writes a `jujud` that only prints the version. If there is one already, none is written, as it could hide that one.
+ */
 export function provideJujud(directory = TOOLS_DIRECTORY): { path: string; isNew: boolean } {
   try {
     const existing = findJujud(directory);

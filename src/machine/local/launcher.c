@@ -1,10 +1,10 @@
 /*
- * Starts processes for the daemon. Node forks, at a cost that grows with its heap and is most of what a small
- * hook takes. This program stays tiny, and so starts one in a fraction of that.
+ * This program starts processes for the daemon. Node forks, at a cost that grows with its heap and is most of what
+ * a small hook takes. This program stays tiny, and so starts a process in a fraction of that time.
  *
  * A request on standard input is its length in four bytes, most significant first, and then strings that each
- * end in a zero byte: the directory, the files for stdout and stderr, the mark (see marks.ts), the number of arguments,
- * the arguments, and the environment.
+ * end in a zero byte: the directory, the files for stdout and stderr, the mark (see process-marks.ts), the number of
+ * arguments, the arguments, and the environment.
  *
  * Standard output has a line for each request, "started PID" or "failed ERRNO", and later
  * "exited PID CODE" or "killed PID SIGNAL". The program ends when the daemon does, and leaves its children running.
@@ -38,7 +38,10 @@ static int reopen(int target, const char *path, int flags) {
   return fd >= 0 && dup2(fd, target) == target;
 }
 
-/* An empty mark takes away any that was inherited. Under a hard limit the process goes without one. */
+/*
+ * Sets the mark as the soft limit on file locks. An empty mark takes away any that was inherited. If the hard limit is
+ * too low for the mark, the process goes without one.
+ */
 static void set_mark(const char *mark) {
   struct rlimit limit;
   if (getrlimit(RLIMIT_LOCKS, &limit) != 0) return;

@@ -1,4 +1,7 @@
-/** The two ways to start a job's process: through launcher.c, and by Node itself where that could not be compiled. */
+/**
+ * This file holds the two ways to start a job's process: through launcher.c, and by Node itself where that could not be
+ * compiled.
+ */
 
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
@@ -19,13 +22,13 @@ export interface Launch extends Omit<SpawnRequest, "stdio"> {
 }
 
 export interface Launched {
-  /** It leads a session and a process group of its own. */
+  /** The process leads a session and a process group of its own. */
   readonly pid: number;
   readonly exit: Promise<Exit>;
 }
 
 export interface Launcher {
-  /** Rejects with the system's error if the process cannot be started. */
+  /** Starts a process, and rejects with the system's error if it cannot be started. */
   launch(request: Launch): Promise<Launched>;
   close(): void;
 }
@@ -52,23 +55,23 @@ const SIGNAL_NAMES = new Map(
 
 export class NativeLauncher implements Launcher {
   private helper: ChildProcess | undefined;
-  /** Requests are answered in order. */
-  private readonly asked: { resolve(launched: Launched): void; reject(error: Error): void }[] = [];
+  /** These requests await the helper's answers, which come in the same order. */
+  private readonly unanswered: { resolve(launched: Launched): void; reject(error: Error): void }[] = [];
   private readonly running = new Map<number, (exit: Exit) => void>();
 
   constructor(private readonly program: string) {}
 
   async launch({ program, args = [], cwd, env, stdout, stderr }: Launch): Promise<Launched> {
     const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
-    const settings = [cwd, stdout.path, stderr.path, markFor(env) ?? "", `${args.length + 1}`];
-    const fields = [...settings, program, ...args, ...variables];
+    const leadingFields = [cwd, stdout.path, stderr.path, markFor(env) ?? "", `${args.length + 1}`];
+    const fields = [...leadingFields, program, ...args, ...variables];
     if (fields.some((field) => field.includes("\0")))
       throw new Error("its arguments or its environment hold a zero byte");
     const request = Buffer.from(`size${fields.join("\0")}\0`);
     request.writeUInt32BE(request.length - 4);
     this.helper ??= this.start();
     this.helper.stdin?.write(request);
-    return new Promise((resolve, reject) => this.asked.push({ resolve, reject }));
+    return new Promise((resolve, reject) => this.unanswered.push({ resolve, reject }));
   }
 
   close(): void {
@@ -84,18 +87,18 @@ export class NativeLauncher implements Launcher {
     });
     helper.stdin?.on("error", () => {});
     if (helper.stdout) createInterface({ input: helper.stdout }).on("line", (line) => this.receive(line));
-    return helper.on("error", () => {}).once("close", () => this.lose());
+    return helper.on("error", () => {}).once("close", () => this.onHelperGone());
   }
 
   private receive(line: string): void {
     const [word, first, second] = line.split(" ");
     const [number, status] = [Number(first), Number(second)];
     if (word === "started") {
-      this.asked
+      this.unanswered
         .shift()
         ?.resolve({ pid: number, exit: new Promise((resolve) => this.running.set(number, resolve)) });
     } else if (word === "failed") {
-      this.asked.shift()?.reject(systemError(number));
+      this.unanswered.shift()?.reject(systemError(number));
     } else {
       this.running.get(number)?.(
         word === "exited"
@@ -106,10 +109,13 @@ export class NativeLauncher implements Launcher {
     }
   }
 
-  /** Nothing could now tell when its children end, so they are ended, and count as cut short. */
-  private lose(): void {
+  /**
+   * Cleans up after the helper has gone. Nothing could now tell when its children end, so they are killed, and count as
+   * cut short.
+   */
+  private onHelperGone(): void {
     this.helper = undefined;
-    for (const { reject } of this.asked.splice(0)) reject(new Error("the daemon's launcher has gone"));
+    for (const { reject } of this.unanswered.splice(0)) reject(new Error("the daemon's launcher has gone"));
     for (const [pid, resolve] of this.running) {
       signalProcess(-pid, "SIGKILL");
       resolve({ kind: "signalled", signal: "SIGKILL" });

@@ -1,5 +1,5 @@
 /**
- * Tells which home and which machine a process belongs to, long after the hook that started it has ended.
+ * A mark tells which home and which machine a process belongs to, long after the hook that started it has ended.
  *
  * A hook's environment says so, but servers such as nginx write over theirs. So the launcher also gives each hook a
  * number, its mark, as the soft limit on file locks. Linux does not enforce that limit, passes it on through fork,
@@ -17,13 +17,13 @@ export function markFor(environment: NodeJS.ProcessEnv): string | undefined {
   return home && id && environment.JUJU_CONTEXT_ID ? machineMark(home, { modelUuid, id }) : undefined;
 }
 
-/** Chooses all that the hooks of these machines have started. */
+/** Chooses all the processes that the hooks of these machines have started. */
 export function processesOfMachines(home: string, machines: readonly MachineName[]): ProcessChoice {
   const marks = new Set(machines.map((name) => machineMark(home, name)));
   return withDescendants((all) => all.filter(({ pid }) => marks.has(markOf(pid) ?? "")));
 }
 
-/** Chooses all that any hook of this home has started. */
+/** Chooses all the processes that any hook of this home has started. */
 export function processesOfHome(home: string): ProcessChoice {
   const prefix = homeMark(home);
   return withDescendants((all) => all.filter(({ pid }) => markOf(pid)?.startsWith(prefix)));

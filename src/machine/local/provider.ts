@@ -1,6 +1,7 @@
 /**
- * Machines that are this very host: the host's own machine, and the local machines, each of which is only a loopback
- * address and the processes that its hooks have started. They share the daemon's files and its user.
+ * This provider's instances are all on the daemon's own host. One is the host itself. Each of the others, a local
+ * machine's, is only a loopback address and the processes that its hooks have started. They all share the daemon's
+ * files and its user.
  */
 
 import { existsSync } from "node:fs";
@@ -22,9 +23,9 @@ import { runProcess } from "./run-process.ts";
 
 export interface LocalProviderOptions {
   readonly home: Home;
-  /** This differs after each reboot of the host. */
+  /** This id differs after each reboot of the host. */
   readonly boot: string;
-  /** The daemon's own variables. */
+  /** These are the daemon's own environment variables. */
   readonly environment: NodeJS.ProcessEnv;
   readonly launcher: Launcher;
   readonly pipes: Pipes;
@@ -34,15 +35,15 @@ export interface LocalProviderOptions {
 /** A process has this long between SIGTERM and SIGKILL, as it would when a real machine shuts down. */
 const GRACE_MS = 5000;
 
-/** Looking through the host's processes is costly, so the machines that go within this time share one look. */
-const PACE_MS = 100;
+/** Scanning the host's processes is costly, so the machines that are destroyed within this time share one scan. */
+const SCAN_INTERVAL_MS = 100;
 
 export class LocalProvider implements Provider {
   private readonly base = hostBase();
   private readonly variables: Environment;
-  /** The machines whose processes the next look will end, and the end of that look. */
+  /** This holds the machines whose processes the next scan will end, and a promise that resolves when it has. */
   private batch: { readonly machines: MachineName[]; readonly ended: Promise<void> } | undefined;
-  private lastLook = Number.NEGATIVE_INFINITY;
+  private lastScan = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly options: LocalProviderOptions) {
     this.variables = baseEnvironment(options.environment, options.home.root);
@@ -72,16 +73,16 @@ export class LocalProvider implements Provider {
   }
 
   private async endProcessesOf(machines: readonly MachineName[], log: Log): Promise<void> {
-    await pause(Math.max(0, this.lastLook + PACE_MS - performance.now()));
+    await pause(Math.max(0, this.lastScan + SCAN_INTERVAL_MS - performance.now()));
     this.batch = undefined;
     const left = await endProcesses(processesOfMachines(this.options.home.root, machines), GRACE_MS);
-    this.lastLook = performance.now();
+    this.lastScan = performance.now();
     if (left.length > 0)
       log("WARNING", "machines", `these outlive their machine and cannot be ended: ${processesText(left)}`);
   }
 }
 
-/** The host is the user's own, so it is rebooted only by the command that the model names. */
+/** Runs the model's `reboot-command`, if it has one. The host is the user's own, so nothing else may reboot it. */
 async function runRebootCommand(
   instance: Instance,
   { model, log, signal, track }: RebootRequest,

@@ -1,4 +1,4 @@
-/** One process of a job, from its start until it has exited and its output is in. */
+/** This file follows one process of a job, from its start until it has exited and its output has arrived. */
 
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
@@ -9,30 +9,30 @@ import type { Exit } from "../exit.ts";
 import type { ProcessRequest } from "../instance.ts";
 import type { Launcher } from "./launchers.ts";
 
-/** Commands written for Juju expect bash. */
+/** Scripts run in bash where there is one, since commands that were written for Juju expect it. */
 const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
 
-/** How long a process has between SIGTERM and SIGKILL. */
+/** A process that is being ended has this long between SIGTERM and SIGKILL. */
 const TERMINATE_MS = 1000;
 
-/** Resolves when the process itself has exited, whatever it left running. */
-export async function runProcess(launcher: Launcher, pipes: Pipes, run: ProcessRequest): Promise<Exit> {
-  const { cwd, env, contextId } = run;
+/** Starts a process, and resolves when that process itself has exited, whatever it left running. */
+export async function runProcess(launcher: Launcher, pipes: Pipes, request: ProcessRequest): Promise<Exit> {
+  const { cwd, env, contextId } = request;
   const [program, ...args] =
-    "path" in run.program ? [run.program.path] : [SHELL, "-c", "--", run.program.script];
-  const stdout = await pipes.open((chunk) => run.onOutput("stdout", chunk));
-  const stderr = await pipes.open((chunk) => run.onOutput("stderr", chunk));
-  run.track({ contextId });
+    "path" in request.program ? [request.program.path] : [SHELL, "-c", "--", request.program.script];
+  const stdout = await pipes.open((chunk) => request.onOutput("stdout", chunk));
+  const stderr = await pipes.open((chunk) => request.onOutput("stderr", chunk));
+  request.track({ contextId });
   try {
     const child = await launcher.launch({ program, args, cwd, env, stdout, stderr });
     const leader = describeProcess(child.pid);
-    if (leader) run.track({ contextId, leader });
-    return await endGroupOnAbort(child.pid, child.exit, run.signal, TERMINATE_MS);
+    if (leader) request.track({ contextId, leader });
+    return await endGroupOnAbort(child.pid, child.exit, request.signal, TERMINATE_MS);
   } catch (error) {
     return { kind: "unstartable", cause: `cannot start ${basename(program)}: ${causeOf(error)}` };
   } finally {
-    run.track();
-    run.onExit?.();
+    request.track();
+    request.onExit?.();
     await Promise.all([stdout.finish(), stderr.finish()]);
   }
 }

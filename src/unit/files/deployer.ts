@@ -1,3 +1,5 @@
+/** The deployer keeps units' files on disk: their copies of charms and resources, and their storage. */
+
 import { existsSync, lstatSync, realpathSync } from "node:fs";
 import { mkdir, rename, rm, symlink, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
@@ -14,24 +16,24 @@ import { isAttached } from "../resolve/storage-hooks.ts";
 import { provideCopy } from "./resource-files.ts";
 import { deleteStorageDirectory, makeStorageDirectory } from "./storage-files.ts";
 
-/** Looks after units' files. Each method may be interrupted at any point and called again. */
+/** A deployer looks after units' files. Each method may be interrupted at any point and called again. */
 export interface Deployer {
   charmDirectory(facts: UnitFacts): string;
-  /** Comes before deploying or upgrading to `charm`. Its failure says nothing about the charm, and it is tried again. */
+  /** Gets ready to deploy or upgrade to `charm`. A failure here says nothing about the charm, and is tried again. */
   prepare(facts: UnitFacts, charm: Charm): Promise<void>;
   deploy(facts: UnitFacts): Promise<void>;
-  /** Refuses if what hooks made is in the way of `charm`. With `onMoved`, it is moved aside instead. */
+  /** Refuses if files that hooks made are in the way of `charm`. With `onMoved`, it moves them aside instead. */
   moveObstacles(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
   replace(facts: UnitFacts, charm: Charm): Promise<void>;
   remove(facts: UnitFacts): Promise<void>;
 
-  /** Returns where the unit's own copy is. */
+  /** Gives the unit its own copy of a resource, and returns the path of the copy. */
   provideResource(facts: UnitFacts, resource: Resource, filename: string): Promise<string>;
 
   storageLocation(facts: UnitFacts, storage: Storage): string;
-  /** Comes before each job. If it had to move someone else's data out of the way, it says where to. */
+  /** Makes storage ready before each job. If other data had to be moved out of the way, it returns where that went. */
   provideStorage(facts: UnitFacts, storage: Storage): Promise<string | undefined>;
-  /** A user's own device is left as it is. */
+  /** Deletes the data of storage. A user's own device is left as it is. */
   destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
 
   /** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */

@@ -1,4 +1,4 @@
-/** The operations that change a unit's files. Each is safe to interrupt at any point and to do again. */
+/** These operations change a unit's files. Each is safe to interrupt at any point and to do again. */
 
 import { causeOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
@@ -26,8 +26,8 @@ export async function deployCharm({ view, deployer, commit }: FileDependencies):
   });
 }
 
-export async function replaceCharm(work: FileDependencies, charm: Charm, forced: boolean): Promise<void> {
-  const { view, deployer, log, commit } = work;
+export async function replaceCharm(deps: FileDependencies, charm: Charm, forced: boolean): Promise<void> {
+  const { view, deployer, log, commit } = deps;
   const attempt = (change: Promise<void>): Promise<string | undefined> =>
     change.then(() => undefined, fileErrorCause);
   const onMoved = (path: string, to: string): void =>

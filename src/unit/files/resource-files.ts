@@ -1,4 +1,4 @@
-/** A unit's own copies of its resources. */
+/** This file keeps a unit's own copies of its resources. */
 
 import { createHash } from "node:crypto";
 import { constants, createReadStream, existsSync, lstatSync, statSync } from "node:fs";

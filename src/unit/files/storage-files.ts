@@ -1,4 +1,4 @@
-/** The directories of filesystem storage. */
+/** This file makes and deletes the directories of filesystem storage. */
 
 import { randomUUID } from "node:crypto";
 import { existsSync, lstatSync, realpathSync } from "node:fs";
@@ -9,8 +9,8 @@ import { CLOSED, PASSABLE } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 
 /**
- * Makes an instance's directory. The ids in a model that was restored from a backup are given out again, so there
- * may be data in its place. That is moved aside, and the result says where to.
+ * Makes the directory for one piece of storage. The ids in a model that was restored from a backup are given out again,
+ * so there may be data in its place. That data is moved aside, and the result says where to.
  */
 export async function makeStorageDirectory(path: string): Promise<string | undefined> {
   await mkdir(dirname(path), { recursive: true, mode: CLOSED });
@@ -24,7 +24,10 @@ export async function makeStorageDirectory(path: string): Promise<string | undef
   return aside;
 }
 
-/** Deleting only a link would leave the data, and what it leads to may be anything of the host's. */
+/**
+ * Deletes a storage directory, but refuses a link that leads somewhere. Deleting only the link would leave the data,
+ * and what it leads to may be anything of the host's.
+ */
 export async function deleteStorageDirectory(path: string): Promise<void> {
   if (lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() && existsSync(path))
     throw new Refusal(`${path} is a link to ${realpathSync(path)}; delete that data or the link yourself`);

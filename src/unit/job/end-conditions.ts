@@ -1,4 +1,4 @@
-/** Why an agent would end a job that is running. */
+/** This file holds the conditions under which an agent ends a job that is running. */
 
 import type { HookContext } from "../../hook/context/context.ts";
 import { isTask } from "../../model/core/jobs.ts";
@@ -7,7 +7,7 @@ import type { EndCondition } from "../abortable-waits.ts";
 import type { Interruption } from "../record/job-run.ts";
 import type { UnitView } from "../view/unit-view.ts";
 
-/** How long removal by force lets one job run, and how long it waits for the lock. */
+/** Removal by force lets one job run for the first of these times, and waits for the lock for the second. */
 const FORCED_JOB_MS = 5000;
 export const FORCED_LOCK_MS = 10_000;
 
@@ -39,7 +39,10 @@ export function conditionsToEndJob(
   ];
 }
 
-/** The timeout is read anew whenever the model changes, and counts from the start of the hook. */
+/**
+ * Ends a hook that runs past `hook-timeout`. The timeout is read anew whenever the model changes, and counts from the
+ * start of the hook.
+ */
 export function hookTimeout(view: UnitView): EndCondition<Interruption> {
   const timeoutMs = (): number => modelConfigValue(view.facts.model, "hook-timeout");
   return {

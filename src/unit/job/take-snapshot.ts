@@ -7,14 +7,16 @@ import { isArriving, isAttached } from "../resolve/storage-hooks.ts";
 import type { EnteredRelation, UnitView } from "../view/unit-view.ts";
 import { reasonFor } from "./why-it-runs.ts";
 
-/** What a job that starts now will see of the model. `locate` says where storage is. */
+/** Takes the snapshot of the model that a job which starts now will see. `locate` says where storage is. */
 export function snapshotFor(view: UnitView, job: Job, locate: (storage: Storage) => string): JobSnapshot {
   const { facts } = view;
   const work = view.taskOf(job)?.work;
   const apparentJob = work?.kind === "fire" ? work.hook : job;
-  const own = apparentJob.kind === "relation" ? apparentJob : undefined;
+  const relationHook = apparentJob.kind === "relation" ? apparentJob : undefined;
   const command = work?.kind === "exec" ? work : undefined;
-  const relations = view.entered().map((each) => asSeenBy(each, each.id === own?.relation ? own : undefined));
+  const relations = view
+    .entered()
+    .map((each) => asSeenBy(each, each.id === relationHook?.relation ? relationHook : undefined));
   const isOwn = ({ id }: Pick<Storage, "id">): boolean =>
     apparentJob.kind === "storage" && apparentJob.storage === id;
   const storage = facts.storage
@@ -30,15 +32,18 @@ export function snapshotFor(view: UnitView, job: Job, locate: (storage: Storage)
     shell: view.resolutionBehind(job)?.shell,
     relations,
     storage,
-    relation: relations.find((each) => each.number === (own ?? command)?.relation),
+    relation: relations.find((each) => each.number === (relationHook ?? command)?.relation),
     remoteUnit,
-    departingUnit: own?.event === "departed" ? leaver : undefined,
+    departingUnit: relationHook?.event === "departed" ? leaver : undefined,
     ownStorage: storage.find(isOwn),
     work,
   };
 }
 
-/** `hook` is given for the relation that it is about. Known members change only between hooks, so they are read when asked for. */
+/**
+ * Describes a relation as a job sees it. `hook` is given only if it is about this relation. The known members change
+ * only between hooks, so they are not copied until they are asked for.
+ */
 function asSeenBy(
   { id, life, local, remote, members }: EnteredRelation,
   hook: RelationHook | undefined,

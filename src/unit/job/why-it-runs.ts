@@ -1,10 +1,10 @@
-/** Why a job runs, in words for its entry in the history. */
+/** These functions put into words why a job runs, for its entry in the unit's history. */
 
 import type { SecretHookName, UnitHookName } from "../../charm/spec/hook-names.ts";
 import type { Job, RelationHook } from "../../model/core/jobs.ts";
 import type { UnitView } from "../view/unit-view.ts";
 
-const ALWAYS: Readonly<
+const FIXED_REASONS: Readonly<
   Record<Exclude<UnitHookName, "config-changed" | "start" | "stop"> | SecretHookName, string>
 > = {
   install: "the unit is new",
@@ -26,10 +26,10 @@ export function reasonFor(view: UnitView, job: Job): string {
   if (request)
     return `it had failed, and the operator ran ${request.shell ? "debug-hook" : "resolved --retry"}`;
   if (view.failureBehind(job)) return "it had failed, and hooks are retried automatically";
-  return view.facts.progress.intent ? "its last run did not reach its end" : firstReason(view, job);
+  return view.facts.progress.intent ? "its last run did not reach its end" : reasonForFirstRun(view, job);
 }
 
-function firstReason(view: UnitView, job: Job): string {
+function reasonForFirstRun(view: UnitView, job: Job): string {
   const { progress, unit } = view.facts;
   switch (job.kind) {
     case "relation":
@@ -37,14 +37,15 @@ function firstReason(view: UnitView, job: Job): string {
     case "storage":
       return `${job.storage} ${job.event === "attached" ? "was attached" : "is being detached"}`;
     case "secret":
-      return ALWAYS[job.name];
+      return FIXED_REASONS[job.name];
     case "unit":
-      if (job.name === "stop") return unit.life === "alive" ? "the operator ran stop-unit" : ALWAYS.remove;
+      if (job.name === "stop")
+        return unit.life === "alive" ? "the operator ran stop-unit" : FIXED_REASONS.remove;
       if (job.name === "start") {
         if (progress.state === "installed") return "it follows the first config-changed";
         return progress.state === "stopped" ? "the operator ran start-unit" : "the host has rebooted";
       }
-      if (job.name !== "config-changed") return ALWAYS[job.name];
+      if (job.name !== "config-changed") return FIXED_REASONS[job.name];
       if (progress.state === "installed") return "it follows install";
       return progress.queued ? "it follows upgrade-charm" : "its configuration, address or trust changed";
     default:
@@ -60,6 +61,6 @@ function relationReason(view: UnitView, { relation: id, event, member }: Relatio
     return relation.link.owed
       ? `it follows the joining of ${member?.name}`
       : `${member?.name} changed its data`;
-  if (view.facts.unit.life !== "alive") return ALWAYS.remove;
+  if (view.facts.unit.life !== "alive") return FIXED_REASONS.remove;
   return relation.life === "alive" ? `${member?.name} left` : "the relation is being removed";
 }

@@ -1,4 +1,4 @@
-/** One run of a job's process, and what its ending means for the unit. */
+/** This file describes one run of a job, and records what the end of the run means for the unit. */
 
 import type { Time } from "../../base/clock.ts";
 import type { HookContext } from "../../hook/context/context.ts";
@@ -15,11 +15,11 @@ import { MAX_STARTS, TERMINATED } from "../resolve/operation.ts";
 import { recordFailure, recordStillFailed, recordSuccess } from "./outcomes.ts";
 import type { Step } from "./step.ts";
 
-/** How much of a failed hook's output status shows. */
+/** Status shows at most this much of a failed hook's output. */
 const FAILURE_LINES = 20;
 const FAILURE_CHARACTERS = 4096;
 
-/** Why the agent ended a job. */
+/** An interruption says why the agent ended a job. */
 export interface Interruption {
   readonly kind: "shutdown" | "overdue" | "cancelled" | "reboot";
   readonly cause: string;
@@ -33,11 +33,11 @@ export interface JobRun extends RunResult {
   readonly interruption: Interruption | undefined;
   /** The last lines of an action's log, which have yet to be stored. */
   readonly logged: readonly Effect[];
-  /** Why the model declined the writes of a job that exited 0. */
+  /** This says why the model declined the writes of a job that exited 0. */
   readonly refusal?: string;
 }
 
-/** Why the attempt did not succeed, if it did not. */
+/** Says why the run failed, or gives undefined if it succeeded. */
 export function failureCause({ exit, interruption, refusal }: JobRun): string | undefined {
   return refusal ? `its changes were refused: ${refusal}` : (interruption?.cause ?? exitCause(exit));
 }
@@ -76,12 +76,12 @@ function recordUnfinishedHook(step: Step, hook: Hook, run: JobRun, cause: string
   if (context.snapshot.shell) recordStillFailed(step, hook);
   // A hook that the daemon ended in order to stop is run again later, and this start is not held against it.
   else if (interruption?.kind === "shutdown") step.advance({ intent: { job: hook, starts: starts - 1 } });
-  // Otherwise the intent of one that was cut short stays, as it would after a crash.
+  // The intent of a hook that was cut short stays, as it would after a crash, until it has used up its starts.
   else if (!wasCutShort(run) || starts >= MAX_STARTS)
     recordFailure(step, hook, { cause, output: output.slice(-FAILURE_CHARACTERS) });
 }
 
-/** These signals come from outside, as when the host shuts down, and say nothing about the hook. */
+/** Says whether SIGTERM or SIGKILL came from outside, as when the host shuts down. That is no fault of the hook. */
 function wasCutShort({ exit, interruption }: JobRun): boolean {
   return !interruption && exit.kind === "signalled" && ["SIGTERM", "SIGKILL"].includes(exit.signal);
 }
@@ -103,20 +103,20 @@ function taskOutcome(run: JobRun, cause: string | undefined): TaskOutcome {
   };
 }
 
-/** What a process returned and printed, added to `own`. */
-export function taskResults({ exit, streams = [] }: RunResult, own: Value): Value {
+/** Adds a process's return code, and what it printed, to the results that the task itself has set. */
+export function taskResults({ exit, streams = [] }: RunResult, ownResults: Value): Value {
   const added: MapEntry[] = [["return-code", int(returnCode(exit))], ...streams];
-  return added.reduce((results, [key, value]) => withValueAt(results, [jsonKey(key)], value), own);
+  return added.reduce((results, [key, value]) => withValueAt(results, [jsonKey(key)], value), ownResults);
 }
 
 function historyEntry(
   { context, waitedMs, started, durationMs, exit, output }: JobRun,
-  error: string | undefined,
+  cause: string | undefined,
 ): Effect {
   const { job, why, relation, remoteUnit } = context.snapshot;
   return {
     kind: "history",
-    details: context.trace.details(output, context.writes.effects(), !error),
+    details: context.trace.details(output, context.writes.effects(), !cause),
     event: {
       kind: isTask(job) ? job.kind : "hook",
       at: started,
@@ -128,7 +128,7 @@ function historyEntry(
       durationMs,
       ...(exit.kind === "exited" && { exitCode: exit.code }),
       ...(exit.kind === "signalled" && { signal: exit.signal }),
-      ...(error && { error }),
+      ...(cause && { error: cause }),
     },
   };
 }

@@ -1,4 +1,4 @@
-/** What the start, the success and the failure of a hook each add to a commit. */
+/** These functions add the start, the success or the failure of a hook, or a bookkeeping operation, to a commit. */
 
 import { UNITS_METRIC } from "../../charm/spec/metrics.ts";
 import { withoutResults } from "../../model/agent/tasks.ts";
@@ -15,7 +15,7 @@ export type FailureDetails = Pick<Failure, "cause" | "output">;
 
 const INSTALLING = "installing charm software";
 
-/** Committed before a job's process starts. */
+/** Records the intent to run a job. The agent commits this before the job's process starts. */
 export function recordStart(step: Step, job: Job): void {
   const { progress, unit } = step.view.facts;
   step.advance({ intent: { job, starts: (progress.intent?.starts ?? 0) + 1 } });
@@ -27,14 +27,14 @@ export function recordStart(step: Step, job: Job): void {
   if (job.name === "remove") step.setWorkload("maintenance", "cleaning up prior to charm deletion");
 }
 
-/** The hook succeeded or is missing. With the alias `retry`, it failed and is being skipped. */
+/** Records that a hook succeeded or is missing. With the alias `retry`, it records that the hook is skipped. */
 export function recordSuccess(step: Step, hook: Hook, alias: Resolution["alias"] = "retry_hook"): void {
   const { progress } = step.view.facts;
   const transition = unitTransition(progress, hook.name, alias);
   const state = transition.to === "unchanged" ? progress.state : transition.to;
   const queued = progress.queued === hook.name ? null : progress.queued;
   step.advance({ state, queued, failure: null, intent: null });
-  // An ordinary hook changes no state, and its own entry says all that there is to say.
+  // An ordinary hook changes no state, so the history needs no transition beside the hook's own entry.
   if (transition.id !== "run") step.recordUnitTransition(transition.id, stateOfHooks(progress), state);
 
   if (hook.kind === "unit") {
@@ -51,17 +51,17 @@ export function recordSuccess(step: Step, hook: Hook, alias: Resolution["alias"]
 
 function recordUnitHook(step: Step, { name, mark }: UnitHook): void {
   const { progress, unit, charm } = step.view.facts;
-  const isSilent = unit.workload.setBy === "agent";
+  const charmSetNoStatus = unit.workload.setBy === "agent";
   if (mark !== null) step.mark(name, mark);
   switch (name) {
     case "install":
-      if (isSilent) step.setWorkload("maintenance", INSTALLING);
+      if (charmSetNoStatus) step.setWorkload("maintenance", INSTALLING);
       break;
     case "config-changed":
       if (progress.state === "installed") step.advance({ queued: "start" });
       break;
     case "start":
-      if (isSilent) step.setWorkload("unknown", "");
+      if (charmSetNoStatus) step.setWorkload("unknown", "");
       moveRelations(step, "restart");
       break;
     case "upgrade-charm":
@@ -137,7 +137,10 @@ export function recordFailure(step: Step, hook: Hook, details: FailureDetails): 
   }
 }
 
-/** A shell in the hook's place has been left without success. The failure stays, under a new id that spends the request. */
+/**
+ * Records that the operator has left a shell in the hook's place without success. The failure stays, but under a new
+ * id, so that the operator's request no longer applies to it.
+ */
 export function recordStillFailed(step: Step, hook: Hook): void {
   const { failure, failures } = step.view.facts.progress;
   const id = failures + 1;

@@ -7,7 +7,7 @@ import type { WorkloadStatus } from "../../model/core/records.ts";
 import type { EnteredRelation, RelationView, UnitView } from "../view/unit-view.ts";
 import { type RelationTransition, relationTransition } from "./workflow.ts";
 
-/** Gathers the effects of one commit, and keeps every transition for the unit's history. */
+/** A step gathers the effects of one commit, and keeps every transition for the unit's history. */
 export class Step {
   private readonly gathered: Effect[] = [];
 
@@ -32,7 +32,7 @@ export class Step {
     this.progress = { ...this.progress, ...change };
   }
 
-  /** A null mark makes the hook due again. */
+  /** Records the state of the model that a hook has handled. A null mark makes the hook due again. */
   mark(hook: UnitHookName, mark: string | null): void {
     this.advance({ marks: { ...this.progress.marks, [hook]: mark } });
   }

@@ -1,4 +1,4 @@
-/** The workflows of a unit and of each of its relations. docs/workflow.md draws them. */
+/** This file defines the workflows of a unit and of each of its relations. docs/workflow.md draws them. */
 import type {
   ErrorState,
   HealthyState,
@@ -11,7 +11,7 @@ import type {
 export interface Transition {
   readonly id: string;
   readonly from: readonly UnitState[];
-  /** `unchanged` leads out of an error state to the state in which the hook failed. */
+  /** `unchanged` keeps a healthy state, and leads out of an error state to the state in which the hook failed. */
   readonly to: HealthyState | "unchanged";
   /** `other` is any hook that has no transition of its own. */
   readonly hook?: string;
@@ -20,7 +20,7 @@ export interface Transition {
   readonly alias?: Resolution["alias"];
 }
 
-const ANY = ["pending", "installed", "started", "stopped"] as const;
+const HEALTHY_STATES = ["pending", "installed", "started", "stopped"] as const;
 
 // biome-ignore format: a table
 export const UNIT_TRANSITIONS: readonly Transition[] = [
@@ -45,7 +45,7 @@ export const UNIT_TRANSITIONS: readonly Transition[] = [
   { id: "retry_stop",               from: ["stop_error"],           to: "stopped",                           alias: "retry" },
   { id: "retry_stop_hook",          from: ["stop_error"],           to: "stopped",   hook: "stop",           alias: "retry_hook" },
 
-  { id: "run",                      from: ANY,                      to: "unchanged", hook: "other",          onError: "hook_error" },
+  { id: "run",                      from: HEALTHY_STATES,           to: "unchanged", hook: "other",          onError: "hook_error" },
   { id: "retry_run",                from: ["hook_error"],           to: "unchanged",                         alias: "retry" },
   { id: "retry_run_hook",           from: ["hook_error"],           to: "unchanged", hook: "other",          alias: "retry_hook" },
 ];
@@ -70,12 +70,12 @@ export function stateOf(progress: Progress): UnitState {
   return progress.conflict ? "charm_upgrade_error" : stateOfHooks(progress);
 }
 
-/** The state apart from any conflict, which is about the unit's files and not its hooks. */
+/** Gives the unit's state apart from any upgrade conflict, which is about its files and not its hooks. */
 export function stateOfHooks(progress: Progress): UnitState {
   return progress.failure?.state ?? progress.state;
 }
 
-/** The transition in which `hook` runs, or is skipped if that is the way out of an error state. */
+/** Finds the transition in which `hook` runs. In an error state, `alias` chooses between a rerun and a skip. */
 export function unitTransition(progress: Progress, hook: string, alias: Resolution["alias"]): Transition {
   const state = stateOfHooks(progress);
   const choices = UNIT_TRANSITIONS.filter((each) => each.from.includes(state));
@@ -86,7 +86,7 @@ export function unitTransition(progress: Progress, hook: string, alias: Resoluti
   return transition;
 }
 
-/** Undefined if a relation in that state has no such transition. */
+/** Finds a relation's transition, or gives undefined if the state `from` has none with that id. */
 export function relationTransition(
   id: RelationTransition["id"],
   from: RelationState | "none",

@@ -1,4 +1,4 @@
-/** How a unit gets past a job that was cut short or has failed. */
+/** These functions choose how a unit gets past a job that was cut short or has failed. */
 
 import type { Hook, SecretHook } from "../../model/core/jobs.ts";
 import { isAboutRevision, isTask } from "../../model/core/jobs.ts";
@@ -23,7 +23,10 @@ export function resolutionFor({ facts }: UnitView, { id }: Failure): Resolution 
   return facts.resolutions.find((resolution) => resolution.failure === id);
 }
 
-/** What the operator has asked for. Removal by force stands for a request to skip. */
+/**
+ * Chooses to skip or rerun a failed hook, as the operator has asked, or to rerun it when its automatic retry is due.
+ * Removal by force counts as a request to skip. The alias `retry` is the stored name of such a request.
+ */
 export function recoveryOperation(view: UnitView, failure: Failure, moment: Moment): Operation | undefined {
   const { hook } = failure;
   const request = resolutionFor(view, failure);
@@ -31,7 +34,10 @@ export function recoveryOperation(view: UnitView, failure: Failure, moment: Mome
   return request || untilRetry(view, failure, moment) <= 0 ? rerun(view, hook) : undefined;
 }
 
-/** The same occasion, but the hook will see, and so will have handled, the model as it is now. */
+/**
+ * Runs a hook again for the same event, or skips it if the event no longer holds. The hook will see the model as it is
+ * now, and so will count as having handled that.
+ */
 function rerun(view: UnitView, hook: Hook): Operation {
   switch (hook.kind) {
     case "unit":
@@ -44,7 +50,7 @@ function rerun(view: UnitView, hook: Hook): Operation {
     case "storage":
       return { kind: "run", job: hook };
     case "secret": {
-      // What it was about may have been deleted, or have passed to another leader.
+      // The secret or its revision may have been deleted, or the secret may have passed to another leader.
       const isSame = ({ name, secret, revision }: SecretHook): boolean =>
         name === hook.name &&
         secret === hook.secret &&

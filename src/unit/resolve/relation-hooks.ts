@@ -1,11 +1,11 @@
-/** The next step within one relation. */
+/** These functions choose a unit's next operation within one relation. */
 
 import { type RelationEvent, relationHookName } from "../../charm/spec/hook-names.ts";
 import type { RelationHook } from "../../model/core/jobs.ts";
 import { type EnteredRelation, isPeer } from "../view/unit-view.ts";
 import type { Operation } from "./operation.ts";
 
-/** A hook about `member`, as its data stands now. */
+/** Describes a relation hook. A hook about `member` carries the version that the member's data has now. */
 export function relationHook(relation: EnteredRelation, event: RelationEvent, member?: string): RelationHook {
   const hook = {
     kind: "relation",
@@ -18,7 +18,7 @@ export function relationHook(relation: EnteredRelation, event: RelationEvent, me
   return { ...hook, member: { name: member, version: current.get(member) ?? seen.get(member) ?? 0 } };
 }
 
-/** The order of these lines is what gives relation hooks their guarantees. */
+/** Chooses the next operation in a relation. The order of the checks gives relation hooks their guarantees. */
 export function nextInRelation(relation: EnteredRelation, isEnding: boolean): Operation | undefined {
   const { link, members, remote } = relation;
   const run = (event: RelationEvent, member?: string): Operation => ({
@@ -38,8 +38,8 @@ export function nextInRelation(relation: EnteredRelation, isEnding: boolean): Op
 }
 
 /**
- * Like `nextInRelation`, but only among the hooks that have been due since `revision` of the view or longer. A member
- * that keeps changing its data therefore cannot hold up whoever waits for these.
+ * Chooses as `nextInRelation` does, but only among the hooks that have been due since `revision` of the view or longer.
+ * A member that keeps changing its data therefore cannot hold up whoever waits for these hooks.
  */
 export function nextDueBy(
   relation: EnteredRelation,

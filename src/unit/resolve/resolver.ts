@@ -1,5 +1,5 @@
 /**
- * Chooses a unit's next operation from its view and the time alone. No queue of events exists: changes
+ * The resolver chooses a unit's next operation from its view and the time alone. No queue of events exists: changes
  * that pile up collapse into one hook, and an agent that restarts simply asks again.
  */
 
@@ -13,7 +13,7 @@ import type { Moment } from "./timers.ts";
 import { duePeriodic } from "./timers.ts";
 import { runIfDue, runUnitHook } from "./unit-hooks.ts";
 
-/** `halt` means that no hook further down may run. */
+/** A rule answers `halt` when no hook of a later rule may run, and undefined to leave the choice to later rules. */
 type Verdict = Operation | "halt" | undefined;
 type Rule = (view: UnitView, moment: Moment) => Verdict;
 
@@ -42,7 +42,7 @@ const RULES: readonly Rule[] = [
   runPeriodic,
 ];
 
-/** Undefined when the unit has nothing to do. */
+/** Returns the unit's next operation, or undefined when the unit has nothing to do. */
 export function nextOperation(view: UnitView, moment: Moment): Operation | undefined {
   for (const rule of RULES) {
     const verdict = rule(view, moment);
@@ -52,14 +52,14 @@ export function nextOperation(view: UnitView, moment: Moment): Operation | undef
   return undefined;
 }
 
-/** What is left of a removal when no more hooks will run. */
+/** Chooses the next operation of a removal in which no more hooks will run. */
 export function lastOperation({ facts }: UnitView): Operation | undefined {
   const [storage] = facts.storage;
   if (storage) return { kind: "release", storage };
   return facts.hasSubordinates ? undefined : { kind: "retire" };
 }
 
-/** A replacement that is forced, or has begun, goes ahead whatever state the unit is in. */
+/** Replaces the charm's files whatever state the unit is in, if the upgrade is forced or has already begun. */
 function replaceNow(view: UnitView): Verdict {
   const { progress, upgrade, unit } = view.facts;
   if (!upgrade || unit.life === "forced") return undefined;
@@ -98,7 +98,10 @@ function runQueued(view: UnitView): Verdict {
   return progress.queued && unit.life !== "forced" ? runUnitHook(view, progress.queued) : undefined;
 }
 
-/** A request for a relation is kept until the unit is running, or on its way out of the relation. */
+/**
+ * Recovers from a relation's failed hook. An operator's request to do so waits until the unit is started, or is on its
+ * way out of the relation.
+ */
 function resetRelations(view: UnitView, moment: Moment): Verdict {
   return firstOf(view.entered(), (relation) => {
     const { failure } = relation.link;
@@ -122,7 +125,7 @@ function followStorage({ facts }: UnitView): Verdict {
 function tearDown(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
   if (unit.life === "alive") return undefined;
-  // Strictly one relation after another, so that peers go last even when an earlier one is in error.
+  // The unit leaves one relation at a time, so that peers go last even when an earlier relation is in error.
   const [relation] = view.entered();
   if (relation) return relation.link.failure ? "halt" : nextInRelation(relation, true);
   if (progress.state === "started") return runUnitHook(view, "stop");
@@ -134,7 +137,10 @@ function install(view: UnitView): Verdict {
   return view.facts.progress.state === "pending" ? runUnitHook(view, "install") : undefined;
 }
 
-/** A stopped unit does nothing but see relations out. A started one starts again after a reboot. */
+/**
+ * Stops or starts the unit as the operator has asked, and runs `start` again after a reboot. The only relation hooks
+ * that a stopped unit runs are those of relations that are ending.
+ */
 function stopOrStart(view: UnitView): Verdict {
   const { progress, unit } = view.facts;
   if (progress.state === "started") return unit.paused ? runUnitHook(view, "stop") : runIfDue(view, "start");
@@ -144,14 +150,17 @@ function stopOrStart(view: UnitView): Verdict {
   return ending ? nextInRelation(ending, true) : "halt";
 }
 
-/** The unit enters all its relations before the first of their hooks. One that only a later charm has waits. */
+/**
+ * Enters all the unit's relations before the first of their hooks runs. A relation whose endpoint only a later charm
+ * has waits for the upgrade.
+ */
 function joinRelations(view: UnitView): Verdict {
   const unentered = view
     .relations()
     .find(({ link, life, local }) => !link && life === "alive" && supports(view.facts.charm, local));
   if (unentered) return { kind: "enter", relation: unentered };
-  const fresh = view.entered().find(({ link }) => !link.created && !link.failure);
-  return fresh && nextInRelation(fresh, view.isEnding(fresh));
+  const uncreated = view.entered().find(({ link }) => !link.created && !link.failure);
+  return uncreated && nextInRelation(uncreated, view.isEnding(uncreated));
 }
 
 function followLeadership(view: UnitView): Verdict {
@@ -175,7 +184,7 @@ function configure(view: UnitView): Verdict {
   return runIfDue(view, "config-changed");
 }
 
-/** A task waits for the relation hooks that were due when it was asked for, and not for those that came later. */
+/** Makes a task wait for the relation hooks that were due when it was asked for, but not for later ones. */
 function catchUpForTask(view: UnitView): Verdict {
   const [task] = view.facts.tasks;
   if (!task) return undefined;

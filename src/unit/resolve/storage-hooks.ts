@@ -1,4 +1,4 @@
-/** The next step for one storage instance. */
+/** These functions choose a unit's next operation for one piece of its storage. */
 import type { UnitFacts } from "../../api/controller-link.ts";
 import type { StorageEvent } from "../../charm/spec/hook-names.ts";
 import { storageHookName } from "../../charm/spec/hook-names.ts";
@@ -15,7 +15,7 @@ export function nextForStorage(facts: UnitFacts, storage: Storage): Operation | 
   return isAttached(facts, storage) ? run("detaching") : { kind: "release", storage };
 }
 
-/** Whether its `-attached` hook is due. Storage that only a later charm declares waits for the upgrade. */
+/** Says whether the `-attached` hook is due. Storage that only a later charm declares waits for the upgrade. */
 export function isArriving(facts: UnitFacts, storage: Storage): boolean {
   const isDeclared = facts.charm.storage.some(({ name }) => name === storage.name);
   return isDeclared && isStaying(facts, storage) && !isAttached(facts, storage);

@@ -1,6 +1,7 @@
 /**
- * What is due by the clock: the periodic hooks, automatic retries, and secrets' rotation and expiry. Secrets name a
- * time of day. The others are intervals, and are counted in uptime, so setting the clock does not disturb them.
+ * This file works out what is due by the clock: periodic hooks, automatic retries, and the rotation and expiry of
+ * secrets. Secrets name a time of day. The others are intervals, and are counted in uptime, so setting the clock does
+ * not disturb them.
  */
 
 import type { BackOff } from "../../base/back-off.ts";
@@ -17,7 +18,7 @@ type Periodic = (typeof PERIODIC)[number];
 
 const HOOK_RETRY: BackOff = { firstMs: 5000, longestMs: 300_000 };
 
-/** All that the resolver knows of time. */
+/** A moment holds all that the resolver knows of time. */
 export interface Moment {
   readonly now: Time;
   readonly uptime: number;
@@ -41,7 +42,7 @@ export class Timers {
 
   moment(): Moment {
     const [now, uptime] = [this.clock.now(), this.clock.uptime()];
-    // A failure's age is read off the clock only when it is first seen, and is never less than nothing.
+    // A failure's age is read off the clock only when the failure is first seen, and is never negative.
     this.failedAt = new Map(
       failuresIn(this.view).map(({ id, at }) => [
         id,
@@ -51,7 +52,10 @@ export class Timers {
     return { now, uptime, ticks: this.ticks, failedAt: this.failedAt };
   }
 
-  /** Any hook lets the charm look at its workload, so one that runs while `update-status` waits stands in for it. */
+  /**
+   * Starts a new interval for a periodic hook that has run. Any hook lets the charm look at its workload, so one that
+   * runs while `update-status` is due stands in for it.
+   */
   noteRun(job: Job): void {
     const uptime = this.clock.uptime();
     if (isPeriodic(job)) this.ticks = { ...this.ticks, [job.name]: uptime };

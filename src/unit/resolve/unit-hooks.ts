@@ -1,6 +1,7 @@
 /**
- * Hooks that answer to one state of the model. Each carries a mark of that state, which the unit's progress
- * keeps once the hook is done, and the hook is due again when the mark has moved on.
+ * This file chooses the hooks that concern the unit as a whole. Some answer to one state of the model, and carry a mark
+ * of that state. The unit's progress keeps the mark once the hook is done, and the hook is due again when the mark has
+ * changed.
  */
 import type { UnitFacts } from "../../api/controller-link.ts";
 import type { UnitHookName } from "../../charm/spec/hook-names.ts";

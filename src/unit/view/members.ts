@@ -1,6 +1,6 @@
 import { isUnitName } from "../../base/names.ts";
 
-/** Names in string order, of which the first is known at once. */
+/** Keeps a set of names in string order, so that the first is known at once. */
 class SortedNames {
   private readonly names: string[] = [];
 
@@ -8,7 +8,7 @@ class SortedNames {
     return this.names[0];
   }
 
-  include(name: string, wanted: boolean): void {
+  setPresent(name: string, wanted: boolean): void {
     let [low, high] = [0, this.names.length];
     while (low < high) {
       const middle = (low + high) >> 1;
@@ -26,11 +26,11 @@ class SortedNames {
 }
 
 /**
- * The remote units of one relation: who is there now, against whom this unit's hooks have been told of.
- * The differences are kept up as each changes, so that choosing the next hook never scans the members.
+ * Compares the remote units that are in one relation now with those that this unit's hooks have been told of. The
+ * differences are updated at each change, so that choosing the next hook never scans the members.
  */
 export class Members {
-  /** The version of each one's data. */
+  /** `current` has the version of each member's data now, and `seen` has the version that a hook last handled. */
   readonly current = new Map<string, number>();
   readonly seen = new Map<string, number>();
 
@@ -39,17 +39,17 @@ export class Members {
   readonly changed = new SortedNames();
   readonly departed = new SortedNames();
 
-  /** For each member about which a hook is due, the revision of the view since which that has been so. */
-  private readonly due = new Map<string, number>();
+  /** This maps each member about which a hook is due to the revision of the view since which it has been due. */
+  private readonly dueRevisions = new Map<string, number>();
 
-  /** Gives infinity for a member about which no hook is due. */
+  /** Gives the revision since which a hook about the member has been due, or infinity if none is due. */
   dueSince(name: string): number {
-    return this.due.get(name) ?? Number.POSITIVE_INFINITY;
+    return this.dueRevisions.get(name) ?? Number.POSITIVE_INFINITY;
   }
 
   longestDue(): string | undefined {
     let [oldest, least]: [string | undefined, number] = [undefined, Number.POSITIVE_INFINITY];
-    for (const [name, since] of this.due) if (since < least) [oldest, least] = [name, since];
+    for (const [name, since] of this.dueRevisions) if (since < least) [oldest, least] = [name, since];
     return oldest;
   }
 
@@ -59,26 +59,29 @@ export class Members {
     return this.seen.has(name) || !isUnitName(name) ? "changed" : "joined";
   }
 
-  /** Whether the data of a remote unit, or of the remote application, differs from what was last handled. */
+  /** Says whether the data of a remote unit, or of the remote application, differs from what was last handled. */
   hasChanged(name: string): boolean {
     return this.current.has(name) && this.current.get(name) !== this.seen.get(name);
   }
 
-  /** If this leaves a hook due that was not before, or another after one that is done, it is due from `revision`. */
+  /**
+   * Sets a member's version on one side, or removes the member from that side if the version is null. A hook counts as
+   * due from `revision` if none was due before, or if it follows one that is now done.
+   */
   set(side: "current" | "seen", name: string, version: number | null, revision: number): void {
     if (version === null) this[side].delete(name);
     else this[side].set(name, version);
     const isDue =
       this.hasChanged(name) || (isUnitName(name) && this.seen.has(name) && !this.current.has(name));
-    if (!isDue) this.due.delete(name);
-    else if (side === "seen" || !this.due.has(name)) this.due.set(name, revision);
+    if (!isDue) this.dueRevisions.delete(name);
+    else if (side === "seen" || !this.dueRevisions.has(name)) this.dueRevisions.set(name, revision);
     // An application has data, but neither joins nor departs.
     if (!isUnitName(name)) return;
 
     const [isThere, isKnown] = [this.current.has(name), this.seen.has(name)];
-    this.known.include(name, isKnown);
-    this.joining.include(name, isThere && !isKnown);
-    this.changed.include(name, isKnown && this.hasChanged(name));
-    this.departed.include(name, isKnown && !isThere);
+    this.known.setPresent(name, isKnown);
+    this.joining.setPresent(name, isThere && !isKnown);
+    this.changed.setPresent(name, isKnown && this.hasChanged(name));
+    this.departed.setPresent(name, isKnown && !isThere);
   }
 }

@@ -12,30 +12,33 @@ export interface RelationView extends RelationFacts {
   readonly members: Members;
 }
 
-/** A relation that the unit has entered. */
+/** This is a relation that the unit has entered, and in which it therefore has progress. */
 export interface EnteredRelation extends RelationView {
   readonly link: RelationProgress;
 }
 
-/** A unit's copy of what concerns it in the model, its own progress included. Only the controller's updates change it. */
+/**
+ * A view is a unit's copy of what concerns it in the model, its own progress included. Only the controller's updates
+ * change that copy.
+ */
 export class UnitView {
   revision = 0;
-  /** What the unit's machine last said of its boot. This alone does not come from the controller. */
+  /** The boot id that the unit's instance last reported. This alone does not come from the controller. */
   machineBoot = "";
-  private readonly byId = new Map<number, RelationView>();
+  private readonly relationsById = new Map<number, RelationView>();
   /** The revision at which each waiting task came into view, by the task's id. */
-  private asked = new Map<number, number>();
+  private taskRevisions = new Map<number, number>();
   /** The revision at which the latest hook began. Whatever that hook leaves due has been due since then. */
   private hookBegan = 0;
 
   constructor(public facts: UnitFacts) {}
 
-  /** Changes when the host reboots, or the operator tells the unit to act as if it had. */
+  /** Identifies the current boot. It changes when the host reboots, or the operator tells the unit to act as if so. */
   get boot(): string {
     return `${this.machineBoot} ${this.facts.unit.wakes}`;
   }
 
-  /** The machine whose hooks take turns with this unit's, or undefined if the whole host's do. */
+  /** Names the machine whose hooks take turns with this unit's, or is undefined if all the host's hooks do. */
   get lockScope(): string | undefined {
     const { model, machine } = this.facts;
     return modelConfigValue(model, "hook-lock-scope") === "machine"
@@ -48,31 +51,34 @@ export class UnitView {
   }
 
   apply({ revision, facts, changes, whole }: ViewUpdate): void {
-    if (whole) this.byId.clear();
+    if (whole) this.relationsById.clear();
     this.revision = revision;
     const hasBegun = Boolean(facts?.progress.intent && !this.facts.progress.intent);
     this.facts = facts ?? this.facts;
-    if (facts) this.asked = new Map(facts.tasks.map(({ id }) => [id, this.asked.get(id) ?? revision]));
+    if (facts)
+      this.taskRevisions = new Map(facts.tasks.map(({ id }) => [id, this.taskRevisions.get(id) ?? revision]));
     // The members that a unit finds on entering a relation were there before any task that is waiting.
-    const known = new Set(changes.filter(({ relation }) => this.isIn(relation)));
+    const inEnteredRelations = new Set(changes.filter(({ relation }) => this.isIn(relation)));
     for (const change of changes) {
       const since = change.kind === "seen" ? this.hookBegan : revision;
-      this.applyChange(change, known.has(change) ? since : 0);
+      this.applyChange(change, inEnteredRelations.has(change) ? since : 0);
     }
     if (hasBegun || changes.some(({ kind }) => kind === "seen")) this.hookBegan = revision;
   }
 
   askedAt({ id }: Task): number {
-    return this.asked.get(id) ?? this.revision;
+    return this.taskRevisions.get(id) ?? this.revision;
   }
 
   get dialect(): Dialect {
     return DIALECTS[this.facts.charm.dialect];
   }
 
-  /** Oldest first, and peer relations last. */
+  /** Lists the unit's relations, oldest first, with peer relations last. */
   relations(): RelationView[] {
-    return [...this.byId.values()].sort((a, b) => Number(isPeer(a)) - Number(isPeer(b)) || a.id - b.id);
+    return [...this.relationsById.values()].sort(
+      (a, b) => Number(isPeer(a)) - Number(isPeer(b)) || a.id - b.id,
+    );
   }
 
   entered(): EnteredRelation[] {
@@ -80,39 +86,45 @@ export class UnitView {
   }
 
   isIn(id: number): boolean {
-    return Boolean(this.byId.get(id)?.link);
+    return Boolean(this.relationsById.get(id)?.link);
   }
 
-  /** A relation stays until the unit itself leaves it, so a hook's relation is always there. */
+  /**
+   * Returns a relation that the unit has entered, and throws for any other. A relation stays until the unit itself
+   * leaves it, so a hook's relation is always there.
+   */
   relation(id: number): EnteredRelation {
-    const relation = this.byId.get(id);
+    const relation = this.relationsById.get(id);
     if (!relation || !isEntered(relation))
       throw new Error(`${this.facts.unit.name} is not in relation ${id}`);
     return relation;
   }
 
-  /** Whether the unit is on its way out of the relation, because either of them is being removed. */
+  /** Says whether the unit is on its way out of the relation, because either of them is being removed. */
   isEnding(relation: RelationView): boolean {
     return relation.life !== "alive" || this.facts.unit.life !== "alive";
   }
 
-  /** Whether a removal by force means that this job must not hold anything up. */
+  /** Says whether a removal by force means that this job must not hold anything up. */
   isForced(job: Job): boolean {
     if (this.facts.unit.life === "forced") return true;
     if (job.kind === "storage")
       return this.facts.storage.some(({ id, life }) => id === job.storage && life === "forced");
-    return job.kind === "relation" && this.byId.get(job.relation)?.life === "forced";
+    return job.kind === "relation" && this.relationsById.get(job.relation)?.life === "forced";
   }
 
-  /** The charm is never called for an endpoint that it does not declare, such as `juju-info`. */
+  /**
+   * Says whether the charm is called for the job. It is not for an endpoint that it does not declare, such as
+   * `juju-info`.
+   */
   isForCharm(job: Job): boolean {
     return job.kind !== "relation" || declares(this.facts.charm, this.relation(job.relation).local);
   }
 
-  /** The failure that running this job would retry. */
+  /** Returns the failure that running this job would retry, if there is one. */
   failureBehind(job: Job): Failure | null {
     if (isTask(job)) return null;
-    const relation = job.kind === "relation" ? this.byId.get(job.relation) : undefined;
+    const relation = job.kind === "relation" ? this.relationsById.get(job.relation) : undefined;
     return this.facts.progress.failure ?? relation?.link?.failure ?? null;
   }
 
@@ -125,13 +137,13 @@ export class UnitView {
   }
 
   private applyChange(change: RelationChange, dueSince: number): void {
-    const members = this.byId.get(change.relation)?.members;
+    const members = this.relationsById.get(change.relation)?.members;
     if (change.kind !== "relation") {
       members?.set(change.kind === "seen" ? "seen" : "current", change.member, change.version, dueSince);
     } else if (change.facts) {
-      this.byId.set(change.relation, { ...change.facts, members: members ?? new Members() });
+      this.relationsById.set(change.relation, { ...change.facts, members: members ?? new Members() });
     } else {
-      this.byId.delete(change.relation);
+      this.relationsById.delete(change.relation);
     }
   }
 }
