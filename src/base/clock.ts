@@ -1,13 +1,13 @@
 import { LONGEST_TIMER_MS } from "./signals.ts";
 
-/** Milliseconds since 1970. */
+/** A time is a count of milliseconds since 1970. */
 export type Time = number;
 
-/** Time is injected, so that tests can move it. */
+/** The clock is injected, so that tests can move time. */
 export interface Clock {
-  /** The time of day, which an operator or NTP may set back. */
+  /** Returns the time of day, which an operator or NTP may set back. */
   now(): Time;
-  /** Milliseconds from some fixed moment. They never go back, so intervals are measured with them. */
+  /** Returns the milliseconds since some fixed moment. They never go back, so intervals are measured with them. */
   uptime(): number;
   /** Calls `action` after `ms`, unless the function that it returns is called first. */
   after(ms: number, action: () => void): () => void;
@@ -27,7 +27,7 @@ export const systemClock: Clock = {
   },
 };
 
-/** `2026-03-03T09:00:00Z` */
+/** Formats a time in UTC to the second, as in `2026-03-03T09:00:00Z`. */
 export function rfc3339(time: Time): string {
   return new Date(time).toISOString().replace(/\.\d+/, "");
 }

@@ -3,7 +3,7 @@ const PART = /(\d+(?:\.\d*)?|\.\d+)(ns|us|µs|ms|s|m|h)/g;
 
 export const DURATION_RULE = "a duration such as 500ms, 30s or 1h30m";
 
-/** Milliseconds, from a duration as Go writes it. Undefined if the text is not one. */
+/** Converts a duration as Go writes it to milliseconds. It returns undefined if the text is not a duration. */
 export function parseDuration(text: string): number | undefined {
   if (text === "0") return 0;
   if (text === "" || text.replace(PART, "") !== "") return undefined;

@@ -1,20 +1,20 @@
 import { getSystemErrorMap, getSystemErrorName } from "node:util";
 
-/** A request that charmer declines. Its message is written for the user and names the cause. */
+/** This error means that charmer declines a request. Its message is written for the user and names the cause. */
 export class Refusal extends Error {}
 
-/** A refusal of the way a command or tool was called, rather than of what it asked. Exit status 2. */
+/** This refuses the way a command or tool was called, rather than what it asked. The exit status is 2. */
 export class UsageError extends Refusal {}
 
 /** The daemon has stopped answering, as one does that has been sent SIGSTOP. */
 export class Unresponsive extends Refusal {}
 
-/** The code of a system error, such as `ENOENT`. */
+/** Returns the code of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
 
-/** The error that Node would throw for an `errno` that another process met. */
+/** Builds the error that Node would throw for an `errno` that another process met. */
 export function systemError(errno: number): Error {
   const code = getSystemErrorName(-errno);
   return Object.assign(new Error(code), { code, errno: -errno });
@@ -27,7 +27,7 @@ function isWatchLimit(error: Error): boolean {
   return "syscall" in error && error.syscall === "watch";
 }
 
-/** The cause of any error in words. A system error loses its code, call and path. */
+/** Returns the cause of any error in words. A system error loses its code, call and path. */
 export function causeOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const errno = "errno" in error && typeof error.errno === "number" ? error.errno : 0;
@@ -45,5 +45,5 @@ export function withErrorPrefix<T>(place: string, work: () => T): T {
   }
 }
 
-/** A refusal of a name that stands for nothing. */
+/** This refuses a name that stands for nothing. */
 export class NotFound extends Refusal {}

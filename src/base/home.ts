@@ -2,38 +2,38 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { unitTag } from "./names.ts";
 
-/** Where each part of charmer's state is. */
+/** A home is the directory of charmer's state. These paths say where each part of that state is. */
 export interface Home {
   readonly root: string;
   readonly apiSocket: string;
   readonly pidFile: string;
-  /** Held by the daemon for as long as it runs. */
+  /** The daemon holds this lock for as long as it runs. */
   readonly daemonLock: string;
   readonly hookLock: string;
   readonly store: string;
-  /** Encrypts the secrets in the store. */
+  /** The key in this file encrypts the secrets in the store. */
   readonly secretKey: string;
-  /** Holds the name of the model that commands mean by default. */
+  /** This file holds the name of the model that commands mean by default. */
   readonly currentModel: string;
-  /** What part this home plays among several hosts, if any. */
+  /** This file says what part the home plays among several hosts, if it plays any. */
   readonly role: string;
-  /** Tells this controller from the others on etcd. */
+  /** This file holds the id that tells this controller from the others on etcd. */
   readonly id: string;
-  /** Storage that outlived its model. */
+  /** This directory keeps storage that outlived its model. */
   readonly released: string;
-  /** The rules that were last wanted of this host, for each model. */
+  /** This directory keeps, for each model, the firewall rules that were last wanted of this host. */
   readonly firewall: string;
   readonly library: string;
   readonly logs: string;
-  /** The hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
+  /** This directory holds the hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
   readonly hookRuntime: string;
-  /** Where the C shim is built if the package came without one. */
+  /** The C programs, such as the shim, are built or copied here if the package has none that runs on this host. */
   readonly shimCache: string;
   readonly models: string;
   model(model: string): string;
   unit(model: string, unit: string): string;
   charm(model: string, unit: string): string;
-  /** Where a unit finds a storage instance. */
+  /** Returns the path at which a unit finds a storage instance. */
   storage(model: string, storage: { readonly id: string; readonly device: string | null }): string;
 }
 

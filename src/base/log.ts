@@ -1,7 +1,7 @@
 export const LOG_LEVELS = ["TRACE", "DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-/** Where one entity, such as a unit, writes. `module` says which part of it is speaking. */
+/** One entity, such as a unit, writes to the log through this function. `module` says which part of it is speaking. */
 export type Log = (level: LogLevel, module: string, message: string) => void;
 
 /** Gives each entity its log. */

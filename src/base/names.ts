@@ -1,8 +1,8 @@
-/** The names by which users and hooks know things. */
+/** These functions build, take apart and compare the names by which users and hooks know things. */
 
 import { compareText } from "./text.ts";
 
-/** `wiki` for both `wiki/0` and `wiki`. */
+/** Returns `wiki` for both `wiki/0` and `wiki`. */
 export function applicationOf(name: string): string {
   const slash = name.indexOf("/");
   return slash < 0 ? name : name.slice(0, slash);
@@ -12,22 +12,22 @@ export function isUnitName(name: string): boolean {
   return /^[^/]+\/\d+$/.test(name);
 }
 
-/** 3 for the unit `wiki/3` or the storage `data/3`. */
+/** Returns 3 for the unit `wiki/3` or the storage `data/3`. */
 export function numberOf(name: string): number {
   return Number(name.slice(name.indexOf("/") + 1));
 }
 
-/** `unit-wiki-0` for `wiki/0`. */
+/** Returns `unit-wiki-0` for `wiki/0`. */
 export function unitTag(unit: string): string {
   return `unit-${unit.replace("/", "-")}`;
 }
 
-/** `db:42`. The number is the same on both sides, and the name is each side's own. */
+/** Returns an id such as `db:42`. The number is the same on both sides, and the endpoint is each side's own. */
 export function relationId(endpoint: string, relation: number): string {
   return `${endpoint}:${relation}`;
 }
 
-/** The order that people expect: `wiki/2` before `wiki/10`. */
+/** Compares names in the order that people expect, so that `wiki/2` comes before `wiki/10`. */
 export function compareNames(a: string, b: string): number {
   const padded = (name: string): string => name.replace(/\d+/g, (digits) => digits.padStart(16, "0"));
   return compareText(padded(a), padded(b));
@@ -37,7 +37,7 @@ export function sortedBy<T>(items: Iterable<T>, nameOf: (item: T) => string): T[
   return [...items].sort((a, b) => compareNames(nameOf(a), nameOf(b)));
 }
 
-/** Whether `name` matches a pattern in which `*` stands for anything. */
+/** Says whether `name` matches a pattern in which `*` stands for anything. */
 export function matchesPattern(pattern: string, name: string): boolean {
   const [head = "", ...parts] = pattern.split("*");
   const tail = parts.pop();

@@ -1,9 +1,10 @@
 /**
- * Abort signals that combine or expire. Node's own are not safe for this: `AbortSignal.any` leaks what it attaches
- * to a long-lived signal, and lets the garbage collector take an `AbortSignal.timeout` before it fires.
+ * These functions combine abort signals and make them expire. Node's own are not safe for this: `AbortSignal.any` leaks
+ * what it attaches to a long-lived signal, and lets the garbage collector take an `AbortSignal.timeout` before it
+ * fires.
  */
 
-/** Node fires a longer timer at once. This one takes 24 days. */
+/** This is the longest timer that Node can set, which is over 24 days. Node fires a longer one at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface Bounds {

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { Refusal } from "./errors.ts";
 
-/** The exact text of UTF-8 bytes. Anything else is refused with the line at fault, never guessed at. */
+/** Returns the exact text of UTF-8 bytes. Anything else is refused with the line at fault, never guessed at. */
 export function decodeUtf8(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
   const lines = bytes.toString("latin1").split("\n");
@@ -9,7 +9,7 @@ export function decodeUtf8(bytes: Buffer): string {
   throw new Refusal(`line ${line} is not UTF-8 text; save the file as UTF-8`);
 }
 
-/** The text of a document that an editor saved: UTF-8 or UTF-16, less any byte order mark. */
+/** Decodes a document that an editor saved as UTF-8 or UTF-16, and drops any byte order mark. */
 export function decodeDocument(bytes: Buffer): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return decodeUtf16(bytes, "le");
@@ -22,22 +22,22 @@ function decodeUtf16(bytes: Buffer, order: "le" | "be"): string {
     const text = new TextDecoder(`utf-16${order}`, { fatal: true }).decode(bytes);
     if (!text.includes("\0")) return text;
   } catch {
-    // Refused below, like UTF-32, which begins the same way.
+    // Invalid UTF-16 is refused below, and so is UTF-32, which begins the same way.
   }
   throw new Refusal("it is neither UTF-8 nor UTF-16 text; save the file as UTF-8");
 }
 
-/** Text in double quotes, with control characters escaped, for a message. */
+/** Puts text in double quotes for a message, with control characters escaped. */
 export function quote(text: string): string {
   return JSON.stringify(text);
 }
 
-/** Text as one word of a POSIX shell command. */
+/** Quotes text, if it needs it, so that it is one word of a POSIX shell command. */
 export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`;
 }
 
-/** String order, the same in every locale. */
+/** Compares strings in an order that is the same in every locale. */
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }

@@ -29,7 +29,7 @@ export async function claimHome(home: Home): Promise<() => Promise<void>> {
   };
 }
 
-/** Runs `work` while no daemon can have the home. */
+/** Runs `work` with the home claimed, so that no daemon can start in it meanwhile. */
 export async function whileClaimed<T>(home: Home, work: () => Promise<T>): Promise<T> {
   const release = await claimHome(home);
   return work().finally(release);
@@ -39,13 +39,13 @@ export function prepareHome(root: string): void {
   try {
     if (root.includes(":"))
       throw new Refusal("hooks find their tools there through PATH, where a colon is a separator");
-    // Only the home itself is closed, below. Its parents may have to let a workload through to its storage.
+    // Only the home itself is closed to other users. Its parents may have to let a workload through to its storage.
     mkdirSync(root, { recursive: true });
     const { uid, mode } = statSync(root);
     if (uid !== process.getuid?.() || mode & STICKY) throw new Refusal("it is not a directory of your own");
     // Closing a home that has storage would cut off the workloads that run as other users.
-    const isOnTheWay = (mode & 0o777) === PASSABLE && modeOf(join(root, "models")) === PASSABLE;
-    if ((mode & 0o777) !== CLOSED && !isOnTheWay) chmodSync(root, CLOSED);
+    const leadsToStorage = (mode & 0o777) === PASSABLE && modeOf(join(root, "models")) === PASSABLE;
+    if ((mode & 0o777) !== CLOSED && !leadsToStorage) chmodSync(root, CLOSED);
   } catch (error) {
     throw new Refusal(`cannot use ${root} as CHARMER_HOME: ${causeOf(error)}`);
   }

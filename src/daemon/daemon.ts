@@ -28,15 +28,18 @@ import { controllerRole, writeRole } from "./roles/home-role.ts";
 
 export interface Daemon {
   /**
-   * Resolves when everything has been closed, with the reason if it was not asked to stop. The process should
-   * then exit, which ends open connections.
+   * Resolves when everything has been closed, with the cause if a failure stopped the daemon. The process should then
+   * exit, which ends open connections.
    */
   readonly stopped: Promise<string | undefined>;
-  /** Lets a running hook go on for `graceMs`, and then ends it. Calling again can only bring that forward. */
+  /**
+   * Stops the daemon. A running hook may go on for `graceMs`, and is then ended. Calling again can only bring that
+   * forward.
+   */
   stop(graceMs: number): void;
 }
 
-/** Starts what runs hooks on this host, the service that its role calls for, and the API. */
+/** Starts the hook runtime of this host, the part of the daemon that its role calls for, and the API. */
 export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const { home, assets, daemonLog, environment, clock, boot } = options;
   const log = daemonLog.for(DAEMON_ENTITY);
@@ -51,14 +54,14 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const deployer = behindBarrier(diskDeployer(home, library), barrier);
 
   const backups = new Backups({ home, assets, library, lock, barrier });
-  const asked = new AbortController();
+  const stopping = new AbortController();
   let failure: string | undefined;
   const stop = (graceMs: number): void => {
     clock.after(graceMs, () => {
-      service.interrupt();
+      roleRuntime.interrupt();
       commands.interrupt();
     });
-    asked.abort();
+    stopping.abort();
   };
   const fail = (cause: string): void => {
     log("ERROR", "daemon", cause);
@@ -76,15 +79,15 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     alwaysOpenPorts,
     firewall,
   };
-  const service = await startService({ ...options, log, address, library, hostDeps, fail });
+  const roleRuntime = await startRole({ ...options, log, address, library, hostDeps, fail });
 
-  const own: HandlersIn<"daemon"> = {
+  const daemonHandlers: HandlersIn<"daemon"> = {
     lock: () => lock.inspect(),
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
     doctor: async () => ({ checks: await runDoctorChecks(home, runtime, address) }),
     async backup({ path }, { signal, emit }) {
-      const activeController = service.activeController();
+      const activeController = roleRuntime.activeController();
       if (!activeController)
         throw new Refusal("a backup is made on the active controller, and this is not it");
       await activeController.completeLibrary();
@@ -93,24 +96,26 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     },
     shutdown({ graceMs }) {
       stop(graceMs);
-      return { running: service.running() };
+      return { running: roleRuntime.running() };
     },
   };
   const route: Router = (method, model) => {
     const handler =
-      descriptorOf(method).scope === "daemon" ? (own as Handlers)[method] : service.route(method, model);
+      descriptorOf(method).scope === "daemon"
+        ? (daemonHandlers as Handlers)[method]
+        : roleRuntime.route(method, model);
     return refusingDeadlock(lock, method, handler);
   };
   const api = await serveApi(home.apiSocket, route, log);
-  stopIfUnreachable(home, log, () => stop(0), asked.signal);
+  stopIfUnreachable(home, log, () => stop(0), stopping.signal);
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
 
-  const stopped = whenAborted(asked.signal).then(async () => {
-    await Promise.all([backups.close(), service.stopAgents()]);
+  const stopped = whenAborted(stopping.signal).then(async () => {
+    await Promise.all([backups.close(), roleRuntime.stopAgents()]);
     await firewall.stop();
     await commands.stop();
     api.close();
-    await service.close();
+    await roleRuntime.close();
     await runtime.close();
     log("INFO", "daemon", "stopped");
     await releaseHome();
@@ -119,31 +124,32 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   return { stopped, stop };
 }
 
-/** The flags are remembered only once they have proved to work. */
-async function startService(deps: DaemonDependencies): Promise<RoleRuntime> {
+/** Starts the part of the daemon that depends on its role. The flags are saved only once they have proved to work. */
+async function startRole(deps: DaemonDependencies): Promise<RoleRuntime> {
   const { home, flags = {} } = deps;
   const role = controllerRole(home, flags);
   if (role && role.kind !== "controller") return startAsClient(deps, role);
 
-  const service = await (role?.etcd
+  const roleRuntime = await (role?.etcd
     ? startClustered(deps, role, role.etcd)
     : startEmbedded(deps, role?.listen));
-  const remember = (): void => {
-    // Port 0 means any, and hosts must find it at the same one next time.
-    const listen = role?.listen?.replace(/:0+$/, `:${service.port}`);
+  const saveRole = (): void => {
+    // Port 0 means any free port. The actual one is saved, because hosts must find the controller there next time.
+    const listen = role?.listen?.replace(/:0+$/, `:${roleRuntime.port}`);
     if (role && (flags.listen || flags.etcd)) writeRole(home, { ...role, listen });
   };
-  if (service.connecting) service.connecting.then(remember).catch((error) => deps.fail(causeOf(error)));
-  else remember();
-  return service;
+  if (roleRuntime.connecting)
+    roleRuntime.connecting.then(saveRole).catch((error) => deps.fail(causeOf(error)));
+  else saveRole();
+  return roleRuntime;
 }
 
 /** Refuses a caller that would wait for a hook which is itself waiting for the caller. */
 function refusingDeadlock<M extends Method>(lock: FairLock, method: M, handler: Handler<M>): Handler<M> {
-  return (params, exchange) => {
+  return (params, context) => {
     const caller = descriptorOf(method).waitsForLock?.callerOf(params);
     const holder = caller && lock.enclosingHolder(caller);
-    if (!holder) return handler(params, exchange);
+    if (!holder) return handler(params, context);
     const command = method.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
     throw new Refusal(
       `charmer ${command} cannot be called from inside a hook: it would wait for ever for ${holder.hook} on ${holder.unit} to end`,
@@ -151,7 +157,7 @@ function refusingDeadlock<M extends Method>(lock: FairLock, method: M, handler: 
   };
 }
 
-/** Once its home has been deleted, no command could ever stop the daemon. */
+/** Stops the daemon when its socket is deleted, as it is with the home, because no command could stop it afterwards. */
 function stopIfUnreachable(home: Home, log: Log, stop: () => void, signal: AbortSignal): void {
   try {
     watch(home.root, { signal }, () => existsSync(home.apiSocket) || stop()).on("error", () => {});

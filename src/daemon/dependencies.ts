@@ -1,4 +1,4 @@
-/** What every kind of daemon is built from. */
+/** These types say what the daemon gives to the code of each role, and what that code provides in return. */
 
 import type { BusyUnit } from "../api/reports.ts";
 import type { Clock } from "../base/clock.ts";
@@ -13,14 +13,14 @@ import type { ControllerRole } from "./roles/home-role.ts";
 
 export interface DaemonOptions {
   readonly home: Home;
-  /** The directory of the package's build output. */
+  /** This directory holds the package's build output. */
   readonly assets: string;
   readonly daemonLog: DaemonLog;
   readonly environment: NodeJS.ProcessEnv;
   readonly clock: Clock;
-  /** Differs after each reboot of the host. */
+  /** This value differs after each reboot of the host. */
   readonly boot: string;
-  /** What `charmer daemon` was told, beyond what the home remembers. */
+  /** These are the flags that `charmer daemon` was given. They override the role that the home has saved. */
   readonly flags?: Pick<ControllerRole, "listen" | "etcd">;
 }
 
@@ -29,30 +29,30 @@ export interface DaemonDependencies extends DaemonOptions {
   readonly address: string;
   readonly library: CharmLibrary;
   readonly hostDeps: HostDependencies;
-  /** Stops the daemon, which cannot go on. */
+  /** Stops the daemon because of a failure that it cannot go on from. */
   fail(cause: string): void;
 }
 
 export interface BackupAccess {
   /** `raw` is the store as it is on disk or in etcd. */
   readonly options: { readonly raw: Store };
-  /** Gets what the models use and the library lacks, or refuses. */
+  /** Fetches the charms and resources that the models use and the library lacks, and refuses if one cannot be had. */
   completeLibrary(): Promise<void>;
   unitsElsewhere(): string[];
   blockDevices(): string[];
 }
 
-/** The part of a daemon that depends on its role. */
+/** This is the part of a daemon that depends on its role. */
 export interface RoleRuntime {
   readonly route: Router;
-  /** The one that it listens on, if any. */
+  /** This is the port that the daemon listens on, if it has one. */
   readonly port?: number | undefined;
-  /** If the service has started without its store, this resolves once it has reached it. It never rejects. */
+  /** If the daemon has started without its store, this resolves once it has reached the store. It never rejects. */
   readonly connecting?: Promise<void> | undefined;
-  /** Undefined unless this daemon is the active controller. */
+  /** Returns undefined unless this daemon is the active controller. */
   activeController(): BackupAccess | undefined;
   running(): BusyUnit[];
-  /** Resolves when its agents have stopped. Running hooks may finish, until `interrupt` is called. */
+  /** Resolves when this host's unit agents have stopped. Running hooks may finish, until `interrupt` is called. */
   stopAgents(): Promise<void>;
   interrupt(): void;
   close(): Promise<void>;

@@ -1,3 +1,5 @@
+/** These checks of `charmer doctor` run inside the daemon, so they see the environment that it runs hooks from. */
+
 import { execFile } from "node:child_process";
 import { join } from "node:path";
 import type { DoctorCheck } from "../api/reports.ts";
@@ -10,7 +12,7 @@ import type { HookRuntime } from "../host/hook-runtime.ts";
 import { findJujud } from "../machine/local/jujud.ts";
 import { isDiskFull } from "../store/full-disk.ts";
 
-/** Programs that the daemon runs itself, and what for. */
+/** The daemon runs these programs itself. Each text says what fails if the program is missing. */
 const PROGRAMS = {
   mkfifo: "hooks cannot run without it",
   mknod: "a restore cannot make FIFOs and devices",
@@ -50,7 +52,7 @@ function checkLock({ lock }: HookRuntime): Promise<DoctorCheck> {
   );
 }
 
-/** Calls a tool for real, since a file system mounted `noexec` shows in no other way. */
+/** Checks the shim by really calling a hook tool, since a file system mounted `noexec` shows in no other way. */
 async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Promise<DoctorCheck> {
   const options = { env: { JUJU_AGENT_SOCKET_ADDRESS: socketPath }, timeout: 10_000 };
   const error = await new Promise((resolve) =>
@@ -86,7 +88,7 @@ function checkPrograms(): DoctorCheck {
   if (missing.length === 0)
     return { name: "programs", verdict: "ok", detail: Object.keys(PROGRAMS).join(", ") };
   const detail = missing
-    .map(([program, loss]) => `${program} is not on the daemon's PATH, and ${loss}`)
+    .map(([program, consequence]) => `${program} is not on the daemon's PATH, and ${consequence}`)
     .join("; ");
   return { name: "programs", verdict: "error", detail };
 }

@@ -1,4 +1,7 @@
-/** The daemon as a process: its signals, its exit, and the word that it sends to whoever started it. */
+/**
+ * This file runs the daemon as a process. It handles signals and the exit, and tells the command that started the
+ * daemon whether it came up.
+ */
 
 import { closeSync, writeSync } from "node:fs";
 import type { LogRecord } from "../api/reports.ts";
@@ -27,9 +30,9 @@ export async function runInForeground(
   return serve(await start(show, flags).catch((error) => exitWith(causeOf(error))));
 }
 
-/** For a daemon that a command has spawned. */
+/** Runs a daemon that a command has spawned, and tells that command how the start went. */
 async function runInBackground(): Promise<never> {
-  const tell = (startup: Startup): void => {
+  const reportStartup = (startup: Startup): void => {
     try {
       writeSync(STARTUP_FD, JSON.stringify(startup));
       closeSync(STARTUP_FD);
@@ -38,21 +41,23 @@ async function runInBackground(): Promise<never> {
     }
   };
   const daemon = await start().catch((error: Error) => {
-    tell(error instanceof AlreadyRunning ? { state: "beaten" } : { state: "failed", cause: error.message });
+    reportStartup(
+      error instanceof AlreadyRunning ? { state: "beaten" } : { state: "failed", cause: error.message },
+    );
     process.exit(1);
   });
-  tell({ state: "ready" });
+  reportStartup({ state: "ready" });
   return serve(daemon);
 }
 
-/** What has been opened by then would keep the process alive. */
+/** Prints the cause and exits outright, because whatever the daemon has opened would keep the process alive. */
 function exitWith(cause: string): never {
   writeSync(2, `ERROR ${cause}\n`);
   process.exit(1);
 }
 
 function start(show?: (record: LogRecord) => void, flags?: DaemonOptions["flags"]): Promise<Daemon> {
-  // Hooks inherit this, and expect what a service gets, whatever the shell had that started the daemon.
+  // Hooks inherit the umask. They expect that of a system service, and not that of the shell that started the daemon.
   process.umask(0o022);
   const home = homeFrom(process.env);
   const daemonLog = new DaemonLog(home.logs);

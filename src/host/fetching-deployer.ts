@@ -3,14 +3,16 @@ import type { CharmLibrary } from "../charm/library/library.ts";
 import type { Charm } from "../model/core/records.ts";
 import type { Deployer } from "../unit/files/deployer.ts";
 
-/** Makes a deployer on another host get what it needs from the controller first. */
+/**
+ * Wraps a remote host's deployer so that it first fetches the charms and resources that it needs from the controller.
+ */
 export function withFetching(
   deployer: Deployer,
   library: CharmLibrary,
   fetch: (digest: string) => Promise<void>,
 ): Deployer {
   const underWay = new Map<string, Promise<void>>();
-  const provide = (digest: string): Promise<void> | undefined => {
+  const fetchIfMissing = (digest: string): Promise<void> | undefined => {
     if (!library.has(digest) && !underWay.has(digest))
       underWay.set(
         digest,
@@ -18,8 +20,8 @@ export function withFetching(
       );
     return underWay.get(digest);
   };
-  const having = async <T>(digests: readonly string[], work: () => Promise<T>): Promise<T> => {
-    await Promise.all(digests.map(provide));
+  const afterFetching = async <T>(digests: readonly string[], work: () => Promise<T>): Promise<T> => {
+    await Promise.all(digests.map(fetchIfMissing));
     return work();
   };
   const charmsOf = ({ charm, progress }: UnitFacts, wanted: Charm): string[] => [
@@ -29,8 +31,8 @@ export function withFetching(
   ];
   return {
     ...deployer,
-    prepare: (facts, charm) => having(charmsOf(facts, charm), () => deployer.prepare(facts, charm)),
+    prepare: (facts, charm) => afterFetching(charmsOf(facts, charm), () => deployer.prepare(facts, charm)),
     provideResource: (facts, resource, filename) =>
-      having([resource.digest], () => deployer.provideResource(facts, resource, filename)),
+      afterFetching([resource.digest], () => deployer.provideResource(facts, resource, filename)),
   };
 }

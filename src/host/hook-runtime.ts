@@ -20,10 +20,10 @@ import { LocalProvider } from "../machine/local/provider.ts";
 import { serveTool } from "../tools/serve.ts";
 import { TOOLS } from "../tools/table.ts";
 
-/** What this host needs in order to run hooks. */
+/** The runtime holds what this host needs in order to run hooks. */
 export interface HookRuntime {
   readonly lock: FairLock;
-  /** The same lock, for those who may share it. */
+  /** This wraps `lock` so that jobs on different machines can share one hold of it. */
   readonly sharedLock: HookLock;
   readonly runner: HookRunner;
   readonly provider: Provider;
@@ -31,12 +31,12 @@ export interface HookRuntime {
   readonly shim: Shim;
   readonly toolsDirectory: string;
   readonly socketPath: string;
-  /** For when no hook is running. */
+  /** Closes the launcher, the tools' socket and the lock. It must be called only when no hook is running. */
   close(): Promise<void>;
 }
 
 export interface HookRuntimeOptions extends Pick<LocalProviderOptions, "home" | "boot" | "environment"> {
-  /** The directory of the package's build output. */
+  /** This directory holds the package's build output. */
   readonly assets: string;
 }
 
@@ -45,7 +45,7 @@ export async function openHookRuntime(
   logs: Logs,
 ): Promise<HookRuntime> {
   const log = logs(DAEMON_ENTITY);
-  // This comes first, since it ends any hook that a dead daemon left running.
+  // The lock is opened first, since that ends any hook that a dead daemon left running.
   const lock = await FairLock.open(home.hookLock, (holder, waiter) => {
     const held = `held by ${holder.unit} for ${holder.hook} (pid ${holder.pid})`;
     log("INFO", "lock", `${waiter.unit} waits to run ${waiter.hook}: the hook lock is ${held}`);

@@ -10,7 +10,7 @@ import type { TaskOutcome } from "../model/core/records.ts";
 import { taskResults } from "../unit/record/job-run.ts";
 import { mapping } from "../values/value.ts";
 
-/** Shell commands on a machine, which belong to no unit and leave nothing in the model. */
+/** Runs shell commands on a machine. They belong to no unit and leave nothing in the model. */
 export class MachineCommands {
   private readonly running = new Set<Promise<unknown>>();
   private readonly interrupted = new AbortController();
@@ -19,7 +19,7 @@ export class MachineCommands {
     setMaxListeners(0, this.interrupted.signal);
   }
 
-  /** Takes the hook lock first. When `signal` aborts, the wait or the command is ended. */
+  /** Runs a command under the hook lock. When `signal` aborts, the wait for the lock or the command is ended. */
   run(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
     const outcome = bounded({ signals: [signal, this.interrupted.signal] }, (either) =>
       this.underLock(instance, command, either),
@@ -29,7 +29,7 @@ export class MachineCommands {
     return outcome;
   }
 
-  /** Resolves when no command is running. They may finish, until `interrupt` is called. */
+  /** Resolves when no command is running. Running commands may finish, until `interrupt` is called. */
   async stop(): Promise<void> {
     while (this.running.size > 0) await Promise.all(this.running);
   }

@@ -10,20 +10,20 @@ import type { HostFirewall } from "./firewall/host-firewall.ts";
 import type { MachineCommands } from "./machine-commands.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
-/** What a host has, whatever the model. */
+/** All the models on a host share these dependencies. */
 export interface HostDependencies extends Omit<AgentDependencies, "controller"> {
   readonly home: Home;
   readonly commands: Pick<MachineCommands, "run">;
   readonly firewall: HostFirewall;
-  /** Ports that the firewall must leave open, such as the controller's. */
+  /** The firewall must leave these ports open. The controller's port is one of them. */
   readonly alwaysOpenPorts: number[];
 }
 
-/** This host's share of one model: its units' agents and its firewall. */
+/** Runs this host's share of one model, which is its units' agents and its firewall. */
 export class ModelHost implements HostHandler {
   private readonly agents: UnitAgents;
 
-  private readonly reportFirewall = (problem: string | null): void => this.link.reportFirewall(problem);
+  private readonly reportFirewall = (cause: string | null): void => this.link.reportFirewall(cause);
 
   constructor(
     private readonly model: Pick<ModelInfo, "name" | "uuid">,

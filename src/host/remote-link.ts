@@ -1,4 +1,7 @@
-/** The link of a host whose controller is elsewhere. To its agents a lost connection is only a slow one. */
+/**
+ * This link connects a host to a controller that is elsewhere. To the host's agents, a lost connection is only a slow
+ * one.
+ */
 
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
@@ -23,8 +26,8 @@ import type { Effect } from "../model/agent/effects.ts";
 import type { Query, QueryAnswer, QueryArguments } from "../model/agent/queries.ts";
 
 const RETRY: BackOff = { firstMs: 500, longestMs: 4000 };
-/** How many log records are held for a controller that is out of reach. */
-const MAX_UNSENT = 10_000;
+/** At most this many log records are held for a controller that is out of reach. */
+const MAX_UNSENT_RECORDS = 10_000;
 
 export interface RemoteLinkOptions {
   readonly upstream: Pick<Upstream, "connect">;
@@ -34,29 +37,32 @@ export interface RemoteLinkOptions {
   readonly log: Log;
 }
 
-interface Known {
+interface KnownUnit {
   facts: UnitFacts;
-  /** The revision of the last update, as agents know it and as the controller does. Controllers count anew. */
+  /**
+   * The last update has two revisions: `own` is the one that the agents know, and `remote` is the controller's. They
+   * are kept apart because each controller counts anew.
+   */
   revision: { readonly own: number; readonly remote: number };
   activity?: Activity;
-  /** One commit at a time, since the controller remembers only the last. */
+  /** A unit's commits are chained here and sent one at a time, since the controller remembers only the last. */
   commits: Promise<unknown>;
 }
 
 export class RemoteLink implements HostLink {
-  /** Resolves when the link has been closed, or with the reason when the controller will have no more of it. */
+  /** Resolves when the link has been closed, or with the cause when the controller refuses this host for good. */
   readonly ended: Promise<string | undefined>;
   private readonly closing = new AbortController();
   /** This aborts when the link has been closed. */
   readonly closed = this.closing.signal;
-  private readonly units = new Map<string, Known>();
+  private readonly units = new Map<string, KnownUnit>();
   private readonly calls = new Map<number, AbortController>();
-  private readonly unsent: Params<"log">["records"] = [];
+  private readonly unsentRecords: Params<"log">["records"] = [];
   private readonly waiters = new Set<() => void>();
   private connection: ControllerConnection | undefined;
   private listener: (update: ViewUpdate) => void = () => {};
-  private end: HostHandler | undefined;
-  private firewallProblem: string | null = null;
+  private handler: HostHandler | undefined;
+  private firewallCause: string | null = null;
   private revision = 0;
   private attachments = 0;
   private droppedRecords = 0;
@@ -70,8 +76,8 @@ export class RemoteLink implements HostLink {
     this.listener = listener;
   }
 
-  serve(end: HostHandler): void {
-    this.end = end;
+  serve(handler: HostHandler): void {
+    this.handler = handler;
   }
 
   async commit(unit: string, effects: readonly Effect[]): Promise<void> {
@@ -81,7 +87,7 @@ export class RemoteLink implements HostLink {
     let isStuck = false;
     const onFailure = (cause: string): void => {
       isStuck = true;
-      this.tell("report", { unit, activity: { state: "stuck", cause } });
+      this.notify("report", { unit, activity: { state: "stuck", cause } });
     };
     const result = Promise.resolve(known?.commits)
       .then(() => this.retryUntilAttached(({ client }) => client.call("commit", params), onFailure))
@@ -90,8 +96,8 @@ export class RemoteLink implements HostLink {
     await result;
   }
 
-  ask<Q extends Query>(unit: string, question: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
-    const params = { unit, question: [question, ...args] as unknown } as Params<"ask">;
+  ask<Q extends Query>(unit: string, query: Q, ...args: QueryArguments<Q>): Promise<QueryAnswer<Q>> {
+    const params = { unit, question: [query, ...args] as unknown } as Params<"ask">;
     return this.retryUntilAttached(({ client }) => client.call("ask", params)) as Promise<QueryAnswer<Q>>;
   }
 
@@ -100,27 +106,28 @@ export class RemoteLink implements HostLink {
     if (!known) return;
     known.activity = activity;
     if (activity.state === "idle" && activity.revision !== known.revision.own) return;
-    this.tell("report", {
+    this.notify("report", {
       unit,
       activity: activity.state === "idle" ? { ...activity, revision: known.revision.remote } : activity,
     } as Params<"report">);
   }
 
-  reportFirewall(problem: string | null): void {
-    this.firewallProblem = problem;
-    this.tell("reportFirewall", { problem });
+  reportFirewall(cause: string | null): void {
+    this.firewallCause = cause;
+    this.notify("reportFirewall", { problem: cause });
   }
 
-  /** Where an entity writes, so that it reaches the controller's log. */
+  /** Returns a log for one entity, whose records are sent to the controller's log. */
   logFor(entity: string): Log {
     return (level, module, message) => {
-      if (this.unsent.length < MAX_UNSENT) this.unsent.push({ level, entity, module, message });
+      if (this.unsentRecords.length < MAX_UNSENT_RECORDS)
+        this.unsentRecords.push({ level, entity, module, message });
       else this.droppedRecords++;
       this.sendLog();
     };
   }
 
-  /** What its units need of the library. */
+  /** Returns the digests of the charms and resources that this host's units need from the library. */
   digestsInUse(): string[] {
     return [...this.units.values()].flatMap(({ facts }) => digestsOf(facts));
   }
@@ -133,7 +140,7 @@ export class RemoteLink implements HostLink {
     work: (connection: ControllerConnection) => Promise<T>,
     onFailure: (cause: string) => void = () => {},
   ): Promise<T> {
-    const warn = this.warner("the controller failed a request, which will be sent again");
+    const warn = this.deduplicatedWarning("the controller failed a request, which will be sent again");
     let failures = 0;
     while (!this.closed.aborted) {
       const { connection } = this;
@@ -142,7 +149,7 @@ export class RemoteLink implements HostLink {
         await new Promise<void>((resolve) => this.waiters.add(resolve));
       } catch (error) {
         if (error instanceof Refusal) throw error;
-        if (!(await this.survives(connection))) continue;
+        if (!(await this.isStillConnected(connection))) continue;
         warn(causeOf(error));
         onFailure(causeOf(error));
         await pause(backOffMs(RETRY, failures++), this.closed);
@@ -158,12 +165,15 @@ export class RemoteLink implements HostLink {
 
   private async keepAttached(): Promise<string | undefined> {
     const { upstream, log } = this.options;
-    const warnOfFailure = this.warner("cannot attach to the controller, and will keep trying");
+    const warnOfFailure = this.deduplicatedWarning("cannot attach to the controller, and will keep trying");
     for (let failures = 0; !this.closed.aborted; ) {
       const attachments = this.attachments;
       try {
         await this.attach(
-          await upstream.connect(this.closed, this.warner("cannot reach a controller, and will keep trying")),
+          await upstream.connect(
+            this.closed,
+            this.deduplicatedWarning("cannot reach a controller, and will keep trying"),
+          ),
         );
       } catch (error) {
         if (error instanceof Refusal) return error.message;
@@ -178,7 +188,7 @@ export class RemoteLink implements HostLink {
   }
 
   /** Gives a function that logs a cause, unless it is the same as the one before. */
-  private warner(what: string): (cause: string) => void {
+  private deduplicatedWarning(what: string): (cause: string) => void {
     let last: string | undefined;
     return (cause) => {
       if (cause !== last) this.options.log("WARNING", "link", `${what}: ${cause}`);
@@ -186,13 +196,16 @@ export class RemoteLink implements HostLink {
     };
   }
 
-  /** Tells whether a connection on which a call has just failed is still in use. Its loss fails all calls in one turn. */
-  private async survives(connection: ControllerConnection | undefined): Promise<boolean> {
+  /**
+   * Tells whether a connection on which a call has just failed is still in use. It waits one turn of the event loop
+   * first, since the loss of a connection fails all its calls in one turn.
+   */
+  private async isStillConnected(connection: ControllerConnection | undefined): Promise<boolean> {
     await new Promise(setImmediate);
     return connection !== undefined && connection === this.connection;
   }
 
-  /** Lasts as long as the connection does. */
+  /** Attaches to the controller and receives its events for as long as the connection lasts. */
   private async attach(connection: ControllerConnection): Promise<void> {
     const { model, address, home } = this.options;
     const { client } = connection;
@@ -218,7 +231,7 @@ export class RemoteLink implements HostLink {
         else for (const update of event.updates) this.update(update, false);
         break;
       case "firewall":
-        this.end?.wantFirewall(event.wanted);
+        this.handler?.wantFirewall(event.wanted);
         break;
       case "call":
         void this.answer(event.id, event.call, connection.client);
@@ -229,7 +242,10 @@ export class RemoteLink implements HostLink {
     }
   }
 
-  /** Views are up to date before anything that waited is sent again. */
+  /**
+   * Takes up work on a new connection. The units' views are brought up to date before anything that waited is sent
+   * again.
+   */
   private resume(updates: readonly WireUpdate[], connection: ControllerConnection): void {
     this.connection = connection;
     this.attachments++;
@@ -238,7 +254,7 @@ export class RemoteLink implements HostLink {
       if (!present.has(unit)) this.update({ unit, revision: 0, facts: null, changes: [] }, false);
     for (const update of updates) this.update(update, true);
     for (const [unit, { activity }] of this.units) if (activity) this.report(unit, activity);
-    this.reportFirewall(this.firewallProblem);
+    this.reportFirewall(this.firewallCause);
     this.sendLog();
     this.wake();
     this.options.log("INFO", "link", `attached to the controller at ${connection.address}`);
@@ -259,12 +275,13 @@ export class RemoteLink implements HostLink {
   private async answer(id: number, call: HostCall, client: Client): Promise<void> {
     const cancel = new AbortController();
     this.calls.set(id, cancel);
-    const answer = await this.end?.call(call, cancel.signal).then(
+    const answer = await this.handler?.call(call, cancel.signal).then(
       (result) => ({ result }),
       (error) => ({ error: causeOf(error) }),
     );
     if (this.calls.get(id) === cancel) this.calls.delete(id);
-    // The controller waits for an answer, so it is told if this one cannot be sent. A lost connection ends its wait too.
+    // The controller waits for an answer, so it is told if this one cannot be sent. A lost connection ends its wait
+    // too.
     await client
       .call("answer", { id, ...answer })
       .catch((error) => client.call("answer", { id, error: causeOf(error) }))
@@ -272,22 +289,22 @@ export class RemoteLink implements HostLink {
   }
 
   private sendLog(): void {
-    if (!this.connection || this.unsent.length === 0) return;
+    if (!this.connection || this.unsentRecords.length === 0) return;
     if (this.droppedRecords > 0) {
       const message = `${this.droppedRecords} lines were dropped while the controller was out of reach`;
-      this.unsent.push({ level: "WARNING", entity: "", module: "link", message });
+      this.unsentRecords.push({ level: "WARNING", entity: "", module: "link", message });
       this.droppedRecords = 0;
     }
-    this.tell("log", { records: this.unsent.splice(0) });
+    this.notify("log", { records: this.unsentRecords.splice(0) });
   }
 
-  /** Sends something that is said again after a reconnection, or can be lost. */
-  private tell<M extends Method>(method: M, params: Params<M>): void {
+  /** Sends a request without waiting or retrying. It suits what is sent again after a reconnection, or may be lost. */
+  private notify<M extends Method>(method: M, params: Params<M>): void {
     const { connection } = this;
     connection?.client.call(method, params).catch(async (error) => {
       // A unit's last report is refused when it arrives after the unit has gone.
       const isExpected = method === "report" && error instanceof Refusal && !(error instanceof UsageError);
-      if (!isExpected && (await this.survives(connection)))
+      if (!isExpected && (await this.isStillConnected(connection)))
         this.options.log(
           "WARNING",
           "link",

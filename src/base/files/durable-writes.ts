@@ -10,7 +10,10 @@ import {
 } from "node:fs";
 import { dirname } from "node:path";
 
-/** When this returns the file is whole and would survive a power cut. Until then it is as it was. */
+/**
+ * Replaces a file atomically. When this returns, the file is whole and would survive a power cut. Until then it is as
+ * it was.
+ */
 export function writeDurably(path: string, contents: string | Buffer): void {
   const draft = `${path}.${process.pid}`;
   try {

@@ -1,7 +1,7 @@
 /**
- * Who besides its owner can get into a home. Nobody can, until a unit has filesystem storage. A workload often runs
- * as a user of its own, so the directories on the way to storage then let anyone pass, though not list them, and all
- * else in those directories is closed. Within its storage, the modes that a charm sets decide.
+ * This file decides who besides its owner can get into a home. Nobody can, until a unit has filesystem storage. A
+ * workload often runs as a user of its own, so the directories on the way to storage then let anyone pass, though not
+ * list them, and all else in those directories is closed. Within its storage, the modes that a charm sets decide.
  */
 
 import { chmodSync, lstatSync, readdirSync, realpathSync, statSync } from "node:fs";
@@ -24,7 +24,7 @@ export function openWayToStorage(home: Home, model: string): void {
   for (const [directory, keepsOpen] of Object.entries(isOnTheWay)) {
     if (modeOf(directory) === PASSABLE) continue;
     for (const path of readdirSync(directory).map((name) => join(directory, name)))
-      if (!keepsOpen(path)) close(path);
+      if (!keepsOpen(path)) closeToOthers(path);
     chmodSync(directory, PASSABLE);
   }
 }
@@ -41,8 +41,11 @@ export function modeOf(path: string): number | undefined {
   return stats && stats.mode & 0o777;
 }
 
-/** What a link leads to is not charmer's to change, and neither is what has vanished since it was listed. */
-function close(path: string): void {
+/**
+ * Takes away the access of other users. It skips a link, whose target is not charmer's to change, and a file that has
+ * vanished since it was listed.
+ */
+function closeToOthers(path: string): void {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   try {
     if (stats && !stats.isSymbolicLink() && stats.mode & 0o077) chmodSync(path, stats.mode & CLOSED);

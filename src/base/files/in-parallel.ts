@@ -1,7 +1,10 @@
-/** How many files are worked on at once: enough to keep the disk busy, and far from the limit on open files. */
+/** This many files are worked on at once, which keeps the disk busy and is far from the limit on open files. */
 const PARALLEL_FILES = 32;
 
-/** Rejects only when all the work has stopped, so that the caller can clean up after it. */
+/**
+ * Runs `work` on several items at a time. It rejects only when all the work has stopped, so that the caller can clean
+ * up after it.
+ */
 export async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
   const queue = items.values();
   const worker = async (): Promise<void> => {

@@ -17,7 +17,7 @@ export async function removeTree(path: string): Promise<void> {
     await rm(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 10 });
   } catch (error) {
     if (errorCode(error) !== "EACCES" && errorCode(error) !== "ENAMETOOLONG") throw error;
-    // Go's module cache is read-only, and a tree can be deeper than a path is long. These two programs take both.
+    // A tree can be read-only, as Go's module cache is, or deeper than a path may be long. chmod and rm cope with both.
     const script = 'chmod -R u+rwx -- "$0" 2>/dev/null; rm -rf -- "$0"';
     await promisify(execFile)("/bin/sh", ["-c", script, path]).catch(() => Promise.reject(error));
   }

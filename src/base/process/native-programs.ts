@@ -1,3 +1,5 @@
+/** This file finds or builds the programs that the package has as C source, such as the shim and the launcher. */
+
 import { type SpawnSyncReturns, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
@@ -7,28 +9,31 @@ import { whyUnusable } from "./runnable.ts";
 
 export type Compiled = { readonly path: string } | { readonly problem: string };
 
-/** Where the program built from this source, for this kind of processor, belongs in `directory`. */
+/** Returns the path in `directory` for the program that is built from this source for this kind of processor. */
 function compiledPath(source: string, directory: string): string {
   const digest = createHash("sha256").update(readFileSync(source)).digest("hex").slice(0, 12);
   return join(directory, `${basename(source, ".c")}-${process.arch}-${digest}`);
 }
 
 /**
- * Finds a program for a C file of the package's, and has seen it run. It is the one that the package holds, or
+ * Finds the program for one of the package's C files, and checks that it runs. It is the one that the package holds, or
  * else a copy of that in `cache`, or else one compiled into `cache`.
  */
 export function nativeProgram(source: string, cache: string): Compiled {
   const packaged = compiledPath(source, dirname(source));
   if (!existsSync(packaged)) return compile(source, cache);
-  const fault = whyUnusable(packaged);
-  if (!fault) return { path: packaged };
+  const cause = whyUnusable(packaged);
+  if (!cause) return { path: packaged };
 
   const cached = compiledPath(source, cache);
   if (!whyUnusable(cached)) return { path: cached };
   // A copy runs where the original has lost its executable bit or lies on a noexec mount.
-  const copied = place(cached, (draft) => void writeFileSync(draft, readFileSync(packaged), { mode: 0o755 }));
+  const copied = installIfRunnable(
+    cached,
+    (draft) => void writeFileSync(draft, readFileSync(packaged), { mode: 0o755 }),
+  );
   const result = "path" in copied ? copied : compile(source, cache);
-  return "path" in result ? result : { problem: `${packaged} ${fault}, and ${result.problem}` };
+  return "path" in result ? result : { problem: `${packaged} ${cause}, and ${result.problem}` };
 }
 
 /**
@@ -38,7 +43,7 @@ export function nativeProgram(source: string, cache: string): Compiled {
 export function compile(source: string, directory: string, { mustBeStatic = false } = {}): Compiled {
   const path = compiledPath(source, directory);
   if (!mustBeStatic && !whyUnusable(path)) return { path };
-  return place(path, (draft) => {
+  return installIfRunnable(path, (draft) => {
     const cc = (...flags: string[]): SpawnSyncReturns<string> =>
       spawnSync("cc", ["-std=c11", "-O2", "-s", ...flags, "-o", draft, source], { encoding: "utf8" });
     // A static program starts faster, but not every host has a static C library.
@@ -50,14 +55,14 @@ export function compile(source: string, directory: string, { mustBeStatic = fals
 }
 
 /** Has `write` make a draft or say why it cannot, and moves the draft to `path` only if it runs. */
-function place(path: string, write: (draft: string) => string | undefined): Compiled {
+function installIfRunnable(path: string, write: (draft: string) => string | undefined): Compiled {
   const draft = `${path}.${process.pid}`;
   try {
     mkdirSync(dirname(path), { recursive: true });
-    const problem = write(draft);
-    if (problem) return { problem };
-    const fault = whyUnusable(draft);
-    if (fault) return { problem: `a program in ${dirname(path)} ${fault}` };
+    const writeCause = write(draft);
+    if (writeCause) return { problem: writeCause };
+    const cause = whyUnusable(draft);
+    if (cause) return { problem: `a program in ${dirname(path)} ${cause}` };
     renameSync(draft, path);
     return { path };
   } catch (error) {

@@ -5,21 +5,21 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { spawnDetached } from "./spawn.ts";
 
-/** How long output may still arrive after a hook has exited, as from `exec > >(tee log)`. */
+/** Output may still arrive for this long after a hook has exited, as it does from `exec > >(tee log)`. */
 const DRAIN_MS = 100;
-const READ = constants.O_RDONLY | constants.O_NONBLOCK;
+const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 
 export interface Pipe {
-  /** The end to give to the child. */
+  /** This is the writing end, which is given to the child. */
   readonly fd: number;
   readonly path: string;
-  /** For when the child has exited. Resolves once its output has been delivered. */
+  /** Closes the pipe after the child has exited, and resolves once the child's output has been delivered. */
   finish(): Promise<void>;
 }
 
 /**
- * Real pipes for hooks' output. Node's own are sockets, on which `> /dev/stderr` fails, and a plain
- * file would be truncated by it. Named pipes cost a process to make, so they are used again.
+ * Provides real pipes for hooks' output. Node's own are sockets, on which `> /dev/stderr` fails, and a plain file would
+ * be truncated by it. Named pipes cost a process to make, so they are used again.
  */
 export class Pipes {
   private readonly free: string[] = [];
@@ -29,7 +29,7 @@ export class Pipes {
 
   async open(onData: (chunk: Buffer) => void): Promise<Pipe> {
     const path = this.free.pop() ?? (await this.make());
-    const reader = new Socket({ fd: openSync(path, READ), writable: false });
+    const reader = new Socket({ fd: openSync(path, READ_FLAGS), writable: false });
     const fd = openSync(path, constants.O_WRONLY);
     const ended = new Promise<boolean>((resolve) => reader.once("close", () => resolve(true)));
     reader.on("data", onData).on("error", () => {});
@@ -42,14 +42,14 @@ export class Pipes {
         timer = setTimeout(() => setImmediate(resolve, false), DRAIN_MS);
       });
       if (await Promise.race([ended, late])) this.free.push(path);
-      else abandon(path);
+      else drainInBackground(path);
       clearTimeout(timer);
       reader.destroy();
     };
     return { fd, path, finish };
   }
 
-  /** Hooks need them in pairs. */
+  /** Makes two pipes and keeps one as a spare, since hooks need them in pairs. */
   private async make(): Promise<string> {
     const [path, spare] = [this.newPath(), this.newPath()];
     await promisify(execFile)("mkfifo", ["-m", "600", path, spare]).catch((error) => {
@@ -65,11 +65,11 @@ export class Pipes {
 }
 
 /**
- * A background child still has the pipe, and would die of SIGPIPE if nobody read it. `cat` discards its
- * output for exactly as long as the child lives, whatever becomes of the daemon.
+ * Hands a pipe over to `cat`, because a background child still has it open and would die of SIGPIPE if nobody read it.
+ * `cat` discards the output for exactly as long as the child lives, whatever becomes of the daemon.
  */
-function abandon(path: string): void {
-  const fd = openSync(path, READ);
+function drainInBackground(path: string): void {
+  const fd = openSync(path, READ_FLAGS);
   spawnDetached({
     program: "cat",
     cwd: "/",

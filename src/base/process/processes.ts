@@ -1,23 +1,26 @@
-/** The host's processes as /proc shows them, and the one way to end some without signalling a pid that was reused. */
+/**
+ * This file reads the host's processes from /proc, and has the one way to end some without signalling a pid that was
+ * reused.
+ */
 
 import { readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
 import { backOffMs } from "../back-off.ts";
 import { pause } from "../signals.ts";
 
-/** Pids are reused, but never with the same start time in the same boot. */
+/** These fields identify a process. Pids are reused, but never with the same start time in the same boot. */
 export interface ProcessId {
   readonly pid: number;
   readonly started: string;
 }
 
 export interface ProcessInfo extends ProcessId {
-  /** The name of its program, which the kernel cuts to 15 bytes. */
+  /** This is the name of the process's program, which the kernel cuts to 15 bytes. */
   readonly name: string;
   readonly parent: number;
   readonly group: number;
 }
 
-/** Gives a file under /proc, or nothing if its process has gone or is another user's. */
+/** Reads a file under /proc. The text is empty if its process has gone or is another user's. */
 export function readProc(path: string): string {
   try {
     return readFileSync(`/proc/${path}`, "utf8");
@@ -48,7 +51,7 @@ export function environmentOf(pid: number): Record<string, string> {
   return Object.fromEntries(pairs.map((pair) => pair.split(/=(.*)/s, 2)));
 }
 
-/** Whether a process has a file open under `directory`, or works there. */
+/** Says whether a process has a file open under `directory`, or works there. */
 export function usesFilesIn(pid: number, directory: string): boolean {
   const orNone = (read: () => string[]): string[] => {
     try {
@@ -63,7 +66,10 @@ export function usesFilesIn(pid: number, directory: string): boolean {
   return links.some((link) => orNone(() => [readlinkSync(`/proc/${pid}/${link}`)])[0]?.startsWith(prefix));
 }
 
-/** The result differs after the host has rebooted, and after a container has been started anew. */
+/**
+ * Identifies the current boot. The result differs after the host has rebooted, and after a container has been started
+ * anew.
+ */
 export function currentBoot(): string {
   return describeProcess(1)?.started ?? BOOT_ID;
 }
@@ -91,7 +97,7 @@ export function withDescendants(choose: ProcessChoice): ProcessChoice {
 }
 
 /** A process that outlasts SIGKILL by this long is stuck in the kernel, and will run no more of its own code. */
-const KILL_MS = 5000;
+const KILL_WAIT_MS = 5000;
 
 /**
  * Ends the processes that `choose` picks, and any that it picks while they are ending. They get SIGTERM and
@@ -111,9 +117,9 @@ export async function endProcesses(choose: ProcessChoice, graceMs = 0): Promise<
       // What a process starts in order to shut down in good order is given the same time, and no signal.
       return round > 0 || signalProcess(each.pid, "SIGTERM");
     });
-    if (reached.length === 0 || elapsed > graceMs + KILL_MS) return left;
+    if (reached.length === 0 || elapsed > graceMs + KILL_WAIT_MS) return left;
     for (const each of reached) signalled.add(identity(each));
-    // They are not our children, so nothing tells us when they end.
+    // The processes are polled, because they are not children of this one and nothing tells it when they end.
     await pause(backOffMs({ firstMs: 2, longestMs: 100 }, round));
   }
 }

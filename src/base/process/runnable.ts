@@ -1,3 +1,5 @@
+/** This file checks that a compiled program of the package's is whole, and that it runs on this host. */
+
 import { spawnSync } from "node:child_process";
 import { closeSync, openSync, readSync, statSync } from "node:fs";
 import { causeOf } from "../errors.ts";
@@ -13,10 +15,14 @@ export function whyUnusable(path: string): string | undefined {
   }
 }
 
-/** Running it would not show these faults, since a shell or an emulator takes what the kernel refuses. */
+/**
+ * Looks in the ELF header for faults that running the program would not show, since a shell or an emulator takes what
+ * the kernel refuses.
+ */
 function checkHeader(path: string): string | undefined {
-  const [header, own] = [headerOf(path), headerOf("/proc/self/exe")];
-  const agrees = (start: number, end: number): boolean => header.compare(own, start, end, start, end) === 0;
+  const [header, nodeHeader] = [headerOf(path), headerOf("/proc/self/exe")];
+  const agrees = (start: number, end: number): boolean =>
+    header.compare(nodeHeader, start, end, start, end) === 0;
   // An ELF header has its mark in bytes 0 to 3, the word size and byte order in 4 and 5, and the processor at 18.
   if (!agrees(0, 4)) return "is damaged";
   if (!agrees(4, 6) || !agrees(18, 20)) return "was built for another kind of processor";
@@ -34,16 +40,25 @@ function headerOf(path: string): Buffer {
   return header;
 }
 
-/** The linker puts this table last, so a file that ends before it has been cut short. */
+/**
+ * Returns the offset at which the section table ends. The linker puts that table last, so a file that ends before it
+ * has been cut short.
+ */
 function endOfSectionTable(header: Buffer): number {
   const view = new DataView(header.buffer, header.byteOffset);
   const [is64Bit, isLittleEndian] = [header[4] === 2, header[5] === 1];
   const start = is64Bit ? Number(view.getBigUint64(40, isLittleEndian)) : view.getUint32(32, isLittleEndian);
-  const sizes = is64Bit ? 58 : 46;
-  return start + view.getUint16(sizes, isLittleEndian) * view.getUint16(sizes + 2, isLittleEndian);
+  const entrySizeOffset = is64Bit ? 58 : 46;
+  return (
+    start +
+    view.getUint16(entrySizeOffset, isLittleEndian) * view.getUint16(entrySizeOffset + 2, isLittleEndian)
+  );
 }
 
-/** With no environment and no input, the launcher ends with status 0 and the shim with 1. */
+/**
+ * Runs the program, and says why if it fails. With no environment and no input, the launcher ends with status 0 and the
+ * shim with 1.
+ */
 function tryOut(path: string): string | undefined {
   const { error, status, signal } = spawnSync(path, { env: {}, stdio: "ignore", timeout: 10_000 });
   if (error) return `cannot be run: ${causeOf(error)}`;

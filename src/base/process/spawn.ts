@@ -21,8 +21,9 @@ export function spawnDetached({ program, args = [], cwd, env, stdio }: SpawnRequ
 }
 
 /**
- * LMDB leaves its data file open across exec, where a hook could write to it. Node cannot close a
- * descriptor in a child, but it can put /dev/null in its place. The store is open before any hook is spawned.
+ * Returns the `stdio` entries that hide inheritable descriptors from a child. LMDB leaves its data file open across
+ * exec, where a hook could write to it. Node cannot close a descriptor in a child, but it can put /dev/null in its
+ * place. The store is open before any hook is spawned, so the entries are worked out only once.
  */
 function maskInheritable(): Stream[] {
   const inheritable = readdirSync("/proc/self/fdinfo").map(Number).filter(isInheritable);
@@ -36,7 +37,7 @@ function isInheritable(fd: number): boolean {
     const [, flags = ""] = /^flags:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1")) ?? [];
     return (Number.parseInt(flags, 8) & O_CLOEXEC) === 0;
   } catch {
-    // It was the descriptor that listed the directory.
+    // This descriptor was the one that listed the directory, and it has been closed since.
     return false;
   }
 }

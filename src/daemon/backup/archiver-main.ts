@@ -1,4 +1,4 @@
-/** The entry point of the archiver's bundle. Its one argument is the request, as JSON. */
+/** This is the entry point of the archiver's bundle. Its one argument is the request, as JSON. */
 
 import { runArchiver } from "./archiver.ts";
 

@@ -1,6 +1,6 @@
 /**
- * The process that writes a backup's archive. Nothing that it meets can crash or block the daemon, and cancelling
- * a backup is ending it.
+ * The archiver writes a backup's archive in a process of its own, so nothing that it meets can crash or block the
+ * daemon. The daemon cancels a backup by ending that process.
  *
  * Hooks wait only while the units' files are copied, so those go into a plain tar file at the speed of the disk.
  * Adding the library, compressing and checking come afterwards.
@@ -25,14 +25,14 @@ import { MARKER_FILE, OMISSIONS_FILE, omissionsText, RECORDS_FILE } from "./cont
 
 export interface ArchiverRequest {
   readonly homeRoot: string;
-  /** The directory that has the records, and gets the archive. */
+  /** This directory holds the store's records already, and the archive is written into it. */
   readonly scratch: string;
   readonly fileCalls: string | undefined;
 }
 
-/** Each of these is a line of JSON on standard output. */
+/** The archiver sends each of these messages as a line of JSON on standard output. */
 export type ArchiverMessage =
-  /** `path` is the file that it is working on, which tells where it is stuck if it falls silent. */
+  /** `path` is the file that the archiver is working on, which tells where it is stuck if it falls silent. */
   | { readonly kind: "progress"; readonly progress: ArchiveProgress; readonly path: string }
   | { readonly kind: "units-copied" }
   | { readonly kind: "done"; readonly omissions: Omission[] }
@@ -42,8 +42,12 @@ export const ARCHIVE_FILE = "archive.tar.gz";
 
 const PROGRESS_MS = 100;
 
-/** An operator may have moved these to another disk and left a link. Links that lie deeper are the workloads' own. */
-const OWN_PLACES = /^(?:secret\.key|library|models(?:\/[^/]+(?:\/(?:unit-[^/]+|storage(?:\/[^/]+)?))?)?)$/;
+/**
+ * Links at these paths are followed, because an operator may have moved the files to another disk and left a link.
+ * Links that lie deeper are the workloads' own.
+ */
+const FOLLOWED_LINKS =
+  /^(?:secret\.key|library|models(?:\/[^/]+(?:\/(?:unit-[^/]+|storage(?:\/[^/]+)?))?)?)$/;
 
 export async function runArchiver(request: ArchiverRequest): Promise<void> {
   const abandon = (): void => void removeTree(request.scratch).finally(() => process.exit(1));
@@ -62,13 +66,14 @@ async function writeArchive(
   request: ArchiverRequest,
   send: (message: ArchiverMessage) => void,
 ): Promise<Omission[]> {
-  const [plain, archive] = [join(request.scratch, "archive.tar"), join(request.scratch, ARCHIVE_FILE)];
-  const writer = new TarWriter(openSync(plain, "wx", 0o600));
+  const [plainTar, archive] = [join(request.scratch, "archive.tar"), join(request.scratch, ARCHIVE_FILE)];
+  const writer = new TarWriter(openSync(plainTar, "wx", 0o600));
   let current = { path: "", progress: (): ArchiveProgress => ({ stage: "copying", bytes: writer.bytes }) };
   let last: ArchiverMessage | undefined;
   setInterval(() => {
     const message = { kind: "progress", progress: current.progress(), path: current.path } as const;
-    // The daemon takes silence for a stall. Only the copying holds the lock, and a flush may rightly take long.
+    // The daemon takes silence for a stall, so the archiver is silent when the copying makes no progress. The later
+    // stages always report, since they do not hold the hook lock and a flush may rightly take long.
     if (message.progress.stage !== "copying" || !isDeepStrictEqual(message, last)) send(message);
     last = message;
   }, PROGRESS_MS);
@@ -78,7 +83,7 @@ async function writeArchive(
     onUnitsCopied: () => send({ kind: "units-copied" }),
   });
 
-  const source = createReadStream(plain, { highWaterMark: 2 ** 20 });
+  const source = createReadStream(plainTar, { highWaterMark: 2 ** 20 });
   current = {
     path: "",
     progress: () => ({ stage: "compressing", bytes: source.bytesRead, total: writer.bytes }),
@@ -88,7 +93,7 @@ async function writeArchive(
     createGzip({ chunkSize: 2 ** 20 }),
     createWriteStream(archive, { mode: 0o600, flush: true }),
   );
-  rmSync(plain);
+  rmSync(plainTar);
 
   let [bytes, entries] = [0, 0];
   const { size: total } = statSync(archive);
@@ -105,15 +110,15 @@ async function copyHome(
   { onFile, onUnitsCopied }: { onFile(path: RawName): void; onUnitsCopied(): void },
 ): Promise<Omission[]> {
   const home = homeFrom({ CHARMER_HOME: homeRoot });
-  const own = statSync(scratch, { bigint: true });
+  const scratchStats = statSync(scratch, { bigint: true });
   const calls = openFileCalls(fileCalls);
   const packer = new Packer({
     writer,
     calls,
     onFile,
-    follows: (path) => OWN_PLACES.test(path),
+    follows: (path) => FOLLOWED_LINKS.test(path),
     skips: (path, { dev, ino }) =>
-      (dev === own.dev && ino === own.ino) || /^library\/draft-[^/]*$/.test(path),
+      (dev === scratchStats.dev && ino === scratchStats.ino) || /^library\/draft-[^/]*$/.test(path),
   });
   const addEssential = async (directory: string, names: string[]): Promise<void> => {
     const before = packer.omissions.length;

@@ -1,6 +1,6 @@
 /**
- * Makes backups. One that succeeds restores to the same tree, whatever a workload has left there or does meanwhile,
- * and none can end the daemon or keep the hook lock.
+ * This file makes backups. A backup that succeeds restores to the same tree, whatever a workload has left there or does
+ * meanwhile, and no backup can end the daemon or keep the hook lock.
  */
 
 import type { ChildProcess } from "node:child_process";
@@ -31,7 +31,7 @@ import { linesOf } from "./records.ts";
 
 export interface BackupDependencies {
   readonly home: Home;
-  /** The directory of the package's build output. */
+  /** This directory holds the package's build output. */
   readonly assets: string;
   readonly library: CharmLibrary;
   readonly lock: Pick<FairLock, "acquire">;
@@ -40,16 +40,16 @@ export interface BackupDependencies {
 
 export interface BackupRequest {
   readonly path: string;
-  /** The store as it is on disk or in etcd, with its secrets sealed. */
+  /** This is the store as it is on disk or in etcd, with its secrets sealed. */
   readonly store: Store;
   readonly signal: AbortSignal;
   onProgress(progress: ArchiveProgress): void;
 }
 
 /** A hook may install packages for this long, but one that holds the lock for longer is taken to hang. */
-const LOCK_MS = 30 * 60_000;
+const LOCK_WAIT_MS = 30 * 60_000;
 
-/** A read that takes this long is of a mount whose server has gone. */
+/** A read that takes this long is taken to be stuck on a mount whose server has gone. */
 const STALL_MS = 60_000;
 
 export class Backups {
@@ -58,7 +58,7 @@ export class Backups {
 
   constructor(private readonly deps: BackupDependencies) {}
 
-  /** If some files could not be read, the rest is still written, and the refusal names them. */
+  /** Writes a backup. If some files could not be read, the rest is still written, and the refusal names them. */
   make(request: BackupRequest): Promise<void> {
     const backup = bounded({ signals: [request.signal, this.closing.signal] }, (signal) =>
       this.deps.library.upload(() => this.write({ ...request, signal })),
@@ -78,11 +78,11 @@ export class Backups {
     const scratch = join(dirname(path), `.charmer-backup-${randomUUID().slice(0, 8)}.part`);
     let omissions: Omission[];
     try {
-      this.checkPlace(path);
+      this.checkDestination(path);
       await mkdir(scratch, CLOSED);
       omissions = await this.archive(scratch, request);
       signal.throwIfAborted();
-      this.checkPlace(path);
+      this.checkDestination(path);
       renameSync(join(scratch, ARCHIVE_FILE), path);
       flush(dirname(path));
     } catch (error) {
@@ -94,7 +94,7 @@ export class Backups {
       throw new Refusal(`wrote ${path}, but it lacks what could not be read: ${omissionsText(omissions)}`);
   }
 
-  private checkPlace(path: string): void {
+  private checkDestination(path: string): void {
     const { root } = this.deps.home;
     if (lstatSync(path, { throwIfNoEntry: false })) throw new Refusal("it exists already; give another name");
     if (`${realpathSync(dirname(path))}/`.startsWith(`${realpathSync(root)}/`))
@@ -104,33 +104,33 @@ export class Backups {
   private async archive(scratch: string, { store, signal, onProgress }: BackupRequest): Promise<Omission[]> {
     const { home, assets } = this.deps;
     const request = { homeRoot: home.root, scratch, fileCalls: fileCallsProgram(home, assets) };
-    let archiver: Archiver | undefined;
+    let archiver: ArchiverProcess | undefined;
     try {
-      await this.whileUnitsRest(signal, async () => {
+      await this.whileUnitsPaused(signal, async () => {
         await writeFile(join(scratch, RECORDS_FILE), linesOf(store), { mode: 0o600, signal });
-        archiver = new Archiver(assets, request, signal, onProgress);
+        archiver = new ArchiverProcess(assets, request, signal, onProgress);
         await archiver.next("units-copied");
       });
-      return (await (archiver as Archiver).next("done")).omissions;
+      return (await (archiver as ArchiverProcess).next("done")).omissions;
     } finally {
       await archiver?.end();
     }
   }
 
   /** No hook runs during `work`, and no unit's files are replaced or removed, so those files match the records. */
-  private async whileUnitsRest(signal: AbortSignal, work: () => Promise<void>): Promise<void> {
+  private async whileUnitsPaused(signal: AbortSignal, work: () => Promise<void>): Promise<void> {
     const { lock, barrier } = this.deps;
     const reason = (): Error =>
-      new Refusal(`the hook lock was not free for ${LOCK_MS / 60_000} minutes; see: charmer lock`);
-    const held = await bounded({ signals: [signal], timeout: { ms: LOCK_MS, reason } }, (waiting) =>
+      new Refusal(`the hook lock was not free for ${LOCK_WAIT_MS / 60_000} minutes; see: charmer lock`);
+    const held = await bounded({ signals: [signal], timeout: { ms: LOCK_WAIT_MS, reason } }, (waiting) =>
       lock.acquire({ unit: "controller", hook: "backup" }, waiting),
     );
     await barrier.whileClosed(work).finally(() => held.release());
   }
 }
 
-/** The daemon's end of the archiver's process. */
-class Archiver {
+/** Starts the archiver's process, and reads its messages for the daemon. */
+class ArchiverProcess {
   private readonly child: ChildProcess;
   private readonly lines: AsyncIterator<string>;
   private readonly exited: Promise<unknown>;
@@ -176,7 +176,10 @@ class Archiver {
     }
   }
 
-  /** A process that is stuck in a read does not exit until that read does, and is not waited for. */
+  /**
+   * Kills the archiver, and waits at most a second for it, because a process that is stuck in a read does not exit
+   * until that read ends.
+   */
   async end(): Promise<void> {
     this.child.kill("SIGKILL");
     await Promise.race([this.exited, pause(1000)]);

@@ -1,6 +1,6 @@
 /**
- * What is in a backup. It is a gzipped tar file of the home's charms, units, storage and key, with the store's
- * records as lines of JSON, so it does not depend on the kind of store that it came from.
+ * This file says what a backup contains. A backup is a gzipped tar file of the home's charms, units, storage and key,
+ * with the store's records as lines of JSON, so it does not depend on the kind of store that it came from.
  */
 
 import { basename, join } from "node:path";
@@ -8,7 +8,10 @@ import type { Omission } from "../../archive/entry.ts";
 import type { Home } from "../../base/home.ts";
 import { nativeProgram } from "../../base/process/native-programs.ts";
 
-/** This empty file comes first, and its owner is the user who made the backup. A backup without it is of the first release, which did not note holes. */
+/**
+ * This empty file comes first, and its owner is the user who made the backup. A backup without it was made by the first
+ * release, which did not record the holes in sparse files.
+ */
 export const MARKER_FILE = "charmer-backup";
 export const RECORDS_FILE = "records.jsonl";
 /** This file lists what could not be read, as JSON, and is absent if nothing was left out. */

@@ -1,4 +1,4 @@
-/** Filling an unused prefix of etcd with a home's records, from a backup or from the home's embedded store. */
+/** This file fills an unused prefix of etcd with a home's records, from a backup or from the home's embedded store. */
 
 import { existsSync, mkdtempSync, renameSync } from "node:fs";
 import { Refusal } from "../../base/errors.ts";
@@ -19,7 +19,7 @@ import { loadRecords } from "./records.ts";
 
 type Etcd = NonNullable<ControllerRole["etcd"]>;
 
-/** This is longer than a dead controller's lease. */
+/** The election is given this long, which is longer than a dead controller's lease lasts. */
 const CAMPAIGN_MS = 15_000;
 
 /** Fills the prefix with `records`. The controllers' key is in `keyPath`. */
@@ -72,7 +72,10 @@ export async function moveStore(home: Home, etcd: Etcd, stopDaemon: () => Promis
   });
 }
 
-/** The home must have been claimed. A crash before its role is written leaves it on its embedded store. */
+/**
+ * Copies the records to etcd, saves the new role and sets the embedded store aside. The home must have been claimed. A
+ * crash before the role is written leaves the home on its embedded store.
+ */
 export async function switchToEtcd(
   home: Home,
   etcd: Etcd,

@@ -1,4 +1,4 @@
-/** A store's records, on their way to a backup and from one. */
+/** This file writes a store's records as lines of JSON for a backup, and loads them into a store again. */
 
 import { createReadStream } from "node:fs";
 import { createInterface } from "node:readline";
@@ -8,7 +8,10 @@ import type { Store, StoreRecord } from "../../store/store.ts";
 import { ARCHIVE_PREFIX } from "../../store/store.ts";
 import { FOUNDER_KEY } from "../roles/clustered.ts";
 
-/** What is loaded at start-up is read at one moment. Archives, which can be large, follow a model at a time. */
+/**
+ * Yields the store's records as lines of JSON. The records that the daemon loads at start-up come first, each top-level
+ * prefix in a single read. Archives, which can be large, follow a model at a time.
+ */
 export async function* linesOf(store: Store): AsyncGenerator<string> {
   const keys = await store.keys("");
   const groupOf = (key: string): string => key.split("/", key.startsWith(ARCHIVE_PREFIX) ? 3 : 1).join("/");
@@ -30,9 +33,12 @@ export async function* recordsInFile(path: string): AsyncGenerator<StoreRecord> 
   for await (const line of createInterface({ input: createReadStream(path) })) yield JSON.parse(line);
 }
 
-const BATCH = 5000;
+const RECORDS_PER_COMMIT = 5000;
 
-/** The format is written last, together with `extra`, so a store without one holds at most part of a load. */
+/**
+ * Commits the records in batches. The format is written last, together with `extra`, so a store without one holds at
+ * most part of a load.
+ */
 export async function loadRecords(
   records: AsyncIterable<StoreRecord> | Iterable<StoreRecord>,
   store: Store,
@@ -42,7 +48,8 @@ export async function loadRecords(
   let format: unknown;
   for await (const record of records) {
     if (record[0] === FORMAT_KEY) format = record[1];
-    else if (record[0] !== FOUNDER_KEY && batch.push(record) >= BATCH) await store.commit(batch.splice(0));
+    else if (record[0] !== FOUNDER_KEY && batch.push(record) >= RECORDS_PER_COMMIT)
+      await store.commit(batch.splice(0));
   }
   await store.commit([
     ...batch,

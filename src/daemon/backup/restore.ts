@@ -1,4 +1,4 @@
-/** Loads a backup into a home. Whatever the home had is stopped and moved aside, and is never deleted. */
+/** A restore loads a backup into a home. Whatever the home had is stopped and moved aside, and is never deleted. */
 
 import { chmodSync, existsSync, lstatSync, mkdtempSync, readdirSync, renameSync } from "node:fs";
 import { mkdtemp } from "node:fs/promises";
@@ -31,9 +31,9 @@ import type { Unpacked, UnpackRequest } from "./unpack-backup.ts";
 import { unpackBackup } from "./unpack-backup.ts";
 
 export interface RestoreRequest extends UnpackRequest {
-  /** Where the records go, if not to the embedded store. It must have none yet. */
+  /** The records go to this etcd prefix instead of the embedded store. The prefix must have no models yet. */
   readonly etcd?: ControllerRole["etcd"];
-  /** The home's own daemon. It is not touched until the backup has been read whole and found good. */
+  /** This controls the home's own daemon, which is not touched until the backup has been read whole and found good. */
   readonly daemon: {
     /** Refuses if the home has something to lose. Otherwise it says whether the home's store can be read. */
     inspect(): Promise<boolean>;
@@ -48,9 +48,9 @@ type Restored =
   | { readonly kind: "moved"; readonly aside: string }
   | (Unpacked & {
       readonly kind: "restored";
-      /** Where the home's earlier state is now, if it had any. */
+      /** The home's earlier state is now in this directory, if it had any. */
       readonly aside: string | undefined;
-      /** The processes that still use that state, or that could not be ended. */
+      /** This text names the processes that still use the home's earlier state, or that could not be ended. */
       readonly stragglers: string;
     });
 
@@ -68,19 +68,20 @@ export async function restore(request: RestoreRequest): Promise<Restored> {
   const staged = await mkdtemp(join(home.root, `restoring-${process.pid}-`));
   try {
     const unpacked = await unpackBackup(request, staged);
-    // Even on its way to etcd, this shows that the records are whole and of a format that is known.
+    // The records are loaded into an embedded store even if they are bound for etcd, because that shows that they are
+    // whole and of a known format.
     const store = openLmdb(join(staged, basename(home.store)));
     await loadRecords(recordsInFile(join(staged, RECORDS_FILE)), store, [RESTORED]).finally(() =>
       store.close(),
     );
     const isReadable = await request.daemon.inspect();
-    if (!role?.etcd) return await replace(request, staged, unpacked, async () => {});
+    if (!role?.etcd) return await replaceHome(request, staged, unpacked, async () => {});
     const target = role.etcd;
     return await withUnusedPrefix(home, target, async (fill) => {
       const moved =
         isReadable && existsSync(home.store) && (await moveIfUnchanged(request, staged, target, fill));
       if (moved) return { kind: "moved", aside: moved };
-      return replace(request, staged, unpacked, async () => {
+      return replaceHome(request, staged, unpacked, async () => {
         await fill(recordsInFile(join(staged, RECORDS_FILE)), join(staged, basename(home.secretKey)), [
           RESTORED,
         ]);
@@ -93,7 +94,7 @@ export async function restore(request: RestoreRequest): Promise<Restored> {
   }
 }
 
-async function replace(
+async function replaceHome(
   { home, daemon, signal }: RestoreRequest,
   staged: string,
   unpacked: Unpacked,
@@ -103,22 +104,27 @@ async function replace(
   await daemon.stopUnits();
   await daemon.stop();
   return whileClaimed(home, async () => {
-    const unended = await endProcesses(processesOfHome(home.root), GRACE_MS);
+    const survivors = await endProcesses(processesOfHome(home.root), GRACE_MS);
     await beforeSwapping();
-    const aside = swap(home, staged);
+    const aside = swapParts(home, staged);
     const users = aside
       ? allProcesses().filter(({ pid }) => pid !== process.pid && usesFilesIn(pid, aside))
       : [];
-    const stragglers = new Map([...unended, ...users].map((each) => [each.pid, each]));
+    const stragglers = new Map([...survivors, ...users].map((each) => [each.pid, each]));
     return { kind: "restored", ...unpacked, aside, stragglers: processesText([...stragglers.values()]) };
   });
 }
 
-/** An idle model changes these by itself: its history and counters, and what `update-status` reports and keeps. */
-const ROUTINE =
+/**
+ * An idle model changes these records by itself: its history and counters, and what `update-status` reports and keeps.
+ */
+const ROUTINE_KEYS =
   /^(?:archive\/|model\/[^/]+\/(?:sequences|receipts|units|summaries|unitData|machines)\/|format$)/;
 
-/** A backup that is restored at once into etcd, in the home that it came from, is a move of that home's store. */
+/**
+ * Moves the home's own store to etcd if the backup matches it, as when a backup is restored at once in the home that it
+ * came from. It returns where the embedded store is now, or undefined if the two differ.
+ */
 async function moveIfUnchanged(
   { home, daemon }: RestoreRequest,
   staged: string,
@@ -127,20 +133,21 @@ async function moveIfUnchanged(
 ): Promise<string | undefined> {
   const saved = new Map<string, unknown>();
   for await (const [key, value] of recordsInFile(join(staged, RECORDS_FILE)))
-    if (!ROUTINE.test(key)) saved.set(key, value);
+    if (!ROUTINE_KEYS.test(key)) saved.set(key, value);
   await daemon.stop();
   return whileClaimed(home, async () => {
     const records = await embeddedRecords(home);
-    const isUnchanged = isDeepStrictEqual(new Map(records.filter(([key]) => !ROUTINE.test(key))), saved);
+    const isUnchanged = isDeepStrictEqual(new Map(records.filter(([key]) => !ROUTINE_KEYS.test(key))), saved);
     return isUnchanged ? switchToEtcd(home, etcd, records, fill) : undefined;
   });
 }
 
 /**
- * The store goes first and comes last, so that no daemon ever finds one with the other's files. If a part cannot be
- * moved, as when it is a mount point, those before it are put back.
+ * Moves the home's parts aside, and the staged ones into their place. The old store goes first and the new one comes
+ * last, so that no daemon ever finds one with the other's files. If a part cannot be moved, as when it is a mount
+ * point, those before it are put back.
  */
-function swap(home: Home, staged: string): string | undefined {
+function swapParts(home: Home, staged: string): string | undefined {
   const isThere = (path: string): boolean => lstatSync(path, { throwIfNoEntry: false }) !== undefined;
   const parts = [basename(home.store), ...backedUpParts(home)];
   const old = [...parts, basename(home.currentModel)].filter((part) => isThere(join(home.root, part)));
@@ -165,7 +172,7 @@ function swap(home: Home, staged: string): string | undefined {
   return aside;
 }
 
-/** A restore that was killed has left its directory, whose name has its pid. */
+/** Deletes the staging directories of restores that were killed. The name of each holds the pid of its restore. */
 async function removeAbandonedStaging({ root }: Home): Promise<void> {
   for (const name of readdirSync(root)) {
     const [, pid] = /^restoring-(\d+)-/.exec(name) ?? [];

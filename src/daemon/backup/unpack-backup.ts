@@ -1,4 +1,4 @@
-/** Reads a backup into a directory, from which a restore then moves its parts into place. */
+/** This file reads a backup into a directory, from which a restore then moves its parts into place. */
 
 import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -14,7 +14,7 @@ import { backedUpParts, fileCallsProgram, MARKER_FILE, OMISSIONS_FILE, RECORDS_F
 
 export interface UnpackRequest {
   readonly home: Home;
-  /** The directory of the package's build output. */
+  /** This directory holds the package's build output. */
   readonly assets: string;
   readonly path: string;
   readonly signal: AbortSignal;
@@ -22,9 +22,9 @@ export interface UnpackRequest {
 }
 
 export interface Unpacked {
-  /** What could not be read when the backup was made. */
+  /** These files could not be read when the backup was made. */
   readonly unread: readonly Omission[];
-  /** What the backup has, and could not be made here as it was. */
+  /** These files are in the backup, but could not be made on this host as they were. */
   readonly unmade: readonly Omission[];
 }
 

@@ -1,4 +1,4 @@
-/** Keeps every controller's library the same, since charms are too large for etcd. */
+/** This file copies charms and resources between the controllers' libraries, since they are too large for etcd. */
 
 import { text } from "node:stream/consumers";
 import type { Upstream } from "../../api/remote/upstream.ts";
@@ -7,7 +7,7 @@ import type { HandlerDependencies } from "../../controller/handlers/dependencies
 import type { DaemonDependencies } from "../dependencies.ts";
 
 /** What a standby has been sent is kept this long, in case its deploy has yet to be committed. */
-const GRACE_MS = 3_600_000;
+const KEEP_UNUSED_MS = 3_600_000;
 
 export class LibraryReplicas {
   /** The log has said already that these digests could not be fetched. */
@@ -16,26 +16,26 @@ export class LibraryReplicas {
   constructor(
     private readonly deps: DaemonDependencies,
     private readonly upstream: Upstream,
-    /** The addresses of the other controllers that are running. */
-    private readonly others: () => Promise<string[]>,
+    /** Returns the addresses of the other controllers that are running. */
+    private readonly otherControllers: () => Promise<string[]>,
     private readonly closing: AbortSignal,
   ) {}
 
-  /** A library whose additions are on every running controller before they count as made. */
+  /** Returns a library that copies each addition to every running controller before it counts as made. */
   library(): HandlerDependencies["library"] {
     const { library } = this.deps;
     return {
       upload: (work) => library.upload(work),
-      add: async (...args) => this.spread(await library.add(...args)),
-      addResource: async (path) => this.spread(await library.addResource(path)),
+      add: async (...args) => this.copyToOthers(await library.add(...args)),
+      addResource: async (path) => this.copyToOthers(await library.addResource(path)),
     };
   }
 
-  /** Gets something from whichever controller has it. If none can give it, the log says why. */
+  /** Fetches a charm or resource from whichever controller has it. If none can give it, the log says why. */
   async fetch(digest: string): Promise<void> {
     const { library } = this.deps;
     const causes: string[] = [];
-    for (const address of await this.others()) {
+    for (const address of await this.otherControllers()) {
       if (library.has(digest)) break;
       await this.upstream
         .transfer(address, "GET", `/library/${digest}`, { signal: this.closing })
@@ -53,19 +53,22 @@ export class LibraryReplicas {
     }
   }
 
-  /** For a standby: gets what the active controller's models use, and deletes the rest. */
-  async mirror(active: string): Promise<void> {
+  /**
+   * Makes a standby's library match: it fetches what the active controller's models use, and deletes the rest unless it
+   * arrived recently.
+   */
+  async mirror(activeAddress: string): Promise<void> {
     const { library, clock } = this.deps;
-    const answer = await this.upstream.transfer(active, "GET", "/library", { signal: this.closing });
+    const answer = await this.upstream.transfer(activeAddress, "GET", "/library", { signal: this.closing });
     const used: string[] = JSON.parse(await text(answer));
     for (const digest of used) await this.fetch(digest);
-    await library.collect(new Set([...used, ...library.keptSince(clock.now() - GRACE_MS)]));
+    await library.collect(new Set([...used, ...library.keptSince(clock.now() - KEEP_UNUSED_MS)]));
   }
 
-  private async spread(digest: string): Promise<string> {
+  private async copyToOthers(digest: string): Promise<string> {
     const { library, log } = this.deps;
-    const others = await this.others();
-    if (others.length === 0)
+    const otherControllers = await this.otherControllers();
+    if (otherControllers.length === 0)
       log("WARNING", "library", "no other controller is running, so only this one has the new charm");
     const send = async (address: string): Promise<void> => {
       const response = await this.upstream
@@ -80,7 +83,7 @@ export class LibraryReplicas {
         });
       response.destroy();
     };
-    await Promise.all(others.map(send));
+    await Promise.all(otherControllers.map(send));
     return digest;
   }
 }

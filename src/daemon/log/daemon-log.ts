@@ -16,7 +16,7 @@ const PINO_LEVELS = {
   CRITICAL: "fatal",
 } as const satisfies Record<LogLevel, string>;
 
-/** The log of the daemon and all its units: pino's JSON lines, in rotated files. */
+/** The daemon and all its units write to this log, which keeps pino's JSON lines in rotated files. */
 export class DaemonLog {
   private readonly files: LogFiles;
   private readonly logger: ReturnType<typeof pino<never>>;
@@ -27,17 +27,17 @@ export class DaemonLog {
     this.logger = pino({ level: "trace", base: null }, this.files);
   }
 
-  /** `model` is the uuid of the entity's model. */
+  /** Returns the log that one entity writes to. `model` is the uuid of the entity's model. */
   for(entity: string, model?: string): Log {
     return (level, module, message) => {
-      // Given as a field, so that a `%s` in a hook's text is never taken for a format.
+      // The message is given as a field, so that a `%s` in a hook's text is never taken for a format.
       this.logger[PINO_LEVELS[level]]({ model, entity, module, msg: message });
       for (const follower of this.followers)
         follower({ time: Date.now(), level, model, entity, module, message });
     };
   }
 
-  /** The last `count` records that are wanted, oldest first. */
+  /** Returns the last `count` records that are wanted, oldest first. */
   latest(count: number, isWanted: (record: LogRecord) => boolean): LogRecord[] {
     const records: LogRecord[] = [];
     for (const path of this.files.paths()) {
@@ -58,7 +58,7 @@ export class DaemonLog {
   }
 }
 
-/** Undefined for a line that a crash or a full disk cut short. */
+/** Returns undefined for a line that a crash or a full disk cut short. */
 function parseLine(line: string): LogRecord | undefined {
   try {
     const { time, level, model, entity, module, msg } = JSON.parse(line);

@@ -3,11 +3,11 @@ import { join } from "node:path";
 
 export interface Rotation {
   readonly maxBytes: number;
-  /** How many files are kept, the current one included. */
+  /** This many files are kept, the current one included. */
   readonly files: number;
 }
 
-/** `charmer.log` and its predecessors. Lines are written at once, so that killing the daemon loses none. */
+/** Writes `charmer.log` and rotates it. Lines are written at once, so that killing the daemon loses none. */
 export class LogFiles {
   private fd: number | undefined;
   private size = 0;
@@ -28,7 +28,7 @@ export class LogFiles {
     }
   }
 
-  /** Newest first. */
+  /** Returns the paths of the log files that exist, newest first. */
   paths(): string[] {
     return Array.from({ length: this.rotation.files }, (_, age) => this.path(age)).filter((path) =>
       existsSync(path),

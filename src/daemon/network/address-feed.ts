@@ -23,11 +23,11 @@ export class AddressFeed {
   private addresses: readonly string[] = [];
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly read: () => Promise<readonly string[]>) {}
+  constructor(private readonly readAddresses: () => Promise<readonly string[]>) {}
 
   /** Reads the addresses, and sends them out if they have changed. If they cannot be read, the last ones stand. */
   async refresh(): Promise<readonly string[]> {
-    const current = await this.read().catch(() => this.addresses);
+    const current = await this.readAddresses().catch(() => this.addresses);
     const hasChanged = current.join() !== this.addresses.join();
     this.addresses = current;
     if (hasChanged) this.sendTo(this.followers);
@@ -56,10 +56,13 @@ export class AddressFeed {
   }
 }
 
-/** Gives `learn` the addresses from whichever controller is active, until `signal` aborts or the credential is refused. */
+/**
+ * Passes the addresses from whichever controller is active to `onAddresses`, until `signal` aborts or the credential is
+ * refused.
+ */
 export async function followAddresses(
   upstream: Upstream,
-  learn: (addresses: string[]) => void,
+  onAddresses: (addresses: string[]) => void,
   signal: AbortSignal,
 ): Promise<void> {
   for (let failures = 0; !signal.aborted; failures++) {
@@ -71,7 +74,7 @@ export async function followAddresses(
       for await (const text of feed.setEncoding("utf8")) {
         const lines = `${unfinished}${text}`.split("\n");
         unfinished = lines.pop() ?? "";
-        for (const line of lines) learn(addressesIn(line));
+        for (const line of lines) onAddresses(addressesIn(line));
         failures = 0;
       }
     } catch (error) {

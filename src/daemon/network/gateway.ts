@@ -1,4 +1,4 @@
-/** Passes commands on to the active controller, with the files that they name. */
+/** The gateway passes commands on to the active controller, with the files that they name. */
 
 import type { ControllerConnection, Upstream } from "../../api/remote/upstream.ts";
 import { NoController } from "../../api/remote/upstream.ts";
@@ -9,14 +9,17 @@ import { bounded } from "../../base/signals.ts";
 import type { Handler, RequestContext, Router } from "../../controller/api-server.ts";
 import { withFilesStaged } from "./staging.ts";
 
-/** This is longer than it takes another controller to take over. */
-const PATIENCE_MS = 20_000;
+/** A request waits this long for a controller, which is longer than it takes another one to take over. */
+const FAILOVER_WAIT_MS = 20_000;
 /** A command whose connection was lost spends at most this long on finding out why. */
 const INQUIRY_MS = 4000;
 /** A request is given up when its connection has been lost this often, each time soon after it was made. */
-const MOST_LOSSES = 5;
+const MAX_LOSSES = 5;
 
-/** Gives the way to the controllers once it is known. If `signal` aborts first, it rejects with what is in the way. */
+/**
+ * Returns the upstream that leads to the controllers, once it is known. If `signal` aborts first, it rejects with an
+ * error that says what it is waiting for.
+ */
 export type FindUpstream = (signal: AbortSignal) => Upstream | Promise<Upstream>;
 
 /** The connection ended before the controller had answered. */
@@ -24,39 +27,42 @@ class ConnectionLost extends Error {}
 
 export function gateway(findUpstream: FindUpstream): Router {
   return <M extends Method>(method: M): Handler<M> =>
-    async (params, exchange) => {
-      const { signal } = exchange;
+    async (params, context) => {
+      const { signal } = context;
       const { readsOnly, remainder } = descriptorOf(method);
       const began = performance.now();
       let hasEmitted = false;
       const emit: RequestContext<M>["emit"] = (event) => {
         hasEmitted = true;
-        return exchange.emit(event);
+        return context.emit(event);
       };
-      const rest = (): CheckedParams<M> | undefined =>
+      const remainingParams = (): CheckedParams<M> | undefined =>
         remainder ? remainder(params, { elapsedMs: performance.now() - began, hasEmitted }) : params;
       for (let losses = 1; ; losses++) {
-        const [upstream, connection] = await reach(findUpstream, signal);
+        const [upstream, connection] = await connectToActive(findUpstream, signal);
         const connected = performance.now();
         try {
-          return await pass(upstream, connection, method, rest() ?? params, { ...exchange, emit });
+          return await forwardCall(upstream, connection, method, remainingParams() ?? params, {
+            ...context,
+            emit,
+          });
         } catch (error) {
           if (!(error instanceof ConnectionLost)) throw error;
-          if (performance.now() - connected > PATIENCE_MS) losses = 1;
-          if (signal.aborted || losses >= MOST_LOSSES || !readsOnly || !rest())
-            throw new Refusal(await lossText(upstream, connection.address, method, signal));
+          if (performance.now() - connected > FAILOVER_WAIT_MS) losses = 1;
+          if (signal.aborted || losses >= MAX_LOSSES || !readsOnly || !remainingParams())
+            throw new Refusal(await lostConnectionText(upstream, connection.address, method, signal));
         }
       }
     };
 }
 
-async function reach(
+async function connectToActive(
   findUpstream: FindUpstream,
-  gone: AbortSignal,
+  callerGone: AbortSignal,
 ): Promise<[Upstream, ControllerConnection]> {
-  const timeout = { ms: PATIENCE_MS, reason: () => new Error("none has answered") };
+  const timeout = { ms: FAILOVER_WAIT_MS, reason: () => new Error("none has answered") };
   try {
-    return await bounded({ signals: [gone], timeout }, async (signal) => {
+    return await bounded({ signals: [callerGone], timeout }, async (signal) => {
       const upstream = await findUpstream(signal);
       return [upstream, await upstream.connect(signal)];
     });
@@ -65,8 +71,8 @@ async function reach(
   }
 }
 
-/** Makes one call, and closes the connection. */
-async function pass<M extends Method>(
+/** Forwards one call to the controller, and closes the connection. */
+async function forwardCall<M extends Method>(
   upstream: Upstream,
   { client, address }: ControllerConnection,
   method: M,
@@ -81,8 +87,8 @@ async function pass<M extends Method>(
   try {
     const { files, waitsForLock } = descriptorOf(method);
     // A pid means nothing on another host, and this daemon has already checked it against its own lock.
-    const passed = waitsForLock ? { ...params, caller: undefined } : params;
-    return await withFilesStaged({ upstream, address, signal: closed.signal }, files, passed, (staged) => {
+    const forwarded = waitsForLock ? { ...params, caller: undefined } : params;
+    return await withFilesStaged({ upstream, address, signal: closed.signal }, files, forwarded, (staged) => {
       signal.throwIfAborted();
       return client.call(method, staged as Params<M>, emit);
     });
@@ -94,18 +100,23 @@ async function pass<M extends Method>(
   }
 }
 
-/** A controller that has stepped down says why to whoever connects next. */
-async function lossText(
+/**
+ * Builds the message for a lost connection. It connects once more, because a controller that has stepped down says why
+ * to whoever connects next.
+ */
+async function lostConnectionText(
   upstream: Upstream,
   address: string,
   method: Method,
-  gone: AbortSignal,
+  callerGone: AbortSignal,
 ): Promise<string> {
   const timeout = { ms: INQUIRY_MS, reason: () => new Error("no controller answers") };
-  const why = await bounded({ signals: [gone], timeout }, (signal) => upstream.connectOnce(signal)).then(
+  const cause = await bounded({ signals: [callerGone], timeout }, (signal) =>
+    upstream.connectOnce(signal),
+  ).then(
     ({ client }) => client.close(),
     (error) => (error instanceof NoController ? error.reason : causeOf(error)),
   );
   const advice = descriptorOf(method).readsOnly ? "try again" : "see what was done with: charmer status";
-  return `the controller at ${address} stopped before it answered${why ? ` (${why})` : ""}; ${advice}`;
+  return `the controller at ${address} stopped before it answered${cause ? ` (${cause})` : ""}; ${advice}`;
 }

@@ -1,4 +1,4 @@
-/** A controller's port: the API, and the transfer of charms, over TLS. */
+/** The listener is a controller's network port. It serves the API and transfers charms, both over TLS. */
 
 import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
@@ -20,14 +20,14 @@ import type { DaemonDependencies } from "../dependencies.ts";
 import type { ActiveController } from "../roles/active-controller.ts";
 import { AddressFeed } from "./address-feed.ts";
 
-/** The kernel begins to ask after a client that has been silent for this long. */
-const PROBE_MS = 10_000;
+/** The kernel begins to send keep-alive probes to a client that has been silent for this long. */
+const KEEP_ALIVE_MS = 10_000;
 
 export class Listener {
-  /** Where others find it. */
+  /** Hosts, operators and other controllers reach this controller at this address. */
   address = "";
   port = 0;
-  /** Undefined while another controller is the active one. */
+  /** This is undefined unless this controller is the active one. */
   private activeController: ActiveController | undefined;
   private whyStandby: () => string | undefined = () => undefined;
   private readonly feed = new AddressFeed(
@@ -36,25 +36,25 @@ export class Listener {
   private readonly server: Server;
   private readonly sockets = socketServer();
   private readonly greetings = new WeakMap<IncomingMessage, string[]>();
-  private readonly hosts = new Map<string, { socket: WebSocket; process: unknown }>();
-  /** The agents whose place another process has taken. */
-  private readonly displaced = new Set<unknown>();
+  private readonly attachedHosts = new Map<string, { socket: WebSocket; process: unknown }>();
+  /** Another process has attached in the place of each of these agent processes, so they may not attach again. */
+  private readonly displacedProcesses = new Set<unknown>();
 
-  /** `lacking` gets what this library should have and does not. */
+  /** Opens the port. `fetchMissing` fetches a charm or resource that the library should have and does not. */
   static async open(
     deps: DaemonDependencies,
     listen: string,
     identity: Identity,
-    lacking: (digest: string) => Promise<void> = async () => {},
+    fetchMissing: (digest: string) => Promise<void> = async () => {},
   ): Promise<Listener> {
-    const listener = new Listener(deps, identity, lacking);
+    const listener = new Listener(deps, identity, fetchMissing);
     const { host = "", port = 0 } = parseAddress(listen) ?? {};
     await once(listener.server.listen(port, host || undefined), "listening").catch((error) => {
       throw new Refusal(`cannot listen on ${listen}: ${causeOf(error)}`);
     });
-    const known = ["", "0.0.0.0", "::"].includes(host) ? deps.address : host;
+    const advertisedHost = ["", "0.0.0.0", "::"].includes(host) ? deps.address : host;
     listener.port = (listener.server.address() as AddressInfo).port;
-    listener.address = `${known.includes(":") ? `[${known}]` : known}:${listener.port}`;
+    listener.address = `${advertisedHost.includes(":") ? `[${advertisedHost}]` : advertisedHost}:${listener.port}`;
     deps.hostDeps.alwaysOpenPorts.push(listener.port);
     deps.log("INFO", "api", `listening on ${listener.address}`);
     return listener;
@@ -63,7 +63,7 @@ export class Listener {
   private constructor(
     private readonly deps: DaemonDependencies,
     private readonly identity: Identity,
-    private readonly lacking: (digest: string) => Promise<void>,
+    private readonly fetchMissing: (digest: string) => Promise<void>,
   ) {
     // A charm can take long to arrive, so only a transfer that stands still is ended.
     this.server = createServer(
@@ -90,14 +90,20 @@ export class Listener {
     this.sockets.on("headers", (headers, request) => headers.push(...(this.greetings.get(request) ?? [])));
   }
 
-  /** Connections that were made to the seat before are ended. */
+  /**
+   * Serves requests with `activeController` from now on, or turns them away if there is none. Existing API connections
+   * and address feeds are ended.
+   */
   serve(activeController: ActiveController | undefined): void {
     this.activeController = activeController;
     for (const socket of this.sockets.clients) socket.terminate();
     this.feed.disconnectAll();
   }
 
-  /** `why` says what keeps this controller from being the active one, if anything but another controller does. */
+  /**
+   * Sets the explanation that clients get from a standby. `why` says what keeps this controller from being the active
+   * one, if anything but another controller does.
+   */
   explainWith(why: () => string | undefined): void {
     this.whyStandby = why;
   }
@@ -115,22 +121,22 @@ export class Listener {
 
   private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {
     const activeController = this.active();
-    const principal = await activeController.access.authenticate(request.headers);
-    const { name, uuid } = principal.kind === "host" ? principal.controller.info : { name: "", uuid: "" };
-    // A new controller connects as it starts, so this is also when the others hear of it.
+    const party = await activeController.access.authenticate(request.headers);
+    const { name, uuid } = party.kind === "host" ? party.controller.info : { name: "", uuid: "" };
+    // A new controller connects as it starts, so refreshing the feed here is also how hosts and operators hear of it.
     this.greetings.set(request, [
       `${HEADERS.controllers}: ${(await this.feed.refresh()).join(" ")}`,
-      ...(principal.kind === "host" ? [`${HEADERS.machine}: ${principal.machine} ${name} ${uuid}`] : []),
+      ...(party.kind === "host" ? [`${HEADERS.machine}: ${party.machine} ${name} ${uuid}`] : []),
     ]);
     if (this.active() !== activeController) throw new Error("it has just become the active controller again");
 
     this.sockets.handleUpgrade(request, connection, head, (socket) => {
-      const route = activeController.routeFor(principal);
-      const noting: Router = (method, model) => {
+      const route = activeController.routeFor(party);
+      const supersedingRoute: Router = (method, model) => {
         const handler = route(method, model);
         if (method === "attach")
           this.supersede(
-            principal.kind === "host" ? `${uuid} ${principal.machine}` : `${model}`,
+            party.kind === "host" ? `${uuid} ${party.machine}` : `${model}`,
             socket,
             request.headers[HEADERS.process],
           );
@@ -138,76 +144,84 @@ export class Listener {
       };
       const isOpen = (): boolean =>
         this.activeController === activeController && socket.readyState === WebSocket.OPEN;
-      const gone = serveConnection(socket, noting, this.deps.log, isOpen);
-      activeController.access.whenRevoked(principal, gone, () => socket.close());
+      const gone = serveConnection(socket, supersedingRoute, this.deps.log, isOpen);
+      activeController.access.whenRevoked(party, gone, () => socket.close());
       keepAlive(socket);
     });
   }
 
   /**
-   * A host that attaches again has given up on its last connection, whatever is still on its way there. If that was
-   * another process, as on a cloned machine, the two must not take turns at running the same units.
+   * Ends a host's previous connection, since a host that attaches again has given up on it, whatever is still on its
+   * way there. If that connection was another process's, as on a cloned host, that process is refused from now on, so
+   * that the two do not take turns at running the same units.
    */
   private supersede(host: string, socket: WebSocket, process: unknown): void {
-    if (this.displaced.has(process)) throw new Refusal("another agent has attached with the same credential");
-    const old = this.hosts.get(host);
-    if (old && old.process !== process) this.displaced.add(old.process);
+    if (this.displacedProcesses.has(process))
+      throw new Refusal("another agent has attached with the same credential");
+    const old = this.attachedHosts.get(host);
+    if (old && old.process !== process) this.displacedProcesses.add(old.process);
     if (old?.socket !== socket) old?.socket.terminate();
-    this.hosts.set(host, { socket, process });
-    socket.once("close", () => this.hosts.get(host)?.socket === socket && this.hosts.delete(host));
+    this.attachedHosts.set(host, { socket, process });
+    socket.once(
+      "close",
+      () => this.attachedHosts.get(host)?.socket === socket && this.attachedHosts.delete(host),
+    );
   }
 
   private async transfer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const { library } = this.deps;
     const isPeer = credentialIn(request.headers) === digestOf(this.identity.peerSecret);
-    const principal = isPeer
+    const party = isPeer
       ? undefined
       : await this.active().access.authenticate({ authorization: request.headers.authorization });
     const [, digest] = /^\/library\/([\da-f]{64})$/.exec(request.url ?? "") ?? [];
-    const what = `${request.method} ${digest ? "/library/DIGEST" : request.url}`;
+    const requestLine = `${request.method} ${digest ? "/library/DIGEST" : request.url}`;
 
-    if (
-      what === "GET /library/DIGEST" &&
-      digest &&
-      (!principal || this.active().mayRead(principal, digest))
-    ) {
-      // Controllers must not ask each other in circles.
-      if (principal && !library.has(digest)) await this.lacking(digest);
+    if (requestLine === "GET /library/DIGEST" && digest && (!party || this.active().mayRead(party, digest))) {
+      // Nothing is fetched on behalf of another controller, so that controllers do not ask each other in circles.
+      if (party && !library.has(digest)) await this.fetchMissing(digest);
       if (!library.has(digest)) throw new Error(`it does not have ${digest}`);
       await pipeline(await library.send(digest), response);
-    } else if (what === "PUT /library/DIGEST" && digest && isPeer) {
-      await receiving(request, (body) => library.receive(digest, body));
+    } else if (requestLine === "PUT /library/DIGEST" && digest && isPeer) {
+      await withBody(request, (body) => library.receive(digest, body));
       response.end();
-    } else if (what === "GET /library" && isPeer) {
+    } else if (requestLine === "GET /library" && isPeer) {
       response.end(JSON.stringify([...this.active().digestsInUse()]));
-    } else if (what === "GET /controllers" && principal) {
+    } else if (requestLine === "GET /controllers" && party) {
       const gone = new AbortController();
       response.once("close", () => gone.abort());
-      this.active().access.whenRevoked(principal, gone.signal, () => response.destroy());
+      this.active().access.whenRevoked(party, gone.signal, () => response.destroy());
       this.feed.add(response);
-    } else if (what === "PUT /staging" && principal?.kind !== "host") {
+    } else if (requestLine === "PUT /staging" && party?.kind !== "host") {
       await this.stage(request, response);
     } else {
       throw new Refusal("permission denied");
     }
   }
 
-  /** Answers with a line that says where the files are. They stay there until the client hangs up. */
+  /**
+   * Receives a command's files, and answers with a line that says where they are. They stay there until the client
+   * hangs up.
+   */
   private stage(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const closed = new Promise((resolve) => response.once("close", resolve));
     return this.deps.library.upload(async (scratch) => {
-      const directory = await receiving(request, async (body) => unpackTree(body, await scratch()));
+      const directory = await withBody(request, async (body) => unpackTree(body, await scratch()));
       // The command that uses the files may take any time, in which nothing is sent here.
-      response.socket?.setTimeout(0).setKeepAlive(true, PROBE_MS);
+      response.socket?.setTimeout(0).setKeepAlive(true, KEEP_ALIVE_MS);
       response.write(`${directory}\n`);
       await closed;
     });
   }
 }
 
-/** If `work` fails, the rest of the body is read and dropped. A client that is cut off would not hear the cause. */
-async function receiving<T>(request: IncomingMessage, work: (body: Readable) => Promise<T>): Promise<T> {
-  // A reader that fails destroys its stream, which must not be the request. It also meets any error as it reads.
+/**
+ * Gives `work` the request's body. If `work` fails, the rest of the body is read and dropped, because a client that is
+ * cut off would not hear the cause.
+ */
+async function withBody<T>(request: IncomingMessage, work: (body: Readable) => Promise<T>): Promise<T> {
+  // A reader that fails destroys its stream, so it gets a stream other than the request. The reader meets any error of
+  // that stream as it reads, so the error event is ignored.
   const body = request.pipe(new PassThrough().on("error", () => {}));
   const received = finished(request).catch((error) => body.destroy(error));
   try {

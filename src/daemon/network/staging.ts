@@ -1,4 +1,4 @@
-/** Copies the files that a command names to the controller that is to carry it out. */
+/** Staging copies the files that a command names to the controller that is to carry it out. */
 
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -38,30 +38,36 @@ export async function withFilesStaged<Params, T>(
 }
 
 interface Files {
-  /** Those that the user named, and the contents of the charm directories that they did. */
+  /** `named` lists the files that the user or a bundle named, and `contents` those inside the charm directories. */
   readonly named: readonly string[];
   readonly contents: readonly string[];
 }
 
 function filesOf({
-  charms: own = [],
+  charms: namedCharms = [],
   resources = [],
   bundle = [],
 }: ReturnType<CarriedFiles<unknown>["list"]>): Files {
   const { applications = [], included = [] } = bundle.length > 0 ? readBundle(bundle) : {};
-  const charms = [...own, ...applications.map(({ charm }) => charm)];
+  const charms = [...namedCharms, ...applications.map(({ charm }) => charm)];
   const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
-  const given = [...resources, ...applications.flatMap((each) => each.resources.map(({ path }) => path))];
+  const resourceFiles = [
+    ...resources,
+    ...applications.flatMap((each) => each.resources.map(({ path }) => path)),
+  ];
   const folders = charms.filter((charm) => !archives.includes(charm));
   // A charm's revision is read through any link, and is not one of its files.
   const revisions = folders.map((charm) => join(charm, "revision")).filter((file) => existsSync(file));
   return {
-    named: [...archives, ...given, ...bundle, ...included, ...revisions],
+    named: [...archives, ...resourceFiles, ...bundle, ...included, ...revisions],
     contents: folders.flatMap(charmFiles),
   };
 }
 
-/** Reading it here too means that a path with no charm is refused before anything is sent. */
+/**
+ * Lists the files of a charm directory. It reads the charm too, so that a path with no charm is refused before anything
+ * is sent.
+ */
 function charmFiles(path: string): string[] {
   const folder = new Folder(path);
   readCharm(path);
@@ -69,7 +75,7 @@ function charmFiles(path: string): string[] {
   return files.map((file) => join(path, file.path));
 }
 
-/** Gives the directory on the controller under which the files lie as they do here under `/`. */
+/** Sends the files, and returns the directory on the controller under which they lie as they do here under `/`. */
 async function stage(
   { upstream, address, signal }: Destination,
   { named, contents }: Files,

@@ -1,4 +1,4 @@
-/** A controller at work: the models of one store, and the answers to requests about them. */
+/** The active controller holds the models of one store, and answers the requests about them. */
 
 import { digestsOf } from "../../api/controller-link.ts";
 import type { Method } from "../../api/requests/table.ts";
@@ -30,14 +30,14 @@ import { logStream } from "../log/log-stream.ts";
 export interface ActiveControllerOptions {
   readonly raw: Store;
   readonly reach: ControllerEndpoint | undefined;
-  /** Machine 0's. */
+  /** This is the address of machine 0. */
   readonly hostAddress: string;
-  /** Whether machine 0's agents run in this process. */
+  /** This is true if machine 0's agents run in this process, attached directly and not over the network. */
   readonly hasOwnHost: boolean;
-  /** Whether they run on this host at all. */
+  /** This is true if the local machines, such as machine 0, are on this host. */
   readonly hasLocalMachines: boolean;
   readonly library: HandlerDependencies["library"];
-  /** Gets something for the library from another controller, if one has it. */
+  /** Fetches a charm or resource into the library from another controller, if one has it. */
   fetch?(digest: string): Promise<void>;
 }
 
@@ -78,11 +78,14 @@ export class ActiveController implements BackupAccess {
     private readonly collector: LibraryCollector,
   ) {}
 
-  /** For this host's own commands. */
-  readonly route: Router = (method, model) => this.operate(method, model, HOST_MACHINE);
+  /** Routes the commands that are run on this controller's own host. */
+  readonly route: Router = (method, model) => this.operatorHandler(method, model, HOST_MACHINE);
 
-  /** `host` is the one that the operator is on, if it is one of the model's. */
-  private operate<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
+  /**
+   * Returns the handler for an operator's request. `host` is the host that the operator is on, if it is one of the
+   * model's.
+   */
+  private operatorHandler<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
     const { home, daemonLog } = this.deps;
     const controllerHandlers = (): HandlersIn<"controller"> => ({
       ...modelsHandlers(this.models, home),
@@ -98,21 +101,19 @@ export class ActiveController implements BackupAccess {
     return (handlers as Handlers)[method];
   }
 
-  /** For one connection from the network. */
-  routeFor(principal: Party): Router {
-    if (principal.kind === "operator") return (method, model) => this.operate(method, model);
+  /** Returns the router for one connection from the network, which allows only what `party` may do. */
+  routeFor(party: Party): Router {
+    if (party.kind === "operator") return (method, model) => this.operatorHandler(method, model);
     let session: HandlersIn<"agent"> | undefined;
     return (method, model) => {
       if (descriptorOf(method).scope !== "agent") {
-        if (principal.kind === "host") return this.forHost(principal, method);
-        return this.operate(method, model, principal.hasLocalMachines ? HOST_MACHINE : undefined);
+        if (party.kind === "host") return this.hostHandler(party, method);
+        return this.operatorHandler(method, model, party.hasLocalMachines ? HOST_MACHINE : undefined);
       }
-      if (principal.kind === "controller" && !principal.hasLocalMachines)
+      if (party.kind === "controller" && !party.hasLocalMachines)
         refuse("the local machines are on another controller's host");
       const { controller, machine: host } =
-        principal.kind === "host"
-          ? principal
-          : { controller: this.models.find(model), machine: HOST_MACHINE };
+        party.kind === "host" ? party : { controller: this.models.find(model), machine: HOST_MACHINE };
       session ??= agentHandlers({
         controller,
         host,
@@ -127,10 +128,10 @@ export class ActiveController implements BackupAccess {
   }
 
   async completeLibrary(): Promise<void> {
-    const lacking = (): string[] =>
+    const missingDigests = (): string[] =>
       [...this.digestsInUse()].filter((digest) => !this.deps.library.has(digest));
-    for (const digest of lacking()) await this.options.fetch?.(digest);
-    const [digest] = lacking();
+    for (const digest of missingDigests()) await this.options.fetch?.(digest);
+    const [digest] = missingDigests();
     if (digest)
       throw new Refusal(`the library lacks ${digest}, which is in use; start the controller that has it`);
   }
@@ -150,10 +151,10 @@ export class ActiveController implements BackupAccess {
       .flatMap(({ model }) => model.storage.all().flatMap(({ device }) => device ?? []));
   }
 
-  mayRead(principal: Party, digest: string): boolean {
-    if (principal.kind !== "host") return true;
-    const { model } = principal.controller;
-    return unitsOnHost(model, principal.machine).some((unit) =>
+  mayRead(party: Party, digest: string): boolean {
+    if (party.kind !== "host") return true;
+    const { model } = party.controller;
+    return unitsOnHost(model, party.machine).some((unit) =>
       digestsOf(unitFacts(model, unit)).includes(digest),
     );
   }
@@ -164,8 +165,11 @@ export class ActiveController implements BackupAccess {
     await this.models.close();
   }
 
-  /** A cron job or a workload on a host may run commands on that host's own units, and a person there debug them. */
-  private forHost<M extends Method>(
+  /**
+   * Returns the handler for a command that comes from a remote host. A cron job or a workload there may run commands on
+   * that host's own units, and a person there may debug them. Everything else is refused.
+   */
+  private hostHandler<M extends Method>(
     { controller, machine }: Extract<Party, { kind: "host" }>,
     method: M,
   ): Handler<M> {
@@ -176,14 +180,14 @@ export class ActiveController implements BackupAccess {
       const leader = name.endsWith("/leader") && model.leaderships.get(applicationOf(name))?.leader;
       return model.units.get(leader || name)?.machine === machine;
     };
-    const debugHook: Handler<"debugHook"> = (params, exchange) => {
+    const debugHook: Handler<"debugHook"> = (params, context) => {
       if (!isOwn(params.unit)) refuse(`machine ${machine} can only debug its own units`);
-      return this.operate("debugHook", info.name, machine)(params, exchange);
+      return this.operatorHandler("debugHook", info.name, machine)(params, context);
     };
-    const exec: Handler<"exec"> = (params, exchange) => {
+    const exec: Handler<"exec"> = (params, context) => {
       if (params.applications.length + params.machines.length > 0 || !params.units.every(isOwn))
         refuse(`machine ${machine} can only exec on its own units`);
-      return this.route("exec", info.name)(params, exchange);
+      return this.route("exec", info.name)(params, context);
     };
     return (method === "exec" ? exec : debugHook) as Handler<M>;
   }

@@ -1,4 +1,7 @@
-/** A controller that has reached etcd. It stands for election, and serves for as long as it has won. */
+/**
+ * A candidate is a controller that has reached etcd. It stands for election, and is the active controller for as long
+ * as its term lasts.
+ */
 
 import { HEADERS } from "../../api/remote/tickets.ts";
 import { Upstream } from "../../api/remote/upstream.ts";
@@ -12,7 +15,10 @@ import type { Listener } from "../network/listener.ts";
 import { ActiveController } from "./active-controller.ts";
 import { homeId } from "./home-role.ts";
 
-/** The record under this key says on whose host the local machines are, and which key the controllers share. */
+/**
+ * The record under this key names the founder, which is the controller on whose host the local machines are. It also
+ * says which key the controllers share.
+ */
 export const FOUNDER_KEY = "founder";
 
 export interface Founder {
@@ -27,7 +33,7 @@ export interface Member {
   readonly pin: string;
 }
 
-export interface Candidacy {
+export interface CandidateOptions {
   readonly cluster: Cluster;
   readonly identity: Identity;
   readonly listener: Listener;
@@ -56,9 +62,9 @@ export class Candidate {
 
   constructor(
     private readonly deps: DaemonDependencies,
-    private readonly candidacy: Candidacy,
+    private readonly options: CandidateOptions,
   ) {
-    const { identity, listener } = candidacy;
+    const { identity, listener } = options;
     this.id = homeId(deps.home);
     this.upstream = new Upstream({
       pin: identity.pin,
@@ -76,7 +82,7 @@ export class Candidate {
 
   /** Says what keeps this controller from being the active one, if anything but another controller does. */
   obstacle(): string | undefined {
-    return this.candidacy.cluster.outage() ?? this.failure;
+    return this.options.cluster.outage() ?? this.failure;
   }
 
   /** Connects once to the active controller, which then tells hosts and operators of this one. */
@@ -84,7 +90,7 @@ export class Candidate {
     const timeout = { ms: INTRODUCTION_MS, reason: () => new Error("none has answered") };
     await bounded({ timeout }, (signal) => this.upstream.connectOnce(signal)).then(
       ({ client }) => client.close(),
-      // None is active now. The next one reads the addresses for itself.
+      // No controller is active now. The next one reads the addresses for itself.
       () => {},
     );
   }
@@ -94,15 +100,18 @@ export class Candidate {
     await this.running;
   }
 
-  /** Its own address is always among them, because its announcement lapses when etcd takes no writes. */
+  /**
+   * Lists the controllers' addresses. This controller's own is always added, because its announcement lapses when etcd
+   * takes no writes.
+   */
   private async addresses(): Promise<string[]> {
-    const { cluster, listener } = this.candidacy;
+    const { cluster, listener } = this.options;
     const members = (await cluster.members()) as Member[];
     return [...new Set([...members.map(({ address }) => address), listener.address])];
   }
 
   private async campaign(): Promise<void> {
-    const { cluster, identity, listener } = this.candidacy;
+    const { cluster, identity, listener } = this.options;
     const { signal } = this.closing;
     const self: Member = { address: listener.address, pin: identity.pin };
     while (!signal.aborted) {
@@ -122,7 +131,7 @@ export class Candidate {
 
   private async serve({ store: raw, lost }: Term): Promise<void> {
     const { deps, id, replicas } = this;
-    const { identity, listener, isListening } = this.candidacy;
+    const { identity, listener, isListening } = this.options;
     const [record] = await raw.load(FOUNDER_KEY);
     const founder = (record?.[1] as Founder | undefined) ?? {
       id,
@@ -172,25 +181,28 @@ export class Candidate {
     }
   }
 
-  /** Gives false if there is no controller to ask. The active one too may have been down when a charm came. */
+  /**
+   * Fetches what the library lacks, and returns false if there is no controller to ask. The active controller does this
+   * too, since it may have been down when a charm was added.
+   */
   private async catchUp(): Promise<boolean> {
     if (this.activeController) return this.activeController.completeLibrary().then(() => true);
     // A restore holds the term too, but has no address.
-    const { address } = ((await this.candidacy.cluster.active()) ?? {}) as Partial<Member>;
-    if (!address || address === this.candidacy.listener.address) return false;
+    const { address } = ((await this.options.cluster.active()) ?? {}) as Partial<Member>;
+    if (!address || address === this.options.listener.address) return false;
     await this.replicas.mirror(address);
     this.failure = undefined;
     return true;
   }
 
-  /** A campaign waits out an outage without a word, so the log is told of it here. */
+  /** Logs when etcd stops answering and when it answers again, since a campaign waits out an outage silently. */
   private async reportOutages(): Promise<void> {
     const { signal } = this.closing;
-    for (let wasOut = false; !signal.aborted; await pause(RETRY_MS, signal)) {
-      const outage = this.candidacy.cluster.outage();
-      if (outage && !wasOut) this.deps.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
-      if (!outage && wasOut) this.deps.log("INFO", "cluster", "etcd answers again");
-      wasOut = outage !== undefined;
+    for (let hadOutage = false; !signal.aborted; await pause(RETRY_MS, signal)) {
+      const outage = this.options.cluster.outage();
+      if (outage && !hadOutage) this.deps.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
+      if (!outage && hadOutage) this.deps.log("INFO", "cluster", "etcd answers again");
+      hadOutage = outage !== undefined;
     }
   }
 }

@@ -1,4 +1,7 @@
-/** The daemon of a home that belongs to a controller elsewhere: a remote host's, or an operator's. */
+/**
+ * This file joins a home to a controller elsewhere, as a remote host's or an operator's, and runs the daemon of such a
+ * home.
+ */
 
 import { existsSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import type { Ticket } from "../../api/remote/tickets.ts";
@@ -15,9 +18,9 @@ import type { ClientRole } from "./home-role.ts";
 import { readRole, refuseIfInUse, setStoreAside, writeRole } from "./home-role.ts";
 import { RemoteModelHost } from "./remote-model-host.ts";
 
-const JOIN_MS = 15_000;
-/** How often a host looks for charms that its units no longer use. */
-const COLLECT_MS = 3_600_000;
+const JOIN_TIMEOUT_MS = 15_000;
+/** A host looks this often for charms that its units no longer use. */
+const COLLECT_INTERVAL_MS = 3_600_000;
 
 function upstreamOf(
   role: ClientRole,
@@ -31,8 +34,11 @@ function upstreamOf(
   return new Upstream({ pin: role.pin, addresses, headers, onAddresses });
 }
 
-/** A controller that is down now may be the active one next, so no address is forgotten. */
-function merged(known: readonly string[], current: readonly string[]): string[] {
+/**
+ * Adds the current addresses to the known ones. None is forgotten, because a controller that is down now may be the
+ * active one next.
+ */
+function mergeAddresses(known: readonly string[], current: readonly string[]): string[] {
   return [...new Set([...known, ...current])];
 }
 
@@ -40,9 +46,9 @@ function merged(known: readonly string[], current: readonly string[]): string[] 
 async function greet(role: ClientRole): Promise<{ addresses: readonly string[]; machine: string }> {
   let { addresses } = role;
   const learn = (current: string[]): void => {
-    addresses = merged(addresses, current);
+    addresses = mergeAddresses(addresses, current);
   };
-  const { client } = await upstreamOf(role, () => role.addresses, learn).connectWithin(JOIN_MS);
+  const { client } = await upstreamOf(role, () => role.addresses, learn).connectWithin(JOIN_TIMEOUT_MS);
   client.close();
   return { addresses, machine: `${client.greeting[HEADERS.machine]}` };
 }
@@ -54,7 +60,10 @@ function isRevoked(role: ClientRole): Promise<boolean> {
   );
 }
 
-/** Makes a home that of a host or an operator, if the controller accepts the ticket. Gives a host's machine id. */
+/**
+ * Turns a home into a host's or an operator's, if the controller accepts the ticket. For a host, it returns the machine
+ * id.
+ */
 export async function joinController(
   home: Home,
   ticket: Ticket,
@@ -70,7 +79,7 @@ export async function joinController(
       );
     }
     refuseIfInUse(home);
-    // What a host had for its last controller must not be taken for the next one's units.
+    // The files that a host kept for its last controller must not be taken for those of the next one's units.
     if (old?.kind === "host" && existsSync(home.models))
       renameSync(home.models, mkdtempSync(`${home.models}-set-aside-`));
     const { role: kind, ...rest } = ticket;
@@ -109,9 +118,9 @@ function rememberedAddresses(
   return {
     addresses: () => known,
     learn(current) {
-      const isNews = current.some((address) => !known.includes(address));
-      if (!isNews && isSaved) return;
-      known = merged(known, current);
+      const hasNewAddress = current.some((address) => !known.includes(address));
+      if (!hasNewAddress && isSaved) return;
+      known = mergeAddresses(known, current);
       try {
         writeRole(home, { ...role, addresses: known });
         isSaved = true;
@@ -119,7 +128,7 @@ function rememberedAddresses(
         if (isSaved) log("WARNING", "link", `cannot save the controllers' addresses: ${causeOf(error)}`);
         isSaved = false;
       }
-      if (isNews) log("INFO", "link", `the controllers are at ${known.join(", ")}`);
+      if (hasNewAddress) log("INFO", "link", `the controllers are at ${known.join(", ")}`);
     },
   };
 }
@@ -144,13 +153,16 @@ export function startAsClient(deps: DaemonDependencies, role: ClientRole): RoleR
     library,
     clock,
     () =>
-      new Set([...(remoteHost?.link.digestsInUse() ?? []), ...library.keptSince(clock.now() - COLLECT_MS)]),
+      new Set([
+        ...(remoteHost?.link.digestsInUse() ?? []),
+        ...library.keptSince(clock.now() - COLLECT_INTERVAL_MS),
+      ]),
     log,
   );
-  // Only while attached is it known what the units use.
+  // The link knows what the units use only while it is attached, so each collection waits for that.
   const timer = setInterval(
     () => remoteHost?.link.retryUntilAttached(async () => collector.soon()).catch(() => {}),
-    COLLECT_MS,
+    COLLECT_INTERVAL_MS,
   );
   return {
     route: gateway(() => upstream),

@@ -1,6 +1,6 @@
 /**
- * A daemon whose store is etcd. It stands for election as the active controller. Whoever wins, its own commands
- * and its own agents reach that one over the network, so a change of controller is the same to them as to any host.
+ * A clustered daemon keeps its store in etcd, and stands for election as the active controller. Its own commands and
+ * agents reach the winner over the network, so a change of controller is the same to them as to any host.
  *
  * If etcd is unavailable, the daemon starts all the same and waits for it. It can then be stopped like any other,
  * and can tell commands what it is waiting for.
@@ -35,17 +35,17 @@ export async function startClustered(
   role: ControllerRole,
   etcd: EtcdFlags,
 ): Promise<RoleRuntime> {
-  const service = new ClusteredService(deps, role.listen, etcd);
-  await service.start();
-  return service;
+  const runtime = new ClusteredRuntime(deps, role.listen, etcd);
+  await runtime.start();
+  return runtime;
 }
 
-class ClusteredService implements RoleRuntime {
+class ClusteredRuntime implements RoleRuntime {
   readonly route = gateway((signal) => this.findUpstream(signal));
   connecting: Promise<void> | undefined;
   private readonly stopping = new AbortController();
   private listener: Listener | undefined;
-  private joined: { cluster: Cluster; candidate: Candidate; machines: FounderHosts } | undefined;
+  private joined: { cluster: Cluster; candidate: Candidate; founderHosts: FounderHosts } | undefined;
   /** This says why the last try to join the other controllers failed. */
   private obstacle: string | undefined;
 
@@ -59,13 +59,16 @@ class ClusteredService implements RoleRuntime {
     return this.listener?.port;
   }
 
-  /** Rejects with any refusal that waiting would not mend. */
+  /**
+   * Joins the other controllers, or keeps trying in the background if etcd is unavailable. It rejects with any refusal
+   * that waiting would not mend.
+   */
   async start(): Promise<void> {
     const { home, fail } = this.deps;
     refuseIfInUse(home);
     if (await this.tryToJoin()) return;
-    // With its port open it can tell hosts and operators too what it is waiting for.
-    if (existsSync(home.secretKey)) await this.listening(this.identity());
+    // The port is opened now, so that the daemon can also tell hosts and operators what it is waiting for.
+    if (existsSync(home.secretKey)) await this.ensureListener(this.identity());
     this.connecting = new Promise((resolve) => {
       this.keepTrying().then(
         (hasJoined) => hasJoined && resolve(),
@@ -84,11 +87,11 @@ class ClusteredService implements RoleRuntime {
 
   async stopAgents(): Promise<void> {
     this.stopping.abort();
-    await this.joined?.machines.stop();
+    await this.joined?.founderHosts.stop();
   }
 
   interrupt(): void {
-    this.joined?.machines.interrupt();
+    this.joined?.founderHosts.interrupt();
   }
 
   async close(): Promise<void> {
@@ -103,7 +106,7 @@ class ClusteredService implements RoleRuntime {
     throw new NoController(`this one is waiting for etcd: ${this.obstacle}`);
   }
 
-  /** Gives false if the daemon is stopped first. */
+  /** Tries to join until it succeeds, and returns false if the daemon is stopped first. */
   private async keepTrying(): Promise<boolean> {
     const { signal } = this.stopping;
     for (let failures = 0; ; failures++) {
@@ -113,7 +116,7 @@ class ClusteredService implements RoleRuntime {
     }
   }
 
-  /** Gives false if etcd is unavailable. */
+  /** Tries once to join the other controllers, and returns false if etcd is unavailable. */
   private async tryToJoin(): Promise<boolean> {
     let cluster: Cluster | undefined;
     try {
@@ -141,7 +144,7 @@ class ClusteredService implements RoleRuntime {
     const identity = this.identity();
     if (others.some(({ pin }) => pin !== identity.pin)) throw new Refusal(wrongKeyText(home.secretKey));
 
-    const listener = await this.listening(identity);
+    const listener = await this.ensureListener(identity);
     await cluster.announce({ address: listener.address, pin: identity.pin } satisfies Member);
     const isListening = this.listen !== undefined;
     const candidate = new Candidate(deps, { cluster, identity, listener, isListening });
@@ -150,15 +153,15 @@ class ClusteredService implements RoleRuntime {
     const warning = setStoreAside(home);
     if (warning) deps.log("WARNING", "cluster", warning);
     candidate.start();
-    this.joined = { cluster, candidate, machines: new FounderHosts(deps, candidate.upstream) };
+    this.joined = { cluster, candidate, founderHosts: new FounderHosts(deps, candidate.upstream) };
   }
 
-  /** Makes a key if the home has none. */
+  /** Derives the controllers' identity from the home's key, which is made if the home has none. */
   private identity(): Identity {
     return identityFrom(keyFile(this.deps.home.secretKey).key(true));
   }
 
-  private async listening(identity: Identity): Promise<Listener> {
+  private async ensureListener(identity: Identity): Promise<Listener> {
     this.listener ??= await Listener.open(this.deps, this.listen ?? "127.0.0.1:0", identity, async (digest) =>
       this.joined?.candidate.replicas.fetch(digest),
     );

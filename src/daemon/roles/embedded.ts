@@ -1,4 +1,4 @@
-/** The usual daemon: a controller on the embedded store, with this host's agents in the same process. */
+/** This is the usual daemon: a controller on the embedded store, with this host's agents in the same process. */
 
 import { existsSync } from "node:fs";
 import type { BusyUnit } from "../../api/reports.ts";
@@ -21,18 +21,18 @@ export async function startEmbedded(
   listen: string | undefined,
 ): Promise<RoleRuntime> {
   const { home, library, address } = deps;
-  const unopened = (error: unknown): never => {
+  const refuseToOpen = (error: unknown): never => {
     throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   };
   if (!existsSync(home.store)) refuseNewStore(home, home.store);
   let isStarting = true;
   const raw = await Promise.resolve()
     .then(() => openLmdb(home.store, () => isStarting))
-    .catch(unopened);
+    .catch(refuseToOpen);
   let listener: Listener | undefined;
   let reach: ControllerEndpoint | undefined;
   if (listen) {
-    // A key that has been lost must not be replaced by one that opens nothing.
+    // A key is made only if nothing is sealed yet, since a lost key must not be replaced by one that opens nothing.
     const identity = identityFrom(keyFile(home.secretKey).key(!(await raw.keys("")).some(isSealedKey)));
     const opened = await Listener.open(deps, listen, identity);
     [listener, reach] = [opened, { identity, addresses: async () => [opened.address], isListening: true }];
@@ -44,7 +44,7 @@ export async function startEmbedded(
     hasOwnHost: true,
     hasLocalMachines: true,
     library,
-  }).catch(unopened);
+  }).catch(refuseToOpen);
   isStarting = false;
   listener?.serve(activeController);
 

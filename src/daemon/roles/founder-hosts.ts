@@ -1,3 +1,8 @@
+/**
+ * Where several controllers share etcd, the local machines are on the host of the first, which is called the founder.
+ * This file runs their units, whichever controller is active.
+ */
+
 import type { Upstream } from "../../api/remote/upstream.ts";
 import type { EventOf } from "../../api/requests/table.ts";
 import { type BackOff, backOffMs } from "../../base/back-off.ts";
@@ -8,7 +13,10 @@ import { RemoteModelHost } from "./remote-model-host.ts";
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
-/** Keeps an outpost for each model. On every controller but the founder, the active one turns them away. */
+/**
+ * Keeps a `RemoteModelHost` for each model. On every controller but the founder, the active controller refuses to let
+ * them attach.
+ */
 export class FounderHosts {
   private readonly hosts = new Map<string, RemoteModelHost>();
   private readonly stopping = new AbortController();
@@ -17,7 +25,7 @@ export class FounderHosts {
     private readonly deps: DaemonDependencies,
     private readonly upstream: Upstream,
   ) {
-    void this.follow();
+    void this.followModels();
   }
 
   async stop(): Promise<void> {
@@ -29,18 +37,18 @@ export class FounderHosts {
     for (const remoteHost of this.hosts.values()) remoteHost.interrupt();
   }
 
-  private async follow(): Promise<void> {
+  private async followModels(): Promise<void> {
     const { signal } = this.stopping;
     for (let refusals = 0; !signal.aborted; ) {
       try {
         const { client } = await this.upstream.connect(signal);
         const watching = client.call("watchModels", {}, (models) => {
           refusals = 0;
-          this.match(models);
+          this.reconcile(models);
         });
         await unlessAborted(watching, signal).finally(() => client.close());
       } catch (error) {
-        // Any other error is the loss of the connection, which the outposts report.
+        // An error that is not a refusal is the loss of the connection, which each model's link reports.
         if (error instanceof Refusal && refusals++ === 0)
           this.deps.log(
             "ERROR",
@@ -52,11 +60,11 @@ export class FounderHosts {
     }
   }
 
-  private match(models: EventOf<"watchModels">): void {
-    for (const [uuid, outpost] of this.hosts) {
+  private reconcile(models: EventOf<"watchModels">): void {
+    for (const [uuid, remoteHost] of this.hosts) {
       if (models.some((model) => model.uuid === uuid)) continue;
       this.hosts.delete(uuid);
-      void outpost.stop();
+      void remoteHost.stop();
     }
     for (const model of this.stopping.signal.aborted ? [] : models) {
       if (this.hosts.has(model.uuid)) continue;

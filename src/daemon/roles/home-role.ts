@@ -1,4 +1,7 @@
-/** What part a home plays among several hosts. It is remembered, so that a daemon started on demand plays the same. */
+/**
+ * A home's role is the part that it plays among several hosts. The role is saved, so that a daemon started on demand
+ * plays the same part.
+ */
 
 import { randomUUID } from "node:crypto";
 import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync } from "node:fs";
@@ -12,17 +15,20 @@ import { connectEtcd } from "../../store/etcd/connect.ts";
 
 export interface ControllerRole {
   readonly kind: "controller";
-  /** `HOST:PORT` */
+  /** The controller listens on this address, which has the form `HOST:PORT`. */
   readonly listen?: string | undefined;
   readonly etcd?:
     | (Omit<EtcdOptions, "password"> & { readonly passwordFile?: string | undefined })
     | undefined;
 }
 
-/** A home with no models of its own, whose daemon passes commands on. A host's also runs that host's units. */
+/**
+ * A home in this role has no models of its own, and its daemon passes commands on. A host's daemon also runs that
+ * host's units.
+ */
 export interface ClientRole extends Omit<Ticket, "role"> {
   readonly kind: Ticket["role"];
-  /** For a host, until it has been traded for `secret`. */
+  /** A host keeps the secret of its ticket here until the controller has accepted `secret` in its place. */
   readonly invitation?: string | undefined;
   readonly model?: Pick<ModelInfo, "name" | "uuid">;
 }
@@ -41,7 +47,7 @@ export function writeRole(home: Home, role: HomeRole): void {
   writeDurably(home.role, `${JSON.stringify(role, null, 2)}\n`);
 }
 
-/** The role that a home has once `flags` are laid over what it remembers. */
+/** Returns the role that a home has once `flags` are laid over the saved one. */
 export function controllerRole(
   home: Home,
   flags: Pick<ControllerRole, "listen" | "etcd">,
@@ -67,7 +73,10 @@ function hasCharms(home: Home): boolean {
   return existsSync(home.library) && readdirSync(home.library).length > 0;
 }
 
-/** A daemon deletes the charms that its store does not use, so it must never take a new store for the home's own. */
+/**
+ * Refuses a new store if the home has charms. A daemon deletes the charms that its store does not use, so it must never
+ * take a new store for the home's own.
+ */
 export function refuseNewStore(home: Home, store: string): void {
   if (!hasCharms(home)) return;
   throw new Refusal(
@@ -75,7 +84,10 @@ export function refuseNewStore(home: Home, store: string): void {
   );
 }
 
-/** For a home whose models are to be elsewhere from now on. */
+/**
+ * Refuses if the home has applications in its own store. It is called before a home begins to use models that are kept
+ * elsewhere.
+ */
 export function refuseIfInUse(home: Home): void {
   if (existsSync(home.store) && hasCharms(home)) {
     throw new Refusal(
@@ -84,7 +96,9 @@ export function refuseIfInUse(home: Home): void {
   }
 }
 
-/** Once they are. Gives a warning, if the home had a store. */
+/**
+ * Moves the home's own store aside once its models are kept elsewhere. It returns a warning if the home had a store.
+ */
 export function setStoreAside(home: Home): string | undefined {
   if (!existsSync(home.store)) return undefined;
   const aside = mkdtempSync(`${home.store}-set-aside-`);

@@ -5,7 +5,7 @@ import { RemoteLink } from "../../host/remote-link.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
 import type { DaemonDependencies } from "../dependencies.ts";
 
-/** This host's share of one model whose controller is reached over the network. */
+/** Runs this host's share of one model whose controller is reached over the network. */
 export class RemoteModelHost {
   readonly link: RemoteLink;
   private readonly host: ModelHost;
@@ -32,14 +32,20 @@ export class RemoteModelHost {
     );
   }
 
-  /** A running hook may finish and be committed, until `interrupt` is called. */
+  /**
+   * Stops the agents, and then closes the link. A running hook may finish and be committed, until `interrupt` is
+   * called.
+   */
   async stop(): Promise<void> {
     await this.host.stop();
     this.link.close();
     await this.link.ended;
   }
 
-  /** What the interrupted hook has to record gets a moment, in case the controller is there. */
+  /**
+   * Ends the running hooks. The link stays open for a moment, so that their outcome is recorded if the controller can
+   * be reached.
+   */
   interrupt(): void {
     this.host.interrupt();
     setTimeout(() => this.link.close(), 3000).unref();

@@ -11,17 +11,17 @@ import { sshPorts } from "./ssh-ports.ts";
 
 export interface FirewallerOptions {
   readonly clock: Clock;
-  /** Called with the cause when the firewall cannot be made to match, and with undefined once it does again. */
-  onReport(problem: string | undefined): void;
-  /** Called when the table matches what was last wanted. */
+  /** This is called with the cause when the table cannot be made to match, and with undefined once it matches again. */
+  onReport(cause: string | undefined): void;
+  /** This is called when the table matches what was last wanted. */
   onApplied?(wanted: FirewallWanted): void;
-  /** Called once for each file of sshd's configuration that is there but cannot be read. */
+  /** This is called once for each file of sshd's configuration that is there but cannot be read. */
   onUnreadable?(path: string, cause: string): void;
   /** Gives the TCP ports that are never closed, besides sshd's. */
   alwaysOpenPorts?(): readonly number[];
-  /** The directory in which scripts for nft are written, if not the system's temporary one. */
+  /** Scripts for nft are written in this directory. The default is the system's temporary directory. */
   readonly scratch?: string;
-  /** How to run nft, if not simply as `nft`. */
+  /** This command runs nft. The default is plain `nft`. */
   readonly nft?: NftCommand;
 }
 
@@ -35,10 +35,10 @@ export class Firewaller {
   private isStale = false;
   private isStopped = false;
   private working: Promise<void> | undefined;
-  /** The script that last took effect. At first, an earlier process may have left anything. */
+  /** This script last took effect. It is undefined at first, because an earlier process may have left any rules. */
   private applied: string | undefined;
   private hasMadeTable = false;
-  private problem: string | undefined;
+  private reportedCause: string | undefined;
   private failures = 0;
   private cancelRetry: (() => void) | undefined;
 
@@ -50,13 +50,16 @@ export class Firewaller {
     this.nft = options.nft ?? ["nft"];
   }
 
-  /** Of the calls made while nft runs, only the last takes effect. Repeating a failed one does not hasten its retry. */
+  /**
+   * Asks for the table to match `wanted`. Of the calls made while nft runs, only the last takes effect. Repeating a
+   * failed one does not hasten its retry.
+   */
   want(wanted: FirewallWanted): void {
     if (this.isStopped || (this.cancelRetry && isDeepStrictEqual(wanted, this.wanted))) return;
     this.forgetRetry();
     this.wanted = wanted;
     this.isStale = true;
-    this.working ??= this.work();
+    this.working ??= this.applyWhileStale();
   }
 
   /** Resolves when what has been wanted so far has been tried. */
@@ -64,32 +67,32 @@ export class Firewaller {
     await this.working;
   }
 
-  /** The ports that the kernel filters, once what has been wanted so far has been tried. */
+  /** Returns the ports that the kernel filters, once what has been wanted so far has been tried. */
   async actual(): Promise<FirewallPort[]> {
     await this.working;
     if (!(await this.hasTable())) return [];
     return portsIn(await runNft(this.nft, "-j", "list", "table", "inet", this.table));
   }
 
-  /** Resolves when what has been wanted so far has been tried. The rules stay in place. */
+  /** Stops retrying, and resolves when what has been wanted so far has been tried. The rules stay in place. */
   async stop(): Promise<void> {
     this.isStopped = true;
     this.cancelRetry?.();
     await this.working;
   }
 
-  private async work(): Promise<void> {
-    // Calls made in the same turn share one run.
+  private async applyWhileStale(): Promise<void> {
+    // Waiting here lets the calls of `want` in one turn of the event loop share one execution of nft.
     await Promise.resolve();
     while (this.isStale && this.wanted) {
       this.isStale = false;
       const { wanted } = this;
-      const problem = await this.apply(wanted).then(() => undefined, causeOf);
-      if (problem === undefined) this.failures = 0;
+      const cause = await this.apply(wanted).then(() => undefined, causeOf);
+      if (cause === undefined) this.failures = 0;
       else if (!this.isStale && !this.isStopped) this.retry(wanted);
-      if (problem !== this.problem) this.options.onReport(problem);
-      this.problem = problem;
-      if (problem === undefined && !this.isStale) this.options.onApplied?.(wanted);
+      if (cause !== this.reportedCause) this.options.onReport(cause);
+      this.reportedCause = cause;
+      if (cause === undefined && !this.isStale) this.options.onApplied?.(wanted);
     }
     this.working = undefined;
   }
@@ -126,7 +129,10 @@ export class Firewaller {
     });
   }
 
-  /** Where nft is missing or not permitted, there is taken to be no table unless this firewaller made one. */
+  /**
+   * Says whether the table exists. Where nft is missing or not permitted, there is taken to be no table unless this
+   * firewaller made one.
+   */
   private async hasTable(): Promise<boolean> {
     if (!this.hasMadeTable && !mayAdministerNetwork()) return false;
     try {

@@ -1,4 +1,4 @@
-/** Which ports of this host something listens on. */
+/** This file finds out from /proc which ports of this host something listens on. */
 
 import { readFileSync } from "node:fs";
 import { endianness } from "node:os";
@@ -15,7 +15,7 @@ const LISTENING = { tcp: "0A", udp: "07" } as const;
 /** This matches 127.0.0.0/8, plain or mapped into IPv6, and ::1. */
 const LOOPBACK = /^(?:(?:0{20}ffff)?7f.{6}|0{31}1)$/;
 
-/** Leaves out sockets on loopback addresses, which no other host can reach. */
+/** Lists the listening sockets, except those on loopback addresses, which no other host can reach. */
 export function listeningSockets(): ListeningSocket[] {
   return (["tcp", "udp"] as const).flatMap((protocol) =>
     [...socketLines(protocol), ...socketLines(`${protocol}6`)].flatMap((line) => {

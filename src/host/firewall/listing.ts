@@ -1,4 +1,4 @@
-/** Reads what `nft -j list` prints. */
+/** This file reads the JSON that `nft -j list` prints. */
 import type { FirewallPort } from "../../model/network/exposure.ts";
 import { HELD } from "./ruleset.ts";
 
@@ -20,7 +20,10 @@ export function tablesIn(json: string): string[] {
   return (JSON.parse(json) as Listing).nftables.flatMap(({ table }) => table?.name ?? []);
 }
 
-/** A rule's comment gives only the unit's name and whether the port is held. The rest is what the rule really matches. */
+/**
+ * Returns the ports in a table's listing. A rule's comment gives only the unit's name and whether the port is held. The
+ * rest is read from what the rule really matches.
+ */
 export function portsIn(json: string): FirewallPort[] {
   const ports = new Map<string, FirewallPort>();
   for (const { rule } of (JSON.parse(json) as Listing).nftables) {

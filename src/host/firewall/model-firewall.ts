@@ -20,23 +20,23 @@ export interface FirewallDependencies {
   readonly log: Log;
   /** This differs after each reboot of the host. */
   readonly boot: string;
-  /** TCP ports that are never closed, such as the controller's. */
+  /** These TCP ports are never closed. The controller's port is one of them. */
   readonly alwaysOpenPorts: readonly number[];
 }
 
-/** What a model's firewall needs from those of the host's other models. */
+/** A model's firewall needs this from the firewalls of the host's other models. */
 export interface OtherModels {
-  /** The ports that the units of every model have open. */
+  /** Returns the ports that the units of every model have open. */
   opened(): readonly PortRange[];
-  /** Called whenever this model's rules have taken effect. */
+  /** This is called whenever this model's rules have taken effect. */
   onApplied(hasTable: boolean): void;
 }
 
-/** Is told the cause when the firewall is not as it should be, and null once it is again. */
-export type ProblemListener = (problem: string | null) => void;
+/** The listener is told the cause when the firewall is not as it should be, and null once it is again. */
+export type FailureListener = (cause: string | null) => void;
 
 /** After a reboot, a server may start this much later than the daemon. */
-const BOOT_MS = 300_000;
+const BOOT_GRACE_MS = 300_000;
 
 /** Says whether the model has enforced rules on this host, and has not been cleared away since. */
 export function hasEnforced(home: Home, model: string): boolean {
@@ -47,25 +47,28 @@ function markerOf(home: Home, model: string): string {
   return join(home.model(model), "firewall");
 }
 
-/** One model's table on this host: what its controller wants, and the ports that are held closed besides. */
+/**
+ * Keeps one model's table on this host. The table has what the controller wants, and also the ports that are held
+ * closed.
+ */
 export class ModelFirewall {
   private readonly firewaller: Firewaller;
   private readonly path: string;
   private saved: SavedRules | undefined;
-  private listener: ProblemListener | undefined;
-  private nftProblem: string | undefined;
-  private ownProblem: string | undefined;
-  private reported: string | null = null;
+  private listener: FailureListener | undefined;
+  private nftCause: string | undefined;
+  private ownCause: string | undefined;
+  private reportedCause: string | null = null;
   private cancelCheck: (() => void) | undefined;
   private readonly cancelBootWait: (() => void) | undefined;
   private isStopped = false;
 
   constructor(
     private rules: SavedRules,
-    private readonly context: FirewallDependencies,
+    private readonly deps: FirewallDependencies,
     private readonly others: OtherModels,
   ) {
-    const { home, clock, boot } = context;
+    const { home, clock, boot } = deps;
     const table = `charmer_${rules.model.uuid.slice(0, 8)}`;
     this.path = join(home.firewall, `${table}.json`);
     this.firewaller = new Firewaller(table, {
@@ -73,9 +76,9 @@ export class ModelFirewall {
       scratch: home.root,
       alwaysOpenPorts: () => this.alwaysOpenPorts(),
       onUnreadable: (path, cause) =>
-        context.log("WARNING", "firewall", `cannot read ${path}, so its ports are not kept open: ${cause}`),
-      onReport: (problem) => {
-        this.nftProblem = problem;
+        deps.log("WARNING", "firewall", `cannot read ${path}, so its ports are not kept open: ${cause}`),
+      onReport: (cause) => {
+        this.nftCause = cause;
         this.report();
       },
       onApplied: ({ enforced }) => {
@@ -85,7 +88,9 @@ export class ModelFirewall {
       },
     });
     this.cancelBootWait =
-      rules.boot === boot ? undefined : clock.after(BOOT_MS, () => this.update({ ...this.rules, boot }));
+      rules.boot === boot
+        ? undefined
+        : clock.after(BOOT_GRACE_MS, () => this.update({ ...this.rules, boot }));
   }
 
   get model(): SavedRules["model"] {
@@ -96,21 +101,24 @@ export class ModelFirewall {
     return this.rules.wanted;
   }
 
-  /** A problem that there is already is reported at once. */
-  reportTo(listener: ProblemListener): void {
+  /** Sets the listener that hears of failures. A failure that exists already is reported at once. */
+  reportTo(listener: FailureListener): void {
     if (listener === this.listener) return;
     this.listener = listener;
-    if (this.reported) listener(this.reported);
+    if (this.reportedCause) listener(this.reportedCause);
   }
 
-  /** The ports that were wanted before and are not now stay closed, unless the firewall has been turned off. */
+  /**
+   * Applies what the controller wants. The ports that were wanted before and are not now stay closed, unless the
+   * firewall has been turned off.
+   */
   want(wanted: FirewallWanted): void {
     const { held, wanted: before } = this.rules;
     const givenUp = outside(before.ports, wanted.ports)
       .filter(({ protocol }) => protocol !== "icmp")
       .map(({ unit, protocol, from, to }) => ({ unit, protocol, from, to }));
     const isOff = !wanted.enforced && !wanted.ending;
-    const alwaysOpenPorts = [...this.context.alwaysOpenPorts];
+    const alwaysOpenPorts = [...this.deps.alwaysOpenPorts];
     this.update({ ...this.rules, wanted, held: isOff ? [] : [...held, ...givenUp], alwaysOpenPorts });
   }
 
@@ -120,7 +128,7 @@ export class ModelFirewall {
   }
 
   /** Lets go of held ports that a unit of another model has opened. That model's table decides about them. */
-  giveWay(): void {
+  releaseReopenedPorts(): void {
     const { held } = this.rules;
     if (held.length > 0 && outside(held, this.others.opened()).length < held.length) this.update(this.rules);
   }
@@ -134,7 +142,7 @@ export class ModelFirewall {
     return this.firewaller.tried();
   }
 
-  /** The rules stay in place. */
+  /** Stops maintaining the table. Its rules stay in place. */
   stop(): Promise<void> {
     this.isStopped = true;
     this.cancelCheck?.();
@@ -145,9 +153,9 @@ export class ModelFirewall {
   private update(rules: SavedRules): void {
     if (this.isStopped) return;
     this.rules = rules;
-    this.ownProblem = undefined;
+    this.ownCause = undefined;
     this.attempt("cannot tell which ports are in use", () => {
-      this.rules = { ...rules, held: this.reviewed(rules.held) };
+      this.rules = { ...rules, held: this.stillHeld(rules.held) };
     });
     this.attempt(`cannot save the rules in ${this.path}`, () => this.save());
     const { wanted, held } = this.rules;
@@ -163,15 +171,15 @@ export class ModelFirewall {
 
   private checkLater(): void {
     if (this.isStopped) return;
-    this.cancelCheck ??= this.context.clock.after(CHECK_MS, () => {
+    this.cancelCheck ??= this.deps.clock.after(CHECK_MS, () => {
       this.cancelCheck = undefined;
       this.update({ ...this.rules, held: afterCheck(this.rules.held) });
     });
   }
 
-  private reviewed(held: readonly HeldPort[]): HeldPort[] {
+  private stillHeld(held: readonly HeldPort[]): HeldPort[] {
     if (held.length === 0) return [];
-    const inUse = this.rules.boot === this.context.boot ? stillInUse(held, listeningSockets()) : held;
+    const inUse = this.rules.boot === this.deps.boot ? stillInUse(held, listeningSockets()) : held;
     const alwaysOpenPorts = [...sshPorts(), ...this.alwaysOpenPorts()].map(
       (port): PortRange => ({ protocol: "tcp", from: port, to: port }),
     );
@@ -179,33 +187,35 @@ export class ModelFirewall {
   }
 
   private alwaysOpenPorts(): number[] {
-    return [...this.rules.alwaysOpenPorts, ...this.context.alwaysOpenPorts];
+    return [...this.rules.alwaysOpenPorts, ...this.deps.alwaysOpenPorts];
   }
 
   private save(): void {
     const { model, wanted } = this.rules;
     if (isDeepStrictEqual(this.rules, this.saved)) return;
-    if (wanted.enforced)
-      mkdirSync(markerOf(this.context.home, model.name), { recursive: true, mode: CLOSED });
+    if (wanted.enforced) mkdirSync(markerOf(this.deps.home, model.name), { recursive: true, mode: CLOSED });
     saveRules(this.path, this.rules);
     this.saved = this.rules;
   }
 
-  /** A failure is reported, and the work is done again at the next check. The rules are written all the same. */
+  /**
+   * Runs `work`. If it fails, the cause is reported and the work is done again at the next check. The rules are written
+   * all the same.
+   */
   private attempt(failure: string, work: () => void): void {
     try {
       work();
     } catch (error) {
-      this.ownProblem = `${failure}: ${causeOf(error)}`;
+      this.ownCause = `${failure}: ${causeOf(error)}`;
       this.checkLater();
     }
   }
 
   private report(): void {
-    const problem = this.nftProblem ?? this.ownProblem ?? null;
-    if (problem === this.reported) return;
-    this.reported = problem;
-    if (problem) this.context.log("WARNING", "firewall", `model ${this.model.name}: ${problem}`);
-    this.listener?.(problem);
+    const cause = this.nftCause ?? this.ownCause ?? null;
+    if (cause === this.reportedCause) return;
+    this.reportedCause = cause;
+    if (cause) this.deps.log("WARNING", "firewall", `model ${this.model.name}: ${cause}`);
+    this.listener?.(cause);
   }
 }

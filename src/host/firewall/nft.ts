@@ -1,4 +1,4 @@
-/** Runs the `nft` command. */
+/** This file runs the `nft` command, and puts its failures into words. */
 
 import { type ExecFileException, execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
@@ -13,7 +13,7 @@ export type NftCommand = readonly [program: string, ...args: string[]];
 export class NftUnavailable extends Refusal {}
 
 const CAP_NET_ADMIN = 1n << 12n;
-/** nft exits 1 for every failure, so only these words of the C library tell that one from the others. */
+/** nft exits 1 for every failure, so only these words of the C library tell a lack of permission from the others. */
 const NOT_PERMITTED = "Operation not permitted";
 const TIMEOUT_MS = 30_000;
 
@@ -22,20 +22,23 @@ export function mayAdministerNetwork(): boolean {
   return (BigInt(`0x${effective}`) & CAP_NET_ADMIN) !== 0n;
 }
 
-/** Resolves with its output. */
-export function runNft([program, ...before]: NftCommand, ...args: string[]): Promise<string> {
+/** Runs nft, and resolves with its output. */
+export function runNft([program, ...leadingArgs]: NftCommand, ...args: string[]): Promise<string> {
   const env = { PATH: `${process.env.PATH ?? "/usr/bin"}:/usr/sbin:/sbin`, LC_ALL: "C" };
   return new Promise((resolve, reject) => {
     execFile(
       program,
-      [...before, ...args],
+      [...leadingArgs, ...args],
       { env, timeout: TIMEOUT_MS, killSignal: "SIGKILL", maxBuffer: Infinity },
-      (error, stdout, stderr) => (error ? reject(explain(error, stderr)) : resolve(stdout)),
+      (error, stdout, stderr) => (error ? reject(refusalFor(error, stderr)) : resolve(stdout)),
     );
   });
 }
 
-/** The kernel takes all of a script or none. It goes by file: Node's pipes cannot be opened as /dev/stdin. */
+/**
+ * Runs a script, of which the kernel takes all or nothing. The script is passed in a file, because Node's pipes cannot
+ * be opened as /dev/stdin.
+ */
 export async function runScript(command: NftCommand, script: string, scratch: string): Promise<void> {
   const directory = await mkdtemp(join(scratch, "charmer-nft-"));
   try {
@@ -46,7 +49,7 @@ export async function runScript(command: NftCommand, script: string, scratch: st
   }
 }
 
-function explain(error: ExecFileException, stderr: string): Refusal {
+function refusalFor(error: ExecFileException, stderr: string): Refusal {
   if (errorCode(error) === "ENOENT")
     return new NftUnavailable("nft is not installed; install the nftables package");
   if (error.killed) return new Refusal(`nft did not finish within ${TIMEOUT_MS / 1000} s`);

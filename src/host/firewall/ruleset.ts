@@ -1,13 +1,17 @@
-/** What the firewall should be, as a script for `nft -f`. All text is checked here, on its way in. */
+/**
+ * This file writes the wanted firewall as a script for `nft -f`. All text is checked here, on its way into the script.
+ */
 
 import { isIP } from "node:net";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 
-/** Stands for the unit of a port that is kept open to all, whatever the unit that opened it wants. */
+/**
+ * This text stands in for the unit's name on a port that is kept open to all, whatever the unit that opened it wants.
+ */
 export const ALWAYS_OPEN = "(spared)";
-/** Ends the comment of a port that its unit has given up. */
+/** This text ends the rule's comment for a port that its unit has given up. */
 export const HELD = " (held)";
 
 const FAMILIES = ["ip", "ip6"] as const;
@@ -18,14 +22,16 @@ export function checkTableName(table: string): void {
   if (!/^[a-z][\w-]{0,127}$/i.test(table)) throw new Refusal(`${quote(table)} cannot name an nftables table`);
 }
 
-/** Declaring the table first lets this succeed whether or not it exists. */
+/**
+ * Returns a script that deletes the table. It declares the table first, so it succeeds whether or not the table exists.
+ */
 export function removal(table: string): string {
   return `table inet ${table}\ndelete table inet ${table}\n`;
 }
 
 /**
- * Replaces the table. Every packet is judged, not just a connection's first, so unexposing cuts off those
- * who are already connected. Each port's rules carry its unit as their comment.
+ * Returns a script that replaces the table. Every packet is judged, not just a connection's first, so unexposing cuts
+ * off those who are already connected. Each port's rules carry its unit as their comment.
  */
 export function ruleset(
   table: string,
@@ -36,15 +42,15 @@ export function ruleset(
     ports.some(({ protocol, from, to }) => protocol === "tcp" && from <= port && port <= to);
   const rules = [
     "iif lo accept",
-    // An outgoing connection may happen to have an opened port as its own.
+    // Replies are accepted, because an outgoing connection may happen to use an opened port as its source port.
     "ct direction reply accept",
     ...insiderRules(insiders),
     ...[...new Set(alwaysOpenPorts)]
       .filter(isOpened)
       .map((port) => `tcp dport ${portNumber(port)} accept comment "${ALWAYS_OPEN}"`),
     // Units on a host's local machines may open the same port. It is reachable if any of them exposes it.
-    ...ports.flatMap(admissions),
-    ...ports.flatMap(denials),
+    ...ports.flatMap(acceptRules),
+    ...ports.flatMap(dropRules),
   ];
   return `${removal(table)}table inet ${table} {
   chain input {
@@ -62,18 +68,18 @@ function insiderRules(insiders: readonly string[]): string[] {
   });
 }
 
-function admissions(port: FirewallPort): string[] {
+function acceptRules(port: FirewallPort): string[] {
   return port.cidrs.map((cidr) => {
     const [, address, bits] = /^(.+)\/(0|[1-9]\d{0,2})$/.exec(cidr) ?? [];
     const family = address && familyOf(address);
     if (!family || Number(bits) > (family === "ip" ? 32 : 128))
       throw new Refusal(`${quote(cidr)} is not a CIDR`);
-    return `${family} saddr ${cidr} ${traffic(port, family)} accept ${label(port)}`;
+    return `${family} saddr ${cidr} ${traffic(port, family)} accept ${ruleComment(port)}`;
   });
 }
 
-function denials(port: FirewallPort): string[] {
-  return FAMILIES.map((family) => `${traffic(port, family)} drop ${label(port)}`);
+function dropRules(port: FirewallPort): string[] {
+  return FAMILIES.map((family) => `${traffic(port, family)} drop ${ruleComment(port)}`);
 }
 
 function traffic({ protocol, from, to }: FirewallPort, family: Family): string {
@@ -89,7 +95,7 @@ function traffic({ protocol, from, to }: FirewallPort, family: Family): string {
   }
 }
 
-function label({ unit, held }: FirewallPort): string {
+function ruleComment({ unit, held }: FirewallPort): string {
   if (!/^[\w-]+\/\d+$/.test(unit)) throw new Refusal(`${quote(unit)} is not a unit's name`);
   return `comment "${(held ? unit + HELD : unit).slice(-LONGEST_COMMENT)}"`;
 }

@@ -1,4 +1,4 @@
-/** What a host keeps on disk of a model's rules, so that it can write them again with no controller. */
+/** A host keeps each model's rules on disk, so that it can write them again with no controller. */
 
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
@@ -11,16 +11,16 @@ import type { HeldPort } from "./held-ports.ts";
 
 export interface SavedRules {
   readonly model: Pick<ModelInfo, "name" | "uuid">;
-  /** What the controller last asked for. */
+  /** The controller last asked for this. */
   readonly wanted: FirewallWanted;
   readonly held: readonly HeldPort[];
-  /** The controller's ports, which are not yet known when the rules are written again. */
+  /** The controller's ports are saved, because they are not yet known when the rules are written again. */
   readonly alwaysOpenPorts: readonly number[];
-  /** The boot in which the workloads have last had time to start. */
+  /** This is the last boot in which the workloads have had time to start. */
   readonly boot: string;
 }
 
-/** The ruleset checks the text and the numbers. This checks only the shape. */
+/** Returns a schema that checks only the shape. `ruleset` checks the text and the numbers. */
 function schema(): z.ZodType<SavedRules> {
   const [text, number] = [z.string(), z.number()];
   const port = z.object({ unit: text, protocol: z.enum(["icmp", "tcp", "udp"]), from: number, to: number });

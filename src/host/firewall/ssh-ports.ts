@@ -1,11 +1,11 @@
-/** The ports by which an operator may be logging in. */
+/** This file finds the ports by which an operator may be logging in, so that the firewall never closes them. */
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { causeOf, errorCode } from "../../base/errors.ts";
 
 /**
- * Port 22, those in sshd's configuration, and that of the login which started this process. They are not
+ * Returns port 22, the ports in sshd's configuration, and that of the login which started this process. They are not
  * taken from running processes, since sshd may be restarting, or be started by its first connection.
  */
 export function sshPorts(
