@@ -18,13 +18,13 @@ export async function writeNativePrograms(output, forPack) {
   });
   for (const { path } of results) if (path) output.files.add(basename(path));
 
-  const problem = results.find((result) => result.problem)?.problem;
-  if (problem && forPack && process.env.CHARMER_SHIM !== "node") {
+  const cause = results.find((result) => result.cause)?.cause;
+  if (cause && forPack && process.env.CHARMER_SHIM !== "node") {
     throw new Error(
-      `cannot pack the static shim and launcher: ${problem}; ` +
+      `cannot pack the static shim and launcher: ${cause}; ` +
         "install a C compiler and a static C library, or pack without them: CHARMER_SHIM=node npm pack",
     );
   }
-  if (problem) console.error(`WARNING hooks and their tools will start more slowly: ${problem}`);
+  if (cause) console.error(`WARNING hooks and their tools will start more slowly: ${cause}`);
   return results.some((result) => result.path);
 }

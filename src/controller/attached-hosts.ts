@@ -17,7 +17,7 @@ interface Attachment {
   firewallCause: string | null;
 }
 
-export class Hosts {
+export class AttachedHosts {
   private readonly attached = new Map<string, Attachment>();
   /** This remembers each unit's host, since a unit that has gone can no longer be looked up in the model. */
   private readonly hostByUnit = new Map<string, string>();

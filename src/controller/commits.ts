@@ -3,7 +3,7 @@
 import { causeOf, Refusal } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import type { ArchiveName, Rows } from "../model/core/model.ts";
-import { type Change, isArchive, Model, SEALED, type TableName } from "../model/core/model.ts";
+import { type Change, isArchive, Model, SEALED_TABLES, type TableName } from "../model/core/model.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
 import { ARCHIVE_PREFIX } from "../store/store.ts";
 
@@ -24,7 +24,7 @@ function prefixOf(model: string, table?: TableName): string {
 
 export function isSealedKey(key: string): boolean {
   const [, , table] = key.split("/", 3);
-  return SEALED.some((name) => name === table);
+  return SEALED_TABLES.some((name) => name === table);
 }
 
 /** Returns the keys of all that is stored of a model, including its archives. */

@@ -3,7 +3,7 @@ import { backOffMs } from "../base/back-off.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Model } from "../model/core/model.ts";
 import { HOST_MACHINE } from "../model/topology/hosts.ts";
-import type { Hosts } from "./attached-hosts.ts";
+import type { AttachedHosts } from "./attached-hosts.ts";
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
@@ -19,7 +19,7 @@ export class MachineRemovals {
 
   constructor(
     private readonly model: Model,
-    private readonly hosts: Pick<Hosts, "call" | "canCall">,
+    private readonly hosts: Pick<AttachedHosts, "call" | "canCall">,
     private readonly clock: Clock,
     private readonly commit: (rule: () => void) => Promise<void>,
   ) {}

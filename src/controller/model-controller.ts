@@ -14,7 +14,7 @@ import { deleteUnit } from "../model/topology/removal.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
-import { affectsFirewalls, Hosts } from "./attached-hosts.ts";
+import { AttachedHosts, affectsFirewalls } from "./attached-hosts.ts";
 import { Commits } from "./commits.ts";
 import { MachineRemovals } from "./machine-removals.ts";
 import { type Update, updatesFor, wholeViews } from "./views/updates.ts";
@@ -28,7 +28,7 @@ type Observer = (changes: readonly Change[]) => void;
 export class ModelController {
   readonly activities = new Activities();
   private readonly observers = new Set<Observer>();
-  readonly hosts: Hosts;
+  readonly hosts: AttachedHosts;
   readonly machineRemovals: MachineRemovals;
   private revision = 0;
 
@@ -67,7 +67,7 @@ export class ModelController {
     private readonly commits: Commits,
     readonly clock: Clock,
   ) {
-    this.hosts = new Hosts(commits.model, clock, (host) => {
+    this.hosts = new AttachedHosts(commits.model, clock, (host) => {
       this.giveUpOn(host);
     });
     this.machineRemovals = new MachineRemovals(commits.model, this.hosts, clock, (rule) => this.commit(rule));

@@ -91,7 +91,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
       if (!activeController)
         throw new Refusal("a backup is made on the active controller, and this is not it");
       await activeController.completeLibrary();
-      await backups.make({ path, store: activeController.options.raw, signal, onProgress: emit });
+      await backups.make({ path, store: activeController.options.rawStore, signal, onProgress: emit });
       return { elsewhere: activeController.unitsElsewhere(), devices: activeController.blockDevices() };
     },
     shutdown({ graceMs }) {

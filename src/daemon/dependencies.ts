@@ -35,7 +35,7 @@ export interface DaemonDependencies extends DaemonOptions {
 
 export interface BackupAccess {
   /** `raw` is the store as it is on disk or in etcd. */
-  readonly options: { readonly raw: Store };
+  readonly options: { readonly rawStore: Store };
   /** Fetches the charms and resources that the models use and the library lacks, and refuses if one cannot be had. */
   completeLibrary(): Promise<void>;
   unitsElsewhere(): string[];

@@ -63,7 +63,7 @@ async function checkShim({ shim, toolsDirectory, socketPath }: HookRuntime): Pro
   return {
     name: "shim",
     verdict: "warning",
-    detail: `TypeScript fallback, which starts Node for each tool call: ${shim.why}`,
+    detail: `TypeScript fallback, which starts Node for each tool call: ${shim.cause}`,
   };
 }
 

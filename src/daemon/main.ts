@@ -19,7 +19,7 @@ import { DaemonLog } from "./log/daemon-log.ts";
 export { omissionsText } from "./backup/contents.ts";
 export { moveStore } from "./backup/into-etcd.ts";
 export { restore } from "./backup/restore.ts";
-export { joinController as enrol } from "./roles/client.ts";
+export { joinController } from "./roles/client.ts";
 export { readRole } from "./roles/home-role.ts";
 
 /** Runs until the daemon is stopped, and then ends the process. */

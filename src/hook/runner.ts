@@ -55,12 +55,12 @@ export class ProcessRunner implements HookRunner {
   }
 
   async run({ context, instance, charm, signal, track }: HookRun): Promise<RunResult> {
-    const { job, work, shell } = context.snapshot;
+    const { job, request, shell } = context.snapshot;
     const places = await this.showPlaces(instance, charm, context.snapshot);
     const env = hookEnvironment(context, places, instance.environment());
     const path = dispatchPath(job) ?? "";
     const file = findHook(charm, path);
-    const cause = !shell && work?.kind !== "exec" && whyNotRunnable(charm, file ?? path, instance);
+    const cause = !shell && request?.kind !== "exec" && whyNotRunnable(charm, file ?? path, instance);
     if (cause) return { exit: { kind: "unstartable", cause }, output: "" };
 
     const stopAdmitting = this.socket.admit(context);
@@ -71,9 +71,9 @@ export class ProcessRunner implements HookRunner {
         return { exit: await instance.openShell({ ...common, id: shell, place }), output: "" };
       }
       const program =
-        work?.kind === "exec" ? { script: work.command } : { path: join(places.charm, file ?? path) };
-      const request = { ...common, program, cwd: places.charm, env, onExit: stopAdmitting };
-      return await (isTask(job) ? runCaptured(instance, request) : runLogged(instance, request, context));
+        request?.kind === "exec" ? { script: request.command } : { path: join(places.charm, file ?? path) };
+      const started = { ...common, program, cwd: places.charm, env, onExit: stopAdmitting };
+      return await (isTask(job) ? runCaptured(instance, started) : runLogged(instance, started, context));
     } finally {
       stopAdmitting();
     }

@@ -1,6 +1,6 @@
 import { causeOf, Refusal, withErrorPrefix } from "../base/errors.ts";
 import { decodeDocument } from "../base/text.ts";
-import { parseAssignments, settingsFrom } from "../values/assignments.ts";
+import { bagFromDocument, parseAssignments } from "../values/assignments.ts";
 import type { Bag } from "../values/bag.ts";
 import type { Dialect } from "../values/dialect.ts";
 import { loadYaml } from "../values/yaml-load.ts";
@@ -25,7 +25,7 @@ async function readGiven(call: ToolCall, dialect: Dialect): Promise<Bag> {
     throw new Refusal(`cannot read ${name}: ${causeOf(error)}`);
   });
   const fromFile = withErrorPrefix(name, () =>
-    settingsFrom(loadYaml(decodeDocument(bytes), dialect.fileReading), dialect),
+    bagFromDocument(loadYaml(decodeDocument(bytes), dialect.fileReading), dialect),
   );
   return [...fromFile, ...fromArgs];
 }

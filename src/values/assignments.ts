@@ -53,7 +53,7 @@ async function fileText(
  * Returns the named values that a YAML document means in `dialect`. The document must have been loaded with the
  * dialect's `fileReading`.
  */
-export function settingsFrom(document: Value, dialect: Dialect): Bag {
+export function bagFromDocument(document: Value, dialect: Dialect): Bag {
   if (document === null) return [];
   if (!isType(document, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(document)}`);
   return document.entries.map(([key, value]) => {

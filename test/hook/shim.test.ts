@@ -39,7 +39,7 @@ test("a package with no compiled shim builds one at first start, or else falls b
   onTestFinished(() => vi.unstubAllEnvs());
   expect(installShim(fallback, ["juju-log"], { assets, cache: scratch() })).toEqual({
     kind: "node",
-    why: "there is no C compiler (cc) on PATH",
+    cause: "there is no C compiler (cc) on PATH",
   });
   for (const tools of [built, fallback]) {
     expect(await run(join(tools, "juju-log"), ["x"], { env: {} })).toEqual({

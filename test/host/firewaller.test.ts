@@ -158,9 +158,9 @@ testWithNamespaces("a unit that opens the port of ssh, or another spared one, ca
   const { server, outside, blocks, settle } = await network([22, 23, 24], {
     alwaysOpenPorts: () => [24, 17070],
   });
-  const alwaysOpenPorts = (number) => port("tcp", number, EVERYWHERE, number, ALWAYS_OPEN);
+  const alwaysOpen = (number) => port("tcp", number, EVERYWHERE, number, ALWAYS_OPEN);
   const range = port("tcp", 22, [], 24);
-  expect(await settle(enforcing([range]))).toEqual([alwaysOpenPorts(22), alwaysOpenPorts(24), range]);
+  expect(await settle(enforcing([range]))).toEqual([alwaysOpen(22), alwaysOpen(24), range]);
   for (const port of [22, 24]) expect(await outside("tcp", { host: server.address, port })).toBe(true);
   expect(await blocks("tcp", { host: server.address, port: 23 })).toBe(true);
 });

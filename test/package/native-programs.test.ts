@@ -55,7 +55,7 @@ test("a shim that has lost its executable bit is run from a copy", async () => {
 test("a package from another architecture falls back to the twin", async () => {
   const { assets, shim } = packaged();
   renameSync(shim, shim.replace(`shim-${process.arch}-`, "shim-other-"));
-  expect(await install(assets)).toMatchObject({ kind: "node", why: "there is no C compiler (cc) on PATH" });
+  expect(await install(assets)).toMatchObject({ kind: "node", cause: "there is no C compiler (cc) on PATH" });
 });
 
 test.each([
@@ -76,7 +76,7 @@ test.each([
   damage(shim);
   expect(await install(assets, { cache })).toMatchObject({
     kind: "node",
-    why: expect.stringContaining(reason),
+    cause: expect.stringContaining(reason),
   });
   expect(readdirSync(cache)).toEqual([]);
   expect(await install(assets, { cache, hasCompiler: true })).toEqual({

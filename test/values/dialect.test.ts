@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { parseAssignments, settingsFrom } from "../../src/values/assignments.ts";
+import { bagFromDocument, parseAssignments } from "../../src/values/assignments.ts";
 import { DIALECTS } from "../../src/values/dialect.ts";
 import { float, int, list, mapping } from "../../src/values/value.ts";
 import { loadYaml } from "../../src/values/yaml-load.ts";
@@ -54,7 +54,7 @@ describe("arguments", () => {
 
   test("a file of settings keeps spellings as text, except in format 2", () => {
     const read = (format, text) =>
-      settingsFrom(loadYaml(text, DIALECTS[format].fileReading), DIALECTS[format]);
+      bagFromDocument(loadYaml(text, DIALECTS[format].fileReading), DIALECTS[format]);
     const text = "a: 1.10\nb: null\nc: ''\n";
     expect(Object.fromEntries(read(1, text))).toEqual({ a: "1.10", b: null, c: null });
     expect(Object.fromEntries(read(2, text))).toEqual({ a: float(1.1), b: null, c: "" });

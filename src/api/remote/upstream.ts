@@ -34,7 +34,7 @@ export interface ControllerConnection {
   readonly address: string;
 }
 
-export interface Transfer {
+export interface TransferOptions {
   readonly body?: Readable;
   /** The exchange is ended when this aborts, even if its answer has begun to arrive. */
   readonly signal?: AbortSignal;
@@ -109,7 +109,7 @@ export class Upstream {
     address: string,
     method: "GET" | "PUT",
     path: string,
-    { body, signal, stallMs = STALL_MS }: Transfer = {},
+    { body, signal, stallMs = STALL_MS }: TransferOptions = {},
   ): Promise<IncomingMessage> {
     let socket: TLSSocket | undefined;
     try {

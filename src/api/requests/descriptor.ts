@@ -59,7 +59,7 @@ interface LockWait<Params> {
 
 type HasCaller<Params> = string extends keyof Params ? false : "caller" extends keyof Params ? true : false;
 
-export interface Traits<Params> {
+export interface RequestTraits<Params> {
   readonly scope: Scope;
   /**
    * This is true if the request changes nothing, and so can be made again to the next controller if the connection is
@@ -77,7 +77,7 @@ export interface Traits<Params> {
 }
 
 export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends Scope>
-  extends Traits<z.output<Schema>> {
+  extends RequestTraits<z.output<Schema>> {
   readonly scope: In;
   readonly params: Schema;
   readonly result: TypeOf<Result>;

@@ -7,7 +7,7 @@ import type * as z from "zod";
 import { AGENT_REQUESTS } from "./agents.ts";
 import { APPLICATION_REQUESTS } from "./applications.ts";
 import { DAEMON_REQUESTS } from "./daemon.ts";
-import type { Scope, Traits, TypeOf } from "./descriptor.ts";
+import type { RequestTraits, Scope, TypeOf } from "./descriptor.ts";
 import { MODEL_REQUESTS } from "./models.ts";
 import { SECRET_REQUESTS } from "./secrets.ts";
 import { STATUS_REQUESTS } from "./status.ts";
@@ -47,6 +47,6 @@ export type EventOf<M extends Method> =
  */
 export function descriptorOf<M extends Method>(
   method: M,
-): Traits<CheckedParams<M>> & { readonly params: z.ZodType<CheckedParams<M>> } {
+): RequestTraits<CheckedParams<M>> & { readonly params: z.ZodType<CheckedParams<M>> } {
   return REQUESTS[method] as never;
 }

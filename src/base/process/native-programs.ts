@@ -7,7 +7,7 @@ import { basename, dirname, join } from "node:path";
 import { causeOf } from "../errors.ts";
 import { whyUnusable } from "./runnable.ts";
 
-export type Compiled = { readonly path: string } | { readonly problem: string };
+export type Compiled = { readonly path: string } | { readonly cause: string };
 
 /** Returns the path in `directory` for the program that is built from this source for this kind of processor. */
 function compiledPath(source: string, directory: string): string {
@@ -33,7 +33,7 @@ export function nativeProgram(source: string, cache: string): Compiled {
     (draft) => void writeFileSync(draft, readFileSync(packaged), { mode: 0o755 }),
   );
   const result = "path" in copied ? copied : compile(source, cache);
-  return "path" in result ? result : { problem: `${packaged} ${cause}, and ${result.problem}` };
+  return "path" in result ? result : { cause: `${packaged} ${cause}, and ${result.cause}` };
 }
 
 /**
@@ -60,13 +60,13 @@ function installIfRunnable(path: string, write: (draft: string) => string | unde
   try {
     mkdirSync(dirname(path), { recursive: true });
     const writeCause = write(draft);
-    if (writeCause) return { problem: writeCause };
+    if (writeCause) return { cause: writeCause };
     const cause = whyUnusable(draft);
-    if (cause) return { problem: `a program in ${dirname(path)} ${cause}` };
+    if (cause) return { cause: `a program in ${dirname(path)} ${cause}` };
     renameSync(draft, path);
     return { path };
   } catch (error) {
-    return { problem: `cannot write ${path}: ${causeOf(error)}` };
+    return { cause: `cannot write ${path}: ${causeOf(error)}` };
   } finally {
     if (existsSync(draft)) rmSync(draft);
   }

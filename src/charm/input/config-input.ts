@@ -2,7 +2,7 @@
 
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeDocument, decodeUtf8, quote } from "../../base/text.ts";
-import { parseAssignments, type ReadFile, settingsFrom } from "../../values/assignments.ts";
+import { bagFromDocument, parseAssignments, type ReadFile } from "../../values/assignments.ts";
 import { type Bag, bagOf, valueIn } from "../../values/bag.ts";
 import { DIALECTS, type Dialect, format2Text } from "../../values/dialect.ts";
 import { jsonKey } from "../../values/json.ts";
@@ -93,7 +93,7 @@ export async function changesByDialect(
 ): Promise<Bag> {
   if (dialect.setBy === "declared type") return changesByType(target, input);
   const fromFiles = await readFiles(target, input, (load) =>
-    settingsFrom(load(dialect.fileReading), dialect),
+    bagFromDocument(load(dialect.fileReading), dialect),
   );
   const fromWords = await parseAssignments(input.words, dialect, input.read);
   const onlyText = dialect.fileReading === "text";
@@ -113,7 +113,7 @@ export async function changesByDialect(
 
 /** Settings that no charm declares, as text. */
 export async function textChanges(input: ConfigInput): Promise<Bag> {
-  const fromFiles = await eachFile(input, (text) => settingsFrom(loadYaml(text, "text"), VERBATIM));
+  const fromFiles = await eachFile(input, (text) => bagFromDocument(loadYaml(text, "text"), VERBATIM));
   return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
 }
 

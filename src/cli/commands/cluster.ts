@@ -24,7 +24,9 @@ export function addClusterCommands(program: Command): void {
     .action(async ({ join: ticket }: { join?: string }) => {
       const [home, daemon] = [homeFrom(process.env), daemonBundle()];
       if (ticket)
-        printInfo(`joined as machine ${await daemon.enrol(home, decodeTicket(ticket, "host"), warn)}`);
+        printInfo(
+          `joined as machine ${await daemon.joinController(home, decodeTicket(ticket, "host"), warn)}`,
+        );
       if (daemon.readRole(home)?.kind !== "host")
         throw new Refusal("this host has joined no controller; there, run: charmer add-machine --remote");
       return daemon.runInForeground((record) => printInfo(logLine(record)));
@@ -56,7 +58,7 @@ export function addClusterCommands(program: Command): void {
     .action(async (text: string) => {
       const [home, ticket] = [homeFrom(process.env), decodeTicket(text, "operator")];
       if (daemonBundle().readRole(home)?.kind === "operator") await stopDaemon(0);
-      await daemonBundle().enrol(home, ticket, warn);
+      await daemonBundle().joinController(home, ticket, warn);
       // The daemon is started now, because only a running daemon hears of controllers that are added later.
       await withDaemon(async () => {});
       printInfo(`commands in ${home.root} now go to ${ticket.addresses.join(", ")}`);

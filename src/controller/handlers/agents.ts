@@ -12,7 +12,7 @@ import { failuresOf } from "../../model/agent/failures.ts";
 import type { QueryArguments } from "../../model/agent/queries.ts";
 import { answerQuery } from "../../model/agent/queries.ts";
 import { hostOfUnit } from "../../model/topology/hosts.ts";
-import { hostArrived } from "../../model/topology/remote-hosts.ts";
+import { recordHostArrival } from "../../model/topology/remote-hosts.ts";
 import type { HandlersIn, RequestContext } from "../api-server.ts";
 import type { ModelController } from "../model-controller.ts";
 
@@ -60,7 +60,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
 
   return {
     async attach(params, { signal, emit }) {
-      await controller.commit((_, now) => hostArrived(model, host, params, now));
+      await controller.commit((_, now) => recordHostArrival(model, host, params, now));
       if (signal.aborted) {
         controller.hosts.expect(host);
         return null;

@@ -6,7 +6,7 @@ import {
   allFailures,
   failuresToResolve,
   requestResolution,
-  type StandingFailure,
+  type UnresolvedFailure,
 } from "../../model/agent/failures.ts";
 import { findUnitOrLeader } from "../../model/core/find.ts";
 import type { Handlers } from "../api-server.ts";
@@ -24,7 +24,7 @@ export function statusHandlers({
   home,
 }: HandlerDependencies): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
   const { model, clock } = controller;
-  const reports = (failures: readonly StandingFailure[]): FailureReport[] =>
+  const reports = (failures: readonly UnresolvedFailure[]): FailureReport[] =>
     failures.map((failure) => failureReport(model, home, failure));
 
   return {

@@ -15,7 +15,7 @@ import type {
 import type { Home } from "../../base/home.ts";
 import { homeFrom } from "../../base/home.ts";
 import { compareNames, sortedBy } from "../../base/names.ts";
-import { failuresOf, type StandingFailure } from "../../model/agent/failures.ts";
+import { failuresOf, type UnresolvedFailure } from "../../model/agent/failures.ts";
 import { leaderOf } from "../../model/agent/leadership.ts";
 import { applicationStatus, unitStatus } from "../../model/agent/status.ts";
 import { charmOf } from "../../model/core/find.ts";
@@ -81,7 +81,7 @@ export function charmReport({ url, name, revision, dialect }: Charm): CharmRepor
 export function failureReport(
   model: Model,
   home: Home,
-  { unit, failure, kind, halts, message, relation }: StandingFailure,
+  { unit, failure, kind, halts, message, relation }: UnresolvedFailure,
 ): FailureReport {
   const { hook, cause, output } = failure;
   const remoteUnit = remoteUnitOf(hook);

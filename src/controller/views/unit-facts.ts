@@ -6,7 +6,7 @@ import { applicationOf, numberOf } from "../../base/names.ts";
 import { deployedCharm } from "../../model/core/find.ts";
 import type { Model } from "../../model/core/model.ts";
 import type { Application, Charm, Unit } from "../../model/core/records.ts";
-import { secretDuties } from "../../model/secrets/hooks.ts";
+import { dueSecretHooks } from "../../model/secrets/hooks.ts";
 import { configFor } from "../../model/topology/applications.ts";
 import type { Bag } from "../../values/bag.ts";
 
@@ -29,7 +29,7 @@ export function unitFacts(model: Model, unit: Unit): UnitFacts {
     configHash: `${hash} ${machine.address} ${application.trusted}`,
     trusted: application.trusted,
     resources: application.resources,
-    secretDuties: secretDuties(model, unit.name),
+    secretDuties: dueSecretHooks(model, unit.name),
     leadership: { leader, term, version },
     hasSubordinates: model.units.count("principal", unit.name) > 0,
     storage: model.storage.by("unit", unit.name).sort((a, b) => numberOf(a.id) - numberOf(b.id)),

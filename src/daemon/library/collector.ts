@@ -19,7 +19,7 @@ export class LibraryCollector {
     private readonly log: Log,
   ) {}
 
-  soon(): void {
+  collectSoon(): void {
     if (this.isStopped) return;
     this.cancelTimer ??= this.clock.after(COLLECT_DELAY_MS, () => {
       this.cancelTimer = undefined;
@@ -35,7 +35,7 @@ export class LibraryCollector {
 
   private async collect(): Promise<void> {
     try {
-      if (!(await this.library.collect(this.digestsInUse()))) this.soon();
+      if (!(await this.library.collect(this.digestsInUse()))) this.collectSoon();
     } catch (error) {
       this.log("WARNING", "library", `cannot delete unused charms: ${causeOf(error)}`);
     }

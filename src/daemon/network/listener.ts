@@ -31,7 +31,7 @@ export class Listener {
   private activeController: ActiveController | undefined;
   private whyStandby: () => string | undefined = () => undefined;
   private readonly feed = new AddressFeed(
-    async () => (await this.activeController?.options.reach?.addresses()) ?? [],
+    async () => (await this.activeController?.options.endpoint?.addresses()) ?? [],
   );
   private readonly server: Server;
   private readonly sockets = socketServer();

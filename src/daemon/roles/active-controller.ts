@@ -28,8 +28,8 @@ import { LibraryCollector } from "../library/collector.ts";
 import { logStream } from "../log/log-stream.ts";
 
 export interface ActiveControllerOptions {
-  readonly raw: Store;
-  readonly reach: ControllerEndpoint | undefined;
+  readonly rawStore: Store;
+  readonly endpoint: ControllerEndpoint | undefined;
   /** This is the address of machine 0. */
   readonly hostAddress: string;
   /** This is true if machine 0's agents run in this process, attached directly and not over the network. */
@@ -44,7 +44,7 @@ export interface ActiveControllerOptions {
 export class ActiveController implements BackupAccess {
   static async open(deps: DaemonDependencies, options: ActiveControllerOptions): Promise<ActiveController> {
     const { home, clock, log, daemonLog, library, hostDeps } = deps;
-    const store = withSerialCommits(sealing(options.raw, keyFile(home.secretKey), isSealedKey));
+    const store = withSerialCommits(sealing(options.rawStore, keyFile(home.secretKey), isSealedKey));
     await upgradeStore(store);
     const collector = new LibraryCollector(library, clock, () => activeController.digestsInUse(), log);
     const startHost = (controller: ModelController): ModelHost =>
@@ -57,16 +57,16 @@ export class ActiveController implements BackupAccess {
       log,
       hostAddress: options.hostAddress,
       ...(options.hasOwnHost && { startHost }),
-      onUnused: () => collector.soon(),
+      onUnused: () => collector.collectSoon(),
     });
     const activeController: ActiveController = new ActiveController(
       deps,
       options,
       models,
-      await Access.open(store, models, options.reach),
+      await Access.open(store, models, options.endpoint),
       collector,
     );
-    collector.soon();
+    collector.collectSoon();
     return activeController;
   }
 

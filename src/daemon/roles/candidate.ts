@@ -129,20 +129,20 @@ export class Candidate {
     }
   }
 
-  private async serve({ store: raw, lost }: Term): Promise<void> {
+  private async serve({ store: rawStore, lost }: Term): Promise<void> {
     const { deps, id, replicas } = this;
     const { identity, listener, isListening } = this.options;
-    const [record] = await raw.load(FOUNDER_KEY);
+    const [record] = await rawStore.load(FOUNDER_KEY);
     const founder = (record?.[1] as Founder | undefined) ?? {
       id,
       pin: identity.pin,
       address: deps.address,
     };
     if (founder.pin !== identity.pin) return deps.fail(wrongKeyText(deps.home.secretKey));
-    if (!record) await raw.commit([[FOUNDER_KEY, founder]]);
+    if (!record) await rawStore.commit([[FOUNDER_KEY, founder]]);
     const activeController = await ActiveController.open(deps, {
-      raw,
-      reach: { identity, addresses: () => this.addresses(), localHost: founder.id, isListening },
+      rawStore,
+      endpoint: { identity, addresses: () => this.addresses(), localHost: founder.id, isListening },
       hostAddress: founder.address,
       hasOwnHost: false,
       hasLocalMachines: founder.id === id,

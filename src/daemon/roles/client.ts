@@ -161,7 +161,7 @@ export function startAsClient(deps: DaemonDependencies, role: ClientRole): RoleR
   );
   // The link knows what the units use only while it is attached, so each collection waits for that.
   const timer = setInterval(
-    () => remoteHost?.link.retryUntilAttached(async () => collector.soon()).catch(() => {}),
+    () => remoteHost?.link.retryUntilAttached(async () => collector.collectSoon()).catch(() => {}),
     COLLECT_INTERVAL_MS,
   );
   return {

@@ -26,20 +26,20 @@ export async function startEmbedded(
   };
   if (!existsSync(home.store)) refuseNewStore(home, home.store);
   let isStarting = true;
-  const raw = await Promise.resolve()
+  const rawStore = await Promise.resolve()
     .then(() => openLmdb(home.store, () => isStarting))
     .catch(refuseToOpen);
   let listener: Listener | undefined;
-  let reach: ControllerEndpoint | undefined;
+  let endpoint: ControllerEndpoint | undefined;
   if (listen) {
     // A key is made only if nothing is sealed yet, since a lost key must not be replaced by one that opens nothing.
-    const identity = identityFrom(keyFile(home.secretKey).key(!(await raw.keys("")).some(isSealedKey)));
+    const identity = identityFrom(keyFile(home.secretKey).key(!(await rawStore.keys("")).some(isSealedKey)));
     const opened = await Listener.open(deps, listen, identity);
-    [listener, reach] = [opened, { identity, addresses: async () => [opened.address], isListening: true }];
+    [listener, endpoint] = [opened, { identity, addresses: async () => [opened.address], isListening: true }];
   }
   const activeController = await ActiveController.open(deps, {
-    raw,
-    reach,
+    rawStore,
+    endpoint,
     hostAddress: address,
     hasOwnHost: true,
     hasLocalMachines: true,
@@ -64,7 +64,7 @@ export async function startEmbedded(
     async close() {
       listener?.close();
       await activeController.close();
-      await raw.close();
+      await rawStore.close();
     },
   };
 }

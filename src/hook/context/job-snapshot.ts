@@ -8,7 +8,7 @@ export interface JobSnapshot {
   readonly job: Job;
   /** The job that the charm believes is running. That is the job itself, except for a hook that is fired on demand. */
   readonly apparentJob: Job;
-  readonly why: string;
+  readonly reason: string;
   /** The id of the operator's shell that runs in the hook's place. */
   readonly shell?: string | undefined;
   readonly relations: readonly HookRelation[];
@@ -18,7 +18,7 @@ export interface JobSnapshot {
   readonly remoteUnit?: string | undefined;
   readonly departingUnit?: string | undefined;
   readonly ownStorage?: HookStorage | undefined;
-  readonly work?: TaskRequest | undefined;
+  readonly request?: TaskRequest | undefined;
 }
 
 /** This describes a relation as one hook sees it. */

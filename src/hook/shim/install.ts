@@ -7,7 +7,7 @@ import type { Compiled } from "../../base/process/native-programs.ts";
 import { nativeProgram } from "../../base/process/native-programs.ts";
 import { quote, shellWord } from "../../base/text.ts";
 
-export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly why: string };
+export type Shim = { readonly kind: "c" } | { readonly kind: "node"; readonly cause: string };
 
 export interface ShimSources {
   /**
@@ -26,14 +26,14 @@ export function installShim(directory: string, tools: readonly string[], sources
   const native = nativeShim(sources);
   const program = "path" in native ? native.path : writeTwinScript(directory, sources.assets);
   for (const tool of tools) symlinkSync(program, join(directory, tool));
-  return "path" in native ? { kind: "c" } : { kind: "node", why: native.problem };
+  return "path" in native ? { kind: "c" } : { kind: "node", cause: native.cause };
 }
 
 function nativeShim({ assets, cache, wanted }: ShimSources): Compiled {
-  if (wanted === "node") return { problem: "CHARMER_SHIM is node" };
+  if (wanted === "node") return { cause: "CHARMER_SHIM is node" };
   if (wanted && wanted !== "c") throw new Refusal(`CHARMER_SHIM must be c or node, not ${quote(wanted)}`);
   const compiled = nativeProgram(join(assets, "shim.c"), cache);
-  if (wanted && "problem" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.problem}`);
+  if (wanted && "cause" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.cause}`);
   return compiled;
 }
 

@@ -6,7 +6,7 @@ import { causeOf } from "../../base/errors.ts";
 import type { FirewallPort, FirewallWanted } from "../../model/network/exposure.ts";
 import { portsIn, tablesIn } from "./listing.ts";
 import { mayAdministerNetwork, type NftCommand, NftUnavailable, runNft, runScript } from "./nft.ts";
-import { checkTableName, removal, ruleset } from "./ruleset.ts";
+import { checkTableName, removalScript, ruleset } from "./ruleset.ts";
 import { sshPorts } from "./ssh-ports.ts";
 
 export interface FirewallerOptions {
@@ -113,7 +113,7 @@ export class Firewaller {
     const { table, options } = this;
     const script = wanted.enforced
       ? ruleset(table, wanted, [...this.sshPorts(), ...(options.alwaysOpenPorts?.() ?? [])])
-      : removal(table);
+      : removalScript(table);
     if (script === this.applied) return;
     this.applied = undefined;
     if (wanted.enforced || (await this.hasTable()))

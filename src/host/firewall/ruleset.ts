@@ -25,7 +25,7 @@ export function checkTableName(table: string): void {
 /**
  * Returns a script that deletes the table. It declares the table first, so it succeeds whether or not the table exists.
  */
-export function removal(table: string): string {
+export function removalScript(table: string): string {
   return `table inet ${table}\ndelete table inet ${table}\n`;
 }
 
@@ -52,7 +52,7 @@ export function ruleset(
     ...ports.flatMap(acceptRules),
     ...ports.flatMap(dropRules),
   ];
-  return `${removal(table)}table inet ${table} {
+  return `${removalScript(table)}table inet ${table} {
   chain input {
     type filter hook input priority 0; policy accept;
     ${[...new Set(rules)].join("\n    ")}

@@ -8,7 +8,7 @@ import type { Model } from "../core/model.ts";
 import type { Failure, Resolution } from "../core/progress.ts";
 import { sideName, sidesFor } from "../relations/relations.ts";
 
-export interface StandingFailure {
+export interface UnresolvedFailure {
   readonly unit: string;
   readonly failure: Failure;
   /** An upgrade fails when the charm's files cannot be replaced, and then there is no hook to skip or debug. */
@@ -22,8 +22,8 @@ export interface StandingFailure {
 }
 
 /** Lists a unit's unresolved failures: its own first, and then those of its relations. */
-export function failuresOf(model: Model, unit: string): StandingFailure[] {
-  const standing = (failure: Failure | null, halts: StandingFailure["halts"]): StandingFailure[] => {
+export function failuresOf(model: Model, unit: string): UnresolvedFailure[] {
+  const standing = (failure: Failure | null, halts: UnresolvedFailure["halts"]): UnresolvedFailure[] => {
     if (!failure) return [];
     const message = `hook failed: ${quote(failure.hook.name)}`;
     if (failure.hook.kind !== "relation") return [{ unit, failure, kind: "hook", halts, message }];
@@ -45,7 +45,7 @@ export function failuresOf(model: Model, unit: string): StandingFailure[] {
   ];
 }
 
-export function allFailures(model: Model): StandingFailure[] {
+export function allFailures(model: Model): UnresolvedFailure[] {
   const failures = model.units.all().flatMap((unit) => failuresOf(model, unit.name));
   return sortedBy(failures, ({ unit }) => unit);
 }
@@ -58,7 +58,7 @@ export function failuresToResolve(
   model: Model,
   unit: string,
   relation: string | undefined,
-): StandingFailure[] {
+): UnresolvedFailure[] {
   const failures = failuresOf(model, findUnit(model, unit).name);
   if (relation === undefined) {
     if (failures.length === 0) throw new Refusal(`unit ${quote(unit)} is not in an error state`);
@@ -77,7 +77,7 @@ export function failuresToResolve(
 
 export function requestResolution(
   model: Model,
-  { unit, failure }: StandingFailure,
+  { unit, failure }: UnresolvedFailure,
   alias: Resolution["alias"],
   shell?: string,
 ): void {

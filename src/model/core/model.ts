@@ -67,7 +67,7 @@ export function isArchive(table: TableName): table is ArchiveName {
 /**
  * These tables are encrypted in the store. Tasks are among them because their input and output often hold passwords.
  */
-export const SEALED: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
+export const SEALED_TABLES: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
 
 const JOURNAL_SHAPE = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 

@@ -7,7 +7,7 @@ import { randomBytes } from "node:crypto";
 import { causeOf, Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
 import { compareText, decodeDocument, quote } from "../../base/text.ts";
 import type { ConfigInput } from "../../charm/input/config-input.ts";
-import { settingsFrom } from "../../values/assignments.ts";
+import { bagFromDocument } from "../../values/assignments.ts";
 import { DIALECTS } from "../../values/dialect.ts";
 import type { Value } from "../../values/value.ts";
 import { loadYaml } from "../../values/yaml-load.ts";
@@ -77,7 +77,7 @@ function pairsInFile(path: string, bytes: Buffer): [string, string][] {
     throw new Refusal(`${path}: ${/^line \d+/.exec(causeOf(error)) ?? "it"} is not valid YAML`);
   }
   const entries = withErrorPrefix(path, () =>
-    settingsFrom(document, { ...DIALECTS.modern, deletes: () => false }),
+    bagFromDocument(document, { ...DIALECTS.modern, deletes: () => false }),
   );
   return entries.map(([key, value]) => [key, `${value ?? ""}`]);
 }

@@ -19,7 +19,7 @@ export interface DueSecretHook {
 const REMINDER_MS = 5 * 60_000;
 
 /** Lists the secret hooks that a unit has to run and when each is due, with the most urgent kind first. */
-export function secretDuties(model: Model, unit: string): DueSecretHook[] {
+export function dueSecretHooks(model: Model, unit: string): DueSecretHook[] {
   const dueHooks: DueSecretHook[] = [];
   const addDue = (
     name: SecretHookName,

@@ -46,7 +46,7 @@ export function admitHost(model: Model, invitation: string, credential: string, 
 
 export const UNKNOWN_INVITATION = "the join command is wrong, or has been used already";
 
-export function hostArrived(
+export function recordHostArrival(
   model: Model,
   id: string,
   { address, home }: { address: string; home: string },

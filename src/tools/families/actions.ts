@@ -11,9 +11,9 @@ const MAX_LOG_LINE = 16 * 1024;
 const MAX_KEY_DEPTH = 32;
 
 function runningAction({ context }: ToolCall): { task: number; params: Value } {
-  const { job, work } = context.snapshot;
-  if (job.kind !== "action" || work?.kind !== "action") throw new Refusal("not running an action");
-  return { task: job.task, params: work.params };
+  const { job, request } = context.snapshot;
+  if (job.kind !== "action" || request?.kind !== "action") throw new Refusal("not running an action");
+  return { task: job.task, params: request.params };
 }
 
 function parseResult(word: string): { path: string[]; value: string } {

@@ -28,7 +28,7 @@ export function snapshotFor(view: UnitView, job: Job, locate: (storage: Storage)
     facts,
     job,
     apparentJob,
-    why: reasonFor(view, job),
+    reason: reasonFor(view, job),
     shell: view.resolutionBehind(job)?.shell,
     relations,
     storage,
@@ -36,7 +36,7 @@ export function snapshotFor(view: UnitView, job: Job, locate: (storage: Storage)
     remoteUnit,
     departingUnit: relationHook?.event === "departed" ? leaver : undefined,
     ownStorage: storage.find(isOwn),
-    work,
+    request: work,
   };
 }
 

@@ -113,7 +113,7 @@ function historyEntry(
   { context, waitedMs, started, durationMs, exit, output }: JobRun,
   cause: string | undefined,
 ): Effect {
-  const { job, why, relation, remoteUnit } = context.snapshot;
+  const { job, reason: why, relation, remoteUnit } = context.snapshot;
   return {
     kind: "history",
     details: context.trace.details(output, context.writes.effects(), !cause),
