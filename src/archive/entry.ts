@@ -1,40 +1,40 @@
-/** What an archive says of each file in it. */
+/** This file defines what an archive records about each file, and how such files are named and reached. */
 
-/** A name as the kernel has it, with one character for each byte. Linux does not require names to be UTF-8. */
+/** A raw name has one character for each byte that the kernel holds, since Linux does not require names to be UTF-8. */
 export type RawName = string;
 
 export type EntryKind = "file" | "directory" | "symlink" | "hard-link" | "fifo" | "character" | "block";
 
-/** A stretch of a file that holds data. Whatever lies between a file's extents is a hole. */
+/** An extent is a stretch of a file that holds data. Whatever lies between a file's extents is a hole. */
 export interface Extent {
   readonly offset: number;
   readonly length: number;
 }
 
-/** An extended attribute. ACLs and file capabilities are kept as these too. */
+/** This is an extended attribute of a file. ACLs and file capabilities are kept as attributes too. */
 export type Attribute = readonly [name: RawName, value: Buffer];
 
 export interface ArchiveEntry {
-  /** The path within the archive, with no slash at either end. */
+  /** The path is relative to the top of the archive, and has no slash at either end. */
   readonly path: RawName;
   readonly kind: EntryKind;
-  /** The permissions, with the setuid, setgid and sticky bits. */
+  /** The mode holds the permissions, with the setuid, setgid and sticky bits. */
   readonly mode: number;
   readonly uid: number;
   readonly gid: number;
-  /** The seconds since 1970, as a decimal number. A JavaScript number would lose the nanoseconds. */
+  /** The time is in seconds since 1970, as decimal text, because a JavaScript number would lose the nanoseconds. */
   readonly mtime: string;
   readonly attributes: readonly Attribute[];
-  /** The length of a file, holes included. It is 0 for the other kinds. */
+  /** The size is the length of a regular file, holes included. It is 0 for the other kinds. */
   readonly size: number;
-  /** Where a sparse file has data. It is absent for a file that has no holes. */
+  /** The extents say where a sparse file has data. They are absent for a file that has no holes. */
   readonly extents?: readonly Extent[] | undefined;
-  /** What a symlink points to, or the path of the entry that a hard link is another name for. */
+  /** The target is what a symlink points to, or the path of the entry that a hard link is another name for. */
   readonly target?: RawName | undefined;
   readonly device?: { readonly major: number; readonly minor: number } | undefined;
 }
 
-/** A file that could not be packed or unpacked whole, and why. */
+/** An omission names a file that could not be packed or unpacked whole, and says why. */
 export interface Omission {
   readonly path: string;
   readonly cause: string;
@@ -52,7 +52,7 @@ export function bytesOf(name: RawName): Buffer {
   return Buffer.from(name, "latin1");
 }
 
-/** The name as text for a message, in which bytes that are not UTF-8 are written as `\xe9`. */
+/** Returns the name as text for a message. If it is not UTF-8, each byte above ASCII is written like `\xe9`. */
 export function nameText(name: RawName): string {
   const text = bytesOf(name).toString();
   if (rawName(text) === name) return text;
@@ -60,8 +60,8 @@ export function nameText(name: RawName): string {
 }
 
 /**
- * A path to `name` in an open directory, or to the open file itself. It stays short however deep the directory is,
- * and nothing that is renamed or replaced further up can redirect it.
+ * Returns a path to `name` in the open directory `fd`, or without `name` to the open file itself. The path stays short
+ * however deep the directory is, and nothing that is renamed or replaced further up can redirect it.
  */
 export function pathThrough(fd: number, name?: RawName): Buffer {
   return bytesOf(`/proc/${process.pid}/fd/${fd}${name === undefined ? "" : `/${name}`}`);

@@ -1,5 +1,5 @@
 /*
- * Makes the system calls that an archive needs and Node lacks: those for extended attributes and for holes.
+ * This program makes the system calls that an archive needs and Node lacks, for extended attributes and for holes.
  *
  * A request is a line "OPERATION PATH [NAME VALUE]", and its answer is a line of words whose last is an errno, or 0.
  * Names and values are in hexadecimal after an "x", so that an empty one is still a word.
@@ -18,10 +18,10 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-/* Linux allows no more than this for a value, or for a file's list of names. */
-enum { MOST = 65536 };
+/* Linux allows no more bytes than this for an attribute's value, or for a file's list of attribute names. */
+enum { MAX_BYTES = 65536 };
 
-static char names[MOST + 1], value[MOST];
+static char names[MAX_BYTES + 1], value[MAX_BYTES];
 
 static void print_hex(const char *bytes, size_t size) {
   putchar('x');
@@ -31,7 +31,7 @@ static void print_hex(const char *bytes, size_t size) {
 
 static size_t parse_hex(const char *word, char *bytes) {
   size_t size = 0;
-  for (word++; word[0] && word[1] && size < MOST; word += 2) {
+  for (word++; word[0] && word[1] && size < MAX_BYTES; word += 2) {
     char digits[] = {word[0], word[1], '\0'};
     bytes[size++] = (char)strtoul(digits, NULL, 16);
   }
@@ -39,10 +39,10 @@ static size_t parse_hex(const char *word, char *bytes) {
 }
 
 static int get(const char *path) {
-  ssize_t length = listxattr(path, names, MOST);
+  ssize_t length = listxattr(path, names, MAX_BYTES);
   if (length < 0) return errno == ENOTSUP ? 0 : errno;
   for (char *name = names; name < names + length; name += strlen(name) + 1) {
-    ssize_t size = getxattr(path, name, value, MOST);
+    ssize_t size = getxattr(path, name, value, MAX_BYTES);
     /* An attribute may have been removed since it was listed. */
     if (size < 0 && errno == ENODATA) continue;
     if (size < 0) return errno;

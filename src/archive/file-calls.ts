@@ -1,4 +1,4 @@
-/** Extended attributes and holes, which Node cannot ask the kernel about. file-calls.c does that for it. */
+/** Node cannot ask the kernel about extended attributes and holes, so this file has file-calls.c do that. */
 
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { readSync } from "node:fs";
@@ -11,12 +11,15 @@ import { type Attribute, bytesOf, type Extent, pathThrough, rawName } from "./en
 export interface FileCalls {
   attributes(fd: number): Promise<Attribute[]>;
   setAttribute(fd: number, attribute: Attribute): Promise<void>;
-  /** Where an open file has data, in order. The file may have changed by the time that this returns. */
+  /** Returns where an open file has data, in order. The file may have changed by the time that this returns. */
   extents(fd: number, size: number): Promise<Extent[]>;
   close(): void;
 }
 
-/** `program` is file-calls.c, compiled. Without it no attribute is seen, and holes are found by reading them. */
+/**
+ * `program` is the path of the compiled file-calls.c. Without it no attribute can be read or set, and holes are found
+ * by reading the file.
+ */
 export function openFileCalls(program: string | undefined): FileCalls {
   return program ? new NativeFileCalls(program) : PORTABLE_FILE_CALLS;
 }
@@ -26,7 +29,7 @@ class NativeFileCalls implements FileCalls {
   private readonly answers: AsyncIterator<string>;
 
   constructor(program: string) {
-    // Its own session keeps a terminal's Ctrl-C from ending it before its caller has cleaned up.
+    // The program gets its own session, so that a terminal's Ctrl-C cannot end it before its caller has cleaned up.
     this.child = spawn(program, { stdio: ["pipe", "pipe", "ignore"], detached: true });
     // Whatever goes wrong with the program shows as the end of its answers.
     this.child.on("error", () => {}).stdin.on("error", () => {});
@@ -86,7 +89,7 @@ const PORTABLE_FILE_CALLS: FileCalls = {
 
 const EMPTY_PAGE = Buffer.alloc(4096);
 
-/** The parts of `bytes`, which lie at `offset` in a file, that are not whole pages of zeros. */
+/** Returns the parts of `bytes` that are not whole pages of zeros. The bytes lie at `offset` in their file. */
 export function nonZeroExtents(bytes: Buffer, offset: number): Extent[] {
   const found: { offset: number; length: number }[] = [];
   for (let at = 0; at < bytes.length; at += EMPTY_PAGE.length) {

@@ -1,6 +1,6 @@
 /**
- * Copies trees into an archive while other processes may be changing them. Each file is pinned by a descriptor
- * before it is looked at, so it cannot turn into a FIFO, a device or a link between the look and the read.
+ * The packer copies trees into an archive while other processes may be changing them. It pins each file by a descriptor
+ * before it looks at it, so the file cannot turn into a FIFO, a device or a link between the look and the read.
  */
 
 import {
@@ -33,11 +33,11 @@ import { type TarWriter, WriteFailure } from "./tar-writer.ts";
 export interface PackOptions {
   readonly writer: TarWriter;
   readonly calls: FileCalls;
-  /** Whether a symlink at this path stands for what it leads to, and is not stored as a link. */
+  /** Says whether the symlink at this path is stored as what it leads to, and not as a link. */
   follows?(path: RawName): boolean;
-  /** Whether this file is left out, with all that is under it. */
+  /** Says whether this file is left out, with all that is under it. */
   skips?(path: RawName, stats: BigIntStats): boolean;
-  /** Called before each file is opened. */
+  /** The packer calls this before it opens each file. */
   onFile?(path: RawName): void;
 }
 
@@ -50,20 +50,23 @@ const VIRTUAL_FILE_SYSTEMS = new Set([
   0x19800202,
 ]);
 
-/** An SELinux label belongs to the policy of the host that has the file, and that host gives it one. */
+/** SELinux labels are not packed, because each host labels its files by its own policy. */
 const SELINUX_LABEL = "security.selinux";
 
 export class Packer {
-  /** What exists and could not be read. What vanished before its turn is not among these, nor are sockets. */
+  /** These files exist and could not be read. Sockets, and files that vanished before their turn, are not listed. */
   readonly omissions: Omission[] = [];
-  /** The path under which each file with several names has been stored. */
-  private readonly stored = new Map<string, RawName>();
-  /** The directories that are being copied, which a bind mount or a link that is followed could lead back to. */
+  /** This maps each file with several hard links to the path under which it was first stored. */
+  private readonly storedPaths = new Map<string, RawName>();
+  /** These directories are being copied now. A bind mount or a followed link could lead back to one of them. */
   private readonly ancestors = new Set<string>();
 
   constructor(private readonly options: PackOptions) {}
 
-  /** Adds each of `names` in `directory`, with all that is under it. It rejects only if the archive cannot be written. */
+  /**
+   * Adds each of `names` in `directory`, with all that is under it. A file that cannot be read becomes an omission, and
+   * a failure to write the archive rejects.
+   */
   async add(directory: string, names: readonly string[]): Promise<void> {
     const fd = openSync(directory, O_PATH);
     try {
@@ -104,7 +107,9 @@ export class Packer {
     await this.copy(fd, fstatSync(fd, { bigint: true }), path).finally(() => closeSync(fd));
   }
 
-  /** `target` is given for a symlink, which cannot be read through its descriptor. */
+  /**
+   * Adds the open file to the archive. `target` is given for a symlink, which cannot be read through its descriptor.
+   */
   private async copy(fd: number, stats: BigIntStats, path: RawName, target?: RawName): Promise<void> {
     if (stats.isSocket() || this.options.skips?.(path, stats)) return;
     const { writer } = this.options;
@@ -112,7 +117,7 @@ export class Packer {
     // The number of a deleted inode is used again, but not with the same time of birth.
     const identity = `${stats.dev} ${stats.ino} ${stats.birthtimeNs}`;
     if (stats.isDirectory()) return this.copyDirectory(fd, { ...entry, kind: "directory" }, identity);
-    const first = this.stored.get(identity);
+    const first = this.storedPaths.get(identity);
     if (first !== undefined)
       return writer.add({ ...entry, kind: "hard-link", target: first, attributes: [] });
 
@@ -125,7 +130,7 @@ export class Packer {
         kind: stats.isBlockDevice() ? "block" : "character",
         device: deviceOf(stats),
       });
-    if (stats.nlink > 1) this.stored.set(identity, path);
+    if (stats.nlink > 1) this.storedPaths.set(identity, path);
   }
 
   private async copyDirectory(fd: number, entry: ArchiveEntry, identity: string): Promise<void> {
@@ -144,7 +149,7 @@ export class Packer {
     try {
       const size = Number(stats.size);
       const mayHaveHoles = Number(stats.blocks) * BLOCK < size;
-      const extents = mayHaveHoles ? inBlocks(await calls.extents(fd, size), size) : undefined;
+      const extents = mayHaveHoles ? widenToBlocks(await calls.extents(fd, size), size) : undefined;
       await writer.add({ ...entry, size, extents }, (buffer, offset) =>
         readSync(fd, buffer, 0, buffer.length, offset),
       );
@@ -168,7 +173,7 @@ export class Packer {
   }
 }
 
-/** Undefined if something else has taken the link's place. */
+/** Returns what the link points to, or undefined if something else has taken the link's place. */
 function linkTarget(link: Buffer): RawName | undefined {
   try {
     return readlinkSync(link, "latin1");
@@ -178,8 +183,8 @@ function linkTarget(link: Buffer): RawName | undefined {
   }
 }
 
-/** GNU tar reads each extent as whole blocks, so they are widened to those, up to the end of the file. */
-function inBlocks(extents: readonly Extent[], size: number): Extent[] {
+/** Widens the extents to whole blocks, up to the end of the file, because GNU tar reads each as whole blocks. */
+function widenToBlocks(extents: readonly Extent[], size: number): Extent[] {
   let covered = 0;
   return extents.flatMap(({ offset, length }) => {
     const start = Math.max(covered, offset - (offset % BLOCK));

@@ -1,7 +1,7 @@
 /**
- * Entries as the headers of a POSIX tar file, with GNU's extensions for sparse files and extended attributes.
+ * This file encodes and decodes POSIX tar headers, with GNU's extensions for sparse files and extended attributes.
  *
- * No library does this job. node-tar takes names for UTF-8 and knows neither holes nor FIFOs, and GNU tar silently
+ * No library can do this. node-tar takes names for UTF-8 and knows neither holes nor FIFOs, and GNU tar silently
  * loses the rest of its archive when a sparse file shrinks while it is being read.
  */
 
@@ -20,7 +20,7 @@ export const BLOCK = 512;
 /** Two empty blocks end an archive. */
 export const END_OF_ARCHIVE = Buffer.alloc(2 * BLOCK);
 
-/** The offset and the length of each field of a header. */
+/** This table gives the offset and the length of each field of a header. */
 const FIELDS = {
   name: [0, 100],
   mode: [100, 8],
@@ -49,7 +49,7 @@ const TYPES = {
   fifo: "6",
 } as const satisfies Record<EntryKind, string>;
 
-/** The type of a header whose data is a list of records about the next entry. */
+/** A header of this type has as its data a list of records about the next entry. */
 const EXTENDED = "x";
 const POSIX_MAGIC = "ustar\x0000";
 const ATTRIBUTE_PREFIX = "SCHILY.xattr.";
@@ -59,8 +59,8 @@ export function paddingAfter(length: number): number {
 }
 
 /**
- * All that comes before an entry's data. Its length does not depend on the sizes in it, so the header of a file
- * that turns out to be shorter can be written again in the same place.
+ * Encodes all that comes before an entry's data. The result's length does not depend on the sizes in it, so the header
+ * of a file that turns out to be shorter can be written again in the same place.
  */
 export function encodeHeader(entry: ArchiveEntry): Buffer {
   const { path, kind, size, extents, target = "", mtime } = entry;
@@ -94,17 +94,20 @@ export function encodeHeader(entry: ArchiveEntry): Buffer {
   ]);
 }
 
-/** Reads the next entry's headers through `read`, which gives just the bytes asked for. Undefined is the end. */
+/**
+ * Reads the next entry's headers through `read`, which must give exactly the bytes asked for. It returns undefined at
+ * the end of the archive.
+ */
 export async function decodeHeader(
   read: (length: number) => Promise<Buffer>,
 ): Promise<ArchiveEntry | undefined> {
   let block = await read(BLOCK);
   if (block.every((byte) => byte === 0)) return undefined;
   let records = new Map<string, RawName>();
-  if (textIn(checked(block), "type") === EXTENDED) {
+  if (textIn(verifyChecksum(block), "type") === EXTENDED) {
     const length = numberIn(block, "size");
     records = decodeRecords(rawName((await read(length + paddingAfter(length))).subarray(0, length)));
-    block = checked(await read(BLOCK));
+    block = verifyChecksum(await read(BLOCK));
   }
   const type = textIn(block, "type");
   const kind = (Object.keys(TYPES) as EntryKind[]).find((each) => TYPES[each] === type);
@@ -145,7 +148,7 @@ function sparseRecords({ path, size }: ArchiveEntry): [string, RawName][] {
   ];
 }
 
-/** The empty extent at the end tells GNU tar how long a file is that ends in a hole. */
+/** Lists the extents, and adds an empty one that tells GNU tar the length of a file that ends in a hole. */
 function sparseMap(extents: readonly Extent[], size: number): string {
   const numbers = [...extents.flatMap(({ offset, length }) => [offset, length]), size, 0];
   return [extents.length + 1, ...numbers.map(fixedWidth), ""].join("\n");
@@ -195,13 +198,16 @@ function decodeRecords(text: RawName): Map<string, RawName> {
 function encodeBlock(values: Partial<Record<Field, RawName | number>>): Buffer {
   const block = Buffer.alloc(BLOCK);
   const all = { mode: 0o644, uid: 0, gid: 0, mtime: 0, ...values, magic: POSIX_MAGIC };
-  for (const [field, value] of Object.entries(all)) put(block, field as Field, value);
-  put(block, "checksum", checksumOf(block));
+  for (const [field, value] of Object.entries(all)) writeField(block, field as Field, value);
+  writeField(block, "checksum", checksumOf(block));
   return block;
 }
 
-/** Text that is too long is cut, since a record then has all of it. A number too large for octal is binary. */
-function put(block: Buffer, field: Field, value: RawName | number): void {
+/**
+ * Writes one field of a header. Text that is too long is cut, since an extended record then has all of it. A number
+ * that is too large for octal is written in binary.
+ */
+function writeField(block: Buffer, field: Field, value: RawName | number): void {
   const [offset, length] = FIELDS[field];
   if (typeof value === "string") {
     block.write(value, offset, length, "latin1");
@@ -226,13 +232,13 @@ function numberIn(block: Buffer, field: Field): number {
   return Number(marker === 0xff ? BigInt.asIntN(8 * (length - 1), bits) : bits);
 }
 
-/** The checksum's own field counts as spaces. */
+/** Sums the bytes of a header, counting those of the checksum's own field as spaces. */
 function checksumOf(block: Buffer): number {
   const [offset, length] = FIELDS.checksum;
   return block.reduce((sum, byte, at) => sum + (at >= offset && at < offset + length ? 0x20 : byte), 0);
 }
 
-function checked(block: Buffer): Buffer {
+function verifyChecksum(block: Buffer): Buffer {
   if (numberIn(block, "checksum") !== checksumOf(block)) throw new Error("a header's checksum is wrong");
   return block;
 }

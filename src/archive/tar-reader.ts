@@ -7,15 +7,15 @@ import { decodeHeader, paddingAfter } from "./tar-format.ts";
 
 const CHUNK_BYTES = 2 ** 20;
 
-/** No header is this long, so a length beyond it is damage and is not worth the memory. */
+/** No real header is longer than this, so a greater length means damage and no memory is spent on it. */
 const MAX_HEADER_BYTES = 64 * 2 ** 20;
 
-/** A piece of a file's data, and where in the file it belongs. */
+/** A piece holds some of a file's data, and the offset in the file at which that belongs. */
 export type Piece = readonly [offset: number, bytes: Buffer];
 
-/** Reads the entries of a tar file, gzipped or not. It throws if the file is cut short or fails a checksum. */
+/** A reader gives the entries of a tar file, gzipped or not. It throws if the file is cut short or fails a checksum. */
 export class TarReader {
-  private rest: Buffer = Buffer.of();
+  private unread: Buffer = Buffer.of();
   private readonly chunks: AsyncIterator<Buffer>;
 
   /** `onRead` is told how many of the file's own bytes have been read. */
@@ -23,7 +23,7 @@ export class TarReader {
     this.chunks = decompressed(path, signal, onRead);
   }
 
-  /** Each entry's data must be taken, if it is wanted, before the next entry is. */
+  /** Yields each entry with its data. A caller that wants the data must read it before it asks for the next entry. */
   async *entries(): AsyncGenerator<readonly [ArchiveEntry, AsyncIterable<Piece>]> {
     try {
       for (let entry = await this.header(); entry; entry = await this.header()) {
@@ -31,7 +31,7 @@ export class TarReader {
         yield [entry, { [Symbol.asyncIterator]: () => ({ next: () => data.next() }) }];
         for await (const _ of data);
       }
-      // The gzip checksum comes at the very end.
+      // The rest of the file is read too, because the gzip checksum comes at the very end.
       while (!(await this.chunks.next()).done);
     } finally {
       await this.chunks.return?.();
@@ -39,42 +39,43 @@ export class TarReader {
   }
 
   private header(): Promise<ArchiveEntry | undefined> {
-    return decodeHeader((length) => this.exactly(length));
+    return decodeHeader((length) => this.readExactly(length));
   }
 
   private async *data(entry: ArchiveEntry): AsyncGenerator<Piece> {
     let total = 0;
     for (const { offset, length } of extentsOf(entry)) {
       for (let done = 0; done < length; ) {
-        const bytes = await this.atMost(length - done);
+        const bytes = await this.readAtMost(length - done);
         yield [offset + done, bytes];
         done += bytes.length;
       }
       total += length;
     }
-    await this.exactly(paddingAfter(total));
+    await this.readExactly(paddingAfter(total));
   }
 
-  private async exactly(length: number): Promise<Buffer> {
+  private async readExactly(length: number): Promise<Buffer> {
     if (!(length <= MAX_HEADER_BYTES)) throw new Error("a header is too long");
     const parts: Buffer[] = [];
-    for (let left = length; left > 0; left -= parts.at(-1)?.length ?? 0) parts.push(await this.atMost(left));
+    for (let left = length; left > 0; left -= parts.at(-1)?.length ?? 0)
+      parts.push(await this.readAtMost(left));
     return Buffer.concat(parts);
   }
 
-  private async atMost(length: number): Promise<Buffer> {
-    if (this.rest.length === 0) {
+  private async readAtMost(length: number): Promise<Buffer> {
+    if (this.unread.length === 0) {
       const { done, value } = await this.chunks.next();
       if (done) throw new Error("it is cut short");
-      this.rest = value;
+      this.unread = value;
     }
-    const bytes = this.rest.subarray(0, length);
-    this.rest = this.rest.subarray(bytes.length);
+    const bytes = this.unread.subarray(0, length);
+    this.unread = this.unread.subarray(bytes.length);
     return bytes;
   }
 }
 
-/** The file is read only once, from its start, so it may be a pipe. */
+/** Yields the file's bytes, decompressed if need be. The file is read once, from its start, so it may be a pipe. */
 async function* decompressed(
   path: string,
   signal: AbortSignal | undefined,

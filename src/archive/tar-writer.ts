@@ -6,15 +6,15 @@ import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "./tar-format.ts";
 
 const CHUNK_BYTES = 2 ** 20;
 
-/** Fills `buffer` from a file's `offset`, and gives the number of bytes, which is 0 at the file's end. */
+/** Fills `buffer` from a file's `offset`, and returns the number of bytes read, which is 0 at the file's end. */
 export type ReadAt = (buffer: Buffer, offset: number) => number;
 
-/** The archive itself could not be written. This ends the work, whereas a file that cannot be read does not. */
+/** The destination could not be written. This ends packing or unpacking, whereas an unreadable file does not. */
 export class WriteFailure extends Error {}
 
-/** Writes entries to an open file. Each is in the archive wholly or not at all. */
+/** A writer appends entries to an open file. Each entry is in the archive wholly or not at all. */
 export class TarWriter {
-  /** How many entries have been written, and how many bytes. */
+  /** These two fields count the entries and the bytes that have been written. */
   entries = 0;
   bytes = 0;
   private readonly chunk = Buffer.allocUnsafe(CHUNK_BYTES);
@@ -22,7 +22,7 @@ export class TarWriter {
   constructor(private readonly fd: number) {}
 
   /**
-   * A file that has grown since `entry` was made is stored as long as it was then. One that has shrunk is stored as
+   * Adds an entry. A file that has grown since `entry` was made keeps its old length. One that has shrunk is stored as
    * far as it could be read, and is never padded with bytes that it did not have.
    */
   async add(entry: ArchiveEntry, readAt: ReadAt = () => 0): Promise<void> {
@@ -44,7 +44,7 @@ export class TarWriter {
     ftruncateSync(this.fd, this.bytes);
   }
 
-  /** Gives the offset at which the file ended. */
+  /** Appends the entry's data, and returns the offset at which the file ended. */
   private async appendData(entry: ArchiveEntry, readAt: ReadAt): Promise<number> {
     for (const { offset, length } of extentsOf(entry)) {
       for (let done = 0; done < length; ) {
@@ -72,13 +72,13 @@ export class TarWriter {
   }
 }
 
-/** One write may take only part of the bytes, as it does when the disk is nearly full. */
+/** Writes all of `bytes`. One system call may take only part of them, as it does when the disk is nearly full. */
 export function writeAll(fd: number, bytes: Buffer, position: number): void {
   for (let done = 0; done < bytes.length; )
     done += writeSync(fd, bytes, done, bytes.length - done, position + done);
 }
 
-/** The entry of a file that ends at `size`. It keeps the number of its extents, and so the length of its header. */
+/** Shortens an entry to `size`. The result keeps the number of extents, and so the length of the header. */
 function cutAt(entry: ArchiveEntry, size: number): ArchiveEntry {
   const extents = entry.extents?.map(({ offset, length }) => ({
     offset: Math.min(offset, size),

@@ -1,4 +1,7 @@
-/** Makes an archive's entries into files. Paths are walked one name at a time, so none can lead out through a link. */
+/**
+ * The unpacker makes an archive's entries into files. It walks paths one name at a time, so that none can lead out
+ * through a link.
+ */
 
 import { execFileSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
@@ -31,9 +34,11 @@ import type { Piece } from "./tar-reader.ts";
 import { WriteFailure, writeAll } from "./tar-writer.ts";
 
 export class Unpacker {
-  /** What this user or this file system could not make as it was, such as a device or another user's file. */
+  /**
+   * This user or file system could not restore these files as they were. Devices and other users' files are examples.
+   */
   readonly omissions: Omission[] = [];
-  /** The root, and then each directory on the way to the last entry, with its name. */
+  /** This holds the open root, and then each open directory on the way to the last entry, with its name. */
   private readonly opened: { readonly name: RawName; readonly fd: number }[];
   private readonly directories: ArchiveEntry[] = [];
   private readonly hardLinks: ArchiveEntry[] = [];
@@ -45,38 +50,48 @@ export class Unpacker {
     this.opened = [{ name: "", fd: openSync(root, O_PATH) }];
   }
 
-  /** With `digsHoles`, pages of zeros become holes. That is for archives that do not say where their holes were. */
+  /**
+   * Unpacks one entry. With `digsHoles`, pages of zeros become holes, which suits archives that do not say where their
+   * holes were.
+   */
   async add(entry: ArchiveEntry, data: AsyncIterable<Piece>, digsHoles = false): Promise<void> {
     if (entry.kind === "hard-link") return void this.hardLinks.push(entry);
     const place = this.placeOf(entry.path);
     switch (entry.kind) {
       case "directory":
-        writing(entry, () => mkdirIfAbsent(place));
+        guardWrite(entry, () => mkdirIfAbsent(place));
         return void this.directories.push(entry);
       case "file":
         await writeFile(place, entry, data, digsHoles);
         break;
       case "symlink":
-        writing(entry, () => symlinkSync(bytesOf(entry.target ?? ""), place));
+        guardWrite(entry, () => symlinkSync(bytesOf(entry.target ?? ""), place));
         break;
       default:
-        if (!(await this.tries(entry, "it was not made", () => this.makeNode(entry, place)))) return;
+        if (!(await this.tryOrRecordOmission(entry, "it was not made", () => this.makeNode(entry, place))))
+          return;
     }
-    await this.describe(entry);
+    await this.restoreMetadata(entry);
   }
 
-  /** Directories get their modes and times last, and the deepest first, since filling one needs and changes those. */
+  /**
+   * Makes the hard links, and then gives the directories their modes and times, the deepest first. Those come last
+   * because filling a directory needs its permissions and changes its time.
+   */
   async finish(): Promise<void> {
-    for (const entry of this.hardLinks) await this.tries(entry, "it was not made", () => this.link(entry));
+    for (const entry of this.hardLinks)
+      await this.tryOrRecordOmission(entry, "it was not made", () => this.link(entry));
     const deepestFirst = this.directories.sort((a, b) => (a.path < b.path ? 1 : -1));
-    for (const entry of deepestFirst) await this.describe(entry);
+    for (const entry of deepestFirst) await this.restoreMetadata(entry);
   }
 
   close(): void {
     for (const { fd } of this.opened.splice(0)) closeSync(fd);
   }
 
-  /** Opens the directories that lead to `path`, making any that the archive has left out, and names its place. */
+  /**
+   * Opens the directories that lead to `path`, making any that the archive left out, and returns a path through them.
+   */
   private placeOf(path: RawName): Buffer {
     const names = path.split("/");
     if (names.some((name) => ["", ".", ".."].includes(name)))
@@ -97,7 +112,9 @@ export class Unpacker {
     return this.opened.at(-1)?.fd ?? -1;
   }
 
-  /** The two names may be far apart, so the first one's directory is held open while the second is found. */
+  /**
+   * Makes a hard link. Its two names may be far apart, so the target's directory is held open while the other is found.
+   */
   private link({ path, target = "" }: ArchiveEntry): void {
     this.placeOf(target);
     const directory = openSync(pathThrough(this.innermost()), O_PATH);
@@ -108,7 +125,10 @@ export class Unpacker {
     }
   }
 
-  /** Node can pass a program only names that are UTF-8, so the node is made under another name and then renamed. */
+  /**
+   * Makes a FIFO or a device with `mknod`. Node can pass a program only names that are UTF-8, so the file is made under
+   * another name and then renamed.
+   */
   private makeNode({ kind, device }: ArchiveEntry, place: Buffer): void {
     const draft = pathThrough(this.innermost(), randomUUID()).toString();
     const type =
@@ -116,38 +136,48 @@ export class Unpacker {
     try {
       execFileSync("mknod", ["-m", "600", draft, ...type], { stdio: "pipe" });
     } catch (error) {
-      const complaint = `${(error as { stderr?: Buffer }).stderr ?? ""}`.trim().split(": ").at(-1);
-      throw new Error(complaint || `cannot run mknod: ${causeOf(error)}`);
+      const cause = `${(error as { stderr?: Buffer }).stderr ?? ""}`.trim().split(": ").at(-1);
+      throw new Error(cause || `cannot run mknod: ${causeOf(error)}`);
     }
     renameSync(draft, place);
   }
 
-  /** A change of owner clears capabilities and the setuid bit, and a read-only file takes no attributes. */
-  private async describe(entry: ArchiveEntry): Promise<void> {
+  /**
+   * Restores the owner, the attributes, the mode and the time. The order matters: a change of owner clears capabilities
+   * and the setuid bit, and a read-only file takes no attributes.
+   */
+  private async restoreMetadata(entry: ArchiveEntry): Promise<void> {
     const { uid, gid, mode, mtime } = entry;
     const fd = openSync(this.placeOf(entry.path), O_PATH | constants.O_NOFOLLOW);
     try {
-      const [file, now] = [pathThrough(fd), fstatSync(fd)];
-      if (now.uid !== uid || now.gid !== gid)
-        await this.tries(entry, `it is not owned by ${uid}:${gid}`, () => chownSync(file, uid, gid));
+      const [file, stats] = [pathThrough(fd), fstatSync(fd)];
+      if (stats.uid !== uid || stats.gid !== gid)
+        await this.tryOrRecordOmission(entry, `it is not owned by ${uid}:${gid}`, () =>
+          chownSync(file, uid, gid),
+        );
       for (const attribute of entry.attributes) {
-        const lack = `it lacks the attribute ${nameText(attribute[0])}`;
-        await this.tries(entry, lack, () => this.calls.setAttribute(fd, attribute));
+        const shortfall = `it lacks the attribute ${nameText(attribute[0])}`;
+        await this.tryOrRecordOmission(entry, shortfall, () => this.calls.setAttribute(fd, attribute));
       }
-      if (!now.isSymbolicLink()) await this.tries(entry, "its mode differs", () => chmodSync(file, mode));
-      // As a number, a time before 1970 would be taken for now.
-      await this.tries(entry, "its time differs", () => utimesSync(file, mtime, mtime));
+      if (!stats.isSymbolicLink())
+        await this.tryOrRecordOmission(entry, "its mode differs", () => chmodSync(file, mode));
+      // The time is passed as text, because Node would take a negative number, which is before 1970, for the present.
+      await this.tryOrRecordOmission(entry, "its time differs", () => utimesSync(file, mtime, mtime));
     } finally {
       closeSync(fd);
     }
   }
 
-  private async tries({ path }: ArchiveEntry, lack: string, work: () => unknown): Promise<boolean> {
+  private async tryOrRecordOmission(
+    { path }: ArchiveEntry,
+    shortfall: string,
+    work: () => unknown,
+  ): Promise<boolean> {
     try {
       await work();
       return true;
     } catch (error) {
-      this.omissions.push({ path: nameText(path), cause: `${lack}: ${causeOf(error)}` });
+      this.omissions.push({ path: nameText(path), cause: `${shortfall}: ${causeOf(error)}` });
       return false;
     }
   }
@@ -159,21 +189,21 @@ async function writeFile(
   data: AsyncIterable<Piece>,
   digsHoles: boolean,
 ): Promise<void> {
-  const fd = writing(entry, () => openSync(place, "wx", 0o600));
+  const fd = guardWrite(entry, () => openSync(place, "wx", 0o600));
   try {
     for await (const [start, bytes] of data) {
       const parts = digsHoles ? nonZeroExtents(bytes, 0) : [{ offset: 0, length: bytes.length }];
       for (const { offset, length } of parts)
-        writing(entry, () => writeAll(fd, bytes.subarray(offset, offset + length), start + offset));
+        guardWrite(entry, () => writeAll(fd, bytes.subarray(offset, offset + length), start + offset));
     }
-    writing(entry, () => ftruncateSync(fd, entry.size));
+    guardWrite(entry, () => ftruncateSync(fd, entry.size));
   } finally {
     closeSync(fd);
   }
 }
 
-/** Tells a fault of the disk that is written from a fault of the archive that is read. */
-function writing<T>({ path }: ArchiveEntry, work: () => T): T {
+/** Turns a failure of `work` into a `WriteFailure`, so that a fault of the disk is not taken for one of the archive. */
+function guardWrite<T>({ path }: ArchiveEntry, work: () => T): T {
   try {
     return work();
   } catch (error) {

@@ -1,4 +1,4 @@
-// The build brings this file in as text.
+// The build imports an HTML file as its text.
 declare module "*.html" {
   const text: string;
   export default text;

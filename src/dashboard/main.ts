@@ -1,4 +1,4 @@
-/** The entry point of dist/dashboard.cjs, which only `charmer dashboard` loads. */
+/** This is the entry point of dist/dashboard.cjs, which only `charmer dashboard` loads. */
 
 import type { Client } from "../api/client.ts";
 import { servePage } from "./server.ts";

@@ -1,4 +1,4 @@
-/** All that passes between the dashboard and its page. It imports nothing, since both sides compile it. */
+/** This file defines all that passes between the dashboard and its page. It imports nothing, since both compile it. */
 
 export interface Overview {
   readonly model: string;
@@ -16,7 +16,7 @@ export interface PageApplication {
 export interface PageUnit {
   readonly name: string;
   readonly leader: boolean;
-  /** The workload's, or `error` if any of its hooks has failed. */
+  /** The status is the workload's, or `error` if any of the unit's hooks has failed. */
   readonly status: string;
   readonly message: string;
   readonly agent: string;
@@ -27,7 +27,7 @@ export interface PageUnit {
 
 export interface PageFailure {
   readonly unit: string;
-  /** Its id, if only that relation is halted. */
+  /** This is the id of the relation, if the failure halts only that relation. */
   readonly relation: string | undefined;
   readonly message: string;
   readonly cause: string;
@@ -55,7 +55,7 @@ export interface PageRun {
 
 export interface PageBag {
   readonly owner: string;
-  /** Null stands for a value that may be secret. */
+  /** A null value stands for one that is hidden because it may be secret. */
   readonly entries: readonly (readonly [key: string, value: string | null])[];
 }
 
@@ -63,12 +63,12 @@ export interface RelationData {
   readonly name: string;
   readonly local: readonly PageBag[];
   readonly remote: readonly PageBag[];
-  /** How many remote units there are besides. */
+  /** This counts the remote units that are left out of `remote`. */
   readonly more: number;
 }
 
 export interface UnitDetail {
-  /** The latest first. */
+  /** The latest run comes first. */
   readonly runs: readonly PageRun[];
   readonly relations: readonly RelationData[];
 }
@@ -80,7 +80,7 @@ export interface LogLine {
   readonly message: string;
 }
 
-/** Each replaces the last of its kind. A null `unit` stands for the whole model. */
+/** Each message to the page replaces the last of its kind. A null `unit` stands for the whole model. */
 export type ToPage =
   | { readonly kind: "overview"; readonly overview: Overview }
   | { readonly kind: "detail"; readonly unit: string; readonly detail: UnitDetail }

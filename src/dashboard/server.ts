@@ -1,4 +1,4 @@
-/** Serves the page and its socket on loopback, to those who have the token. */
+/** This file serves the page and its socket on loopback, to those who have the token. */
 
 import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
@@ -13,12 +13,15 @@ import panels from "./panels.css";
 import base from "./style.css";
 
 const LOOPBACK = "127.0.0.1";
-/** Any other name could be a web site's own, pointed at loopback. The port may be a tunnel's. */
+/**
+ * Only these names are served, since any other could be a web site's own, pointed at loopback. Any port is allowed,
+ * because it may be a tunnel's.
+ */
 const OWN_HOST = /^(?:127\.0\.0\.1|localhost)(?::\d+)?$/;
 const MAX_REQUEST_BYTES = 4096;
 
 export interface PageServer {
-  /** With the token. */
+  /** The URL includes the token. */
   readonly url: string;
   close(): void;
 }
@@ -27,15 +30,15 @@ export async function servePage(port: number, onPage: (socket: WebSocket) => voi
   const token = randomBytes(24).toString("base64url");
   const { page, policy } = buildPage();
   const http = createServer((request, response) => {
-    const objection = objectionTo(request, token);
-    response.writeHead(objection ? 403 : 200, {
-      "Content-Type": `text/${objection ? "plain" : "html"}; charset=utf-8`,
+    const cause = causeToRefuse(request, token);
+    response.writeHead(cause ? 403 : 200, {
+      "Content-Type": `text/${cause ? "plain" : "html"}; charset=utf-8`,
       "Content-Security-Policy": policy,
       "Cache-Control": "no-store",
       "Referrer-Policy": "no-referrer",
       "X-Content-Type-Options": "nosniff",
     });
-    response.end(objection ? `${objection}\n` : page);
+    response.end(cause ? `${cause}\n` : page);
   });
   await once(http.listen(port, LOOPBACK), "listening").catch((error) => {
     throw new Refusal(`cannot listen on ${LOOPBACK}:${port}: ${causeOf(error)}; choose another --port`);
@@ -44,9 +47,9 @@ export async function servePage(port: number, onPage: (socket: WebSocket) => voi
   const sockets = new WebSocketServer({
     server: http,
     maxPayload: MAX_REQUEST_BYTES,
-    verifyClient: ({ req }, answer) => answer(!!req.headers.origin && !objectionTo(req, token), 403),
+    verifyClient: ({ req }, answer) => answer(!!req.headers.origin && !causeToRefuse(req, token), 403),
   });
-  // An error is always followed by "close".
+  // A socket's errors can be ignored, because "close" always follows one.
   sockets.on("connection", (socket) => onPage(socket.on("error", () => {})));
   return {
     url: `http://${LOOPBACK}:${(http.address() as AddressInfo).port}/?token=${token}`,
@@ -57,7 +60,7 @@ export async function servePage(port: number, onPage: (socket: WebSocket) => voi
   };
 }
 
-function objectionTo({ headers, url = "" }: IncomingMessage, token: string): string | undefined {
+function causeToRefuse({ headers, url = "" }: IncomingMessage, token: string): string | undefined {
   const { host = "", origin } = headers;
   if (!OWN_HOST.test(host)) return `The dashboard answers only as ${LOOPBACK} or localhost.`;
   if (origin !== undefined && origin !== `http://${host}`) return "The dashboard answers only its own page.";
@@ -66,7 +69,7 @@ function objectionTo({ headers, url = "" }: IncomingMessage, token: string): str
   return "The token is missing or out of date. Open the address that charmer dashboard printed.";
 }
 
-/** One file, and a policy under which only its own script and style apply. */
+/** Builds the page as one file, with a content security policy under which only its own script and style apply. */
 function buildPage(): { page: string; policy: string } {
   const script = readFileSync(join(__dirname, "dashboard-page.js"), "utf8");
   const style = base + panels;

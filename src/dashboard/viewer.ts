@@ -1,3 +1,5 @@
+/** This file keeps each open page up to date, and carries out the page's requests. */
+
 import type { WebSocket } from "ws";
 import * as z from "zod";
 import type { Client } from "../api/client.ts";
@@ -9,7 +11,7 @@ import type { FromPage, ToPage } from "./messages.ts";
 import { detailOf, logLineOf, overviewOf } from "./views.ts";
 
 const LOG_LINES = 200;
-/** How often, at most, a page is brought up to date. */
+/** A page is brought up to date at most once in this many milliseconds. */
 const UPDATE_MS = 100;
 
 const FROM_PAGE: z.ZodType<FromPage> = z.union([
@@ -19,7 +21,9 @@ const FROM_PAGE: z.ZodType<FromPage> = z.union([
 
 type Part = Exclude<ToPage["kind"], "problem">;
 
-/** One open page. It is sent the present state of whatever has changed, so a slow page builds up no queue. */
+/**
+ * A viewer serves one open page. It sends the present state of whatever has changed, so a slow page builds up no queue.
+ */
 export class Viewer {
   private unit: string | null = null;
   private readonly stale = new Set<Part>();
@@ -31,34 +35,36 @@ export class Viewer {
     private readonly daemon: Client,
     private status: StatusReport,
   ) {
-    socket.on("message", (data) => this.obey(data.toString()).catch((error) => this.complain(error)));
-    this.touch("overview", "logs");
+    socket.on("message", (data) =>
+      this.handleRequest(data.toString()).catch((error) => this.sendError(error)),
+    );
+    this.markStale("overview", "logs");
   }
 
   statusChanged(status: StatusReport): void {
     this.status = status;
-    this.touch("overview", "detail");
+    this.markStale("overview", "detail");
   }
 
   logged(records: readonly LogRecord[]): void {
     const { unit } = this;
-    if (unit === null || records.some(({ entity }) => entity === unitTag(unit))) this.touch("logs");
+    if (unit === null || records.some(({ entity }) => entity === unitTag(unit))) this.markStale("logs");
   }
 
-  private async obey(text: string): Promise<void> {
+  private async handleRequest(text: string): Promise<void> {
     const { data: request } = FROM_PAGE.safeParse(JSON.parse(text));
     if (!request) throw new Error("the dashboard takes no such request");
     if (request.kind === "select") {
       this.unit = request.unit;
       this.sent.delete("detail");
       this.sent.delete("logs");
-      return this.touch("detail", "logs");
+      return this.markStale("detail", "logs");
     }
     const { kind, ...target } = request;
     await this.daemon.call("resolve", { targets: [target], retry: kind === "retry" });
   }
 
-  private touch(...parts: Part[]): void {
+  private markStale(...parts: Part[]): void {
     for (const part of parts) this.stale.add(part);
     if (!this.isUpdating) void this.update();
   }
@@ -70,7 +76,7 @@ export class Viewer {
         this.stale.delete(part);
         await this.read(part).then(
           (message) => message && this.sendIfNew(message),
-          (error) => this.complain(error),
+          (error) => this.sendError(error),
         );
       }
       await pause(UPDATE_MS);
@@ -87,7 +93,7 @@ export class Viewer {
         const exists = status.applications.some(({ units }) => units.some(({ name }) => name === unit));
         if (unit === null || !exists) return undefined;
         const [{ units }, { entries }] = await Promise.all([
-          // It may have been removed since; the next status will say so.
+          // The unit may have been removed since the last status. The next status will say so.
           daemon.call("showUnits", { units: [unit] }).catch(() => ({ units: [] })),
           daemon.call("history", { name: unit }),
         ]);
@@ -111,7 +117,7 @@ export class Viewer {
     await new Promise((sent) => this.socket.send(text, sent));
   }
 
-  private complain(error: unknown): void {
+  private sendError(error: unknown): void {
     this.socket.send(JSON.stringify({ kind: "problem", message: causeOf(error) } satisfies ToPage));
   }
 }

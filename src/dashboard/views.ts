@@ -1,4 +1,4 @@
-/** The daemon's reports, cut down to what the page shows. Nothing reaches the page but through here. */
+/** This file cuts the daemon's reports down to what the page shows. No report reaches the page by any other way. */
 
 import type {
   FailureReport,
@@ -29,7 +29,7 @@ const MAX_RUNS = 100;
 const MAX_REMOTE_UNITS = 20;
 const MAX_TEXT = 4000;
 
-/** Charms from before Juju had secrets pass them as relation data. */
+/** These patterns find relation data to hide, because charms from before Juju had secrets pass them there. */
 const SECRET_KEY = /pass(?:word|wd|phrase|$)|secret|token|credential|(?:^|[-_.]|api|private)key(?:$|[-_.])/i;
 const SECRET_VALUE = /PRIVATE KEY-----|:\/\/[^\s/@:]*:[^\s/@]+@|(?:password|secret|token)["']? ?[:=]/i;
 

@@ -1,4 +1,4 @@
-/** Command lines as Juju's tools read them, which differs in its details from every library's way. */
+/** This file parses command lines as Juju's tools do, which differs in its details from every library's way. */
 
 import { UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
@@ -7,7 +7,7 @@ import type { Flag } from "./tool.ts";
 
 export interface CommandLine {
   readonly args: string[];
-  /** By long name. Of a repeated flag the last wins. */
+  /** The flags are keyed by their long names. If a flag is repeated, its last value wins. */
   readonly flags: Map<string, string | boolean>;
 }
 
@@ -18,7 +18,7 @@ export function parseCommandLine(
   const line: CommandLine = { args: [], flags: new Map() };
   const rest = words.values();
 
-  /** Says whether the flag took a value. */
+  /** Records one flag, and says whether it took a value. */
   const take = (spelling: string, attached: string | undefined, isLong: boolean): boolean => {
     const wanted = spelling.slice(isLong ? 2 : 1);
     const found = Object.entries(known).find(

@@ -1,4 +1,4 @@
-/** The sets of output formats that tools choose from. */
+/** This file holds the sets of output formats that tools choose from. */
 import { type Dialect, jujuSmart } from "../values/dialect.ts";
 import type { Printer } from "./tool.ts";
 
@@ -8,7 +8,7 @@ export function commonFormats({ json, yaml }: Dialect): Formats {
   return { smart: jujuSmart, json, yaml };
 }
 
-/** For values that users and other charms wrote, whose default form is the dialect's own. */
+/** These formats print values that users and other charms wrote, whose default form is the dialect's own. */
 export function dialectFormats({ smart, json, yaml }: Dialect): Formats {
   return { smart, json, yaml };
 }

@@ -1,3 +1,5 @@
+/** This file reads the keys and values that a hook gives to a tool, in arguments or in a file. */
+
 import { causeOf, Refusal, withErrorPrefix } from "../base/errors.ts";
 import { decodeDocument } from "../base/text.ts";
 import { bagFromDocument, parseAssignments } from "../values/assignments.ts";
@@ -8,7 +10,7 @@ import type { Flag, ToolCall } from "./tool.ts";
 
 export const FILE_FLAG: Flag = { value: "path", help: "a YAML map of settings, or - for standard input" };
 
-/** The settings in `--file` and then those in the arguments, as `dialect` reads them. */
+/** Returns the keys and values in `--file` and then those in the arguments, as `dialect` reads them. */
 export async function givenSettings(call: ToolCall, dialect: Dialect): Promise<Bag> {
   const settings = await readGiven(call, dialect);
   call.context.countWritten(JSON.stringify(settings).length);
@@ -30,7 +32,7 @@ async function readGiven(call: ToolCall, dialect: Dialect): Promise<Bag> {
   return [...fromFile, ...fromArgs];
 }
 
-/** The first argument as a key, or undefined if it stands for all keys. */
+/** Returns the first argument as a key, or undefined if it is absent or stands for all keys. */
 export function chosenKey({ args: [key] }: ToolCall): string | undefined {
   return key === "-" || key === "" ? undefined : key;
 }

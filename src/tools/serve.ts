@@ -1,4 +1,4 @@
-/** What is the same for every tool: flags, help, output and exit status. */
+/** This file handles what is the same for every tool: flags, help, output and exit status. */
 
 import { causeOf, Refusal, UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
@@ -10,7 +10,7 @@ import { TOOLS } from "./table.ts";
 import type { Flag, Tool, ToolCall } from "./tool.ts";
 
 export async function serveTool(request: ToolRequest): Promise<ToolReply> {
-  const reply = await run(request).then(
+  const reply = await runTool(request).then(
     (printed) => ({ ...printed, status: 0 }),
     (error) => ({
       stdout: "",
@@ -21,18 +21,18 @@ export async function serveTool(request: ToolRequest): Promise<ToolReply> {
   try {
     request.context().trace.called([request.tool, ...withoutValues(request, reply.status)], reply.status);
   } catch {
-    // The hook has ended, and its history has been written.
+    // The call goes unrecorded if the hook has ended, because its history has already been written.
   }
   return reply;
 }
 
-/** The arguments, with whatever a tool might take as a value to store left out. */
+/** Returns the arguments for the history, leaving out whatever a tool might take as a value to store. */
 function withoutValues({ tool: name, args: words }: ToolRequest, status: number): readonly string[] {
   const tool = TOOLS.get(name);
   if (!tool?.takesValues) return words;
   try {
     const values = new Set(parseCommandLine(words, flagsOf(tool)).args);
-    // In a call that was refused, what looks like a key may be a value that has lost its own.
+    // A refused call hides its keys too, since what looks like a key may be a value whose key is missing.
     const hidden = (word: string): string => {
       const key = (status === 0 && /^[\w.#-]+=/.exec(word)?.[0]) || "";
       return key === word ? key : key + LEFT_OUT;
@@ -43,7 +43,7 @@ function withoutValues({ tool: name, args: words }: ToolRequest, status: number)
   }
 }
 
-async function run(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
+async function runTool(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
   const tool = TOOLS.get(request.tool);
   if (!tool) throw new Refusal(`there is no hook tool named ${quote(request.tool)}`);
   if (request.garbled && !tool.takesAnyText)
@@ -85,10 +85,10 @@ async function run(request: ToolRequest): Promise<Omit<ToolReply, "status">> {
   return { stdout: "", stderr: "" };
 }
 
-const FLAGS = new Map<Tool, Record<string, Flag>>();
+const FLAGS_BY_TOOL = new Map<Tool, Record<string, Flag>>();
 
 function flagsOf(tool: Tool): Record<string, Flag> {
-  const known = FLAGS.get(tool);
+  const known = FLAGS_BY_TOOL.get(tool);
   if (known) return known;
   const formats = Object.keys(tool.formats?.(DIALECTS.modern) ?? {});
   const flags = {
@@ -100,7 +100,7 @@ function flagsOf(tool: Tool): Record<string, Flag> {
     ...(tool.formerlyPrinted && { format: { value: "format", help: "deprecated and ignored" } }),
     help: { short: "h", help: "show this help" },
   };
-  FLAGS.set(tool, flags);
+  FLAGS_BY_TOOL.set(tool, flags);
   return flags;
 }
 

@@ -11,7 +11,7 @@ import { storageTools } from "./families/storage.ts";
 import { unitTools } from "./families/unit.ts";
 import type { Tool } from "./tool.ts";
 
-/** Every hook tool. Each name becomes a link to the shim on the hooks' PATH. */
+/** This table holds every hook tool. Each name becomes a link to the shim on the hooks' PATH. */
 export const TOOLS: ReadonlyMap<string, Tool> = new Map(
   [
     unitTools,

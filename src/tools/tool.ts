@@ -1,4 +1,4 @@
-/** What a hook tool is. A tool parses its own arguments and gives a value; `serve.ts` does the rest. */
+/** This file defines a hook tool. A tool interprets its own arguments and returns a value; `serve.ts` does the rest. */
 
 import { UsageError } from "../base/errors.ts";
 import type { HookContext } from "../hook/context/context.ts";
@@ -7,21 +7,21 @@ import type { Dialect } from "../values/dialect.ts";
 import type { Value } from "../values/value.ts";
 
 export interface Flag {
-  /** One letter, such as `r` for `-r`. */
+  /** The short name is one letter, such as `r` for `-r`. */
   readonly short?: string;
-  /** What its value is called in the help. A flag without one is a boolean. */
+  /** The help calls the flag's value by this name. A flag without one is a boolean. */
   readonly value?: string;
   readonly help: string;
 }
 
 export interface ToolCall {
-  /** Throws once the hook has ended, so take it anew after waiting for input. */
+  /** Reading this throws once the hook has ended, so a tool must read it anew after waiting for input. */
   readonly context: HookContext;
   readonly caller: Caller;
   readonly args: readonly string[];
-  /** The chosen output format. */
+  /** This is the output format that `--format` chose, or else the tool's default. */
   readonly format: string;
-  /** A flag's value, by its long name. */
+  /** Returns the value of the flag with this long name. */
   text(flag: string): string | undefined;
   isSet(flag: string): boolean;
 }
@@ -30,26 +30,28 @@ export type Printer = (value: Value, call: ToolCall) => string;
 
 export interface Tool {
   readonly summary: string;
-  /** The arguments as the help shows them. */
+  /** The help shows the tool's arguments in this form. */
   readonly usage: string;
   readonly maxArgs: number;
   readonly flags?: Readonly<Record<string, Flag>>;
-  /** For a tool that prints: its formats in a dialect, the default first. It gets `--format` and `--output`. */
+  /**
+   * Returns the tool's formats in a dialect, the default first. A tool that has formats gets `--format` and `--output`.
+   */
   readonly formats?: (dialect: Dialect) => Readonly<Record<string, Printer>>;
-  /** Whether it gives text that is printed as it is, with no choice of format. */
+  /** This is true if the tool returns text that is printed as it is, with no choice of format. */
   readonly verbatim?: boolean;
-  /** Whether its arguments hold values to store, which history must leave out. */
+  /** This is true if the arguments hold values to store, which the history must leave out. */
   readonly takesValues?: boolean;
-  /** Whether its arguments are text for people, in which bytes that are not UTF-8 are replaced and not refused. */
+  /** This is true if the arguments are text for people, so bytes that are not UTF-8 are replaced and not refused. */
   readonly takesAnyText?: boolean;
-  /** Whether the tool once took `--format`, which it now ignores with a notice. */
+  /** This is true if the tool once took `--format`, which it now ignores with a notice. */
   readonly formerlyPrinted?: boolean;
   run(call: ToolCall): Value | Promise<Value>;
 }
 
 export type Tools = Readonly<Record<string, Tool>>;
 
-export function required<T>(value: T | undefined, complaint: string): T {
-  if (value === undefined) throw new UsageError(complaint);
+export function required<T>(value: T | undefined, cause: string): T {
+  if (value === undefined) throw new UsageError(cause);
   return value;
 }

@@ -1,4 +1,4 @@
-/** Bundles: applications, their placement and their relations, in a file and any overlays. */
+/** This file reads a bundle and its overlays, which list applications, their placement and their relations. */
 
 import { readFileSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
@@ -13,7 +13,7 @@ import { Field } from "../spec/field.ts";
 
 export interface BundleApplication {
   readonly name: string;
-  /** Absolute, like the paths of resources. */
+  /** The charm's path is absolute, as the paths of resources are. */
   readonly charm: string;
   readonly units: number;
   readonly to: readonly string[];
@@ -21,11 +21,11 @@ export interface BundleApplication {
   readonly expose: boolean;
   readonly trust: boolean;
   readonly resources: readonly { readonly name: string; readonly path: string }[];
-  /** As `--storage` takes them. */
+  /** Each directive has the form that `--storage` takes. */
   readonly storage: readonly string[];
 }
 
-/** A value both as it was spelled and as YAML types it, since only the charm knows which is meant. */
+/** An option keeps its value both as it was spelled and as YAML types it, since only the charm knows which is meant. */
 interface BundleOption {
   readonly name: string;
   readonly text: Value;
@@ -36,7 +36,7 @@ export interface Bundle {
   readonly applications: readonly BundleApplication[];
   readonly machines: readonly string[];
   readonly relations: readonly (readonly [string, string])[];
-  /** The files that options were read from. */
+  /** These are the files from which the values of options were included. */
   readonly included: readonly string[];
 }
 
@@ -47,12 +47,12 @@ type Draft = {
   relations: Bundle["relations"];
 };
 
-/** Where a file is that a bundle names. */
+/** Returns the real path of a file that a bundle names. */
 type Locate = (path: string) => string;
 
 /**
- * The first file is the bundle. Its later documents and the other files are overlays, in that order. `top` stands
- * for `/` in what they name, if they have been copied from another host.
+ * Reads the bundle in the first of `paths`. That file's later documents and the other files are overlays, in that
+ * order. If the files were copied from another host, `top` stands for `/` in the absolute paths that they name.
  */
 export function readBundle(paths: readonly string[], top = "/"): Bundle {
   const draft: Draft = { applications: new Map(), machines: [], relations: [], included: [] };
@@ -61,18 +61,18 @@ export function readBundle(paths: readonly string[], top = "/"): Bundle {
     const found = new Folder(dirname(path)).read(basename(path), (source) => {
       const spelled = loadYamlDocuments(source, "text");
       return loadYamlDocuments(source, "juju").map((document, index) => {
-        if (document !== null) layOver(draft, new Field(document), spelled[index] ?? null, locate);
+        if (document !== null) applyDocument(draft, new Field(document), spelled[index] ?? null, locate);
         return document;
       });
     });
     if (!found) throw new Refusal(`there is no file ${path}`);
   }
   const bundle = { ...draft, applications: [...draft.applications.values()] };
-  withErrorPrefix(paths[0] ?? "", () => check(bundle));
+  withErrorPrefix(paths[0] ?? "", () => checkBundle(bundle));
   return bundle;
 }
 
-function layOver(draft: Draft, root: Field, spelled: Value, locate: Locate): void {
+function applyDocument(draft: Draft, root: Field, spelled: Value, locate: Locate): void {
   root.at("bundle").ifSet()?.refuse("this is a Kubernetes bundle, and charmer runs machine charms only");
   root.at("saas").ifSet()?.refuse("charmer has no relations between models");
   if (root.at("services").ifPresent())
@@ -104,11 +104,12 @@ function parseApplication(
   spelled: Value,
   locate: Locate,
 ): BundleApplication {
-  const under = draft.applications.get(name);
+  const earlier = draft.applications.get(name);
   const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
-  const charm = under && !field.at("charm").ifPresent() ? under.charm : localPath(field.at("charm"), locate);
+  const charm =
+    earlier && !field.at("charm").ifPresent() ? earlier.charm : localPath(field.at("charm"), locate);
   const count = field.at("num_units").ifSet() ?? field.at("scale").ifSet();
-  const units = count?.integer() ?? under?.units ?? 0;
+  const units = count?.integer() ?? earlier?.units ?? 0;
   if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
   const to = field.at("to").ifSet();
   const options = entries("options").map(([key, { value = null }]) => {
@@ -123,14 +124,14 @@ function parseApplication(
     name,
     charm,
     units,
-    to: to ? (isType(to.value, "list") ? to.items() : [to]).map(scalarText) : (under?.to ?? []),
-    options: lastOfEachName([...(under?.options ?? []), ...options]),
-    expose: field.at("expose").ifSet()?.boolean() ?? under?.expose ?? false,
-    trust: field.at("trust").ifSet()?.boolean() ?? under?.trust ?? false,
-    resources: lastOfEachName([...(under?.resources ?? []), ...resources]),
+    to: to ? (isType(to.value, "list") ? to.items() : [to]).map(scalarText) : (earlier?.to ?? []),
+    options: lastOfEachName([...(earlier?.options ?? []), ...options]),
+    expose: field.at("expose").ifSet()?.boolean() ?? earlier?.expose ?? false,
+    trust: field.at("trust").ifSet()?.boolean() ?? earlier?.trust ?? false,
+    resources: lastOfEachName([...(earlier?.resources ?? []), ...resources]),
     storage: field.at("storage").ifSet()
       ? entries("storage").map(([key, value]) => `${key}=${scalarText(value)}`)
-      : (under?.storage ?? []),
+      : (earlier?.storage ?? []),
   };
 }
 
@@ -166,7 +167,7 @@ function parseRelation(field: Field): [string, string] {
     : [one, other];
 }
 
-function check({ applications, machines, relations }: Bundle): void {
+function checkBundle({ applications, machines, relations }: Bundle): void {
   if (applications.length === 0) throw new Refusal("it has no applications");
   const names = applications.map(({ name }) => name);
   for (const { name, units, to } of applications) {
@@ -181,9 +182,9 @@ function check({ applications, machines, relations }: Bundle): void {
   }
   const unused = machines.find((id) => !applications.some(({ to }) => to.map(withoutContainer).includes(id)));
   if (unused !== undefined) throw new Refusal(`no unit is placed on machine ${quote(unused)}`);
-  const stranger = relations.flat().find((side) => !names.includes(side.split(":")[0] ?? ""));
-  if (stranger !== undefined)
-    throw new Refusal(`a relation names ${quote(stranger)}, which is no application of the bundle`);
+  const unknownSide = relations.flat().find((side) => !names.includes(side.split(":")[0] ?? ""));
+  if (unknownSide !== undefined)
+    throw new Refusal(`a relation names ${quote(unknownSide)}, which is no application of the bundle`);
   const pairs = relations.map((pair) => pair.toSorted().join(" "));
   const repeated = pairs.find((pair, index) => pairs.indexOf(pair) !== index);
   if (repeated) throw new Refusal(`the relation ${repeated} is given twice`);

@@ -1,4 +1,7 @@
-/** What a user's words and files mean for a charm's options. Every function gives a bag of changes. */
+/**
+ * This file turns a user's arguments and files into changes to a charm's or a model's config, or an action's
+ * parameters.
+ */
 
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { decodeDocument, decodeUtf8, quote } from "../../base/text.ts";
@@ -18,20 +21,20 @@ export interface ConfigTarget {
 }
 
 export interface ConfigInput {
-  /** Paths of YAML files. Later ones override earlier ones, and `words` override all. */
+  /** These are paths of YAML files. Later ones override earlier ones, and `words` override them all. */
   readonly files: readonly string[];
-  /** `key=value` and `key=@path`. */
+  /** Each word has the form `key=value` or `key=@path`. */
   readonly words: readonly string[];
   readonly read: ReadFile;
 }
 
-/** Every option with its value: the user's, else the default, else null. */
+/** Returns every option with its value, which is the user's, or else the default, or else null. */
 export function effectiveConfig(options: readonly Option[], chosen: Bag): Bag {
   const values = new Map(chosen);
   return bagOf(options.map((option) => [option.name, values.get(option.name) ?? option.default]));
 }
 
-/** The values that `to` can take over from `from`, and those that it cannot. */
+/** Splits the user's values into those that the charm `to` can take over from `from`, and those that it cannot. */
 export function carriedOver(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept: Bag; dropped: Bag } {
   const typeIn = (charm: CharmSpec, name: string): OptionType | undefined =>
     charm.options.find((option) => option.name === name)?.type;
@@ -56,10 +59,10 @@ export function optionNamed({ application, options }: ConfigTarget, name: string
   throw new Refusal(`unknown option ${quote(name)} for ${application}; ${known}`);
 }
 
-/** Text as it was typed, even when empty, with `@path` for a file's. */
+/** This dialect keeps text as it was typed, even when it is empty, and reads `@path` as the text of that file. */
 const VERBATIM: Dialect = { ...DIALECTS.modern, decodeFile: decodeUtf8, deletes: (value) => value === null };
 
-/** An option's value, from how it was spelled and how YAML typed it. Null resets it. */
+/** Returns an option's value, given how it was spelled and how YAML typed it. A null value resets the option. */
 export function optionValue(target: ConfigTarget, name: string, text: Value, typed: Value): Value {
   const { noun, fromText, fromValue } = TYPES[optionNamed(target, name).type];
   if (text === null) return null;
@@ -70,14 +73,14 @@ export function optionValue(target: ConfigTarget, name: string, text: Value, typ
   );
 }
 
-/** As `charmer config` and `deploy --config` read: by each option's declared type. */
+/** Reads changes by each option's declared type, as `charmer config` and `deploy --config` do. */
 export async function changesByType(target: ConfigTarget, input: ConfigInput): Promise<Bag> {
   const convert = (name: string, text: Value, typed: Value): Bag[number] => [
     name,
     optionValue(target, name, text, typed),
   ];
   const fromFiles = await readFiles(target, input, (load) => {
-    // Read twice, so that `1.10` keeps its spelling for a string option and `yes` suits a boolean.
+    // The file is read twice, so that `1.10` keeps its spelling for a string option and `yes` suits a boolean.
     const typed = entriesOf(load("juju"));
     return entriesOf(load("text")).map(([name, text]) => convert(name, text, valueIn(typed, name)));
   });
@@ -85,7 +88,7 @@ export async function changesByType(target: ConfigTarget, input: ConfigInput): P
   return bagOf([...fromFiles, ...fromWords.map(([name, text]) => convert(name, text, text))]);
 }
 
-/** As `charmer set` reads: in the charm's own format. */
+/** Reads changes in the charm's own format, as `charmer set` does. */
 export async function changesByDialect(
   target: ConfigTarget,
   input: ConfigInput,
@@ -111,13 +114,13 @@ export async function changesByDialect(
   });
 }
 
-/** Settings that no charm declares, as text. */
+/** Reads changes as plain text, for a model's config, whose keys no charm declares. */
 export async function textChanges(input: ConfigInput): Promise<Bag> {
   const fromFiles = await eachFile(input, (text) => bagFromDocument(loadYaml(text, "text"), VERBATIM));
   return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
 }
 
-/** An action's parameters. A dotted key reaches into maps, and a value is YAML unless `asText`. */
+/** Reads an action's parameters. A dotted key reaches into maps, and a value is YAML unless `asText` is set. */
 export async function actionParams(input: ConfigInput, asText: boolean): Promise<Value> {
   const fromFiles = await eachFile(input, (text) => entriesOf(loadYaml(text, "juju")));
   const parse = (text: string): Value => (asText || text === "" ? text : loadYaml(text, "juju"));
@@ -141,19 +144,19 @@ async function eachFile({ files, read }: ConfigInput, interpret: (text: string) 
   return changes.flat();
 }
 
-function entriesOf(settings: Value): Bag {
-  if (settings === null) return [];
-  if (!isType(settings, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(settings)}`);
-  return settings.entries.map(([key, value]) => [jsonKey(key), value]);
+function entriesOf(document: Value): Bag {
+  if (document === null) return [];
+  if (!isType(document, "map")) throw new Refusal(`expected a map of settings, found ${kindOf(document)}`);
+  return document.entries.map(([key, value]) => [jsonKey(key), value]);
 }
 
-/** A file holds the settings under the application's name, or nothing but the settings. */
+/** Reads the config files. Each holds its values either under the application's name or at its top level. */
 function readFiles(
   { application, options }: ConfigTarget,
   input: ConfigInput,
   interpret: (load: (reading: YamlReading) => Value) => Bag,
 ): Promise<Bag> {
-  const settingsIn = (document: Value): Value => {
+  const configIn = (document: Value): Value => {
     if (!isType(document, "map")) return document;
     const section = lookup(document, application);
     const isOption = (key: Value): boolean => options.some((option) => option.name === key);
@@ -163,5 +166,5 @@ function readFiles(
     const names = sections.map(([key]) => jsonKey(key)).join(", ");
     throw new Refusal(`it has settings for ${names}, and none for ${application}`);
   };
-  return eachFile(input, (text) => interpret((reading) => settingsIn(loadYaml(text, reading))));
+  return eachFile(input, (text) => interpret((reading) => configIn(loadYaml(text, reading))));
 }

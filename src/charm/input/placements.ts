@@ -1,16 +1,19 @@
-/** How users name where a charm comes from and where its units go. */
+/** This file interprets how users name where a charm comes from and where its units go. */
 import { quote } from "../../base/text.ts";
 
 export const MAX_UNITS_AT_ONCE = 10_000;
 
 const CONTAINER = /^(?:lxd|lxc|kvm)(?::|$)/;
 
-/** A container is asked for to give a unit an address of its own, which a new local machine does. */
+/**
+ * Says whether a placement asks for a container. Users ask for one to give a unit an address of its own, which a new
+ * local machine does too.
+ */
 export function isContainerPlacement(place: string): boolean {
   return CONTAINER.test(place);
 }
 
-/** `3` for `lxd:3`. */
+/** Strips the container type from a placement, so that `lxd:3` becomes `3` and a bare `lxd` becomes `new`. */
 export function withoutContainer(place: string): string {
   return place.replace(CONTAINER, "") || "new";
 }

@@ -1,4 +1,7 @@
-/** `NAME[=POOL,COUNT,SIZE]` in any order and all optional, or `NAME=PATH[,PATH]` for block storage. */
+/**
+ * A storage directive is `NAME[=POOL,COUNT,SIZE]`, whose three parts are optional and may come in any order, or
+ * `NAME=PATH[,PATH]` for block storage.
+ */
 
 import { resolve } from "node:path";
 import { UsageError } from "../../base/errors.ts";
@@ -7,15 +10,15 @@ import { quote } from "../../base/text.ts";
 
 export interface StorageDirective {
   readonly name: string;
-  /** Null is as few as the charm allows, but at least one. */
+  /** A null count asks for as few instances as the charm allows, but at least one. */
   readonly count: number | null;
   readonly devices: string[];
 }
 
-/** Juju's name for plain directories. Their size is not limited, so a size is accepted and ignored. */
+/** This is Juju's pool of plain directories. Their size is not limited, so a size is accepted and ignored. */
 const POOL = "rootfs";
 
-/** Paths are taken from `directory`. */
+/** Parses one directive, and resolves its relative paths against `directory`. */
 export function parseStorageDirective(text: string, directory: string): StorageDirective {
   const [, name, rest = ""] = /^([^=]+)(?:=(.*))?$/s.exec(text) ?? [];
   const refuse = (cause: string): never => {

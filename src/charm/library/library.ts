@@ -22,18 +22,18 @@ import type { CharmSource } from "../source/open-charm.ts";
 import { packTree, unpackTree } from "./transfer.ts";
 
 /** A resource is kept as a directory with this one file. */
-const RESOURCE = "content";
+const RESOURCE_FILE = "content";
 
-/** Charms and resources as they were when deployed, each in a directory named by the digest of its content. */
+/** The library keeps charms and resources as they were when deployed, each in a directory named by its digest. */
 export class CharmLibrary {
   private uploads = 0;
-  /** Units of one application ask for the same one in a row. */
+  /** The last manifest is cached, because the units of one application ask for the same one in a row. */
   private lastManifest: { readonly digest: string; readonly files: readonly CharmFile[] } | undefined;
   constructor(private readonly root: string) {}
 
   /**
-   * For work that adds something and then records it in the model. Nothing is collected meanwhile.
-   * `scratch` gives it empty directories, which are deleted afterwards.
+   * Runs `work`, which adds something to the library and then records it in the model. Nothing is collected meanwhile.
+   * `scratch` gives the work empty directories, which are deleted afterwards.
    */
   async upload<T>(work: (scratch: () => Promise<string>) => Promise<T>): Promise<T> {
     const scratches: string[] = [];
@@ -50,30 +50,30 @@ export class CharmLibrary {
     }
   }
 
-  /** Deletes what is not in `used`, and what a crash left. Says whether it could, which it cannot during an upload. */
+  /** Deletes what is not in `used`, and what a crash left. During an upload it deletes nothing and returns false. */
   async collect(used: ReadonlySet<string>): Promise<boolean> {
     if (this.uploads > 0) return false;
-    // Each is renamed in this same turn, so that no later upload takes a half-deleted directory for a whole one.
-    const doomed = (existsSync(this.root) ? readdirSync(this.root) : [])
+    // All are renamed before the first await, so that no later upload takes a half-deleted directory for a whole one.
+    const unused = (existsSync(this.root) ? readdirSync(this.root) : [])
       .filter((name) => !used.has(name))
       .map((name) => {
         const draft = this.newDraft();
         renameSync(join(this.root, name), draft);
         return draft;
       });
-    for (const path of doomed) await removeTree(path);
+    for (const path of unused) await removeTree(path);
     return true;
   }
 
   addResource(path: string): Promise<string> {
     return this.add(
-      { directory: dirname(path), files: [{ kind: "file", path: RESOURCE, executable: false }] },
+      { directory: dirname(path), files: [{ kind: "file", path: RESOURCE_FILE, executable: false }] },
       () => path,
     );
   }
 
   resourcePath(digest: string): string {
-    return join(this.root, digest, RESOURCE);
+    return join(this.root, digest, RESOURCE_FILE);
   }
 
   /** Keeps a copy of the files, and returns its digest once the copy would survive a power cut. */
@@ -84,16 +84,16 @@ export class CharmLibrary {
     const draft = this.newDraft();
     try {
       await copyFiles(locate, files, draft);
-      const digest = await seal(draft, files);
+      const digest = await setModesAndDigest(draft, files);
       const kept = join(this.root, digest);
       if (!existsSync(kept)) {
-        await flush(draft, files);
+        await syncToDisk(draft, files);
         await rename(draft, kept).catch((error) => {
           // Another deploy of the same content got there first.
           if (errorCode(error) !== "ENOTEMPTY") throw error;
         });
       }
-      await flush(this.root, []);
+      await syncToDisk(this.root, []);
       return digest;
     } catch (error) {
       const file = error instanceof Error && "path" in error ? error.path : source;
@@ -107,32 +107,32 @@ export class CharmLibrary {
     return existsSync(join(this.root, digest));
   }
 
-  /** What has been kept since `time`. */
+  /** Lists the names of the directories that have been added since `time`. */
   keptSince(time: number): string[] {
     return (existsSync(this.root) ? readdirSync(this.root) : []).filter(
       (name) => statSync(join(this.root, name)).ctimeMs >= time,
     );
   }
 
-  /** What is kept under a digest, for another library's `receive`. */
+  /** Returns what is kept under a digest as a tar stream, for another library's `receive`. */
   send(digest: string): Promise<Readable> {
     return packTree(join(this.root, digest));
   }
 
-  /** Refuses a stream whose content does not have that digest. */
+  /** Keeps what another library has sent, and rejects if the content does not have that digest. */
   receive(digest: string, stream: Readable): Promise<void> {
     return this.upload(async (scratch) => {
       const directory = await unpackTree(stream, await scratch());
-      // A resource has no limit on its size, as a charm has.
-      const isResource = readdirSync(directory).join() === RESOURCE;
+      // A resource is added as such, because the limit on a charm's size does not apply to it.
+      const isResource = readdirSync(directory).join() === RESOURCE_FILE;
       const kept = isResource
-        ? this.addResource(join(directory, RESOURCE))
+        ? this.addResource(join(directory, RESOURCE_FILE))
         : this.add({ directory, files: listFiles(directory) });
       if ((await kept) !== digest) throw new Error(`what came as ${digest} has another digest`);
     });
   }
 
-  /** A kept charm's manifest. */
+  /** Returns the manifest of a kept charm, which is the list of its files. */
   files(digest: string): readonly CharmFile[] {
     if (this.lastManifest?.digest !== digest)
       this.lastManifest = { digest, files: listFiles(join(this.root, digest)) };
@@ -165,14 +165,14 @@ async function copyFiles(
   });
 }
 
-/** How long a copy may keep the daemon from everything else. */
+/** Hashing a copy may block the daemon's event loop for this long at a time. */
 const TURN_MS = 5;
 
 /**
  * Gives each file the mode that its copies will inherit, and returns the digest of them all. The files were
  * just written, so reading them blocks for less time than handing each read to a thread would take.
  */
-async function seal(directory: string, files: readonly CharmFile[]): Promise<string> {
+async function setModesAndDigest(directory: string, files: readonly CharmFile[]): Promise<string> {
   const contents = new Map<CharmFile, string>();
   const chunk = Buffer.allocUnsafe(256 * 1024);
   let turnEnds = performance.now() + TURN_MS;
@@ -203,7 +203,7 @@ async function seal(directory: string, files: readonly CharmFile[]): Promise<str
     .digest("hex");
 }
 
-function flush(directory: string, files: readonly CharmFile[]): Promise<void> {
+function syncToDisk(directory: string, files: readonly CharmFile[]): Promise<void> {
   const paths = files.filter((file) => file.kind !== "link").map((file) => join(directory, file.path));
   return inParallel([...paths, directory], async (path) => {
     const handle = await open(path);

@@ -1,4 +1,4 @@
-/** Turns a directory that holds one charm into one that holds another, and keeps what hooks made there. */
+/** This file replaces the charm in a directory with another, and keeps what hooks have made there. */
 
 import { lstatSync, readdirSync } from "node:fs";
 import { mkdir, rename } from "node:fs/promises";
@@ -8,14 +8,14 @@ import type { CharmFile } from "../source/list-files.ts";
 
 export interface Replacement {
   readonly directory: string;
-  /** The manifests of every charm of which the directory may have files. */
+  /** These are the files of every charm that the directory may still hold a part of. */
   readonly former: readonly CharmFile[];
   readonly wanted: readonly CharmFile[];
 }
 
 /**
- * What hooks made that the new charm could only destroy: a directory with contents where it has a file, or a
- * file where it has a directory. A file that it has too is not in the way, and is overwritten.
+ * Lists what hooks made that the new charm could only destroy: a directory with contents where the charm has a file, or
+ * a file where it has a directory. A file where the charm has a file too is no obstacle, and is overwritten.
  */
 export function obstacles({ directory, former, wanted }: Replacement): string[] {
   const shipped = new Set(former.map(identity));

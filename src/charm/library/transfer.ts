@@ -1,4 +1,7 @@
-/** Trees of files as tar streams, for sending to another host. Of a file's mode, only whether it is executable travels. */
+/**
+ * This file packs and unpacks the tar streams that carry trees of files to another host. A stream keeps nothing of a
+ * file's mode but whether it is executable.
+ */
 
 import { existsSync, type Stats } from "node:fs";
 import {
@@ -29,7 +32,7 @@ const MAX_LINKS = 40;
 
 const CHUNK_BYTES = 256 * 1024;
 
-/** A file to send. Its `path` is relative to the top of the tree. */
+/** An entry describes a file to send. Its `path` is relative to the top of the tree. */
 type TarEntry = { readonly path: string } & (
   | { readonly kind: "directory" }
   | {
@@ -41,7 +44,7 @@ type TarEntry = { readonly path: string } & (
   | { readonly kind: "link"; readonly target: string }
 );
 
-/** All that is in `directory`. */
+/** Packs all that is in `directory`. */
 export async function packTree(directory: string): Promise<Readable> {
   const entries: TarEntry[] = [];
   const visit = async (path: string): Promise<void> => {
@@ -54,7 +57,10 @@ export async function packTree(directory: string): Promise<Readable> {
   return Readable.from(writeTar(entries), { objectMode: false });
 }
 
-/** Just these absolute paths. Each of `named` arrives with what it leads to, and the links among `others` stay links. */
+/**
+ * Packs only the given absolute paths. A link among `named` arrives with what it leads to, and the links among `others`
+ * stay links.
+ */
 export async function packFiles(named: readonly string[], others: readonly string[]): Promise<Readable> {
   const described = new Map<string, TarEntry>();
   for (const path of others) described.set(path, await describe(path, path, lstat));
@@ -67,7 +73,7 @@ export async function packFiles(named: readonly string[], others: readonly strin
   return Readable.from(writeTar(entries.values()), { objectMode: false });
 }
 
-/** Gives where `path` leads once the links among `sent` are followed. Nothing can be unpacked below a link. */
+/** Returns where `path` leads once the links among `sent` are followed, since nothing can be unpacked below a link. */
 function followLinks(path: string, sent: ReadonlyMap<string, TarEntry>): string {
   const names = path.split("/");
   let [reached, links] = ["/", 0];
@@ -84,13 +90,13 @@ function followLinks(path: string, sent: ReadonlyMap<string, TarEntry>): string 
 async function describe(
   source: string,
   path: string,
-  look: (path: string) => Promise<Stats>,
+  readStats: (path: string) => Promise<Stats>,
 ): Promise<TarEntry> {
   const refusal = (cause: string): Refusal => new Refusal(`cannot copy ${source}: ${cause}`);
   const refuse = (error: unknown): never => {
     throw refusal(causeOf(error));
   };
-  const stats = await look(source).catch(refuse);
+  const stats = await readStats(source).catch(refuse);
   if (stats.isDirectory()) return { kind: "directory", path };
   if (stats.isSymbolicLink()) return { kind: "link", path, target: await readlink(source).catch(refuse) };
   if (!stats.isFile()) throw refusal("it is not a regular file");
@@ -141,17 +147,19 @@ export async function unpackTree(stream: Readable, scratch: string): Promise<str
   return directory;
 }
 
-/** Links are made last, when every parent is already a real directory, so nothing is ever written through one. */
+/**
+ * Unpacks into `root`. Links are made last, when every parent is a real directory, so nothing is written through one.
+ */
 async function unpackEntries(reader: TarReader, root: string): Promise<void> {
   const inside = (path: string): string => {
-    if (isAbsolute(path) || path.split("/").includes("..")) throw leadsOut();
+    if (isAbsolute(path) || path.split("/").includes("..")) throw escapeError();
     return join(root, path);
   };
   const isOutside = (path: string): boolean => relative(root, path).split("/")[0] === "..";
   const links: { path: string; target: string }[] = [];
   for await (const [{ kind, mode, ...raw }, data] of readTar(reader)) {
     const entry = { path: bytesOf(raw.path).toString(), target: bytesOf(raw.target ?? "").toString() };
-    await unpacking(entry, async () => {
+    await namingFailure(entry, async () => {
       const path = inside(entry.path);
       await mkdir(kind === "directory" ? path : dirname(path), { recursive: true });
       if (kind === "symlink") links.push(entry);
@@ -162,17 +170,17 @@ async function unpackEntries(reader: TarReader, root: string): Promise<void> {
     });
   }
   for (const entry of links) {
-    await unpacking(entry, async () => {
+    await namingFailure(entry, async () => {
       const path = inside(entry.path);
-      if (isAbsolute(entry.target) || isOutside(join(dirname(path), entry.target))) throw leadsOut();
+      if (isAbsolute(entry.target) || isOutside(join(dirname(path), entry.target))) throw escapeError();
       await symlink(entry.target, path);
     });
   }
   // A way out that leads through other links shows only when they are all there.
   for (const entry of links) {
-    await unpacking(entry, async () => {
+    await namingFailure(entry, async () => {
       const path = inside(entry.path);
-      if (existsSync(path) && isOutside(await realpath(path))) throw leadsOut();
+      if (existsSync(path) && isOutside(await realpath(path))) throw escapeError();
     });
   }
 }
@@ -194,13 +202,15 @@ async function receiveFile(path: string, mode: number, data: AsyncIterable<Piece
   await chmod(path, mode & 0o100 ? 0o755 : 0o644);
 }
 
-/** A failure here is no refusal, since its cause may pass, as that of a full disk does. */
-function unpacking({ path }: { path: string }, work: () => Promise<void>): Promise<void> {
+/**
+ * Names the entry in a failure of `work`. The error is not a `Refusal`, since its cause, such as a full disk, may pass.
+ */
+function namingFailure({ path }: { path: string }, work: () => Promise<void>): Promise<void> {
   return work().catch((error) => {
     throw new Error(`cannot unpack ${quote(path)}: ${causeOf(error)}`);
   });
 }
 
-function leadsOut(): Error {
+function escapeError(): Error {
   return new Error("it leads out of the files that were sent");
 }

@@ -1,4 +1,4 @@
-/** What deploy would refuse in a charm, and what it would take although it is probably a mistake. */
+/** The linter finds what deploy would refuse in a charm, and what it would accept although it is probably a mistake. */
 
 import { readFileSync } from "node:fs";
 import { mkdtemp } from "node:fs/promises";
@@ -14,13 +14,13 @@ import { hookNames } from "../spec/hook-names.ts";
 import { closestName, misspeltKeys } from "./misspelt-keys.ts";
 
 interface Finding {
-  /** Deploy stops at an error, so there is at most one. */
+  /** A charm has at most one error, because deploy stops at the first. */
   readonly level: "error" | "warning";
   readonly message: string;
 }
 
-/** Hooks that Juju runs and charmer never does. */
-const JUJU_ONLY = ["pre-series-upgrade", "post-series-upgrade", "meter-status-changed"];
+/** Juju runs these hooks, and charmer never does. */
+const JUJU_ONLY_HOOKS = ["pre-series-upgrade", "post-series-upgrade", "meter-status-changed"];
 
 export async function lintCharm(path: string, options: SourceOptions): Promise<Finding[]> {
   const scratch = await mkdtemp(join(tmpdir(), "charmer-lint-"));
@@ -28,7 +28,9 @@ export async function lintCharm(path: string, options: SourceOptions): Promise<F
   try {
     const source = await openCharm(path, options, async () => scratch);
     const keys = misspeltKeys(new Folder(source.directory));
-    return [...keys, ...strayHooks(source), ...idleActions(source), ...badScripts(source)].map(warning);
+    return [...keys, ...strayHooks(source), ...actionsWithoutScripts(source), ...badScripts(source)].map(
+      warning,
+    );
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     // A misspelt key is often why a required one is missing.
@@ -44,13 +46,13 @@ function namesIn(directory: string, files: readonly CharmFile[]): string[] {
     .map(({ path }) => path.slice(directory.length + 1));
 }
 
-/** Files under hooks/ that look like hooks and will never run. The rest are taken for helpers. */
+/** Warns of files under hooks/ that look like hooks and will never run. Other files there are taken for helpers. */
 function strayHooks({ spec, files }: CharmSource): string[] {
   const hooks = hookNames(spec);
   const present = namesIn("hooks", files);
   const absent = hooks.filter((hook) => !present.includes(hook));
   const targets = files.flatMap((file) => (file.kind === "link" ? join(file.path, "..", file.target) : []));
-  const why = (name: string): string | undefined => {
+  const whyNeverRun = (name: string): string | undefined => {
     const [, owner, kind] = /^(.+)-(relation|storage)-[a-z]+$/.exec(name) ?? [];
     const declared = kind === "storage" ? spec.storage : spec.endpoints;
     // A script such as install.sh is usually called by the hook of that name.
@@ -62,15 +64,16 @@ function strayHooks({ spec, files }: CharmSource): string[] {
   };
   return present
     .filter(
-      (name) => !hooks.includes(name) && !JUJU_ONLY.includes(name) && !targets.includes(`hooks/${name}`),
+      (name) =>
+        !hooks.includes(name) && !JUJU_ONLY_HOOKS.includes(name) && !targets.includes(`hooks/${name}`),
     )
     .flatMap((name) => {
-      const cause = why(name);
+      const cause = whyNeverRun(name);
       return cause ? `hooks/${name}: it will never run, since ${cause}` : [];
     });
 }
 
-function idleActions({ spec, files }: CharmSource): string[] {
+function actionsWithoutScripts({ spec, files }: CharmSource): string[] {
   if (files.some(({ path }) => path === "dispatch")) return [];
   const scripts = namesIn("actions", files);
   return spec.actions
@@ -78,7 +81,7 @@ function idleActions({ spec, files }: CharmSource): string[] {
     .map(({ name }) => `actions/${name}: the action is declared, but there is no such file and no dispatch`);
 }
 
-/** Scripts that could not be started, and the shell libraries beside them. */
+/** Warns of scripts that could not be started, and of Windows line ends in the shell libraries beside them. */
 function badScripts({ spec, directory, files }: CharmSource): string[] {
   const named = [
     "dispatch",

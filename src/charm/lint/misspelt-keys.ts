@@ -1,4 +1,4 @@
-/** Keys that deploy ignores, but which are so like a known one that they are probably misspelt. */
+/** This file finds keys that deploy ignores, but which are so like a known key that they are probably misspelt. */
 
 import { distance } from "fastest-levenshtein";
 import { Refusal } from "../../base/errors.ts";
@@ -8,7 +8,7 @@ import { isType, type Value } from "../../values/value.ts";
 import type { Folder } from "../source/folder.ts";
 import { CHARMCRAFT } from "../spec/charmcraft.ts";
 
-/** The keys of a map, each with the shape of its value. `*` stands for names that the author chooses. */
+/** A shape lists the keys of a map, each with the shape of its value. `*` stands for names that the author chooses. */
 interface Shape {
   readonly [key: string]: Shape;
 }
@@ -46,7 +46,7 @@ const FILES: Shape = {
   },
 };
 
-/** The one of `known` that `word` is most likely a slip for, if any is. */
+/** Returns the name in `known` that `word` is most likely a misspelling of, if any is close enough. */
 export function closestName(word: string, known: readonly string[]): string | undefined {
   const plain = word.toLowerCase().replaceAll("_", "-");
   const letters = (text: string): string => [...text].sort().join("");
@@ -62,7 +62,7 @@ export function misspeltKeys(folder: Folder): string[] {
     if (folder.has(other) && !folder.has(file))
       return `${other}: it is ignored; did you mean ${quote(file)}?`;
     try {
-      return folder.readYaml(file, ({ value = null }) => slipsIn(value, shape, `${file}: `)) ?? [];
+      return folder.readYaml(file, ({ value = null }) => misspellingsIn(value, shape, `${file}: `)) ?? [];
     } catch (error) {
       // If the file matters, deploy's own refusal says what is wrong with it.
       if (error instanceof Refusal) return [];
@@ -71,11 +71,11 @@ export function misspeltKeys(folder: Folder): string[] {
   });
 }
 
-function slipsIn(value: Value, shape: Shape, place: string): string[] {
+function misspellingsIn(value: Value, shape: Shape, place: string): string[] {
   return (isType(value, "map") ? value.entries : []).flatMap(([key, inner]) => {
     const name = jsonKey(key);
     const known = Object.hasOwn(shape, name) ? shape[name] : shape["*"];
-    if (known) return slipsIn(inner, known, `${place}${name}.`);
+    if (known) return misspellingsIn(inner, known, `${place}${name}.`);
     const guess = closestName(name, Object.keys(shape));
     return guess ? `${place}${name}: this key is ignored; did you mean ${quote(guess)}?` : [];
   });

@@ -1,4 +1,4 @@
-/** `.charm` files, which are zip archives. */
+/** This file unpacks `.charm` files, which are zip archives. */
 
 import { isUtf8 } from "node:buffer";
 import { constants, mkdirSync } from "node:fs";
@@ -27,7 +27,7 @@ export async function unpackCharmFile(archive: string, directory: string): Promi
   try {
     const entries = await entriesByPath(zip);
     const parents = new Set([...entries.keys()].flatMap(ancestors));
-    // So no entry's path leads through a link, whatever the order in which they are written.
+    // Only a directory may hold entries, so that no path leads through a link, in whatever order they are written.
     const blocked = [...entries].find(
       ([path, entry]) => parents.has(path) && kindOfEntry(entry) !== "directory",
     );
@@ -45,7 +45,10 @@ export async function unpackCharmFile(archive: string, directory: string): Promi
   }
 }
 
-/** The reader holds each entry to the size that it declares, so these sums bound what is written. */
+/**
+ * Lists the entries, and refuses an archive that is too large. The zip reader holds each entry to the size that it
+ * declares, so the sum of those sizes bounds what is written.
+ */
 async function entriesByPath(zip: ZipFile): Promise<Map<string, ZipEntry>> {
   if (zip.entryCount > MAX_FILES) throw new Refusal(TOO_LARGE);
   const entries = new Map<string, ZipEntry>();
@@ -53,14 +56,14 @@ async function entriesByPath(zip: ZipFile): Promise<Map<string, ZipEntry>> {
   for await (const entry of zip.eachEntry()) {
     bytes += entry.uncompressedSize;
     if (bytes > MAX_CHARM_BYTES) throw new Refusal(TOO_LARGE);
-    // As in Juju, a name that starts with `/` or `../` loses that.
+    // A leading `/` or `../` is dropped from a name, as it is in Juju.
     const path = resolve("/", nameOf(entry)).slice(1);
     if (path) entries.set(path, entry);
   }
   return entries;
 }
 
-/** Unix tools write UTF-8 without saying so. */
+/** Decodes an entry's name as UTF-8 if it can, because Unix tools write UTF-8 without setting the flag that says so. */
 function nameOf({ fileNameRaw, generalPurposeBitFlag, extraFields }: ZipEntry): string {
   return isUtf8(fileNameRaw)
     ? fileNameRaw.toString()

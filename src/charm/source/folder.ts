@@ -7,7 +7,7 @@ import { Field } from "../spec/field.ts";
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
-/** A directory whose small files are read. A refusal names the file, under the name that the user knows it by. */
+/** A folder reads the small files of a directory. Its refusals name a file by the path that the user knows. */
 export class Folder {
   constructor(
     readonly directory: string,
@@ -18,7 +18,7 @@ export class Folder {
     return existsSync(join(this.directory, file));
   }
 
-  /** Undefined if there is no such file. */
+  /** Reads and parses a file, or returns undefined if there is no such file. */
   read<T>(file: string, parse: (text: string) => T): T | undefined {
     return withErrorPrefix(join(this.shownAs, file), () => {
       const bytes = readIfPresent(join(this.directory, file));

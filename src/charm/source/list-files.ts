@@ -1,4 +1,4 @@
-/** The files that make up a charm. */
+/** This file lists the files that make up a charm, and refuses those that a charm cannot hold. */
 
 import { existsSync, lstatSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, isAbsolute, join, relative } from "node:path";
@@ -18,7 +18,7 @@ export type CharmFile =
 
 export type Ignores = (path: string, isDirectory: boolean) => boolean;
 
-/** Far above the largest real charms, which have some ten thousand files and a few hundred MiB. */
+/** These limits are far above the largest real charms, which have some ten thousand files and a few hundred MiB. */
 export const MAX_FILES = 200_000;
 export const MAX_CHARM_BYTES = 4 * 2 ** 30;
 export const SPECIAL_FILE = "a charm cannot hold a pipe, a socket or a device";
@@ -50,7 +50,7 @@ export function listFiles(
     if (stats.isSymbolicLink()) return { kind: "link", path, target: linkTarget(root, path) };
     throw new Refusal(SPECIAL_FILE);
   };
-  const at = <T>(path: string, work: () => T): T => {
+  const namingFailure = <T>(path: string, work: () => T): T => {
     try {
       return work();
     } catch (error) {
@@ -58,12 +58,12 @@ export function listFiles(
     }
   };
   const visit = (parent: string): void => {
-    const entries = at(parent, () => readdirSync(join(root, parent), { withFileTypes: true }));
+    const entries = namingFailure(parent, () => readdirSync(join(root, parent), { withFileTypes: true }));
     for (const entry of entries.sort((a, b) => compareText(a.name, b.name))) {
       const path = join(parent, entry.name);
-      // Each unit's `revision` is written afresh.
+      // The charm's `revision` file is left out, because it is written afresh for each unit.
       if (path === "revision" || ignores(path, entry.isDirectory())) continue;
-      const file = at(path, () => describe(path));
+      const file = namingFailure(path, () => describe(path));
       files.push(file);
       if (file.kind === "directory") visit(path);
     }
@@ -76,7 +76,7 @@ function linkTarget(root: string, path: string): string {
   const link = join(root, path);
   const target = readlinkSync(link);
   const leaves = (inner: string): boolean => inner === ".." || inner.startsWith("../");
-  // The second test catches a way out that leads through other links.
+  // The last test catches a way out that leads through other links.
   const escapes =
     isAbsolute(target) ||
     leaves(join(dirname(path), target)) ||

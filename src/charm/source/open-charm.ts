@@ -1,4 +1,6 @@
-/** Charms as people have them: a directory, a `.charm` archive, or source that has not been packed. */
+/**
+ * This file opens a charm in any form that people have it: a directory, a `.charm` archive, or source yet to be packed.
+ */
 
 import { existsSync, statSync } from "node:fs";
 import { Refusal } from "../../base/errors.ts";
@@ -28,7 +30,7 @@ export interface SourceOptions {
   readonly python: PythonChoice;
 }
 
-/** `scratch` gives an empty directory that lasts for as long as the source is needed. */
+/** Reads the charm at `path`. `scratch` must give an empty directory that lasts as long as the source is needed. */
 export async function openCharm(
   path: string,
   { format, python }: SourceOptions,
@@ -43,7 +45,7 @@ export async function openCharm(
   const entry = entryPoint(folder);
   const ignores = isArchive ? undefined : ignoresIn(folder, entry !== undefined);
   const files = listFiles(directory, hookNames(spec), ignores, path);
-  // The charm's own libraries read these files, so they have to exist.
+  // The files that charmcraft.yaml stands for are generated, because the charm's own libraries read them.
   for (const [file, { value = null }] of derivedDocuments(folder)) {
     files.push({ kind: "file", path: file, executable: false, generated: dumpJujuYaml(value, floatYaml) });
   }

@@ -1,4 +1,4 @@
-/** Running a charm's Python source as it is, in place of the environment that packing would build. */
+/** This file lets a charm's Python source run as it is, without the environment that packing would build. */
 
 import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
@@ -8,24 +8,28 @@ import { causeOf, Refusal } from "../../base/errors.ts";
 import { shellWord } from "../../base/text.ts";
 import type { Folder } from "./folder.ts";
 
-/** What the deploying command saw. Paths are absolute. */
+/** This describes the Python environment of the command that deploys the charm. All paths are absolute. */
 export interface PythonChoice {
-  /** CHARMER_PYTHON */
+  /** This is the interpreter that CHARMER_PYTHON names. */
   readonly chosen?: string | undefined;
-  /** `python3` on its PATH. */
+  /** This is the `python3` on the command's PATH. */
   readonly onPath?: string | undefined;
-  /** Its PYTHONPATH. */
+  /** These are the directories of the command's PYTHONPATH. */
   readonly libraries?: readonly string[] | undefined;
 }
 
 const FIND_OPS = "import importlib.util, sys; sys.exit(0 if importlib.util.find_spec('ops') else 3)";
 
-/** The text of a `dispatch` that runs `entry`. Refuses if the Python could not. */
+/**
+ * Returns the text of a `dispatch` that runs `entry`. It refuses if no Python runs, or if `ops` is needed and missing.
+ */
 export async function dispatchScript(folder: Folder, entry: string, choice: PythonChoice): Promise<string> {
-  const own = ".venv/bin/python";
+  const venvPython = ".venv/bin/python";
   const python =
     choice.chosen ??
-    (folder.has(own) && folder.directory === folder.shownAs ? join(folder.directory, own) : choice.onPath);
+    (folder.has(venvPython) && folder.directory === folder.shownAs
+      ? join(folder.directory, venvPython)
+      : choice.onPath);
   if (!python)
     throw new Refusal(
       `${folder.shownAs} is Python source, and there is no python3 on PATH; install it, or set CHARMER_PYTHON`,

@@ -1,4 +1,4 @@
-/** The charm that `charmer init` writes. */
+/** This file holds the charm that `charmer init` writes. */
 
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
@@ -59,7 +59,7 @@ charmer run ${name}/0 greet name=operator | grep "Welcome, operator!"
 `,
 });
 
-/** Writes a charm named after `directory`, which must be new or hold only hidden files. Gives its name. */
+/** Writes a charm named after `directory`, which must be new or hold only hidden files, and returns the name. */
 export function writeTemplate(directory: string): string {
   const name = basename(resolve(directory));
   if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid name; ${NAME_RULE}`);

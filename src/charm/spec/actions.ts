@@ -1,4 +1,4 @@
-/** actions.yaml, in which each action is a JSON Schema (draft 4) for its parameters. */
+/** This file reads actions.yaml, in which each action is a JSON Schema (draft 4), and checks parameters against it. */
 
 import type { ErrorObject, ValidateFunction } from "ajv";
 import Ajv from "ajv-draft-04";
@@ -14,7 +14,7 @@ export interface Action {
   readonly schema: Mapping;
 }
 
-/** Juju's own keys, which are not part of the schema. */
+/** These keys are Juju's own, and are not part of the schema. */
 const NOT_SCHEMA = ["params", "parallel", "execution-group"];
 
 export function parseActions(root: Field, charm: string): Action[] {
@@ -45,7 +45,7 @@ function parseSchema(field: Field): Mapping {
   return schema;
 }
 
-/** A reference could make the daemon fetch a URL. */
+/** Refuses `$ref` and `$schema` at any depth, because a reference could make the daemon fetch a URL. */
 function refuseReferences(field: Field): void {
   if (isType(field.value, "list")) for (const item of field.items()) refuseReferences(item);
   if (!isType(field.value, "map")) return;
@@ -55,12 +55,12 @@ function refuseReferences(field: Field): void {
   }
 }
 
-/** `given` with the defaults filled in, if the action takes it. */
+/** Returns `given` with the defaults filled in, or refuses if the result does not fit the action's schema. */
 export function checkedParams({ name, schema }: Action, given: Value): Value {
   const params = withDefaults(schema, given);
   const validate = validatorFor(schema);
-  if (validate(plain(params))) return params;
-  throw new Refusal(`invalid parameters for ${name}: ${complaint(validate.errors)}`);
+  if (validate(toPlainJson(params))) return params;
+  throw new Refusal(`invalid parameters for ${name}: ${causeOfMismatch(validate.errors)}`);
 }
 
 function withDefaults(schema: Value, given: Value): Value {
@@ -83,16 +83,16 @@ function isEmptyMap(value: Value): boolean {
 let ajv: Ajv.default | undefined;
 
 function validatorFor(schema: Mapping): ValidateFunction {
-  // Making it takes tens of milliseconds, which a charm with no actions should not pay.
+  // Ajv is made on first use. That takes tens of milliseconds, which a charm with no actions should not pay.
   ajv ??= new Ajv.default({
     strict: false,
     validateFormats: false,
     unicodeRegExp: false,
     ownProperties: true,
   });
-  const document = plain(schema) as object;
+  const document = toPlainJson(schema) as object;
   if (!ajv.validateSchema(document))
-    throw new Refusal(complaint(ajv.errors).replace(/^properties/, "params"));
+    throw new Refusal(causeOfMismatch(ajv.errors).replace(/^properties/, "params"));
   try {
     return ajv.compile(document);
   } finally {
@@ -100,11 +100,11 @@ function validatorFor(schema: Mapping): ValidateFunction {
   }
 }
 
-function plain(value: Value): unknown {
+function toPlainJson(value: Value): unknown {
   return JSON.parse(dumpJson(value));
 }
 
-function complaint(errors: readonly ErrorObject[] | null | undefined): string {
+function causeOfMismatch(errors: readonly ErrorObject[] | null | undefined): string {
   const [{ instancePath = "", message = "", params = {} } = {}] = errors ?? [];
   const detail = params.additionalProperty ?? params.allowedValues?.join(", ");
   return `${instancePath.slice(1).replaceAll("/", ".")} ${message}${detail ? `: ${detail}` : ""}`.trim();

@@ -1,4 +1,4 @@
-/** Source that has not been packed, and what packing would make of its charmcraft.yaml. */
+/** This file recognises source that has not been packed, and derives what packing would make of its charmcraft.yaml. */
 
 import { jsonKey } from "../../values/json.ts";
 import type { Value } from "../../values/value.ts";
@@ -8,7 +8,7 @@ import { Field } from "./field.ts";
 
 export const CHARMCRAFT = "charmcraft.yaml";
 
-/** The keys that steer the build or become files of their own. The rest is metadata. */
+/** These keys steer the build or become files of their own. All other keys are metadata. */
 const NOT_METADATA = [
   "type",
   "base",
@@ -27,7 +27,7 @@ function isPacked(folder: Folder): boolean {
   return folder.has("manifest.yaml") && folder.has("metadata.yaml");
 }
 
-/** The files that charmcraft.yaml stands for, by name. */
+/** Returns the documents that packing would derive from charmcraft.yaml, by file name. */
 export function derivedDocuments(folder: Folder): Map<string, Field> {
   const derive = (root: Field): Map<string, Field> => {
     const documents = new Map<string, Field>();
@@ -51,7 +51,7 @@ function metadataIn(root: Field): Value {
   return mapping(entries.map(([key, value]) => [key === "title" ? "display-name" : key, value]));
 }
 
-/** The Python file that packing would write a `dispatch` for, if it would. */
+/** Returns the Python file that packing would write a `dispatch` for, or undefined if it would write none. */
 export function entryPoint(folder: Folder): string | undefined {
   if (folder.has("dispatch") || isPacked(folder)) return undefined;
   const part = folder.readYaml(CHARMCRAFT, charmPart);
@@ -59,7 +59,7 @@ export function entryPoint(folder: Folder): string | undefined {
   return folder.has(file) && (part || !folder.has("hooks")) ? file : undefined;
 }
 
-/** The part that uses the `charm` plugin, which is also what a file with no parts has. */
+/** Finds the part that uses the `charm` plugin. A file with no parts has such a part implicitly. */
 function charmPart(root: Field): { entry: string | undefined } | undefined {
   const parts = root.ifSet()?.at("parts").ifSet()?.entries();
   if (!parts) return { entry: undefined };
@@ -68,7 +68,7 @@ function charmPart(root: Field): { entry: string | undefined } | undefined {
   return part && { entry: part.ifSet()?.at("charm-entrypoint").ifSet()?.string() };
 }
 
-/** Layers have no hooks of their own until `charm build` has added the basic layer's. */
+/** Says whether this is a reactive layer, which has no hooks until `charm build` has added the basic layer's. */
 export function isUnbuiltReactive(folder: Folder): boolean {
   const isLayer = folder.has("layer.yaml") || folder.has("src/layer.yaml");
   return isLayer && !["hooks/install", "dispatch", ".build.manifest"].some((file) => folder.has(file));

@@ -3,10 +3,10 @@ import { quote } from "../../base/text.ts";
 import { jsonKey } from "../../values/json.ts";
 import { isType, kindOf, lookup, type Mapping, type Value } from "../../values/value.ts";
 
-/** A place in a charm's YAML file. Each accessor gives what is there, or refuses and names the key. */
+/** A field is a place in a charm's YAML file. Each accessor returns what is there, or refuses and names the key. */
 export class Field {
   constructor(
-    /** Undefined when the key is absent, which differs from a key set to null. */
+    /** The value is undefined when the key is absent, which differs from a key set to null. */
     readonly value: Value | undefined,
     private readonly path: string = "",
   ) {}
@@ -15,12 +15,12 @@ export class Field {
     throw new Refusal(this.path ? `${this.path}: ${cause}` : cause);
   }
 
-  /** This field if its key is present. */
+  /** Returns this field if its key is present. */
   ifPresent(): Field | undefined {
     return this.value === undefined ? undefined : this;
   }
 
-  /** This field if its key is present and not null. */
+  /** Returns this field if its key is present and its value is not null. */
   ifSet(): Field | undefined {
     return this.value === null ? undefined : this.ifPresent();
   }

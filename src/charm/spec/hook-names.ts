@@ -6,7 +6,7 @@ export type RelationEvent = (typeof RELATION_EVENTS)[number];
 export const STORAGE_EVENTS = ["attached", "detaching"] as const;
 export type StorageEvent = (typeof STORAGE_EVENTS)[number];
 
-/** In the order in which they run when several are due. */
+/** The secret hooks are listed in the order in which they run when several are due. */
 export const SECRET_HOOKS = ["secret-expired", "secret-rotate", "secret-changed", "secret-remove"] as const;
 export type SecretHookName = (typeof SECRET_HOOKS)[number];
 
@@ -33,7 +33,7 @@ export function storageHookName(storage: string, event: StorageEvent): string {
   return `${storage}-storage-${event}`;
 }
 
-/** Every hook that may run for a charm. */
+/** Lists every hook that may run for a charm. */
 export function hookNames({ endpoints, storage }: Pick<Metadata, "endpoints" | "storage">): string[] {
   return [
     ...UNIT_HOOKS,

@@ -1,4 +1,4 @@
-/** metadata.yaml. Unknown keys are ignored, as Juju ignores them. */
+/** This file reads metadata.yaml. Unknown keys are ignored, as Juju ignores them. */
 
 import { quote } from "../../base/text.ts";
 import type { Field } from "./field.ts";
@@ -12,7 +12,7 @@ export interface Endpoint {
   readonly role: EndpointRole;
   readonly interface: string;
   readonly scope: "global" | "container";
-  /** How many relations the endpoint may have at once. */
+  /** The endpoint may have this many relations at once. Null means that there is no limit. */
   readonly limit: number | null;
 }
 
@@ -23,11 +23,11 @@ export interface Metadata {
   readonly endpoints: readonly Endpoint[];
   readonly extraBindings: readonly string[];
   readonly storage: readonly StorageSpec[];
-  /** Only those of type `file`. */
+  /** Only the resources of type `file` are listed. */
   readonly resources: readonly { readonly name: string; readonly filename: string }[];
 }
 
-/** Every charm provides this without declaring it, and runs no hooks for it. */
+/** Every charm provides this endpoint without declaring it, and runs no hooks for it. */
 export const JUJU_INFO: Endpoint = {
   name: "juju-info",
   role: "provider",
@@ -48,7 +48,7 @@ export function supports(charm: Metadata, endpoint: Endpoint): boolean {
   return declares(charm, endpoint) || isSameEndpoint(JUJU_INFO, endpoint);
 }
 
-/** The names that have an address and may have ports. */
+/** Lists the endpoints and the extra bindings, which are the names that have an address and may have ports. */
 export function bindingNames({ endpoints, extraBindings }: Metadata): string[] {
   return [...endpoints.map(({ name }) => name), ...extraBindings];
 }
@@ -58,7 +58,7 @@ const SECTIONS = { provides: "provider", requires: "requirer", peers: "peer" } a
 export const NAME_RULE =
   "use lower-case letters, digits and hyphens, with a letter first and in every part between hyphens";
 
-/** Whether a charm or an application may have this name. Such a name is safe as part of a path. */
+/** Says whether a charm or an application may have this name. Such a name is safe as part of a path. */
 export function isValidName(name: string): boolean {
   const parts = name.split("-");
   const isPart = (part: string): boolean => /^[a-z\d]+$/.test(part) && /[a-z]/.test(part);
@@ -98,12 +98,12 @@ export function parseMetadata(root: Field): Metadata {
 
 function signOfKubernetes(root: Field): Field | undefined {
   const items = (key: string): Field[] => root.at(key).ifSet()?.items() ?? [];
-  const isOnly = items("series").every(({ value }) => value === "kubernetes");
+  const isOnlyKubernetes = items("series").every(({ value }) => value === "kubernetes");
   return (
     root.at("containers").ifSet()?.entries()[0]?.[1] ??
     root.at("deployment").ifSet() ??
     items("assumes").find(({ value }) => typeof value === "string" && value.startsWith("k8s-api")) ??
-    (isOnly ? items("series")[0] : undefined)
+    (isOnlyKubernetes ? items("series")[0] : undefined)
   );
 }
 

@@ -1,14 +1,14 @@
-/** metrics.yaml */
+/** This file reads metrics.yaml. */
 import type { Field } from "./field.ts";
 
-/** The one metric that the agent records by itself, if the charm declares it. */
+/** This is the only metric that the agent records by itself, which it does if the charm declares it. */
 export const UNITS_METRIC = "juju-units";
 
 export function isBuiltInMetric(name: string): boolean {
   return name.startsWith("juju");
 }
 
-/** The names of the metrics. */
+/** Checks the declared metrics, and returns their names. */
 export function parseMetrics(root: Field): string[] {
   return (root.ifSet()?.at("metrics").ifSet()?.entries() ?? []).map(([name, field]) => {
     if (isBuiltInMetric(name)) {

@@ -1,4 +1,4 @@
-/** config.yaml, and the values that each type of option takes. */
+/** This file reads config.yaml, and defines the values that each type of option takes. */
 import { float, int, isType, type Value } from "../../values/value.ts";
 import type { Field } from "./field.ts";
 
@@ -8,16 +8,16 @@ export interface Option {
   readonly name: string;
   readonly type: OptionType;
   readonly description: string;
-  /** Null when the option starts unset, which differs from `""`. */
+  /** The default is null when the option starts unset, which differs from `""`. */
   readonly default: Value;
 }
 
-/** Each conversion gives undefined for what does not fit. */
+/** These rules convert values to one type of option. Each conversion returns undefined for what does not fit. */
 interface TypeRules {
   readonly noun: string;
-  /** From a value that already has a type. */
+  /** Converts a value that already has a type. */
   fromValue(value: Value): Value | undefined;
-  /** From text that a user typed. */
+  /** Converts text that a user typed. */
   fromText(text: string): Value | undefined;
 }
 

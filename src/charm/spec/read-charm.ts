@@ -1,4 +1,4 @@
-/** Reads a charm directory, and refuses a bad one with the file, the key or line, and the cause. */
+/** This file reads a charm directory. It refuses a bad one, naming the file, the key or line, and the cause. */
 
 import { join } from "node:path";
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
@@ -15,7 +15,7 @@ import { parseMetrics } from "./metrics.ts";
 import type { Option } from "./options.ts";
 import { parseOptions } from "./options.ts";
 
-/** What a charm declares about itself. */
+/** A spec holds all that a charm declares about itself. */
 export interface CharmSpec extends Metadata {
   readonly options: readonly Option[];
   readonly actions: readonly Action[];
@@ -24,10 +24,10 @@ export interface CharmSpec extends Metadata {
   readonly dialect: DialectName;
 }
 
-/** A charm with one of these was written for a Juju that ignores `format`. */
+/** A charm with one of these files was written for a Juju that ignores `format`. */
 const MODERN_FILES = ["dispatch", "manifest.yaml", CHARMCRAFT];
 
-/** `dialect` overrides whatever the charm says or shows of its own. */
+/** Reads the charm's spec. `dialect` overrides the dialect that the charm declares or that its files imply. */
 export function readCharm(directory: string, dialect?: DialectName, shownAs: string = directory): CharmSpec {
   const folder = new Folder(directory, shownAs);
   if (isUnbuiltReactive(folder)) {

@@ -1,4 +1,4 @@
-/** The `storage` section of metadata.yaml. */
+/** This file reads the `storage` section of metadata.yaml. */
 
 import { parseSize, SIZE_RULE } from "../../base/size.ts";
 import { quote } from "../../base/text.ts";
@@ -7,7 +7,7 @@ import type { Field } from "./field.ts";
 export interface StorageSpec {
   readonly name: string;
   readonly kind: "filesystem" | "block";
-  /** How many instances a unit starts with, and how many it may have. */
+  /** A unit starts with `least` instances and may have up to `most`, which is null if there is no limit. */
   readonly least: number;
   readonly most: number | null;
 }

@@ -1,4 +1,4 @@
-/** Building the page. Strings become text nodes and are never read as markup. */
+/** These helpers build the page's elements. Strings become text nodes and are never read as markup. */
 
 type Attributes = Readonly<Record<string, string | number>>;
 export type Child = Node | string;
@@ -21,7 +21,7 @@ export function byId(id: string): HTMLElement {
   return document.getElementById(id) as HTMLElement;
 }
 
-/** `key` identifies the button when it is drawn again. */
+/** Makes a button. `key` identifies it, so that it keeps the focus when it is drawn again. */
 export function button(label: string, key: string, onClick: () => void): HTMLElement {
   const element = html("button", { type: "button", "data-key": key }, label);
   element.addEventListener("click", onClick);
@@ -40,7 +40,7 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** How many have each status, the gravest first. */
+/** Counts the units that have each status, with the most serious status first. */
 export function tally(units: readonly { readonly status: string }[]): [status: string, count: number][] {
   return ["error", "blocked", "waiting", "maintenance", "active", "unknown", "terminated"]
     .map((status): [string, number] => [status, units.filter((unit) => unit.status === status).length])

@@ -1,4 +1,4 @@
-/** Applications and their relations. What requires is to the left of what provides. */
+/** This file draws the applications and their relations. A requirer stands to the left of its provider. */
 
 import type { Overview, PageApplication, PageRelation } from "../messages.ts";
 import { counted, svg, tally } from "./dom.ts";
@@ -42,26 +42,29 @@ export function graph({ applications, relations }: Overview, onPick: (name: stri
     ...[...pairs].map(([pair, all]) => edge(all, pair.split(" ").map(at))),
     ...applications.map((each) => node(each, at(each.name), hasPeers(each.name), onPick)),
   );
-  // It shrinks to fit while it stays legible, and scrolls beyond that.
+  // The picture shrinks to fit while it stays legible, and scrolls beyond that.
   picture.style.width = `clamp(${width * 0.8}px, 100%, ${width}px)`;
   return picture;
 }
 
-/** An application's column is the length of the longest chain that requires it. The unrelated fill gaps. */
+/**
+ * Arranges the applications in columns. An application's column is the length of the longest chain of requirers that
+ * leads to it. Applications with no relations fill the shortest columns.
+ */
 function arrange(names: readonly string[], links: readonly PageRelation[]): string[][] {
   const depths = new Map<string, number>();
   const depthOf = (name: string): number => {
     if (!depths.has(name)) {
-      // A cycle that leads back here ends here.
+      // This provisional depth ends the recursion if a cycle leads back to this application.
       depths.set(name, -1);
-      const users = links.filter(({ provider }) => provider === name);
-      depths.set(name, Math.max(0, ...users.map(({ requirer }) => depthOf(requirer) + 1)));
+      const incoming = links.filter(({ provider }) => provider === name);
+      depths.set(name, Math.max(0, ...incoming.map(({ requirer }) => depthOf(requirer) + 1)));
     }
     return depths.get(name) ?? 0;
   };
   const related = new Set(links.flatMap(({ requirer, provider }) => [requirer, provider]));
   const length = Math.max(LEAST_COLUMNS, ...names.map((name) => depthOf(name) + 1));
-  // What nothing requires stands next to its nearest provider, to keep lines short.
+  // An application that nothing requires stands next to its nearest provider, to keep lines short.
   for (const name of related) {
     if (links.some(({ provider }) => provider === name)) continue;
     const providers = links
@@ -88,7 +91,7 @@ function arrange(names: readonly string[], links: readonly PageRelation[]): stri
   return columns;
 }
 
-/** One line for all the relations between two applications. */
+/** Draws one line for all the relations between two applications. */
 function edge(relations: readonly PageRelation[], ends: Point[]): SVGElement {
   const [from, to] = ends.sort((a, b) => a.x - b.x) as [Point, Point];
   const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
@@ -107,7 +110,7 @@ function edge(relations: readonly PageRelation[], ends: Point[]): SVGElement {
     { class: relations.some(({ failed }) => failed) ? "edge failed" : "edge" },
     svg("title", {}, relations.map(({ name }) => name).join("\n")),
     svg("path", { d: `M${x1},${y1} ${course}` }),
-    svg("text", { x: (x1 + x2) / 2, y: lane + (isLong ? 4 : -6) }, fitted(label, 11)),
+    svg("text", { x: (x1 + x2) / 2, y: lane + (isLong ? 4 : -6) }, truncated(label, 11)),
   );
 }
 
@@ -129,8 +132,8 @@ function node(
     { href: "#", class: "node", "data-key": name, "data-status": status, transform: `translate(${x} ${y})` },
     svg("title", {}, `${name}: ${charm}, ${size}, ${status}`),
     svg("rect", { width: WIDTH, height: HEIGHT, rx: 8 }),
-    svg("text", { x: 12, y: 23, class: "name" }, fitted(name, 15)),
-    svg("text", { x: 12, y: 40 }, fitted(`${size} · ${status}`, 22)),
+    svg("text", { x: 12, y: 23, class: "name" }, truncated(name, 15)),
+    svg("text", { x: 12, y: 40 }, truncated(`${size} · ${status}`, 22)),
     ...shares,
   );
   link.addEventListener("click", (event) => {
@@ -140,6 +143,6 @@ function node(
   return link;
 }
 
-function fitted(text: string, length: number): string {
+function truncated(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1)}…` : text;
 }

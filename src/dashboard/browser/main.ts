@@ -1,4 +1,4 @@
-/** The page's state, its socket and its keys. The selected unit is in the address, so a reload keeps it. */
+/** This file holds the page's state, socket and keys. The selected unit is in the address, so a reload keeps it. */
 
 import type { FromPage, LogLine, Overview, PageUnit, ToPage, UnitDetail } from "../messages.ts";
 import { badge, button, byId, type Child, counted, draw, html, note, tally } from "./dom.ts";
@@ -33,7 +33,10 @@ function toggleFilter(text: string): void {
   showOverview();
 }
 
-/** `web/` means that application alone, and any other word may be anywhere in a row. */
+/**
+ * Says whether a unit matches every word of the filter. A word such as `web/` matches that application alone, and any
+ * other word may be anywhere in the row.
+ */
 function passesFilter({ name, status, agent, message }: PageUnit): boolean {
   const row = `${name} ${status} ${agent} ${message}`.toLowerCase();
   const words = filter.value.toLowerCase().split(/\s+/);
@@ -71,7 +74,7 @@ function showOverview(): void {
   );
   const relevant = unit?.failures ?? failures;
   draw(byId("failures"), relevant, () => {
-    // The cause of a failure is at the end of its output.
+    // The output is scrolled to its end, where the cause of a failure is.
     queueMicrotask(() => document.querySelectorAll("pre").forEach(scrollToEnd));
     return failureCards(relevant, send);
   });
@@ -101,7 +104,7 @@ function showDetail({ runs, relations }: UnitDetail): void {
   draw(byId("relations"), relations, () => relationTables(relations));
 }
 
-/** The log follows its end, unless the reader has scrolled away from it. */
+/** Draws the log and scrolls to its end, unless the reader has scrolled away from there. */
 function showLogs(lines: readonly LogLine[]): void {
   draw(byId("logs"), lines, () => logLines(lines, selected === null));
   followLog();

@@ -1,4 +1,4 @@
-/** The panels beside the table: failures, hook runs, relation data and the log. */
+/** This file draws the panels beside the table, which show failures, hook runs, relation data and the log. */
 
 import type { FromPage, LogLine, PageBag, PageFailure, PageRun, RelationData } from "../messages.ts";
 import { button, type Child, counted, html, note } from "./dom.ts";
@@ -39,7 +39,7 @@ export function timeline(runs: readonly PageRun[]): Child[] {
     html(
       "tr",
       error ? { class: "failed" } : {},
-      html("td", { class: "faint" }, clock(at)),
+      html("td", { class: "faint" }, timeOfDay(at)),
       html(
         "td",
         { title: [hook, remoteUnit, error].join(" ") },
@@ -47,8 +47,8 @@ export function timeline(runs: readonly PageRun[]): Child[] {
         html("span", { class: "faint" }, remoteUnit),
       ),
       html("td", {}, html("div", { class: "bars" }, bar("waited", waitedMs), bar("ran", durationMs))),
-      html("td", { class: "faint" }, span(waitedMs)),
-      html("td", {}, span(durationMs)),
+      html("td", { class: "faint" }, durationText(waitedMs)),
+      html("td", {}, durationText(durationMs)),
     ),
   );
   const headings = ["Began", "Hook", "", "Waited", "Ran"].map((text) => html("th", {}, text));
@@ -62,18 +62,18 @@ export function relationTables(relations: readonly RelationData[]): Child[] {
       "article",
       {},
       html("h3", {}, name),
-      html("div", {}, ...local.flatMap(bag)),
+      html("div", {}, ...local.flatMap(bagElements)),
       html(
         "div",
         {},
-        ...(remote.length > 0 ? remote.flatMap(bag) : [note("No other unit yet.")]),
+        ...(remote.length > 0 ? remote.flatMap(bagElements) : [note("No other unit yet.")]),
         more > 0 ? note(`And ${counted(more, "more unit")}.`) : "",
       ),
     ),
   );
 }
 
-function bag({ owner, entries }: PageBag): Child[] {
+function bagElements({ owner, entries }: PageBag): Child[] {
   const pairs = entries.flatMap(([key, value]) => [
     html("dt", {}, key),
     html("dd", {}, value ?? html("em", { class: "faint" }, "hidden")),
@@ -87,17 +87,17 @@ export function logLines(lines: readonly LogLine[], withEntities: boolean): Chil
     html(
       "p",
       { class: "line", "data-level": level },
-      html("span", { class: "faint" }, clock(time)),
+      html("span", { class: "faint" }, timeOfDay(time)),
       html("b", {}, level),
       html("span", {}, withEntities ? html("span", { class: "faint" }, `${entity} `) : "", message),
     ),
   );
 }
 
-function clock(time: number): string {
+function timeOfDay(time: number): string {
   return new Date(time).toTimeString().slice(0, 8);
 }
 
-function span(ms: number): string {
+function durationText(ms: number): string {
   return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }

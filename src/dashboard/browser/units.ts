@@ -1,9 +1,9 @@
-/** The table of units. It is one stop for Tab, and only the rows that have changed are drawn again. */
+/** This file draws the table of units. It is one stop for Tab, and only the rows that have changed are drawn again. */
 
 import type { PageUnit } from "../messages.ts";
 import { badge, byId, type Child, draw, html } from "./dom.ts";
 
-const STEPS: Readonly<Record<string, number>> = {
+const ROWS_PER_KEY: Readonly<Record<string, number>> = {
   ArrowDown: 1,
   ArrowUp: -1,
   PageDown: 10,
@@ -18,7 +18,7 @@ export class UnitTable {
 
   constructor(private readonly onSelect: (unit: string) => void) {
     this.body.addEventListener("keydown", (event) => {
-      const step = STEPS[event.key];
+      const step = ROWS_PER_KEY[event.key];
       if (step === undefined) return;
       event.preventDefault();
       const rows = [...this.rows.values()];
@@ -34,14 +34,14 @@ export class UnitTable {
     this.rows = new Map(units.map(({ name }) => [name, earlier.get(name) ?? this.newRow(name)]));
     for (const [name, row] of earlier) if (!this.rows.has(name)) row.remove();
 
-    const stop = selected !== null && this.rows.has(selected) ? selected : units[0]?.name;
+    const tabStop = selected !== null && this.rows.has(selected) ? selected : units[0]?.name;
     let next = this.body.firstElementChild;
     for (const unit of units) {
       const row = this.rows.get(unit.name) as HTMLElement;
       if (row === next) next = row.nextElementSibling;
       else this.body.insertBefore(row, next);
-      const [isSelected, isStop] = [unit.name === selected, unit.name === stop];
-      draw(row, [unit, isSelected, isStop], () => cells(unit, isSelected, isStop));
+      const [isSelected, isTabStop] = [unit.name === selected, unit.name === tabStop];
+      draw(row, [unit, isSelected, isTabStop], () => cells(unit, isSelected, isTabStop));
     }
     byId("no-units").hidden = units.length > 0;
   }
@@ -56,9 +56,9 @@ export class UnitTable {
 function cells(
   { name, leader, status, agent, message }: PageUnit,
   isSelected: boolean,
-  isStop: boolean,
+  isTabStop: boolean,
 ): Child[] {
-  const attributes = { "data-key": name, "aria-current": `${isSelected}`, tabindex: isStop ? 0 : -1 };
+  const attributes = { "data-key": name, "aria-current": `${isSelected}`, tabindex: isTabStop ? 0 : -1 };
   return [
     html("td", {}, html("button", attributes, name), leader ? html("span", { title: "leader" }, " ★") : ""),
     html("td", {}, badge(status)),

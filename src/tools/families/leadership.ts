@@ -13,7 +13,7 @@ export const leadershipTools: Tools = {
     usage: "",
     maxArgs: 0,
     formats: commonFormats,
-    // The view of a host that is cut off may be stale, and a yes is a promise, so the controller has to confirm it.
+    // A yes is a promise, and a host that is cut off may have a stale view, so the controller has to confirm it.
     run: async ({ context }) => context.isLeader() && (await context.ask("leads")) && context.isLeader(),
   },
 

@@ -12,7 +12,7 @@ import { chosenRelation, RELATION_FLAG } from "./relations.ts";
 
 const SELECTORS = ["bind-address", "ingress-address", "egress-subnets"] as const;
 
-/** The host's interface that has the address. Every loopback address belongs to `lo`. */
+/** Finds the host's interface that has the address. Every loopback address belongs to `lo`. */
 function interfaceOf(address: string): { name: string; mac: string; cidr: string } {
   if (address.startsWith("127.")) return { name: "lo", mac: "00:00:00:00:00:00", cidr: "127.0.0.0/8" };
   for (const [name, all = []] of Object.entries(networkInterfaces())) {
@@ -26,7 +26,7 @@ function interfaceOf(address: string): { name: string; mac: string; cidr: string
   return { name: "", mac: "", cidr: hostCidr(address) };
 }
 
-/** YAML also has the spellings that older charms read. */
+/** Builds the full answer of `network-get`. `withFormerKeys` adds the spellings that older charms read from YAML. */
 function networkInfo(address: string, withFormerKeys: boolean): Value {
   const { name, mac, cidr } = interfaceOf(address);
   const former = (value: string): string | undefined => (withFormerKeys ? value : undefined);
@@ -51,10 +51,10 @@ export const networkTools: Tools = {
     maxArgs: 1,
     formats: commonFormats,
     run({ context, args }) {
-      const options = required(args[0], "no setting specified");
-      if (options === "private-address" || options === "public-address")
+      const key = required(args[0], "no setting specified");
+      if (key === "private-address" || key === "public-address")
         return context.snapshot.facts.machine.address;
-      throw new UsageError(`unknown setting ${quote(options)}`);
+      throw new UsageError(`unknown setting ${quote(key)}`);
     },
   },
 

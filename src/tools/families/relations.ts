@@ -12,7 +12,7 @@ import { type Flag, required, type ToolCall, type Tools } from "../tool.ts";
 
 export const RELATION_FLAG: Flag = { short: "r", value: "id", help: "a relation, if not the hook's own" };
 
-/** The relation that `-r` names, of which only the number counts, or else the hook's. */
+/** Returns the relation that `-r` names, or else the hook's own. Only the number in a relation id counts. */
 export function chosenRelation(call: ToolCall): HookRelation {
   const { relation, relations } = call.context.snapshot;
   const id = call.text("relation");
@@ -26,7 +26,7 @@ export function chosenRelation(call: ToolCall): HookRelation {
   );
 }
 
-/** Whose bag `relation-get` reads. */
+/** Returns the unit or the application whose settings `relation-get` reads. */
 function chosenOwner(call: ToolCall, relation: HookRelation): string {
   const { snapshot } = call.context;
   const named = call.args[1] || undefined;
@@ -39,7 +39,7 @@ function chosenOwner(call: ToolCall, relation: HookRelation): string {
   );
 }
 
-/** `VAR_KEY=value` lines, which are safe to `eval`. */
+/** Prints the value as `VAR_KEY=value` lines, which are safe to `eval`. */
 function shellAssignments(value: Value, call: ToolCall): string {
   const key = chosenKey(call);
   const entries: readonly MapEntry[] =

@@ -17,7 +17,7 @@ import type { Flag, ToolCall, Tools } from "../tool.ts";
 import { required } from "../tool.ts";
 import { chosenRelation, RELATION_FLAG } from "./relations.ts";
 
-const ANY = Number.POSITIVE_INFINITY;
+const UNLIMITED = Number.POSITIVE_INFINITY;
 const LABEL_FLAG: Flag = { value: "label", help: "a name by which this unit finds the secret" };
 const POLICIES = ["never", ...Object.keys(ROTATE_MS)] as NonNullable<SecretUpdate["rotate"]>[];
 
@@ -46,7 +46,7 @@ function parseExpiry(text: string, now: Time): Time {
   return time;
 }
 
-/** Only what was given is present, so that a later update can be laid over an earlier one. */
+/** Reads an update from the call. It holds only what was given, so that it can be laid over an earlier update. */
 async function givenUpdate(call: ToolCall, words: readonly string[]): Promise<SecretUpdate> {
   const [file, label, description, expire, policy] = ["file", "label", "description", "expire", "rotate"].map(
     call.text,
@@ -70,15 +70,15 @@ async function givenUpdate(call: ToolCall, words: readonly string[]): Promise<Se
   };
 }
 
-/** Keeps a change for the commit, if the model would take it now. */
-async function propose({ context }: ToolCall, change: SecretChange): Promise<null> {
+/** Buffers a change until the hook commits, and refuses it if the model would not accept it now. */
+async function bufferChange({ context }: ToolCall, change: SecretChange): Promise<null> {
   const { secrets } = context.writes;
   await context.ask("managedSecrets", secrets.after(change), context.now());
   secrets.add(change);
   return null;
 }
 
-function managed({ context }: ToolCall): Promise<SecretDetails[]> {
+function managedSecrets({ context }: ToolCall): Promise<SecretDetails[]> {
   return context.ask("managedSecrets", context.writes.secrets.pending(), context.now());
 }
 
@@ -94,9 +94,9 @@ async function readSecret(call: ToolCall): Promise<SecretContent> {
 
   const { id } = await lookUp(uri ? { id: parseId(uri) } : { label });
   const change = { op: "read", id, refresh, label: uri && label } as const;
-  // Reading takes effect at once, except as far as it is of what this hook has yet to commit.
+  // A read takes effect at once. If it reads what this hook has yet to commit, it is buffered with those changes.
   if (!secrets.has(id, "add")) await context.commit({ kind: "secret", change });
-  if (secrets.has(id, "add") || (refresh && secrets.has(id, "set"))) await propose(call, change);
+  if (secrets.has(id, "add") || (refresh && secrets.has(id, "set"))) await bufferChange(call, change);
   const { content } = await lookUp({ id, content: peek ? "latest" : "tracked" });
   context.redaction.learn(content);
   return content;
@@ -119,7 +119,7 @@ export const secretTools: Tools = {
     summary: "Make a secret, if the hook succeeds, and print its URI.",
     usage: "[key[#base64|#file]=value ...]",
     takesValues: true,
-    maxArgs: ANY,
+    maxArgs: UNLIMITED,
     flags: UPDATE_FLAGS,
     verbatim: true,
     async run(call) {
@@ -128,7 +128,7 @@ export const secretTools: Tools = {
       const id = newSecretId();
       const update = await givenUpdate(call, call.args);
       required(update.content, "missing secret value or filename");
-      await propose(call, { op: "add", id, of, update });
+      await bufferChange(call, { op: "add", id, of, update });
       return `secret://${call.context.snapshot.facts.model.uuid}/${id}\n`;
     },
   },
@@ -137,10 +137,10 @@ export const secretTools: Tools = {
     summary: "Change a secret, if the hook succeeds. New content replaces all the old, as a new revision.",
     usage: "id [key[#base64|#file]=value ...]",
     takesValues: true,
-    maxArgs: ANY,
+    maxArgs: UNLIMITED,
     flags: UPDATE_FLAGS,
     run: async (call) =>
-      propose(call, {
+      bufferChange(call, {
         op: "set",
         id: parseId(call.args[0]),
         update: await givenUpdate(call, call.args.slice(1)),
@@ -181,7 +181,7 @@ export const secretTools: Tools = {
         );
       const id = uri && parseId(uri);
       const secret =
-        (await managed(call)).find((each) => (id ? each.id === id : each.label === label)) ??
+        (await managedSecrets(call)).find((each) => (id ? each.id === id : each.label === label)) ??
         secretNotFound(id || `${label}`);
       const time = (at: Time | null | undefined): string | undefined =>
         at === null || at === undefined ? undefined : rfc3339(at);
@@ -205,7 +205,7 @@ export const secretTools: Tools = {
     maxArgs: 0,
     formats: commonFormats,
     async run(call) {
-      const secrets = await managed(call);
+      const secrets = await managedSecrets(call);
       return secrets.length > 0 ? list(secrets.map(({ id }) => id)) : null;
     },
   },
@@ -216,7 +216,7 @@ export const secretTools: Tools = {
     maxArgs: 1,
     flags: { relation: RELATION_FLAG, unit: { value: "unit", help: "only this remote unit" } },
     run: (call) =>
-      propose(call, {
+      bufferChange(call, {
         op: "grant",
         id: parseId(call.args[0]),
         relation: chosenRelation(call).number,
@@ -234,7 +234,8 @@ export const secretTools: Tools = {
       application: { value: "application", help: "the same as --app" },
       unit: { value: "unit", help: "from this unit" },
     },
-    run: (call) => propose(call, { op: "revoke", id: parseId(call.args[0]), target: revokeTarget(call) }),
+    run: (call) =>
+      bufferChange(call, { op: "revoke", id: parseId(call.args[0]), target: revokeTarget(call) }),
   },
 
   "secret-remove": {
@@ -246,7 +247,7 @@ export const secretTools: Tools = {
       const revision = call.text("revision");
       if (revision !== undefined && !/^[1-9]\d{0,14}$/.test(revision))
         throw new UsageError(`revision ${quote(revision)} not valid`);
-      return propose(call, {
+      return bufferChange(call, {
         op: "remove",
         id: parseId(call.args[0]),
         revision: revision ? Number(revision) : undefined,

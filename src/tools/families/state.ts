@@ -1,4 +1,4 @@
-/** Strings that a unit keeps in the model, across upgrades. */
+/** These tools manage the strings that a unit keeps in the model, across upgrades. */
 
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
@@ -14,8 +14,8 @@ import { required } from "../tool.ts";
 const MAX_KEY_BYTES = 256;
 const MAX_VALUE_BYTES = 64 * 1024;
 
-/** An empty value is stored. */
-const STATE: Dialect = { ...DIALECTS.modern, deletes: (value) => value === null };
+/** In this dialect an empty value is stored, and does not delete its key. */
+const STATE_DIALECT: Dialect = { ...DIALECTS.modern, deletes: (value) => value === null };
 
 export const stateTools: Tools = {
   "state-get": {
@@ -42,7 +42,7 @@ export const stateTools: Tools = {
     maxArgs: Number.POSITIVE_INFINITY,
     flags: { file: FILE_FLAG },
     async run(call) {
-      const changes = await givenSettings(call, STATE);
+      const changes = await givenSettings(call, STATE_DIALECT);
       for (const [key, value] of changes) {
         if (Buffer.byteLength(key) > MAX_KEY_BYTES)
           throw new Refusal(`max allowed key length (${MAX_KEY_BYTES}) exceeded`);

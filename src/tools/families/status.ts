@@ -1,4 +1,4 @@
-/** What a charm says of its workload, and learns of its application's other units. */
+/** With these tools a charm reports on its workload, and learns about the units of its own and related applications. */
 
 import type { Time } from "../../base/clock.ts";
 import { rfc3339 } from "../../base/clock.ts";
@@ -11,10 +11,10 @@ import { commonFormats, documentFormats } from "../formats.ts";
 import type { Flag, Tools } from "../tool.ts";
 import { required } from "../tool.ts";
 
-const SETTABLE = ["maintenance", "blocked", "waiting", "active"] as const;
+const SETTABLE_STATUSES = ["maintenance", "blocked", "waiting", "active"] as const;
 const APPLICATION_FLAG: Flag = { help: "of the application, as its leader" };
 
-function described({ status, message }: ShownStatus, withData: boolean): Record<string, Value> {
+function statusFields({ status, message }: ShownStatus, withData: boolean): Record<string, Value> {
   return withData ? { status, message, "status-data": mapping([]) } : { status };
 }
 
@@ -27,14 +27,14 @@ export const statusTools: Tools = {
   "status-set": {
     summary: "Set the workload's status, at once.",
     takesAnyText: true,
-    usage: `${SETTABLE.join("|")} [message]`,
+    usage: `${SETTABLE_STATUSES.join("|")} [message]`,
     maxArgs: 2,
     flags: { application: APPLICATION_FLAG },
     async run({ context, args: [word, message = ""], isSet }) {
-      const choices = `expected one of ${SETTABLE.join(", ")}`;
+      const choices = `expected one of ${SETTABLE_STATUSES.join(", ")}`;
       required(word, `no status specified; ${choices}`);
       const status = required(
-        SETTABLE.find((each) => each === word),
+        SETTABLE_STATUSES.find((each) => each === word),
         `invalid status ${quote(word ?? "")}, ${choices}`,
       );
       const workload = { status, message, setBy: "charm", since: context.now() } as const;
@@ -53,12 +53,14 @@ export const statusTools: Tools = {
       const withData = isSet("include-data");
       const isWord = format === "smart" && !withData;
       if (!isSet("application"))
-        return isWord ? context.status().status : fields(described(context.status(), withData));
+        return isWord ? context.status().status : fields(statusFields(context.status(), withData));
 
       const { application, units } = await context.ask("statuses");
       if (isWord) return application.status;
-      const byUnit = mapping(units.map(([name, status]) => [name, fields(described(status, withData))]));
-      return fields({ "application-status": fields({ ...described(application, withData), units: byUnit }) });
+      const byUnit = mapping(units.map(([name, status]) => [name, fields(statusFields(status, withData))]));
+      return fields({
+        "application-status": fields({ ...statusFields(application, withData), units: byUnit }),
+      });
     },
   },
 

@@ -1,4 +1,4 @@
-/** The unit's own configuration, log and host. */
+/** These tools give a unit its config, log, resources and cloud, and let it ask for a reboot. */
 
 import { CLOUD } from "../../api/model-names.ts";
 import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
@@ -11,7 +11,7 @@ import { fields, mapping } from "../../values/value.ts";
 import { commonFormats, dialectFormats } from "../formats.ts";
 import { required, type Tool, type Tools } from "../tool.ts";
 
-/** Other spellings of levels, with Python's numbers, which the tools of 2012 took. */
+/** These are other spellings of the log levels. They include Python's numbers, which the tools of 2012 took. */
 const LEVEL_ALIASES = new Map<string, LogLevel>([
   ["WARN", "WARNING"],
   ["10", "DEBUG"],
