@@ -2,7 +2,7 @@
 
 import { UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
-import { TYPES } from "../charm/spec/options.ts";
+import { OPTION_TYPES } from "../charm/spec/options.ts";
 import type { Flag } from "./tool.ts";
 
 export interface CommandLine {
@@ -54,7 +54,7 @@ export function parseCommandLine(
 }
 
 function parseBoolean(spelling: string, text: string): boolean {
-  const value = TYPES.boolean.fromText(text);
+  const value = OPTION_TYPES.boolean.fromText(text);
   if (value === undefined)
     throw new UsageError(`invalid boolean value ${quote(text)} for option ${spelling}`);
   return value;

@@ -7,7 +7,7 @@ import { decodeUtf8, quote } from "../../base/text.ts";
 import type { Value } from "../../values/value.ts";
 import { isType, valueAt } from "../../values/value.ts";
 import { loadYamlDocuments } from "../../values/yaml-load.ts";
-import { MAX_UNITS_AT_ONCE, notLocal, withoutContainer } from "../input/placements.ts";
+import { MAX_UNITS_AT_ONCE, notLocalMessage, withoutContainer } from "../input/placements.ts";
 import { Folder } from "../source/folder.ts";
 import { Field } from "../spec/field.ts";
 
@@ -145,7 +145,7 @@ function scalarText(field: Field): string {
 
 function localPath(field: Field, locate: Locate): string {
   const path = field.string();
-  return /^[./]/.test(path) ? locate(path) : field.refuse(notLocal(path));
+  return /^[./]/.test(path) ? locate(path) : field.refuse(notLocalMessage(path));
 }
 
 function includedText(value: string, locate: Locate, included: string[]): string | undefined {

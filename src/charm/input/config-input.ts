@@ -12,7 +12,7 @@ import { jsonKey } from "../../values/json.ts";
 import { isType, kindOf, lookup, mapping, type Value, withValueAt } from "../../values/value.ts";
 import { loadYaml, type YamlReading } from "../../values/yaml-load.ts";
 import type { OptionType } from "../spec/options.ts";
-import { type Option, TYPES } from "../spec/options.ts";
+import { OPTION_TYPES, type Option } from "../spec/options.ts";
 import type { CharmSpec } from "../spec/read-charm.ts";
 
 export interface ConfigTarget {
@@ -35,7 +35,7 @@ export function effectiveConfig(options: readonly Option[], chosen: Bag): Bag {
 }
 
 /** Splits the user's values into those that the charm `to` can take over from `from`, and those that it cannot. */
-export function carriedOver(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept: Bag; dropped: Bag } {
+export function carryOverConfig(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept: Bag; dropped: Bag } {
   const typeIn = (charm: CharmSpec, name: string): OptionType | undefined =>
     charm.options.find((option) => option.name === name)?.type;
   const kept = chosen.flatMap(([name, value]): Bag => {
@@ -43,8 +43,9 @@ export function carriedOver(chosen: Bag, from: CharmSpec, to: CharmSpec): { kept
     if (!after) return [];
     if (before === after && from.dialect === to.dialect) return [[name, value]];
     // Format 1 stores an integer as its digits.
-    const typed = before === "int" && typeof value === "string" ? (TYPES.int.fromText(value) ?? null) : value;
-    const fitted = TYPES[after].fromValue(typed);
+    const typed =
+      before === "int" && typeof value === "string" ? (OPTION_TYPES.int.fromText(value) ?? null) : value;
+    const fitted = OPTION_TYPES[after].fromValue(typed);
     return fitted === undefined ? [] : [[name, fitted]];
   });
   return { kept, dropped: chosen.filter(([name]) => valueIn(kept, name) === null) };
@@ -64,7 +65,7 @@ const VERBATIM: Dialect = { ...DIALECTS.modern, decodeFile: decodeUtf8, deletes:
 
 /** Returns an option's value, given how it was spelled and how YAML typed it. A null value resets the option. */
 export function optionValue(target: ConfigTarget, name: string, text: Value, typed: Value): Value {
-  const { noun, fromText, fromValue } = TYPES[optionNamed(target, name).type];
+  const { noun, fromText, fromValue } = OPTION_TYPES[optionNamed(target, name).type];
   if (text === null) return null;
   const value = fromValue(typed) ?? (typeof text === "string" ? fromText(text) : undefined);
   if (value !== undefined) return value;
@@ -104,8 +105,9 @@ export async function changesByDialect(
   return bagOf([...fromFiles, ...fromWords]).map(([name, value]) => {
     const { type } = optionNamed(target, name);
     // Where every value is text, an int option takes digits, and they are stored as text.
-    const digits = onlyText && type === "int" && typeof value === "string" && TYPES.int.fromText(value);
-    const checked = value === null || digits ? value : TYPES[type].fromValue(value);
+    const digits =
+      onlyText && type === "int" && typeof value === "string" && OPTION_TYPES.int.fromText(value);
+    const checked = value === null || digits ? value : OPTION_TYPES[type].fromValue(value);
     if (checked !== undefined) return [name, checked];
     const hint = onlyText
       ? `; this charm's format sets only text, so use: charmer config ${target.application} ${name}=…`

@@ -18,6 +18,6 @@ export function withoutContainer(place: string): string {
   return place.replace(CONTAINER, "") || "new";
 }
 
-export function notLocal(name: string): string {
+export function notLocalMessage(name: string): string {
   return `${quote(name)} would be fetched from Charmhub, which charmer does not use; download the charm, and give a path that starts with . or /`;
 }

@@ -17,7 +17,7 @@ export interface Replacement {
  * Lists what hooks made that the new charm could only destroy: a directory with contents where the charm has a file, or
  * a file where it has a directory. A file where the charm has a file too is no obstacle, and is overwritten.
  */
-export function obstacles({ directory, former, wanted }: Replacement): string[] {
+export function findObstacles({ directory, former, wanted }: Replacement): string[] {
   const shipped = new Set(former.map(identity));
   const existing = new Set(["."]);
   return wanted

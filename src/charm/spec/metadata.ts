@@ -40,12 +40,12 @@ export function isSameEndpoint(a: Endpoint, b: Endpoint): boolean {
   return a.name === b.name && a.role === b.role && a.interface === b.interface && a.scope === b.scope;
 }
 
-export function declares({ endpoints }: Metadata, endpoint: Endpoint): boolean {
+export function declaresEndpoint({ endpoints }: Metadata, endpoint: Endpoint): boolean {
   return endpoints.some((each) => isSameEndpoint(each, endpoint));
 }
 
-export function supports(charm: Metadata, endpoint: Endpoint): boolean {
-  return declares(charm, endpoint) || isSameEndpoint(JUJU_INFO, endpoint);
+export function supportsEndpoint(charm: Metadata, endpoint: Endpoint): boolean {
+  return declaresEndpoint(charm, endpoint) || isSameEndpoint(JUJU_INFO, endpoint);
 }
 
 /** Lists the endpoints and the extra bindings, which are the names that have an address and may have ports. */

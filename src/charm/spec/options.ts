@@ -2,7 +2,7 @@
 import { float, int, isType, type Value } from "../../values/value.ts";
 import type { Field } from "./field.ts";
 
-export type OptionType = keyof typeof TYPES;
+export type OptionType = keyof typeof OPTION_TYPES;
 
 export interface Option {
   readonly name: string;
@@ -26,7 +26,7 @@ const int64 = (number: bigint): Value | undefined =>
 const secretUri = (value: Value): Value | undefined =>
   typeof value === "string" && (value === "" || value.startsWith("secret:")) ? value : undefined;
 
-export const TYPES = {
+export const OPTION_TYPES = {
   string: {
     noun: "a string",
     fromValue: (value) => (typeof value === "string" ? value : undefined),
@@ -68,7 +68,7 @@ export function parseOptions(root: Field): Option[] {
 function parseType(field: Field): OptionType {
   // The first charms wrote `str`.
   if (!field.ifSet() || field.value === "str") return "string";
-  return field.oneOf(Object.keys(TYPES) as OptionType[]);
+  return field.oneOf(Object.keys(OPTION_TYPES) as OptionType[]);
 }
 
 function parseDefault(field: Field, type: OptionType): Value {
@@ -76,14 +76,16 @@ function parseDefault(field: Field, type: OptionType): Value {
   if (value === null) return null;
   const hint = type === "string" ? " (put it in quotes)" : "";
   return (
-    TYPES[type].fromValue(value) ?? quotedDefault(value, type) ?? field.expected(TYPES[type].noun + hint)
+    OPTION_TYPES[type].fromValue(value) ??
+    quotedDefault(value, type) ??
+    field.expected(OPTION_TYPES[type].noun + hint)
   );
 }
 
 /** A boolean's or an integer's default may be quoted, and the integer may then be hexadecimal or octal. */
 function quotedDefault(value: Value, type: OptionType): Value | undefined {
   if (typeof value !== "string") return undefined;
-  if (type === "boolean") return TYPES.boolean.fromText(value);
+  if (type === "boolean") return OPTION_TYPES.boolean.fromText(value);
   const [, sign, digits] = /^([-+]?)(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i.exec(value) ?? [];
   if (type !== "int" || digits === undefined) return undefined;
   return int64(BigInt(digits.replace(/^0(?=\d)/, "0o")) * (sign === "-" ? -1n : 1n));

@@ -9,17 +9,17 @@ import { InvalidArgumentError } from "commander";
 import type { Params } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { notLocal } from "../../charm/input/placements.ts";
+import { notLocalMessage } from "../../charm/input/placements.ts";
 import { findProgram } from "../../hook/executable.ts";
 
 /** Gives the absolute path of a charm. A name that could be on Charmhub is refused, and is never taken for a path. */
 export function charmPath(name: string): string {
-  if (/^(?:ch|cs|local):/.test(name)) throw new Refusal(notLocal(name));
+  if (/^(?:ch|cs|local):/.test(name)) throw new Refusal(notLocalMessage(name));
   if (/[./]/.test(name)) return resolve(name);
   throw new Refusal(
     existsSync(name)
       ? `the charm name ${quote(name)} is ambiguous; for the one here, write: ./${name}`
-      : notLocal(name),
+      : notLocalMessage(name),
   );
 }
 

@@ -3,7 +3,7 @@
 import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { TYPES } from "../../charm/spec/options.ts";
+import { OPTION_TYPES } from "../../charm/spec/options.ts";
 import type { Bag } from "../../values/bag.ts";
 import { merged, valueIn } from "../../values/bag.ts";
 import type { Model } from "./model.ts";
@@ -37,8 +37,8 @@ const KEYS = {
   },
   "automatically-retry-hooks": {
     default: "false",
-    expects: TYPES.boolean.noun,
-    parse: TYPES.boolean.fromText,
+    expects: OPTION_TYPES.boolean.noun,
+    parse: OPTION_TYPES.boolean.fromText,
   },
   /** A timeout of zero means that there is no limit. */
   "hook-timeout": {

@@ -3,7 +3,7 @@
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
-import { declares, isSameEndpoint, JUJU_INFO } from "../../charm/spec/metadata.ts";
+import { declaresEndpoint, isSameEndpoint, JUJU_INFO } from "../../charm/spec/metadata.ts";
 import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
 import type { Relation, RelationSide } from "../core/records.ts";
@@ -120,7 +120,7 @@ function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
   const { application, endpoint } = splitEndpointName(name);
   findApplication(model, application);
   const charm = charmOf(model, application);
-  const implicit = declares(charm, JUJU_INFO) ? [] : [JUJU_INFO];
+  const implicit = declaresEndpoint(charm, JUJU_INFO) ? [] : [JUJU_INFO];
   const all = [...charm.endpoints, ...implicit].map((each) => ({ ...each, application }));
   const named = all.filter((side) => endpoint === undefined || side.name === endpoint);
   if (endpoint === undefined || named.length > 0) return named;

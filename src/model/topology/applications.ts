@@ -3,7 +3,7 @@
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { carriedOver, effectiveConfig } from "../../charm/input/config-input.ts";
+import { carryOverConfig, effectiveConfig } from "../../charm/input/config-input.ts";
 import { isValidName, NAME_RULE } from "../../charm/spec/metadata.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { Bag } from "../../values/bag.ts";
@@ -119,7 +119,7 @@ export function configure(model: Model, name: string, charm: string, changes: Ba
  */
 export function configFor(model: Model, application: Application, charm: Charm): Bag {
   if (charm.url === application.charm) return effectiveConfig(charm.options, application.config);
-  const current = carriedOver(application.config, model.charms.need(application.charm), charm);
-  const former = carriedOver(application.dropped, charm, charm);
+  const current = carryOverConfig(application.config, model.charms.need(application.charm), charm);
+  const former = carryOverConfig(application.dropped, charm, charm);
   return effectiveConfig(charm.options, merged(former.kept, current.kept));
 }

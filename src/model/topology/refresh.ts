@@ -3,8 +3,8 @@
 import type { Time } from "../../base/clock.ts";
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { carriedOver } from "../../charm/input/config-input.ts";
-import { supports } from "../../charm/spec/metadata.ts";
+import { carryOverConfig } from "../../charm/input/config-input.ts";
+import { supportsEndpoint } from "../../charm/spec/metadata.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { StorageSpec } from "../../charm/spec/storage.ts";
 import type { Bag } from "../../values/bag.ts";
@@ -57,7 +57,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
   });
 
   const charm = addCharm(model, spec, digest);
-  const { kept, dropped } = carriedOver(application.config, old, charm);
+  const { kept, dropped } = carryOverConfig(application.config, old, charm);
   model.applications.put({
     ...application,
     charm: charm.url,
@@ -84,7 +84,9 @@ function isKept({ name }: StorageRequest, spec: CharmSpec, replacements: readonl
 }
 
 function unsupportedRelations(model: Model, application: string, spec: CharmSpec): Relation[] {
-  return relationsOf(model, application).filter((each) => !supports(spec, sidesFor(each, application).local));
+  return relationsOf(model, application).filter(
+    (each) => !supportsEndpoint(spec, sidesFor(each, application).local),
+  );
 }
 
 function checkRelations(model: Model, application: string, spec: CharmSpec): void {

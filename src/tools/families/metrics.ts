@@ -1,7 +1,7 @@
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { compareText, quote } from "../../base/text.ts";
 import { isBuiltInMetric } from "../../charm/spec/metrics.ts";
-import { TYPES } from "../../charm/spec/options.ts";
+import { OPTION_TYPES } from "../../charm/spec/options.ts";
 import type { Effect } from "../../model/agent/effects.ts";
 import type { MetricEvent } from "../../model/core/journal-entries.ts";
 import { DIALECTS } from "../../values/dialect.ts";
@@ -28,7 +28,8 @@ function parseLabels(text: string): MetricEvent["labels"] {
 function checkMetric(declared: readonly string[], name: string, value: string): void {
   if (isBuiltInMetric(name)) throw new Refusal(`${name} uses a reserved prefix`);
   if (!declared.includes(name)) throw new Refusal(`metric ${quote(name)} not defined in metrics.yaml`);
-  const number = value.length <= MAX_VALUE_LENGTH && TYPES.float.fromText(value) ? Number(value) : Number.NaN;
+  const number =
+    value.length <= MAX_VALUE_LENGTH && OPTION_TYPES.float.fromText(value) ? Number(value) : Number.NaN;
   if (Number.isFinite(number) && number >= 0) return;
   throw new Refusal(
     `invalid value for ${name}: expected a number, not negative, of at most ${MAX_VALUE_LENGTH} characters`,

@@ -10,7 +10,7 @@ import { removeTree } from "../../base/files/remove-tree.ts";
 import type { Home } from "../../base/home.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { Replacement } from "../../charm/library/replace-files.ts";
-import { obstacles, replaceFiles } from "../../charm/library/replace-files.ts";
+import { findObstacles, replaceFiles } from "../../charm/library/replace-files.ts";
 import type { Charm, ModelInfo, Resource, Storage } from "../../model/core/records.ts";
 import { isAttached } from "../resolve/storage-hooks.ts";
 import { provideCopy } from "./resource-files.ts";
@@ -60,7 +60,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
     deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
 
     async moveObstacles(facts, charm, onMoved) {
-      const paths = obstacles(replacement(facts, charm));
+      const paths = findObstacles(replacement(facts, charm));
       if (paths.length > 0 && !onMoved) {
         throw new Refusal(`the new charm would destroy what hooks have made: ${paths.join(", ")}`);
       }

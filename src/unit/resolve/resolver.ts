@@ -3,7 +3,7 @@
  * that pile up collapse into one hook, and an agent that restarts simply asks again.
  */
 
-import { supports } from "../../charm/spec/metadata.ts";
+import { supportsEndpoint } from "../../charm/spec/metadata.ts";
 import type { UnitView } from "../view/unit-view.ts";
 import type { Operation } from "./operation.ts";
 import { recoveryOperation, resolutionFor, resumeInterrupted } from "./recovery.ts";
@@ -157,7 +157,7 @@ function stopOrStart(view: UnitView): Verdict {
 function joinRelations(view: UnitView): Verdict {
   const unentered = view
     .relations()
-    .find(({ link, life, local }) => !link && life === "alive" && supports(view.facts.charm, local));
+    .find(({ link, life, local }) => !link && life === "alive" && supportsEndpoint(view.facts.charm, local));
   if (unentered) return { kind: "enter", relation: unentered };
   const uncreated = view.entered().find(({ link }) => !link.created && !link.failure);
   return uncreated && nextInRelation(uncreated, view.isEnding(uncreated));

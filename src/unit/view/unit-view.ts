@@ -1,5 +1,5 @@
 import type { RelationChange, RelationFacts, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
-import { declares } from "../../charm/spec/metadata.ts";
+import { declaresEndpoint } from "../../charm/spec/metadata.ts";
 import type { Job } from "../../model/core/jobs.ts";
 import { isTask } from "../../model/core/jobs.ts";
 import { modelConfigValue } from "../../model/core/model-config.ts";
@@ -118,7 +118,7 @@ export class UnitView {
    * `juju-info`.
    */
   isForCharm(job: Job): boolean {
-    return job.kind !== "relation" || declares(this.facts.charm, this.relation(job.relation).local);
+    return job.kind !== "relation" || declaresEndpoint(this.facts.charm, this.relation(job.relation).local);
   }
 
   /** Returns the failure that running this job would retry, if there is one. */
