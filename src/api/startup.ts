@@ -7,7 +7,7 @@ export type Startup =
   | { readonly state: "ready" }
   /** Another daemon is already running in the same home. */
   | { readonly state: "beaten" }
-  | { readonly state: "failed"; readonly cause: string };
+  | { readonly state: "failed"; readonly cause: string; readonly isStoreUnreadable: boolean };
 
 /** By default, a stopping daemon lets a running hook go on for this long. */
 export const DEFAULT_GRACE_MS = 10_000;

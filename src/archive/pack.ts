@@ -90,8 +90,7 @@ export class Packer {
       else await this.copy(fd, stats, path, target);
     } catch (error) {
       if (error instanceof WriteFailure) throw error;
-      const hasVanished = errorCode(error) === "ENOENT" || errorCode(error) === "ESTALE";
-      if (!hasVanished) this.omissions.push({ path: nameText(path), cause: causeOf(error) });
+      if (errorCode(error) !== "ENOENT") this.omissions.push({ path: nameText(path), cause: causeOf(error) });
     } finally {
       if (fd !== undefined) closeSync(fd);
     }

@@ -1,4 +1,5 @@
-import { createReadStream } from "node:fs";
+import { constants, createReadStream, openSync, type ReadStream, statSync } from "node:fs";
+import { Socket } from "node:net";
 import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { errorCode } from "../base/errors.ts";
@@ -81,7 +82,7 @@ async function* decompressed(
   signal: AbortSignal | undefined,
   onRead: (bytes: number) => void,
 ): AsyncGenerator<Buffer> {
-  const file = createReadStream(path, { highWaterMark: CHUNK_BYTES, signal });
+  const file = openForReading(path, signal);
   const source: AsyncIterator<Buffer> = file[Symbol.asyncIterator]();
   try {
     const first = await source.next();
@@ -104,4 +105,11 @@ async function* decompressed(
   } finally {
     file.destroy();
   }
+}
+
+/** A pipe is read without blocking, because a thread that waits for a silent writer could not be cancelled. */
+function openForReading(path: string, signal: AbortSignal | undefined): ReadStream | Socket {
+  if (!statSync(path).isFIFO()) return createReadStream(path, { highWaterMark: CHUNK_BYTES, signal });
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  return new Socket({ fd, readable: true, writable: false, signal });
 }

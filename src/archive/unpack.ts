@@ -33,6 +33,15 @@ import { type FileCalls, nonZeroExtents } from "./file-calls.ts";
 import type { Piece } from "./tar-reader.ts";
 import { WriteFailure, writeAll } from "./tar-writer.ts";
 
+const SETUID = 0o4000;
+const SETGID = 0o2000;
+const CAPABILITIES = "security.capability";
+
+type Owner = Pick<ArchiveEntry, "uid" | "gid">;
+
+/** An entry is given to `newOwner`, if it has one, instead of to the owner that the archive names. */
+type WantedEntry = ArchiveEntry & { readonly newOwner?: Owner };
+
 export class Unpacker {
   /**
    * This user or file system could not restore these files as they were. Devices and other users' files are examples.
@@ -40,7 +49,7 @@ export class Unpacker {
   readonly omissions: Omission[] = [];
   /** This holds the open root, and then each open directory on the way to the last entry, with its name. */
   private readonly opened: { readonly name: RawName; readonly fd: number }[];
-  private readonly directories: ArchiveEntry[] = [];
+  private readonly directories: WantedEntry[] = [];
   private readonly hardLinks: ArchiveEntry[] = [];
 
   constructor(
@@ -54,7 +63,7 @@ export class Unpacker {
    * Unpacks one entry. With `digsHoles`, pages of zeros become holes, which suits archives that do not say where their
    * holes were.
    */
-  async add(entry: ArchiveEntry, data: AsyncIterable<Piece>, digsHoles = false): Promise<void> {
+  async add(entry: WantedEntry, data: AsyncIterable<Piece>, digsHoles = false): Promise<void> {
     if (entry.kind === "hard-link") return void this.hardLinks.push(entry);
     const place = this.placeOf(entry.path);
     switch (entry.kind) {
@@ -146,8 +155,8 @@ export class Unpacker {
    * Restores the owner, the attributes, the mode and the time. The order matters: a change of owner clears capabilities
    * and the setuid bit, and a read-only file takes no attributes.
    */
-  private async restoreMetadata(entry: ArchiveEntry): Promise<void> {
-    const { uid, gid, mode, mtime } = entry;
+  private async restoreMetadata(entry: WantedEntry): Promise<void> {
+    const { uid, gid } = entry.newOwner ?? entry;
     const fd = openSync(this.placeOf(entry.path), O_PATH | constants.O_NOFOLLOW);
     try {
       const [file, stats] = [pathThrough(fd), fstatSync(fd)];
@@ -155,7 +164,8 @@ export class Unpacker {
         await this.tryOrRecordOmission(entry, `it is not owned by ${uid}:${gid}`, () =>
           chownSync(file, uid, gid),
         );
-      for (const attribute of entry.attributes) {
+      const { attributes, mode, mtime } = this.withSafePrivileges(entry, fstatSync(fd));
+      for (const attribute of attributes) {
         const shortfall = `it lacks the attribute ${nameText(attribute[0])}`;
         await this.tryOrRecordOmission(entry, shortfall, () => this.calls.setAttribute(fd, attribute));
       }
@@ -166,6 +176,23 @@ export class Unpacker {
     } finally {
       closeSync(fd);
     }
+  }
+
+  /**
+   * A program runs with the rights of its owner if it is setuid, and of its group if it is setgid. When it has changed
+   * hands, those would be rights that it never had, so it loses these bits and its capabilities.
+   */
+  private withSafePrivileges(entry: ArchiveEntry, owner: Owner): ArchiveEntry {
+    if (entry.kind !== "file") return entry;
+    const isSameUser = owner.uid === entry.uid;
+    const mode = entry.mode & ~(isSameUser ? 0 : SETUID) & ~(owner.gid === entry.gid ? 0 : SETGID);
+    const attributes = entry.attributes.filter(([name]) => isSameUser || name !== CAPABILITIES);
+    if (mode !== entry.mode || attributes.length < entry.attributes.length)
+      this.omissions.push({
+        path: nameText(entry.path),
+        cause: "it has a new owner, so it has lost its setuid, setgid or capabilities",
+      });
+    return { ...entry, mode, attributes };
   }
 
   private async tryOrRecordOmission(

@@ -11,6 +11,7 @@ import { causeOf } from "../base/errors.ts";
 import { homeFrom } from "../base/home.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
 import { currentBoot } from "../base/process/processes.ts";
+import { UnreadableStore } from "../store/store.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
 import type { DaemonOptions } from "./dependencies.ts";
@@ -42,7 +43,9 @@ async function runInBackground(): Promise<never> {
   };
   const daemon = await start().catch((error: Error) => {
     reportStartup(
-      error instanceof AlreadyRunning ? { state: "beaten" } : { state: "failed", cause: error.message },
+      error instanceof AlreadyRunning
+        ? { state: "beaten" }
+        : { state: "failed", cause: error.message, isStoreUnreadable: error instanceof UnreadableStore },
     );
     process.exit(1);
   });

@@ -1,4 +1,5 @@
 import type { HostAnswers, HostCall, HostHandler, HostLink } from "../api/controller-link.ts";
+import { causeOf } from "../base/errors.ts";
 import type { Home } from "../base/home.ts";
 import type { Logs } from "../base/log.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
@@ -58,6 +59,14 @@ export class ModelHost implements HostHandler {
     return this.deps.provider.instanceOf({ modelUuid: this.model.uuid, id });
   }
 
+  private async destroyMachine(id: string): Promise<void> {
+    const [instance, log] = [this.instanceOf(id), this.logs(DAEMON_ENTITY)];
+    await instance.destroy(log);
+    await this.deps.deployer.destroyRemadeStorage(instance.name).catch((error) => {
+      log("WARNING", "machines", `storage that machine ${id} remade was not deleted: ${causeOf(error)}`);
+    });
+  }
+
   private async answer(call: HostCall, signal: AbortSignal): Promise<HostAnswers[HostCall["kind"]]> {
     switch (call.kind) {
       case "command":
@@ -66,7 +75,7 @@ export class ModelHost implements HostHandler {
         await this.deps.deployer.destroyStorage({ model: this.model }, call.storage);
         return null;
       case "destroy-machines":
-        await Promise.all(call.machines.map((id) => this.instanceOf(id).destroy(this.logs(DAEMON_ENTITY))));
+        await Promise.all(call.machines.map((id) => this.destroyMachine(id)));
         return null;
       case "firewall":
         return this.deps.firewall.actual(this.model.uuid);

@@ -12,6 +12,9 @@ export class DamagedStore extends Refusal {
   }
 }
 
+/** The home has a store that cannot be opened, whether it is damaged or of an unknown format. */
+export class UnreadableStore extends Refusal {}
+
 /** A store keeps the models. It has one writer, which never has two commits under way. */
 export interface Store {
   /** Gives every record whose key starts with `prefix`. */

@@ -19,7 +19,9 @@ export async function serveTool(request: ToolRequest): Promise<ToolReply> {
     }),
   );
   try {
-    request.context().trace.called([request.tool, ...withoutValues(request, reply.status)], reply.status);
+    const { redaction, trace } = request.context();
+    if (TOOLS.get(request.tool)?.takesValues) redaction.learnWrite(request.args);
+    trace.called([request.tool, ...withoutValues(request, reply.status)], reply.status);
   } catch {
     // The call goes unrecorded if the hook has ended, because its history has already been written.
   }

@@ -98,6 +98,7 @@ export function idleDeployer(pause) {
     "remove",
     "provideStorage",
     "destroyStorage",
+    "destroyRemadeStorage",
   ];
   return {
     charmDirectory: () => "",

@@ -15,7 +15,9 @@ export const PASSABLE = 0o711;
 /** Opens the way from the home's root to a model's storage. Each directory's other entries are closed first. */
 export function openWayToStorage(home: Home, model: string): void {
   const storage = join(home.model(model), "storage");
+  if (modeOf(home.model(model)) !== PASSABLE) closeOlderStorage(storage);
   if (modeOf(storage) === CLOSED) chmodSync(storage, PASSABLE);
+
   const isOnTheWay = {
     [home.model(model)]: (path: string) => path === storage,
     [home.models]: (path: string) => modeOf(path) === PASSABLE,
@@ -39,6 +41,21 @@ export function closedAncestor({ root }: Home): string | undefined {
 export function modeOf(path: string): number | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   return stats && stats.mode & 0o777;
+}
+
+/**
+ * A home of store format 1 has storage that anyone may list and read, and that only the closed home has kept private.
+ * It is closed here, unless a charm has given it to another user.
+ */
+function closeOlderStorage(storage: string): void {
+  const isOwnAndOpen = (path: string): boolean => {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    return stats?.isDirectory() === true && stats.uid === process.getuid?.() && (stats.mode & 0o044) !== 0;
+  };
+  if (!isOwnAndOpen(storage)) return;
+  for (const path of readdirSync(storage).map((name) => join(storage, name)))
+    if (isOwnAndOpen(path)) closeToOthers(path);
+  closeToOthers(storage);
 }
 
 /**

@@ -10,7 +10,7 @@ import { type Home, homeFrom } from "../../base/home.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
-import { DamagedStore } from "../../store/store.ts";
+import { DamagedStore, UnreadableStore } from "../../store/store.ts";
 import { currentModel } from "../flags/current-model.ts";
 import { printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
@@ -65,7 +65,8 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
       const startup = await bounded({ timeout: { ms: STARTUP_MS, reason } }, (signal) =>
         spawnDaemon(home, signal),
       );
-      if (startup.state === "failed") throw new Refusal(startup.cause);
+      if (startup.state === "failed")
+        throw new (startup.isStoreUnreadable ? UnreadableStore : Refusal)(startup.cause);
       // If another daemon took the home before ours, it may be about to answer or about to leave.
       for (let tries = 0; tries < 10; tries++) {
         const client = await connectIfRunning(home, options);
@@ -106,10 +107,11 @@ async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
     return startup;
   }
   // LMDB maps its file into memory, so reading a file that is cut short or garbled can end the process.
-  const cause = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await exitSignal}`)
+  const isStoreUnreadable = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await exitSignal}`);
+  const cause = isStoreUnreadable
     ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
     : "the daemon died while starting; to see why, run: charmer daemon";
-  return { state: "failed", cause };
+  return { state: "failed", cause, isStoreUnreadable };
 }
 
 export function thisCaller(): CallerIdentity {

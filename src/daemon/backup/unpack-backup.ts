@@ -61,7 +61,7 @@ async function unpackEntries({ path, signal, onProgress }: UnpackRequest, unpack
     // What belonged to the user who made the backup now belongs to the one who restores it.
     const uid = entry.uid === first.uid ? (process.getuid?.() ?? entry.uid) : entry.uid;
     const gid = entry.gid === first.gid ? (process.getgid?.() ?? entry.gid) : entry.gid;
-    await unpacker.add({ ...entry, uid, gid }, data, first.path !== MARKER_FILE);
+    await unpacker.add({ ...entry, newOwner: { uid, gid } }, data, first.path !== MARKER_FILE);
   }
   await unpacker.finish();
 }

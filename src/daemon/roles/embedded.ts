@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import type { BusyUnit } from "../../api/reports.ts";
-import { causeOf, Refusal } from "../../base/errors.ts";
+import { causeOf } from "../../base/errors.ts";
 import type { ControllerEndpoint } from "../../controller/access/access.ts";
 import { identityFrom } from "../../controller/access/identity.ts";
 import { isSealedKey } from "../../controller/commits.ts";
@@ -11,6 +11,7 @@ import { busyUnits } from "../../controller/reports/status.ts";
 import { HOST_MACHINE, hostOfUnit } from "../../model/topology/hosts.ts";
 import { openLmdb } from "../../store/lmdb/lmdb.ts";
 import { keyFile } from "../../store/sealed.ts";
+import { UnreadableStore } from "../../store/store.ts";
 import type { DaemonDependencies, RoleRuntime } from "../dependencies.ts";
 import { Listener } from "../network/listener.ts";
 import { ActiveController } from "./active-controller.ts";
@@ -22,7 +23,7 @@ export async function startEmbedded(
 ): Promise<RoleRuntime> {
   const { home, library, address } = deps;
   const refuseToOpen = (error: unknown): never => {
-    throw new Refusal(`cannot open the store in ${home.store}: ${causeOf(error)}`);
+    throw new UnreadableStore(`cannot open the store in ${home.store}: ${causeOf(error)}`);
   };
   if (!existsSync(home.store)) refuseNewStore(home, home.store);
   let isStarting = true;

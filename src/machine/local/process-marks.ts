@@ -7,6 +7,7 @@
  */
 
 import { createHash } from "node:crypto";
+import { realpathSync } from "node:fs";
 import type { ProcessChoice } from "../../base/process/processes.ts";
 import { environmentOf, readProc, withDescendants } from "../../base/process/processes.ts";
 import type { MachineName } from "../instance.ts";
@@ -35,11 +36,20 @@ function markOf(pid: number): string | undefined {
 
 /** A mark has 19 digits, which is as many as a limit can hold. The first nine stand for the home. */
 function machineMark(home: string, { modelUuid, id }: MachineName): string {
-  return homeMark(home) + digits(`${home} ${modelUuid} ${id}`, 10);
+  return homeMark(home) + digits(`${realPathOf(home)} ${modelUuid} ${id}`, 10);
 }
 
 function homeMark(home: string): string {
-  return `1${digits(home, 8)}`;
+  return `1${digits(realPathOf(home), 8)}`;
+}
+
+/** A home has the same mark by whichever link it is reached. A home that has gone is known by its name. */
+function realPathOf(home: string): string {
+  try {
+    return realpathSync.native(home);
+  } catch {
+    return home;
+  }
 }
 
 function digits(text: string, count: number): string {

@@ -1,7 +1,7 @@
 /** The deployer keeps units' files on disk: their copies of charms and resources, and their storage. */
 
-import { existsSync, lstatSync, realpathSync } from "node:fs";
-import { mkdir, rename, rm, symlink, writeFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { UnitFacts } from "../../api/controller-link.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -11,10 +11,17 @@ import type { Home } from "../../base/home.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { Replacement } from "../../charm/library/replace-files.ts";
 import { findObstacles, replaceFiles } from "../../charm/library/replace-files.ts";
-import type { Charm, ModelInfo, Resource, Storage } from "../../model/core/records.ts";
+import type { MachineName } from "../../machine/instance.ts";
+import type { Charm, ModelInfo, Resource, Storage, Unit } from "../../model/core/records.ts";
 import { isAttached } from "../resolve/storage-hooks.ts";
 import { provideCopy } from "./resource-files.ts";
-import { deleteStorageDirectory, makeStorageDirectory } from "./storage-files.ts";
+import { deleteStorageDirectory, makeStorageDirectory, moveStorageDirectory } from "./storage-files.ts";
+
+/** Storage that has been detached has a model but no unit. */
+interface StorageUser {
+  readonly model: Pick<ModelInfo, "name" | "uuid">;
+  readonly unit?: Pick<Unit, "machine">;
+}
 
 /** A deployer looks after units' files. Each method may be interrupted at any point and called again. */
 export interface Deployer {
@@ -34,7 +41,9 @@ export interface Deployer {
   /** Makes storage ready before each job. If other data had to be moved out of the way, it returns where that went. */
   provideStorage(facts: UnitFacts, storage: Storage): Promise<string | undefined>;
   /** Deletes the data of storage. A user's own device is left as it is. */
-  destroyStorage(facts: { readonly model: Pick<ModelInfo, "name"> }, storage: Storage): Promise<void>;
+  destroyStorage(user: StorageUser, storage: Storage): Promise<void>;
+  /** Deletes again the storage that a machine's units destroyed, since a workload may have remade it as it ended. */
+  destroyRemadeStorage(machine: MachineName): Promise<void>;
 
   /** Deletes a destroyed model's directory. Returns where its storage went, if it is kept. */
   deleteModelFiles(model: Pick<ModelInfo, "name" | "uuid">, keepsStorage: boolean): Promise<string | null>;
@@ -42,6 +51,8 @@ export interface Deployer {
 
 export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   const charmDirectory = ({ model, unit }: UnitFacts): string => home.charm(model.name, unit.name);
+  /** This maps a model's UUID and a machine's id to the paths of the storage that its units have destroyed. */
+  const destroyedPaths = new Map<string, string[]>();
   const replacement = (facts: UnitFacts, charm: Charm): Replacement => ({
     directory: charmDirectory(facts),
     former: [facts.charm.digest, ...facts.progress.replacing].flatMap((digest) => library.files(digest)),
@@ -90,13 +101,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
     },
     async deleteModelFiles({ name, uuid }, keepsStorage) {
       const [storage, released] = [join(home.model(name), "storage"), join(home.released, `${name}-${uuid}`)];
-      if (keepsStorage && existsSync(storage)) {
-        await mkdir(home.released, { recursive: true, mode: CLOSED });
-        // A relative link would lead nowhere from its new place.
-        if (lstatSync(storage).isSymbolicLink())
-          await symlink(realpathSync(storage), released).then(() => rm(storage));
-        else await rename(storage, released);
-      }
+      if (keepsStorage && existsSync(storage)) await moveStorageDirectory(storage, released);
       await removeTree(home.model(name));
       return existsSync(released) ? released : null;
     },
@@ -110,9 +115,19 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
       if (existsSync(path)) openWayToStorage(home, facts.model.name);
       return aside;
     },
-    async destroyStorage({ model }, storage) {
+    async destroyStorage({ model, unit }, storage) {
       // Whatever is in the place of storage that was never made belongs to something else.
-      if (!storage.device && !storage.fresh) await deleteStorageDirectory(home.storage(model.name, storage));
+      if (storage.device || storage.fresh) return;
+      const path = home.storage(model.name, storage);
+      await deleteStorageDirectory(path);
+      const key = unit && `${model.uuid} ${unit.machine}`;
+      if (key) destroyedPaths.set(key, [...(destroyedPaths.get(key) ?? []), path]);
+    },
+    async destroyRemadeStorage({ modelUuid, id }) {
+      const key = `${modelUuid} ${id}`;
+      const paths = destroyedPaths.get(key) ?? [];
+      destroyedPaths.delete(key);
+      for (const path of paths) await deleteStorageDirectory(path);
     },
   };
 }

@@ -30,5 +30,6 @@ export function behindBarrier(deployer: Deployer, barrier: FileBarrier): Deploye
     remove: (...args) => barrier.pass(() => deployer.remove(...args)),
     deleteModelFiles: (...args) => barrier.pass(() => deployer.deleteModelFiles(...args)),
     destroyStorage: (...args) => barrier.pass(() => deployer.destroyStorage(...args)),
+    destroyRemadeStorage: (...args) => barrier.pass(() => deployer.destroyRemadeStorage(...args)),
   };
 }

@@ -2,9 +2,9 @@
 
 import { randomUUID } from "node:crypto";
 import { existsSync, lstatSync, realpathSync } from "node:fs";
-import { chmod, mkdir, readdir, rename } from "node:fs/promises";
+import { chmod, mkdir, readdir, rename, rm, symlink } from "node:fs/promises";
 import { dirname } from "node:path";
-import { Refusal } from "../../base/errors.ts";
+import { errorCode, Refusal } from "../../base/errors.ts";
 import { CLOSED, PASSABLE } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 
@@ -32,4 +32,15 @@ export async function deleteStorageDirectory(path: string): Promise<void> {
   if (lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() && existsSync(path))
     throw new Refusal(`${path} is a link to ${realpathSync(path)}; delete that data or the link yourself`);
   await removeTree(path);
+}
+
+/** Moves a model's storage out of its directory. A link stays a link, and a mount point is refused. */
+export async function moveStorageDirectory(path: string, to: string): Promise<void> {
+  await mkdir(dirname(to), { recursive: true, mode: CLOSED });
+  // A relative link would lead nowhere from its new place.
+  if (lstatSync(path).isSymbolicLink()) return symlink(realpathSync(path), to).then(() => rm(path));
+  await rename(path, to).catch((error) => {
+    if (errorCode(error) !== "EBUSY") throw error;
+    throw new Refusal(`a file system is mounted on ${path}; unmount it first, which keeps its data`);
+  });
 }

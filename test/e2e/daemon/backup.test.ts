@@ -241,3 +241,77 @@ test("new storage is empty, even where a restore has made its id free again", as
   await world.ok("attach-storage", "a/1", "data/1", "--wait");
   expect(fs.readdirSync(world.storagePath("data/1"))).toEqual(["own"]);
 });
+
+test("a restore runs stop on a unit in error too, and names a unit whose stop fails", async () => {
+  const world = await withStorage();
+  await world.ok("add-unit", "a", "--wait");
+  await world.ok("backup", "copy");
+  world.breakHook("a/0", "config-changed");
+  world.breakHook("a/1", "stop");
+  await world.try("config", "a", "k=v", "--wait");
+  world.forget();
+  const { code, stderr } = await world.try("restore", "copy", "--force");
+  expect([code, world.hooks("a/0")[0], stderr.match(/stop hook of \S+/g)]).toEqual([
+    0,
+    "stop",
+    ["stop hook of a/1"],
+  ]);
+});
+
+test("a restore needs --force when the daemon cannot start for a cause other than its store", async () => {
+  const world = await withStorage();
+  await world.ok("backup", "copy");
+  await world.ok("shutdown");
+  fs.mkdirSync(join(world.home, "api.sock/in-the-way"), { recursive: true });
+  expect(await world.refused(["restore", "copy"])).toMatch(/cannot tell whether the home has units.*--force/);
+  expect(fs.readdirSync(world.home).filter((name) => name.includes("restor"))).toEqual([]);
+});
+
+test("a restore through a link to the home ends the workloads that were started without it", async () => {
+  const world = await withStorage(new World(), { install: "sleep 600 &>/dev/null & echo $! >$TMPDIR/pid" });
+  await world.ok("backup", "copy");
+  fs.symlinkSync(world.home, world.path("link"));
+  const env = { ...world.env, CHARMER_HOME: world.path("link") };
+  const { code } = await run(CHARMER, ["restore", world.path("copy"), "--force"], { env });
+  expect([code, isRunning(Number(world.read("pid")))]).toEqual([0, false]);
+});
+
+test("a restore reads a pipe, and Ctrl-C ends one that waits for a writer", async () => {
+  const world = await withStorage();
+  await world.ok("backup", "copy");
+  const other = new World();
+  execFileSync("mkfifo", [other.path("pipe")]);
+  const waiting = other.try("restore", "pipe");
+  const staged = () => fs.readdirSync(other.home).filter((name) => name.startsWith("restoring-"));
+  await expect.poll(staged).toHaveLength(1);
+  waiting.child.kill("SIGINT");
+  expect([(await waiting).stderr, staged()]).toEqual([expect.stringContaining("was cancelled"), []]);
+
+  const writing = run("cp", [world.path("copy"), other.path("pipe")], { env: other.env });
+  await other.ok("restore", "pipe");
+  expect([(await writing).code, (await other.unit("a/0")).leader]).toEqual([0, true]);
+});
+
+test("a setuid program that a restore gives to another user is no longer setuid", async () => {
+  const world = new World();
+  fs.mkdirSync(world.path("old"));
+  execFileSync("tar", ["-xzf", join(ROOT, "test/e2e/fixtures/format-1.backup"), "-C", world.path("old")]);
+  fs.writeFileSync(world.path("old/models/default/storage/data-0/f"), "");
+  fs.chmodSync(world.path("old/models/default/storage/data-0/f"), 0o6755);
+  const parts = ["records.jsonl", "secret.key", "library", "models"];
+  execFileSync("tar", ["-czf", "../copy", "--format=posix", "--owner=4321", "--group=4321", ...parts], {
+    cwd: world.path("old"),
+  });
+  expect(await world.refused(["restore", "copy"])).toMatch(/data-0\/f.*lost its setuid/);
+  expect(fs.statSync(world.storagePath("data/0", "f")).mode & 0o7777).toBe(0o755);
+});
+
+test("storage of the first release stays private when the way to newer storage is opened", async () => {
+  const world = new World();
+  await world.ok("restore", join(ROOT, "test/e2e/fixtures/format-1.backup"));
+  await world.try("deploy", world.charm("newer", { metadata: STORAGE }), "--wait");
+  const modes = ["..", ".", "../data-2"].map(
+    (path) => fs.statSync(world.storagePath("data/0", path)).mode & 0o777,
+  );
+  expect(modes).toEqual([0o711, 0o700, 0o711]);
+});

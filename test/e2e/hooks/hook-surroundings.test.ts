@@ -165,3 +165,16 @@ sesame"; state-set k=sesame; echo afterwards; exit 1`;
     expect(text).not.toMatch(/sesame|open/);
   }
 });
+
+test("a shell that traces without quotes has its values hidden, and its later output kept", async () => {
+  const world = new World();
+  world.write({
+    traced: `(set -x; state-set "k=don't"); echo first >&2
+      (set -x; state-set "k=open
+sesame" j=1); echo second >&2; exit 1`,
+  });
+  const charm = world.charm("a", { hooks: { install: 'dash "$TMPDIR/traced"' } });
+  const { stdout } = await world.try("deploy", charm, "--wait");
+  expect(stdout).toMatch(/\+ state-set \[hidden\][\s|]+first[\s|]+\+ state-set \[hidden\][\s|]+second/);
+  expect(await world.ok("debug-log", "--replay")).toMatch(/first.*second/s);
+});

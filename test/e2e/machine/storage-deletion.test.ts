@@ -62,6 +62,31 @@ test("storage under a link to another disk is deleted there, and storage that is
   expect([readdirSync(world.path("second")), world.read("third/db")]).toEqual([[], "rows\n"]);
 });
 
+test("storage that a server remakes as its machine ends it is deleted again", async () => {
+  const world = new World();
+  const server = `trap 'mkdir -p "$0"; echo rows >"$0/dump"; exit' TERM; touch "$0/up"; while :; do sleep 0.02; done`;
+  world.write({ server });
+  const install = `setsid sh -c "$(cat "$TMPDIR/server")" ${LOCATION} &>/dev/null &
+    until [ -e ${LOCATION}/up ]; do sleep 0.01; done`;
+  await world.ok("deploy", charmWithStorage(world, install), "--wait");
+  await world.ok("remove-unit", "a/0", "--destroy-storage", "--wait");
+  expect(existsSync(world.storagePath("data/0"))).toBe(false);
+});
+
+withMounts("a model whose storage is a mount point says to unmount it, and keeps its data", async () => {
+  const world = await mountingWorld();
+  const storage = join(world.home, "models/default/storage");
+  await world.ok("deploy", charmWithStorage(world), "--wait");
+  await world.sh(
+    `mv ${storage} ${world.path("disk")}; mkdir ${storage}; mount --bind ${world.path("disk")} ${storage}`,
+  );
+  const destroy = ["destroy-model", "default", "--no-prompt", "--release-storage"];
+  expect(await world.refused(destroy)).toContain(`a file system is mounted on ${storage}; unmount it first`);
+  await world.sh(`umount ${storage}`);
+  await world.ok(...destroy);
+  expect(world.read("disk/data-0/db")).toBe("rows\n");
+});
+
 test("storage is deleted however deep, closed and oddly named its contents are", async () => {
   const world = unprivilegedWorld();
   const mess = `cd ${LOCATION}; odd=$(printf 'caf\\351'); mkdir -p "$odd/in"; chmod 0 "$odd/in" "$odd"

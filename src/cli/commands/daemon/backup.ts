@@ -1,31 +1,25 @@
 /** This file defines `backup`, `restore` and `move-store`. */
 
-import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import type { Client } from "../../../api/client.ts";
-import type { ArchiveProgress, ModelReport } from "../../../api/reports.ts";
+import type { ArchiveProgress } from "../../../api/reports.ts";
 import { DEFAULT_GRACE_MS } from "../../../api/startup.ts";
-import { causeOf, Refusal, Unresponsive, UsageError } from "../../../base/errors.ts";
-import type { Home } from "../../../base/home.ts";
+import { Refusal, UsageError } from "../../../base/errors.ts";
 import { homeFrom } from "../../../base/home.ts";
-import type { RestoreRequest } from "../../../daemon/backup/restore.ts";
 import { thisCaller, withDaemon } from "../../connection/connect.ts";
 import { daemonBundle } from "../../connection/load-daemon.ts";
 import type { Explanation } from "../../connection/notices.ts";
-import { busyText, byBusyUnits, byLockHolder, explained } from "../../connection/notices.ts";
+import { byLockHolder, explained } from "../../connection/notices.ts";
 import { stopDaemon } from "../../connection/shutdown.ts";
 import { defineCommand } from "../../flags/define-command.ts";
 import type { StoreFlags } from "../../flags/store-flags.ts";
 import { etcdFrom, withStoreFlags } from "../../flags/store-flags.ts";
 import { printInfo, shortened, showProgress, showsProgress, warn } from "../../output/terminal.ts";
+import { displacedDaemon } from "./displaced-daemon.ts";
 
 interface RestoreFlags extends StoreFlags {
   readonly force?: boolean;
 }
-
-/** A restore waits this long for the `stop` hooks of the units that it displaces. */
-const STOP_HOOKS_MS = 30_000;
 
 export function addBackupCommands(program: Command): void {
   defineCommand(
@@ -74,7 +68,7 @@ async function restore(file: string, { force = false, ...flags }: RestoreFlags):
     assets: __dirname,
     path: resolve(file),
     etcd: etcdFrom(flags),
-    daemon: daemonControls(home, force),
+    daemon: displacedDaemon(home, force),
   };
   const restored = await showingProgress(
     () => "the restore to finish",
@@ -107,52 +101,6 @@ async function moveStore(flags: StoreFlags): Promise<void> {
 
 function movedText(aside: string): string {
   return `moved the models to etcd, and left their files and workloads as they are; the old store is in ${aside}`;
-}
-
-/** Gives a restore the means to inspect and stop the home's present daemon and its units. */
-function daemonControls(home: Home, force: boolean): RestoreRequest["daemon"] {
-  let models: readonly ModelReport[] = [];
-  return {
-    async inspect() {
-      showProgress("");
-      if (!existsSync(home.store) && !existsSync(home.role)) return false;
-      // The restore goes on if the store cannot be opened, since that is the very case that it is for.
-      const listing = await withDaemon((client) => client.call("models", {})).catch((error) => {
-        if (error instanceof Unresponsive) throw error;
-      });
-      models = listing?.models.filter(({ units }) => units > 0) ?? [];
-      if (models[0] && !force)
-        throw new Refusal(
-          `the model ${models[0].name} has units; restore into another CHARMER_HOME, or add: --force`,
-        );
-      return listing !== undefined;
-    },
-    async stopUnits() {
-      for (const { name } of models)
-        await withDaemon((client) => stopUnitsHere(client, name)).catch((error) =>
-          warn(`the stop hooks of the model ${name} were not run: ${causeOf(error)}`),
-        );
-    },
-    stop: () => stopDaemon(models.length > 0 ? 0 : DEFAULT_GRACE_MS),
-  };
-}
-
-/**
- * Runs `stop` on a model's units on this host, because only a charm knows how to stop a workload that it has handed
- * to systemd. Units on other hosts are left alone, since a restore does not displace their files.
- */
-async function stopUnitsHere(client: Client, model: string): Promise<void> {
-  client.model = model;
-  const { applications, machines } = await client.call("status", {});
-  const here = new Set(machines.flatMap(({ id, remote }) => (remote ? [] : id)));
-  const units = applications
-    .flatMap((each) => each.units)
-    .filter(({ machine, dying }) => here.has(machine) && !dying);
-  await client.call("stopUnits", { units: units.map(({ name }) => name) });
-  const { busy } = await explained(byBusyUnits(client), () =>
-    client.call("wait", { timeoutMs: STOP_HOOKS_MS }),
-  );
-  if (busy.length > 0) warn(`going on without waiting for ${busyText(busy)}`);
 }
 
 /**
