@@ -28,7 +28,7 @@ export interface HookRun extends Supervision {
 
 export interface RunResult {
   readonly exit: Exit;
-  /** This is the end of what a hook printed. */
+  /** This is the end of what a hook printed, with the errors that it logged. */
   readonly output: string;
   /** These entries hold what a task printed, in the form that its results take. */
   readonly streams?: readonly MapEntry[];
@@ -109,6 +109,8 @@ async function runLogged(
 ): Promise<RunResult> {
   const module = `unit.${context.unit}.${context.snapshot.job.name}`;
   const output = new HookOutput((level, line) => context.log(level, module, line));
+  context.onErrorLogged = (message) => output.addLoggedError(message);
+
   const exit = await instance.run({
     ...request,
     onOutput: (name, chunk) => output.add(name === "stdout" ? "DEBUG" : "WARNING", chunk),

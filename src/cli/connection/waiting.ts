@@ -7,7 +7,7 @@ import { Refusal, Unresponsive } from "../../base/errors.ts";
 import { bounded, unlessAborted } from "../../base/signals.ts";
 import { modelFlagText } from "../flags/current-model.ts";
 import { duration } from "../flags/define-command.ts";
-import { failureDetails, failureLine, resolvedTarget } from "../output/failures.ts";
+import { failureLine, failuresText, resolvedTarget } from "../output/failures.ts";
 import { counted, print, showProgress, showsProgress, warn } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 import { withDaemon } from "./connect.ts";
@@ -71,7 +71,7 @@ export function asTimeout(error: unknown): never {
 export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
   if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
   const { busy, failures, undeleted } = await waitShowingProgress(client, timeoutMs).catch(asTimeout);
-  for (const failure of failures.slice(0, MAX_SHOWN)) print(failureDetails(failure));
+  if (failures.length > 0) print(failuresText(failures.slice(0, MAX_SHOWN)));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
   const expectedGone = undeleted.filter(({ id }) => expectation?.deleted.includes(id));

@@ -16,7 +16,37 @@ export function failureLine(failure: FailureReport): string {
   return printable(`${failure.unit}: ${failure.message}${about} (${failure.cause})`);
 }
 
-export function failureDetails(failure: FailureReport): string {
+/** Describes the first failure in full. Each of the others gets its output only if that has not been shown yet. */
+export function failuresText(failures: readonly FailureReport[]): string {
+  return failures
+    .map((failure, index) => {
+      const earlier = failures.slice(0, index).filter(({ kind }) => kind === failure.kind);
+      if (earlier.length === 0 || failure.kind === "upgrade") return failureDetails(failure);
+      const same = earlier.find((each) => each.output && withoutOwnPaths(each) === withoutOwnPaths(failure));
+      return [
+        colours.red(failureLine(failure)),
+        ...(same ? [`  Its output is the same as that of ${same.unit}.`] : outputLines(failure.output)),
+        retryHint(failure),
+      ].join("\n");
+    })
+    .join("\n");
+}
+
+/** Indents a hook's output, and sets it apart from charmer's own words. */
+export function outputLines(output: string): string[] {
+  return output ? output.split("\n").map((line) => `  ${colours.dim("|")} ${printable(line)}`) : [];
+}
+
+/** A traceback names the unit's own copy of the charm, and is otherwise the same for every unit. */
+function withoutOwnPaths({ output, charmDirectory }: FailureReport): string {
+  return output.replaceAll(charmDirectory, "");
+}
+
+function retryHint(failure: FailureReport): string {
+  return `  Mend the cause, then run the hook again:  charmer resolved --retry ${resolvedTarget(failure)}`;
+}
+
+function failureDetails(failure: FailureReport): string {
   const target = resolvedTarget(failure);
   const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units${modelFlagText()}`;
   if (failure.kind === "upgrade") {
@@ -27,13 +57,10 @@ export function failureDetails(failure: FailureReport): string {
       `  Or have what is in the way moved aside:   ${refresh}`,
     ].join("\n");
   }
-  const output = failure.output
-    ? failure.output.split("\n").map((line) => `  ${colours.dim("|")} ${printable(line)}`)
-    : [];
   return [
     colours.red(failureLine(failure)),
-    ...output,
-    `  Mend the cause, then run the hook again:  charmer resolved --retry ${target}`,
+    ...outputLines(failure.output),
+    retryHint(failure),
     `  Or go on without it:                      charmer resolved ${target}`,
     `  Or take its place with a shell:           charmer debug-hook ${target}`,
     `  The unit runs its own copy of the charm:  ${printable(failure.charmDirectory)}`,

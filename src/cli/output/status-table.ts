@@ -9,7 +9,7 @@ import type {
   UnitReport,
 } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
-import { failureLine, resolvedTarget } from "./failures.ts";
+import { failureLine, outputLines, resolvedTarget } from "./failures.ts";
 import { subordinatesIn } from "./status-document.ts";
 import { type Cell, colours, counted, type Paint, shortened, table } from "./terminal.ts";
 import { zonedTime } from "./times.ts";
@@ -53,9 +53,12 @@ export function statusTable(
     ),
     storage && report.storage.length > 0 ? storageTable(report.storage) : "",
     failures
-      .map(
-        (each) =>
-          `${colours.red(failureLine(each))}\n  once mended: charmer resolved --retry ${resolvedTarget(each)}`,
+      .map((each) =>
+        [
+          colours.red(failureLine(each)),
+          ...outputLines(each.output).slice(-1),
+          `  once mended: charmer resolved --retry ${resolvedTarget(each)}`,
+        ].join("\n"),
       )
       .join("\n"),
   ]

@@ -50,6 +50,8 @@ export class HookContext {
   readonly action: { results: Value; failure?: string } = { results: mapping([]) };
   readonly actionLog = new ActionLog((lines) => this.commit(...lines));
   reboot: "after" | "now" | undefined;
+  /** This is told of each message that the job gives `juju-log` at the level ERROR or above. */
+  onErrorLogged: ((message: string) => void) | undefined;
 
   private readonly answers = new Map<string, Promise<unknown>>();
   private firstStatus: WorkloadStatus | undefined;

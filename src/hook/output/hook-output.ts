@@ -20,7 +20,7 @@ export class HookOutput {
 
   /** Takes a chunk of output. Each level is a stream of its own, and is cut into lines separately. */
   add(level: LogLevel, chunk: Buffer): void {
-    this.tail = Buffer.concat([this.tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+    this.keep(chunk);
     const begun = this.unfinished.get(level);
     let rest = begun ? Buffer.concat([begun, chunk]) : chunk;
     while (this.budget > 0) {
@@ -36,11 +36,21 @@ export class HookOutput {
     this.unlogged += rest.length;
   }
 
+  /** Keeps an error that the hook has logged itself. An ops charm reports an exception in no other way. */
+  addLoggedError(message: string): void {
+    const isAtLineStart = this.tail.length === 0 || this.tail.at(-1) === NEWLINE;
+    this.keep(Buffer.from(`${isAtLineStart ? "" : "\n"}${message.trimEnd()}\n`));
+  }
+
   /** Logs what is left, and returns the end of both streams together. */
   finish(): string {
     for (const [level, rest] of this.unfinished) if (rest.length > 0) this.write(level, rest);
     if (this.unlogged > 0) this.log("WARNING", `${this.unlogged} more bytes of output were not logged`);
     return this.tail.toString().trimEnd();
+  }
+
+  private keep(chunk: Buffer): void {
+    this.tail = Buffer.concat([this.tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
   }
 
   private write(level: LogLevel, line: Buffer): void {

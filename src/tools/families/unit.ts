@@ -39,6 +39,7 @@ const log: Tool = {
     if (!level) context.log("WARNING", module, `${quote(wanted)} is not a log level; using INFO`);
     const { relation } = context.snapshot;
     context.log(level ?? "INFO", module, `${relation ? `${relation.id}: ` : ""}${args.join(" ")}`);
+    if (level === "ERROR" || level === "CRITICAL") context.onErrorLogged?.(args.join(" "));
     return null;
   },
 };

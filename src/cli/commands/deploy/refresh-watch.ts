@@ -8,7 +8,7 @@ import { quote } from "../../../base/text.ts";
 import { loadAuthoring } from "../../authoring/load.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { busyText, byBusyUnits, explained } from "../../connection/notices.ts";
-import { failureLine } from "../../output/failures.ts";
+import { failureLine, outputLines } from "../../output/failures.ts";
 import { colours, print, printable, printInfo, warn } from "../../output/terminal.ts";
 
 interface RefreshWatchOptions {
@@ -75,6 +75,6 @@ async function redeploy(
 
 function outcomeText({ name, workload, failures: [failure] }: UnitReport): string {
   if (!failure) return printable(`${name}: ${workload.status}${workload.message && `: ${workload.message}`}`);
-  const output = failure.output ? failure.output.split("\n") : [];
-  return [colours.red(failureLine(failure)), ...output.map((line) => `  | ${printable(line)}`)].join("\n");
+
+  return [colours.red(failureLine(failure)), ...outputLines(failure.output)].join("\n");
 }
