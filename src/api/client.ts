@@ -19,6 +19,16 @@ interface PendingCall {
 const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
 const LOST_MESSAGE = "the daemon stopped before it answered; see what was done with: charmer status";
 
+/** A daemon that cannot serve now, such as a standby controller, has turned a connection away with these headers. */
+export class Unavailable extends Error {
+  constructor(
+    message: string,
+    readonly headers: IncomingHttpHeaders,
+  ) {
+    super(message);
+  }
+}
+
 /** A client is one connection to the daemon. Its calls may overlap. */
 export class Client {
   /** This promise resolves when the connection has ended, whichever side ended it. */
@@ -72,8 +82,8 @@ export class Client {
         .once("upgrade", ({ headers: greeting }) =>
           socket.once("open", () => resolve(new Client(socket, greeting))),
         );
-      socket.once("unexpected-response", (_, { statusCode, statusMessage }) => {
-        reject(new (statusCode === 401 ? Refusal : Error)(statusMessage));
+      socket.once("unexpected-response", (_, { statusCode, statusMessage = "", headers: answer }) => {
+        reject(statusCode === 401 ? new Refusal(statusMessage) : new Unavailable(statusMessage, answer));
         connection.destroy();
       });
     });

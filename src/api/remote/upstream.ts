@@ -2,7 +2,7 @@
 
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { type IncomingMessage, request } from "node:http";
+import { type IncomingHttpHeaders, type IncomingMessage, request } from "node:http";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { connect, type TLSSocket } from "node:tls";
@@ -10,7 +10,7 @@ import { type BackOff, backOffMs } from "../../base/back-off.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
-import { Client } from "../client.ts";
+import { Client, Unavailable } from "../client.ts";
 import { addressesIn, digestOf, HEADERS, parseAddress } from "./tickets.ts";
 
 const HANDSHAKE_MS = 3000;
@@ -23,8 +23,8 @@ export interface UpstreamOptions {
   readonly pin: string;
   readonly headers: Readonly<Record<string, string>>;
   /**
-   * Each controller that accepts a connection says where the controllers are, and this is called with their addresses.
-   * It must not throw.
+   * The active controller says where the controllers are, and a standby says where the active one is. This is called
+   * with those addresses, and must not throw.
    */
   onAddresses?(addresses: string[]): void;
 }
@@ -100,7 +100,7 @@ export class Upstream {
           () => {},
         );
     }
-    this.options.onAddresses?.(addressesIn(`${winner.client.greeting[HEADERS.controllers] ?? ""}`));
+    this.learnAddresses(winner.client.greeting);
     return winner;
   }
 
@@ -153,8 +153,13 @@ export class Upstream {
         `it runs charmer ${client.version}, and this is ${CHARMER_VERSION}; install the same version on both`,
       );
     } catch (error) {
+      if (error instanceof Unavailable) this.learnAddresses(error.headers);
       throw new (error instanceof Refusal ? Refusal : Error)(`${address}: ${causeOf(error)}`);
     }
+  }
+
+  private learnAddresses(headers: IncomingHttpHeaders): void {
+    this.options.onAddresses?.(addressesIn(`${headers[HEADERS.controllers] ?? ""}`));
   }
 
   /** Opens a TLS connection, and checks the certificate against the pin before a byte of any secret is sent. */

@@ -23,13 +23,21 @@ import { AddressFeed } from "./address-feed.ts";
 /** The kernel begins to send keep-alive probes to a client that has been silent for this long. */
 const KEEP_ALIVE_MS = 10_000;
 
+/** A controller that is not the active one turns clients away with these answers. */
+export interface Standby {
+  /** Says what keeps this controller from being the active one, if anything but another controller does. */
+  obstacle(): string | undefined;
+  /** Says where the active controller is, if that can be found out at once. It never rejects. */
+  activeAddress(): Promise<string | undefined>;
+}
+
 export class Listener {
   /** Hosts, operators and other controllers reach this controller at this address. */
   address = "";
   port = 0;
   /** This is undefined unless this controller is the active one. */
   private activeController: ActiveController | undefined;
-  private whyStandby: () => string | undefined = () => undefined;
+  private standby: Standby | undefined;
   private readonly feed = new AddressFeed(
     async () => (await this.activeController?.options.endpoint?.addresses()) ?? [],
   );
@@ -81,11 +89,7 @@ export class Listener {
     this.server.setTimeout(STALL_MS);
     this.server.on("upgrade", (request, connection, head) => {
       connection.on("error", () => {});
-      this.accept(request, connection, head).catch((error) => {
-        connection.end(
-          `HTTP/1.1 ${error instanceof Refusal ? 401 : 503} ${statusText(error)}\r\nconnection: close\r\n\r\n`,
-        );
-      });
+      this.accept(request, connection, head).catch((error) => this.turnAway(connection, error));
     });
     this.sockets.on("headers", (headers, request) => headers.push(...(this.greetings.get(request) ?? [])));
   }
@@ -100,12 +104,8 @@ export class Listener {
     this.feed.disconnectAll();
   }
 
-  /**
-   * Sets the explanation that clients get from a standby. `why` says what keeps this controller from being the active
-   * one, if anything but another controller does.
-   */
-  explainWith(why: () => string | undefined): void {
-    this.whyStandby = why;
+  explainWith(standby: Standby): void {
+    this.standby = standby;
   }
 
   close(): void {
@@ -115,8 +115,19 @@ export class Listener {
 
   private active(): ActiveController {
     if (this.activeController) return this.activeController;
-    const why = this.whyStandby();
+    const why = this.standby?.obstacle();
     throw new Error(why ? `it cannot be the active controller: ${why}` : "it is not the active controller");
+  }
+
+  /** A standby names the active controller, because a client may know of no other controller than this one. */
+  private async turnAway(connection: Duplex, error: unknown): Promise<void> {
+    const address = this.activeController ? undefined : await this.standby?.activeAddress();
+    const lines = [
+      `HTTP/1.1 ${error instanceof Refusal ? 401 : 503} ${statusText(error)}`,
+      "connection: close",
+      ...(address ? [`${HEADERS.controllers}: ${address}`] : []),
+    ];
+    connection.end(`${lines.join("\r\n")}\r\n\r\n`);
   }
 
   private async accept(request: IncomingMessage, connection: Duplex, head: Buffer): Promise<void> {

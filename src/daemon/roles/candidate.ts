@@ -44,6 +44,8 @@ export interface CandidateOptions {
 const MIRROR_MS = 30_000;
 const RETRY_MS = 1000;
 const INTRODUCTION_MS = 3000;
+/** A client that is being turned away waits at most this long for etcd to say which controller is active. */
+const LOOKUP_MS = 500;
 
 export function wrongKeyText(keyPath: string): string {
   return `the controllers share one key; copy secret.key from the first one's home to ${keyPath}`;
@@ -83,6 +85,17 @@ export class Candidate {
   /** Says what keeps this controller from being the active one, if anything but another controller does. */
   obstacle(): string | undefined {
     return this.options.cluster.outage() ?? this.failure;
+  }
+
+  /** Says where the active controller is, unless there is none or etcd is slow to answer. */
+  async activeAddress(): Promise<string | undefined> {
+    const { cluster } = this.options;
+    if (cluster.outage()) return undefined;
+    const timeout = { ms: LOOKUP_MS, reason: () => new Error("etcd has not answered") };
+    const active = await bounded({ timeout }, (signal) => unlessAborted(cluster.active(), signal)).catch(
+      () => undefined,
+    );
+    return (active as Partial<Member> | undefined)?.address;
   }
 
   /** Connects once to the active controller, which then tells hosts and operators of this one. */

@@ -48,7 +48,7 @@ async function greet(role: ClientRole): Promise<{ addresses: readonly string[]; 
   const learn = (current: string[]): void => {
     addresses = mergeAddresses(addresses, current);
   };
-  const { client } = await upstreamOf(role, () => role.addresses, learn).connectWithin(JOIN_TIMEOUT_MS);
+  const { client } = await upstreamOf(role, () => addresses, learn).connectWithin(JOIN_TIMEOUT_MS);
   client.close();
   return { addresses, machine: `${client.greeting[HEADERS.machine]}` };
 }

@@ -165,7 +165,10 @@ class ClusteredRuntime implements RoleRuntime {
     this.listener ??= await Listener.open(this.deps, this.listen ?? "127.0.0.1:0", identity, async (digest) =>
       this.joined?.candidate.replicas.fetch(digest),
     );
-    this.listener.explainWith(() => (this.joined ? this.joined.candidate.obstacle() : this.obstacle));
+    this.listener.explainWith({
+      obstacle: () => (this.joined ? this.joined.candidate.obstacle() : this.obstacle),
+      activeAddress: async () => this.joined?.candidate.activeAddress(),
+    });
     return this.listener;
   }
 }

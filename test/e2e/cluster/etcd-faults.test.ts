@@ -31,6 +31,18 @@ test("a host that joins with an old ticket remembers the controllers that it doe
   expect(host.read("home/role.json")).toContain(address);
 });
 
+test("an operator who knows only of a standby is led to the active controller", async () => {
+  const { url } = await startEtcd();
+  const first = await startController(undefined, "--store", url);
+  const laptop = await first.addOperator();
+  const [, standby] = await (await first.addController(url)).logged(/listening on (\S+)/);
+  await laptop.ok("shutdown");
+  const role = JSON.parse(laptop.read("home/role.json"));
+  laptop.write({ "home/role.json": JSON.stringify({ ...role, addresses: [standby] }) });
+  await laptop.ok("add-model", "reached");
+  expect(await first.ok("models")).toContain("reached");
+});
+
 test("at etcd's quota every command names the alarm and the remedy, and the remedy works", async () => {
   const { url, client } = await startEtcd({ flags: { "quota-backend-bytes": 2 ** 21 } });
   const controller = await startController(undefined, "--store", url);
