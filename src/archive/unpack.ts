@@ -171,8 +171,9 @@ export class Unpacker {
       }
       if (!stats.isSymbolicLink())
         await this.tryOrRecordOmission(entry, "its mode differs", () => chmodSync(file, mode));
-      // The time is passed as text, because Node would take a negative number, which is before 1970, for the present.
-      await this.tryOrRecordOmission(entry, "its time differs", () => utimesSync(file, mtime, mtime));
+      const time = timeForNode(mtime);
+
+      await this.tryOrRecordOmission(entry, "its time differs", () => utimesSync(file, time, time));
     } finally {
       closeSync(fd);
     }
@@ -208,6 +209,16 @@ export class Unpacker {
       return false;
     }
   }
+}
+
+/**
+ * Node turns a time into a floating-point number and cuts that to microseconds, so it is given the middle of the wanted
+ * microsecond. The time stays text, because Node would take a negative number, which is before 1970, for the present.
+ */
+function timeForNode(seconds: string): string {
+  const [whole = "0", fraction = ""] = seconds.split(".");
+  const microseconds = fraction.padEnd(6, "0").slice(0, 6);
+  return Number(microseconds) === 0 ? whole : `${whole}.${microseconds}5`;
 }
 
 async function writeFile(

@@ -79,6 +79,18 @@ withPython("random trees come back the same, with the native calls and without t
   }
 });
 
+test("a time comes back to the microsecond, however it would round", async () => {
+  const [, to, archive] = places();
+  const fractions = Array.from({ length: 200 }, (_, index) => `${894_990_000 + index * 111}`);
+  await write(archive, async (writer) => {
+    for (const fraction of fractions) await writer.add(entry(fraction, { mtime: `1797721817.${fraction}` }));
+  });
+  await unpack(archive, to);
+  expect(fractions.map((name) => fs.statSync(join(to, name), { bigint: true }).mtimeNs / 1000n)).toEqual(
+    fractions.map((fraction) => BigInt(`1797721817${fraction.slice(0, 6)}`)),
+  );
+});
+
 withGnuTar("GNU tar unpacks the same tree from the archive", async () => {
   for (const seed of [100, 101, 102]) {
     const [from, to, archive] = places();

@@ -115,7 +115,7 @@ export function describeTree(root) {
       described[path] = {
         mode: stats.mode.toString(8),
         owner: `${stats.uid}:${stats.gid}`,
-        mtime: Math.floor(stats.mtimeMs + 0.0005),
+        microseconds: fs.lstatSync(place, { bigint: true }).mtimeNs / 1000n,
         sameAs: firstNames.get(stats.ino),
         device: stats.rdev,
         ...(stats.isSymbolicLink() && { target: fs.readlinkSync(place, "latin1") }),
