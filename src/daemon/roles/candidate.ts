@@ -208,14 +208,18 @@ export class Candidate {
     return true;
   }
 
-  /** Logs when etcd stops answering and when it answers again, since a campaign waits out an outage silently. */
+  /**
+   * Logs when etcd stops answering and when it answers again, since a campaign waits out an outage silently. Each cause
+   * is logged once, because the first may be only that of a connection that was cut as etcd died.
+   */
   private async reportOutages(): Promise<void> {
     const { signal } = this.closing;
-    for (let hadOutage = false; !signal.aborted; await pause(RETRY_MS, signal)) {
+    for (const logged = new Set<string>(); !signal.aborted; await pause(RETRY_MS, signal)) {
       const outage = this.options.cluster.outage();
-      if (outage && !hadOutage) this.deps.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
-      if (!outage && hadOutage) this.deps.log("INFO", "cluster", "etcd answers again");
-      hadOutage = outage !== undefined;
+      if (outage && !logged.has(outage)) this.deps.log("WARNING", "cluster", `waiting for etcd: ${outage}`);
+      if (!outage && logged.size > 0) this.deps.log("INFO", "cluster", "etcd answers again");
+      if (outage) logged.add(outage);
+      else logged.clear();
     }
   }
 }
