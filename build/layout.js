@@ -34,7 +34,13 @@ export const STARTER = "src/cli/start/main.ts";
 /** This module makes and finds their bytecode. */
 export const BYTECODE = "src/cli/start/bytecode.ts";
 
-export const C_SOURCES = ["src/hook/shim/shim.c", "src/machine/local/launcher.c", "src/archive/file-calls.c"];
+export const C_SOURCES = [
+  "src/hook/shim/shim.c",
+  "src/machine/local/launcher.c",
+  "src/machine/relay/relay.c",
+  "src/machine/podman/hot-mount.c",
+  "src/archive/file-calls.c",
+];
 /** This module compiles them, for the build as it does for the daemon. */
 export const C_COMPILER = "src/base/process/native-programs.ts";
 

@@ -9,10 +9,14 @@ import type { Job } from "../model/core/jobs.ts";
 import type { Progress, RelationProgress, Resolution } from "../model/core/progress.ts";
 import type {
   Charm,
+  ContainerSpec,
+  EngineName,
   Leadership,
   Life,
   Machine,
   ModelInfo,
+  PortRange,
+  Provisioned,
   RelationSide,
   Resource,
   Storage,
@@ -23,6 +27,7 @@ import type {
 import type { FirewallPort, FirewallWanted } from "../model/network/exposure.ts";
 import type { DueSecretHook } from "../model/secrets/hooks.ts";
 import type { Bag } from "../values/bag.ts";
+import type { Login, SessionInput, SessionOutput } from "./sessions.ts";
 
 export interface ControllerLink {
   /** Gives `listener` every unit's whole view at once, and from then on what changes. */
@@ -41,25 +46,45 @@ export interface HostLink extends ControllerLink {
   serve(handler: HostHandler): void;
   /** Reports why the host's firewall could not be set, or null once the firewall is as it should be. */
   reportFirewall(cause: string | null): void;
+  reportContainer(machine: string, activity: ContainerActivity): void;
 }
 
 export interface HostHandler {
   /** The controller calls this at once, and again whenever the wanted firewall changes. */
   wantFirewall(wanted: FirewallWanted): void;
+  /** The controller calls this at once for every machine that is a container, and again for each that changes. */
+  wantContainer(update: MachineUpdate): void;
   call<Call extends HostCall>(call: Call, signal: AbortSignal): Promise<HostAnswers[Call["kind"]]>;
 }
 
 /** A controller makes these calls to a host for work that belongs to no unit. */
 export type HostCall =
-  | { readonly kind: "command"; readonly machine: string; readonly command: string }
+  | ({ readonly kind: "command"; readonly command: string } & MachineTarget)
+  /** The session lasts until this call is cancelled, or until the last of its output has been fetched. */
+  | ({ readonly kind: "session"; readonly session: string; readonly login: Login } & MachineTarget)
+  /** The host answers as soon as the session has any output. */
+  | { readonly kind: "session-output"; readonly session: string }
+  | { readonly kind: "session-input"; readonly session: string; readonly input: SessionInput }
+  /** The host answers with a warning for each of the constraints that its engine does not enforce. */
+  | { readonly kind: "check-constraints"; readonly engine: EngineName; readonly constraints: string }
   | { readonly kind: "destroy-storage"; readonly storage: Storage }
   | { readonly kind: "destroy-machines"; readonly machines: readonly string[] }
   | { readonly kind: "firewall" }
   /** The model has been destroyed, so the host is to remove what it has of it. */
   | { readonly kind: "clear-away"; readonly keepsStorage: boolean };
 
+/** A call names a machine in full, so that what is meant for a container can never run on its host. */
+export interface MachineTarget {
+  readonly machine: string;
+  readonly container?: ContainerSpec | undefined;
+}
+
 export interface HostAnswers {
   command: TaskOutcome;
+  session: null;
+  "session-output": SessionOutput;
+  "session-input": null;
+  "check-constraints": readonly string[];
   "destroy-storage": null;
   "destroy-machines": null;
   firewall: readonly FirewallPort[];
@@ -78,6 +103,7 @@ export type HostEvent =
       })[];
     }
   | { readonly kind: "firewall"; readonly wanted: FirewallWanted }
+  | { readonly kind: "container"; readonly update: MachineUpdate }
   | { readonly kind: "call"; readonly id: number; readonly call: HostCall }
   | { readonly kind: "cancel"; readonly id: number };
 
@@ -87,8 +113,45 @@ export type Activity =
   | { readonly state: "waiting" | "running"; readonly job: Pick<Job, "kind" | "name"> }
   /** A hook has asked for a reboot, and cannot go on without one. */
   | { readonly state: "rebooting" }
+  /** The unit's container is being made or started. */
+  | { readonly state: "provisioning" }
   /** The agent cannot do its own work, and will try again. */
   | { readonly state: "stuck"; readonly cause: string };
+
+export interface MachineUpdate {
+  readonly machine: string;
+  readonly revision: number;
+  /** The facts are null when the machine is gone. */
+  readonly facts: MachineFacts | null;
+}
+
+/** These facts are all that the agent of a container is told. */
+export interface MachineFacts {
+  readonly model: ModelInfo;
+  readonly machine: Machine & { readonly container: ContainerSpec };
+  readonly units: readonly string[];
+  /** The machine's units have opened these ports. */
+  readonly ports: readonly PortRange[];
+}
+
+/** Where an activity has a `revision`, the agent has nothing more to do about any update up to it. */
+export type ContainerActivity =
+  | { readonly state: "working"; readonly message: string }
+  | {
+      readonly state: "started";
+      readonly revision: number;
+      readonly address: string;
+      readonly provisioned: Provisioned;
+      /** The message holds any warnings. */
+      readonly message: string;
+    }
+  | {
+      readonly state: "down";
+      readonly revision: number;
+      readonly cause: "failed" | "stopped" | "deleted";
+      readonly message: string;
+    }
+  | { readonly state: "destroyed" };
 
 export interface ViewUpdate {
   readonly unit: string;

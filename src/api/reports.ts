@@ -7,6 +7,7 @@ import type { ShownStatus } from "../model/agent/status.ts";
 import type { StatusEvent } from "../model/core/journal-entries.ts";
 import type { UnitState } from "../model/core/progress.ts";
 import type {
+  EngineName,
   Exposure,
   ModelInfo,
   RelationSide,
@@ -57,12 +58,43 @@ export interface MachineReport {
   readonly id: string;
   readonly address: string;
   readonly since: Time;
-  /** A machine is `pending` while its host has yet to join. */
-  readonly state: "started" | "pending" | "lost";
+  /** A machine is `pending` while its host has yet to join, or its container is being made or started. */
+  readonly state: "started" | "pending" | "down" | "lost";
   /** This is true if the machine is a host other than the controller's. */
   readonly remote: boolean;
-  /** The message says what is wrong with the machine's firewall, and is empty if nothing is. */
+  /** The message says what is wrong with the machine or its firewall, or what its container is waiting for. */
   readonly message: string;
+  readonly container?: ContainerReport;
+}
+
+export interface ContainerReport {
+  readonly base: Base;
+  readonly constraints: string;
+  readonly hostname: string;
+  readonly dying: boolean;
+  /** These are known once the container has first started. */
+  readonly name: string | undefined;
+  readonly publicAddress: string | undefined;
+}
+
+export interface ImageReport {
+  readonly base: string;
+  readonly engine: EngineName;
+  readonly bytes: number;
+  readonly added: Time;
+}
+
+/** This names a machine whose container is down, and says why and what to do. */
+export interface MachineFault {
+  readonly machine: string;
+  readonly message: string;
+}
+
+export interface BackupGaps {
+  readonly elsewhere: readonly string[];
+  readonly devices: readonly string[];
+  readonly containers: readonly string[];
+  readonly volumes: readonly string[];
 }
 
 export interface FirewallReport {
@@ -88,6 +120,8 @@ export interface ApplicationReport {
   readonly status: ShownStatus;
   readonly version: string;
   readonly exposed: readonly Exposure[];
+  /** Only an application in a model of containers has a base of its own. */
+  readonly base?: Base;
   /** This lists the principal applications that a subordinate is related to. It is null for any other application. */
   readonly subordinateTo: readonly string[] | null;
   readonly units: readonly UnitReport[];
@@ -188,6 +222,8 @@ export interface FailureReport {
   readonly output: string;
   /** This directory holds the unit's own copy of its charm. */
   readonly charmDirectory: string;
+  /** This is true if that directory is in the unit's container. */
+  readonly isInContainer: boolean;
 }
 
 export interface BusyUnit {
@@ -199,6 +235,7 @@ export interface WaitReport {
   /** This list is empty unless the time ran out. */
   readonly busy: readonly BusyUnit[];
   readonly failures: readonly FailureReport[];
+  readonly machines: readonly MachineFault[];
   readonly undeleted: readonly UndeletedStorage[];
 }
 
@@ -226,6 +263,13 @@ export interface LockReport {
   readonly waiters: readonly LockParty[];
 }
 
+/** Each container has a lock of its own, which is reported only while it is held. */
+export interface ContainerLockReport {
+  readonly machine: string;
+  readonly holder: LockParty;
+  readonly waiters: readonly LockParty[];
+}
+
 export interface LogRecord {
   readonly time: Time;
   readonly level: LogLevel;
@@ -249,6 +293,8 @@ export interface ShellPlace {
   readonly env: Readonly<Record<string, string>>;
   /** This is the file that would have been run, relative to `cwd`, if the charm has it. */
   readonly file: string | undefined;
+  /** This is the machine on which the shell must be opened, if that is a container. */
+  readonly container?: string;
 }
 
 /** This says how far a backup or a restore has come. */
@@ -268,4 +314,6 @@ export type Removal = {
   readonly undeleted?: readonly UndeletedStorage[];
   /** This lists what stays behind on another host, which was out of reach or is no longer a machine. */
   readonly leftBehind?: readonly string[];
+  /** This names a container that could not be destroyed, and that charmer has now forgotten. */
+  readonly abandoned?: string;
 }[];

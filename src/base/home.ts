@@ -29,6 +29,8 @@ export interface Home {
   readonly hookRuntime: string;
   /** The C programs, such as the shim, are built or copied here if the package has none that runs on this host. */
   readonly shimCache: string;
+  /** This directory holds what charmer shares with its containers, and what it must remember of each. */
+  readonly containers: string;
   readonly models: string;
   model(model: string): string;
   unit(model: string, unit: string): string;
@@ -53,6 +55,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     role: join(root, "role.json"),
     id: join(root, "id"),
     released: join(root, "released"),
+    containers: join(root, "containers"),
     models: join(root, "models"),
     model: (model) => join(root, "models", model),
     firewall: join(root, "firewall"),

@@ -8,7 +8,7 @@ import { addRunCommands } from "./commands/charms/test-runs.ts";
 import { addClusterCommands, addFirewallCommand } from "./commands/cluster.ts";
 import { addCompletionCommands } from "./commands/completion.ts";
 import { addConfigCommands } from "./commands/configure/config.ts";
-import { addModelConfigCommand } from "./commands/configure/model-config.ts";
+import { addModelConfigCommand, addModelDefaultsCommand } from "./commands/configure/model-config.ts";
 import { addSecretCommands } from "./commands/configure/secrets.ts";
 import { addStorageCommands } from "./commands/configure/storage.ts";
 import { addBackupCommands } from "./commands/daemon/backup.ts";
@@ -22,6 +22,10 @@ import { addDebugLogCommand } from "./commands/inspect/debug-log.ts";
 import { addHistoryCommand } from "./commands/inspect/history.ts";
 import { addShowCommands } from "./commands/inspect/show.ts";
 import { addStatusCommands } from "./commands/inspect/status.ts";
+import { addImageCommands } from "./commands/machines/images.ts";
+import { addMachineCommands } from "./commands/machines/machines.ts";
+import { addSshCommands } from "./commands/machines/ssh.ts";
+import { addSshKeyCommands } from "./commands/machines/ssh-keys.ts";
 import { addModelCommands } from "./commands/models.ts";
 import { addDebuggingCommands } from "./commands/operate/debugging.ts";
 import { addResolvedCommand } from "./commands/operate/resolved.ts";
@@ -34,6 +38,7 @@ const MODEL_COMMANDS = {
   "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
   "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addUnitCommands],
+  "Machines:": [addMachineCommands, addSshCommands, addSshKeyCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],
   "See what is happening:": [
@@ -47,7 +52,8 @@ const MODEL_COMMANDS = {
 };
 
 const OTHER_COMMANDS = {
-  "Models:": [addModelCommands],
+  "Models:": [addModelCommands, addModelDefaultsCommand],
+  "Images:": [addImageCommands],
   "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],

@@ -1,13 +1,19 @@
 /** This file tracks which hosts of a model are attached, and sends each its updates, calls and firewall rules. */
 
 import { isDeepStrictEqual } from "node:util";
-import type { HostAnswers, HostCall, HostHandler, ViewUpdate } from "../api/controller-link.ts";
+import type {
+  HostAnswers,
+  HostCall,
+  HostHandler,
+  MachineUpdate,
+  ViewUpdate,
+} from "../api/controller-link.ts";
 import type { Clock } from "../base/clock.ts";
 import { Refusal } from "../base/errors.ts";
 import type { Change, Model } from "../model/core/model.ts";
 import type { FirewallWanted } from "../model/network/exposure.ts";
 import { firewallWanted, isEnforced, notEnforced } from "../model/network/exposure.ts";
-import { HOST_MACHINE, hostOf } from "../model/topology/hosts.ts";
+import { HOST_MACHINE, hostOf, hostsOf, isLost } from "../model/topology/hosts.ts";
 import { LEADERSHIP_MS } from "../model/topology/remote-hosts.ts";
 
 interface Attachment {
@@ -35,8 +41,7 @@ export class AttachedHosts {
    * promised that they would lead.
    */
   expectAll(): void {
-    for (const { id, lost } of this.model.machines.all())
-      if (hostOf(this.model, id) === id && !lost) this.expect(id);
+    for (const host of hostsOf(this.model)) if (!isLost(this.model, host)) this.expect(host);
   }
 
   /** Attaches a host, in place of any earlier attachment of it. */
@@ -84,6 +89,10 @@ export class AttachedHosts {
       this.attached.get(host)?.handler?.call(call, signal) ??
       Promise.reject(new Refusal(`the host of machine ${host} is out of reach`))
     );
+  }
+
+  wantContainer(update: MachineUpdate): void {
+    this.attached.get(HOST_MACHINE)?.handler?.wantContainer(update);
   }
 
   deliver(updates: readonly ViewUpdate[]): void {

@@ -8,8 +8,8 @@ import type { AttachedHosts } from "./attached-hosts.ts";
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
 /**
- * Has machine 0's host destroy the instances of dying machines, and then deletes their records. A crash in between only
- * causes the destruction to be repeated.
+ * Has machine 0's host destroy the instances of dying local machines, and then deletes their records. A crash in between
+ * only causes the destruction to be repeated.
  */
 export class MachineRemovals {
   private isWorking = false;
@@ -27,7 +27,7 @@ export class MachineRemovals {
   /** Returns the machines that are being removed. While their host is out of reach, none counts as being removed. */
   underWay(): string[] {
     return this.hosts.canCall(HOST_MACHINE)
-      ? this.model.machines.by("life", "dying").map(({ id }) => id)
+      ? this.model.machines.by("life", "dying").flatMap(({ id, container }) => (container ? [] : id))
       : [];
   }
 

@@ -7,7 +7,7 @@ import { cancelAbandonedCommands } from "../model/agent/tasks.ts";
 import type { ArchiveName, Change, Model, Rows } from "../model/core/model.ts";
 import { configureModel } from "../model/core/model-config.ts";
 import type { ModelInfo } from "../model/core/records.ts";
-import { HOST_MACHINE, unitsOnHost } from "../model/topology/hosts.ts";
+import { HOST_MACHINE, hasHost, hostsOf, isLost, unitsOnHost } from "../model/topology/hosts.ts";
 import { setHostAddress } from "../model/topology/machines.ts";
 import { setLost } from "../model/topology/remote-hosts.ts";
 import { deleteUnit } from "../model/topology/removal.ts";
@@ -16,6 +16,7 @@ import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
 import { AttachedHosts, affectsFirewalls } from "./attached-hosts.ts";
 import { Commits } from "./commits.ts";
+import { ContainerTracker } from "./container-tracker.ts";
 import { MachineRemovals } from "./machine-removals.ts";
 import { type Update, updatesFor, wholeViews } from "./views/updates.ts";
 
@@ -30,6 +31,7 @@ export class ModelController {
   private readonly observers = new Set<Observer>();
   readonly hosts: AttachedHosts;
   readonly machineRemovals: MachineRemovals;
+  readonly containers: ContainerTracker;
   private revision = 0;
 
   /** Loads the model, or makes it with `config` if the store has none of that name. */
@@ -41,7 +43,7 @@ export class ModelController {
     config: Bag = [],
   ): Promise<ModelController> {
     const commits = await Commits.load(store, name, (changes) => controller.publish(changes));
-    const controller: ModelController = new ModelController(commits, clock);
+    const controller: ModelController = new ModelController(commits, clock, hostAddress);
     await controller.commit((model, now) => {
       const fresh: ModelInfo = {
         name,
@@ -54,7 +56,7 @@ export class ModelController {
       model.info.put(model.info.get("model") ?? fresh);
       configureModel(model, config);
       cancelAbandonedCommands(model, now);
-      setHostAddress(model, HOST_MACHINE, hostAddress, now);
+      setHostAddress(model, hostAddress, now);
       setLost(model, HOST_MACHINE, false);
     });
     // Until its host attaches, a unit has not acknowledged anything.
@@ -66,16 +68,22 @@ export class ModelController {
   private constructor(
     private readonly commits: Commits,
     readonly clock: Clock,
+    readonly hostAddress: string,
   ) {
     this.hosts = new AttachedHosts(commits.model, clock, (host) => {
       this.giveUpOn(host);
     });
     this.machineRemovals = new MachineRemovals(commits.model, this.hosts, clock, (rule) => this.commit(rule));
+    this.containers = new ContainerTracker(commits.model, this.hosts, clock, (rule) => this.commit(rule));
   }
 
-  /** Whether no unit has work left, and no machine is being removed. */
+  /** Says whether no unit has work left, and no machine is being made or removed. */
   isSettled(): boolean {
-    return this.activities.isSettled() && this.machineRemovals.underWay().length === 0;
+    return (
+      this.activities.isSettled() &&
+      this.containers.isSettled() &&
+      this.machineRemovals.underWay().length === 0
+    );
   }
 
   /** Returns the model, which is only for reading. Everything in it is durable. */
@@ -169,6 +177,11 @@ export class ModelController {
         attachment.handler = handler;
         this.hosts.refreshFirewalls();
         this.machineRemovals.advance();
+        if (host === HOST_MACHINE) this.containers.sendAll();
+        this.notify([]);
+      },
+      reportContainer: (machine, activity) => {
+        if (host === HOST_MACHINE) this.containers.reported(machine, activity);
         this.notify([]);
       },
       reportFirewall: (cause) => {
@@ -188,6 +201,7 @@ export class ModelController {
   close(): Promise<void> {
     this.hosts.close();
     this.machineRemovals.close();
+    this.containers.close();
     return this.commits.close();
   }
 
@@ -197,7 +211,7 @@ export class ModelController {
    */
   private giveUpOn(host: string): void {
     this.commit((model, now) => {
-      if (this.hosts.isAttached(host) || !model.machines.get(host)) return;
+      if (this.hosts.isAttached(host) || !hasHost(model, host)) return;
       setLost(model, host, true);
       for (const { name, life } of unitsOnHost(model, host))
         if (life === "forced") deleteUnit(model, name, now);
@@ -205,10 +219,11 @@ export class ModelController {
   }
 
   private publish(changes: readonly Change[]): void {
+    this.containers.publish(changes);
     this.send(updatesFor(this.model, changes));
     if (changes.some(affectsFirewalls)) this.hosts.refreshFirewalls();
     if (changes.some(isForcedRemoval))
-      for (const { id, lost } of this.model.machines.all()) if (lost) this.giveUpOn(id);
+      for (const host of hostsOf(this.model)) if (isLost(this.model, host)) this.giveUpOn(host);
     if (changes.some(({ table }) => table === "machines")) this.machineRemovals.advance();
     this.notify(changes);
   }

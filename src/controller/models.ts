@@ -7,17 +7,21 @@ import type { Clock } from "../base/clock.ts";
 import { causeOf, Refusal } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { sortedBy } from "../base/names.ts";
+import { Semaphore } from "../base/semaphore.ts";
 import { quote } from "../base/text.ts";
 import type { ModelHost } from "../host/model-host.ts";
+import { namePrefix } from "../machine/container/names.ts";
 import { notFound } from "../model/core/find.ts";
 import type { RemovalLife } from "../model/core/life.ts";
+import { checkModelConfig, engineOf } from "../model/core/model-config.ts";
 import { isStranded } from "../model/storage/storage.ts";
-import { HOST_MACHINE, hostOf, unitsOnHost } from "../model/topology/hosts.ts";
+import { HOST_MACHINE, hostsOf, isLost, unitsOnHost } from "../model/topology/hosts.ts";
 import type { StorageFate } from "../model/topology/removal.ts";
 import { endModel } from "../model/topology/removal.ts";
 import { wakeUnitsOn } from "../model/topology/units.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
+import { merged } from "../values/bag.ts";
 import { keysOfModel } from "./commits.ts";
 import { ModelController } from "./model-controller.ts";
 
@@ -55,6 +59,9 @@ export interface ModelLeftovers {
  */
 const IDENTITY_KEY = "controller";
 
+/** This key holds the config that every new model starts with. */
+const DEFAULTS_KEY = "model-defaults";
+
 /** A restore leaves this key in the store, so that the next controller starts the restored units again. */
 export const RESTORED_KEY = "restored";
 
@@ -64,6 +71,7 @@ export class Models {
   /** This target dispatches `change` when a model comes or goes. */
   readonly events = new EventTarget();
   private readonly closing = new AbortController();
+  private readonly defaultsTurn = new Semaphore();
 
   static async open(options: ModelsOptions): Promise<Models> {
     const { store } = options;
@@ -110,10 +118,21 @@ export class Models {
       throw new Refusal(`model ${quote(name)} already exists`);
     const { store, clock, hostAddress } = this.options;
     this.opening.add(name);
-    this.start(
-      await ModelController.open(store, name, clock, hostAddress, config).finally(() =>
-        this.opening.delete(name),
-      ),
+    const opening = this.defaults().then((defaults) =>
+      ModelController.open(store, name, clock, hostAddress, merged(defaults, config)),
+    );
+    this.start(await opening.finally(() => this.opening.delete(name)));
+  }
+
+  async defaults(): Promise<Bag> {
+    const [record] = await this.options.store.get([DEFAULTS_KEY]);
+    return (record?.[1] as Bag | undefined) ?? [];
+  }
+
+  changeDefaults(changes: Bag): Promise<void> {
+    checkModelConfig(changes);
+    return this.defaultsTurn.run(async () =>
+      this.options.store.commit([[DEFAULTS_KEY, merged(await this.defaults(), changes)]]),
     );
   }
 
@@ -132,11 +151,11 @@ export class Models {
     if (!open.ending) await controller.commit((model) => endModel(model, life, fate));
     this.endIfEmpty(open);
     const { model } = controller;
-    const hosts = model.machines.all().filter(({ id }) => hostOf(model, id) === id);
+    const hosts = hostsOf(model);
     const lostHost = (): string | undefined =>
       life === "forced"
         ? undefined
-        : hosts.find(({ id }) => model.machines.get(id)?.lost && unitsOnHost(model, id).length > 0)?.id;
+        : hosts.find((host) => isLost(model, host) && unitsOnHost(model, host).length > 0);
     await controller.until(
       () => open.ending !== undefined || controller.isSettled() || lostHost() !== undefined,
       signal,
@@ -149,6 +168,9 @@ export class Models {
       throw new Refusal(
         `machine ${lost} is out of reach; the model goes when it is back, or run this again with --force`,
       );
+    const [fault] = open.ending ? [] : controller.containers.faults();
+    if (fault)
+      throw new Refusal(`the model cannot go yet, because of machine ${fault.machine}: ${fault.message}`);
     return open.ending ?? false;
   }
 
@@ -202,6 +224,7 @@ export class Models {
   private endIfEmpty(open: OpenModel): void {
     const { info, model } = open.controller;
     if (open.ending || info.life === "alive" || model.applications.all().length > 0) return;
+    if (model.machines.all().some(({ container }) => container)) return;
     if (!open.controller.isSettled() || (info.life === "dying" && hostWithDataToDelete(open.controller)))
       return;
     open.ending = this.end(open);
@@ -216,7 +239,7 @@ export class Models {
     const { store } = this.options;
     const { info, model, hosts } = controller;
     const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
-    const attached = model.machines.all().filter(({ id }) => hosts.isAttached(id));
+    const attached = hostsOf(model).filter((id) => hosts.isAttached(id));
     const { signal } = new AbortController();
     const undeleted: UndeletedStorage[] = [];
     for (const storage of info.keepsStorage ? [] : model.storage.all().filter(({ device }) => !device)) {
@@ -228,13 +251,17 @@ export class Models {
       else undeleted.push({ id, cause: `it is on the host of machine ${machine}, which is out of reach` });
     }
     await host?.stop();
-    const places = await Promise.all(attached.map(({ id }) => hosts.call(id, call, signal)));
-    const released =
-      places
-        .flatMap((place, index) =>
-          place ? `${place}${attached[index]?.remote ? ` on machine ${attached[index]?.id}` : ""}` : [],
-        )
-        .join(", ") || undefined;
+    const places = await Promise.all(attached.map((id) => hosts.call(id, call, signal)));
+    const volumes = info.keepsStorage && engineOf(model) === "lxd" && model.storage.all().length > 0;
+    const released = volumes
+      ? `LXD, as the volumes whose names begin with ${namePrefix(info.uuid)}`
+      : places
+          .flatMap((place, index) =>
+            place
+              ? `${place}${attached[index] === HOST_MACHINE ? "" : ` on machine ${attached[index]}`}`
+              : [],
+          )
+          .join(", ") || undefined;
     await controller.close();
     await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
     observing.abort();
@@ -244,8 +271,10 @@ export class Models {
   }
 }
 
-/** Returns a host that is out of reach and has storage which is to be deleted with the model. */
+/** Returns a host that is out of reach and has containers or storage which are to be deleted with the model. */
 function hostWithDataToDelete({ info, model, hosts }: ModelController): string | undefined {
+  if (model.machines.all().some(({ container }) => container) && !hosts.canCall(HOST_MACHINE))
+    return HOST_MACHINE;
   if (info.keepsStorage) return undefined;
   return model.storage
     .all()

@@ -14,13 +14,16 @@ import type { FairLock } from "../hook/lock/fair-lock.ts";
 import { HostFirewall } from "../host/firewall/host-firewall.ts";
 import { openHookRuntime } from "../host/hook-runtime.ts";
 import { MachineCommands } from "../host/machine-commands.ts";
+import type { HostDependencies } from "../host/model-host.ts";
 import { hostAddress } from "../machine/local/host-address.ts";
+import { withContainers } from "../unit/files/container-deployer.ts";
 import { diskDeployer } from "../unit/files/deployer.ts";
 import { behindBarrier, FileBarrier } from "../unit/files/file-barrier.ts";
 import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
 import type { DaemonDependencies, DaemonOptions, RoleRuntime } from "./dependencies.ts";
 import { runDoctorChecks } from "./doctor.ts";
+import { imageHandlers } from "./images.ts";
 import { startAsClient } from "./roles/client.ts";
 import { startClustered } from "./roles/clustered.ts";
 import { startEmbedded } from "./roles/embedded.ts";
@@ -48,12 +51,17 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const alwaysOpenPorts: number[] = [];
   const firewall = await HostFirewall.open({ home, clock, log, boot, alwaysOpenPorts });
   const runtime = await openHookRuntime(options, (entity) => daemonLog.for(entity));
-  const { lock, sharedLock, runner, provider } = runtime;
+  const { lock, sharedLock, containerLocks, containers, toolSockets, runner, provider } = runtime;
   const [library, barrier] = [new CharmLibrary(home.library), new FileBarrier()];
-  const commands = new MachineCommands(lock);
-  const deployer = behindBarrier(diskDeployer(home, library), barrier);
+  const commands = new MachineCommands(lock, containerLocks);
+  const deployer = withContainers(
+    behindBarrier(diskDeployer(home, library), barrier),
+    containers,
+    home,
+    library,
+  );
 
-  const backups = new Backups({ home, assets, library, lock, barrier });
+  const backups = new Backups({ home, assets, library, lock, containerLocks, barrier });
   const stopping = new AbortController();
   let failure: string | undefined;
   const stop = (graceMs: number): void => {
@@ -68,9 +76,14 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     failure ??= cause;
     stop(0);
   };
-  const hostDeps = {
+  const hostDeps: HostDependencies = {
     home,
     lock: sharedLock,
+    containerLocks,
+    containers,
+    toolSockets,
+    execOnUnit: async (model, params, signal) =>
+      (await startingRole).route("exec", model)(params, { signal, model, emit: async () => {} }),
     runner,
     provider,
     deployer,
@@ -79,10 +92,12 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     alwaysOpenPorts,
     firewall,
   };
-  const roleRuntime = await startRole({ ...options, log, address, library, hostDeps, fail });
+  const startingRole = startRole({ ...options, log, address, library, hostDeps, fail });
+  const roleRuntime = await startingRole;
 
   const daemonHandlers: HandlersIn<"daemon"> = {
-    lock: () => lock.inspect(),
+    ...imageHandlers(containers, stopping.signal),
+    lock: async () => ({ ...(await lock.inspect()), containers: containerLocks.inspect() }),
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
     doctor: async () => ({ checks: await runDoctorChecks(home, runtime, address) }),
@@ -92,7 +107,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
         throw new Refusal("a backup is made on the active controller, and this is not it");
       await activeController.completeLibrary();
       await backups.make({ path, store: activeController.options.rawStore, signal, onProgress: emit });
-      return { elsewhere: activeController.unitsElsewhere(), devices: activeController.blockDevices() };
+      return activeController.backupGaps();
     },
     shutdown({ graceMs }) {
       stop(graceMs);

@@ -1,6 +1,6 @@
 /** These types say what the daemon gives to the code of each role, and what that code provides in return. */
 
-import type { BusyUnit } from "../api/reports.ts";
+import type { BackupGaps, BusyUnit } from "../api/reports.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Home } from "../base/home.ts";
 import type { Log } from "../base/log.ts";
@@ -38,8 +38,7 @@ export interface BackupAccess {
   readonly options: { readonly rawStore: Store };
   /** Fetches the charms and resources that the models use and the library lacks, and refuses if one cannot be had. */
   completeLibrary(): Promise<void>;
-  unitsElsewhere(): string[];
-  blockDevices(): string[];
+  backupGaps(): BackupGaps;
 }
 
 /** This is the part of a daemon that depends on its role. */

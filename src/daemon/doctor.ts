@@ -7,8 +7,8 @@ import { causeOf } from "../base/errors.ts";
 import { closedAncestor, modeOf, PASSABLE } from "../base/files/home-access.ts";
 import type { Home } from "../base/home.ts";
 import { CHARMER_VERSION } from "../base/versions.ts";
-import { findProgram } from "../hook/executable.ts";
 import type { HookRuntime } from "../host/hook-runtime.ts";
+import { findProgram } from "../machine/local/files.ts";
 import { findJujud } from "../machine/local/jujud.ts";
 import { isDiskFull } from "../store/full-disk.ts";
 
@@ -33,6 +33,7 @@ export async function runDoctorChecks(
     await checkShim(runtime),
     checkPrograms(),
     checkJujud(),
+    ...(await Promise.all(Object.values(runtime.containers.sites).map(({ engine }) => engine.check()))),
   ];
 }
 

@@ -11,8 +11,6 @@ export interface HookPlaces {
   readonly charm: string;
   readonly tools: string;
   readonly socket: string;
-  /** The path of the storage that the hook is about, if it is about any. */
-  readonly storage: string | undefined;
 }
 
 /** Builds a job's environment from scratch, since libraries tell the kind of hook by which variables are present. */
@@ -46,7 +44,7 @@ export function hookEnvironment(context: HookContext, places: HookPlaces, base: 
     ...(departingUnit && { JUJU_DEPARTING_UNIT: departingUnit }),
     ...(ownStorage && {
       JUJU_STORAGE_ID: ownStorage.id,
-      JUJU_STORAGE_LOCATION: places.storage ?? "",
+      JUJU_STORAGE_LOCATION: ownStorage.location,
       JUJU_STORAGE_KIND: ownStorage.kind,
     }),
     ...(job.kind === "secret" && {

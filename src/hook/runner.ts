@@ -10,9 +10,7 @@ import type { Job } from "../model/core/jobs.ts";
 import { isTask } from "../model/core/jobs.ts";
 import type { MapEntry } from "../values/value.ts";
 import type { HookContext } from "./context/context.ts";
-import type { JobSnapshot } from "./context/job-snapshot.ts";
 import { dispatchPath } from "./context/job-snapshot.ts";
-import type { HookPlaces } from "./environment.ts";
 import { hookEnvironment } from "./environment.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
 import { HookOutput } from "./output/hook-output.ts";
@@ -22,7 +20,7 @@ import type { ToolSocket } from "./shim/tool-socket.ts";
 export interface HookRun extends Supervision {
   readonly context: HookContext;
   readonly instance: Instance;
-  /** The unit's charm directory, as the daemon sees it. */
+  /** The unit's charm directory, as its machine sees it. */
   readonly charm: string;
 }
 
@@ -36,7 +34,7 @@ export interface RunResult {
 
 export interface HookRunner {
   /** Says whether the charm has something to run for the job. */
-  has(charm: string, job: Job): boolean;
+  has(instance: Instance, charm: string, job: Job): Promise<boolean>;
   /** Resolves when the job's own process has exited, whatever it left running. */
   run(run: HookRun): Promise<RunResult>;
 }
@@ -44,54 +42,43 @@ export interface HookRunner {
 type RequestWithoutOutput = Omit<ProcessRequest, "onOutput">;
 
 export class ProcessRunner implements HookRunner {
-  constructor(
-    private readonly socket: ToolSocket,
-    private readonly toolsDirectory: string,
-  ) {}
+  /** `sockets` has the host's tool socket and each container's, by the paths under which the daemon listens. */
+  constructor(private readonly sockets: ReadonlyMap<string, ToolSocket>) {}
 
-  has(charm: string, job: Job): boolean {
+  async has(instance: Instance, charm: string, job: Job): Promise<boolean> {
     const path = dispatchPath(job);
-    return path === undefined || findHook(charm, path) !== undefined;
+    return path === undefined || (await findHook(instance, charm, path)) !== undefined;
   }
 
   async run({ context, instance, charm, signal, track }: HookRun): Promise<RunResult> {
     const { job, request, shell } = context.snapshot;
-    const places = await this.showPlaces(instance, charm, context.snapshot);
-    const env = hookEnvironment(context, places, instance.environment());
-    const path = dispatchPath(job) ?? "";
-    const file = findHook(charm, path);
-    const cause = !shell && request?.kind !== "exec" && whyNotRunnable(charm, file ?? path, instance);
+    const tools = instance.toolsFor(context.unit);
+    const env = hookEnvironment(
+      context,
+      { charm, tools: tools.directory, socket: tools.socket },
+      instance.environment(),
+    );
+    const path = dispatchPath(job);
+    const file = path === undefined ? undefined : await findHook(instance, charm, path);
+    const wanted =
+      path === undefined || shell ? undefined : (file ?? { path, facts: { kind: "missing" } as const });
+    const cause = wanted && (await whyNotRunnable(instance, charm, wanted));
     if (cause) return { exit: { kind: "unstartable", cause }, output: "" };
 
-    const stopAdmitting = this.socket.admit(context);
+    const stopAdmitting = this.sockets.get(tools.socketOnHost)?.admit(context) ?? (() => {});
     try {
       const common = { contextId: context.id, signal, track };
       if (shell) {
-        const place = { cwd: places.charm, env, file };
+        const place = { cwd: charm, env, file: file?.path };
         return { exit: await instance.openShell({ ...common, id: shell, place }), output: "" };
       }
       const program =
-        request?.kind === "exec" ? { script: request.command } : { path: join(places.charm, file ?? path) };
-      const started = { ...common, program, cwd: places.charm, env, onExit: stopAdmitting };
+        request?.kind === "exec" ? { script: request.command } : { path: join(charm, file?.path ?? "") };
+      const started = { ...common, program, cwd: charm, env, onExit: stopAdmitting };
       return await (isTask(job) ? runCaptured(instance, started) : runLogged(instance, started, context));
     } finally {
       stopAdmitting();
     }
-  }
-
-  private async showPlaces(
-    instance: Instance,
-    charm: string,
-    { storage, ownStorage }: JobSnapshot,
-  ): Promise<HookPlaces> {
-    // A hook may use any of its unit's storage without asking where that is.
-    for (const { location } of storage) await instance.show(location);
-    return {
-      charm: await instance.show(charm),
-      tools: await instance.show(this.toolsDirectory),
-      socket: await instance.show(this.socket.path),
-      storage: ownStorage && (await instance.show(ownStorage.location)),
-    };
   }
 }
 

@@ -6,14 +6,16 @@ import { removeTree } from "../base/files/remove-tree.ts";
 import { DAEMON_ENTITY, type Logs } from "../base/log.ts";
 import { nativeProgram } from "../base/process/native-programs.ts";
 import { Pipes } from "../base/process/pipes.ts";
+import { ContainerLocks } from "../hook/lock/container-locks.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
 import { installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/shim/tool-socket.ts";
+import { Containers } from "../machine/containers.ts";
+import { DebugShells } from "../machine/debug-shells.ts";
 import type { Provider } from "../machine/instance.ts";
-import { DebugShells } from "../machine/local/debug-shells.ts";
 import { NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
 import type { LocalProviderOptions } from "../machine/local/provider.ts";
 import { LocalProvider } from "../machine/local/provider.ts";
@@ -25,6 +27,10 @@ export interface HookRuntime {
   readonly lock: FairLock;
   /** This wraps `lock` so that jobs on different machines can share one hold of it. */
   readonly sharedLock: HookLock;
+  readonly containerLocks: ContainerLocks;
+  readonly containers: Containers;
+  /** This has the host's tool socket and each container's, by their paths. */
+  readonly toolSockets: Map<string, ToolSocket>;
   readonly runner: HookRunner;
   readonly provider: Provider;
   readonly shells: DebugShells;
@@ -61,25 +67,37 @@ export async function openHookRuntime(
   const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
   const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
+  const toolSockets = new Map([[socket.path, socket]]);
   const shells = new DebugShells();
+  const containers = new Containers({ home, assets, shells, toolNames: [...TOOLS.keys()] });
+  const local = new LocalProvider({
+    home,
+    boot,
+    environment,
+    launcher,
+    shells,
+    pipes: new Pipes(directories.pipes),
+    tools: { directory: directories.tools, socket: socket.path, socketOnHost: socket.path },
+    relay: () => nativeProgram(join(assets, "relay.c"), home.shimCache),
+  });
   return {
     lock,
     shells,
     sharedLock: new SharedLock(lock, availableParallelism()),
-    runner: new ProcessRunner(socket, directories.tools),
-    provider: new LocalProvider({
-      home,
-      boot,
-      environment,
-      launcher,
-      shells,
-      pipes: new Pipes(directories.pipes),
-    }),
+    containerLocks: new ContainerLocks(),
+    containers,
+    toolSockets,
+    runner: new ProcessRunner(toolSockets),
+    provider: {
+      instanceOf: (name) =>
+        name.container ? containers.instanceOf(name, name.container) : local.instanceOf(name),
+    },
     shim,
     toolsDirectory: directories.tools,
     socketPath: socket.path,
     close() {
       launcher.close();
+      containers.close();
       socket.close();
       return lock.close();
     },

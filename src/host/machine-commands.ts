@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { bounded } from "../base/signals.ts";
+import type { ContainerLocks } from "../hook/lock/container-locks.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { runCaptured } from "../hook/runner.ts";
 import { exitCause } from "../machine/exit.ts";
@@ -15,7 +16,10 @@ export class MachineCommands {
   private readonly running = new Set<Promise<unknown>>();
   private readonly interrupted = new AbortController();
 
-  constructor(private readonly lock: HookLock) {
+  constructor(
+    private readonly hostLock: HookLock,
+    private readonly containerLocks: Pick<ContainerLocks, "acquire">,
+  ) {
     setMaxListeners(0, this.interrupted.signal);
   }
 
@@ -40,11 +44,17 @@ export class MachineCommands {
 
   private async underLock(instance: Instance, command: string, signal: AbortSignal): Promise<TaskOutcome> {
     const purpose = { unit: `machine ${instance.name.id}`, hook: "exec" };
-    const lock = await this.lock.acquire(purpose, signal).catch((error) => {
+    const { name } = instance;
+    const turn = name.container
+      ? this.containerLocks.acquire(name, purpose, signal)
+      : this.hostLock.acquire(purpose, signal);
+    const lock = await turn.catch((error) => {
       if (!signal.aborted) throw error;
     });
     if (!lock) return withoutResults("cancelled", "it was cancelled");
     try {
+      if (instance.state().kind !== "up")
+        return withoutResults("failed", `machine ${name.id} is not running`);
       const track: Supervision["track"] = (...running) => lock.record(purpose, ...running);
       const result = await runCaptured(instance, { ...machineScript(instance, command), signal, track });
       const results = taskResults(result, mapping([]));

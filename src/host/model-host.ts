@@ -1,18 +1,29 @@
-import type { HostAnswers, HostCall, HostHandler, HostLink } from "../api/controller-link.ts";
+import type {
+  HostAnswers,
+  HostCall,
+  HostHandler,
+  HostLink,
+  MachineTarget,
+  MachineUpdate,
+} from "../api/controller-link.ts";
 import { causeOf } from "../base/errors.ts";
 import type { Home } from "../base/home.ts";
 import type { Logs } from "../base/log.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
+import { constraintWarningsFor } from "../machine/container/provisioning.ts";
 import type { Instance } from "../machine/instance.ts";
 import type { ModelInfo } from "../model/core/records.ts";
 import type { FirewallWanted } from "../model/network/exposure.ts";
 import type { AgentDependencies } from "../unit/agent.ts";
+import type { ContainerDependencies } from "./containers/agents.ts";
+import { ContainerAgents } from "./containers/agents.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
 import type { MachineCommands } from "./machine-commands.ts";
+import { Sessions } from "./sessions.ts";
 import { UnitAgents } from "./unit-agents.ts";
 
 /** All the models on a host share these dependencies. */
-export interface HostDependencies extends Omit<AgentDependencies, "controller"> {
+export interface HostDependencies extends Omit<AgentDependencies, "controller">, ContainerDependencies {
   readonly home: Home;
   readonly commands: Pick<MachineCommands, "run">;
   readonly firewall: HostFirewall;
@@ -20,9 +31,14 @@ export interface HostDependencies extends Omit<AgentDependencies, "controller"> 
   readonly alwaysOpenPorts: number[];
 }
 
-/** Runs this host's share of one model, which is its units' agents and its firewall. */
+/** What has not ended this long after an interruption is in a container that is frozen. */
+const FROZEN_MS = 5000;
+
+/** Runs this host's share of one model, which is the agents of its units and containers, and its firewall. */
 export class ModelHost implements HostHandler {
   private readonly agents: UnitAgents;
+  private readonly containerAgents: ContainerAgents;
+  private readonly sessions = new Sessions();
 
   private readonly reportFirewall = (cause: string | null): void => this.link.reportFirewall(cause);
 
@@ -34,7 +50,12 @@ export class ModelHost implements HostHandler {
   ) {
     this.agents = new UnitAgents({ ...deps, controller: link }, logs);
 
+    this.containerAgents = new ContainerAgents(link, deps, logs);
     link.serve(this);
+  }
+
+  wantContainer(update: MachineUpdate): void {
+    this.containerAgents.receive(update);
   }
 
   wantFirewall(wanted: FirewallWanted): void {
@@ -48,19 +69,21 @@ export class ModelHost implements HostHandler {
   /** Resolves when everything has stopped. Running hooks may finish, until `interrupt` is called. */
   async stop(): Promise<void> {
     await this.agents.stop();
+    await this.containerAgents.stop();
     await this.deps.firewall.tried();
   }
 
   interrupt(): void {
     this.agents.interrupt();
+    setTimeout(() => this.containerAgents.disconnect(), FROZEN_MS).unref();
   }
 
-  private instanceOf(id: string): Instance {
-    return this.deps.provider.instanceOf({ modelUuid: this.model.uuid, id });
+  private instanceOf({ machine: id, container }: MachineTarget): Instance {
+    return this.deps.provider.instanceOf({ modelUuid: this.model.uuid, id, container });
   }
 
   private async destroyMachine(id: string): Promise<void> {
-    const [instance, log] = [this.instanceOf(id), this.logs(DAEMON_ENTITY)];
+    const [instance, log] = [this.instanceOf({ machine: id }), this.logs(DAEMON_ENTITY)];
     await instance.destroy(log);
     await this.deps.deployer.destroyRemadeStorage(instance.name).catch((error) => {
       log("WARNING", "machines", `storage that machine ${id} remade was not deleted: ${causeOf(error)}`);
@@ -70,7 +93,15 @@ export class ModelHost implements HostHandler {
   private async answer(call: HostCall, signal: AbortSignal): Promise<HostAnswers[HostCall["kind"]]> {
     switch (call.kind) {
       case "command":
-        return this.deps.commands.run(this.instanceOf(call.machine), call.command, signal);
+        return this.deps.commands.run(this.instanceOf(call), call.command, signal);
+      case "session":
+        return this.sessions.serve(call.session, this.instanceOf(call), call.login, signal);
+      case "session-output":
+        return this.sessions.read(call.session, signal);
+      case "session-input":
+        return this.sessions.write(call.session, call.input);
+      case "check-constraints":
+        return constraintWarningsFor(this.deps.containers.sites[call.engine].engine, call.constraints);
       case "destroy-storage":
         await this.deps.deployer.destroyStorage({ model: this.model }, call.storage);
         return null;

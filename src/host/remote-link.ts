@@ -8,6 +8,7 @@ import { setMaxListeners } from "node:events";
 import type { Client } from "../api/client.ts";
 import type {
   Activity,
+  ContainerActivity,
   HostCall,
   HostEvent,
   HostHandler,
@@ -115,6 +116,11 @@ export class RemoteLink implements HostLink {
   reportFirewall(cause: string | null): void {
     this.firewallCause = cause;
     this.notify("reportFirewall", { problem: cause });
+  }
+
+  /** A controller sends every container's facts to a host that attaches, so a report that is lost is made again. */
+  reportContainer(machine: string, activity: ContainerActivity): void {
+    this.notify("reportContainer", { machine, activity });
   }
 
   /** Returns a log for one entity, whose records are sent to the controller's log. */
@@ -232,6 +238,9 @@ export class RemoteLink implements HostLink {
         break;
       case "firewall":
         this.handler?.wantFirewall(event.wanted);
+        break;
+      case "container":
+        this.handler?.wantContainer(event.update);
         break;
       case "call":
         void this.answer(event.id, event.call, connection.client);

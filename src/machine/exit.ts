@@ -7,6 +7,18 @@ export type Exit =
   | { readonly kind: "signalled"; readonly signal: string }
   | { readonly kind: "unstartable"; readonly cause: string };
 
+export type StreamName = "stdout" | "stderr";
+
+const SIGNAL_NAMES = new Map(
+  Object.entries(constants.signals)
+    .toReversed()
+    .map(([name, number]) => [number, name]),
+);
+
+export function killedBy(signal: number): Exit {
+  return { kind: "signalled", signal: SIGNAL_NAMES.get(signal) ?? `signal ${signal}` };
+}
+
 /** Says why the process failed, or gives undefined if it succeeded. */
 export function exitCause(exit: Exit): string | undefined {
   switch (exit.kind) {

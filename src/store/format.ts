@@ -13,6 +13,16 @@ export type Migration = (store: Pick<Store, "load" | "keys">) => Promise<StoreRe
 const MIGRATIONS: readonly Migration[] = [
   // Format 2 only adds to format 1: the lines of running actions' logs, dying machines, and fields of storage.
   async () => [],
+  // Format 3 adds containers. `machine-kind` meant nothing before, so a model that had it set has local machines.
+  async (store) => {
+    const keys = (await store.keys("model/")).filter((key) => /^model\/[^/]+\/info\/model$/.test(key));
+    const records = (await Promise.all(keys.map((key) => store.load(key)))).flat();
+    return records.map(([key, row]): StoreRecord => {
+      const info = row as { config: [string, unknown][] };
+      const config = info.config.map(([name, value]) => [name, name === "machine-kind" ? "local" : value]);
+      return [key, { ...info, config }];
+    });
+  },
 ];
 
 export const FORMAT = MIGRATIONS.length + 1;

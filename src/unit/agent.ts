@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/controller-link.ts";
 import type { BackOff } from "../base/back-off.ts";
 import { backOffMs } from "../base/back-off.ts";
@@ -6,10 +7,13 @@ import { Refusal } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { HookContext } from "../hook/context/context.ts";
+import type { ContainerLocks } from "../hook/lock/container-locks.ts";
 import type { HeldLock, LockPurpose } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import type { HookRunner } from "../hook/runner.ts";
-import type { Instance, Provider, Supervision } from "../machine/instance.ts";
+import type { Instance, InstanceState, Provider, Supervision } from "../machine/instance.ts";
+import { machineNameOf } from "../machine/instance.ts";
+import { RelayLost } from "../machine/relay/listener.ts";
 import type { Effect } from "../model/agent/effects.ts";
 import type { Job } from "../model/core/jobs.ts";
 import { isTask, jobText } from "../model/core/jobs.ts";
@@ -31,7 +35,7 @@ import { asksForReboot, failureCause, recordOutcome } from "./record/job-run.ts"
 import { recordBookkeeping, recordStart, recordSuccess } from "./record/outcomes.ts";
 import { Step } from "./record/step.ts";
 import type { Operation } from "./resolve/operation.ts";
-import { lastOperation, nextOperation } from "./resolve/resolver.ts";
+import { lastOperation, nextOperation, withoutMachine } from "./resolve/resolver.ts";
 import type { Moment } from "./resolve/timers.ts";
 import { isPeriodic, Timers, untilNextAlarm } from "./resolve/timers.ts";
 import { UnitView } from "./view/unit-view.ts";
@@ -40,6 +44,7 @@ import { UnitView } from "./view/unit-view.ts";
 export interface AgentDependencies {
   readonly controller: ControllerLink;
   readonly lock: HookLock;
+  readonly containerLocks: Pick<ContainerLocks, "acquire">;
   readonly runner: HookRunner;
   readonly provider: Provider;
   readonly deployer: Deployer;
@@ -69,15 +74,12 @@ export class UnitAgent {
   ) {
     this.name = first.unit;
     this.view = new UnitView(first.facts);
-    this.instance = deps.provider.instanceOf({
-      modelUuid: first.facts.model.uuid,
-      id: first.facts.machine.id,
-    });
+    this.instance = deps.provider.instanceOf(machineNameOf(first.facts));
     this.view.apply(first);
     this.outOfPatience = first.facts.progress.outOfPatience === true;
     this.waits = new AbortableWaits(deps.clock);
     this.timers = new Timers(deps.clock, this.view);
-    this.finished = this.loop();
+    this.finished = this.loop().finally(this.instance.watch(() => this.waits.recheck()));
   }
 
   receive(update: ViewUpdate): void {
@@ -104,34 +106,55 @@ export class UnitAgent {
 
   private async loop(): Promise<void> {
     while (!this.isStopping()) {
-      let { revision } = this.view;
+      const { revision } = this.view;
       try {
-        this.view.machineBoot = (await this.instance.ensureUp(this.view.facts.machine)).boot;
-        if (this.isStopping()) break;
-        revision = this.view.revision;
         const moment = this.timers.moment();
         const operation = this.chooseOperation(moment);
-        await (operation ? this.perform(operation) : this.waitForWork(moment));
+        if (this.owesReboot()) await this.rebootUnderLock();
+        else await (operation ? this.perform(operation) : this.waitForWork(moment));
         this.failedSteps = 0;
       } catch (error) {
         // If the step was refused and the model has changed since it was chosen, the next is chosen without delay.
-        if (!(error instanceof Refusal && this.view.revision !== revision)) await this.backOff(error);
+        const isOutdated = error instanceof Refusal && this.view.revision !== revision;
+        // A machine that has gone from under the step is waited for, and its own agent says what has happened.
+        const isMachineLost = error instanceof RelayLost && this.machineState().kind !== "up";
+        if (!isOutdated && !isMachineLost) await this.backOff(error);
       }
     }
   }
 
+  /** A container is up for its units only once the model has its address. */
+  private machineState(): InstanceState {
+    const state = this.instance.state();
+    return state.kind === "up" && this.view.facts.machine.container?.provisioned === null
+      ? { kind: "starting" }
+      : state;
+  }
+
   private chooseOperation(moment = this.timers.moment()): Operation | undefined {
+    const state = this.machineState();
+    if (state.kind !== "up") return withoutMachine(this.view, state.kind, this.outOfPatience);
+    this.view.machineBoot = state.boot;
     return this.outOfPatience ? lastOperation(this.view) : nextOperation(this.view, moment);
   }
 
   private waitForWork(moment: Moment): Promise<void> {
     const { revision, facts } = this.view;
-    this.report(facts.progress.reboot?.resume ? { state: "rebooting" } : { state: "idle", revision });
-    const shouldWake = (): boolean => this.view.revision !== revision || this.isStopping();
-    return this.waits.until(shouldWake, untilNextAlarm(this.view, moment));
+    const state = this.machineState();
+    const shouldWake = (): boolean =>
+      this.view.revision !== revision || this.isStopping() || !isDeepStrictEqual(this.machineState(), state);
+    if (state.kind === "up") {
+      this.report(facts.progress.reboot?.resume ? { state: "rebooting" } : { state: "idle", revision });
+      return this.waits.until(shouldWake, untilNextAlarm(this.view, moment));
+    }
+    this.report(state.kind === "down" ? { state: "idle", revision } : { state: "provisioning" });
+    const isForced = facts.unit.life === "forced" && state.kind === "starting" && !this.outOfPatience;
+    return this.waits.until(shouldWake, isForced ? FORCED_LOCK_MS : undefined).then(() => {
+      if (isForced && !shouldWake()) this.giveUpOnHooks();
+    });
   }
 
-  private perform(operation: Operation): Promise<void> {
+  private async perform(operation: Operation): Promise<void> {
     const fileDeps: FileDependencies = {
       view: this.view,
       deployer: this.deps.deployer,
@@ -148,7 +171,7 @@ export class UnitAgent {
       case "retire":
         return deleteUnitFiles(fileDeps);
       case "run":
-        return this.isImplemented(operation.job)
+        return (await this.isImplemented(operation.job))
           ? this.runUnderLock(operation.job)
           : this.skipMissingHook(operation.job);
       default:
@@ -156,10 +179,12 @@ export class UnitAgent {
     }
   }
 
-  private isImplemented(job: Job): boolean {
+  private async isImplemented(job: Job): Promise<boolean> {
     const { runner, deployer } = this.deps;
     if (this.view.resolutionBehind(job)?.shell) return true;
-    return this.view.isForCharm(job) && runner.has(deployer.charmDirectory(this.view.facts), job);
+    return (
+      this.view.isForCharm(job) && runner.has(this.instance, deployer.charmDirectory(this.view.facts), job)
+    );
   }
 
   /** Records a job that the charm lacks. A hook counts as a success, and an action or a fired hook as a failure. */
@@ -179,15 +204,24 @@ export class UnitAgent {
     const lock = await this.acquireLock(wanted);
     if (!lock) return;
     try {
-      // The model may have moved on during the wait, so the job is chosen again.
-      const operation = this.isStopping() ? undefined : this.chooseOperation();
-      if (operation?.kind !== "run" || !this.isImplemented(operation.job)) return;
-      const run = await this.commitOutcome(await this.run(operation.job, lock, lockAskedAt));
-      this.timers.noteRun(operation.job);
+      const job = await this.chooseJobAgain(wanted);
+      if (!job) return;
+      const run = await this.commitOutcome(await this.run(job, lock, lockAskedAt));
+      this.timers.noteRun(job);
       if (asksForReboot(run)) await this.reboot(lock);
     } finally {
       lock.release();
     }
+  }
+
+  /** Chooses the job anew, since the model may have moved on during the wait for the lock. `checked` is in the charm. */
+  private async chooseJobAgain(checked: Job): Promise<Job | undefined> {
+    const operation = this.isStopping() ? undefined : this.chooseOperation();
+    if (operation?.kind !== "run") return undefined;
+    if (isDeepStrictEqual(operation.job, checked) && !this.view.resolutionBehind(checked)) return checked;
+    const { revision } = this.view;
+    if (!(await this.isImplemented(operation.job))) return undefined;
+    return this.view.revision === revision ? operation.job : this.chooseJobAgain(operation.job);
   }
 
   /**
@@ -209,12 +243,19 @@ export class UnitAgent {
       },
     ];
     return this.waits.during(conditions, (signal) =>
-      this.deps.lock.acquire(this.lockPurpose(job.name), signal, this.view.lockScope).catch((error) => {
+      this.requestLock(job.name, signal).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.giveUpOnHooks();
         return undefined;
       }),
     );
+  }
+
+  private requestLock(hook: string, signal: AbortSignal): Promise<HeldLock> {
+    const { name } = this.instance;
+    return name.container
+      ? this.deps.containerLocks.acquire(name, this.lockPurpose(hook), signal)
+      : this.deps.lock.acquire(this.lockPurpose(hook), signal, this.view.lockScope);
   }
 
   private async run(job: Job, lock: HeldLock, lockAskedAt: number): Promise<JobRun> {
@@ -230,7 +271,6 @@ export class UnitAgent {
 
     const context = new HookContext(snapshot, {
       controller,
-      instance,
       clock,
       log,
       facts: () => view.facts,
@@ -288,9 +328,31 @@ export class UnitAgent {
     return run;
   }
 
+  /** A container's reboot never fails unseen, so one that a crash has prevented can safely be asked for again. */
+  private owesReboot(): boolean {
+    const { machine, progress } = this.view.facts;
+    return (
+      Boolean(machine.container) &&
+      this.machineState().kind === "up" &&
+      progress.reboot?.boot === this.view.boot
+    );
+  }
+
+  private rebootUnderLock(): Promise<void> {
+    const isNeedless = {
+      when: () => this.isStopping() || !this.owesReboot(),
+      reason: () => new Refusal("needless"),
+    };
+    return this.waits.during([isNeedless], async (signal) => {
+      const lock = await this.requestLock("reboot", signal).catch(() => undefined);
+      if (lock && !signal.aborted) await this.reboot(lock);
+      lock?.release();
+    });
+  }
+
   /**
-   * Tries to reboot the machine, only once, so that a crash can never make a loop of reboots. The request stays in
-   * status until a reboot happens.
+   * Tries to reboot the machine. A host is asked only once, so that a crash can never make a loop of reboots, and the
+   * request stays in status until a reboot happens.
    */
   private reboot(lock: HeldLock): Promise<void> {
     const { log, view } = this;

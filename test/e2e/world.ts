@@ -130,9 +130,20 @@ export class World {
     });
   }
 
+  /** Gives the words that run `charmer` with these arguments. */
+  words(...args) {
+    return [CHARMER, ...args];
+  }
+
   /** Runs `charmer`, whatever comes of it. */
   try(...args) {
-    return run(CHARMER, args, { env: this.env, cwd: this.directory });
+    return this.feed(undefined, ...args);
+  }
+
+  /** Runs `charmer` with this input. */
+  feed(input, ...args) {
+    const [program, ...words] = this.words(...args);
+    return run(program, words, { env: this.env, cwd: this.directory, input });
   }
 
   /** Runs `charmer`, which must succeed, and gives its output. */

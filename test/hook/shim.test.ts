@@ -2,7 +2,7 @@ import { copyFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { encodeFrame, FrameReader } from "../../src/hook/shim/frames.ts";
+import { encodeFrame, FrameReader } from "../../src/base/process/frames.ts";
 import { installShim } from "../../src/hook/shim/install.ts";
 import { ROOT, run } from "../e2e/world.ts";
 import { scratch } from "../support/scratch.ts";

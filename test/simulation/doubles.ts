@@ -103,12 +103,15 @@ export function idleDeployer(pause) {
   return {
     charmDirectory: () => "",
     storageLocation: () => "",
+    detachStorage: async () => {},
     ...Object.fromEntries(operations.map((name) => [name, async () => void (await pause())])),
   };
 }
 
 /** Its machines are always up, and never reboot. */
-export const idleProvider = { instanceOf: () => ({ ensureUp: async () => ({ boot: "first" }) }) };
+export const idleProvider = {
+  instanceOf: (name) => ({ name, state: () => ({ kind: "up", boot: "first" }), watch: () => () => {} }),
+};
 
 export function charmSpec(name, dialect, endpoints, more = {}) {
   return {

@@ -201,12 +201,37 @@ export const QUERY = z.union(
 export const ACTIVITY = z.union([
   z.object({ state: z.literal("idle"), revision: number }),
   z.object({ state: z.enum(["waiting", "running"]), job }),
-  z.object({ state: z.literal("rebooting") }),
+  z.object({ state: z.enum(["rebooting", "provisioning"]) }),
   z.object({ state: z.literal("stuck"), cause: text }),
+]);
+
+export const CONTAINER_ACTIVITY = z.union([
+  z.object({ state: z.literal("working"), message: text }),
+  z.object({
+    state: z.literal("started"),
+    revision: number,
+    address: z.ipv4(),
+    provisioned: z.object({ name: text, publicAddress: z.ipv4(), cidr: z.cidrv4(), mac: text }),
+    message: text,
+  }),
+  z.object({
+    state: z.literal("down"),
+    revision: number,
+    cause: z.enum(["failed", "stopped", "deleted"]),
+    message: text,
+  }),
+  z.object({ state: z.literal("destroyed") }),
 ]);
 
 export const HOST_ANSWERS: { readonly [Kind in HostCall["kind"]]: z.ZodType<HostAnswers[Kind]> } = {
   command: outcome,
+  session: z.null(),
+  "session-output": z.object({
+    chunks: z.array(z.object({ stream: z.enum(["stdout", "stderr"]), base64: text })),
+    status: number.nullable(),
+  }),
+  "session-input": z.null(),
+  "check-constraints": z.array(text),
   "destroy-storage": z.null(),
   "destroy-machines": z.null(),
   firewall: z.array(portRange.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),

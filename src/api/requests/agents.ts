@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { LOG_LEVELS } from "../../base/log.ts";
 import type { HostEvent } from "../controller-link.ts";
-import { ACTIVITY, EFFECT, QUERY } from "./agent-data.ts";
+import { ACTIVITY, CONTAINER_ACTIVITY, EFFECT, QUERY } from "./agent-data.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { absolutePath, count } from "./fields.ts";
 
@@ -49,6 +49,15 @@ export const AGENT_REQUESTS = {
   reportFirewall: request({
     scope: "agent",
     params: z.strictObject({ problem: z.string().nullable() }),
+    result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  reportContainer: request({
+    scope: "agent",
+    params: z.strictObject({ machine: z.string(), activity: CONTAINER_ACTIVITY }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

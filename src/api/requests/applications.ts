@@ -4,7 +4,15 @@ import * as z from "zod";
 import { DIALECT_NAMES } from "../../values/dialect.ts";
 import type { CharmReport, ConfigReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
-import { absolutePath, configInput, flag, names, storageDirectives, unitCount } from "./fields.ts";
+import {
+  absolutePath,
+  configInput,
+  flag,
+  machineWish,
+  names,
+  storageDirectives,
+  unitCount,
+} from "./fields.ts";
 
 const placement = { storage: storageDirectives, attachStorage: names, count: unitCount, to: names };
 
@@ -26,6 +34,8 @@ const upload = {
   config: configInput,
   resources,
   trust: flag,
+  /** This allows a base that the charm does not list. */
+  force: flag,
 };
 
 const RESOURCE_FILES = {
@@ -53,8 +63,13 @@ const CHARM_FILES = {
 export const APPLICATION_REQUESTS = {
   deploy: request({
     scope: "model",
-    params: z.strictObject({ application: z.string().optional(), ...upload, ...placement }),
-    result: typeOf<{ application: string; charm: CharmReport; units: string[] }>(),
+    params: z.strictObject({ application: z.string().optional(), ...upload, ...placement, ...machineWish }),
+    result: typeOf<{
+      application: string;
+      charm: CharmReport;
+      units: string[];
+      warnings: readonly string[];
+    }>(),
     readsOnly: false,
     files: CHARM_FILES,
     waitsForLock: null,
@@ -86,6 +101,7 @@ export const APPLICATION_REQUESTS = {
       /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
       mapMachines: names,
       trust: flag,
+      force: flag,
       dryRun: flag,
     }),
     result: typeOf<{ steps: string[] }>(),
@@ -150,7 +166,7 @@ export const APPLICATION_REQUESTS = {
   expose: request({
     scope: "model",
     params: z.strictObject({ application: z.string(), endpoints: names, cidrs: names }),
-    result: typeOf<{ enforced: boolean }>(),
+    result: typeOf<{ enforced: boolean; hasContainers: boolean }>(),
     readsOnly: false,
     files: null,
     waitsForLock: null,

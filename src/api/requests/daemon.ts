@@ -1,16 +1,27 @@
 /** These requests are about the daemon that is asked, which answers them itself. */
 
 import * as z from "zod";
-import type { ArchiveProgress, BusyUnit, DoctorCheck, LockReport, ShellPlace } from "../reports.ts";
+import type {
+  ArchiveProgress,
+  BackupGaps,
+  BusyUnit,
+  ContainerLockReport,
+  DoctorCheck,
+  LockReport,
+  ShellPlace,
+} from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { ALWAYS_WAITS, absolutePath, caller, flag, milliseconds } from "./fields.ts";
 
 export const DAEMON_REQUESTS = {
-  /** A backup lacks the files of the units that are `elsewhere`, and the data of the block `devices`. */
+  /**
+   * A backup lacks the files of the units that are `elsewhere`, the data of the block `devices`, the file systems of the
+   * `containers`, and the data of the storage that is in LXD's `volumes`.
+   */
   backup: request({
     scope: "daemon",
     params: z.strictObject({ path: absolutePath, caller }),
-    result: typeOf<{ elsewhere: string[]; devices: string[] }>(),
+    result: typeOf<BackupGaps>(),
     events: typeOf<ArchiveProgress>(),
     readsOnly: false,
     files: null,
@@ -20,7 +31,7 @@ export const DAEMON_REQUESTS = {
   lock: request({
     scope: "daemon",
     params: z.strictObject({}),
-    result: typeOf<LockReport>(),
+    result: typeOf<LockReport & { containers: ContainerLockReport[] }>(),
     readsOnly: true,
     files: null,
     waitsForLock: null,

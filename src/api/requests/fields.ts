@@ -15,6 +15,9 @@ export const storageDirectives = z
   .array(z.strictObject({ name: z.string(), count: count.nullable(), devices: z.array(absolutePath) }))
   .default([]);
 
+/** Only a model of containers heeds these. */
+export const machineWish = { base: z.string().optional(), constraints: z.string().optional() };
+
 export const unitCount = z
   .int()
   .min(1)

@@ -70,6 +70,25 @@ export const MODEL_REQUESTS = {
     waitsForLock: null,
   }),
 
+  /** The settings whose source is `model` are those that new models get. */
+  getModelDefaults: request({
+    scope: "controller",
+    params: z.strictObject({}),
+    result: typeOf<{ settings: ModelConfigEntry[] }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  setModelDefaults: request({
+    scope: "controller",
+    params: z.strictObject({ config: configInput, reset: names }),
+    result: typeOf<{ unknown: string[] }>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
   inviteHost: request({
     scope: "controller",
     params: z.strictObject({}),

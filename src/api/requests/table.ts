@@ -8,6 +8,7 @@ import { AGENT_REQUESTS } from "./agents.ts";
 import { APPLICATION_REQUESTS } from "./applications.ts";
 import { DAEMON_REQUESTS } from "./daemon.ts";
 import type { RequestTraits, Scope, TypeOf } from "./descriptor.ts";
+import { MACHINE_REQUESTS } from "./machines.ts";
 import { MODEL_REQUESTS } from "./models.ts";
 import { SECRET_REQUESTS } from "./secrets.ts";
 import { STATUS_REQUESTS } from "./status.ts";
@@ -18,6 +19,7 @@ import { UNIT_REQUESTS } from "./units.ts";
 export const REQUESTS = {
   ...APPLICATION_REQUESTS,
   ...TOPOLOGY_REQUESTS,
+  ...MACHINE_REQUESTS,
   ...UNIT_REQUESTS,
   ...TASK_REQUESTS,
   ...SECRET_REQUESTS,

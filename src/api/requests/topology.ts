@@ -3,15 +3,15 @@
 import * as z from "zod";
 import type { Removal } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
-import { flag, names, someNames, unitCount } from "./fields.ts";
+import { flag, machineWish, names, someNames, unitCount } from "./fields.ts";
 
 const removal = { names, force: flag, dryRun: flag };
 
 export const TOPOLOGY_REQUESTS = {
   addMachines: request({
     scope: "model",
-    params: z.strictObject({ count: unitCount }),
-    result: typeOf<{ machines: string[] }>(),
+    params: z.strictObject({ count: unitCount, ...machineWish }),
+    result: typeOf<{ machines: string[]; warnings: readonly string[] }>(),
     readsOnly: false,
     files: null,
     waitsForLock: null,

@@ -34,6 +34,8 @@ interface RunnerOptions {
   readonly timeoutMs: number;
   /** This names earlier results in any form that the matrix reads. `true` stands for the runs beside `out`. */
   readonly history: string | true | undefined;
+  /** Each test's models have machines of this kind, if it is given. */
+  readonly machineKind?: string | undefined;
   /** This program is put on the tests' PATH as `charmer`. */
   readonly charmer: string;
   /** This signal ends the tests that are running, and no more are started. */
@@ -100,6 +102,8 @@ async function runTest(test: string, found: FoundTests, options: RunnerOptions):
       throw error;
     });
     try {
+      for (const command of options.machineKind ? ["model-defaults", "model-config"] : [])
+        await charmerOutput(sandbox, command, `machine-kind=${options.machineKind}`);
       return await runInSandbox(sandbox, test, found, options);
     } finally {
       const warn: Warn = (message) => options.onWarning(`${test}: ${message}`);

@@ -6,6 +6,7 @@ import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
+import { homeFrom } from "../../base/home.ts";
 import { Pipes } from "../../base/process/pipes.ts";
 import type { ProcessInfo } from "../../base/process/processes.ts";
 import {
@@ -18,6 +19,7 @@ import {
 } from "../../base/process/processes.ts";
 import { spawnDetached } from "../../base/process/spawn.ts";
 import { bounded, pause, whenAborted } from "../../base/signals.ts";
+import { removeContainersOf } from "../../machine/containers.ts";
 import { orRefuse } from "../files.ts";
 import type { OutputFile } from "./output-file.ts";
 
@@ -79,6 +81,7 @@ export class Sandbox {
       throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
     const sandbox = new Sandbox(directory);
     await sandbox.endProcesses();
+    await sandbox.removeContainers();
     for (const left of existsSync(directory) ? readdirSync(directory) : []) await remove(sandbox.path(left));
     orRefuse(`prepare ${directory}`, () => {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
@@ -132,7 +135,15 @@ export class Sandbox {
   /** Returns when every process that was started here has gone, and the directory with them. */
   async close(): Promise<void> {
     await this.endProcesses();
+    await this.removeContainers();
     await remove(this.directory);
+  }
+
+  /** Containers belong to their engine, and would outlive both the daemon and the home. */
+  private removeContainers(): Promise<void> {
+    return removeContainersOf(homeFrom(this.env), __dirname).catch((error) => {
+      throw new Refusal(`cannot remove the containers of ${this.path("home")}: ${causeOf(error)}`);
+    });
   }
 
   /**

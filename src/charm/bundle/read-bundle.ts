@@ -7,11 +7,12 @@ import { decodeUtf8, quote } from "../../base/text.ts";
 import type { Value } from "../../values/value.ts";
 import { isType, valueAt } from "../../values/value.ts";
 import { loadYamlDocuments } from "../../values/yaml-load.ts";
+import type { MachineWish } from "../input/placements.ts";
 import { MAX_UNITS_AT_ONCE, notLocalMessage, withoutContainer } from "../input/placements.ts";
 import { Folder } from "../source/folder.ts";
 import { Field } from "../spec/field.ts";
 
-export interface BundleApplication {
+export interface BundleApplication extends MachineWish {
   readonly name: string;
   /** The charm's path is absolute, as the paths of resources are. */
   readonly charm: string;
@@ -35,6 +36,10 @@ interface BundleOption {
 export interface Bundle {
   readonly applications: readonly BundleApplication[];
   readonly machines: readonly string[];
+  /** This maps the bundle's machines to what it asks of each. */
+  readonly machineWishes: ReadonlyMap<string, MachineWish>;
+  /** An application or a machine that names no base gets this one. */
+  readonly defaultBase: string | undefined;
   readonly relations: readonly (readonly [string, string])[];
   /** These are the files from which the values of options were included. */
   readonly included: readonly string[];
@@ -43,6 +48,8 @@ export interface Bundle {
 type Draft = {
   applications: Map<string, BundleApplication>;
   machines: string[];
+  machineWishes: Map<string, MachineWish>;
+  defaultBase: string | undefined;
   included: string[];
   relations: Bundle["relations"];
 };
@@ -55,7 +62,14 @@ type Locate = (path: string) => string;
  * order. If the files were copied from another host, `top` stands for `/` in the absolute paths that they name.
  */
 export function readBundle(paths: readonly string[], top = "/"): Bundle {
-  const draft: Draft = { applications: new Map(), machines: [], relations: [], included: [] };
+  const draft: Draft = {
+    applications: new Map(),
+    machines: [],
+    machineWishes: new Map(),
+    defaultBase: undefined,
+    relations: [],
+    included: [],
+  };
   for (const path of paths) {
     const locate: Locate = (named) => (isAbsolute(named) ? join(top, named) : resolve(dirname(path), named));
     const found = new Folder(dirname(path)).read(basename(path), (source) => {
@@ -88,12 +102,12 @@ function applyDocument(draft: Draft, root: Field, spelled: Value, locate: Locate
       draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
     }
   }
-  draft.machines =
-    root
-      .at("machines")
-      .ifSet()
-      ?.entries()
-      .map(([id]) => id) ?? draft.machines;
+  const machines = root.at("machines").ifSet()?.entries();
+  if (machines) {
+    draft.machines = machines.map(([id]) => id);
+    draft.machineWishes = new Map(machines.map(([id, field]) => [id, wishIn(field)]));
+  }
+  draft.defaultBase = textAt(root, "default-base") ?? textAt(root, "series") ?? draft.defaultBase;
   draft.relations = [...draft.relations, ...(root.at("relations").ifSet()?.items() ?? []).map(parseRelation)];
 }
 
@@ -121,6 +135,7 @@ function parseApplication(
     path: locate(path.string()),
   }));
   return {
+    ...wishIn(field, earlier),
     name,
     charm,
     units,
@@ -133,6 +148,18 @@ function parseApplication(
       ? entries("storage").map(([key, value]) => `${key}=${scalarText(value)}`)
       : (earlier?.storage ?? []),
   };
+}
+
+function wishIn(field: Field, earlier?: MachineWish): MachineWish {
+  return {
+    base: textAt(field, "base") ?? textAt(field, "series") ?? earlier?.base,
+    constraints: textAt(field, "constraints") ?? earlier?.constraints,
+  };
+}
+
+function textAt({ value = null }: Field, key: string): string | undefined {
+  const found = valueAt(value, [key]);
+  return typeof found === "string" ? found : undefined;
 }
 
 function lastOfEachName<T extends { readonly name: string }>(items: readonly T[]): T[] {

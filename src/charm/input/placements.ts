@@ -3,11 +3,17 @@ import { quote } from "../../base/text.ts";
 
 export const MAX_UNITS_AT_ONCE = 10_000;
 
+/** A user asks this of a new machine. Only containers heed it, and nothing else checks it. */
+export interface MachineWish {
+  readonly base?: string | undefined;
+  readonly constraints?: string | undefined;
+}
+
 const CONTAINER = /^(?:lxd|lxc|kvm)(?::|$)/;
 
 /**
- * Says whether a placement asks for a container. Users ask for one to give a unit an address of its own, which a new
- * local machine does too.
+ * Says whether a placement asks for a container. Users ask for one to give a unit an address of its own, which any
+ * new machine does too.
  */
 export function isContainerPlacement(place: string): boolean {
   return CONTAINER.test(place);

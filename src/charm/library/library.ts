@@ -139,6 +139,10 @@ export class CharmLibrary {
     return this.lastManifest.files;
   }
 
+  pathOf(digest: string, file: string): string {
+    return join(this.root, digest, file);
+  }
+
   /** Writes a kept charm into `target`, a new directory. */
   copyOut(digest: string, target: string): Promise<void> {
     return copyFiles((path) => join(this.root, digest, path), this.files(digest), target);

@@ -17,7 +17,7 @@ import { ignoresIn } from "./ignores.ts";
 import type { CharmFile } from "./list-files.ts";
 import { listFiles } from "./list-files.ts";
 import type { PythonChoice } from "./python-dispatch.ts";
-import { dispatchScript } from "./python-dispatch.ts";
+import { containerDispatchScript, dispatchScript } from "./python-dispatch.ts";
 
 export interface CharmSource {
   readonly spec: CharmSpec;
@@ -27,7 +27,7 @@ export interface CharmSource {
 
 export interface SourceOptions {
   readonly format?: DialectName | undefined;
-  readonly python: PythonChoice;
+  readonly python: PythonChoice | "container";
 }
 
 /** Reads the charm at `path`. `scratch` must give an empty directory that lasts as long as the source is needed. */
@@ -56,7 +56,8 @@ export async function openCharm(
       kind: "file",
       path: "dispatch",
       executable: true,
-      generated: await dispatchScript(folder, entry, python),
+      generated:
+        python === "container" ? containerDispatchScript(entry) : await dispatchScript(folder, entry, python),
     });
   return { spec, directory, files };
 }

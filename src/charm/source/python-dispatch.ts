@@ -57,3 +57,8 @@ export async function dispatchScript(folder: Folder, entry: string, choice: Pyth
   });
   return `#!/bin/sh\nPYTHONPATH=${shellWord(libraries)} exec ${shellWord(python)} ${shellWord(`./${entry}`)}\n`;
 }
+
+/** Returns the text of a `dispatch` that runs `entry` with a container's own Python, and with the charm's `venv`. */
+export function containerDispatchScript(entry: string): string {
+  return `#!/bin/sh\nPYTHONPATH=lib:src:venv exec python3 ${shellWord(`./${entry}`)}\n`;
+}

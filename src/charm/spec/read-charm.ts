@@ -7,6 +7,7 @@ import type { DialectName } from "../../values/dialect.ts";
 import { Folder } from "../source/folder.ts";
 import type { Action } from "./actions.ts";
 import { parseActions } from "./actions.ts";
+import { declaredBases } from "./bases.ts";
 import { CHARMCRAFT, derivedDocuments, entryPoint, isUnbuiltReactive } from "./charmcraft.ts";
 import type { Field } from "./field.ts";
 import type { Metadata } from "./metadata.ts";
@@ -22,6 +23,8 @@ export interface CharmSpec extends Metadata {
   readonly metrics: readonly string[];
   readonly revision: number;
   readonly dialect: DialectName;
+  /** The charm runs on these bases. It runs on any if it lists none. */
+  readonly bases?: readonly string[];
 }
 
 /** A charm with one of these files was written for a Juju that ignores `format`. */
@@ -59,6 +62,7 @@ export function readCharm(directory: string, dialect?: DialectName, shownAs: str
     actions: readYaml("actions.yaml", (root) => parseActions(root, declared.name)) ?? [],
     metrics: readYaml("metrics.yaml", parseMetrics) ?? [],
     revision: folder.read("revision", parseRevisionFile) ?? declared.revision,
+    bases: declaredBases(folder),
   };
 }
 

@@ -10,6 +10,8 @@ export interface StorageSpec {
   /** A unit starts with `least` instances and may have up to `most`, which is null if there is no limit. */
   readonly least: number;
   readonly most: number | null;
+  /** The charm asks for the storage to be mounted here, which only a container can do. */
+  readonly location?: string;
 }
 
 export function parseStorage(section: Field): StorageSpec[] {
@@ -18,15 +20,19 @@ export function parseStorage(section: Field): StorageSpec[] {
     if (!/^[A-Za-z][\w-]{0,127}$/.test(name))
       field.refuse("use letters, digits and hyphens, with a letter first");
     const kind = field.at("type").oneOf(["filesystem", "block"]);
-    if (field.at("location").ifSet()?.string() && kind === "block") {
-      field.at("location").refuse("block storage has no location");
-    }
+    const location = field.at("location").ifSet()?.string();
+    if (location && kind === "block") field.at("location").refuse("block storage has no location");
     if (field.at("shared").ifSet()?.boolean()) field.at("shared").refuse("units cannot share storage");
     const size = field.at("minimum-size").ifSet();
     if (size && typeof size.value === "string" && parseSize(size.value) === undefined)
       size.expected(SIZE_RULE);
     const range = field.at("multiple").ifSet()?.at("range");
-    return { name, kind, ...(range ? parseRange(range) : { least: 1, most: 1 }) };
+    return {
+      name,
+      kind,
+      ...(range ? parseRange(range) : { least: 1, most: 1 }),
+      ...(location && { location }),
+    };
   });
 }
 

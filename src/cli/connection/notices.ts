@@ -46,11 +46,14 @@ export function byBusyUnits(client: Client): Explanation {
   return async () => busyText((await client.call("wait", { timeoutMs: 0 })).busy) || "the controller";
 }
 
-/** Explains a wait by naming what holds this host's hook lock, unless that is the command's own job, `ownJob`. */
+/** Explains a wait by naming what holds a hook lock on this host, unless that is the command's own job, `ownJob`. */
 export function byLockHolder(client: Client, ownJob: string): Explanation {
   return async () => {
-    const { holder } = await client.call("lock", {});
-    if (!holder || holder.hook === ownJob) return undefined;
+    const { containers, ...host } = await client.call("lock", {});
+    const holder = [host, ...containers]
+      .map((each) => each.holder)
+      .find((each) => each && each.hook !== ownJob);
+    if (!holder) return undefined;
     return `the hook lock, which ${holder.unit} has held for ${durationText(Date.now() - holder.since)} to run ${holder.hook}`;
   };
 }

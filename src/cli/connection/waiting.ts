@@ -70,13 +70,23 @@ export function asTimeout(error: unknown): never {
 
 export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
   if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
-  const { busy, failures, undeleted } = await waitShowingProgress(client, timeoutMs).catch(asTimeout);
+  const { busy, failures, machines, undeleted } = await waitShowingProgress(client, timeoutMs).catch(
+    asTimeout,
+  );
   if (failures.length > 0) print(failuresText(failures.slice(0, MAX_SHOWN)));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
   const expectedGone = undeleted.filter(({ id }) => expectation?.deleted.includes(id));
   if (expectedGone.length > 0) throw new Refusal(undeletedText(expectedGone));
   if (undeleted.length > 0) warn(undeletedText(undeleted));
+  const [fault, ...otherFaults] = machines;
+  if (fault) {
+    const others =
+      otherFaults.length > 0
+        ? ` (so ${otherFaults.length > 1 ? "are" : "is"} ${otherFaults.map(({ machine }) => machine).join(", ")})`
+        : "";
+    throw new Refusal(`machine ${fault.machine} is down${others}: ${fault.message}`);
+  }
   const [first, ...others] = failures;
   if (!first) return;
   const more = others.length > 0 ? `, and ${counted(others.length, "more hook")}` : "";

@@ -17,6 +17,11 @@ export function withModelFlag(command: Command): void {
   });
 }
 
+/** Takes the value of a `-m` that a command has parsed for itself. */
+export function useModel(name: string): void {
+  modelFromFlag = name;
+}
+
 /**
  * Gives the model that the command acts on. JUJU_MODEL_NAME counts so that a program which a hook has started acts on
  * that hook's model.

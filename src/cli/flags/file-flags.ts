@@ -10,7 +10,7 @@ import type { Params } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { notLocalMessage } from "../../charm/input/placements.ts";
-import { findProgram } from "../../hook/executable.ts";
+import { findProgram } from "../../machine/local/files.ts";
 
 /** Gives the absolute path of a charm. A name that could be on Charmhub is refused, and is never taken for a path. */
 export function charmPath(name: string): string {

@@ -42,6 +42,11 @@ function withoutOwnPaths({ output, charmDirectory }: FailureReport): string {
   return output.replaceAll(charmDirectory, "");
 }
 
+/** Says where the unit's copy of its charm is. One in a container is written as `scp` takes it. */
+function copyText({ unit, charmDirectory, isInContainer }: FailureReport): string {
+  return printable(isInContainer ? `${unit}:${charmDirectory}` : charmDirectory);
+}
+
 function retryHint(failure: FailureReport): string {
   return `  Mend the cause, then run the hook again:  charmer resolved --retry ${resolvedTarget(failure)}`;
 }
@@ -52,7 +57,7 @@ function failureDetails(failure: FailureReport): string {
   if (failure.kind === "upgrade") {
     return [
       colours.red(failureLine(failure)),
-      `  The unit's own copy of the charm is in:   ${printable(failure.charmDirectory)}`,
+      `  The unit's own copy of the charm is in:   ${copyText(failure)}`,
       `  Clear the way there, then try again:      charmer resolved --retry ${target}`,
       `  Or have what is in the way moved aside:   ${refresh}`,
     ].join("\n");
@@ -63,7 +68,7 @@ function failureDetails(failure: FailureReport): string {
     retryHint(failure),
     `  Or go on without it:                      charmer resolved ${target}`,
     `  Or take its place with a shell:           charmer debug-hook ${target}`,
-    `  The unit runs its own copy of the charm:  ${printable(failure.charmDirectory)}`,
+    `  The unit runs its own copy of the charm:  ${copyText(failure)}`,
     `  A mended source first needs:              ${refresh}`,
   ].join("\n");
 }

@@ -7,6 +7,8 @@ import { hostname } from "node:os";
 import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
 import type {
   ApplicationReport,
+  Base,
+  MachineReport,
   RelationReport,
   StatusInfo,
   StatusReport,
@@ -29,7 +31,7 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
     each.name,
     {
       ...applicationFields(each, report, utc),
-      base,
+      base: each.base ?? base,
       units: objectFrom(each.subordinateTo ? [] : each.units, unitDocument),
     },
   ];
@@ -43,20 +45,33 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
       "model-status": { current: report.dying ? "destroying" : "available" },
     },
     machines:
-      objectFrom(report.machines, ({ id, address, since, state, message }) => [
-        id,
-        {
-          "juju-status": statusInfo({ status: state, message, since }, utc),
-          "machine-status": statusInfo({ status: "running", message: "", since }, utc),
-          base,
-          hostname: hostname(),
-          ...(address && { "dns-name": address, "ip-addresses": [address] }),
-          "instance-id": `${report.model}-${id}`,
-        },
-      ]) ?? {},
+      objectFrom(report.machines, (each) => [each.id, machineFields(each, report.model, base, utc)]) ?? {},
     applications: objectFrom(report.applications, applicationDocument) ?? {},
     storage: storageDocument(report.storage, utc),
     controller: { timestamp: zonedTime(report.at, utc) },
+  };
+}
+
+function machineFields(report: MachineReport, model: string, hostsBase: Base, utc: boolean): object {
+  const { id, address, since, state, message, container } = report;
+  const status = (current: string, text: string): object =>
+    statusInfo({ status: current, message: text, since }, utc);
+  const addresses = [...new Set([container?.publicAddress ?? address, address])];
+  const common = {
+    "juju-status": { ...status(state, message), life: life(container?.dying ?? false) },
+    "machine-status": status("running", ""),
+    base: container?.base ?? hostsBase,
+    hostname: container?.hostname ?? hostname(),
+    ...(address && { "dns-name": addresses[0], "ip-addresses": addresses }),
+    "instance-id": container ? (container.name ?? "pending") : `${model}-${id}`,
+  };
+  if (!container) return common;
+  const ifDown = container.name ? "stopped" : "provisioning error";
+  const instanceStates = { started: "running", pending: "allocating", down: ifDown, lost: "unknown" };
+  return {
+    ...common,
+    "machine-status": status(instanceStates[state], message),
+    constraints: container.constraints || undefined,
   };
 }
 

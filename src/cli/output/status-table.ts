@@ -3,6 +3,7 @@
 import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
 import type {
   ApplicationReport,
+  MachineReport,
   RelationReport,
   StatusReport,
   StorageReport,
@@ -24,6 +25,7 @@ export function statusTable(
   const units = report.applications.flatMap((application) => application.units);
   const section = (headings: string[], rows: Cell[][]): string =>
     rows.length > 0 ? table(headings, rows) : "";
+  const hasContainers = report.machines.some(({ container }) => container);
   const failures = units.flatMap((unit) => unit.failures);
   return [
     section(
@@ -39,13 +41,8 @@ export function statusTable(
       unitsInDisplayOrder(report).map(unitRow),
     ),
     section(
-      ["Machine", "State", "Address", "Message"],
-      report.machines.map(({ id, address, state, message }) => [
-        id,
-        statusWord(state),
-        address,
-        { text: message, paint: colours.red },
-      ]),
+      ["Machine", "State", "Address", ...(hasContainers ? ["Inst id", "Base"] : []), "Message"],
+      report.machines.map(machineRow),
     ),
     section(
       ["Integration provider", "Requirer", "Interface", "Type", "Id", "Message"],
@@ -105,7 +102,7 @@ export function storageTable(storage: readonly StorageReport[]): string {
 }
 
 function paintFor(status: string): Paint | undefined {
-  if (/error$|^blocked$|^failed$|^lost$/.test(status)) return colours.red;
+  if (/error$|^blocked$|^failed$|^lost$|^down$/.test(status)) return colours.red;
   if (["active", "idle", "started", "attached"].includes(status)) return colours.green;
   return status === "unknown" ? undefined : colours.yellow;
 }
@@ -151,6 +148,13 @@ function unitRow(unit: UnitReport): Cell[] {
     unit.ports.join(",").replace(/\/(\w+)(?=,[\d-]+\/\1)/g, ""),
     { text, paint: cause ? colours.red : undefined },
   ];
+}
+
+function machineRow({ id, address, state, message: text, container }: MachineReport): Cell[] {
+  if (!container) return [id, statusWord(state), address, { text, paint: colours.red }];
+  const { name = "pending", base, publicAddress = "" } = container;
+  const paint = state === "down" ? colours.red : undefined;
+  return [id, statusWord(state), publicAddress, name, `${base.name}@${base.channel}`, { text, paint }];
 }
 
 function relationRow({ id, dying, sides }: RelationReport): Cell[] {

@@ -3,9 +3,10 @@
 import type { TaskReport } from "../../api/reports.ts";
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
+import { returnCodeOf, streamOf } from "../../model/agent/task-results.ts";
 import { jsonKey } from "../../values/json.ts";
 import type { Value } from "../../values/value.ts";
-import { isType, mapping, toValue, valueAt, withValueAt } from "../../values/value.ts";
+import { isType, mapping, toValue, withValueAt } from "../../values/value.ts";
 import { isDataFormat } from "../flags/define-command.ts";
 import { printValue } from "./data.ts";
 import { print, printable } from "./terminal.ts";
@@ -41,18 +42,9 @@ export function tasksDocument(tasks: readonly TaskReport[]): Value {
   return { type: "map", entries: tasks.map((task) => [task.target.name, taskDocument(task)]) };
 }
 
-export function returnCodeOf({ results }: TaskReport): number {
-  const code = valueAt(results, ["return-code"]);
-  return isType(code, "int") ? Number(code.text) : 1;
-}
-
 /** Prints a task's stdout and stderr byte for byte, as its process wrote them. */
-export function printStreams({ results }: TaskReport): void {
-  for (const name of ["stdout", "stderr"] as const) {
-    const text = valueAt(results, [name]);
-    if (typeof text === "string")
-      process[name].write(Buffer.from(text, valueAt(results, [`${name}-encoding`]) ? "base64" : "utf8"));
-  }
+export function printStreams(task: TaskReport): void {
+  for (const name of ["stdout", "stderr"] as const) process[name].write(streamOf(task, name));
 }
 
 export async function printAction(task: TaskReport): Promise<void> {

@@ -74,6 +74,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
       });
       link.serve({
         wantFirewall: (wanted) => void emit({ kind: "firewall", wanted }),
+        wantContainer: (update) => void emit({ kind: "container", update }),
         call: hostCaller(emit),
       });
       await whenAborted(signal);
@@ -102,6 +103,11 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
 
     reportFirewall({ problem }) {
       link?.reportFirewall(problem);
+      return null;
+    },
+
+    reportContainer({ machine, activity }) {
+      link?.reportContainer(machine, activity);
       return null;
     },
 

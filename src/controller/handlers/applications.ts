@@ -11,11 +11,13 @@ import { readBundle } from "../../charm/bundle/read-bundle.ts";
 import { changesByType, optionValue } from "../../charm/input/config-input.ts";
 import type { StorageDirective } from "../../charm/input/storage-directives.ts";
 import { parseStorageDirective } from "../../charm/input/storage-directives.ts";
+import type { SourceOptions } from "../../charm/source/open-charm.ts";
 import { openCharm } from "../../charm/source/open-charm.ts";
 import type { PythonChoice } from "../../charm/source/python-dispatch.ts";
 import { unitStatus } from "../../model/agent/status.ts";
 import { findApplication, findMachine } from "../../model/core/find.ts";
 import type { Model } from "../../model/core/model.ts";
+import { engineOf } from "../../model/core/model-config.ts";
 import { attachResources, deploy, setTrust } from "../../model/topology/applications.ts";
 import type { PreparedApplication } from "../../model/topology/bundles.ts";
 import { deployBundle } from "../../model/topology/bundles.ts";
@@ -23,8 +25,9 @@ import { refresh } from "../../model/topology/refresh.ts";
 import { addUnits } from "../../model/topology/units.ts";
 import type { Handlers } from "../api-server.ts";
 import { charmReport } from "../reports/status.ts";
+import { configInputOf, storageDevices, storageRequests } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { configInputOf, storageDevices, storageRequests } from "./inputs.ts";
+import { constraintWarnings } from "./machines.ts";
 
 type Methods = "deploy" | "refresh" | "deployBundle" | "attachResources" | "addUnits";
 type Upload = Pick<
@@ -37,6 +40,10 @@ type Prepared = Pick<PreparedApplication, "spec" | "digest" | "config" | "storag
 
 export function applicationHandlers({ controller, library }: HandlerDependencies): Pick<Handlers, Methods> {
   const { model } = controller;
+
+  /** The Python of the host means nothing in a container. */
+  const pythonFor = (choice: PythonChoice): SourceOptions["python"] =>
+    engineOf(model) ? "container" : choice;
 
   async function addResources(resources: Upload["resources"]): Promise<PreparedApplication["resources"]> {
     const uploads = [];
@@ -58,7 +65,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
     rule: (prepared: Prepared, now: Time) => T,
   ): Promise<T> {
     return library.upload(async (scratch) => {
-      const source = await openCharm(params.path, params, scratch);
+      const source = await openCharm(params.path, { ...params, python: pythonFor(params.python) }, scratch);
       const { spec } = source;
       const application = name ?? spec.name;
       const config = await changesByType(
@@ -90,7 +97,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
     scratch: () => Promise<string>,
   ): Promise<PreparedApplication> {
     const format = model.applications.get(wanted.name)?.format ?? undefined;
-    const source = await openCharm(wanted.charm, { format, python }, scratch);
+    const source = await openCharm(wanted.charm, { format, python: pythonFor(python) }, scratch);
     const { spec } = source;
     const target = { application: wanted.name, options: spec.options };
     const directives = wanted.storage.map((text) => parseStorageDirective(text, "/"));
@@ -107,19 +114,21 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
   }
 
   return {
-    deploy({ format, count, to, ...params }) {
+    async deploy({ format, count, to, base, constraints, force, ...params }, { signal }) {
       const initialStorage = { detached: params.attachStorage, devices: storageDevices(params.storage) };
-      return withCharm(params.application, { ...params, format }, (prepared, now) => {
-        const { charm, units } = deploy(model, { ...prepared, format, count, to, initialStorage }, now);
+      const choices = { format, count, to, initialStorage, base, constraints, force };
+      const deployed = await withCharm(params.application, { ...params, format }, (prepared, now) => {
+        const { charm, units } = deploy(model, { ...prepared, ...choices }, now);
         return {
           application: prepared.application,
           charm: charmReport(charm),
           units: units.map((unit) => unit.name),
         };
       });
+      return { ...deployed, warnings: await constraintWarnings(controller, constraints, signal) };
     },
 
-    refresh({ application, forceUnits, ...params }) {
+    refresh({ application, forceUnits, force, ...params }) {
       const format = findApplication(model, application).format;
       const upload = {
         ...params,
@@ -129,7 +138,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
       return withCharm(application, upload, (prepared, now) => {
         const { charm, dropped } = refresh(
           model,
-          { ...prepared, format: upload.format ?? null, forceUnits },
+          { ...prepared, format: upload.format ?? null, forceUnits, force },
           now,
         );
         const halted = model.units
@@ -143,7 +152,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
       });
     },
 
-    deployBundle: ({ paths, top, python, mapMachines, trust, dryRun }) =>
+    deployBundle: ({ paths, top, python, mapMachines, trust, force, dryRun }) =>
       library.upload(async (scratch) => {
         const bundle = readBundle(paths, top);
         const needingTrust = bundle.applications.filter(
@@ -158,7 +167,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
         const rule = (_: Model, now: Time = 0): string[] =>
           deployBundle(
             model,
-            { ...bundle, applications, mapped: machineMap(model, bundle, mapMachines) },
+            { ...bundle, applications, force, mapped: machineMap(model, bundle, mapMachines) },
             now,
           );
         return { steps: dryRun ? model.dryRun(rule) : await controller.commit(rule) };

@@ -2,21 +2,19 @@
 
 import type { FirewallReport } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
-import { sortedBy } from "../../base/names.ts";
-import { quote } from "../../base/text.ts";
+import { compareNames } from "../../base/names.ts";
 import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/input/config-input.ts";
 import { charmOf, findApplication } from "../../model/core/find.ts";
-import { configureModel, modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
-import type { Machine } from "../../model/core/records.ts";
+import { engineOf, modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
 import { expose, firewallWanted, isEnforced, unexpose } from "../../model/network/exposure.ts";
 import { configure, setTrust } from "../../model/topology/applications.ts";
-import { hostOf } from "../../model/topology/hosts.ts";
-import type { Bag } from "../../values/bag.ts";
+import { hostsOf } from "../../model/topology/hosts.ts";
+import { changeModelConfig } from "../../model/topology/machines.ts";
 import { DIALECTS } from "../../values/dialect.ts";
 import type { Handlers } from "../api-server.ts";
 import { charmReport } from "../reports/status.ts";
+import { configInputOf, withResets } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { configInputOf } from "./inputs.ts";
 
 type Methods =
   | "getConfig"
@@ -56,7 +54,9 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
 
     async setModelConfig({ config, reset }) {
       const set = await textChanges(configInputOf(config));
-      await controller.commit(() => configureModel(model, withResets(set, reset)));
+      await controller.commit((_, now) =>
+        changeModelConfig(model, withResets(set, reset), controller.hostAddress, now),
+      );
       return { unknown: unknownModelKeys(set) };
     },
 
@@ -67,12 +67,16 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
 
     async expose({ application, endpoints, cidrs }) {
       await controller.commit(() => expose(model, application, endpoints, cidrs));
-      return { enforced: isEnforced(model) };
+      return { enforced: isEnforced(model), hasContainers: engineOf(model) !== undefined };
     },
 
     async firewall(_, { signal }) {
       const { hosts } = controller;
-      const report = async ({ id: machine }: Machine): Promise<FirewallReport> => ({
+      if (engineOf(model))
+        throw new Refusal(
+          "a model of containers has no firewall to show; other hosts reach none of its ports",
+        );
+      const report = async (machine: string): Promise<FirewallReport> => ({
         machine,
         ...(await hosts.call(machine, { kind: "firewall" }, signal).then(
           (actual) => ({ actual, problem: hosts.firewallProblem(machine) }),
@@ -80,8 +84,7 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
         )),
         wanted: firewallWanted(model, machine),
       });
-      const all = sortedBy(model.machines.all(), ({ id }) => id).filter(({ id }) => hostOf(model, id) === id);
-      return { hosts: await Promise.all(all.map(report)) };
+      return { hosts: await Promise.all(hostsOf(model).sort(compareNames).map(report)) };
     },
 
     async unexpose({ application, endpoints }) {
@@ -89,10 +92,4 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
       return null;
     },
   };
-}
-
-function withResets(set: Bag, reset: readonly string[]): Bag {
-  const clash = set.find(([name]) => reset.includes(name));
-  if (clash) throw new Refusal(`cannot both set and reset ${quote(clash[0])}`);
-  return [...set, ...reset.map((name) => [name, null] as const)];
 }

@@ -6,13 +6,14 @@ import { compareNames } from "../../base/names.ts";
 import { textChanges } from "../../charm/input/config-input.ts";
 import { allFailures } from "../../model/agent/failures.ts";
 import { removalLifeFor } from "../../model/core/life.ts";
-import { unknownModelKeys } from "../../model/core/model-config.ts";
+import { modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
 import type { Handlers } from "../api-server.ts";
 import type { Models } from "../models.ts";
 import { failureReport } from "../reports/status.ts";
-import { configInputOf } from "./inputs.ts";
+import { configInputOf, withResets } from "../request-inputs.ts";
 
-type ModelsMethod = "addModel" | "destroyModel" | "models" | "watchModels";
+type ModelsMethod =
+  "addModel" | "destroyModel" | "models" | "watchModels" | "getModelDefaults" | "setModelDefaults";
 
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {
@@ -20,6 +21,14 @@ export function modelsHandlers(models: Models, home: Home): Pick<Handlers, Model
       const changes = await textChanges(configInputOf(config));
       await models.add(name, changes);
       return { unknown: unknownModelKeys(changes) };
+    },
+
+    getModelDefaults: async () => ({ settings: modelConfigEntries({ config: await models.defaults() }) }),
+
+    async setModelDefaults({ config, reset }) {
+      const set = await textChanges(configInputOf(config));
+      await models.changeDefaults(withResets(set, reset));
+      return { unknown: unknownModelKeys(set) };
     },
 
     async destroyModel({ name, force, storage }, { signal }) {

@@ -17,8 +17,8 @@ import {
   updateSecret,
 } from "../../model/secrets/secrets.ts";
 import type { Handlers } from "../api-server.ts";
+import { configInputOf } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { configInputOf } from "./inputs.ts";
 
 type Methods =
   "addSecret" | "updateSecret" | "grantSecret" | "revokeSecret" | "removeSecret" | "secrets" | "showSecret";

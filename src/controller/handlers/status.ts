@@ -64,6 +64,7 @@ export function statusHandlers({
       return {
         busy: busyUnits(controller),
         failures: reports(allFailures(model)),
+        machines: controller.containers.faults(),
         undeleted: undeletedStorage(model),
       };
     },

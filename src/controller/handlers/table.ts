@@ -4,6 +4,7 @@ import { configHandlers } from "./config.ts";
 import { debugHandler } from "./debugging.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 import { journalHandlers } from "./journals.ts";
+import { machineHandlers } from "./machines.ts";
 import { secretHandlers } from "./secrets.ts";
 import { statusHandlers } from "./status.ts";
 import { taskHandlers } from "./tasks.ts";
@@ -23,6 +24,7 @@ export function modelHandlers(deps: HandlerDependencies, host: string | undefine
     ...taskHandlers(deps),
     ...journalHandlers(deps),
     ...topologyHandlers(deps),
+    ...machineHandlers(deps),
     ...statusHandlers(deps),
     debugHook: debugHandler(deps, host),
   };

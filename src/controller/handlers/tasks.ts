@@ -18,12 +18,12 @@ import {
 } from "../../model/agent/tasks.ts";
 import { findApplication, findMachine, findUnitOrLeader } from "../../model/core/find.ts";
 import type { Model } from "../../model/core/model.ts";
-import type { FinishedTask, Task, TaskLogLine } from "../../model/core/records.ts";
-import { hostOf } from "../../model/topology/hosts.ts";
+import type { FinishedTask, Machine, Task, TaskLogLine } from "../../model/core/records.ts";
+import { HOST_MACHINE } from "../../model/topology/hosts.ts";
 import { mapping } from "../../values/value.ts";
 import type { Handlers } from "../api-server.ts";
+import { configInputOf } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { configInputOf } from "./inputs.ts";
 
 /** A fired hook that has timed out is followed for this much longer, which is more than it takes to end a process. */
 const ENDING_MS = 5000;
@@ -70,13 +70,14 @@ export function taskHandlers({
 
   async function execOnMachine(
     id: number,
-    machine: string,
+    { id: machine, container, remote }: Machine,
     command: string,
     signal: AbortSignal,
   ): Promise<TaskReport> {
     const enqueued = clock.now();
+    await controller.until(() => !controller.containers.isBusy(machine), signal);
     const outcome = await controller.hosts
-      .call(hostOf(model, machine), { kind: "command", machine, command }, signal)
+      .call(remote ? machine : HOST_MACHINE, { kind: "command", machine, container, command }, signal)
       .catch((error) => withoutResults("failed", causeOf(error)));
     const report = {
       id,
@@ -129,7 +130,7 @@ export function taskHandlers({
           ),
           machines: [...new Set(ids)]
             .sort(compareNames)
-            .map((id) => ({ machine: findMachine(model, id).id, task: nextTaskId(model) })),
+            .map((id) => ({ machine: findMachine(model, id), task: nextTaskId(model) })),
         };
       });
       const reports = await controller.withTimeout(waitMs, signal, (limit) =>

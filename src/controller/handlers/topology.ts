@@ -1,6 +1,7 @@
-/** These handlers add machines and relations, and remove relations, units, applications and machines. */
+/** These handlers add relations, and remove relations, units, applications and machines. */
 
 import type { Removal } from "../../api/reports.ts";
+import { Refusal } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
 import { findUnitOrLeader } from "../../model/core/find.ts";
 import type { RemovalLife } from "../../model/core/life.ts";
@@ -9,7 +10,6 @@ import { findRelation, relate, relationName } from "../../model/relations/relati
 import { hasContainerScope } from "../../model/relations/subordinates.ts";
 import { detachStorage } from "../../model/storage/storage.ts";
 import { hostOfUnit } from "../../model/topology/hosts.ts";
-import { addLocalMachine } from "../../model/topology/machines.ts";
 import { unreachablePair } from "../../model/topology/remote-hosts.ts";
 import {
   removeApplication,
@@ -22,11 +22,10 @@ import type { Handlers } from "../api-server.ts";
 import { storageLocation, undeletedStorage } from "../reports/status.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 
-type Methods =
-  "addMachines" | "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
+type Methods = "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
 
 export function topologyHandlers({ controller, home }: HandlerDependencies): Pick<Handlers, Methods> {
-  const { model } = controller;
+  const { model, containers, machineRemovals } = controller;
 
   /**
    * Commits a removal, or makes a dry run of it, and reports what goes. A removal by force is answered only when the
@@ -50,6 +49,7 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
         };
       });
     if (dryRun) return model.dryRun(applyRemoval);
+    const wereDying = model.machines.by("life", "dying").map(({ id }) => id);
     const removal = await controller.commit(applyRemoval);
     const remaining = removal.flatMap(({ units }) => units);
     const haveGone = (): boolean => {
@@ -57,7 +57,16 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
       return remaining.length === 0;
     };
     if (!force && remaining.length > 0) return removal;
-    await controller.until(() => haveGone() && controller.machineRemovals.underWay().length === 0, signal);
+    const dying = (): string[] => model.machines.by("life", "dying").map(({ id }) => id);
+    await controller.until(
+      () =>
+        haveGone() && machineRemovals.underWay().length === 0 && !dying().some((id) => containers.isBusy(id)),
+      signal,
+    );
+    const fault = containers
+      .faults()
+      .find(({ machine }) => !wereDying.includes(machine) && dying().includes(machine));
+    if (fault) throw new Refusal(`machine ${fault.machine}: ${fault.message}`);
     const undeleted = destroyStorage ? undeletedStorage(model) : [];
     return removal.map((each) => {
       const own = undeleted.filter(({ id }) => each.storage.includes(id));
@@ -72,6 +81,18 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
       .map((unit) => `the workload and the files of ${unit}, unless its host comes back in time`);
   }
 
+  /** Describes the removal of a machine whose container its engine has already failed to destroy. */
+  function undestroyed(id: string): Removal[number] | undefined {
+    const machine = model.machines.get(id);
+    if (!machine?.dying || containers.activityOf(id)?.state !== "down") return undefined;
+    return {
+      name: id,
+      units: [],
+      storage: [],
+      abandoned: machine.container?.provisioned?.name ?? `that of machine ${id}`,
+    };
+  }
+
   function strandedOn(machine: string): string[] {
     return model.storage
       .all()
@@ -80,11 +101,6 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
   }
 
   return {
-    addMachines: ({ count }) =>
-      controller.commit((_, now) => ({
-        machines: Array.from({ length: count }, () => addLocalMachine(model, true, now).id),
-      })),
-
     async relate({ endpoints }) {
       const relation = await controller.commit(() => relate(model, ...endpoints));
       return {
@@ -113,9 +129,14 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
         [...new Set(names)].map((name) => [name, removeApplication(model, name, life)]),
       ),
 
-    removeMachines: ({ names, ...options }, { signal }) =>
-      remove(options, signal, () =>
-        [...new Set(names)].map((id) => [id, removeMachine(model, id, options.force)]),
-      ),
+    async removeMachines({ names, ...options }, { signal }) {
+      const stuck = options.force ? names.flatMap((id) => undestroyed(id) ?? []) : [];
+      const others = [...new Set(names)].filter((id) => !stuck.some(({ name }) => name === id));
+      const removal = await remove(options, signal, () => {
+        for (const { name } of stuck) model.machines.deleteKey(name);
+        return others.map((id) => [id, removeMachine(model, id, options.force)]);
+      });
+      return [...stuck, ...removal];
+    },
   };
 }

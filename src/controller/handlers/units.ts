@@ -17,8 +17,8 @@ import {
 import { startUnit, stopUnit } from "../../model/topology/units.ts";
 import type { Handlers } from "../api-server.ts";
 import { busyUnits } from "../reports/status.ts";
+import { storageDevices } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { storageDevices } from "./inputs.ts";
 
 type Methods = "stopUnits" | "startUnits" | "elect" | "addStorage" | "attachStorage" | "detachStorage";
 

@@ -6,7 +6,6 @@ import type {
   BusyUnit,
   CharmReport,
   FailureReport,
-  MachineReport,
   StatusReport,
   StorageReport,
   UndeletedStorage,
@@ -15,22 +14,26 @@ import type {
 import type { Home } from "../../base/home.ts";
 import { homeFrom } from "../../base/home.ts";
 import { compareNames, sortedBy } from "../../base/names.ts";
+import { splitBase } from "../../charm/spec/bases.ts";
+import { charmInContainer, volumeNameOf } from "../../machine/container/names.ts";
 import { failuresOf, type UnresolvedFailure } from "../../model/agent/failures.ts";
 import { leaderOf } from "../../model/agent/leadership.ts";
 import { applicationStatus, unitStatus } from "../../model/agent/status.ts";
 import { charmOf } from "../../model/core/find.ts";
 import { jobText, remoteUnitOf } from "../../model/core/jobs.ts";
 import type { Model } from "../../model/core/model.ts";
+import { engineOf } from "../../model/core/model-config.ts";
 import type { Progress } from "../../model/core/progress.ts";
-import type { Application, Charm, Machine, Storage, Unit } from "../../model/core/records.ts";
+import type { Application, Charm, Storage, Unit } from "../../model/core/records.ts";
 import { portText } from "../../model/network/ports.ts";
 import { relationsOf, sidesFor } from "../../model/relations/relations.ts";
 import { hasContainerScope, isSubordinate } from "../../model/relations/subordinates.ts";
 import { isStranded } from "../../model/storage/storage.ts";
-import { HOST_MACHINE, hostOf, hostOfUnit } from "../../model/topology/hosts.ts";
+import { HOST_MACHINE, hostOfUnit } from "../../model/topology/hosts.ts";
 import { stateOf } from "../../unit/record/workflow.ts";
 import type { UnitActivity } from "../activities.ts";
 import type { ModelController } from "../model-controller.ts";
+import { machineReport } from "./machines.ts";
 
 export function statusReport(controller: ModelController, home: Home): StatusReport {
   const { model } = controller;
@@ -52,22 +55,6 @@ export function statusReport(controller: ModelController, home: Home): StatusRep
   };
 }
 
-function machineReport(
-  { model, hosts }: ModelController,
-  { id, address, remote, created }: Machine,
-): MachineReport {
-  const cause = hosts.firewallProblem(id);
-  const state = hosts.isAttached(hostOf(model, id)) ? "started" : remote?.invitation ? "pending" : "lost";
-  return {
-    id,
-    address,
-    since: created,
-    state,
-    remote: remote !== null,
-    message: cause ? `firewall: ${cause}` : "",
-  };
-}
-
 /** Returns charmer's home on the given host, so that a report has the paths that are valid there. */
 function homeOn(model: Model, localHome: Home, host: string): Home {
   const remote = model.machines.get(host)?.remote;
@@ -85,6 +72,7 @@ export function failureReport(
 ): FailureReport {
   const { hook, cause, output } = failure;
   const remoteUnit = remoteUnitOf(hook);
+  const isInContainer = engineOf(model) !== undefined;
   return {
     unit,
     kind,
@@ -99,13 +87,16 @@ export function failureReport(
     message,
     cause,
     output,
-    charmDirectory: homeOn(model, home, hostOfUnit(model, unit)).charm(model.info.need("model").name, unit),
+    isInContainer,
+    charmDirectory: isInContainer
+      ? charmInContainer(unit)
+      : homeOn(model, home, hostOfUnit(model, unit)).charm(model.info.need("model").name, unit),
   };
 }
 
 /**
- * Lists the busy units, and then the machines that are being removed. Units that are running a hook come before those
- * that wait for the hook lock.
+ * Lists the busy containers, the busy units, and then the local machines that are being removed. Units that are running
+ * a hook come before those that wait for the hook lock.
  */
 export function busyUnits(controller: ModelController): BusyUnit[] {
   const { activities } = controller;
@@ -121,7 +112,11 @@ export function busyUnits(controller: ModelController): BusyUnit[] {
         "working",
     }));
   const machines = controller.machineRemovals.underWay().sort(compareNames);
-  return [...units, ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" }))];
+  return [
+    ...controller.containers.busyMachines(),
+    ...units,
+    ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" })),
+  ];
 }
 
 function applicationReport(
@@ -146,6 +141,7 @@ function applicationReport(
     ),
     version: model.summaries.need(name).version,
     exposed: application.exposed,
+    ...(application.base && { base: splitBase(application.base) }),
     subordinateTo: charm.subordinate ? principalsOf(model, name) : null,
     units,
   };
@@ -158,15 +154,17 @@ function principalsOf(model: Model, subordinate: string): string[] {
   return [...new Set(names)].filter((name) => !isSubordinate(model, name)).sort(compareNames);
 }
 
-/** Returns the status that stands in for an agent's own while its host is not attached. */
+/** Returns the status that stands in for an agent's own while its host is not attached, or its container is down. */
 function absentAgentStatus(
-  { model, hosts }: ModelController,
+  { model, hosts, containers }: ModelController,
   unit: string,
 ): Omit<AgentInfo, "since"> | undefined {
   const host = hostOfUnit(model, unit);
+  const { id, container, remote } = model.machines.need(model.units.need(unit).machine);
+  if (container && containers.activityOf(id)?.state === "down")
+    return { status: container.provisioned ? "lost" : "allocating", message: `machine ${id} is down` };
   if (hosts.isAttached(host)) return undefined;
-  if (model.machines.need(host).remote?.invitation)
-    return { status: "allocating", message: `machine ${host} has yet to join` };
+  if (remote?.invitation) return { status: "allocating", message: `machine ${host} has yet to join` };
   return { status: "lost", message: `the agent of machine ${host} is out of reach` };
 }
 
@@ -174,12 +172,13 @@ export function unitReport(controller: ModelController, home: Home, unit: Unit):
   const { model, activities } = controller;
   const { name } = unit;
   const progress = model.progress.need(name);
+  const machine = model.machines.need(unit.machine);
   const activity = activities.of(name) ?? { busy: true, doing: undefined, since: unit.workload.since };
   return {
     name,
     dying: unit.life !== "alive",
     machine: unit.machine,
-    address: model.machines.need(unit.machine).address,
+    address: machine.container?.provisioned?.publicAddress ?? machine.address,
     ports: unit.ports.map(portText),
     state: stateOf(progress),
     principal: unit.principal,
@@ -218,11 +217,13 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
 }
 
 /**
- * Returns the path of the storage on its host. The path is empty if the host was removed by a release that did not note
- * where the host kept its files.
+ * Returns the path of the storage on its host or in its unit's container, or else the name of its volume in LXD. The path
+ * is empty if the host was removed by a release that did not note where the host kept its files.
  */
 export function storageLocation(model: Model, home: Home, storage: Storage): string {
-  const { host, hostHome, device } = storage;
+  const { host, hostHome, device, mountPoint } = storage;
+  if (mountPoint && storage.unit) return mountPoint;
+  if (storage.engine === "lxd") return volumeNameOf(home.root, model.info.need("model").uuid, storage);
   if (isStranded(model, storage) && !hostHome) return device ?? "";
   const there = hostHome ? homeFrom({ CHARMER_HOME: hostHome }) : homeOn(model, home, host);
   return there.storage(model.info.need("model").name, storage);
@@ -267,6 +268,8 @@ function activityText(unit: string, doing: UnitActivity["doing"]): string {
       return `waiting for the hook lock, to run ${doing.job.name}`;
     case "rebooting":
       return `waiting for a reboot; ${withoutReboot(unit)}`;
+    case "provisioning":
+      return "waiting for its machine";
     case "stuck":
       return `stuck: ${doing.cause}`;
     case undefined:

@@ -21,6 +21,7 @@ import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import { spawnDetached } from "../../base/process/spawn.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
+import type { ContainerLocks } from "../../hook/lock/container-locks.ts";
 import type { FairLock } from "../../hook/lock/fair-lock.ts";
 import type { Store } from "../../store/store.ts";
 import type { FileBarrier } from "../../unit/files/file-barrier.ts";
@@ -35,6 +36,7 @@ export interface BackupDependencies {
   readonly assets: string;
   readonly library: CharmLibrary;
   readonly lock: Pick<FairLock, "acquire">;
+  readonly containerLocks: Pick<ContainerLocks, "whileAllHeld">;
   readonly barrier: FileBarrier;
 }
 
@@ -119,13 +121,16 @@ export class Backups {
 
   /** No hook runs during `work`, and no unit's files are replaced or removed, so those files match the records. */
   private async whileUnitsPaused(signal: AbortSignal, work: () => Promise<void>): Promise<void> {
-    const { lock, barrier } = this.deps;
+    const { lock, containerLocks, barrier } = this.deps;
+    const purpose = { unit: "controller", hook: "backup" };
     const reason = (): Error =>
       new Refusal(`the hook lock was not free for ${LOCK_WAIT_MS / 60_000} minutes; see: charmer lock`);
-    const held = await bounded({ signals: [signal], timeout: { ms: LOCK_WAIT_MS, reason } }, (waiting) =>
-      lock.acquire({ unit: "controller", hook: "backup" }, waiting),
+    await bounded({ signals: [signal], timeout: { ms: LOCK_WAIT_MS, reason } }, (waiting) =>
+      containerLocks.whileAllHeld(purpose, waiting, async () => {
+        const held = await lock.acquire(purpose, waiting);
+        await barrier.whileClosed(work).finally(() => held.release());
+      }),
     );
-    await barrier.whileClosed(work).finally(() => held.release());
   }
 }
 

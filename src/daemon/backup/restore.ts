@@ -17,6 +17,7 @@ import {
   usesFilesIn,
 } from "../../base/process/processes.ts";
 import { RESTORED_KEY } from "../../controller/models.ts";
+import { stopContainersOf } from "../../machine/containers.ts";
 import { processesOfHome } from "../../machine/local/process-marks.ts";
 import { openLmdb } from "../../store/lmdb/lmdb.ts";
 import type { StoreRecord } from "../../store/store.ts";
@@ -52,6 +53,8 @@ type Restored =
       readonly aside: string | undefined;
       /** This text names the processes that still use the home's earlier state, or that could not be ended. */
       readonly stragglers: string;
+      /** These containers have been shut down. The daemon starts those again that the backup's models have. */
+      readonly containers: readonly string[];
     });
 
 /** A workload has this long between SIGTERM and SIGKILL. */
@@ -95,7 +98,7 @@ export async function restore(request: RestoreRequest): Promise<Restored> {
 }
 
 async function replaceHome(
-  { home, daemon, signal }: RestoreRequest,
+  { home, assets, daemon, signal }: RestoreRequest,
   staged: string,
   unpacked: Unpacked,
   beforeSwapping: () => Promise<void>,
@@ -105,13 +108,20 @@ async function replaceHome(
   await daemon.stop();
   return whileClaimed(home, async () => {
     const survivors = await endProcesses(processesOfHome(home.root), GRACE_MS);
+    const containers = await stopContainersOf(home, assets);
     await beforeSwapping();
     const aside = swapParts(home, staged);
     const users = aside
       ? allProcesses().filter(({ pid }) => pid !== process.pid && usesFilesIn(pid, aside))
       : [];
     const stragglers = new Map([...survivors, ...users].map((each) => [each.pid, each]));
-    return { kind: "restored", ...unpacked, aside, stragglers: processesText([...stragglers.values()]) };
+    return {
+      kind: "restored",
+      ...unpacked,
+      aside,
+      containers,
+      stragglers: processesText([...stragglers.values()]),
+    };
   });
 }
 

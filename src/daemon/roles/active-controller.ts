@@ -1,6 +1,7 @@
 /** The active controller holds the models of one store, and answers the requests about them. */
 
 import { digestsOf } from "../../api/controller-link.ts";
+import type { BackupGaps } from "../../api/reports.ts";
 import type { Method } from "../../api/requests/table.ts";
 import { descriptorOf } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
@@ -17,6 +18,7 @@ import type { ModelController } from "../../controller/model-controller.ts";
 import { Models } from "../../controller/models.ts";
 import { unitFacts } from "../../controller/views/unit-facts.ts";
 import { ModelHost } from "../../host/model-host.ts";
+import type { Model } from "../../model/core/model.ts";
 import { digestsInUse } from "../../model/topology/charms.ts";
 import { HOST_MACHINE, hostOfUnit, unitsOnHost } from "../../model/topology/hosts.ts";
 import { upgradeStore } from "../../store/format.ts";
@@ -136,19 +138,23 @@ export class ActiveController implements BackupAccess {
       throw new Refusal(`the library lacks ${digest}, which is in use; start the controller that has it`);
   }
 
-  unitsElsewhere(): string[] {
-    return this.models.all().flatMap(({ model }) =>
-      model.units
-        .all()
-        .map(({ name }) => name)
-        .filter((name) => !this.options.hasLocalMachines || hostOfUnit(model, name) !== HOST_MACHINE),
-    );
-  }
-
-  blockDevices(): string[] {
-    return this.models
-      .all()
-      .flatMap(({ model }) => model.storage.all().flatMap(({ device }) => device ?? []));
+  backupGaps(): BackupGaps {
+    const fromEach = (list: (model: Model, name: string) => string[]): string[] =>
+      this.models.all().flatMap(({ model, info }) => list(model, info.name));
+    const isElsewhere = (model: Model, unit: string): boolean =>
+      !this.options.hasLocalMachines || hostOfUnit(model, unit) !== HOST_MACHINE;
+    return {
+      elsewhere: fromEach((model) =>
+        model.units.all().flatMap(({ name }) => (isElsewhere(model, name) ? name : [])),
+      ),
+      devices: fromEach((model) => model.storage.all().flatMap(({ device }) => device ?? [])),
+      containers: fromEach((model, name) =>
+        model.machines.all().flatMap(({ id, container }) => (container ? `${name}:${id}` : [])),
+      ),
+      volumes: fromEach((model, name) =>
+        model.storage.all().flatMap(({ id, engine }) => (engine === "lxd" ? `${name}:${id}` : [])),
+      ),
+    };
   }
 
   mayRead(party: Party, digest: string): boolean {

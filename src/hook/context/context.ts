@@ -4,7 +4,6 @@ import type { Clock, Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { applicationOf, unitTag } from "../../base/names.ts";
-import type { Instance } from "../../machine/instance.ts";
 import type { Effect } from "../../model/agent/effects.ts";
 import type { Query, QueryAnswer, QueryArguments } from "../../model/agent/queries.ts";
 import type { OpenPort, Resource, WorkloadStatus } from "../../model/core/records.ts";
@@ -23,7 +22,7 @@ import type { JobSnapshot } from "./job-snapshot.ts";
 /** A context needs these things of its unit's agent. */
 export interface HookDependencies {
   readonly controller: ControllerLink;
-  readonly instance: Pick<Instance, "show">;
+
   readonly clock: Clock;
   readonly log: Log;
   /** Returns the unit's facts as they are at this moment. */
@@ -125,13 +124,8 @@ export class HookContext {
     return this.wasLeader;
   }
 
-  async resourcePath(resource: Resource, filename: string): Promise<string> {
-    return this.pathOnMachine(await this.deps.provideResource(resource, filename));
-  }
-
-  /** Gives the path under which the job sees a path of the daemon's. */
-  pathOnMachine(path: string): Promise<string> {
-    return this.deps.instance.show(path);
+  resourcePath(resource: Resource, filename: string): Promise<string> {
+    return this.deps.provideResource(resource, filename);
   }
 
   requestReboot(when: "after" | "now"): void {

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { StreamName } from "../../machine/instance.ts";
+import type { StreamName } from "../../machine/exit.ts";
 import type { MapEntry } from "../../values/value.ts";
 
 /** A task returns at most this much of each stream. */

@@ -4,23 +4,19 @@ import { isUtf8 } from "node:buffer";
 import { createServer, type Socket } from "node:net";
 import { basename } from "node:path";
 import { causeOf, Refusal, systemError } from "../../base/errors.ts";
+import type { Frame } from "../../base/process/frames.ts";
+import { encodeFrame, FrameReader, splitFields } from "../../base/process/frames.ts";
 import { listenAt } from "../../base/unix-socket.ts";
 import type { HookContext } from "../context/context.ts";
-import {
-  encodeFrame,
-  FROM_AGENT,
-  FROM_SHIM,
-  type Frame,
-  FrameReader,
-  PROTOCOL_VERSION,
-  splitFields,
-} from "./frames.ts";
+import { FROM_AGENT, FROM_SHIM, PROTOCOL_VERSION } from "./protocol.ts";
 
 /** A caller gives access to the calling process's files. Each method rejects with the system error that it met. */
 export interface Caller {
   readStdin(): Promise<Buffer>;
   readFile(path: string): Promise<Buffer>;
   writeFile(path: string, text: string): Promise<void>;
+  /** Gives a signal that aborts when the calling process has gone. */
+  whenGone(): AbortSignal;
 }
 
 export interface ToolRequest {
@@ -34,8 +30,8 @@ export interface ToolRequest {
 }
 
 export interface ToolReply {
-  readonly stdout: string;
-  readonly stderr: string;
+  readonly stdout: string | Buffer;
+  readonly stderr: string | Buffer;
   readonly status: number;
 }
 
@@ -144,6 +140,12 @@ class Call implements Caller {
     await this.ask(FROM_AGENT.writeFile, `${path}\0${text}`);
   }
 
+  whenGone(): AbortSignal {
+    const gone = new AbortController();
+    this.socket.once("close", () => gone.abort());
+    return gone.signal;
+  }
+
   private ask(type: string, payload: string): Promise<Buffer> {
     if (!this.socket.writable) return Promise.reject(new Error("the caller has gone"));
     this.socket.write(encodeFrame(type, payload));
@@ -187,8 +189,8 @@ class Call implements Caller {
     if (this.stage === "answered") return;
     this.stage = "answered";
     const frames = [
-      ...(stdout ? [encodeFrame(FROM_AGENT.stdout, stdout)] : []),
-      ...(stderr ? [encodeFrame(FROM_AGENT.stderr, stderr)] : []),
+      ...(stdout.length > 0 ? [encodeFrame(FROM_AGENT.stdout, stdout)] : []),
+      ...(stderr.length > 0 ? [encodeFrame(FROM_AGENT.stderr, stderr)] : []),
       encodeFrame(FROM_AGENT.exit, Buffer.of(status)),
     ];
     // Hanging up on a shim that is still sending would fail its write, and Node then drops the answer unread.

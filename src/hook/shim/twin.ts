@@ -1,18 +1,13 @@
 /** This program is shim.c in TypeScript, for hosts with no C compiler. It is run as `node twin TOOL ARGUMENT…`. */
+
 import { closeSync, openSync, readFileSync, readlinkSync, readSync, writeFileSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { errorCode } from "../../base/errors.ts";
+import type { Frame } from "../../base/process/frames.ts";
+import { encodeFrame, FrameReader, splitFields } from "../../base/process/frames.ts";
 import { connectTo } from "../../base/unix-socket.ts";
-import {
-  encodeFrame,
-  FROM_AGENT,
-  FROM_SHIM,
-  type Frame,
-  FrameReader,
-  PROTOCOL_VERSION,
-  splitFields,
-} from "./frames.ts";
+import { FROM_AGENT, FROM_SHIM, PROTOCOL_VERSION } from "./protocol.ts";
 
 const CHUNK_BYTES = 65536;
 

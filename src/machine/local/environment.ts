@@ -4,19 +4,17 @@ import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
 import { isAbsolute } from "node:path";
 import type { Environment } from "../instance.ts";
+import { COMMON_ENVIRONMENT, SYSTEM_PATH } from "../instance.ts";
 
 /** Gives the variables that hooks get whatever their unit. `home` lets them, and what they start, call `charmer`. */
 export function baseEnvironment({ PATH, HOME, USER, TMPDIR }: NodeJS.ProcessEnv, home: string): Environment {
   return {
-    PATH: PATH || "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+    PATH: PATH || SYSTEM_PATH,
     HOME: HOME || account().homedir,
     USER: USER || account().username,
     TMPDIR: TMPDIR || "/tmp",
     CHARMER_HOME: home,
-    LANG: "C.UTF-8",
-    TERM: "screen",
-    DEBIAN_FRONTEND: "noninteractive",
-    APT_LISTCHANGES_FRONTEND: "none",
+    ...COMMON_ENVIRONMENT,
   };
 }
 

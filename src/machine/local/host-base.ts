@@ -11,8 +11,7 @@ export function hostBase(): Base {
 }
 
 /** Gives the version as `juju version` prints it, such as `3.6.0-ubuntu-amd64`. */
-export function jujuVersionText(): string {
-  const { name } = hostBase();
+export function jujuVersionText(name: string = hostBase().name): string {
   const architecture =
     new Map([
       ["x64", "amd64"],

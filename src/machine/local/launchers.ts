@@ -5,7 +5,6 @@
 
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { constants } from "node:os";
 import { createInterface } from "node:readline";
 import { systemError } from "../../base/errors.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
@@ -14,6 +13,7 @@ import { signalProcess } from "../../base/process/processes.ts";
 import type { SpawnRequest } from "../../base/process/spawn.ts";
 import { spawnDetached } from "../../base/process/spawn.ts";
 import type { Exit } from "../exit.ts";
+import { killedBy } from "../exit.ts";
 import { markFor } from "./process-marks.ts";
 
 export interface Launch extends Omit<SpawnRequest, "stdio"> {
@@ -46,12 +46,6 @@ export const nodeLauncher: Launcher = {
   },
   close() {},
 };
-
-const SIGNAL_NAMES = new Map(
-  Object.entries(constants.signals)
-    .toReversed()
-    .map(([name, number]) => [number, name]),
-);
 
 export class NativeLauncher implements Launcher {
   private helper: ChildProcess | undefined;
@@ -100,11 +94,7 @@ export class NativeLauncher implements Launcher {
     } else if (word === "failed") {
       this.unanswered.shift()?.reject(systemError(number));
     } else {
-      this.running.get(number)?.(
-        word === "exited"
-          ? { kind: "exited", code: status }
-          : { kind: "signalled", signal: SIGNAL_NAMES.get(status) ?? `signal ${status}` },
-      );
+      this.running.get(number)?.(word === "exited" ? { kind: "exited", code: status } : killedBy(status));
       this.running.delete(number);
     }
   }

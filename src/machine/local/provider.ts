@@ -4,22 +4,23 @@
  * files and its user.
  */
 
-import { existsSync } from "node:fs";
 import type { Home } from "../../base/home.ts";
 import type { Log } from "../../base/log.ts";
+import type { Compiled } from "../../base/process/native-programs.ts";
 import type { Pipes } from "../../base/process/pipes.ts";
 import { endProcesses, processesText } from "../../base/process/processes.ts";
 import { pause } from "../../base/signals.ts";
 import { modelConfigValue } from "../../model/core/model-config.ts";
+import type { DebugShells } from "../debug-shells.ts";
 import { exitCause } from "../exit.ts";
-import type { Environment, Instance, MachineName, Provider, RebootRequest } from "../instance.ts";
+import type { Environment, Instance, MachineName, Provider, RebootRequest, ToolPaths } from "../instance.ts";
 import { machineScript } from "../instance.ts";
-import type { DebugShells } from "./debug-shells.ts";
 import { baseEnvironment, withExistingTmpdir } from "./environment.ts";
-import { hostBase } from "./host-base.ts";
+import { inspectFile } from "./files.ts";
 import type { Launcher } from "./launchers.ts";
 import { processesOfMachines } from "./process-marks.ts";
 import { runProcess } from "./run-process.ts";
+import { openLocalSession } from "./sessions.ts";
 
 export interface LocalProviderOptions {
   readonly home: Home;
@@ -30,6 +31,9 @@ export interface LocalProviderOptions {
   readonly launcher: Launcher;
   readonly pipes: Pipes;
   readonly shells: DebugShells;
+  readonly tools: ToolPaths;
+  /** Finds the relay, which only sessions need. */
+  relay(): Compiled;
 }
 
 /** A process has this long between SIGTERM and SIGKILL, as it would when a real machine shuts down. */
@@ -39,7 +43,6 @@ const GRACE_MS = 5000;
 const SCAN_INTERVAL_MS = 100;
 
 export class LocalProvider implements Provider {
-  private readonly base = hostBase();
   private readonly variables: Environment;
   /** This holds the machines whose processes the next scan will end, and a promise that resolves when it has. */
   private batch: { readonly machines: MachineName[]; readonly ended: Promise<void> } | undefined;
@@ -50,17 +53,19 @@ export class LocalProvider implements Provider {
   }
 
   instanceOf(name: MachineName): Instance {
-    const { boot, launcher, pipes, shells } = this.options;
+    const { boot, launcher, pipes, shells, tools, relay } = this.options;
     const instance: Instance = {
       name,
-      ensureUp: async ({ address }) => ({ address, boot, base: this.base }),
+      state: () => ({ kind: "up", boot }),
+      watch: () => () => {},
       run: (request) => runProcess(launcher, pipes, request),
-      show: async (path) => path,
+      openSession: async (login, onOutput) => openLocalSession(instance, relay(), login, onOutput),
       openShell: (request) => shells.run(request),
       reboot: (request) => runRebootCommand(instance, request),
       destroy: (log) => this.destroy(name, log),
       environment: () => withExistingTmpdir(this.variables),
-      has: existsSync,
+      toolsFor: () => tools,
+      inspect: async (paths) => paths.map(inspectFile),
     };
     return instance;
   }

@@ -7,13 +7,11 @@ import type { Pipes } from "../../base/process/pipes.ts";
 import { describeProcess, endGroupOnAbort } from "../../base/process/processes.ts";
 import type { Exit } from "../exit.ts";
 import type { ProcessRequest } from "../instance.ts";
+import { TERMINATE_MS } from "../instance.ts";
 import type { Launcher } from "./launchers.ts";
 
 /** Scripts run in bash where there is one, since commands that were written for Juju expect it. */
-const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
-
-/** A process that is being ended has this long between SIGTERM and SIGKILL. */
-const TERMINATE_MS = 1000;
+export const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
 
 /** Starts a process, and resolves when that process itself has exited, whatever it left running. */
 export async function runProcess(launcher: Launcher, pipes: Pipes, request: ProcessRequest): Promise<Exit> {

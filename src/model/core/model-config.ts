@@ -7,7 +7,7 @@ import { OPTION_TYPES } from "../../charm/spec/options.ts";
 import type { Bag } from "../../values/bag.ts";
 import { merged, valueIn } from "../../values/bag.ts";
 import type { Model } from "./model.ts";
-import type { ModelInfo } from "./records.ts";
+import type { EngineName, ModelInfo } from "./records.ts";
 
 interface Key<T> {
   readonly default: string;
@@ -46,6 +46,8 @@ const KEYS = {
     expects: `${DURATION_RULE}, or 0 for none`,
     parse: (value) => (value === "" || value === "none" ? 0 : parseDuration(value)),
   },
+  "machine-kind": oneOf("local", "podman", "lxd"),
+  "default-base": text("ubuntu@24.04"),
   "hook-lock-scope": oneOf("host", "machine"),
   "firewall-mode": oneOf("none", "nftables"),
   "reboot-command": text(),
@@ -57,6 +59,14 @@ const KEYS = {
   "juju-https-proxy": text(),
   "juju-ftp-proxy": text(),
   "juju-no-proxy": text(),
+  "apt-http-proxy": text(),
+  "apt-https-proxy": text(),
+  "apt-ftp-proxy": text(),
+  "apt-no-proxy": text(),
+  "apt-mirror": text(),
+  "snap-http-proxy": text(),
+  "snap-https-proxy": text(),
+  "authorized-keys": text(),
 } satisfies Record<string, Key<unknown>>;
 
 export type ModelKey = keyof typeof KEYS;
@@ -70,7 +80,10 @@ function isModelKey(name: string): name is ModelKey {
   return Object.hasOwn(KEYS, name);
 }
 
-export function modelConfigValue<Name extends ModelKey>({ config }: ModelInfo, name: Name): Parsed<Name> {
+export function modelConfigValue<Name extends ModelKey>(
+  { config }: Pick<ModelInfo, "config">,
+  name: Name,
+): Parsed<Name> {
   return KEYS[name].parse(`${valueIn(config, name) ?? KEYS[name].default}`) as Parsed<Name>;
 }
 
@@ -78,26 +91,43 @@ export interface ModelConfigEntry {
   readonly name: string;
   readonly value: string | boolean;
   readonly source: "default" | "model";
+  /** This is the value that the key has when it is not set. A key that charmer does not know has none. */
+  readonly byDefault?: string | undefined;
 }
 
 /**
  * Lists every key with its value. Keys that charmer does not know are included, since tools written for Juju set them
  * and read them back.
  */
-export function modelConfigEntries({ config }: ModelInfo): ModelConfigEntry[] {
+export function modelConfigEntries({ config }: Pick<ModelInfo, "config">): ModelConfigEntry[] {
   const defaults: Bag = Object.entries(KEYS).map(([name, key]) => [name, key.default]);
   return merged(defaults, config).map(([name, given]) => {
     const parsed = isModelKey(name) ? KEYS[name].parse(`${given}`) : undefined;
     const source = valueIn(config, name) === null ? "default" : "model";
-    return { name, value: typeof parsed === "boolean" ? parsed : `${given}`, source };
+    return {
+      name,
+      value: typeof parsed === "boolean" ? parsed : `${given}`,
+      source,
+      byDefault: isModelKey(name) ? KEYS[name].default : undefined,
+    };
   });
 }
 
-export function configureModel(model: Model, changes: Bag): void {
+export function checkModelConfig(changes: Bag): void {
   for (const [name, value] of changes) {
     if (value === null || !isModelKey(name) || KEYS[name].parse(`${value}`) !== undefined) continue;
     throw new Refusal(`${name} takes ${KEYS[name].expects}, not ${quote(`${value}`)}`);
   }
+}
+
+export function configureModel(model: Model, changes: Bag): void {
+  checkModelConfig(changes);
   const info = model.info.need("model");
   model.info.put({ ...info, config: merged(info.config, changes) });
+}
+
+/** Names the engine whose containers are the model's machines, or gives undefined if it has local machines. */
+export function engineOf(model: Model): EngineName | undefined {
+  const kind = modelConfigValue(model.info.need("model"), "machine-kind");
+  return kind === "local" ? undefined : kind;
 }

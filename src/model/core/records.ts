@@ -59,6 +59,9 @@ export interface Application {
   readonly resources: readonly Resource[];
   readonly trusted: boolean;
   readonly exposed: readonly Exposure[];
+  /** In a model of containers, the application's new machines get this base and these constraints. */
+  readonly base?: string;
+  readonly constraints?: string;
   readonly created: Time;
 }
 
@@ -98,16 +101,42 @@ export interface ApplicationSummary {
 
 export interface Machine {
   readonly id: string;
+  /** The address is empty until a container has first started, or a remote host has joined. */
   readonly address: string;
   /** A kept machine stays when it has no units. A machine that a user asked for is kept. */
   readonly kept: boolean;
-  /** This is null for machine 0 and for the local machines, which share the host of machine 0. */
+  /** This is null for every machine that is on the controller's host. */
   readonly remote: RemoteHost | null;
   /** A machine is lost when its host has yet to join, or has been silent for so long that its units cannot lead. */
   readonly lost: boolean;
-  /** A local machine is dying when it has been removed and waits only for its processes to be ended. */
+  /** A machine is dying when it has been removed and waits only for its instance to be destroyed. */
   readonly dying?: boolean;
+  readonly container?: ContainerSpec;
   readonly created: Time;
+}
+
+export type EngineName = "podman" | "lxd";
+
+/** This describes the container that a machine stands for. */
+export interface ContainerSpec {
+  readonly engine: EngineName;
+  readonly base: string;
+  readonly constraints: string;
+  /** This time is part of the container's name, since a model that is restored gives out its machines' ids again. */
+  readonly requested: Time;
+  /** This counts how often an operator has run `retry-provisioning` for the machine. */
+  readonly retries: number;
+  /** This is null until the container has first started. From then on it has units' files, and is never made anew. */
+  readonly provisioned: Provisioned | null;
+}
+
+export interface Provisioned {
+  /** The engine knows the container by this name. */
+  readonly name: string;
+  /** The host reaches the container at this address, which differs from the machine's own if Podman is rootless. */
+  readonly publicAddress: string;
+  readonly cidr: string;
+  readonly mac: string;
 }
 
 /** This describes a host other than the controller's. Only digests of its invitation and its credential are kept. */
@@ -219,6 +248,10 @@ export interface Storage {
   readonly undeleted?: string | undefined;
   /** The CHARMER_HOME of the storage's host is copied here when that host's machine is removed. */
   readonly hostHome?: string;
+  /** In a model of containers, this engine looks after the data. */
+  readonly engine?: EngineName;
+  /** The container of the storage's unit has it mounted here. */
+  readonly mountPoint?: string;
   readonly created: Time;
 }
 

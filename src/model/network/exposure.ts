@@ -7,7 +7,7 @@ import { quote } from "../../base/text.ts";
 import { bindingNames } from "../../charm/spec/metadata.ts";
 import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
-import { modelConfigValue } from "../core/model-config.ts";
+import { engineOf, modelConfigValue } from "../core/model-config.ts";
 import type { Exposure, PortRange } from "../core/records.ts";
 import { hostOf, unitsOnHost } from "../topology/hosts.ts";
 import { ALL_ENDPOINTS } from "./ports.ts";
@@ -80,9 +80,11 @@ export interface FirewallWanted {
 
 export function isEnforced(model: Model): boolean {
   const info = model.info.need("model");
-  // A model that is about to vanish takes its rules with it, except for the ports that its hosts hold.
+  // A model that is about to vanish takes its rules with it, except for the ports that its hosts hold. The
+  // ports of containers are not the host's, so they are no business of its firewall.
   return (
     modelConfigValue(info, "firewall-mode") === "nftables" &&
+    !engineOf(model) &&
     (info.life === "alive" || model.applications.all().length > 0)
   );
 }

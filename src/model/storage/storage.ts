@@ -2,6 +2,7 @@
  * These rules govern storage. Each piece is attached to at most one unit, and outlives it unless a user says otherwise.
  */
 
+import { posix } from "node:path";
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
@@ -12,8 +13,9 @@ import { charmOf, findLiveUnit, findStorage } from "../core/find.ts";
 import type { RemovalLife } from "../core/life.ts";
 import { withRemovalLife } from "../core/life.ts";
 import type { Model } from "../core/model.ts";
+import { engineOf } from "../core/model-config.ts";
 import type { Storage, StorageRequest } from "../core/records.ts";
-import { hostOfUnit } from "../topology/hosts.ts";
+import { hasHost, hostOfUnit } from "../topology/hosts.ts";
 
 /** This is the existing storage and the devices that a user provides for a new unit. */
 export interface InitialStorage {
@@ -64,7 +66,13 @@ export function addStorage(
   device: string | null,
   now: Time,
 ): Storage {
-  const { kind } = requireRoomFor(model, unit, name);
+  const spec = requireRoomFor(model, unit, name);
+  const { kind } = spec;
+  const engine = engineOf(model);
+  if (kind === "block" && engine)
+    throw new Refusal(
+      `${name} is block storage, which a container cannot have; use a model of local machines`,
+    );
   if (kind === "block" && device === null) {
     throw new Refusal(
       `${name} is block storage, which charmer cannot make; name a device or a file, as in ${name}=/dev/sdb`,
@@ -90,6 +98,7 @@ export function addStorage(
     life: "alive",
     destroy: false,
     ...(device === null && { fresh: true }),
+    ...(engine && { engine, mountPoint: mountPointFor(spec, id) }),
     created: now,
   };
   model.storage.put(storage);
@@ -101,11 +110,19 @@ export function attachStorage(model: Model, unit: string, id: string): void {
   if (storage.destroy) throw new Refusal(`the storage ${id} is being destroyed`);
   if (storage.unit)
     throw new Refusal(`${id} is attached to ${storage.unit}; first run: charmer detach-storage ${id} --wait`);
-  const { kind } = requireRoomFor(model, unit, storage.name);
+  const spec = requireRoomFor(model, unit, storage.name);
+  const { kind } = spec;
   if (storage.host !== hostOfUnit(model, unit))
     throw new Refusal(`${id} is on the host of machine ${storage.host}, and ${unit} is not`);
   if (kind !== storage.kind) throw new Refusal(`${id} is ${storage.kind} storage, and ${unit} needs ${kind}`);
-  model.storage.put({ ...storage, unit, life: "alive", undeleted: undefined });
+  const mountPoint = storage.engine && mountPointFor(spec, id);
+  model.storage.put({ ...storage, unit, life: "alive", undeleted: undefined, mountPoint });
+}
+
+/** Chooses where a container mounts storage. As in Juju, only storage of which there is one takes its location as it is. */
+function mountPointFor({ location, most }: StorageSpec, id: string): string {
+  if (!location) return posix.join("/var/lib/juju/storage", id);
+  return posix.resolve("/", location, most === 1 ? "" : id);
 }
 
 /**
@@ -133,7 +150,7 @@ export function releaseStorage(model: Model, id: string, deleted: boolean, cause
 
 /** Says whether the storage is on a host whose machine has been removed, where charmer can no longer reach it. */
 export function isStranded(model: Model, { host }: Storage): boolean {
-  return model.machines.get(host) === undefined;
+  return !hasHost(model, host);
 }
 
 export function storageNamed(charm: CharmSpec, name: string): StorageSpec {

@@ -4,6 +4,8 @@ import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { carryOverConfig, effectiveConfig } from "../../charm/input/config-input.ts";
+import { parseConstraints } from "../../charm/input/constraints.ts";
+import type { MachineWish } from "../../charm/input/placements.ts";
 import { isValidName, NAME_RULE } from "../../charm/spec/metadata.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { Bag } from "../../values/bag.ts";
@@ -11,20 +13,24 @@ import { checkSize, MAX_BAG_BYTES, merged } from "../../values/bag.ts";
 import type { DialectName } from "../../values/dialect.ts";
 import { charmOf, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
+import { engineOf } from "../core/model-config.ts";
 import type { Application, Charm, Resource, StorageRequest, Unit } from "../core/records.ts";
 import { addPeerRelations } from "../relations/relations.ts";
 import { checkStorageRequests } from "../storage/storage.ts";
 import { addCharm } from "./charms.ts";
+import { chooseBase } from "./containers.ts";
 import type { Placement } from "./units.ts";
 import { addUnits } from "./units.ts";
 
-export interface Deployment extends Placement {
+export interface Deployment extends Placement, MachineWish {
   readonly application: string;
   readonly spec: CharmSpec;
   readonly digest: string;
   readonly format?: DialectName | undefined;
   readonly config: Bag;
   readonly storage?: readonly StorageRequest[];
+  /** This allows a base that the charm does not list. */
+  readonly force?: boolean;
 }
 
 export function deploy(model: Model, deployment: Deployment, now: Time): { charm: Charm; units: Unit[] } {
@@ -54,6 +60,7 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
     resources: [],
     trusted: false,
     exposed: [],
+    ...(engineOf(model) && machinesOf(model, deployment)),
     created: now,
   });
   model.leaderships.put({
@@ -75,6 +82,14 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
         ? []
         : addUnits(model, name, deployment, now),
   };
+}
+
+/** Chooses what an application's containers are to be. A machine on which it is placed suggests its base. */
+function machinesOf(model: Model, deployment: Deployment): Pick<Application, "base" | "constraints"> {
+  const { spec, to, constraints = "", force = false } = deployment;
+  parseConstraints(constraints);
+  const asked = deployment.base ?? model.machines.get(to[0] ?? "")?.container?.base;
+  return { base: chooseBase(model, spec, asked, force), constraints };
 }
 
 /** Attaches new revisions of resources. Each of the application's units then runs `upgrade-charm`. */

@@ -20,7 +20,7 @@ import { addUnits } from "./units.ts";
 
 /** This is an application of a bundle whose charm has been read and whose files are in the library. */
 export interface PreparedApplication
-  extends Pick<BundleApplication, "name" | "units" | "to" | "expose" | "trust"> {
+  extends Pick<BundleApplication, "name" | "units" | "to" | "expose" | "trust" | "base" | "constraints"> {
   readonly spec: CharmSpec;
   readonly digest: string;
   readonly config: Bag;
@@ -32,12 +32,19 @@ export interface PreparedBundle extends Omit<Bundle, "applications"> {
   readonly applications: readonly PreparedApplication[];
   /** This maps some of the bundle's machines to machines that the model already has. */
   readonly mapped: ReadonlyMap<string, string>;
+  /** This allows bases that the charms do not list. */
+  readonly force: boolean;
 }
 
 /** Deploys a bundle, and returns a line that describes each change. */
 export function deployBundle(model: Model, bundle: PreparedBundle, now: Time): string[] {
   const steps = bundle.applications.flatMap((application) => [
-    ...provideCharm(model, application, now),
+    ...provideCharm(
+      model,
+      { ...application, base: application.base ?? bundle.defaultBase },
+      bundle.force,
+      now,
+    ),
     ...updateApplication(model, application),
   ]);
   return [
@@ -47,9 +54,9 @@ export function deployBundle(model: Model, bundle: PreparedBundle, now: Time): s
   ];
 }
 
-function provideCharm(model: Model, wanted: PreparedApplication, now: Time): string[] {
-  const { name, spec, digest, config, storage } = wanted;
-  const request = { application: name, spec, digest, config, storage };
+function provideCharm(model: Model, wanted: PreparedApplication, force: boolean, now: Time): string[] {
+  const { name, spec, digest, config, storage, base, constraints } = wanted;
+  const request = { application: name, spec, digest, config, storage, base, constraints, force };
   const existing = model.applications.get(name);
   if (existing?.life !== "alive") {
     return [
@@ -82,7 +89,8 @@ function updateApplication(model: Model, wanted: PreparedApplication): string[] 
   ];
 }
 
-function provideUnits(model: Model, { applications, machines, mapped }: PreparedBundle, now: Time): string[] {
+function provideUnits(model: Model, bundle: PreparedBundle, now: Time): string[] {
+  const { applications, machines, machineWishes, mapped } = bundle;
   const steps: string[] = [];
   const byName = new Map(applications.map((each) => [each.name, each]));
   const liveUnits = (name: string): Unit[] =>
@@ -123,7 +131,8 @@ function provideUnits(model: Model, { applications, machines, mapped }: Prepared
       placing.add(name);
       const to = machineFor(application, own.length);
       placing.delete(name);
-      for (const unit of addUnits(model, name, { count: 1, to: [to] }, now)) {
+      const wish = machineWishes.get(placeOf(application, own.length));
+      for (const unit of addUnits(model, name, { count: 1, to: [to], wish }, now)) {
         known.set(placeOf(application, own.length), unit.machine);
         own.push(unit);
         steps.push(`add unit ${unit.name} to ${to === "new" ? "new " : ""}machine ${unit.machine}`);

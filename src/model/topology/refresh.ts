@@ -22,6 +22,7 @@ import {
 } from "../relations/relations.ts";
 import { addInitialStorage, checkStorageRequests, NO_INITIAL_STORAGE } from "../storage/storage.ts";
 import { addCharm, dropCharmIfUnused } from "./charms.ts";
+import { requireBase } from "./containers.ts";
 import { endRelation } from "./removal.ts";
 
 export interface Refresh {
@@ -30,6 +31,8 @@ export interface Refresh {
   readonly digest: string;
   readonly format: DialectName | null;
   readonly forceUnits: boolean;
+  /** This allows a charm that no longer lists the application's base. */
+  readonly force?: boolean;
   /** These config changes have already been checked against the new charm's options. */
   readonly config: Bag;
   readonly storage: readonly StorageRequest[];
@@ -51,6 +54,8 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
   withErrorPrefix(`cannot refresh ${name}`, () => {
     if (spec.subordinate !== old.subordinate)
       throw new Refusal("a charm cannot change whether it is a subordinate");
+    if (application.base && old.bases?.includes(application.base) && !request.force)
+      requireBase(spec, application.base, "--force-base");
     checkRelations(model, name, spec);
     checkStorage(model, name, spec);
     checkStorageRequests(spec, storage);

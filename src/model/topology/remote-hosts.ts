@@ -6,9 +6,10 @@ import { applicationOf } from "../../base/names.ts";
 import { settleLeadership } from "../agent/leadership.ts";
 import { findMachine } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
+import { engineOf } from "../core/model-config.ts";
 import type { Machine, Relation } from "../core/records.ts";
-import { hostOf, unitsOnHost } from "./hosts.ts";
-import { setHostAddress } from "./machines.ts";
+import { HOST_MACHINE, hostOf, machinesForHost, unitsOnHost } from "./hosts.ts";
+import { setHostAddress, setMachineAddress } from "./machines.ts";
 
 /** A join command can be used for this long. */
 export const INVITATION_MS = 15 * 60_000;
@@ -17,6 +18,10 @@ export const INVITATION_MS = 15 * 60_000;
 export const LEADERSHIP_MS = 30_000;
 
 export function inviteHost(model: Model, digest: string, now: Time): Machine {
+  if (engineOf(model))
+    throw new Refusal(
+      "every machine of this model is a container, so no other host can join it; use a local model",
+    );
   const remote = { invitation: { digest, expires: now + INVITATION_MS }, credential: null, home: "/" };
   const machine = {
     id: `${model.nextNumber("machine", 1)}`,
@@ -52,17 +57,21 @@ export function recordHostArrival(
   { address, home }: { address: string; home: string },
   now: Time,
 ): void {
-  const machine = findMachine(model, id);
-  model.machines.put({ ...machine, remote: machine.remote && { ...machine.remote, home } });
-  setHostAddress(model, id, address, now);
+  if (id === HOST_MACHINE) {
+    setHostAddress(model, address, now);
+  } else {
+    const machine = findMachine(model, id);
+    model.machines.put({ ...machine, remote: machine.remote && { ...machine.remote, home } });
+    setMachineAddress(model, id, address);
+  }
   setLost(model, id, false);
 }
 
-export function setLost(model: Model, id: string, lost: boolean): void {
-  const machine = model.machines.get(id);
-  if (!machine || machine.lost === lost) return;
-  model.machines.put({ ...machine, lost });
-  for (const application of new Set(unitsOnHost(model, id).map(({ name }) => applicationOf(name))))
+export function setLost(model: Model, host: string, lost: boolean): void {
+  const changed = machinesForHost(model, host).filter((machine) => machine.lost !== lost);
+  if (changed.length === 0) return;
+  for (const machine of changed) model.machines.put({ ...machine, lost });
+  for (const application of new Set(unitsOnHost(model, host).map(({ name }) => applicationOf(name))))
     settleLeadership(model, application);
 }
 

@@ -21,7 +21,7 @@ import { dropGrants, forgetSecretsOf } from "../secrets/secrets.ts";
 import { releaseStorage } from "../storage/storage.ts";
 import { dropCharmIfUnused } from "./charms.ts";
 import { HOST_MACHINE } from "./hosts.ts";
-import { isLocalMachine, removeMachineIfEmpty } from "./machines.ts";
+import { isDisposable, removeMachineIfEmpty } from "./machines.ts";
 
 export function removeUnits(model: Model, names: readonly string[], life: RemovalLife): void {
   for (const name of names) {
@@ -55,7 +55,8 @@ export function removeApplication(model: Model, name: string, life: RemovalLife)
 /** Starts the removal of a machine, and returns the names of the units that will go. */
 export function removeMachine(model: Model, id: string, force: boolean): string[] {
   const machine = findMachine(model, id);
-  if (id === HOST_MACHINE) throw new Refusal("machine 0 is this host, and cannot be removed");
+  if (id === HOST_MACHINE && !machine.container)
+    throw new Refusal("machine 0 is this host, and cannot be removed");
   const units = unitNames(model.units.by("machine", id));
   if (units.length > 0 && !force) {
     throw new Refusal(`machine ${id} has ${units.join(", ")}; remove the units first, or add: --force`);
@@ -93,11 +94,11 @@ export function endModel(model: Model, life: RemovalLife, fate: StorageFate): vo
   });
   for (const { name } of model.applications.all())
     if (model.applications.get(name)) removeApplication(model, name, life);
-  for (const { id, kept } of model.machines.all())
-    if (kept && isLocalMachine(model, id)) {
-      model.machines.put({ ...model.machines.need(id), kept: false });
-      removeMachineIfEmpty(model, id);
-    }
+  for (const machine of model.machines.all()) {
+    if (!machine.kept || !isDisposable(machine)) continue;
+    model.machines.put({ ...machine, kept: false });
+    removeMachineIfEmpty(model, machine.id);
+  }
 }
 
 export function endRelation(model: Model, relation: Relation, life: RemovalLife): void {

@@ -3,6 +3,7 @@
 import type { Time } from "../../base/clock.ts";
 import { Refusal } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
+import type { MachineWish } from "../../charm/input/placements.ts";
 import { isContainerPlacement, withoutContainer } from "../../charm/input/placements.ts";
 import type { Bag } from "../../values/bag.ts";
 import { checkSize, merged } from "../../values/bag.ts";
@@ -15,8 +16,9 @@ import { noProgress } from "../core/progress.ts";
 import type { Unit, WorkloadStatus } from "../core/records.ts";
 import type { InitialStorage } from "../storage/storage.ts";
 import { addInitialStorage, NO_INITIAL_STORAGE } from "../storage/storage.ts";
+import { requireSuitable } from "./containers.ts";
 import { unitsOnHost } from "./hosts.ts";
-import { addLocalMachine } from "./machines.ts";
+import { addMachine } from "./machines.ts";
 
 export interface Placement {
   readonly count: number;
@@ -24,11 +26,17 @@ export interface Placement {
   readonly to: readonly string[];
   /** A single new unit can be given this storage besides its new directories. */
   readonly initialStorage?: InitialStorage;
+  /** New machines get this in place of the application's own base and constraints. */
+  readonly wish?: MachineWish | undefined;
 }
 
 export function addUnits(model: Model, application: string, placement: Placement, now: Time): Unit[] {
   const { count, to, initialStorage = NO_INITIAL_STORAGE } = placement;
-  findLiveApplication(model, application);
+  const owner = findLiveApplication(model, application);
+  const wish = {
+    base: placement.wish?.base ?? owner.base,
+    constraints: placement.wish?.constraints ?? owner.constraints,
+  };
   if (charmOf(model, application).subordinate) {
     throw new Refusal(
       `${application} is a subordinate, and gets its units by: charmer relate ${application} PRINCIPAL`,
@@ -43,7 +51,8 @@ export function addUnits(model: Model, application: string, placement: Placement
     const id = to[index] ?? "new";
     if (withoutContainer(id) !== "new") findMachine(model, withoutContainer(id));
     const machine =
-      id === "new" || isContainerPlacement(id) ? addLocalMachine(model, false, now) : findMachine(model, id);
+      id === "new" || isContainerPlacement(id) ? addMachine(model, wish, false, now) : findMachine(model, id);
+    requireSuitable(model, owner, machine);
     return addUnit(model, application, { machine: machine.id, principal: null }, initialStorage, now);
   });
 }

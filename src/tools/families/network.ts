@@ -2,6 +2,7 @@ import { networkInterfaces } from "node:os";
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { bindingNames, JUJU_INFO } from "../../charm/spec/metadata.ts";
+import type { Machine } from "../../model/core/records.ts";
 import { hostCidr } from "../../model/relations/relation-settings.ts";
 import type { MapEntry, Value } from "../../values/value.ts";
 import { fields, list, mapping } from "../../values/value.ts";
@@ -12,8 +13,9 @@ import { chosenRelation, RELATION_FLAG } from "./relations.ts";
 
 const SELECTORS = ["bind-address", "ingress-address", "egress-subnets"] as const;
 
-/** Finds the host's interface that has the address. Every loopback address belongs to `lo`. */
-function interfaceOf(address: string): { name: string; mac: string; cidr: string } {
+/** Finds the interface that has a machine's address. Every loopback address belongs to `lo`. */
+function interfaceOf({ address, container }: Machine): { name: string; mac: string; cidr: string } {
+  if (container?.provisioned) return { ...container.provisioned, name: "eth0" };
   if (address.startsWith("127.")) return { name: "lo", mac: "00:00:00:00:00:00", cidr: "127.0.0.0/8" };
   for (const [name, all = []] of Object.entries(networkInterfaces())) {
     const own = all.find((each) => each.address === address);
@@ -27,8 +29,9 @@ function interfaceOf(address: string): { name: string; mac: string; cidr: string
 }
 
 /** Builds the full answer of `network-get`. `withFormerKeys` adds the spellings that older charms read from YAML. */
-function networkInfo(address: string, withFormerKeys: boolean): Value {
-  const { name, mac, cidr } = interfaceOf(address);
+function networkInfo(machine: Machine, withFormerKeys: boolean): Value {
+  const { address } = machine;
+  const { name, mac, cidr } = interfaceOf(machine);
   const former = (value: string): string | undefined => (withFormerKeys ? value : undefined);
   const binding = fields({
     "mac-address": mac,
@@ -86,7 +89,7 @@ export const networkTools: Tools = {
         return address;
       }
       if (selected.length > 1) return mapping(selected);
-      return selected[0]?.[1] ?? networkInfo(address, call.format !== "json");
+      return selected[0]?.[1] ?? networkInfo(machine, call.format !== "json");
     },
   },
 };

@@ -35,9 +35,9 @@ export const storageTools: Tools = {
     maxArgs: 1,
     flags: { storage: { short: "s", value: "id", help: "a storage instance, if not the hook's own" } },
     formats: commonFormats,
-    async run(call) {
+    run(call) {
       const { kind, location } = chosenStorage(call);
-      const attributes = fields({ kind, location: await call.context.pathOnMachine(location) });
+      const attributes = fields({ kind, location });
       const [key] = call.args;
       const value = key ? lookup(attributes, key) : attributes;
       if (value === undefined) throw new Refusal(`invalid storage attribute ${quote(key ?? "")}`);

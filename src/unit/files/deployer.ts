@@ -4,18 +4,17 @@ import { existsSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { UnitFacts } from "../../api/controller-link.ts";
-import { Refusal } from "../../base/errors.ts";
 import { CLOSED, openWayToStorage, PASSABLE } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import type { Home } from "../../base/home.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
-import type { Replacement } from "../../charm/library/replace-files.ts";
-import { findObstacles, replaceFiles } from "../../charm/library/replace-files.ts";
+import { findObstacles, replaceFiles, treeAt } from "../../charm/library/replace-files.ts";
 import type { MachineName } from "../../machine/instance.ts";
 import type { Charm, ModelInfo, Resource, Storage, Unit } from "../../model/core/records.ts";
 import { isAttached } from "../resolve/storage-hooks.ts";
 import { provideCopy } from "./resource-files.ts";
 import { deleteStorageDirectory, makeStorageDirectory, moveStorageDirectory } from "./storage-files.ts";
+import { clearObstacles, replacementOf } from "./upgrade-files.ts";
 
 /** Storage that has been detached has a model but no unit. */
 interface StorageUser {
@@ -23,7 +22,10 @@ interface StorageUser {
   readonly unit?: Pick<Unit, "machine">;
 }
 
-/** A deployer looks after units' files. Each method may be interrupted at any point and called again. */
+/**
+ * A deployer looks after units' files. Each method may be interrupted at any point and called again. The paths that it
+ * gives are as the unit's machine sees them.
+ */
 export interface Deployer {
   charmDirectory(facts: UnitFacts): string;
   /** Gets ready to deploy or upgrade to `charm`. A failure here says nothing about the charm, and is tried again. */
@@ -40,6 +42,8 @@ export interface Deployer {
   storageLocation(facts: UnitFacts, storage: Storage): string;
   /** Makes storage ready before each job. If other data had to be moved out of the way, it returns where that went. */
   provideStorage(facts: UnitFacts, storage: Storage): Promise<string | undefined>;
+  /** Takes storage out of the unit's machine, and leaves its data as it is. */
+  detachStorage(facts: UnitFacts, storage: Storage): Promise<void>;
   /** Deletes the data of storage. A user's own device is left as it is. */
   destroyStorage(user: StorageUser, storage: Storage): Promise<void>;
   /** Deletes again the storage that a machine's units destroyed, since a workload may have remade it as it ended. */
@@ -53,11 +57,6 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   const charmDirectory = ({ model, unit }: UnitFacts): string => home.charm(model.name, unit.name);
   /** This maps a model's UUID and a machine's id to the paths of the storage that its units have destroyed. */
   const destroyedPaths = new Map<string, string[]>();
-  const replacement = (facts: UnitFacts, charm: Charm): Replacement => ({
-    directory: charmDirectory(facts),
-    former: [facts.charm.digest, ...facts.progress.replacing].flatMap((digest) => library.files(digest)),
-    wanted: [...library.files(charm.digest), { kind: "file", path: "revision", executable: false }],
-  });
   const copyOut = async ({ digest, revision }: Charm, directory: string): Promise<void> => {
     await removeTree(directory);
     await mkdir(dirname(directory), { recursive: true, mode: CLOSED });
@@ -71,15 +70,11 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
     deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
 
     async moveObstacles(facts, charm, onMoved) {
-      const paths = findObstacles(replacement(facts, charm));
-      if (paths.length > 0 && !onMoved) {
-        throw new Refusal(`the new charm would destroy what hooks have made: ${paths.join(", ")}`);
-      }
-      for (const path of paths) {
-        const aside = `${path}.before-${charm.revision}`;
-        await rename(join(charmDirectory(facts), path), join(charmDirectory(facts), aside));
-        onMoved?.(path, aside);
-      }
+      const directory = charmDirectory(facts);
+      const obstacles = findObstacles(replacementOf(library, facts, charm), treeAt(directory));
+      await clearObstacles(obstacles, charm, onMoved, (path, to) =>
+        rename(join(directory, path), join(directory, to)),
+      );
     },
 
     async replace(facts, charm) {
@@ -87,7 +82,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
       try {
         await copyOut(charm, staged);
         await mkdir(charmDirectory(facts), { recursive: true });
-        await replaceFiles(replacement(facts, charm), staged);
+        await replaceFiles(replacementOf(library, facts, charm), charmDirectory(facts), staged);
       } finally {
         await removeTree(staged);
       }
@@ -115,6 +110,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
       if (existsSync(path)) openWayToStorage(home, facts.model.name);
       return aside;
     },
+    async detachStorage() {},
     async destroyStorage({ model, unit }, storage) {
       // Whatever is in the place of storage that was never made belongs to something else.
       if (storage.device || storage.fresh) return;

@@ -72,6 +72,10 @@ export async function releaseUnitStorage(
   { view, deployer, log, commit }: FileDependencies,
   storage: Storage,
 ): Promise<void> {
+  await deployer.detachStorage(view.facts, storage).catch((error) => {
+    if (view.facts.unit.life !== "forced") throw error;
+    log("WARNING", "agent", `${storage.id} could not be unmounted: ${causeOf(error)}`);
+  });
   const cause = storage.destroy
     ? await deployer.destroyStorage(view.facts, storage).then(() => undefined, fileErrorCause)
     : undefined;

@@ -59,6 +59,18 @@ export function lastOperation({ facts }: UnitView): Operation | undefined {
   return facts.hasSubordinates ? undefined : { kind: "retire" };
 }
 
+/** Chooses what a unit can do while its machine is not up, which is only to go if it need not or cannot run hooks. */
+export function withoutMachine(
+  view: UnitView,
+  machine: "starting" | "down",
+  outOfPatience: boolean,
+): Operation | undefined {
+  const { unit, progress } = view.facts;
+  const hasNothingToUndo = unit.life !== "alive" && progress.charm === null && view.entered().length === 0;
+  const cannotWait = outOfPatience || (unit.life === "forced" && machine === "down");
+  return hasNothingToUndo || cannotWait ? lastOperation(view) : undefined;
+}
+
 /** Replaces the charm's files whatever state the unit is in, if the upgrade is forced or has already begun. */
 function replaceNow(view: UnitView): Verdict {
   const { progress, upgrade, unit } = view.facts;

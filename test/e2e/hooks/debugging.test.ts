@@ -1,31 +1,11 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
+import { onTerminal } from "../../support/terminal.ts";
 import { startController } from "../hosts.ts";
 import { CHARMER, pair, World } from "../world.ts";
 
 /** `charmer debug-hook` on a real terminal. */
 function terminal(world, words) {
-  const child = spawn("script", ["-qec", `exec "$CHARMER" debug-hook ${words}`, "/dev/null"], {
-    env: { ...world.env, CHARMER, TERM: "dumb", SHELL: "/bin/sh" },
-  });
-  let unread = "";
-  child.stdout.on("data", (data) => {
-    unread += data;
-  });
-  const shows = async (text) => {
-    await vi.waitFor(() => expect(unread).toContain(text), { interval: 10, timeout: 60_000 });
-    unread = unread.slice(unread.indexOf(text) + text.length);
-  };
-  return {
-    child,
-    shows,
-    code: once(child, "close").then(([code]) => code),
-    async answer(prompt, line) {
-      await shows(prompt);
-      child.stdin.write(`${line}\n`);
-    },
-  };
+  return onTerminal([CHARMER, "debug-hook", ...words.split(" ")], world.env);
 }
 
 async function failedRelation(format) {

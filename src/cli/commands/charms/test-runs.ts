@@ -19,6 +19,7 @@ interface TestFlags {
   readonly jobs: number;
   readonly timeout: number;
   readonly history?: string | true;
+  readonly machineKind?: string;
 }
 
 interface ButlerFlags {
@@ -49,6 +50,13 @@ export function addRunCommands(program: Command): void {
     .option(
       "--history [path]",
       "begin with the tests that failed most in these results, or in the runs beside --out",
+    )
+    .addOption(
+      new Option("--machine-kind <kind>", "give the tests' models such machines").choices([
+        "local",
+        "podman",
+        "lxd",
+      ]),
     )
     .action(test);
 
@@ -124,7 +132,7 @@ function temporaryResultsDirectory(): string {
 async function testInto(
   out: string,
   directory: string,
-  { jobs, timeout, history }: TestFlags,
+  { jobs, timeout, history, machineKind }: TestFlags,
 ): Promise<void> {
   const context = runContext(`the results so far are in ${out}`);
   const results = await loadCharmTests().runTests({
@@ -134,6 +142,7 @@ async function testInto(
     jobs,
     timeoutMs: timeout,
     history,
+    machineKind,
     onResult: (result) => printInfo(resultLine(result)),
     onWarning: warnOnce,
     onWait: tellOfWait,

@@ -52,12 +52,18 @@ export function addBackupCommands(program: Command): void {
 
 async function backUp(file: string): Promise<void> {
   const params = { path: resolve(file), caller: thisCaller() };
-  const { elsewhere, devices } = await withDaemon((client) =>
+  const { elsewhere, devices, containers, volumes } = await withDaemon((client) =>
     showingProgress(byLockHolder(client, "backup"), (show) => client.call("backup", params, show)),
   );
   printInfo(`wrote ${file}; it holds the key to the secrets in it, so keep it private`);
   if (elsewhere.length > 0)
     warn(`it lacks the files and storage of units on other hosts: ${shortened(elsewhere.join(", "), 200)}`);
+  if (containers.length > 0)
+    warn(
+      `it lacks the file systems of machines that are containers: ${shortened(containers.join(", "), 200)}`,
+    );
+  if (volumes.length > 0)
+    warn(`it lacks the data of storage that LXD keeps: ${shortened(volumes.join(", "), 200)}`);
   if (devices.length > 0) warn(`it lacks the data of block storage: ${shortened(devices.join(", "), 200)}`);
 }
 
@@ -82,13 +88,28 @@ async function restore(file: string, { force = false, ...flags }: RestoreFlags):
     warn(`the backup lacks what could not be read when it was made: ${omissionsText(unread)}`);
   if (stragglers)
     warn(`these still run on the home's old files; end them yourself: ${shortened(stragglers, 400)}`);
-  await startUnits();
+  const unknown = await startUnits(restored.containers);
+  if (unknown.length > 0)
+    warn(
+      `these containers are not in the backup, and are left stopped: ${shortened(unknown.join(", "), 400)}`,
+    );
   if (unmade.length > 0) throw new Refusal(`some files are not as they were: ${omissionsText(unmade)}`);
 }
 
-/** Starts the daemon, which runs `start` on every restored unit as soon as it is up. */
-async function startUnits(): Promise<void> {
-  await withDaemon((client) => client.call("lock", {}));
+/**
+ * Starts the daemon, which runs `start` on every restored unit as soon as it is up. It gives those of `containers` that
+ * are no machine of any model.
+ */
+function startUnits(containers: readonly string[]): Promise<string[]> {
+  return withDaemon(async (client) => {
+    const unknown = new Set(containers);
+    for (const { name } of unknown.size > 0 ? (await client.call("models", {})).models : []) {
+      client.model = name;
+      for (const { container } of (await client.call("status", {})).machines)
+        unknown.delete(container?.name ?? "");
+    }
+    return [...unknown];
+  });
 }
 
 async function moveStore(flags: StoreFlags): Promise<void> {

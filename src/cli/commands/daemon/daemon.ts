@@ -18,7 +18,7 @@ import { clockTime, durationText, isoTime } from "../../output/times.ts";
 import { logLine } from "../inspect/debug-log.ts";
 
 export function addDaemonCommands(program: Command): void {
-  defineCommand(program, "lock", "Show who holds the hook lock and who waits for it", ["lock"])
+  defineCommand(program, "lock", "Show who holds each hook lock and who waits for it", ["lock"])
     .addOption(formatOption("tabular"))
     .action(lock);
 
@@ -67,11 +67,21 @@ function listenAddress(text: string): string {
 }
 
 async function lock({ format }: { format: string }): Promise<void> {
-  const { directory, holder, waiters } = await withDaemon((client) => client.call("lock", {}));
+  const { directory, holder, waiters, containers } = await withDaemon((client) => client.call("lock", {}));
   if (isDataFormat(format)) {
     const party = (each: LockParty): object => ({ ...each, since: isoTime(each.since) });
+    const machines = containers.map((each) => ({
+      ...each,
+      holder: party(each.holder),
+      waiters: each.waiters.map(party),
+    }));
     return printData(
-      { directory, holder: holder ? party(holder) : undefined, waiters: waiters.map(party) },
+      {
+        directory,
+        holder: holder ? party(holder) : undefined,
+        waiters: waiters.map(party),
+        machines: machines.length > 0 ? machines : undefined,
+      },
       format,
     );
   }
@@ -87,6 +97,10 @@ async function lock({ format }: { format: string }): Promise<void> {
   const rows = [
     ...(holder ? [row("holding", holder)] : []),
     ...waiters.map((waiter) => row("waiting", waiter)),
+    ...containers.flatMap((each) => [
+      row(`holding machine ${each.machine}`, each.holder),
+      ...each.waiters.map((waiter) => row(`waiting for machine ${each.machine}`, waiter)),
+    ]),
   ];
   print(
     rows.length > 0

@@ -21,6 +21,8 @@ import {
   repeated,
 } from "../../flags/define-command.ts";
 import { charmPath, pythonChoice, resourceFlag } from "../../flags/file-flags.ts";
+import type { MachineFlags } from "../../flags/machine-flags.ts";
+import { machineWishIn, withMachineFlags } from "../../flags/machine-flags.ts";
 import { storageOption } from "../../flags/storage-flags.ts";
 import { print, printable, printInfo, warn } from "../../output/terminal.ts";
 import { refreshOnSave } from "./refresh-watch.ts";
@@ -37,9 +39,10 @@ interface CharmFlags {
   readonly charmFormat?: DialectName;
   readonly resource?: Params<"deploy">["resources"];
   readonly trust?: boolean;
+  readonly force?: boolean;
 }
 
-interface DeployFlags extends PlacementFlags, CharmFlags {
+interface DeployFlags extends PlacementFlags, CharmFlags, MachineFlags {
   readonly overlay?: string[];
   readonly mapMachines?: string[];
   readonly dryRun?: boolean;
@@ -64,33 +67,22 @@ interface RefreshFlags extends CharmFlags, WaitFlags {
   readonly switch?: string;
   readonly storage?: StorageDirective[];
   readonly forceUnits?: boolean;
+  readonly forceBase?: boolean;
   readonly watch?: boolean;
 }
 
 function withPlacementFlags(command: Command): Command {
   command
     .option("-n, --num-units <count>", "how many units", positiveNumber, 1)
-    .option(
-      "--to <machines>",
-      "where to put them, such as 0 (this host) or 0,3,new; new machines by default",
-      commaList,
-    )
+    .option("--to <machines>", "where to put them, such as 0 or 0,3,new; new machines by default", commaList)
     .option("--attach-storage <ids>", "give the one new unit storage that was detached", commaList);
   return withWaitFlags(command);
 }
 
 function withCharmFlags(command: Command): Command {
-  // Juju's flags for choosing a base, a release or a space are ignored: hosts are used as they are, and charms are
-  // local.
-  return ignoreFlags(
-    command,
-    "--base <base>",
-    "--series <series>",
-    "--channel <channel>",
-    "--revision <number>",
-    "--bind <spaces>",
-    "--force",
-  )
+  // Juju's flags for choosing a release or a space are ignored, since charms are local and a machine has one network.
+  return ignoreFlags(command, "--channel <channel>", "--revision <number>", "--bind <spaces>")
+    .option("--force", "allow a base that the charm does not list")
     .option("--resource <name=path>", "attach a file", resourceFlag)
     .option("--trust", "let it call credential-get")
     .option("--config <key=value|file>", "set an option, or those in a YAML file", repeated)
@@ -110,7 +102,7 @@ export function addApplicationCommands(program: Command): void {
       "deploy ./charms/bundle.yaml --dry-run",
     ],
   );
-  ignoreFlags(withCharmFlags(withPlacementFlags(deployCommand)), "--constraints <constraints>")
+  withMachineFlags(withCharmFlags(withPlacementFlags(deployCommand)))
     .argument("<path>", "a charm's directory, a .charm file or a bundle's YAML file")
     .option("--overlay <path>", "lay another file over the bundle", repeated)
     .option("--map-machines <existing|id=id>", "use the model's machines for the bundle's", commaList)
@@ -123,7 +115,9 @@ export function addApplicationCommands(program: Command): void {
     "refresh kv --path ./charms/kv --wait",
     "refresh picky --path ./charms/picky --force-units",
   ]);
-  ignoreFlags(withWaitFlags(withCharmFlags(refreshCommand)), "--force-base", "--force-series")
+  ignoreFlags(withWaitFlags(withCharmFlags(refreshCommand)), "--base <base>", "--series <series>")
+    .option("--force-base", "allow a charm that no longer lists the application's base")
+    .addOption(new Option("--force-series").implies({ forceBase: true }).hideHelp())
     .alias("upgrade-charm")
     .argument("<application>")
     .option("--path <path>", "the charm's directory or .charm file")
@@ -168,9 +162,9 @@ function placement({
 
 function charmParams(
   path: string,
-  { config = [], charmFormat: format, resource: resources, trust }: CharmFlags,
+  { config = [], charmFormat: format, resource: resources, trust, force }: CharmFlags,
 ): Params<"deploy"> {
-  return { path, format, python: pythonChoice(), config: mixedInput(config), resources, trust };
+  return { path, format, python: pythonChoice(), config: mixedInput(config), resources, trust, force };
 }
 
 /**
@@ -202,11 +196,14 @@ function deploy(
   if (bundle && application !== undefined) throw new UsageError("a bundle names its own applications");
   return bundle
     ? deployBundle(bundle, flags)
-    : deployCharm({ application, ...charmParams(path, flags), ...placement(flags) }, flags);
+    : deployCharm(
+        { application, ...charmParams(path, flags), ...placement(flags), ...machineWishIn(flags) },
+        flags,
+      );
 }
 
 function deployBundle(path: string, flags: DeployFlags): Promise<void> {
-  const { overlay = [], mapMachines, trust, dryRun } = flags;
+  const { overlay = [], mapMachines, trust, force, dryRun } = flags;
   const paths = [path, ...overlay.map((each) => resolve(each))];
   return changeModel(flags, async (client) => {
     const { steps } = await client.call("deployBundle", {
@@ -214,6 +211,7 @@ function deployBundle(path: string, flags: DeployFlags): Promise<void> {
       python: pythonChoice(),
       mapMachines,
       trust,
+      force,
       dryRun,
     });
     if (steps.length === 0) return printInfo("No changes to apply.");
@@ -229,9 +227,10 @@ function deployBundle(path: string, flags: DeployFlags): Promise<void> {
 
 function deployCharm(params: Params<"deploy">, flags: WaitFlags): Promise<void> {
   return changeModel(flags, async (client) => {
-    const { application, charm } = await client.call("deploy", params);
+    const { application, charm, warnings } = await client.call("deploy", params);
     const source = `local charm ${quote(charm.name)}, revision ${charm.revision}`;
     printInfo(`Deploying ${quote(application)} from ${source} (format ${charm.format})`);
+    for (const warning of warnings) warn(warning);
   });
 }
 
@@ -243,6 +242,7 @@ function refresh(application: string, flags: RefreshFlags): Promise<void> {
     application,
     storage: flags.storage ?? [],
     forceUnits: flags.forceUnits === true,
+    force: flags.force || flags.forceBase,
   };
   const send = async (client: Client): Promise<void> => {
     const { charm, dropped, waiting } = await client.call("refresh", params);

@@ -43,10 +43,11 @@ export function addRelationCommands(program: Command): void {
     .option("--endpoints <names>", "only the ports of these endpoints", commaList)
     .option("--to-cidrs <cidrs>", "only from these networks", commaList)
     .action(async (application: string, { endpoints = [], toCidrs: cidrs = [] }: ExposeFlags) => {
-      const { enforced } = await withDaemon((client) =>
+      const { enforced, hasContainers } = await withDaemon((client) =>
         client.call("expose", { application, endpoints, cidrs }),
       );
-      printInfo(`${application} is exposed${enforced ? "" : `, but ${NOT_ENFORCED}`}`);
+      const limit = hasContainers ? "only this host can reach its containers" : NOT_ENFORCED;
+      printInfo(`${application} is exposed${enforced ? "" : `, but ${limit}`}`);
     });
 
   defineCommand(program, "unexpose", "Take back what expose did", ["unexpose web"])

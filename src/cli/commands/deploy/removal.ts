@@ -105,7 +105,7 @@ function remove(
   const work = async (client: Client): Promise<void> => {
     const removal = await whileHooksRun(client, HOOK_WAIT_MS, "the removal goes on", call(client, options));
     const undeleted = removal.flatMap((each) => each.undeleted ?? []);
-    for (const { name, units, storage, leftBehind = [] } of removal) {
+    for (const { name, units, storage, leftBehind = [], abandoned } of removal) {
       print(`${removes} ${kind} ${name}`);
       for (const unit of units) if (unit !== name) print(`- ${removes} unit ${unit}`);
       for (const id of storage) {
@@ -113,6 +113,7 @@ function remove(
         print(`- ${isDeleted ? removes : detaches} storage ${id}`);
         if (isDeleted && !options.dryRun) deleted.push(id);
       }
+      if (abandoned) warn(`its container could not be removed, and is left to you: ${abandoned}`);
       for (const what of leftBehind) warn(`this stays on the other host: ${what}`);
     }
     if (undeleted.length > 0) throw new Refusal(undeletedText(undeleted));

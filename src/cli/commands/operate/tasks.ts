@@ -5,6 +5,7 @@ import { Option } from "commander";
 import type { EventOf } from "../../../api/requests/table.ts";
 import { NotFound, Refusal, UsageError } from "../../../base/errors.ts";
 import { quote, shellWord } from "../../../base/text.ts";
+import { returnCodeOf } from "../../../model/agent/task-results.ts";
 import { thisCaller, withDaemon } from "../../connection/connect.ts";
 import { byBusyUnits, byLockHolder, explained } from "../../connection/notices.ts";
 import { configInput } from "../../flags/config-input.ts";
@@ -23,7 +24,6 @@ import {
   printAction,
   printStreams,
   reportTasks,
-  returnCodeOf,
   taskDocument,
   tasksDocument,
 } from "../../output/task-output.ts";

@@ -1,19 +1,4 @@
-/**
- * This file defines the protocol between a hook tool's shim and the agent. docs/protocols.md describes it, and shim.c
- * has a copy.
- */
-
-export const PROTOCOL_VERSION = 1;
-
-export const FROM_SHIM = { call: "C", data: "D", done: "K", failed: "F" } as const;
-export const FROM_AGENT = {
-  readStdin: "I",
-  readFile: "R",
-  writeFile: "W",
-  stdout: "O",
-  stderr: "E",
-  exit: "X",
-} as const;
+/** The shim and the relay both talk to the daemon in frames, which this file encodes and decodes. */
 
 export interface Frame {
   readonly type: string;

@@ -3,10 +3,10 @@
  * line runs the shells themselves.
  */
 
-import type { ShellPlace } from "../../api/reports.ts";
-import { describeProcess } from "../../base/process/processes.ts";
-import type { Exit } from "../exit.ts";
-import type { ShellRequest } from "../instance.ts";
+import type { ShellPlace } from "../api/reports.ts";
+import { describeProcess } from "../base/process/processes.ts";
+import type { Exit } from "./exit.ts";
+import type { ShellRequest } from "./instance.ts";
 
 export interface ShellOwner {
   /** The process that starts the shell. */

@@ -1,15 +1,16 @@
 /** This file converts what clients send into the forms that the model's rules take. */
 
 import { statSync } from "node:fs";
-import type { WireConfig } from "../../api/requests/fields.ts";
-import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
-import { quote } from "../../base/text.ts";
-import type { ConfigInput } from "../../charm/input/config-input.ts";
-import type { StorageDirective } from "../../charm/input/storage-directives.ts";
-import type { CharmSpec } from "../../charm/spec/read-charm.ts";
-import type { StorageRequest } from "../../model/core/records.ts";
-import type { InitialStorage } from "../../model/storage/storage.ts";
-import { storageNamed } from "../../model/storage/storage.ts";
+import type { WireConfig } from "../api/requests/fields.ts";
+import { causeOf, Refusal, UsageError } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+import type { ConfigInput } from "../charm/input/config-input.ts";
+import type { StorageDirective } from "../charm/input/storage-directives.ts";
+import type { CharmSpec } from "../charm/spec/read-charm.ts";
+import type { StorageRequest } from "../model/core/records.ts";
+import type { InitialStorage } from "../model/storage/storage.ts";
+import { storageNamed } from "../model/storage/storage.ts";
+import type { Bag } from "../values/bag.ts";
 
 /**
  * Returns config input that reads its files from the client's uploads. The client sends every file that it could find,
@@ -51,4 +52,10 @@ function checkedDevice(path: string): string {
   } catch (error) {
     throw new Refusal(`cannot use ${path} as block storage: ${causeOf(error)}`);
   }
+}
+
+export function withResets(set: Bag, reset: readonly string[]): Bag {
+  const clash = set.find(([name]) => reset.includes(name));
+  if (clash) throw new Refusal(`cannot both set and reset ${quote(clash[0])}`);
+  return [...set, ...reset.map((name) => [name, null] as const)];
 }

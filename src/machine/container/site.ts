@@ -1,0 +1,138 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import { Refusal } from "../../base/errors.ts";
+import { writeDurably } from "../../base/files/durable-writes.ts";
+import { CLOSED } from "../../base/files/home-access.ts";
+import { removeTree } from "../../base/files/remove-tree.ts";
+import type { Home } from "../../base/home.ts";
+import { Semaphore } from "../../base/semaphore.ts";
+import { unlessAborted } from "../../base/signals.ts";
+import type { Engine, ImageOptions } from "./engine.ts";
+
+const ADDRESS_FILE = "address";
+
+/**
+ * A site is all that one home has in one engine: its network, its containers' addresses, and a directory for each
+ * container. An address is on disk before its container is made and until that has gone, so none is ever lost sight of.
+ */
+export class Site {
+  private readonly directory: string;
+  /** This many containers are made or started at once. More would only slow each other down. */
+  readonly starts = new Semaphore(2 * availableParallelism());
+  /** Addresses are given out, and the network is made and removed, in turns. */
+  private readonly networkTurn = new Semaphore();
+  private readonly imageFetches = new Map<
+    string,
+    { done: Promise<void>; listeners: Set<(line: string) => void> }
+  >();
+  private subnet: string | undefined;
+  private settled: Promise<void> | undefined;
+
+  constructor(
+    home: Home,
+    readonly engine: Engine,
+    /** This aborts when the daemon stops. */
+    private readonly closing: AbortSignal,
+  ) {
+    this.directory = join(home.containers, engine.name);
+  }
+
+  /** Says whether the home has ever used the engine. */
+  exists(): boolean {
+    return existsSync(this.directory);
+  }
+
+  directoryOf(container: string): string {
+    return join(this.directory, container);
+  }
+
+  /** Lists the containers that may exist. */
+  containers(): string[] {
+    return (this.exists() ? readdirSync(this.directory) : []).filter((name) => this.addressOf(name));
+  }
+
+  addressOf(container: string): string | undefined {
+    const path = join(this.directoryOf(container), ADDRESS_FILE);
+    return existsSync(path) ? readFileSync(path, "utf8") : undefined;
+  }
+
+  /** Resolves when the engine may be used. A daemon that was killed may have left it making or removing something. */
+  ready(): Promise<void> {
+    mkdirSync(this.directory, { recursive: true, mode: CLOSED });
+    this.settled ??= this.engine.settle().catch((error) => {
+      this.settled = undefined;
+      throw error;
+    });
+    return this.settled;
+  }
+
+  /** Gives a container the address that it had, or else the lowest that is free, and makes the network if need be. */
+  reserveAddress(container: string): Promise<string> {
+    return this.networkTurn.run(async () => {
+      const path = join(this.directoryOf(container), ADDRESS_FILE);
+      // The container is noted first, so that a crash cannot leave a network that nothing would ever remove.
+      if (!existsSync(path)) writeDurably(path, "none");
+      this.subnet ??= await this.engine.provideNetwork();
+      const own = this.addressOf(container);
+      if (own?.startsWith(`${this.subnet}.`)) return own;
+      const taken = new Set(this.containers().map((name) => this.addressOf(name)));
+      const address = Array.from({ length: 253 }, (_, index) => `${this.subnet}.${index + 2}`).find(
+        (each) => !taken.has(each),
+      );
+      if (!address) throw new Refusal("a home can have at most 253 containers in one engine");
+      writeDurably(path, address);
+      return address;
+    });
+  }
+
+  /** Makes the next container look at the network again, since an engine's failure may mean that it has gone. */
+  doubtNetwork(): void {
+    this.subnet = undefined;
+  }
+
+  /** Removes a container and its directory, and then the network if that was the last. */
+  async remove(container: string): Promise<void> {
+    if (this.addressOf(container)) {
+      await this.ready();
+      await this.engine.remove(container);
+      await this.networkTurn.run(async () => {
+        if (this.containers().every((name) => name === container)) {
+          this.subnet = undefined;
+          await this.engine.removeNetwork();
+        }
+        rmSync(join(this.directoryOf(container), ADDRESS_FILE));
+      });
+    }
+    await removeTree(this.directoryOf(container));
+  }
+
+  /** Makes sure that the engine has an image of a base. Machines that need the same one share its download. */
+  provideImage(base: string, { signal, proxies, onProgress }: ImageOptions): Promise<void> {
+    const listeners = this.imageFetches.get(base)?.listeners ?? new Set();
+    const options = {
+      signal: this.closing,
+      proxies,
+      onProgress(line: string): void {
+        for (const listener of listeners) listener(line);
+      },
+    };
+    const done =
+      this.imageFetches.get(base)?.done ??
+      this.fetchIfMissing(base, options).finally(() => this.imageFetches.delete(base));
+    this.imageFetches.set(base, { done, listeners: listeners.add(onProgress) });
+    return unlessAborted(done, signal).finally(() => listeners.delete(onProgress));
+  }
+
+  private async fetchIfMissing(base: string, options: ImageOptions): Promise<void> {
+    const { images, name } = this.engine;
+    if (await images.has(base)) return;
+    const hint = `to use one of your own, run: charmer add-image ${base} SOURCE --kind ${name}`;
+    const source = images.usualSource(base);
+    if (!source) throw new Refusal(`there is no image of ${base}; ${hint}`);
+    options.onProgress(`fetching ${source}`);
+    await images.add(base, source, options).catch((error) => {
+      throw new Refusal(`cannot fetch the image ${source}: ${error.message}; ${hint}`);
+    });
+  }
+}

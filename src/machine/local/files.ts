@@ -1,0 +1,48 @@
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import type { FileFacts } from "../instance.ts";
+
+/** The kernel looks at this much of a program to tell how it is run. */
+const START_BYTES = 256;
+
+/** Says what is at a path of this host. A file that cannot be looked at counts as missing. */
+export function inspectFile(path: string): FileFacts {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats?.isFile()) return { kind: stats ? "other" : "missing" };
+    return isExecutable(path) ? { kind: "program", start: startOf(path) } : { kind: "file" };
+  } catch {
+    return { kind: "missing" };
+  }
+}
+
+/** Finds a program on the PATH, as a shell would. */
+export function findProgram(name: string): string | undefined {
+  return (process.env.PATH ?? "")
+    .split(":")
+    .map((directory) => resolve(directory, name))
+    .find(isExecutable);
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Reads the start of a program. It is empty if the program may be run but not read. */
+function startOf(path: string): Buffer {
+  const start = Buffer.alloc(START_BYTES);
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, "r");
+    return start.subarray(0, readSync(fd, start));
+  } catch {
+    return Buffer.of();
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
