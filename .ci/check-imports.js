@@ -9,6 +9,7 @@ const LAYERS = [
   "archive",
   "charm",
   "model",
+  "charmhub",
   "api",
   "store",
   "machine",

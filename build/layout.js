@@ -20,6 +20,7 @@ export const MODULES = {
   "charm-tests.cjs": "src/charm-tests/main.ts",
   "dashboard.cjs": "src/dashboard/main.ts",
   "authoring.cjs": "src/cli/authoring/main.ts",
+  "charmhub.cjs": "src/charmhub/main.ts",
   "client.cjs": "src/client/main.ts",
 };
 

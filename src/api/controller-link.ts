@@ -115,6 +115,8 @@ export type Activity =
   | { readonly state: "rebooting" }
   /** The unit's container is being made or started. */
   | { readonly state: "provisioning" }
+  /** The Python environment of the unit's charm is being built, and `line` is the last that its installer said. */
+  | { readonly state: "building"; readonly line: string }
   /** The agent cannot do its own work, and will try again. */
   | { readonly state: "stuck"; readonly cause: string };
 

@@ -67,7 +67,7 @@ export interface MachineReport {
   readonly container?: ContainerReport;
 }
 
-export interface ContainerReport {
+interface ContainerReport {
   readonly base: Base;
   readonly constraints: string;
   readonly hostname: string;
@@ -120,6 +120,7 @@ export interface ApplicationReport {
   readonly status: ShownStatus;
   readonly version: string;
   readonly exposed: readonly Exposure[];
+  readonly channel?: string | undefined;
   /** Only an application in a model of containers has a base of its own. */
   readonly base?: Base;
   /** This lists the principal applications that a subordinate is related to. It is null for any other application. */
@@ -132,6 +133,8 @@ export interface CharmReport {
   readonly name: string;
   readonly revision: number;
   readonly format: DialectName;
+  /** Charmhub knows the charm by this name, if it came from there. */
+  readonly charmhubName?: string | undefined;
 }
 
 export interface UnitReport {

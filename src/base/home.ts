@@ -24,6 +24,10 @@ export interface Home {
   /** This directory keeps, for each model, the firewall rules that were last wanted of this host. */
   readonly firewall: string;
   readonly library: string;
+  /** This directory holds the Python environments that charmer has made for charms. */
+  readonly python: string;
+  /** This directory keeps what has been fetched from Charmhub. */
+  readonly downloads: string;
   readonly logs: string;
   /** This directory holds the hook tools, their socket and the hooks' pipes. Each daemon makes it anew. */
   readonly hookRuntime: string;
@@ -60,6 +64,8 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     model: (model) => join(root, "models", model),
     firewall: join(root, "firewall"),
     library: join(root, "library"),
+    python: join(root, "python"),
+    downloads: join(root, "downloads"),
     logs: join(root, "logs"),
     hookRuntime: join(root, "hook-runtime"),
     shimCache: join(root, "shim"),

@@ -3,6 +3,7 @@
 import { Command } from "commander";
 import { CHARMER_VERSION } from "../base/versions.ts";
 import { addAuthoringCommands } from "./commands/charms/authoring.ts";
+import { addCharmhubCommands } from "./commands/charms/charmhub.ts";
 import { addReportCommands } from "./commands/charms/test-reports.ts";
 import { addRunCommands } from "./commands/charms/test-runs.ts";
 import { addClusterCommands, addFirewallCommand } from "./commands/cluster.ts";
@@ -22,6 +23,7 @@ import { addDebugLogCommand } from "./commands/inspect/debug-log.ts";
 import { addHistoryCommand } from "./commands/inspect/history.ts";
 import { addShowCommands } from "./commands/inspect/show.ts";
 import { addStatusCommands } from "./commands/inspect/status.ts";
+import { addConstraintCommands } from "./commands/machines/constraints.ts";
 import { addImageCommands } from "./commands/machines/images.ts";
 import { addMachineCommands } from "./commands/machines/machines.ts";
 import { addSshCommands } from "./commands/machines/ssh.ts";
@@ -38,7 +40,7 @@ const MODEL_COMMANDS = {
   "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
   "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addUnitCommands],
-  "Machines:": [addMachineCommands, addSshCommands, addSshKeyCommands],
+  "Machines:": [addMachineCommands, addConstraintCommands, addSshCommands, addSshKeyCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],
   "See what is happening:": [
@@ -54,6 +56,7 @@ const MODEL_COMMANDS = {
 const OTHER_COMMANDS = {
   "Models:": [addModelCommands, addModelDefaultsCommand],
   "Images:": [addImageCommands],
+  "Charmhub:": [addCharmhubCommands],
   "Several hosts:": [addClusterCommands],
   "Write charms:": [addAuthoringCommands],
   "Test charms:": [addRunCommands, addReportCommands],

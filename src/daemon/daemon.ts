@@ -8,6 +8,7 @@ import { DAEMON_ENTITY } from "../base/log.ts";
 import { whenAborted } from "../base/signals.ts";
 import { CHARMER_VERSION } from "../base/versions.ts";
 import { CharmLibrary } from "../charm/library/library.ts";
+import { PythonEnvironments } from "../charm/python/environments.ts";
 import type { Handler, Handlers, HandlersIn, Router } from "../controller/api-server.ts";
 import { serveApi } from "../controller/api-server.ts";
 import type { FairLock } from "../hook/lock/fair-lock.ts";
@@ -19,6 +20,7 @@ import { hostAddress } from "../machine/local/host-address.ts";
 import { withContainers } from "../unit/files/container-deployer.ts";
 import { diskDeployer } from "../unit/files/deployer.ts";
 import { behindBarrier, FileBarrier } from "../unit/files/file-barrier.ts";
+import { withPythonLinks } from "../unit/files/python-links.ts";
 import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
 import type { DaemonDependencies, DaemonOptions, RoleRuntime } from "./dependencies.ts";
@@ -54,10 +56,12 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const { lock, sharedLock, containerLocks, containers, toolSockets, runner, provider } = runtime;
   const [library, barrier] = [new CharmLibrary(home.library), new FileBarrier()];
   const commands = new MachineCommands(lock, containerLocks);
-  const deployer = withContainers(
-    behindBarrier(diskDeployer(home, library), barrier),
+  const environments = new PythonEnvironments(home.python, library);
+  const onDisk = behindBarrier(diskDeployer(home, library), barrier);
+  const deployer = withPythonLinks(
+    withContainers(onDisk, containers, home, library),
+    environments,
     containers,
-    home,
     library,
   );
 
@@ -92,11 +96,11 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     alwaysOpenPorts,
     firewall,
   };
-  const startingRole = startRole({ ...options, log, address, library, hostDeps, fail });
+  const startingRole = startRole({ ...options, log, address, library, environments, hostDeps, fail });
   const roleRuntime = await startingRole;
 
   const daemonHandlers: HandlersIn<"daemon"> = {
-    ...imageHandlers(containers, stopping.signal),
+    ...imageHandlers(containers, environments, stopping.signal),
     lock: async () => ({ ...(await lock.inspect()), containers: containerLocks.inspect() }),
     openShell: ({ shell, pid }, { signal, emit }) => runtime.shells.offer(shell, { pid, open: emit }, signal),
     closeShell: ({ shell, succeeded }) => runtime.shells.close(shell, succeeded),
@@ -126,6 +130,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
 
   const stopped = whenAborted(stopping.signal).then(async () => {
+    environments.close();
     await Promise.all([backups.close(), roleRuntime.stopAgents()]);
     await firewall.stop();
     await commands.stop();

@@ -5,6 +5,7 @@ import type { Clock } from "../base/clock.ts";
 import type { Home } from "../base/home.ts";
 import type { Log } from "../base/log.ts";
 import type { CharmLibrary } from "../charm/library/library.ts";
+import type { PythonEnvironments } from "../charm/python/environments.ts";
 import type { Router } from "../controller/api-server.ts";
 import type { HostDependencies } from "../host/model-host.ts";
 import type { Store } from "../store/store.ts";
@@ -28,6 +29,7 @@ export interface DaemonDependencies extends DaemonOptions {
   readonly log: Log;
   readonly address: string;
   readonly library: CharmLibrary;
+  readonly environments: PythonEnvironments;
   readonly hostDeps: HostDependencies;
   /** Stops the daemon because of a failure that it cannot go on from. */
   fail(cause: string): void;

@@ -6,9 +6,9 @@ import type { DoctorCheck } from "../api/reports.ts";
 import { causeOf } from "../base/errors.ts";
 import { closedAncestor, modeOf, PASSABLE } from "../base/files/home-access.ts";
 import type { Home } from "../base/home.ts";
+import { findProgram } from "../base/process/find-program.ts";
 import { CHARMER_VERSION } from "../base/versions.ts";
 import type { HookRuntime } from "../host/hook-runtime.ts";
-import { findProgram } from "../machine/local/files.ts";
 import { findJujud } from "../machine/local/jujud.ts";
 import { isDiskFull } from "../store/full-disk.ts";
 

@@ -5,6 +5,7 @@ import type { ImageReport } from "../api/reports.ts";
 import { causeOf, NotFound, Refusal } from "../base/errors.ts";
 import { sortedBy } from "../base/names.ts";
 import { bounded } from "../base/signals.ts";
+import type { PythonEnvironments } from "../charm/python/environments.ts";
 import { parseBase } from "../charm/spec/bases.ts";
 import type { Handlers } from "../controller/api-server.ts";
 import type { Engine } from "../machine/container/engine.ts";
@@ -13,6 +14,7 @@ import type { EngineName } from "../model/core/records.ts";
 
 export function imageHandlers(
   { sites }: Containers,
+  environments: Pick<PythonEnvironments, "noteInterpreter">,
   stopping: AbortSignal,
 ): Pick<Handlers, "images" | "addImage" | "removeImage"> {
   /** Gives the engine that is named, or else all that are installed, with Podman first. */
@@ -52,6 +54,7 @@ export function imageHandlers(
       ).catch((error) => {
         throw new Refusal(`${engine.name} cannot add ${source}: ${causeOf(error)}`);
       });
+      environments.noteInterpreter(engine.name, base, undefined);
       const [image] = await imagesOf(engine, base);
       if (!image) throw new Refusal(`${engine.name} has lost the image of ${base} as soon as it was added`);
       return { image };

@@ -50,6 +50,11 @@ export class Containers {
     return this.shared;
   }
 
+  /** Lists the directories in which containers have their copies of Python environments. */
+  pythonDirectories(): string[] {
+    return Object.values(this.sites).flatMap((site) => site.containers().map((name) => site.pythonOf(name)));
+  }
+
   /** Ends any download of an image. The containers go on running. */
   close(): void {
     this.closing.abort();

@@ -200,6 +200,7 @@ export class UnitAgent {
   }
 
   private async runUnderLock(wanted: Job): Promise<void> {
+    if (!(await this.providePython())) return;
     const lockAskedAt = this.deps.clock.uptime();
     const lock = await this.acquireLock(wanted);
     if (!lock) return;
@@ -212,6 +213,26 @@ export class UnitAgent {
     } finally {
       lock.release();
     }
+  }
+
+  /** Makes the charm's environment ready, which may take long and so is done outside the lock. Says whether it is. */
+  private providePython(): Promise<boolean> {
+    const isForced = (): boolean => this.view.facts.unit.life === "forced";
+    const conditions: EndCondition<string>[] = [
+      { when: () => this.isStopping(), reason: () => "needless" },
+      { when: isForced, afterMs: () => FORCED_LOCK_MS, reason: () => "overdue" },
+    ];
+    return this.waits.during(conditions, async (signal) => {
+      const onProgress = (line: string): void => this.report({ state: "building", line });
+      try {
+        await this.deps.deployer.providePython(this.view.facts, { signal, onProgress });
+        return true;
+      } catch (error) {
+        if (isForced() && !this.isStopping()) this.giveUpOnHooks();
+        else if (!signal.aborted) throw error;
+        return false;
+      }
+    });
   }
 
   /** Chooses the job anew, since the model may have moved on during the wait for the lock. `checked` is in the charm. */

@@ -67,6 +67,9 @@ export class World {
       TMPDIR: this.directory,
       CHARMER_HOME: this.home,
       CHARMER_ADDRESS: "127.0.0.1",
+      // No test may reach the real Charmhub or a real index of packages. Nothing listens on this port.
+      CHARMHUB_URL: "http://127.0.0.1:9",
+      PIP_NO_INDEX: "1",
       ...env,
     };
     writeFileSync(this.path("trace"), "");

@@ -104,6 +104,7 @@ export function idleDeployer(pause) {
     charmDirectory: () => "",
     storageLocation: () => "",
     detachStorage: async () => {},
+    providePython: async () => {},
     ...Object.fromEntries(operations.map((name) => [name, async () => void (await pause())])),
   };
 }

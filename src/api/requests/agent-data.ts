@@ -202,6 +202,7 @@ export const ACTIVITY = z.union([
   z.object({ state: z.literal("idle"), revision: number }),
   z.object({ state: z.enum(["waiting", "running"]), job }),
   z.object({ state: z.enum(["rebooting", "provisioning"]) }),
+  z.object({ state: z.literal("building"), line: text }),
   z.object({ state: z.literal("stuck"), cause: text }),
 ]);
 

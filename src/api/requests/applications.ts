@@ -7,6 +7,7 @@ import { request, typeOf } from "./descriptor.ts";
 import {
   absolutePath,
   configInput,
+  count,
   flag,
   machineWish,
   names,
@@ -21,20 +22,41 @@ const python = z
     chosen: absolutePath.optional(),
     onPath: absolutePath.optional(),
     libraries: z.array(absolutePath).optional(),
+    installer: z
+      .strictObject({ uv: absolutePath.optional(), settings: z.record(z.string(), z.string()) })
+      .optional(),
   })
   .default({});
 
-const resources = z.array(z.strictObject({ name: z.string(), path: absolutePath })).default([]);
+const resources = z
+  .array(z.strictObject({ name: z.string(), path: absolutePath, isDownloaded: z.boolean().optional() }))
+  .default([]);
 type Resources = z.output<typeof resources>;
 
-const upload = {
+/** This describes a charm that the command has found, with all that it has fetched for it. */
+const located = {
   path: absolutePath,
+  origin: z
+    .strictObject({
+      name: z.string().regex(/^[a-z][a-z\d-]*$/),
+      revision: count,
+      channel: z.string(),
+      architecture: z.string().regex(/^\w+$/),
+    })
+    .optional(),
+  libs: z
+    .array(z.strictObject({ path: z.string().regex(/^lib\/charms\/\w+\/v\d+\/\w+\.py$/), text: z.string() }))
+    .default([]),
+  resources,
+};
+
+const upload = {
+  ...located,
   format: z.enum(DIALECT_NAMES).optional(),
   python,
   config: configInput,
-  resources,
   trust: flag,
-  /** This allows a base that the charm does not list. */
+  /** This allows a base that the charm does not list, and lets a downloaded charm run on local machines. */
   force: flag,
 };
 
@@ -60,6 +82,7 @@ const CHARM_FILES = {
   }),
 };
 
+/** The events of the requests that take a charm say how the build of its Python environment is going. */
 export const APPLICATION_REQUESTS = {
   deploy: request({
     scope: "model",
@@ -70,6 +93,7 @@ export const APPLICATION_REQUESTS = {
       units: string[];
       warnings: readonly string[];
     }>(),
+    events: typeOf<string>(),
     readsOnly: false,
     files: CHARM_FILES,
     waitsForLock: null,
@@ -83,8 +107,11 @@ export const APPLICATION_REQUESTS = {
       ...upload,
       storage: storageDirectives,
       forceUnits: flag,
+      /** This allows a charm of another name. */
+      switches: flag,
     }),
-    result: typeOf<{ charm: CharmReport; dropped: string[]; waiting: string[] }>(),
+    result: typeOf<{ charm: CharmReport; isSame: boolean; dropped: string[]; waiting: string[] }>(),
+    events: typeOf<string>(),
     readsOnly: false,
     files: CHARM_FILES,
     waitsForLock: null,
@@ -98,6 +125,10 @@ export const APPLICATION_REQUESTS = {
       /** This directory stands for `/` in the bundle and its overlays, if they have been copied from another host. */
       top: absolutePath.optional(),
       python,
+      /** These are the charms that the command has found or built, in place of what the bundle says of them. */
+      located: z
+        .array(z.strictObject({ application: z.string(), base: z.string().optional(), ...located }))
+        .default([]),
       /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
       mapMachines: names,
       trust: flag,
@@ -105,10 +136,20 @@ export const APPLICATION_REQUESTS = {
       dryRun: flag,
     }),
     result: typeOf<{ steps: string[] }>(),
+    events: typeOf<string>(),
     readsOnly: false,
     files: {
-      list: ({ paths }) => ({ bundle: paths }),
-      relocate: (params, root) => ({ ...params, paths: params.paths.map((path) => root + path), top: root }),
+      list: ({ paths, located }) => ({
+        bundle: paths,
+        charms: located.map(({ path }) => path),
+        resources: located.flatMap((each) => RESOURCE_FILES.list(each).resources),
+      }),
+      relocate: (params, root) => ({
+        ...params,
+        paths: params.paths.map((path) => root + path),
+        located: params.located.map((each) => CHARM_FILES.relocate(each, root)),
+        top: root,
+      }),
     },
     waitsForLock: null,
   }),
@@ -149,6 +190,25 @@ export const APPLICATION_REQUESTS = {
       reset: names,
     }),
     result: typeOf<null>(),
+    readsOnly: false,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** With no application, these are about the model's own constraints. */
+  getConstraints: request({
+    scope: "model",
+    params: z.strictObject({ application: z.string().optional() }),
+    result: typeOf<{ constraints: string }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  setConstraints: request({
+    scope: "model",
+    params: z.strictObject({ application: z.string().optional(), constraints: z.string() }),
+    result: typeOf<{ warnings: readonly string[] }>(),
     readsOnly: false,
     files: null,
     waitsForLock: null,

@@ -1,4 +1,4 @@
-/** This file runs another project's program to its end, as charmer does with Podman's and LXD's. */
+/** This file runs another project's program to its end, as charmer does with those of the engines and of Python. */
 
 import { causeOf } from "../errors.ts";
 import { bounded } from "../signals.ts";
@@ -7,6 +7,7 @@ import { spawnDetached } from "./spawn.ts";
 
 export interface ProgramOptions {
   readonly env: NodeJS.ProcessEnv;
+  readonly cwd?: string;
   readonly timeoutMs: number;
   readonly signal?: AbortSignal | undefined;
   /** This is told of the last line of each piece of output, on either stream. */
@@ -18,6 +19,7 @@ export class ProgramFailure extends Error {
   constructor(
     message: string,
     readonly status: number | null,
+    readonly stderr: string,
   ) {
     super(message);
   }
@@ -33,10 +35,10 @@ export function runProgram(
   args: readonly string[],
   options: ProgramOptions,
 ): Promise<string> {
-  const { env, timeoutMs: ms, signal, onProgress } = options;
+  const { env, cwd = "/", timeoutMs: ms, signal, onProgress } = options;
   const reason = (): Error => new Error(`${program} has not finished in ${ms / 1000} seconds`);
   return bounded({ signals: signal ? [signal] : [], timeout: { ms, reason } }, async (limit) => {
-    const child = spawnDetached({ program, args, cwd: "/", env, stdio: ["ignore", "pipe", "pipe"] });
+    const child = spawnDetached({ program, args, cwd, env, stdio: ["ignore", "pipe", "pipe"] });
     const output = { stdout: "", stderr: "" };
     for (const name of ["stdout", "stderr"] as const) {
       child[name]?.setEncoding("utf8").on("data", (text: string) => {
@@ -58,6 +60,7 @@ export function runProgram(
     throw new ProgramFailure(
       words || `${program} failed with ${status === null ? "a signal" : `exit status ${status}`}`,
       status,
+      output.stderr,
     );
   });
 }

@@ -8,14 +8,18 @@ import type { Value } from "../../values/value.ts";
 import { isType, valueAt } from "../../values/value.ts";
 import { loadYamlDocuments } from "../../values/yaml-load.ts";
 import type { MachineWish } from "../input/placements.ts";
-import { MAX_UNITS_AT_ONCE, notLocalMessage, withoutContainer } from "../input/placements.ts";
+import { isCharmName, MAX_UNITS_AT_ONCE, withoutContainer } from "../input/placements.ts";
 import { Folder } from "../source/folder.ts";
 import { Field } from "../spec/field.ts";
 
 export interface BundleApplication extends MachineWish {
   readonly name: string;
-  /** The charm's path is absolute, as the paths of resources are. */
+  /** This is the charm's name or its path. A path is absolute, as those of resources are. */
   readonly charm: string;
+  readonly channel?: string | undefined;
+  readonly revision?: number | undefined;
+  /** The bundle asks for these revisions of resources on Charmhub. */
+  readonly resourceRevisions: readonly { readonly name: string; readonly revision: number }[];
   readonly units: number;
   readonly to: readonly string[];
   readonly options: readonly BundleOption[];
@@ -121,7 +125,7 @@ function parseApplication(
   const earlier = draft.applications.get(name);
   const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
   const charm =
-    earlier && !field.at("charm").ifPresent() ? earlier.charm : localPath(field.at("charm"), locate);
+    earlier && !field.at("charm").ifPresent() ? earlier.charm : charmIn(field.at("charm"), locate);
   const count = field.at("num_units").ifSet() ?? field.at("scale").ifSet();
   const units = count?.integer() ?? earlier?.units ?? 0;
   if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
@@ -130,10 +134,15 @@ function parseApplication(
     const included = typeof value === "string" ? includedText(value, locate, draft.included) : undefined;
     return { name: key, text: included ?? valueAt(spelled, [key]), typed: included ?? value };
   });
-  const resources = entries("resources").map(([key, path]) => ({
-    name: key,
-    path: locate(path.string()),
-  }));
+  const isRevision = ([, { value }]: [string, Field]): boolean => isType(value, "int");
+  const isNamedAgain = (resource: { name: string }): boolean =>
+    entries("resources").some(([key]) => key === resource.name);
+  const resources = entries("resources")
+    .filter((entry) => !isRevision(entry))
+    .map(([key, path]) => ({ name: key, path: locate(path.string()) }));
+  const revisions = entries("resources")
+    .filter(isRevision)
+    .map(([key, revision]) => ({ name: key, revision: revision.integer() }));
   return {
     ...wishIn(field, earlier),
     name,
@@ -143,7 +152,13 @@ function parseApplication(
     options: lastOfEachName([...(earlier?.options ?? []), ...options]),
     expose: field.at("expose").ifSet()?.boolean() ?? earlier?.expose ?? false,
     trust: field.at("trust").ifSet()?.boolean() ?? earlier?.trust ?? false,
-    resources: lastOfEachName([...(earlier?.resources ?? []), ...resources]),
+    channel: textAt(field, "channel") ?? earlier?.channel,
+    revision: field.at("revision").ifSet()?.integer() ?? earlier?.revision,
+    resources: [...(earlier?.resources ?? []).filter((each) => !isNamedAgain(each)), ...resources],
+    resourceRevisions: [
+      ...(earlier?.resourceRevisions ?? []).filter((each) => !isNamedAgain(each)),
+      ...revisions,
+    ],
     storage: field.at("storage").ifSet()
       ? entries("storage").map(([key, value]) => `${key}=${scalarText(value)}`)
       : (earlier?.storage ?? []),
@@ -170,9 +185,9 @@ function scalarText(field: Field): string {
   return isType(field.value, "int") ? field.value.text : field.string();
 }
 
-function localPath(field: Field, locate: Locate): string {
-  const path = field.string();
-  return /^[./]/.test(path) ? locate(path) : field.refuse(notLocalMessage(path));
+function charmIn(field: Field, locate: Locate): string {
+  const text = field.string();
+  return isCharmName(text) ? text : locate(text);
 }
 
 function includedText(value: string, locate: Locate, included: string[]): string | undefined {

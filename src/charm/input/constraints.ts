@@ -2,7 +2,7 @@
 
 import { UsageError } from "../../base/errors.ts";
 import { parseSize, SIZE_RULE } from "../../base/size.ts";
-import { quote } from "../../base/text.ts";
+import { compareText, quote } from "../../base/text.ts";
 
 export interface Constraints {
   readonly cores?: number;
@@ -45,4 +45,29 @@ export function parseConstraints(text: string): Constraints {
     else if (value && key !== "arch") ignored.add(key);
   }
   return { ...limits, ignored: [...ignored] };
+}
+
+/** Lays each of these texts over those before it, key by key. */
+export function mergedConstraints(...texts: (string | undefined)[]): string {
+  const words = texts.flatMap((text) => text?.split(/\s+/) ?? []).filter(Boolean);
+  return [
+    ...new Map(words.map((word) => [word.split("=", 1)[0]?.replace("cpu-cores", "cores"), word])).values(),
+  ].join(" ");
+}
+
+/** Gives constraints as Juju's JSON has them, with sizes in mebibytes and lists as lists. */
+export function constraintsDocument(text: string): Record<string, unknown> {
+  const entries = mergedConstraints(text)
+    .split(" ")
+    .flatMap((word): [string, unknown][] => {
+      const [, name, value = ""] = /^([^=]+)=(.*)$/.exec(word) ?? [];
+      const key = name === "cpu-cores" ? "cores" : name;
+      if (key === "mem" || key === "root-disk") return [[key, parseSize(value || "0")]];
+      if (key === "cores" || key === "cpu-power") return [[key, Number(value)]];
+      if (key === "allocate-public-ip") return [[key, value === "true"]];
+      return key
+        ? [[key, ["spaces", "tags", "zones"].includes(key) ? value.split(",").filter(Boolean) : value]]
+        : [];
+    });
+  return Object.fromEntries(entries.sort(([a], [b]) => compareText(a, b)));
 }

@@ -1,6 +1,3 @@
-/** This file interprets how users name where a charm comes from and where its units go. */
-import { quote } from "../../base/text.ts";
-
 export const MAX_UNITS_AT_ONCE = 10_000;
 
 /** A user asks this of a new machine. Only containers heed it, and nothing else checks it. */
@@ -24,6 +21,9 @@ export function withoutContainer(place: string): string {
   return place.replace(CONTAINER, "") || "new";
 }
 
-export function notLocalMessage(name: string): string {
-  return `${quote(name)} would be fetched from Charmhub, which charmer does not use; download the charm, and give a path that starts with . or /`;
+export const CHARMHUB_URL = "https://api.charmhub.io";
+
+/** Says whether a user means a charm by its name, and not by its path. */
+export function isCharmName(text: string): boolean {
+  return /^(?:ch|cs|local):/.test(text) || !/[./]/.test(text);
 }

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { Refusal } from "../../base/errors.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import { quote } from "../../base/text.ts";
+import { pythonNeeds } from "../python/needs.ts";
 import { Folder } from "../source/folder.ts";
 import type { CharmFile } from "../source/list-files.ts";
 import { type CharmSource, openCharm, type SourceOptions } from "../source/open-charm.ts";
@@ -27,6 +28,8 @@ export async function lintCharm(path: string, options: SourceOptions): Promise<F
   const warning = (mistake: string): Finding => ({ level: "warning", message: `${path}/${mistake}` });
   try {
     const source = await openCharm(path, options, async () => scratch);
+    // A deploy would refuse a list of packages that cannot be read.
+    pythonNeeds(source);
     const keys = misspeltKeys(new Folder(source.directory));
     return [...keys, ...strayHooks(source), ...actionsWithoutScripts(source), ...badScripts(source)].map(
       warning,
@@ -73,8 +76,8 @@ function strayHooks({ spec, files }: CharmSource): string[] {
     });
 }
 
-function actionsWithoutScripts({ spec, files }: CharmSource): string[] {
-  if (files.some(({ path }) => path === "dispatch")) return [];
+function actionsWithoutScripts({ spec, files, entry }: CharmSource): string[] {
+  if (entry || files.some(({ path }) => path === "dispatch")) return [];
   const scripts = namesIn("actions", files);
   return spec.actions
     .filter(({ name }) => !scripts.includes(name))

@@ -16,24 +16,26 @@ import { Folder } from "./folder.ts";
 import { ignoresIn } from "./ignores.ts";
 import type { CharmFile } from "./list-files.ts";
 import { listFiles } from "./list-files.ts";
-import type { PythonChoice } from "./python-dispatch.ts";
-import { containerDispatchScript, dispatchScript } from "./python-dispatch.ts";
 
 export interface CharmSource {
   readonly spec: CharmSpec;
   readonly directory: string;
+  readonly folder: Folder;
   readonly files: readonly CharmFile[];
+  /** This is the Python file that runs, if the charm is source that has no `dispatch` yet. */
+  readonly entry: string | undefined;
 }
 
 export interface SourceOptions {
   readonly format?: DialectName | undefined;
-  readonly python: PythonChoice | "container";
+  /** These are the charm libraries that the source names and lacks. */
+  readonly libs?: readonly { readonly path: string; readonly text: string }[] | undefined;
 }
 
 /** Reads the charm at `path`. `scratch` must give an empty directory that lasts as long as the source is needed. */
 export async function openCharm(
   path: string,
-  { format, python }: SourceOptions,
+  { format, libs = [] }: SourceOptions,
   scratch: () => Promise<string>,
 ): Promise<CharmSource> {
   const isArchive = isFile(path);
@@ -51,15 +53,15 @@ export async function openCharm(
   }
   if (!files.some((file) => file.path === "metadata.yaml"))
     throw new Refusal(`${path}/.jujuignore leaves out metadata.yaml`);
-  if (entry)
-    files.push({
-      kind: "file",
-      path: "dispatch",
-      executable: true,
-      generated:
-        python === "container" ? containerDispatchScript(entry) : await dispatchScript(folder, entry, python),
-    });
-  return { spec, directory, files };
+  for (const { path: file, text } of libs) {
+    const parents = Array.from(file.matchAll(/\//g), ({ index }) => file.slice(0, index));
+    const found = (wanted: string): CharmFile | undefined => files.find((each) => each.path === wanted);
+    if (found(file) || parents.some((parent) => (found(parent)?.kind ?? "directory") !== "directory"))
+      continue;
+    for (const parent of parents) if (!found(parent)) files.push({ kind: "directory", path: parent });
+    files.push({ kind: "file", path: file, executable: false, generated: text });
+  }
+  return { spec, directory, folder, files, entry };
 }
 
 function isFile(path: string): boolean {

@@ -35,7 +35,7 @@ export function readCharm(directory: string, dialect?: DialectName, shownAs: str
   const folder = new Folder(directory, shownAs);
   if (isUnbuiltReactive(folder)) {
     throw new Refusal(
-      `${shownAs} is the source of a reactive charm; build it with charmcraft pack or charm build, and deploy the result`,
+      `${shownAs} is the source of a reactive charm; install charm-tools, so that charmer can build it, or deploy what charmcraft pack makes of it`,
     );
   }
   const derived = derivedDocuments(folder);

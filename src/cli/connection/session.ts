@@ -5,7 +5,7 @@ import type { Client } from "../../api/client.ts";
 import type { Login, SessionInput, TerminalSize } from "../../api/sessions.ts";
 import { byBusyUnits, explained, unexplained } from "./notices.ts";
 
-export interface SessionStreams {
+interface SessionStreams {
   readonly input: Readable | undefined;
   /** No more output is fetched until the promise that this returns has resolved. */
   onOutput(stream: "stdout" | "stderr", bytes: Buffer): Promise<unknown> | undefined;

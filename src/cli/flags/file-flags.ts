@@ -3,24 +3,16 @@
  * directory nor its environment.
  */
 
-import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { InvalidArgumentError } from "commander";
 import type { Params } from "../../api/requests/table.ts";
-import { Refusal } from "../../base/errors.ts";
-import { quote } from "../../base/text.ts";
-import { notLocalMessage } from "../../charm/input/placements.ts";
-import { findProgram } from "../../machine/local/files.ts";
+import { findProgram } from "../../base/process/find-program.ts";
+import { isCharmName } from "../../charm/input/placements.ts";
+import { indexSettingsIn } from "../../charm/python/index-settings.ts";
 
-/** Gives the absolute path of a charm. A name that could be on Charmhub is refused, and is never taken for a path. */
-export function charmPath(name: string): string {
-  if (/^(?:ch|cs|local):/.test(name)) throw new Refusal(notLocalMessage(name));
-  if (/[./]/.test(name)) return resolve(name);
-  throw new Refusal(
-    existsSync(name)
-      ? `the charm name ${quote(name)} is ambiguous; for the one here, write: ./${name}`
-      : notLocalMessage(name),
-  );
+/** Gives a charm's absolute path, or else its name. */
+export function charmArgument(text: string): string {
+  return isCharmName(text) ? text : resolve(text);
 }
 
 export function pythonChoice(): NonNullable<Params<"deploy">["python"]> {
@@ -29,6 +21,7 @@ export function pythonChoice(): NonNullable<Params<"deploy">["python"]> {
   return {
     chosen,
     onPath: onPath("python3"),
+    installer: { uv: onPath("uv"), settings: indexSettingsIn(process.env) },
     libraries: PYTHONPATH.split(":")
       .filter(Boolean)
       .map((path) => resolve(path)),

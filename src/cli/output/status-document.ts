@@ -129,8 +129,9 @@ function applicationFields(
     applications.some((each) => each.name === name),
   );
   return {
-    charm: charm.url,
-    "charm-origin": "local",
+    charm: charm.charmhubName ?? charm.url,
+    "charm-origin": charm.charmhubName ? "charmhub" : "local",
+    "charm-channel": report.channel,
     "charm-name": charm.name,
     "charm-rev": charm.revision,
     "charm-format": charm.format,

@@ -26,6 +26,7 @@ export function statusTable(
   const section = (headings: string[], rows: Cell[][]): string =>
     rows.length > 0 ? table(headings, rows) : "";
   const hasContainers = report.machines.some(({ container }) => container);
+  const hasChannels = report.applications.some(({ channel }) => channel);
   const failures = units.flatMap((unit) => unit.failures);
   return [
     section(
@@ -33,8 +34,19 @@ export function statusTable(
       [[report.model, CONTROLLER, CLOUD, JUJU_VERSION, zonedTime(report.at, utc)]],
     ),
     section(
-      ["App", "Version", "Status", "Scale", "Charm", "Rev", "Format", "Exposed", "Message"],
-      report.applications.map(applicationRow),
+      [
+        "App",
+        "Version",
+        "Status",
+        "Scale",
+        "Charm",
+        ...(hasChannels ? ["Channel"] : []),
+        "Rev",
+        "Format",
+        "Exposed",
+        "Message",
+      ],
+      report.applications.map((each) => applicationRow(each, hasChannels)),
     ),
     section(
       ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
@@ -110,7 +122,8 @@ function paintFor(status: string): Paint | undefined {
 export const statusWord = (status: string): Cell => ({ text: status, paint: paintFor(status) });
 const numberCell = (text: string): Cell => ({ text, right: true });
 
-function applicationRow({ name, dying, charm, status, version, exposed, units }: ApplicationReport): Cell[] {
+function applicationRow(application: ApplicationReport, hasChannels: boolean): Cell[] {
+  const { name, dying, charm, channel = "", status, version, exposed, units } = application;
   const ready = units.filter(
     ({ agent, workload }) => ["idle", "executing"].includes(agent.status) && workload.status !== "terminated",
   );
@@ -121,6 +134,7 @@ function applicationRow({ name, dying, charm, status, version, exposed, units }:
     statusWord(status.status),
     numberCell(scale),
     charm.name,
+    ...(hasChannels ? [channel] : []),
     numberCell(`${charm.revision}`),
     charm.format,
     exposed.length > 0 ? "yes" : "no",

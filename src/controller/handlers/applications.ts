@@ -1,6 +1,5 @@
 /** These handlers deploy charms and bundles, refresh charms, attach resources and add units. */
 
-import { existsSync, statSync } from "node:fs";
 import type { CheckedParams } from "../../api/requests/table.ts";
 import type { Time } from "../../base/clock.ts";
 import { Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
@@ -9,63 +8,59 @@ import { quote } from "../../base/text.ts";
 import type { Bundle, BundleApplication } from "../../charm/bundle/read-bundle.ts";
 import { readBundle } from "../../charm/bundle/read-bundle.ts";
 import { changesByType, optionValue } from "../../charm/input/config-input.ts";
+import { isCharmName } from "../../charm/input/placements.ts";
 import type { StorageDirective } from "../../charm/input/storage-directives.ts";
 import { parseStorageDirective } from "../../charm/input/storage-directives.ts";
-import type { SourceOptions } from "../../charm/source/open-charm.ts";
-import { openCharm } from "../../charm/source/open-charm.ts";
-import type { PythonChoice } from "../../charm/source/python-dispatch.ts";
+import type { PythonChoice, RunnableSource } from "../../charm/python/dispatch.ts";
 import { unitStatus } from "../../model/agent/status.ts";
 import { findApplication, findMachine } from "../../model/core/find.ts";
 import type { Model } from "../../model/core/model.ts";
-import { engineOf } from "../../model/core/model-config.ts";
 import { attachResources, deploy, setTrust } from "../../model/topology/applications.ts";
 import type { PreparedApplication } from "../../model/topology/bundles.ts";
 import { deployBundle } from "../../model/topology/bundles.ts";
 import { refresh } from "../../model/topology/refresh.ts";
 import { addUnits } from "../../model/topology/units.ts";
-import type { Handlers } from "../api-server.ts";
+import type { Handlers, RequestContext } from "../api-server.ts";
+import type { Located } from "../charm-uploads.ts";
+import { addResources, CharmUpload } from "../charm-uploads.ts";
 import { charmReport } from "../reports/status.ts";
 import { configInputOf, storageDevices, storageRequests } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 import { constraintWarnings } from "./machines.ts";
 
 type Methods = "deploy" | "refresh" | "deployBundle" | "attachResources" | "addUnits";
-type Upload = Pick<
-  CheckedParams<"deploy">,
-  "path" | "format" | "python" | "config" | "resources" | "storage" | "trust"
->;
-type Prepared = Pick<PreparedApplication, "spec" | "digest" | "config" | "storage"> & {
+type Upload = Located & Pick<CheckedParams<"deploy">, "format" | "python" | "config" | "storage" | "trust">;
+type Context = Pick<RequestContext<"deploy">, "signal" | "emit">;
+type Prepared = Pick<PreparedApplication, "spec" | "digest" | "origin" | "config" | "storage"> & {
   readonly application: string;
 };
 
-export function applicationHandlers({ controller, library }: HandlerDependencies): Pick<Handlers, Methods> {
+export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, Methods> {
+  const { controller, library } = deps;
   const { model } = controller;
 
-  /** The Python of the host means nothing in a container. */
-  const pythonFor = (choice: PythonChoice): SourceOptions["python"] =>
-    engineOf(model) ? "container" : choice;
-
-  async function addResources(resources: Upload["resources"]): Promise<PreparedApplication["resources"]> {
-    const uploads = [];
-    for (const { name, path } of resources) {
-      if (existsSync(path) && !statSync(path).isFile())
-        throw new Refusal(`the resource ${path} is not a regular file`);
-      uploads.push({ name, digest: await library.addResource(path) });
-    }
-    return uploads;
+  function withUpload<T>(
+    python: PythonChoice,
+    { signal, emit }: Context,
+    work: (upload: CharmUpload) => Promise<T>,
+  ): Promise<T> {
+    return library.upload((scratch) =>
+      work(new CharmUpload(deps, python, scratch, { signal, onProgress: (line) => void emit(line) })),
+    );
   }
 
   /**
-   * Reads a charm, adds it to the library and commits `rule` for it. A dry run comes first, so that a charm that the
-   * model would refuse is not copied.
+   * Reads a charm, adds it to the library and commits `rule` for it. A dry run comes first, so that nothing is built or
+   * copied for a charm that the model would refuse.
    */
   function withCharm<T>(
     name: string | undefined,
     params: Upload,
+    context: Context,
     rule: (prepared: Prepared, now: Time) => T,
   ): Promise<T> {
-    return library.upload(async (scratch) => {
-      const source = await openCharm(params.path, { ...params, python: pythonFor(params.python) }, scratch);
+    return withUpload(params.python, context, async (upload) => {
+      const source = await upload.open(params, params.format);
       const { spec } = source;
       const application = name ?? spec.name;
       const config = await changesByType(
@@ -74,71 +69,84 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
       );
       const storage = storageRequests(spec, params.storage);
       const applyUpload = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
-        const result = rule({ application, spec, digest, config, storage }, now);
+        const result = rule({ application, spec, digest, origin: params.origin, config, storage }, now);
         attachResources(model, application, resources);
         if (params.trust) setTrust(model, application, true);
         return result;
       };
-      model.dryRun(() =>
+      const { base } = model.dryRun(() => {
         applyUpload(
           "",
           params.resources.map((each) => ({ ...each, digest: "" })),
           0,
-        ),
-      );
-      const [resources, digest] = [await addResources(params.resources), await library.add(source)];
+        );
+        return model.applications.need(application);
+      });
+      await upload.build(source, base);
+      const [resources, digest] = [await addResources(library, params.resources), await library.add(source)];
       return controller.commit((_, now) => applyUpload(digest, resources, now));
     });
   }
 
   async function prepare(
     wanted: BundleApplication,
-    python: PythonChoice,
-    scratch: () => Promise<string>,
-  ): Promise<PreparedApplication> {
+    found: CheckedParams<"deployBundle">["located"][number] | undefined,
+    upload: CharmUpload,
+  ): Promise<PreparedApplication & { readonly source: RunnableSource }> {
+    if (!found && isCharmName(wanted.charm))
+      throw new Refusal(`the charm ${quote(wanted.charm)} of ${wanted.name} has not been fetched`);
     const format = model.applications.get(wanted.name)?.format ?? undefined;
-    const source = await openCharm(wanted.charm, { format, python: pythonFor(python) }, scratch);
+    const source = await upload.open(found ?? { path: wanted.charm, libs: [], resources: [] }, format);
     const { spec } = source;
     const target = { application: wanted.name, options: spec.options };
     const directives = wanted.storage.map((text) => parseStorageDirective(text, "/"));
     return {
       ...wanted,
+      source,
       spec,
+      origin: found?.origin,
+      base: wanted.base ?? found?.base,
       config: withErrorPrefix(wanted.name, () =>
         wanted.options.map(({ name, text, typed }) => [name, optionValue(target, name, text, typed)]),
       ),
       storage: storageRequests(spec, withoutDevices(directives)),
-      resources: await addResources([...wanted.resources]),
+      resources: await addResources(library, [...wanted.resources, ...(found?.resources ?? [])]),
       digest: await library.add(source),
     };
   }
 
   return {
-    async deploy({ format, count, to, base, constraints, force, ...params }, { signal }) {
+    async deploy({ format, count, to, base, constraints, force, ...params }, context) {
       const initialStorage = { detached: params.attachStorage, devices: storageDevices(params.storage) };
       const choices = { format, count, to, initialStorage, base, constraints, force };
-      const deployed = await withCharm(params.application, { ...params, format }, (prepared, now) => {
-        const { charm, units } = deploy(model, { ...prepared, ...choices }, now);
-        return {
-          application: prepared.application,
-          charm: charmReport(charm),
-          units: units.map((unit) => unit.name),
-        };
-      });
-      return { ...deployed, warnings: await constraintWarnings(controller, constraints, signal) };
+      const deployed = await withCharm(
+        params.application,
+        { ...params, format },
+        context,
+        (prepared, now) => {
+          const { charm, units } = deploy(model, { ...prepared, ...choices }, now);
+          return {
+            application: prepared.application,
+            charm: charmReport(charm),
+            units: units.map((unit) => unit.name),
+          };
+        },
+      );
+      return { ...deployed, warnings: await constraintWarnings(controller, constraints, context.signal) };
     },
 
-    refresh({ application, forceUnits, force, ...params }) {
+    refresh({ application, forceUnits, force, switches, ...params }, context) {
       const format = findApplication(model, application).format;
       const upload = {
         ...params,
         format: params.format ?? format ?? undefined,
         storage: withoutDevices(params.storage),
       };
-      return withCharm(application, upload, (prepared, now) => {
+      return withCharm(application, upload, context, (prepared, now) => {
+        const before = findApplication(model, application).charm;
         const { charm, dropped } = refresh(
           model,
-          { ...prepared, format: upload.format ?? null, forceUnits, force },
+          { ...prepared, format: upload.format ?? null, forceUnits, force, switches },
           now,
         );
         const halted = model.units
@@ -146,14 +154,15 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
           .filter((unit) => unitStatus(model, unit).status === "error");
         return {
           charm: charmReport(charm),
+          isSame: charm.url === before,
           dropped,
           waiting: forceUnits ? [] : halted.map(({ name }) => name).sort(compareNames),
         };
       });
     },
 
-    deployBundle: ({ paths, top, python, mapMachines, trust, force, dryRun }) =>
-      library.upload(async (scratch) => {
+    deployBundle: ({ paths, top, python, located, mapMachines, trust, force, dryRun }, context) =>
+      withUpload(python, context, async (upload) => {
         const bundle = readBundle(paths, top);
         const needingTrust = bundle.applications.filter(
           (each) => each.trust && !model.applications.get(each.name)?.trusted,
@@ -162,15 +171,27 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
           throw new Refusal(
             `the bundle asks for trust in ${needingTrust.map(({ name }) => name).join(", ")}; add: --trust`,
           );
-        const applications: PreparedApplication[] = [];
-        for (const each of bundle.applications) applications.push(await prepare(each, python, scratch));
+        const applications: Awaited<ReturnType<typeof prepare>>[] = [];
+        for (const each of bundle.applications)
+          applications.push(
+            await prepare(
+              each,
+              located.find(({ application }) => application === each.name),
+              upload,
+            ),
+          );
         const rule = (_: Model, now: Time = 0): string[] =>
           deployBundle(
             model,
             { ...bundle, applications, force, mapped: machineMap(model, bundle, mapMachines) },
             now,
           );
-        return { steps: dryRun ? model.dryRun(rule) : await controller.commit(rule) };
+        if (dryRun) return { steps: model.dryRun(rule) };
+        const bases = model.dryRun(
+          () => rule(model) && applications.map(({ name }) => model.applications.need(name).base),
+        );
+        for (const [index, { source }] of applications.entries()) await upload.build(source, bases[index]);
+        return { steps: await controller.commit(rule) };
       }),
 
     attachResources: ({ application, resources }) =>
@@ -182,7 +203,7 @@ export function applicationHandlers({ controller, library }: HandlerDependencies
             resources.map(({ name }) => ({ name, digest: "" })),
           ),
         );
-        const uploads = await addResources(resources);
+        const uploads = await addResources(library, resources);
         await controller.commit(() => attachResources(model, application, uploads));
         return null;
       }),

@@ -1,9 +1,10 @@
-/** These handlers add machines, try again to make them, and open sessions on them. */
+/** These handlers add machines, set their constraints, try again to make them, and open sessions on them. */
 
 import { Refusal } from "../../base/errors.ts";
-import { findMachine, findUnitOrLeader } from "../../model/core/find.ts";
+import { findApplication, findMachine, findUnitOrLeader } from "../../model/core/find.ts";
 import { engineOf } from "../../model/core/model-config.ts";
 import type { Machine } from "../../model/core/records.ts";
+import { setConstraints } from "../../model/topology/applications.ts";
 import { retryProvisioning } from "../../model/topology/containers.ts";
 import { HOST_MACHINE, hostOf } from "../../model/topology/hosts.ts";
 import { addMachine } from "../../model/topology/machines.ts";
@@ -11,7 +12,14 @@ import type { Handlers } from "../api-server.ts";
 import type { ModelController } from "../model-controller.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
 
-type Methods = "addMachines" | "retryProvisioning" | "openSession" | "readFromSession" | "writeToSession";
+type Methods =
+  | "addMachines"
+  | "getConstraints"
+  | "setConstraints"
+  | "retryProvisioning"
+  | "openSession"
+  | "readFromSession"
+  | "writeToSession";
 
 /** This maps each open session to its host. Its input and output travel in requests of their own. */
 const SESSION_HOSTS = new Map<string, string>();
@@ -32,6 +40,16 @@ export function machineHandlers({ controller }: HandlerDependencies): Pick<Handl
         Array.from({ length: count }, () => addMachine(model, wish, true, now).id),
       );
       return { machines, warnings: await constraintWarnings(controller, wish.constraints, signal) };
+    },
+
+    getConstraints: ({ application }) => ({
+      constraints:
+        (application === undefined ? controller.info : findApplication(model, application)).constraints ?? "",
+    }),
+
+    async setConstraints({ application, constraints }, { signal }) {
+      await controller.commit(() => setConstraints(model, application, constraints));
+      return { warnings: await constraintWarnings(controller, constraints, signal) };
     },
 
     retryProvisioning: ({ machines }) =>

@@ -61,8 +61,8 @@ function homeOn(model: Model, localHome: Home, host: string): Home {
   return remote ? homeFrom({ CHARMER_HOME: remote.home }) : localHome;
 }
 
-export function charmReport({ url, name, revision, dialect }: Charm): CharmReport {
-  return { url, name, revision, format: dialect };
+export function charmReport({ url, name, revision, dialect, charmhubName }: Charm): CharmReport {
+  return { url, name, revision, format: dialect, charmhubName };
 }
 
 export function failureReport(
@@ -141,6 +141,7 @@ function applicationReport(
     ),
     version: model.summaries.need(name).version,
     exposed: application.exposed,
+    channel: application.channel,
     ...(application.base && { base: splitBase(application.base) }),
     subordinateTo: charm.subordinate ? principalsOf(model, name) : null,
     units,
@@ -270,6 +271,8 @@ function activityText(unit: string, doing: UnitActivity["doing"]): string {
       return `waiting for a reboot; ${withoutReboot(unit)}`;
     case "provisioning":
       return "waiting for its machine";
+    case "building":
+      return `building its Python environment: ${doing.line}`;
     case "stuck":
       return `stuck: ${doing.cause}`;
     case undefined:

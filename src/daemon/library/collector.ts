@@ -1,27 +1,26 @@
-import type { Clock } from "../../base/clock.ts";
 import { causeOf } from "../../base/errors.ts";
-import type { Log } from "../../base/log.ts";
-import type { CharmLibrary } from "../../charm/library/library.ts";
+import type { DaemonDependencies } from "../dependencies.ts";
 
 /** The library is collected this long after a change, so that many changes share one collection. */
 const COLLECT_DELAY_MS = 1000;
 
-/** Keeps the library free of unused charms and resources. */
+/** Keeps the library free of unused charms and resources, and the home of unused Python environments. */
 export class LibraryCollector {
   private cancelTimer: (() => void) | undefined;
   private running: Promise<void> = Promise.resolve();
   private isStopped = false;
 
   constructor(
-    private readonly library: CharmLibrary,
-    private readonly clock: Clock,
+    private readonly deps: Pick<
+      DaemonDependencies,
+      "library" | "environments" | "hostDeps" | "clock" | "log"
+    >,
     private readonly digestsInUse: () => Set<string>,
-    private readonly log: Log,
   ) {}
 
   collectSoon(): void {
     if (this.isStopped) return;
-    this.cancelTimer ??= this.clock.after(COLLECT_DELAY_MS, () => {
+    this.cancelTimer ??= this.deps.clock.after(COLLECT_DELAY_MS, () => {
       this.cancelTimer = undefined;
       this.running = this.running.then(() => this.collect());
     });
@@ -34,10 +33,12 @@ export class LibraryCollector {
   }
 
   private async collect(): Promise<void> {
+    const { library, environments, hostDeps, log } = this.deps;
     try {
-      if (!(await this.library.collect(this.digestsInUse()))) this.collectSoon();
+      if (!(await library.collect(this.digestsInUse()))) return this.collectSoon();
+      await environments.collect(this.digestsInUse(), hostDeps.containers.pythonDirectories());
     } catch (error) {
-      this.log("WARNING", "library", `cannot delete unused charms: ${causeOf(error)}`);
+      log("WARNING", "library", `cannot delete unused charms: ${causeOf(error)}`);
     }
   }
 }

@@ -6,11 +6,12 @@ import type { Upstream } from "../../api/remote/upstream.ts";
 import type { CarriedFiles } from "../../api/requests/descriptor.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { readBundle } from "../../charm/bundle/read-bundle.ts";
+import { isCharmName } from "../../charm/input/placements.ts";
 import { packFiles } from "../../charm/library/transfer.ts";
 import { Folder } from "../../charm/source/folder.ts";
 import { ignoresIn } from "../../charm/source/ignores.ts";
 import { listFiles } from "../../charm/source/list-files.ts";
-import { entryPoint } from "../../charm/spec/charmcraft.ts";
+import { entryPoint, isUnbuiltReactive } from "../../charm/spec/charmcraft.ts";
 import { readCharm } from "../../charm/spec/read-charm.ts";
 
 export interface Destination {
@@ -43,13 +44,21 @@ interface Files {
   readonly contents: readonly string[];
 }
 
+/** The command has built a reactive charm, and names the result. */
+function isReactive(charm: string): boolean {
+  return isUnbuiltReactive(new Folder(charm));
+}
+
 function filesOf({
   charms: namedCharms = [],
   resources = [],
   bundle = [],
 }: ReturnType<CarriedFiles<unknown>["list"]>): Files {
   const { applications = [], included = [] } = bundle.length > 0 ? readBundle(bundle) : {};
-  const charms = [...namedCharms, ...applications.map(({ charm }) => charm)];
+  const charms = [
+    ...namedCharms,
+    ...applications.map(({ charm }) => charm).filter((charm) => !isCharmName(charm) && !isReactive(charm)),
+  ];
   const archives = charms.filter((charm) => existsSync(charm) && statSync(charm).isFile());
   const resourceFiles = [
     ...resources,

@@ -45,10 +45,10 @@ export interface ActiveControllerOptions {
 
 export class ActiveController implements BackupAccess {
   static async open(deps: DaemonDependencies, options: ActiveControllerOptions): Promise<ActiveController> {
-    const { home, clock, log, daemonLog, library, hostDeps } = deps;
+    const { home, clock, log, daemonLog, hostDeps } = deps;
     const store = withSerialCommits(sealing(options.rawStore, keyFile(home.secretKey), isSealedKey));
     await upgradeStore(store);
-    const collector = new LibraryCollector(library, clock, () => activeController.digestsInUse(), log);
+    const collector = new LibraryCollector(deps, () => activeController.digestsInUse());
     const startHost = (controller: ModelController): ModelHost =>
       new ModelHost(controller.info, controller.link(), hostDeps, (entity) =>
         daemonLog.for(entity, controller.info.uuid),
@@ -88,7 +88,7 @@ export class ActiveController implements BackupAccess {
    * model's.
    */
   private operatorHandler<M extends Method>(method: M, model: string | undefined, host?: string): Handler<M> {
-    const { home, daemonLog } = this.deps;
+    const { home, daemonLog, environments } = this.deps;
     const controllerHandlers = (): HandlersIn<"controller"> => ({
       ...modelsHandlers(this.models, home),
       ...this.access.handlers(),
@@ -99,7 +99,10 @@ export class ActiveController implements BackupAccess {
     const handlers =
       scope === "controller"
         ? controllerHandlers()
-        : modelHandlers({ controller: this.models.find(model), library: this.options.library, home }, host);
+        : modelHandlers(
+            { controller: this.models.find(model), library: this.options.library, environments, home },
+            host,
+          );
     return (handlers as Handlers)[method];
   }
 

@@ -134,7 +134,7 @@ function rememberedAddresses(
 }
 
 export function startAsClient(deps: DaemonDependencies, role: ClientRole): RoleRuntime {
-  const { library, clock, log } = deps;
+  const { library, clock } = deps;
   if (role.invitation) throw new Refusal("this host has not finished joining; run the join command again");
   const { addresses, learn } = rememberedAddresses(deps, role);
   const upstream = upstreamOf(role, addresses, learn);
@@ -150,14 +150,12 @@ export function startAsClient(deps: DaemonDependencies, role: ClientRole): RoleR
   );
 
   const collector = new LibraryCollector(
-    library,
-    clock,
+    deps,
     () =>
       new Set([
         ...(remoteHost?.link.digestsInUse() ?? []),
         ...library.keptSince(clock.now() - COLLECT_INTERVAL_MS),
       ]),
-    log,
   );
   // The link knows what the units use only while it is attached, so each collection waits for that.
   const timer = setInterval(

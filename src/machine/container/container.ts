@@ -51,6 +51,8 @@ export class Container implements Instance {
   /** This directory is mounted in the container, and holds the sockets of its relay and its hook tools. */
   readonly sockets: string;
   readonly toolSocket: string;
+  /** This directory is mounted too, and holds the Python environments of its units' charms. */
+  readonly python: string;
   /** This is true from a charm's request for a reboot until the machine's agent has shut the container down. */
   wantsReboot = false;
   private condition: InstanceState = { kind: "starting" };
@@ -66,12 +68,13 @@ export class Container implements Instance {
     private readonly shells: DebugShells,
   ) {
     this.sockets = join(site.directoryOf(engineName), "sockets");
+    this.python = site.pythonOf(engineName);
     this.toolSocket = join(this.sockets, TOOL_SOCKET);
   }
 
   listen(): Promise<void> {
     mkdirSync(dirname(this.sockets), { recursive: true, mode: CLOSED });
-    mkdirSync(this.sockets, { recursive: true, mode: 0o755 });
+    for (const path of [this.sockets, this.python]) mkdirSync(path, { recursive: true, mode: 0o755 });
     return this.relay.listen(join(this.sockets, RELAY_SOCKET));
   }
 

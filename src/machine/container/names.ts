@@ -11,6 +11,7 @@ export const HOME_LABEL = "charmer.home";
 export const INSIDE = {
   tools: "/var/lib/juju/tools/charmer",
   sockets: "/var/lib/juju/sockets/host",
+  python: "/var/lib/juju/python",
   // systemd reads units from here too, and only its portable services would write here.
   units: "/etc/systemd/system.attached",
 } as const;

@@ -85,7 +85,11 @@ async function launch(
       cores: lacking.includes("cores") ? undefined : cores,
       mem: lacking.includes("mem") ? undefined : mem,
     },
-    shared: [...shared, { source: container.sockets, target: INSIDE.sockets }],
+    shared: [
+      ...shared,
+      { source: container.sockets, target: INSIDE.sockets },
+      { source: container.python, target: INSIDE.python },
+    ],
   };
   await site.starts
     .run(() => site.engine.launch(plan), signal)

@@ -7,7 +7,7 @@ import { CLOSED } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import type { Home } from "../../base/home.ts";
 import { Semaphore } from "../../base/semaphore.ts";
-import { unlessAborted } from "../../base/signals.ts";
+import { SharedWork } from "../../base/shared-work.ts";
 import type { Engine, ImageOptions } from "./engine.ts";
 
 const ADDRESS_FILE = "address";
@@ -22,10 +22,7 @@ export class Site {
   readonly starts = new Semaphore(2 * availableParallelism());
   /** Addresses are given out, and the network is made and removed, in turns. */
   private readonly networkTurn = new Semaphore();
-  private readonly imageFetches = new Map<
-    string,
-    { done: Promise<void>; listeners: Set<(line: string) => void> }
-  >();
+  private readonly imageFetches = new SharedWork<void>();
   private subnet: string | undefined;
   private settled: Promise<void> | undefined;
 
@@ -45,6 +42,10 @@ export class Site {
 
   directoryOf(container: string): string {
     return join(this.directory, container);
+  }
+
+  pythonOf(container: string): string {
+    return join(this.directoryOf(container), "python");
   }
 
   /** Lists the containers that may exist. */
@@ -108,20 +109,10 @@ export class Site {
   }
 
   /** Makes sure that the engine has an image of a base. Machines that need the same one share its download. */
-  provideImage(base: string, { signal, proxies, onProgress }: ImageOptions): Promise<void> {
-    const listeners = this.imageFetches.get(base)?.listeners ?? new Set();
-    const options = {
-      signal: this.closing,
-      proxies,
-      onProgress(line: string): void {
-        for (const listener of listeners) listener(line);
-      },
-    };
-    const done =
-      this.imageFetches.get(base)?.done ??
-      this.fetchIfMissing(base, options).finally(() => this.imageFetches.delete(base));
-    this.imageFetches.set(base, { done, listeners: listeners.add(onProgress) });
-    return unlessAborted(done, signal).finally(() => listeners.delete(onProgress));
+  provideImage(base: string, options: ImageOptions): Promise<void> {
+    return this.imageFetches.join(base, options, (onProgress) =>
+      this.fetchIfMissing(base, { ...options, signal: this.closing, onProgress }),
+    );
   }
 
   private async fetchIfMissing(base: string, options: ImageOptions): Promise<void> {

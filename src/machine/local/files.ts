@@ -1,5 +1,5 @@
-import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
-import { resolve } from "node:path";
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { isExecutable } from "../../base/process/find-program.ts";
 import type { FileFacts } from "../instance.ts";
 
 /** The kernel looks at this much of a program to tell how it is run. */
@@ -13,23 +13,6 @@ export function inspectFile(path: string): FileFacts {
     return isExecutable(path) ? { kind: "program", start: startOf(path) } : { kind: "file" };
   } catch {
     return { kind: "missing" };
-  }
-}
-
-/** Finds a program on the PATH, as a shell would. */
-export function findProgram(name: string): string | undefined {
-  return (process.env.PATH ?? "")
-    .split(":")
-    .map((directory) => resolve(directory, name))
-    .find(isExecutable);
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
   }
 }
 

@@ -12,10 +12,10 @@ export function hostBase(): Base {
 
 /** Gives the version as `juju version` prints it, such as `3.6.0-ubuntu-amd64`. */
 export function jujuVersionText(name: string = hostBase().name): string {
-  const architecture =
-    new Map([
-      ["x64", "amd64"],
-      ["ppc64", "ppc64el"],
-    ]).get(arch()) ?? arch();
-  return `${JUJU_VERSION}-${name === "ubuntu" ? name : "genericlinux"}-${architecture}`;
+  return `${JUJU_VERSION}-${name === "ubuntu" ? name : "genericlinux"}-${hostArchitecture()}`;
+}
+
+/** Names this host's kind of processor as Debian and Juju do. */
+export function hostArchitecture(): string {
+  return { x64: "amd64", ppc64: "ppc64el" }[arch() as string] ?? arch();
 }

@@ -13,7 +13,7 @@ const TIMEOUT_MS = 15 * 60_000;
 export const NOT_INSTALLED =
   "LXD is not installed or not running; on Ubuntu, run: sudo snap install lxd && sudo lxd init --auto";
 
-export class LxdError extends Refusal {
+class LxdError extends Refusal {
   constructor(
     message: string,
     readonly status: number,

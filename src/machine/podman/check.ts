@@ -4,7 +4,7 @@ import { existsSync } from "node:fs";
 import { userInfo } from "node:os";
 import type { DoctorCheck } from "../../api/reports.ts";
 import { causeOf } from "../../base/errors.ts";
-import { findProgram } from "../local/files.ts";
+import { findProgram } from "../../base/process/find-program.ts";
 import { IS_ROOTLESS, NOT_INSTALLED, podman } from "./podman.ts";
 
 /** These are the parts of `podman info` that charmer reads. */

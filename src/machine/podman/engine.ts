@@ -1,14 +1,14 @@
 import type { DoctorCheck } from "../../api/reports.ts";
 import type { Home } from "../../base/home.ts";
+import { findProgram } from "../../base/process/find-program.ts";
 import type { ContainerPlan, Engine, EngineState, Limit, Volume } from "../container/engine.ts";
 import { STOP_SECONDS } from "../container/engine.ts";
 import { HOME_LABEL, networkNameOf } from "../container/names.ts";
-import { findProgram } from "../local/files.ts";
 import { checkPodman, podmanInfo } from "./check.ts";
 import { imageNameOf, podmanImages } from "./images.ts";
 import { provideNetwork, removeNetwork } from "./network.ts";
 import { COMMON_FLAGS, IS_ROOTLESS, ifAbsent, outlastCommandsFor, podman, podmanFor } from "./podman.ts";
-import { FIRST_HOST_ID, PodmanVolumes } from "./volumes.ts";
+import { PodmanVolumes } from "./volumes.ts";
 
 /**
  * A container is always in a user namespace, so its root has every capability there and none on the host. Charms and
@@ -17,7 +17,7 @@ import { FIRST_HOST_ID, PodmanVolumes } from "./volumes.ts";
  */
 const MACHINE_FLAGS = [
   ...COMMON_FLAGS,
-  ...(IS_ROOTLESS ? [] : ["uidmap", "gidmap"].map((flag) => `--${flag}=0:${FIRST_HOST_ID}:65536`)),
+
   "--systemd=always",
   "--cap-add=all",
   "--cap-drop=sys_rawio,sys_module,sys_time,mac_admin,mac_override",

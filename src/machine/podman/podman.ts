@@ -3,9 +3,9 @@
 import { join } from "node:path";
 import { Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
+import { findProgram } from "../../base/process/find-program.ts";
 import type { ProgramOptions } from "../../base/process/run-program.ts";
 import { runProgram } from "../../base/process/run-program.ts";
-import { findProgram } from "../local/files.ts";
 
 export const NOT_INSTALLED =
   "Podman is not installed; on Debian and Ubuntu, run: sudo apt install podman uidmap slirp4netns";
@@ -78,7 +78,18 @@ export function ifAbsent<T>(otherwise: T): (error: Error) => T {
 }
 
 /**
- * These flags suit any container that charmer runs. Podman's default limits may be higher than the daemon's own, and
- * could then not be set.
+ * When Podman runs as root, a container's users are those of the host from this id on. No tool gives that range out, and
+ * it is the same for every container, so that storage keeps its owners from one to the next.
  */
-export const COMMON_FLAGS = ["--pids-limit=-1", "--ulimit=host", "--pull=never"];
+export const FIRST_HOST_ID = 2_000_000_000;
+
+/**
+ * These flags suit any container that charmer runs, and put it in a user namespace. Podman's default limits may be higher
+ * than the daemon's own, and could then not be set.
+ */
+export const COMMON_FLAGS = [
+  "--pids-limit=-1",
+  "--ulimit=host",
+  "--pull=never",
+  ...(IS_ROOTLESS ? [] : ["uidmap", "gidmap"].map((flag) => `--${flag}=0:${FIRST_HOST_ID}:65536`)),
+];

@@ -3,6 +3,7 @@
 import { DURATION_RULE, parseDuration } from "../../base/duration.ts";
 import { Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
+import { CHARMHUB_URL } from "../../charm/input/placements.ts";
 import { OPTION_TYPES } from "../../charm/spec/options.ts";
 import type { Bag } from "../../values/bag.ts";
 import { merged, valueIn } from "../../values/bag.ts";
@@ -48,6 +49,7 @@ const KEYS = {
   },
   "machine-kind": oneOf("local", "podman", "lxd"),
   "default-base": text("ubuntu@24.04"),
+  "charmhub-url": text(CHARMHUB_URL),
   "hook-lock-scope": oneOf("host", "machine"),
   "firewall-mode": oneOf("none", "nftables"),
   "reboot-command": text(),

@@ -27,6 +27,8 @@ export interface ModelInfo {
   readonly created: Time;
   /** The config holds only the keys that a user has set, with their values as text. */
   readonly config: Bag;
+  /** New containers get these constraints, under those of their application. */
+  readonly constraints?: string;
 }
 
 /** A sequence hands out numbers that are never used again. */
@@ -36,10 +38,20 @@ export interface Sequence {
 }
 
 export interface Charm extends CharmSpec {
-  /** The URL has the form `local:NAME-REVISION`. */
+  /** The URL has the form `local:NAME-REVISION`, or `ch:ARCHITECTURE/NAME-REVISION` for a charm from Charmhub. */
   readonly url: string;
   /** The digest names the charm's files in the library. */
   readonly digest: string;
+  /** Charmhub knows the charm by this name, if it came from there. */
+  readonly charmhubName?: string;
+}
+
+/** This says which release on Charmhub a charm is. */
+export interface Origin {
+  readonly name: string;
+  readonly revision: number;
+  readonly channel: string;
+  readonly architecture: string;
 }
 
 export interface Application {
@@ -62,6 +74,10 @@ export interface Application {
   /** In a model of containers, the application's new machines get this base and these constraints. */
   readonly base?: string;
   readonly constraints?: string;
+  /** A refresh follows this channel, if the charm is from Charmhub. */
+  readonly channel?: string | undefined;
+  /** When this is true, an operator has let the application's downloaded charm run on local machines. */
+  readonly runsLocally?: boolean;
   readonly created: Time;
 }
 
@@ -71,6 +87,8 @@ export interface Resource {
   readonly digest: string;
   /** The revision rises each time that the resource is attached. */
   readonly revision: number;
+  /** This is true if the resource came from Charmhub with its charm, and so gives way to that of the next release. */
+  readonly isDownloaded?: boolean | undefined;
 }
 
 export interface Exposure {

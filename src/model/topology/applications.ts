@@ -14,10 +14,10 @@ import type { DialectName } from "../../values/dialect.ts";
 import { charmOf, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
 import { engineOf } from "../core/model-config.ts";
-import type { Application, Charm, Resource, StorageRequest, Unit } from "../core/records.ts";
+import type { Application, Charm, Origin, Resource, StorageRequest, Unit } from "../core/records.ts";
 import { addPeerRelations } from "../relations/relations.ts";
 import { checkStorageRequests } from "../storage/storage.ts";
-import { addCharm } from "./charms.ts";
+import { addCharm, requireLeaveToRunLocally } from "./charms.ts";
 import { chooseBase } from "./containers.ts";
 import type { Placement } from "./units.ts";
 import { addUnits } from "./units.ts";
@@ -29,7 +29,8 @@ export interface Deployment extends Placement, MachineWish {
   readonly format?: DialectName | undefined;
   readonly config: Bag;
   readonly storage?: readonly StorageRequest[];
-  /** This allows a base that the charm does not list. */
+  readonly origin?: Origin | undefined;
+  /** This allows a base that the charm does not list, and lets a downloaded charm run on local machines. */
   readonly force?: boolean;
 }
 
@@ -47,7 +48,8 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   }
   checkStorageRequests(spec, storage);
   checkSize(config, MAX_BAG_BYTES, `the options of ${name}`);
-  const charm = addCharm(model, spec, digest);
+  const { origin, force } = deployment;
+  const charm = addCharm(model, spec, digest, origin);
   model.applications.put({
     name,
     life: "alive",
@@ -60,7 +62,9 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
     resources: [],
     trusted: false,
     exposed: [],
-    ...(engineOf(model) && machinesOf(model, deployment)),
+    ...(origin && { channel: origin.channel, runsLocally: force === true }),
+    ...(deployment.constraints && { constraints: deployment.constraints }),
+    ...(engineOf(model) && { base: baseFor(model, deployment) }),
     created: now,
   });
   model.leaderships.put({
@@ -73,6 +77,8 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   });
   model.summaries.put({ application: name, status: null, version: "" });
   addPeerRelations(model, name);
+  // A subordinate goes wherever its principals are, and nobody could be asked by then.
+  if (spec.subordinate && !engineOf(model)) requireLeaveToRunLocally(model, model.applications.need(name));
   // One unit is the default, and so says nothing about what the user expects of a subordinate.
   const isUnplaced = deployment.count <= 1 && deployment.to.length === 0;
   return {
@@ -84,15 +90,16 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   };
 }
 
-/** Chooses what an application's containers are to be. A machine on which it is placed suggests its base. */
-function machinesOf(model: Model, deployment: Deployment): Pick<Application, "base" | "constraints"> {
-  const { spec, to, constraints = "", force = false } = deployment;
+/** Chooses the base of an application's containers. A machine on which it is placed suggests its own. */
+function baseFor(model: Model, { spec, to, base, constraints = "", force = false }: Deployment): string {
   parseConstraints(constraints);
-  const asked = deployment.base ?? model.machines.get(to[0] ?? "")?.container?.base;
-  return { base: chooseBase(model, spec, asked, force), constraints };
+  return chooseBase(model, spec, base ?? model.machines.get(to[0] ?? "")?.container?.base, force);
 }
 
-/** Attaches new revisions of resources. Each of the application's units then runs `upgrade-charm`. */
+/**
+ * Attaches new revisions of resources. Each of the application's units then runs `upgrade-charm`. One that has come with
+ * a release never replaces one that a user has given.
+ */
 export function attachResources(
   model: Model,
   name: string,
@@ -106,10 +113,22 @@ export function attachResources(
         `${name} has no file resource ${quote(upload.name)}; ${declared.length ? `it has ${declared.join(", ")}` : "it declares none"}`,
       );
     }
-    const revision = (application.resources.find((each) => each.name === upload.name)?.revision ?? 0) + 1;
+    const present = application.resources.find((each) => each.name === upload.name);
+    if (upload.isDownloaded && present && (!present.isDownloaded || present.digest === upload.digest))
+      continue;
+    const revision = (present?.revision ?? 0) + 1;
     const others = application.resources.filter((each) => each.name !== upload.name);
     model.applications.put({ ...application, resources: [...others, { ...upload, revision }] });
   }
+}
+
+/** Sets the constraints of an application's future machines, or of all the model's. */
+export function setConstraints(model: Model, name: string | undefined, constraints: string): void {
+  parseConstraints(constraints);
+  if (name === undefined) model.info.put({ ...model.info.need("model"), constraints });
+  else if (charmOf(model, findLiveApplication(model, name).name).subordinate)
+    throw new Refusal(`${name} is a subordinate, and has no machines of its own`);
+  else model.applications.put({ ...findLiveApplication(model, name), constraints });
 }
 
 export function setTrust(model: Model, name: string, trusted: boolean): void {

@@ -11,7 +11,7 @@ import type { Bag } from "../../values/bag.ts";
 import { valueIn } from "../../values/bag.ts";
 import { charmOf } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
-import type { Resource, StorageRequest, Unit } from "../core/records.ts";
+import type { Origin, Resource, StorageRequest, Unit } from "../core/records.ts";
 import { expose } from "../network/exposure.ts";
 import { relate, relationName, relationsBetween } from "../relations/relations.ts";
 import { attachResources, configure, deploy, setTrust } from "./applications.ts";
@@ -23,6 +23,7 @@ export interface PreparedApplication
   extends Pick<BundleApplication, "name" | "units" | "to" | "expose" | "trust" | "base" | "constraints"> {
   readonly spec: CharmSpec;
   readonly digest: string;
+  readonly origin?: Origin | undefined;
   readonly config: Bag;
   readonly storage: readonly StorageRequest[];
   readonly resources: readonly Omit<Resource, "revision">[];
@@ -55,8 +56,8 @@ export function deployBundle(model: Model, bundle: PreparedBundle, now: Time): s
 }
 
 function provideCharm(model: Model, wanted: PreparedApplication, force: boolean, now: Time): string[] {
-  const { name, spec, digest, config, storage, base, constraints } = wanted;
-  const request = { application: name, spec, digest, config, storage, base, constraints, force };
+  const { name, spec, digest, config, storage, base, constraints, origin } = wanted;
+  const request = { application: name, spec, digest, config, storage, base, constraints, origin, force };
   const existing = model.applications.get(name);
   if (existing?.life !== "alive") {
     return [
@@ -74,7 +75,10 @@ function updateApplication(model: Model, wanted: PreparedApplication): string[] 
   const { charm, config, exposed, trusted, resources } = model.applications.need(name);
   const options = wanted.config.filter(([key, value]) => !isDeepStrictEqual(valueIn(config, key), value));
   const uploads = wanted.resources.filter(
-    (upload) => !resources.some((each) => each.name === upload.name && each.digest === upload.digest),
+    ({ name, digest, isDownloaded }) =>
+      !resources.some(
+        (each) => each.name === name && (each.digest === digest || (isDownloaded && !each.isDownloaded)),
+      ),
   );
   const [exposes, trusts] = [wanted.expose && exposed.length === 0, wanted.trust && !trusted];
   configure(model, name, charm, options);

@@ -4,14 +4,46 @@ import { Refusal } from "../../base/errors.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { Model } from "../core/model.ts";
 import type { Progress } from "../core/progress.ts";
-import type { Charm } from "../core/records.ts";
+import type { Application, Charm, Origin } from "../core/records.ts";
 
 /** Adds a charm. Each upload of a name gets a higher revision than the last, whatever the charm says of itself. */
-export function addCharm(model: Model, spec: CharmSpec, digest: string): Charm {
+export function addCharm(model: Model, spec: CharmSpec, digest: string, origin?: Origin): Charm {
+  if (origin) return addRelease(model, spec, digest, origin);
   const revision = model.nextNumber(`charm ${spec.name}`, spec.revision);
   const charm = { ...spec, revision, digest, url: `local:${spec.name}-${revision}` };
   model.charms.put(charm);
   return charm;
+}
+
+/** Adds a charm from Charmhub. Applications share a release, unless another server or `--charm-format` makes it differ. */
+function addRelease(
+  model: Model,
+  spec: CharmSpec,
+  digest: string,
+  { name, revision, architecture }: Origin,
+): Charm {
+  const plain = `ch:${architecture}/${name}-${revision}`;
+  const known = model.charms.get(plain);
+  const isOther = known && (known.digest !== digest || known.dialect !== spec.dialect);
+  const charm = {
+    ...spec,
+    revision,
+    digest,
+    charmhubName: name,
+    url: isOther ? `${plain}+${spec.dialect}.${digest.slice(0, 8)}` : plain,
+  };
+  model.charms.put(charm);
+  return charm;
+}
+
+/** Refuses to let a downloaded charm run on the user's own host, unless an operator has said that it may. */
+export function requireLeaveToRunLocally(model: Model, { name, charm, runsLocally }: Application): void {
+  const { charmhubName } = model.charms.need(charm);
+  if (!charmhubName || runsLocally) return;
+  throw new Refusal(
+    `${name} has a charm from Charmhub, whose hooks would change this host; to give it a container, run: ` +
+      "charmer add-model NAME --config machine-kind=podman, or to trust it with this host, deploy or refresh it with: --force",
+  );
 }
 
 export function dropCharmIfUnused(model: Model, url: string | null): void {

@@ -2,7 +2,7 @@
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
-import { parseConstraints } from "../../charm/input/constraints.ts";
+import { mergedConstraints, parseConstraints } from "../../charm/input/constraints.ts";
 import type { MachineWish } from "../../charm/input/placements.ts";
 import { parseBase } from "../../charm/spec/bases.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
@@ -15,7 +15,7 @@ import type { Application, ContainerSpec, EngineName, Machine } from "../core/re
 import { dropCharmIfUnused } from "./charms.ts";
 
 export function containerFor(model: Model, engine: EngineName, wish: MachineWish, now: Time): ContainerSpec {
-  const { constraints = "" } = wish;
+  const constraints = mergedConstraints(model.info.need("model").constraints, wish.constraints);
   parseConstraints(constraints);
   const base = wish.base ? parseBase(wish.base) : defaultBase(model);
   return { engine, base, constraints, requested: now, retries: 0, provisioned: null };

@@ -12,7 +12,8 @@ import { merged, valueIn } from "../../values/bag.ts";
 import type { DialectName } from "../../values/dialect.ts";
 import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
-import type { Charm, Relation, StorageRequest } from "../core/records.ts";
+import { engineOf } from "../core/model-config.ts";
+import type { Charm, Origin, Relation, StorageRequest, Unit } from "../core/records.ts";
 import {
   addPeerRelations,
   liveRelationsOn,
@@ -21,7 +22,7 @@ import {
   sidesFor,
 } from "../relations/relations.ts";
 import { addInitialStorage, checkStorageRequests, NO_INITIAL_STORAGE } from "../storage/storage.ts";
-import { addCharm, dropCharmIfUnused } from "./charms.ts";
+import { addCharm, dropCharmIfUnused, requireLeaveToRunLocally } from "./charms.ts";
 import { requireBase } from "./containers.ts";
 import { endRelation } from "./removal.ts";
 
@@ -31,8 +32,11 @@ export interface Refresh {
   readonly digest: string;
   readonly format: DialectName | null;
   readonly forceUnits: boolean;
-  /** This allows a charm that no longer lists the application's base. */
+  readonly origin?: Origin | undefined;
+  /** This allows a charm that no longer lists the application's base, and lets a downloaded one run on local machines. */
   readonly force?: boolean;
+  /** This allows a charm of another name. */
+  readonly switches?: boolean;
   /** These config changes have already been checked against the new charm's options. */
   readonly config: Bag;
   readonly storage: readonly StorageRequest[];
@@ -46,7 +50,10 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
   // A forced refresh accepts a dying application, because it is the way to mend a hook that holds up a removal.
   const application = (forceUnits ? findApplication : findLiveApplication)(model, name);
   const old = charmOf(model, name);
-  if (spec.name !== old.name) throw new Refusal(`cannot refresh ${quote(old.name)} to ${quote(spec.name)}`);
+  if (spec.name !== old.name && !request.switches)
+    throw new Refusal(
+      `cannot refresh ${quote(old.name)} to ${quote(spec.name)}; to change to another charm, use: --switch`,
+    );
   const storage = [
     ...application.storage.filter((each) => isKept(each, spec, request.storage)),
     ...request.storage,
@@ -61,7 +68,7 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
     checkStorageRequests(spec, storage);
   });
 
-  const charm = addCharm(model, spec, digest);
+  const charm = addCharm(model, spec, digest, request.origin);
   const { kept, dropped } = carryOverConfig(application.config, old, charm);
   model.applications.put({
     ...application,
@@ -71,7 +78,12 @@ export function refresh(model: Model, request: Refresh, now: Time): { charm: Cha
     config: merged(kept, request.config),
     dropped: merged(application.dropped, dropped),
     storage,
+    channel: request.origin?.channel,
+    ...(request.origin && request.force && { runsLocally: true }),
   });
+  const isLocal = ({ machine }: Unit): boolean => !model.machines.need(machine).remote;
+  if (!engineOf(model) && (spec.subordinate || model.units.by("application", name).some(isLocal)))
+    requireLeaveToRunLocally(model, model.applications.need(name));
   dropCharmIfUnused(model, old.url);
   for (const relation of unsupportedRelations(model, name, spec)) endRelation(model, relation, "dying");
   if (application.life === "alive") addPeerRelations(model, name);

@@ -16,6 +16,7 @@ import { noProgress } from "../core/progress.ts";
 import type { Unit, WorkloadStatus } from "../core/records.ts";
 import type { InitialStorage } from "../storage/storage.ts";
 import { addInitialStorage, NO_INITIAL_STORAGE } from "../storage/storage.ts";
+import { requireLeaveToRunLocally } from "./charms.ts";
 import { requireSuitable } from "./containers.ts";
 import { unitsOnHost } from "./hosts.ts";
 import { addMachine } from "./machines.ts";
@@ -53,6 +54,7 @@ export function addUnits(model: Model, application: string, placement: Placement
     const machine =
       id === "new" || isContainerPlacement(id) ? addMachine(model, wish, false, now) : findMachine(model, id);
     requireSuitable(model, owner, machine);
+    if (!machine.container && !machine.remote) requireLeaveToRunLocally(model, owner);
     return addUnit(model, application, { machine: machine.id, principal: null }, initialStorage, now);
   });
 }

@@ -22,6 +22,12 @@ interface StorageUser {
   readonly unit?: Pick<Unit, "machine">;
 }
 
+/** The caller of something slow can end its wait with the signal, and is told how it is going. */
+export interface Watching {
+  readonly signal: AbortSignal;
+  onProgress(line: string): void;
+}
+
 /**
  * A deployer looks after units' files. Each method may be interrupted at any point and called again. The paths that it
  * gives are as the unit's machine sees them.
@@ -35,6 +41,9 @@ export interface Deployer {
   moveObstacles(facts: UnitFacts, charm: Charm, onMoved?: (path: string, to: string) => void): Promise<void>;
   replace(facts: UnitFacts, charm: Charm): Promise<void>;
   remove(facts: UnitFacts): Promise<void>;
+
+  /** Makes the Python environment of the unit's charm ready before each job, if charmer is to make it one. */
+  providePython(facts: UnitFacts, watching: Watching): Promise<void>;
 
   /** Gives the unit its own copy of a resource, and returns the path of the copy. */
   provideResource(facts: UnitFacts, resource: Resource, filename: string): Promise<string>;
@@ -67,6 +76,7 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   return {
     charmDirectory,
     async prepare() {},
+    async providePython() {},
     deploy: (facts) => copyOut(facts.charm, charmDirectory(facts)),
 
     async moveObstacles(facts, charm, onMoved) {

@@ -74,7 +74,7 @@ export function machineContract(makeWorld) {
 
   test("a unit reaches the address that its partner is given, and reads the secret that it is granted", async () => {
     const serve =
-      'setsid python3 -m http.server 8123 -b "$(network-get server --bind-address)" </dev/null >/dev/null 2>&1 & open-port 8123';
+      "own=$(network-get server --bind-address); setsid python3 -m http.server 8123 -b $own </dev/null >/dev/null 2>&1 & open-port 8123";
     await world.exec("db/0", serve);
     const get = `import sys, urllib.request as r; print(r.build_opener(r.ProxyHandler({})).open(sys.argv[1]).read().decode())`;
     const fetch = `python3 -c '${get}' "http://$(relation-get ingress-address db/0):8123/same"`;

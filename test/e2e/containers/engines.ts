@@ -9,7 +9,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { ROOT, run, World } from "../world.ts";
 
 export const BASE = "debian@12";
-export const TARBALL = execFileSync(join(ROOT, "test/support/build-root-file-system"), ["--path"], {
+const TARBALL = execFileSync(join(ROOT, "test/support/build-root-file-system"), ["--path"], {
   encoding: "utf8",
 }).trim();
 
@@ -106,7 +106,7 @@ class SealedHost {
       cwd: "/",
       env: { PATH: process.env.PATH, HOME: this.directory },
     });
-    expect(result.code, `${script}\n${result.stderr}`).toBe(0);
+    expect(result.code, `${script}\n${result.stdout}${result.stderr}`).toBe(0);
     return result.stdout;
   }
 

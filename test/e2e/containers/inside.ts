@@ -27,7 +27,7 @@ export function insideTests(host) {
 
   beforeAll(async () => {
     // The home's path is too long for a socket's address, and holds all that an engine's flags use as separators.
-    world = await host.world(cleanUp, { home: `a "home", with: ${"x".repeat(100)}` });
+    world = await host.world(cleanUp, { home: `a "home", with= ${"x".repeat(100)}` });
     await host.sh("echo 80 >/proc/sys/net/ipv4/ip_unprivileged_port_start", { asRoot: true });
     const charm = world.charm("site", {
       format: "modern",

@@ -41,7 +41,9 @@ export function killTests(host) {
       if (kills % 4 === 0) {
         await world.ok("wait", ...WAIT);
         const units = Object.values(
-          await world.json("exec", "--application", "app", "--", "state-get starts"),
+          JSON.parse(
+            await world.ok("exec", "--application", "app", "--format=json", "--", "state-get starts"),
+          ),
         );
         expect(units.map(({ results }) => results.stdout)).toEqual(["1\n", "1\n"]);
       }

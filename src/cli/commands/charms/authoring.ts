@@ -7,7 +7,6 @@ import { shellWord } from "../../../base/text.ts";
 import type { DialectName } from "../../../values/dialect.ts";
 import { loadAuthoring } from "../../authoring/load.ts";
 import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
-import { pythonChoice } from "../../flags/file-flags.ts";
 import { printData } from "../../output/data.ts";
 import { ExitStatus } from "../../output/task-output.ts";
 import { print, printable, printInfo } from "../../output/terminal.ts";
@@ -47,7 +46,7 @@ function init(directory: string): void {
 async function lint(path: string, { charmFormat, strict, format }: LintFlags): Promise<void> {
   if (/\.ya?ml$/.test(path))
     throw new UsageError("give a charm's directory; a bundle is checked by: charmer deploy PATH --dry-run");
-  const options = { format: charmFormat, python: pythonChoice() };
+  const options = { format: charmFormat };
   const findings = await loadAuthoring().lintCharm(resolve(path), options);
   if (isDataFormat(format)) await printData(findings, format);
   else if (findings.length === 0) printInfo("No problems found.");

@@ -1,0 +1,69 @@
+import { existsSync, statSync } from "node:fs";
+import type { CheckedParams } from "../api/requests/table.ts";
+import { causeOf, Refusal } from "../base/errors.ts";
+import type { PythonChoice, RunnableSource } from "../charm/python/dispatch.ts";
+import { withPython } from "../charm/python/dispatch.ts";
+import { openCharm } from "../charm/source/open-charm.ts";
+import { engineOf } from "../model/core/model-config.ts";
+import type { PreparedApplication } from "../model/topology/bundles.ts";
+import { hostsOf } from "../model/topology/hosts.ts";
+import type { Watching } from "../unit/files/deployer.ts";
+import type { DialectName } from "../values/dialect.ts";
+import type { HandlerDependencies } from "./handlers/dependencies.ts";
+
+export type Located = Pick<CheckedParams<"deploy">, "path" | "origin" | "libs" | "resources">;
+
+/** An upload takes the charms and resources of one request from the user's files into the library. */
+export class CharmUpload {
+  constructor(
+    private readonly deps: HandlerDependencies,
+    private readonly python: PythonChoice,
+    private readonly scratch: () => Promise<string>,
+    private readonly watching: Watching,
+  ) {}
+
+  async open({ path, libs }: Located, format: DialectName | undefined): Promise<RunnableSource> {
+    const { controller, environments } = this.deps;
+    const { model } = controller;
+    const places = engineOf(model) ? "containers" : hostsOf(model).length > 1 ? "hosts" : "here";
+    return withPython(
+      await openCharm(path, { format, libs }, this.scratch),
+      this.python,
+      places,
+      environments,
+    );
+  }
+
+  /**
+   * Builds the charm's Python environment for the machines that it is expected to get, so that a failure comes before
+   * anything has changed. A machine that turns out to have another Python gets another environment later.
+   */
+  async build({ toBuild: needs, folder }: RunnableSource, base: string | undefined): Promise<void> {
+    if (!needs) return;
+    const { controller, environments } = this.deps;
+    const engine = engineOf(controller.model);
+    const target = engine
+      ? environments.expectedInterpreter(engine, base ?? "")
+      : await environments.hostInterpreter(this.python.onPath);
+    if (!target) return;
+    const { installer } = this.python;
+    await environments
+      .provide({ needs, charm: folder.directory, target, isHere: !engine, installer, ...this.watching })
+      .catch((error) => {
+        throw new Refusal(`${folder.shownAs}: ${causeOf(error)}`);
+      });
+  }
+}
+
+export async function addResources(
+  library: HandlerDependencies["library"],
+  resources: Readonly<Located["resources"]>,
+): Promise<PreparedApplication["resources"]> {
+  const uploads = [];
+  for (const { path, ...resource } of resources) {
+    if (existsSync(path) && !statSync(path).isFile())
+      throw new Refusal(`the resource ${path} is not a regular file`);
+    uploads.push({ ...resource, digest: await library.addResource(path) });
+  }
+  return uploads;
+}
