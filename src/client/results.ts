@@ -27,11 +27,12 @@ export function configOf({ options, chosen }: ConfigReport): Record<string, Conf
   return Object.fromEntries(values.filter(([, value]) => value !== null));
 }
 
-/** Throws unless every unit has settled and none has failed. */
-export function checkSettled({ busy, failures }: WaitReport, timeoutMs: number): void {
+/** Throws unless every unit has settled, none has failed, and no machine is down. */
+export function checkSettled({ busy, failures, machines }: WaitReport, timeoutMs: number): void {
   const causes = failures.map(({ unit, message, cause, output }) =>
     `${unit}: ${message} (${cause})\n${output}`.trimEnd(),
   );
+  causes.push(...machines.map(({ machine, message }) => `machine ${machine} is down: ${message}`));
   const doing = busy.map((each) => `${each.unit} (${each.doing})`).join(", ");
   if (doing) causes.unshift(`timed out after ${timeoutMs} ms; still busy: ${doing}`);
   if (causes.length > 0) throw new Error(causes.join("\n"));

@@ -26,7 +26,7 @@ export class Containers {
   private shared: ContainerPlan["shared"] | undefined;
 
   constructor(private readonly options: ContainersOptions) {
-    this.sites = sitesOf(options.home, options.assets, this.closing.signal);
+    this.sites = sitesOf(options.home, options.assets, this.closing.signal, (name) => this.byName.has(name));
   }
 
   /** Gives the same object to all who ask for one machine, until it is forgotten. */
@@ -61,15 +61,22 @@ export class Containers {
   }
 }
 
-function sitesOf(home: Home, assets: string, closing: AbortSignal): Record<EngineName, Site> {
+function sitesOf(
+  home: Home,
+  assets: string,
+  closing: AbortSignal,
+  isClaimed: (container: string) => boolean,
+): Record<EngineName, Site> {
   return {
-    podman: new Site(home, new PodmanEngine(home, assets), closing),
-    lxd: new Site(home, new LxdEngine(home), closing),
+    podman: new Site(home, new PodmanEngine(home, assets), closing, isClaimed),
+    lxd: new Site(home, new LxdEngine(home), closing, isClaimed),
   };
 }
 
 function usedSites(home: Home, assets: string): Site[] {
-  return Object.values(sitesOf(home, assets, new AbortController().signal)).filter((site) => site.exists());
+  return Object.values(sitesOf(home, assets, new AbortController().signal, () => true)).filter((site) =>
+    site.exists(),
+  );
 }
 
 /** Shuts down the containers of a home whose daemon is not running, and gives their names. */

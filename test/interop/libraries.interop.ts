@@ -1,11 +1,10 @@
-/** Charms that use the real ops and charm-helpers. CHARMER_PYTHON names a Python that has both. */
+/** Charms that use the real ops and charm-helpers.  */
+
 import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { CHARMER, ROOT, run, World } from "../e2e/world.ts";
-
-const { CHARMER_PYTHON } = process.env;
-if (!CHARMER_PYTHON) throw new Error("set CHARMER_PYTHON to a Python that has ops and charm-helpers");
+import { PYTHON as CHARMER_PYTHON } from "./install.js";
 
 const WAIT = ["--timeout", "100s"];
 const results = async (world, unit, action) => {

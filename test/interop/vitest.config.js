@@ -1,5 +1,8 @@
+import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 import { INTEROP_TESTS } from "../../build/layout.js";
 import { ordinary } from "../../vitest.config.js";
 
-export default defineConfig({ test: { ...ordinary, include: [INTEROP_TESTS] } });
+const globalSetup = [ordinary.globalSetup, join(import.meta.dirname, "install.js")];
+
+export default defineConfig({ test: { ...ordinary, globalSetup, include: [INTEROP_TESTS] } });

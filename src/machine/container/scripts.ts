@@ -17,6 +17,8 @@ export const FINISH_BOOT = `set -e
 chmod 700 ${INSIDE.sockets}/..
 # A hardened service has mounts of its own, and only thus does it see storage that comes while it runs.
 mount --make-rshared / || :
+# LXD brings a mount in through this one, and the kernel moves nothing out of one that is shared.
+[ ! -d /dev/.lxd-mounts ] || mount --make-slave /dev/.lxd-mounts || :
 grep -qsw "$1" /etc/hosts || printf '%s\\n' "127.0.0.1 localhost" "::1 localhost ip6-localhost ip6-loopback" "$3 $1" >>/etc/hosts
 timeout 120 systemctl is-system-running --wait >/dev/null || :
 

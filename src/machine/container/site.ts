@@ -31,6 +31,8 @@ export class Site {
     readonly engine: Engine,
     /** This aborts when the daemon stops. */
     private readonly closing: AbortSignal,
+    /** This says whether a container is some machine's. After a restore, those that the backup lacks are not. */
+    private readonly isClaimed: (container: string) => boolean,
   ) {
     this.directory = join(home.containers, engine.name);
   }
@@ -98,6 +100,7 @@ export class Site {
       await this.ready();
       await this.engine.remove(container);
       await this.networkTurn.run(async () => {
+        await this.forgetDeletedStrays();
         if (this.containers().every((name) => name === container)) {
           this.subnet = undefined;
           await this.engine.removeNetwork();
@@ -113,6 +116,13 @@ export class Site {
     return this.imageFetches.join(base, options, (onProgress) =>
       this.fetchIfMissing(base, { ...options, signal: this.closing, onProgress }),
     );
+  }
+
+  /** A container that no machine has is the user's to delete, and must then no longer keep the network. */
+  private async forgetDeletedStrays(): Promise<void> {
+    for (const name of this.containers().filter((each) => !this.isClaimed(each)))
+      if ((await this.engine.stateOf(name)) === "missing" && !this.isClaimed(name))
+        rmSync(this.directoryOf(name), { recursive: true, force: true });
   }
 
   private async fetchIfMissing(base: string, options: ImageOptions): Promise<void> {

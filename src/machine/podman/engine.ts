@@ -8,7 +8,7 @@ import { checkPodman, podmanInfo } from "./check.ts";
 import { imageNameOf, podmanImages } from "./images.ts";
 import { provideNetwork, removeNetwork } from "./network.ts";
 import { COMMON_FLAGS, IS_ROOTLESS, ifAbsent, outlastCommandsFor, podman, podmanFor } from "./podman.ts";
-import { PodmanVolumes } from "./volumes.ts";
+import { FIRST_HOST_ID, PodmanVolumes } from "./volumes.ts";
 
 /**
  * A container is always in a user namespace, so its root has every capability there and none on the host. Charms and
@@ -17,6 +17,7 @@ import { PodmanVolumes } from "./volumes.ts";
  */
 const MACHINE_FLAGS = [
   ...COMMON_FLAGS,
+  ...(IS_ROOTLESS ? [] : ["uidmap", "gidmap"].map((flag) => `--${flag}=0:${FIRST_HOST_ID}:65536`)),
 
   "--systemd=always",
   "--cap-add=all",

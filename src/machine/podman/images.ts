@@ -85,6 +85,8 @@ async function addFromReference(
     `--name=${builder}`,
     "--replace",
     "--network=host",
+    // A control group's rules for devices take a right that root lacks on some hosts.
+    "--cgroups=disabled",
     "--user=0",
     "--entrypoint=/bin/sh",
   ];

@@ -78,18 +78,7 @@ export function ifAbsent<T>(otherwise: T): (error: Error) => T {
 }
 
 /**
- * When Podman runs as root, a container's users are those of the host from this id on. No tool gives that range out, and
- * it is the same for every container, so that storage keeps its owners from one to the next.
+ * These flags suit any container that charmer runs. Podman's default limits may be higher than the daemon's own, and
+ * could then not be set.
  */
-export const FIRST_HOST_ID = 2_000_000_000;
-
-/**
- * These flags suit any container that charmer runs, and put it in a user namespace. Podman's default limits may be higher
- * than the daemon's own, and could then not be set.
- */
-export const COMMON_FLAGS = [
-  "--pids-limit=-1",
-  "--ulimit=host",
-  "--pull=never",
-  ...(IS_ROOTLESS ? [] : ["uidmap", "gidmap"].map((flag) => `--${flag}=0:${FIRST_HOST_ID}:65536`)),
-];
+export const COMMON_FLAGS = ["--pids-limit=-1", "--ulimit=host", "--pull=never"];

@@ -6,7 +6,13 @@ import { CLOSED } from "../../base/files/home-access.ts";
 import type { Home } from "../../base/home.ts";
 import { nativeProgram } from "../../base/process/native-programs.ts";
 import type { Volume } from "../container/engine.ts";
-import { FIRST_HOST_ID, IS_ROOTLESS, withPodmansRights } from "./podman.ts";
+import { IS_ROOTLESS, withPodmansRights } from "./podman.ts";
+
+/**
+ * When Podman runs as root, a container's users are those of the host from this id on. No tool gives that range out, and
+ * it is the same for every container, so that storage keeps its owners from one to the next.
+ */
+export const FIRST_HOST_ID = 2_000_000_000;
 
 /** This maps the directories that a container has mounted to their mount points. */
 type Mounts = Record<string, string>;

@@ -138,7 +138,10 @@ export function insideTests(host) {
 
   test("juju-exec runs a command as a hook of the machine's own units, and of no other", async () => {
     const exec = (words) => world.try("ssh", "0", `sudo ${words}`);
-    expect(await exec("juju-exec site/0 'state-set via=exec; echo $JUJU_UNIT_NAME; exit 4'")).toMatchObject({
+    expect(await exec("juju-exec site/0 state-set via=exec")).toMatchObject({ code: 0 });
+    expect(
+      await exec("juju-exec site/0 'state-set via=failure; echo $JUJU_UNIT_NAME; exit 4'"),
+    ).toMatchObject({
       code: 4,
       stdout: "site/0\n",
     });

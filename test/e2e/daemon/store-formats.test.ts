@@ -13,6 +13,8 @@ test.each([
   ["format-1.backup", "side/1"],
   ["format-2.tar.gz", "side/0"],
   ["format-2.backup", "side/0"],
+  ["format-3.tar.gz", "side/1"],
+  ["format-3.backup", "side/1"],
 ])("%s opens whole, and its units carry on", async (name, subordinate) => {
   const world = new World();
   if (name.endsWith(".backup")) {
