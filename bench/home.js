@@ -51,14 +51,14 @@ export async function withHome(settings, measure) {
   };
 
   /** Calls the API and then waits for the hooks, without the start of a command in between. */
-  const settle = async (method, params) => {
+  const settle = async (method, params, model = "default") => {
     const socket = new WebSocket(`ws+unix:${join(home, "api.sock")}`);
     await once(socket, "open");
     for (const request of [
       { method, params },
       { method: "wait", params: { timeoutMs: 3_600_000 } },
     ]) {
-      socket.send(JSON.stringify({ id: 1, ...request }));
+      socket.send(JSON.stringify({ id: 1, model, ...request }));
       const { error, result } = JSON.parse((await once(socket, "message"))[0]);
       if (error || result?.failures?.length) throw new Error(JSON.stringify(error ?? result));
     }

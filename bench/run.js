@@ -1,10 +1,13 @@
 // Measures each row beside its baseline in the same run, and prints the ratio of their medians.
 // Arguments choose some of the groups: npm run bench -- commands thousandUnits
+
 import { cpus } from "node:os";
 import { failover, hundredHosts } from "./cluster.js";
 import { commands } from "./commands.js";
+import { containers } from "./containers.js";
 import { parallelHooks, relations, trivialHooks } from "./hooks.js";
 import { matrix } from "./matrix.js";
+import { pythonEnvironments } from "./python.js";
 import { actionLog, largeCharm, removal, thousandUnits } from "./scale.js";
 import { toolCalls } from "./tool-calls.js";
 
@@ -18,6 +21,8 @@ const GROUPS = {
   actionLog,
   largeCharm,
   parallelHooks,
+  containers,
+  pythonEnvironments,
   hundredHosts,
   failover,
   matrix,

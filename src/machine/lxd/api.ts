@@ -6,9 +6,13 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { json } from "node:stream/consumers";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { pause } from "../../base/signals.ts";
 
 /** Unpacking an image onto a slow disk is the longest that LXD should take over anything. */
 const TIMEOUT_MS = 15 * 60_000;
+
+/** LXD refuses to change a container while it tidies up after one that has stopped by itself, which can take this long. */
+const BUSY_MS = 2 * 60_000;
 
 export const NOT_INSTALLED =
   "LXD is not installed or not running; on Ubuntu, run: sudo snap install lxd && sudo lxd init --auto";
@@ -48,10 +52,16 @@ export function findSocket(): string | undefined {
 }
 
 /** Makes a request, waits for any operation that it starts, and gives the result. `path` is relative to `/1.0`. */
-export function lxd<T>(method: string, path: string, body?: object): Promise<T> {
-  const content = Readable.from(body ? [JSON.stringify(body)] : []);
+export async function lxd<T>(method: string, path: string, body?: object): Promise<T> {
   const headers = { "content-type": "application/json" };
-  return send(method, `/1.0${path}`, { headers, content, signal: new AbortController().signal });
+  for (const deadline = performance.now() + BUSY_MS; ; await pause(250)) {
+    const content = Readable.from(body ? [JSON.stringify(body)] : []);
+    try {
+      return await send<T>(method, `/1.0${path}`, { headers, content, signal: new AbortController().signal });
+    } catch (error) {
+      if (!/Instance is busy/.test(causeOf(error)) || performance.now() > deadline) throw error;
+    }
+  }
 }
 
 export function upload<T>(path: string, body: Upload): Promise<T> {
