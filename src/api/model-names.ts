@@ -1,5 +1,5 @@
 /** This file reads the names of models as Juju's clients write them. */
-import { NotFound } from "../base/errors.ts";
+import { NotFound, UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 
 export const CONTROLLER = "charmer";
@@ -15,4 +15,25 @@ export function shortModelName(name: string): string {
     throw new NotFound(`controller ${quote(controller)} not found; the only one is ${CONTROLLER}`);
   if (user !== USER) throw new NotFound(`model ${quote(name)} not found; every model belongs to ${USER}`);
   return model;
+}
+
+export interface OfferUrl {
+  /** The model is empty if the URL does not name one. */
+  readonly model: string;
+  readonly offer: string;
+  readonly endpoint: string | undefined;
+}
+
+/** Reads `[CONTROLLER:][USER/]MODEL.OFFER[:ENDPOINT]`, or gives undefined for text that has no such dot. */
+export function parseOfferUrl(text: string): OfferUrl | undefined {
+  const [, model, offer = "", endpoint] =
+    /^((?:[^:./]+:(?=[^:]+\.))?[^:.]*)\.([^:./]+)(?::(.+))?$/.exec(text) ?? [];
+  return model === undefined ? undefined : { model: shortModelName(model), offer, endpoint };
+}
+
+export function requireOfferUrl(text: string): OfferUrl {
+  const url = parseOfferUrl(text);
+  if (!url?.model)
+    throw new UsageError(`${quote(text)} is not the URL of an offer; write it like MODEL.OFFER`);
+  return url;
 }

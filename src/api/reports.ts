@@ -2,6 +2,7 @@
 
 import type { Time } from "../base/clock.ts";
 import type { LogLevel } from "../base/log.ts";
+import type { Endpoint } from "../charm/spec/metadata.ts";
 import type { Option } from "../charm/spec/options.ts";
 import type { ShownStatus } from "../model/agent/status.ts";
 import type { StatusEvent } from "../model/core/journal-entries.ts";
@@ -11,6 +12,7 @@ import type {
   Exposure,
   ModelInfo,
   RelationSide,
+  Resource,
   SecretContent,
   Storage,
   Task,
@@ -52,6 +54,33 @@ export interface StatusReport {
   readonly applications: readonly ApplicationReport[];
   readonly relations: readonly RelationReport[];
   readonly storage: readonly StorageReport[];
+  readonly offers: readonly OfferReport[];
+  readonly saas: readonly SaasReport[];
+}
+
+export interface OfferReport {
+  readonly name: string;
+  readonly url: string;
+  readonly application: string;
+  readonly charm: CharmReport;
+  readonly summary: string;
+  readonly endpoints: readonly Endpoint[];
+  /** `model` is the uuid of the consumer's model, and `relation` the id that the relation has in the offer's. */
+  readonly connections: readonly {
+    readonly model: string;
+    readonly relation: number;
+    readonly endpoint: string;
+    readonly dying: boolean;
+  }[];
+}
+
+/** Juju calls an offer that a model has consumed a SAAS application. Its status is `terminated` if the offer has gone. */
+export interface SaasReport {
+  readonly name: string;
+  readonly url: string;
+  readonly dying: boolean;
+  readonly endpoints: readonly Endpoint[];
+  readonly status: ShownStatus;
 }
 
 export interface MachineReport {
@@ -206,6 +235,21 @@ export interface TaskReport extends Pick<Task, "id" | "enqueued" | "started" | "
   readonly completed: Time | null;
 }
 
+/** An operation is all the tasks of one `run`. */
+export interface OperationReport {
+  readonly id: number;
+  readonly action: string;
+  readonly params: Value;
+  readonly tasks: readonly TaskReport[];
+}
+
+export interface ResourceReport extends Pick<Resource, "name" | "revision" | "isDownloaded"> {
+  readonly filename: string;
+  /** This is the SHA-384 of the content. It is empty for a resource that the charm declares and nobody has attached. */
+  readonly fingerprint: string;
+  readonly size: number;
+}
+
 export interface StatusLogEntry extends StatusEvent {
   readonly type: "workload" | "juju-unit" | "application";
 }
@@ -238,6 +282,8 @@ export interface WaitReport {
   /** This list is empty unless the time ran out. */
   readonly busy: readonly BusyUnit[];
   readonly failures: readonly FailureReport[];
+  /** These failures were there before the moment that the request named, and nothing since has concerned their units. */
+  readonly earlierFailures: readonly FailureReport[];
   readonly machines: readonly MachineFault[];
   readonly undeleted: readonly UndeletedStorage[];
 }

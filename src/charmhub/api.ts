@@ -208,22 +208,25 @@ export class Charmhub {
   }
 
   private call<T>(request: HttpRequest, schema: z.ZodType<T>, ifAbsent?: Error): Promise<T> {
-    return this.http.exchange({ ...request, url: this.url + request.url }, async ({ statusCode, body }) => {
-      const reply = await body.text();
-      if (statusCode === 404 && ifAbsent) throw ifAbsent;
-      if (reply.trim() === "" && statusCode < 400)
-        throw new Unreachable(`${this.url} has sent an empty reply`);
-      const data = parseJson(reply);
-      const [error] = z.object({ "error-list": z.array(ERROR) }).safeParse(data).data?.["error-list"] ?? [];
-      if (error?.code === "rate-limit-exceeded")
-        throw new Unreachable(`${this.url} is limiting the rate of requests; try again later`);
-      if (error) throw new Refusal(`Charmhub has refused: ${error.message || error.code}`);
-      if (statusCode >= 400)
-        throw new Refusal(
-          `${this.url} has answered with the status ${statusCode}; is that the right charmhub-url?`,
-        );
-      return this.checked(schema, data);
-    });
+    return this.http.exchange(
+      { ...request, server: "Charmhub", url: this.url + request.url },
+      async ({ statusCode, body }) => {
+        const reply = await body.text();
+        if (statusCode === 404 && ifAbsent) throw ifAbsent;
+        if (reply.trim() === "" && statusCode < 400)
+          throw new Unreachable(`${this.url} has sent an empty reply`);
+        const data = parseJson(reply);
+        const [error] = z.object({ "error-list": z.array(ERROR) }).safeParse(data).data?.["error-list"] ?? [];
+        if (error?.code === "rate-limit-exceeded")
+          throw new Unreachable(`${this.url} is limiting the rate of requests; try again later`);
+        if (error) throw new Refusal(`Charmhub has refused: ${error.message || error.code}`);
+        if (statusCode >= 400)
+          throw new Refusal(
+            `${this.url} has answered with the status ${statusCode}; is that the right charmhub-url?`,
+          );
+        return this.checked(schema, data);
+      },
+    );
   }
 
   private checked<T>(schema: z.ZodType<T>, data: unknown): T {

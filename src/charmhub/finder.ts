@@ -103,6 +103,8 @@ export class CharmFinder {
     const { applications, defaultBase } = readBundle(paths);
     const all = [];
     for (const { name, resources, base = defaultBase, ...wanted } of applications) {
+      // The daemon may have this charm, as it does those of a bundle that it has exported.
+      if (wanted.charm.startsWith("local:") && !this.hasLocally(wanted.charm)) continue;
       const { kind, ...found } = await this.find({
         ...wanted,
         base,

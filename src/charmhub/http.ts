@@ -20,6 +20,8 @@ export class Unreachable extends Refusal {
 
 export interface HttpRequest {
   readonly url: string;
+  /** An error calls the server this, besides giving its host. */
+  readonly server?: string;
   /** With a body, the request is a POST of JSON. */
   readonly body?: unknown;
   readonly attempts?: number;
@@ -56,7 +58,7 @@ export class Http {
 
   /** Makes a request and has `read` take its response. If either fails in a way that may pass, both are done again. */
   async exchange<T>(
-    { url, body, attempts = ATTEMPTS }: HttpRequest,
+    { url, server, body, attempts = ATTEMPTS }: HttpRequest,
     read: (response: Dispatcher.ResponseData) => Promise<T>,
   ): Promise<T> {
     for (let attempt = 1; ; attempt++) {
@@ -67,7 +69,9 @@ export class Http {
         const failure =
           error instanceof Unreachable
             ? error
-            : new Unreachable(`cannot reach ${new URL(url).host}: ${networkCause(error)}`);
+            : new Unreachable(
+                `cannot reach ${server ? `${server} at ` : ""}${new URL(url).host}: ${networkCause(error)}`,
+              );
         const waitMs = failure.waitMs ?? backOffMs({ firstMs: 250, longestMs: 2000 }, attempt - 1);
         if (attempt >= attempts || waitMs > LONGEST_WAIT_MS) throw failure;
         await pause(waitMs);

@@ -1,8 +1,11 @@
 /** This is the command line's entry point. It turns any failure into one `ERROR` line and an exit status. */
 
-import { CommanderError } from "commander";
-import { causeOf, errorCode, UsageError } from "../base/errors.ts";
+import { type Command, CommanderError } from "commander";
+import { causeOf, errorCode, Refusal, UsageError } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
 import { TimedOut } from "./connection/waiting.ts";
+import { whyAbsent } from "./juju/absent-commands.ts";
+import { withoutJujuSpellings } from "./juju/flags.ts";
 import { ExitStatus } from "./output/task-output.ts";
 import { printable, printInfo } from "./output/terminal.ts";
 import { buildProgram } from "./program.ts";
@@ -10,7 +13,9 @@ import { buildProgram } from "./program.ts";
 async function main(args: string[]): Promise<number> {
   const program = buildProgram(args[0]);
   try {
-    await program.parseAsync(args.length > 0 ? args : ["--help"], { from: "user" });
+    const words = withoutJujuSpellings(program, args);
+    requireKnownCommand(program, words);
+    await program.parseAsync(words.length > 0 ? words : ["--help"], { from: "user" });
     return 0;
   } catch (error) {
     if (error instanceof ExitStatus) return error.status;
@@ -26,6 +31,17 @@ async function main(args: string[]): Promise<number> {
     const topic = isUnknown || args[0]?.startsWith("-") ? "" : ` ${args[0]}`;
     return fail(`${rewordParserError(error.message)}; see: charmer help${topic}`, isUnknown ? 1 : 2);
   }
+}
+
+/** Refuses a command of Juju's that charmer lacks, and a request for help with no command. Commander refuses the rest. */
+function requireKnownCommand(program: Command, [first = "", second]: readonly string[]): void {
+  const name = first === "help" ? second : first;
+  if (name === undefined || program.commands.some((each) => [each.name(), ...each.aliases()].includes(name)))
+    return;
+  const reason = whyAbsent(name);
+  if (reason) throw new Refusal(`charmer leaves out ${name}: ${reason}`);
+  if (first === "help" && name !== "help" && !name.startsWith("-"))
+    throw new UsageError(`there is no command ${quote(name)}; for all of them, see: charmer help`);
 }
 
 /** Rewords an error message of Commander's in the style of charmer's own. */

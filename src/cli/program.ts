@@ -12,12 +12,15 @@ import { addConfigCommands } from "./commands/configure/config.ts";
 import { addModelConfigCommand, addModelDefaultsCommand } from "./commands/configure/model-config.ts";
 import { addSecretCommands } from "./commands/configure/secrets.ts";
 import { addStorageCommands } from "./commands/configure/storage.ts";
+import { addControllerCommands } from "./commands/controllers.ts";
 import { addBackupCommands } from "./commands/daemon/backup.ts";
 import { addDaemonCommands } from "./commands/daemon/daemon.ts";
 import { addServiceCommand } from "./commands/daemon/service.ts";
 import { addApplicationCommands } from "./commands/deploy/applications.ts";
+import { addBundleCommands } from "./commands/deploy/bundles.ts";
 import { addRelationCommands } from "./commands/deploy/relations.ts";
 import { addRemovalCommands } from "./commands/deploy/removal.ts";
+import { addApplicationShowCommands } from "./commands/inspect/applications.ts";
 import { addDashboardCommand } from "./commands/inspect/dashboard.ts";
 import { addDebugLogCommand } from "./commands/inspect/debug-log.ts";
 import { addHistoryCommand } from "./commands/inspect/history.ts";
@@ -29,23 +32,30 @@ import { addMachineCommands } from "./commands/machines/machines.ts";
 import { addSshCommands } from "./commands/machines/ssh.ts";
 import { addSshKeyCommands } from "./commands/machines/ssh-keys.ts";
 import { addModelCommands } from "./commands/models.ts";
+import { addOfferCommands } from "./commands/offers.ts";
+import { addActionCommands } from "./commands/operate/actions.ts";
 import { addDebuggingCommands } from "./commands/operate/debugging.ts";
 import { addResolvedCommand } from "./commands/operate/resolved.ts";
 import { addTaskCommands } from "./commands/operate/tasks.ts";
 import { addUnitCommands } from "./commands/operate/units.ts";
+import { addWaitForCommand } from "./commands/wait-for/wait-for.ts";
 import { withModelFlag } from "./flags/current-model.ts";
+import { withOutputFlags } from "./flags/output-flags.ts";
 
 /** These commands act on one model, so each of them is given `--model`. */
 const MODEL_COMMANDS = {
-  "Deploy and remove:": [addApplicationCommands, addRelationCommands, addRemovalCommands],
+  "Deploy and remove:": [addApplicationCommands, addBundleCommands, addRelationCommands, addRemovalCommands],
   "Configure:": [addConfigCommands, addModelConfigCommand],
-  "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addUnitCommands],
+  "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addActionCommands, addUnitCommands],
   "Machines:": [addMachineCommands, addConstraintCommands, addSshCommands, addSshKeyCommands],
+  "Relations between models:": [addOfferCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],
   "See what is happening:": [
     addStatusCommands,
+    addWaitForCommand,
     addShowCommands,
+    addApplicationShowCommands,
     addHistoryCommand,
     addDebugLogCommand,
     addDashboardCommand,
@@ -54,7 +64,7 @@ const MODEL_COMMANDS = {
 };
 
 const OTHER_COMMANDS = {
-  "Models:": [addModelCommands, addModelDefaultsCommand],
+  "Models:": [addModelCommands, addModelDefaultsCommand, addControllerCommands],
   "Images:": [addImageCommands],
   "Charmhub:": [addCharmhubCommands],
   "Several hosts:": [addClusterCommands],
@@ -83,6 +93,7 @@ export function buildProgram(wanted = ""): Command {
   else addGroups(program, MODEL_COMMANDS);
   for (const command of program.commands) withModelFlag(command);
   if (!isPolled) addGroups(program, OTHER_COMMANDS);
+  for (const command of program.commands) withOutputFlags(command);
   return program;
 }
 

@@ -43,6 +43,10 @@ export class Activities {
     return this.units.get(unit);
   }
 
+  lastSentTo(unit: string): number {
+    return this.lastSent.get(unit) ?? 0;
+  }
+
   busyUnits(): string[] {
     return [...this.busy];
   }

@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import type { CheckedParams } from "../api/requests/table.ts";
 import { causeOf, Refusal } from "../base/errors.ts";
+import type { StorageDirective } from "../charm/input/storage-directives.ts";
 import type { PythonChoice, RunnableSource } from "../charm/python/dispatch.ts";
 import { withPython } from "../charm/python/dispatch.ts";
 import { openCharm } from "../charm/source/open-charm.ts";
@@ -66,4 +67,9 @@ export async function addResources(
     uploads.push({ ...resource, digest: await library.addResource(path) });
   }
   return uploads;
+}
+
+export function withoutDevices(directives: StorageDirective[]): StorageDirective[] {
+  if (directives.every(({ devices }) => devices.length === 0)) return directives;
+  throw new Refusal("a device goes to one unit, by add-unit --storage or add-storage");
 }

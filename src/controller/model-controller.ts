@@ -33,6 +33,9 @@ export class ModelController {
   readonly machineRemovals: MachineRemovals;
   readonly containers: ContainerTracker;
   private revision = 0;
+  /** This is the revision of the last commit that changed anything. */
+  private lastChange = 0;
+  private readonly era = randomUUID();
 
   /** Loads the model, or makes it with `config` if the store has none of that name. */
   static async open(
@@ -112,6 +115,23 @@ export class ModelController {
     if (signal.aborted) return;
     this.observers.add(observer);
     signal.addEventListener("abort", () => this.observers.delete(observer), { once: true });
+  }
+
+  /** Has the observers look again, because something outside the model has changed. */
+  wake(): void {
+    this.notify([]);
+  }
+
+  /** Gives a word that stands for the present moment, for `isUntouchedSince`. It means nothing to a later daemon. */
+  moment(): string {
+    return `${this.era} ${this.revision}`;
+  }
+
+  /** Says whether the model has changed since a moment, but not in any way that concerns this unit. */
+  isUntouchedSince(moment: string, unit: string): boolean {
+    const [era, revision] = moment.split(" ");
+    const since = Number(revision);
+    return era === this.era && this.lastChange > since && this.activities.lastSentTo(unit) <= since;
   }
 
   /** Resolves to true as soon as `condition` holds, or to false if `signal` aborts first. */
@@ -220,6 +240,7 @@ export class ModelController {
 
   private publish(changes: readonly Change[]): void {
     this.containers.publish(changes);
+    if (changes.length > 0) this.lastChange = this.revision + 1;
     this.send(updatesFor(this.model, changes));
     if (changes.some(affectsFirewalls)) this.hosts.refreshFirewalls();
     if (changes.some(isForcedRemoval))

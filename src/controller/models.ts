@@ -22,6 +22,7 @@ import { wakeUnitsOn } from "../model/topology/units.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { merged } from "../values/bag.ts";
+import { Bridge } from "./bridge.ts";
 import { keysOfModel } from "./commits.ts";
 import { ModelController } from "./model-controller.ts";
 
@@ -72,6 +73,7 @@ export class Models {
   readonly events = new EventTarget();
   private readonly closing = new AbortController();
   private readonly defaultsTurn = new Semaphore();
+  readonly bridge: Bridge;
 
   static async open(options: ModelsOptions): Promise<Models> {
     const { store } = options;
@@ -97,7 +99,9 @@ export class Models {
     private readonly options: ModelsOptions,
     /** This uuid identifies the controller itself, and not any of its models. */
     readonly uuid: string,
-  ) {}
+  ) {
+    this.bridge = new Bridge(options.clock, options.log);
+  }
 
   all(): ModelController[] {
     return sortedBy(this.byName.values(), ({ controller }) => controller.info.name).map(
@@ -208,6 +212,7 @@ export class Models {
       void open.host?.stop();
     }
     this.byName.set(controller.info.name, open);
+    this.bridge.add(controller, open.observing.signal);
     this.events.dispatchEvent(new Event("change"));
     controller.observe((changes) => {
       this.endIfEmpty(open);
@@ -266,6 +271,7 @@ export class Models {
     await store.commit((await keysOfModel(store, info.name)).map((key) => [key, undefined]));
     observing.abort();
     this.byName.delete(info.name);
+    this.bridge.remove(controller);
     this.events.dispatchEvent(new Event("change"));
     return { released, undeleted };
   }

@@ -33,7 +33,11 @@ const MAX_TEXT = 4000;
 const SECRET_KEY = /pass(?:word|wd|phrase|$)|secret|token|credential|(?:^|[-_.]|api|private)key(?:$|[-_.])/i;
 const SECRET_VALUE = /PRIVATE KEY-----|:\/\/[^\s/@:]*:[^\s/@]+@|(?:password|secret|token)["']? ?[:=]/i;
 
-export function overviewOf({ model, applications, relations }: StatusReport): Overview {
+export function overviewOf({ model, applications, relations: all, saas }: StatusReport): Overview {
+  // The graph has no place for an application of another model.
+  const relations = all.filter(
+    ({ sides }) => !sides.some((side) => saas.some(({ name }) => name === side.application)),
+  );
   const failures = applications.flatMap(({ units }) => units.flatMap((unit) => unit.failures));
   const failed = new Set(failures.map(({ relation }) => relation));
   return {

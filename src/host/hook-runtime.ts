@@ -11,7 +11,7 @@ import { FairLock } from "../hook/lock/fair-lock.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
-import { installShim, type Shim } from "../hook/shim/install.ts";
+import { installJujuExec, installShim, type Shim } from "../hook/shim/install.ts";
 import { ToolSocket } from "../hook/shim/tool-socket.ts";
 import { Containers } from "../machine/containers.ts";
 import { DebugShells } from "../machine/debug-shells.ts";
@@ -64,6 +64,7 @@ export async function openHookRuntime(
   mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
   const sources = { assets, cache: home.shimCache, wanted: environment.CHARMER_SHIM };
   const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
+  installJujuExec(directories.tools, assets);
   const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
   const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);

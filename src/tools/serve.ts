@@ -33,7 +33,7 @@ function withoutValues({ tool: name, args: words }: ToolRequest, status: number)
   const tool = TOOLS.get(name);
   if (!tool?.takesValues) return words;
   try {
-    const values = new Set(parseCommandLine(words, flagsOf(tool)).args);
+    const values = new Set(parseCommandLine(words, { ...FORMER_FLAGS, ...flagsOf(tool) }).args);
     // A refused call hides its keys too, since what looks like a key may be a value whose key is missing.
     const hidden = (word: string): string => {
       const key = (status === 0 && /^[\w.#-]+=/.exec(word)?.[0]) || "";
@@ -50,8 +50,8 @@ async function runTool(request: ToolRequest): Promise<Omit<ToolReply, "status">>
   if (!tool) throw new Refusal(`there is no hook tool named ${quote(request.tool)}`);
   if (request.garbled && !tool.takesAnyText)
     throw new Refusal(`argument ${request.garbled} is not UTF-8 text`);
-  const { args, flags } = parseCommandLine(request.args, flagsOf(tool));
-  if (flags.get("help")) return { stdout: help(request.tool, tool), stderr: "" };
+  const { args, flags } = parseCommandLine(request.args, flagsIn(request, tool));
+  if (flags.get("help")) return { stdout: toolHelp(request.tool, tool), stderr: "" };
 
   const formats = new Map(Object.entries(tool.formats?.(request.context().dialect) ?? {}));
   const text = (flag: string): string | undefined => flags.get(flag)?.toString();
@@ -70,6 +70,7 @@ async function runTool(request: ToolRequest): Promise<Omit<ToolReply, "status">>
     caller: request.caller,
     args,
     format,
+    printed: { stdout: "", stderr: "" },
     text,
     isSet: (flag) => flags.get(flag) === true,
   };
@@ -78,13 +79,33 @@ async function runTool(request: ToolRequest): Promise<Omit<ToolReply, "status">>
   if (!print)
     return { stdout: "", stderr: format && `--format flag deprecated for command ${quote(request.tool)}\n` };
 
-  const stdout = print(value, call);
+  const { stderr } = call.printed;
+  const stdout = call.printed.stdout + print(value, call);
   const file = text("output");
-  if (!file) return { stdout, stderr: "" };
+  if (!file) return { stdout, stderr };
   await request.caller.writeFile(file, stdout).catch((error) => {
     throw new Refusal(`cannot write ${file}: ${causeOf(error)}`);
   });
-  return { stdout: "", stderr: "" };
+  return { stdout: "", stderr };
+}
+
+/** In 2012 every tool took these. The first two have found the hook by now, and a tool keeps no log of its own. */
+const FORMER_FLAGS: Record<string, Flag> = {
+  socket: { short: "s", value: "path", help: "" },
+  "client-id": { value: "id", help: "" },
+  "log-level": { value: "level", help: "" },
+  "log-file": { value: "path", help: "" },
+};
+
+function flagsIn(request: ToolRequest, tool: Tool): Record<string, Flag> {
+  const own = flagsOf(tool);
+  try {
+    // A tool's own flags come first, since the first with a letter gets it, and last, since they replace their namesakes.
+    return request.context().dialect.hasFormerTools ? { ...own, ...FORMER_FLAGS, ...own } : own;
+  } catch {
+    // A tool gives its help even when no hook is running.
+    return own;
+  }
 }
 
 const FLAGS_BY_TOOL = new Map<Tool, Record<string, Flag>>();
@@ -106,7 +127,7 @@ function flagsOf(tool: Tool): Record<string, Flag> {
   return flags;
 }
 
-function help(name: string, tool: Tool): string {
+export function toolHelp(name: string, tool: Tool): string {
   const rows = Object.entries(flagsOf(tool)).map(([long, { short, value, help }]) => ({
     spelling: `${short ? `-${short}, ` : ""}--${long}${value ? ` <${value}>` : ""}`,
     help,

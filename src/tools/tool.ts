@@ -21,6 +21,8 @@ export interface ToolCall {
   readonly args: readonly string[];
   /** This is the output format that `--format` chose, or else the tool's default. */
   readonly format: string;
+  /** A tool may add to this, which is printed before its result. */
+  readonly printed: { stdout: string; stderr: string };
   /** Returns the value of the flag with this long name. */
   text(flag: string): string | undefined;
   isSet(flag: string): boolean;

@@ -38,8 +38,8 @@ export interface Dialect {
   json(value: Value): string;
   /** Returns what `--format yaml` prints. */
   yaml(value: Value): string;
-  /** This says whether `relation-get` has `--format shell`. */
-  readonly hasShellFormat: boolean;
+  /** This says whether the tools have the flags, formats and variables that they had in 2012, such as `--format shell`. */
+  readonly hasFormerTools: boolean;
 
   /** A failed relation hook halts either that relation alone or the whole unit. */
   readonly relationFailureHalts: "relation" | "unit";
@@ -96,7 +96,7 @@ const sharedByFormats1And2 = {
   received: (value) => value,
   json: (value) => `${dumpJson(value)}\n`,
   yaml: unlessNull((value) => dumpJujuYaml(value, floatYaml)),
-  hasShellFormat: true,
+  hasFormerTools: true,
   relationFailureHalts: "relation",
 } as const satisfies Partial<Dialect>;
 
@@ -136,7 +136,7 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     smart: jujuSmart,
     json: (value) => `${dumpJson(value, String)}\n`,
     yaml: unlessNull(dumpJujuYaml),
-    hasShellFormat: false,
+    hasFormerTools: false,
     relationFailureHalts: "unit",
     extraEnvironment: () => ({}),
   },

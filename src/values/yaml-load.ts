@@ -40,7 +40,7 @@ export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
   checkTextSize(text);
   let documents: unknown[];
   try {
-    documents = loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
+    documents = loadLeniently(text, reading);
   } catch (error) {
     if (!(error instanceof YAMLException)) throw new Refusal(causeOf(error));
     throw new Refusal(
@@ -52,6 +52,29 @@ export function loadYamlDocuments(text: string, reading: YamlReading): Value[] {
   const values = documents.map((document) => valueOfNode(document ?? null));
   if (text.includes("*")) checkExpansion(list(values), 2 * text.length + MAX_EXPANSION);
   return values;
+}
+
+/** The text is parsed again for each line that has to be indented, so this bounds the characters that are parsed in all. */
+const MAX_REPARSED = 8 * 1024 * 1024;
+
+/**
+ * Juju and PyYAML take any indentation inside brackets and quotes, where it means nothing. js-yaml keeps to the standard,
+ * so each line that it objects to is indented further.
+ */
+function loadLeniently(original: string, reading: YamlReading): unknown[] {
+  let firstError: unknown;
+  for (let text = original, parsed = 0; ; parsed += text.length) {
+    try {
+      return loadAll(text, { schema: SCHEMAS[reading], json: true, maxDepth: MAX_DEPTH });
+    } catch (error) {
+      // A bracket or a quote that is never closed is best found where the first error is.
+      firstError ??= error;
+      const mark = error instanceof YAMLException && error.reason === "deficient indentation" && error.mark;
+      if (!mark || parsed > MAX_REPARSED || text.slice(mark.position).trim() === "") throw firstError;
+      const start = mark.position - mark.column;
+      text = text.slice(0, start) + " ".repeat(Math.max(32, mark.column)) + text.slice(start);
+    }
+  }
 }
 
 /** Recognises what pasting from a web page leaves near a line, since the parser's own message would not point to it. */

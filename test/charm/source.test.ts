@@ -103,7 +103,7 @@ test(".jujuignore is read as Juju reads it, where only a leading slash anchors",
   ]);
 });
 
-test("source with only charmcraft.yaml gets the files that packing would write", async () => {
+test("source with only charmcraft.yaml gets the YAML files that packing would write", async () => {
   const charmcraft = `${METADATA}title: A\nbase: ubuntu@24.04\nconfig: {options: {r: {type: float, default: 1.0}}}\nactions: {go: {}}`;
   const { spec, files } = await open({ "charmcraft.yaml": charmcraft, "src/charm.py": "", "venv/x": "" });
   expect([spec.dialect, spec.options[0].name, spec.actions[0].name]).toEqual(["modern", "r", "go"]);
@@ -111,7 +111,6 @@ test("source with only charmcraft.yaml gets the files that packing would write",
     "metadata.yaml": "description: d\ndisplay-name: A\nname: a\nsummary: s\n",
     "config.yaml": "options:\n  r:\n    default: 1.0\n    type: float\n",
     "actions.yaml": "go: {}\n",
-    dispatch: "#!/bin/sh\nPYTHONPATH=lib:src exec /bin/true ./src/charm.py\n",
   });
 });
 

@@ -3,7 +3,7 @@ import { getEventListeners } from "node:events";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { expect, test, vi } from "vitest";
-import { journalHandlers } from "../../src/controller/handlers/journals.ts";
+import { journalHandlers } from "../../src/controller/handlers/inspect/journals.ts";
 import { taskHandlers } from "../../src/controller/handlers/tasks.ts";
 import { Models } from "../../src/controller/models.ts";
 import { enqueue } from "../../src/model/agent/tasks.ts";

@@ -2,11 +2,15 @@ import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { hookNames } from "../../src/charm/spec/hook-names.ts";
+import { whyAbsent } from "../../src/cli/juju/absent-commands.ts";
 import { buildProgram } from "../../src/cli/program.ts";
 import { modelConfigEntries } from "../../src/model/core/model-config.ts";
 import { TOOLS } from "../../src/tools/table.ts";
 import { RELATION_TRANSITIONS, UNIT_TRANSITIONS } from "../../src/unit/record/workflow.ts";
 import { ROOT, run, World } from "../e2e/world.ts";
+
+/** Juju 3.6 has this many commands, its aliases included. */
+const JUJU_COMMANDS = 199;
 
 const page = (name) => readFileSync(join(ROOT, "docs", name), "utf8");
 const blocks = (name, language) =>
@@ -39,6 +43,25 @@ test.each([
   ["hooks.md", hookNames({ endpoints: [{ name: "NAME" }], storage: [{ name: "NAME" }] })],
 ])("%s names all that there is", (name, all) => {
   expect(all.filter((each) => !new RegExp(`\`${each}[\` ]`).test(page(name)))).toEqual([]);
+});
+
+test("compatibility.md has each command of Juju 3.6 once, in the list in which it belongs", () => {
+  const listed = (heading) => {
+    const section = page("compatibility.md").split(`### ${heading}\n`)[1].split(/^#/m)[0];
+    const text = heading === "Different" ? section.match(/^\|[^|]*/gm).join() : section;
+    return Array.from(text.matchAll(/`([a-z\d-]+)`/g), ([, name]) => name);
+  };
+  const [present, absent] = [[...listed("Working"), ...listed("Different")], listed("Absent")];
+  const own = [
+    "help",
+    ...buildProgram().commands.flatMap((command) => [command.name(), ...command.aliases()]),
+  ];
+  expect([present.length + absent.length, new Set([...present, ...absent]).size]).toEqual([
+    JUJU_COMMANDS,
+    JUJU_COMMANDS,
+  ]);
+  expect(present.filter((name) => !own.includes(name) || whyAbsent(name))).toEqual([]);
+  expect(absent.filter((name) => own.includes(name) || !whyAbsent(name))).toEqual([]);
 });
 
 test("the README lists every page, and every link leads somewhere", () => {

@@ -14,12 +14,13 @@ export class Auditor {
   witnesses = new Map();
   tasks = new Set();
 
-  constructor(records) {
+  constructor(records, model = "default") {
     this.records = records;
+    this.model = model;
   }
 
   row(table, key) {
-    return JSON.parse(this.records.get(`model/default/${table}/${key}`) ?? "null");
+    return JSON.parse(this.records.get(`model/${this.model}/${table}/${key}`) ?? "null");
   }
 
   witness(unit, relation) {
@@ -60,8 +61,9 @@ export class Auditor {
   /** Called with each commit just before the store takes it. */
   landing(records) {
     const changes = records.flatMap(([path, after]) => {
-      const [area, , table, ...key] = path.split("/");
-      return area === "model"
+      const [area, model, table, ...key] = path.split("/");
+      // What is copied from another model is for that model's auditor to check.
+      return area === "model" && model === this.model && !/^(?:remote-|saas-)/.test(after?.owner ?? "")
         ? { table, key: key.join("/"), before: this.row(table, key.join("/")), after }
         : [];
     });

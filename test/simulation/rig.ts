@@ -1,62 +1,80 @@
 /** The real controller and agents. Only the clock, the disk and hooks' processes are replaced. */
 
+import { expect } from "vitest";
 import { Refusal } from "../../src/base/errors.ts";
 import { applicationOf } from "../../src/base/names.ts";
+import { Bridge } from "../../src/controller/bridge.ts";
 import { ModelController } from "../../src/controller/model-controller.ts";
 import { UnitAgents } from "../../src/host/unit-agents.ts";
+import { allFailures } from "../../src/model/agent/failures.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { Auditor } from "./auditor.ts";
 import { capriciousLock, idleDeployer, idleProvider, manualClock, memoryStore, turns } from "./doubles.ts";
+import { resolveAll } from "./users.ts";
 
 const NEVER = () => new Promise(() => {});
 
 export class Rig {
   disk = memoryStore();
   clock = manualClock();
-  auditor = new Auditor(this.disk.records);
+
   /** Whether hooks, the disk and the daemon fail. */
   troubled = true;
   crashes = 0;
   commands = 0;
 
-  constructor(random) {
+  /** The rig has a site for each model. Its own `controller` and `auditor` are those of the first. */
+  constructor(random, names = ["default"]) {
     this.random = random;
+    this.sites = names.map((name) => ({ name, auditor: new Auditor(this.disk.records, name) }));
+    this.auditor = this.sites[0].auditor;
+  }
+
+  get controller() {
+    return this.sites[0].controller;
   }
 
   /** Starts a daemon. Whatever an earlier one was waiting for never comes. */
   async start() {
-    const { random, auditor, clock } = this;
+    const { random, clock } = this;
     const life = { over: false, opening: true };
     const pause = async () => {
       await turns(random.below(3));
       if (life.over) await NEVER();
     };
     this.life = life;
-    auditor.running = undefined;
     const store = { ...this.disk, commit: (records) => this.write(records, life) };
     const timers = { ...clock, after: (ms, action) => clock.after(ms, () => life.over || action()) };
-    this.controller = await ModelController.open(store, "default", timers, "127.0.0.1");
+    for (const site of this.sites) {
+      site.auditor.running = undefined;
+      site.controller = await ModelController.open(store, site.name, timers, "127.0.0.1");
+      site.auditor.reopened(site.controller.model);
+    }
     life.opening = false;
-    auditor.reopened(this.controller.model);
 
     const log = (_level, _module, message) => {
       if (message.includes("trying again") && !message.includes("disk full") && !life.over)
-        auditor.objections.push(message);
+        this.auditor.objections.push(message);
     };
-    const runner = {
-      has: () => true,
-      run: ({ context }) => (life.over ? NEVER() : this.hook(context, pause)),
-    };
-    const deps = {
-      controller: this.controller.link(),
-      lock: capriciousLock(random),
-      runner,
-      deployer: idleDeployer(pause),
-      clock: timers,
-      provider: idleProvider,
-    };
-    this.agents = new UnitAgents(deps, () => log);
-    deps.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });
+    const lock = capriciousLock(random);
+    this.bridge = new Bridge(timers, log);
+    for (const { controller, auditor } of this.sites) {
+      this.bridge.add(controller, new AbortController().signal);
+      const runner = {
+        has: () => true,
+        run: ({ context }) => (life.over ? NEVER() : this.hook(auditor, context, pause)),
+      };
+      const deps = {
+        controller: controller.link(),
+        lock,
+        runner,
+        deployer: idleDeployer(pause),
+        clock: timers,
+        provider: idleProvider,
+      };
+      this.agents = new UnitAgents(deps, () => log);
+      deps.controller.serve({ wantFirewall() {}, call: () => pause().then(() => null) });
+    }
   }
 
   /** A crash comes just before a commit or just after it, and in either case nobody hears of the commit. */
@@ -68,15 +86,15 @@ export class Rig {
     const crashes = isRisky && random.oneIn(60);
     if (random.oneIn(2)) await turns(1);
     if (!life.over && (!crashes || random.oneIn(2))) {
-      this.auditor.landing(records);
+      for (const { auditor } of this.sites) auditor.landing(records);
       await this.disk.commit(records);
     }
     life.over ||= crashes;
     if (life.over) await NEVER();
   }
 
-  async hook(context, pause) {
-    const { random, auditor } = this;
+  async hook(auditor, context, pause) {
+    const { random } = this;
     const { unit, writes, snapshot } = context;
     const run = auditor.started(context);
     const stamp = [["stamp", run.stamp]];
@@ -101,10 +119,9 @@ export class Rig {
   }
 
   /** A user's command. It is not waited for, since a crash may leave it unanswered. */
-  command(rule) {
+  command(rule, { controller, auditor } = this.sites[0]) {
     const name = `command ${this.commands++}`;
-    const { auditor } = this;
-    this.controller
+    controller
       .commit((model, now) => rule(model, now) ?? model.nextNumber(name))
       .then(
         () => auditor.acknowledged.push(name),
@@ -125,11 +142,35 @@ export class Rig {
     }
   }
 
+  /** Ends the faults, makes a change in each model, and resolves every error until none is left. */
+  async calm(rule) {
+    const failures = () => this.sites.flatMap(({ controller }) => allFailures(controller.model));
+    const objections = () => this.sites.flatMap(({ auditor }) => auditor.objections);
+    this.troubled = false;
+    await this.pass(5);
+    for (const site of this.sites) this.command(rule, site);
+    for (let round = 0; round < 10; round++) {
+      expect(await this.settle(), `everything settles: ${objections()}`).toBe(true);
+      if (failures().length === 0) break;
+      for (const site of this.sites) this.command((model) => resolveAll(model, "retry_hook"), site);
+    }
+    expect([...objections(), ...failures()]).toEqual([]);
+  }
+
+  /** Names the tables that still have rows, apart from those that outlast all applications. */
+  leftovers() {
+    const tables = [...this.disk.records.keys()]
+      .filter((key) => key.startsWith("model/"))
+      .map((key) => key.split("/")[2]);
+    return tables.filter((table) => !["graves", "info", "machines", "sequences", "storage"].includes(table));
+  }
+
   /** Says whether every unit came to rest. */
   async settle() {
     for (let round = 0; round < 2000; round++) {
       await this.pass(10);
-      if (this.controller.isSettled()) return true;
+      const all = this.sites.map(({ controller }) => controller);
+      if (all.every((each) => each.isSettled()) && !this.bridge.isCopying(all)) return true;
       this.clock.advance(10);
     }
     return false;

@@ -1,32 +1,18 @@
 /** SEEDS=10000 runs more of them, and SEED=N replays one. */
 import { expect, test } from "vitest";
 import { applicationOf } from "../../src/base/names.ts";
-import { allFailures } from "../../src/model/agent/failures.ts";
 import { sidesFor } from "../../src/model/relations/relations.ts";
 import { removeApplication } from "../../src/model/topology/removal.ts";
 import { startUnit } from "../../src/model/topology/units.ts";
 import { valueIn } from "../../src/values/bag.ts";
 import { randomness } from "./doubles.ts";
 import { Rig } from "./rig.ts";
-import { randomCommand, resolveAll } from "./users.ts";
+import { randomCommand } from "./users.ts";
 
 const { SEED, SEEDS = 300 } = process.env;
 /** A crash just after a removal by force has given up on its hooks. */
 const RARE = [9322];
 const seeds = SEED ? [Number(SEED)] : [...new Set([...Array(Number(SEEDS)).keys(), ...RARE])];
-
-/** Ends the faults, and resolves every error until none is left. */
-async function calm(rig, rule) {
-  rig.troubled = false;
-  await rig.pass(5);
-  rig.command(rule);
-  for (let round = 0; round < 10; round++) {
-    expect(await rig.settle(), `everything settles: ${rig.auditor.objections}`).toBe(true);
-    if (allFailures(rig.controller.model).length === 0) break;
-    rig.command((model) => resolveAll(model, "retry_hook"));
-  }
-  expect([...rig.auditor.objections, ...allFailures(rig.controller.model)]).toEqual([]);
-}
 
 function expectAtRest({ controller: { model }, auditor }) {
   for (const { name, life, principal } of model.units.all()) {
@@ -77,21 +63,16 @@ test.each(seeds)(
       if (random.oneIn(40)) rig.life.over = true;
     }
 
-    await calm(rig, (model) => {
+    await rig.calm((model) => {
       for (const { name } of model.units.all()) startUnit(model, name);
     });
     expectAtRest(rig);
 
-    await calm(rig, (model) => {
+    await rig.calm((model) => {
       for (const { name } of model.applications.all())
         if (model.applications.get(name)) removeApplication(model, name, "dying");
     });
-    const tables = [...rig.disk.records.keys()]
-      .filter((key) => key.startsWith("model/"))
-      .map((key) => key.split("/")[2]);
-    expect(
-      tables.filter((table) => !["graves", "info", "machines", "sequences", "storage"].includes(table)),
-    ).toEqual([]);
+    expect(rig.leftovers()).toEqual([]);
     rig.life.over = true;
   },
 );

@@ -131,11 +131,13 @@ export const APPLICATION_REQUESTS = {
         .default([]),
       /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
       mapMachines: names,
+      /** Each of these is named `APPLICATION:STORAGE`. */
+      storage: storageDirectives,
       trust: flag,
       force: flag,
       dryRun: flag,
     }),
-    result: typeOf<{ steps: string[] }>(),
+    result: typeOf<{ steps: string[]; warnings: readonly string[] }>(),
     events: typeOf<string>(),
     readsOnly: false,
     files: {

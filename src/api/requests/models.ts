@@ -35,7 +35,7 @@ export const MODEL_REQUESTS = {
   models: request({
     scope: "controller",
     params: z.strictObject({}),
-    result: typeOf<{ models: ModelReport[] }>(),
+    result: typeOf<{ uuid: string; models: ModelReport[] }>(),
     readsOnly: true,
     files: null,
     waitsForLock: null,
@@ -63,7 +63,7 @@ export const MODEL_REQUESTS = {
 
   setModelConfig: request({
     scope: "model",
-    params: z.strictObject({ config: configInput, reset: names }),
+    params: z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
     result: typeOf<{ unknown: string[] }>(),
     readsOnly: false,
     files: null,
@@ -82,7 +82,7 @@ export const MODEL_REQUESTS = {
 
   setModelDefaults: request({
     scope: "controller",
-    params: z.strictObject({ config: configInput, reset: names }),
+    params: z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
     result: typeOf<{ unknown: string[] }>(),
     readsOnly: false,
     files: null,

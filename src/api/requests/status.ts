@@ -3,10 +3,12 @@
 import * as z from "zod";
 import { LOG_LEVELS } from "../../base/log.ts";
 import type { JournalEntry, RunDetails } from "../../model/core/journal-entries.ts";
+import type { ModelDescription } from "../../model/topology/description.ts";
 import type {
   BusyUnit,
   FirewallReport,
   LogRecord,
+  ResourceReport,
   StatusLogEntry,
   StatusReport,
   UnitDetails,
@@ -39,13 +41,43 @@ export const STATUS_REQUESTS = {
     waitsForLock: null,
   }),
 
+  /** A command that is about to change the model asks for the moment, and later gives it to `wait`. */
+  moment: request({
+    scope: "model",
+    params: z.strictObject({}),
+    result: typeOf<{ moment: string }>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** With no `names` of applications or units, this waits for the whole model and those that are related to it. */
   wait: request({
     scope: "model",
-    params: z.strictObject({ timeoutMs: milliseconds, progress: flag }),
+    params: z.strictObject({ timeoutMs: milliseconds, progress: flag, names, since: z.string().optional() }),
     result: typeOf<WaitReport>(),
     events: typeOf<BusyUnit[]>(),
     readsOnly: true,
     remainder: (params, progress) => ({ ...params, timeoutMs: timeLeft(params.timeoutMs, progress) }),
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** The result has what users have asked for, where `status` has what has come of it. `names` chooses applications. */
+  describe: request({
+    scope: "model",
+    params: z.strictObject({ names }),
+    result: typeOf<ModelDescription>(),
+    readsOnly: true,
+    files: null,
+    waitsForLock: null,
+  }),
+
+  resources: request({
+    scope: "model",
+    params: z.strictObject({ application: z.string() }),
+    result: typeOf<{ resources: ResourceReport[] }>(),
+    readsOnly: true,
     files: null,
     waitsForLock: null,
   }),
@@ -118,6 +150,8 @@ export const STATUS_REQUESTS = {
       level: z.enum(LOG_LEVELS),
       include: names,
       exclude: names,
+      includeModules: names,
+      excludeModules: names,
     }),
     result: typeOf<null>(),
     events: typeOf<LogRecord[]>(),

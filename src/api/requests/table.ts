@@ -4,12 +4,13 @@
  */
 
 import type * as z from "zod";
-import { AGENT_REQUESTS } from "./agents.ts";
+import { AGENT_REQUESTS } from "./agents/requests.ts";
 import { APPLICATION_REQUESTS } from "./applications.ts";
 import { DAEMON_REQUESTS } from "./daemon.ts";
 import type { RequestTraits, Scope, TypeOf } from "./descriptor.ts";
 import { MACHINE_REQUESTS } from "./machines.ts";
 import { MODEL_REQUESTS } from "./models.ts";
+import { OFFER_REQUESTS } from "./offers.ts";
 import { SECRET_REQUESTS } from "./secrets.ts";
 import { STATUS_REQUESTS } from "./status.ts";
 import { TASK_REQUESTS } from "./tasks.ts";
@@ -19,6 +20,7 @@ import { UNIT_REQUESTS } from "./units.ts";
 export const REQUESTS = {
   ...APPLICATION_REQUESTS,
   ...TOPOLOGY_REQUESTS,
+  ...OFFER_REQUESTS,
   ...MACHINE_REQUESTS,
   ...UNIT_REQUESTS,
   ...TASK_REQUESTS,

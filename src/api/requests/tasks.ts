@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import type { TaskLogLine } from "../../model/core/records.ts";
-import type { TaskReport } from "../reports.ts";
+import type { OperationReport, TaskReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import {
   ALWAYS_WAITS,
@@ -77,6 +77,17 @@ export const TASK_REQUESTS = {
     scope: "model",
     params: z.strictObject({ id: count, waitMs: milliseconds }),
     result: typeOf<TaskReport>(),
+    readsOnly: true,
+    remainder: (params, progress) => ({ ...params, waitMs: timeLeft(params.waitMs, progress) }),
+    files: null,
+    waitsForLock: null,
+  }),
+
+  /** Without an `id`, the result has every operation that is kept, but not its tasks' results and logs. */
+  operations: request({
+    scope: "model",
+    params: z.strictObject({ id: count.optional(), waitMs: milliseconds.default(0) }),
+    result: typeOf<{ operations: OperationReport[] }>(),
     readsOnly: true,
     remainder: (params, progress) => ({ ...params, waitMs: timeLeft(params.waitMs, progress) }),
     files: null,

@@ -11,6 +11,7 @@ import type { MachineWish } from "../input/placements.ts";
 import { isCharmName, MAX_UNITS_AT_ONCE, withoutContainer } from "../input/placements.ts";
 import { Folder } from "../source/folder.ts";
 import { Field } from "../spec/field.ts";
+import { ignoredKeys } from "./ignored-keys.ts";
 
 export interface BundleApplication extends MachineWish {
   readonly name: string;
@@ -24,10 +25,13 @@ export interface BundleApplication extends MachineWish {
   readonly to: readonly string[];
   readonly options: readonly BundleOption[];
   readonly expose: boolean;
+  /** An empty name stands for all endpoints, and no CIDRs mean from anywhere. */
+  readonly exposedEndpoints: readonly { readonly name: string; readonly cidrs: readonly string[] }[];
+  readonly offers: readonly { readonly name: string; readonly endpoints: readonly string[] }[];
   readonly trust: boolean;
   readonly resources: readonly { readonly name: string; readonly path: string }[];
   /** Each directive has the form that `--storage` takes. */
-  readonly storage: readonly string[];
+  readonly storage: readonly { readonly name: string; readonly directive: string }[];
 }
 
 /** An option keeps its value both as it was spelled and as YAML types it, since only the charm knows which is meant. */
@@ -47,6 +51,10 @@ export interface Bundle {
   readonly relations: readonly (readonly [string, string])[];
   /** These are the files from which the values of options were included. */
   readonly included: readonly string[];
+  /** These offers of other models are consumed, each under its name. */
+  readonly saas: readonly { readonly name: string; readonly url: string }[];
+  /** These tell of what the files say and charmer does not act on. */
+  readonly warnings: readonly string[];
 }
 
 type Draft = {
@@ -55,6 +63,8 @@ type Draft = {
   machineWishes: Map<string, MachineWish>;
   defaultBase: string | undefined;
   included: string[];
+  saas: Bundle["saas"];
+  warnings: string[];
   relations: Bundle["relations"];
 };
 
@@ -73,6 +83,8 @@ export function readBundle(paths: readonly string[], top = "/"): Bundle {
     defaultBase: undefined,
     relations: [],
     included: [],
+    saas: [],
+    warnings: [],
   };
   for (const path of paths) {
     const locate: Locate = (named) => (isAbsolute(named) ? join(top, named) : resolve(dirname(path), named));
@@ -80,6 +92,7 @@ export function readBundle(paths: readonly string[], top = "/"): Bundle {
       const spelled = loadYamlDocuments(source, "text");
       return loadYamlDocuments(source, "juju").map((document, index) => {
         if (document !== null) applyDocument(draft, new Field(document), spelled[index] ?? null, locate);
+        draft.warnings.push(...ignoredKeys(document).map((warning) => `${basename(path)}: ${warning}`));
         return document;
       });
     });
@@ -92,20 +105,26 @@ export function readBundle(paths: readonly string[], top = "/"): Bundle {
 
 function applyDocument(draft: Draft, root: Field, spelled: Value, locate: Locate): void {
   root.at("bundle").ifSet()?.refuse("this is a Kubernetes bundle, and charmer runs machine charms only");
-  root.at("saas").ifSet()?.refuse("charmer has no relations between models");
+
   if (root.at("services").ifPresent())
     root.at("applications").ifPresent()?.refuse('give this or "services", not both');
   const section = root.at("services").ifPresent() ? "services" : "applications";
 
   for (const [name, field] of root.at(section).ifSet()?.entries() ?? []) {
     if (field.ifSet()) {
-      const options = valueAt(spelled, [section, name, "options"]);
-      draft.applications.set(name, parseApplication(name, field, draft, options, locate));
+      draft.applications.set(
+        name,
+        parseApplication(name, field, draft, valueAt(spelled, [section, name]), locate),
+      );
     } else {
       draft.applications.delete(name);
-      draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
+      dropRelationsOf(draft, name);
     }
   }
+  const earlierSaas = draft.saas;
+  draft.saas = overlaid(draft.saas, root.at("saas"), (field) => ({ url: field.at("url").string() }));
+  for (const { name } of earlierSaas)
+    if (!draft.saas.some((each) => each.name === name)) dropRelationsOf(draft, name);
   const machines = root.at("machines").ifSet()?.entries();
   if (machines) {
     draft.machines = machines.map(([id]) => id);
@@ -113,6 +132,36 @@ function applyDocument(draft: Draft, root: Field, spelled: Value, locate: Locate
   }
   draft.defaultBase = textAt(root, "default-base") ?? textAt(root, "series") ?? draft.defaultBase;
   draft.relations = [...draft.relations, ...(root.at("relations").ifSet()?.items() ?? []).map(parseRelation)];
+}
+
+function dropRelationsOf(draft: Draft, name: string): void {
+  draft.relations = draft.relations.filter((pair) => !pair.some((side) => side.split(":")[0] === name));
+}
+
+/**
+ * Lays a map over the entries that earlier documents have given, key by key. A key with no value drops its entry, as does
+ * one for which `parse` gives nothing. If the map itself is empty or has no value, they are all dropped.
+ */
+function overlaid<T extends object>(
+  earlier: readonly (T & { readonly name: string })[] = [],
+  map: Field,
+  parse: (field: Field, name: string) => T | undefined,
+): (T & { readonly name: string })[] {
+  const entries = map.ifSet()?.entries() ?? [];
+  const byName = new Map(
+    map.ifPresent() && entries.length === 0 ? [] : earlier.map((each) => [each.name, each]),
+  );
+  for (const [name, field] of entries) {
+    const parsed = field.ifSet() && parse(field, name);
+    if (parsed) byName.set(name, { ...parsed, name });
+    else byName.delete(name);
+  }
+  return [...byName.values()];
+}
+
+/** Reads a key that replaces what earlier documents have given. With no value it clears that. */
+function replaced<T>(earlier: T | undefined, field: Field, parse: (field: Field) => T): T | undefined {
+  return field.ifPresent() ? field.ifSet() && parse(field) : earlier;
 }
 
 function parseApplication(
@@ -123,62 +172,73 @@ function parseApplication(
   locate: Locate,
 ): BundleApplication {
   const earlier = draft.applications.get(name);
-  const entries = (key: string): [string, Field][] => field.at(key).ifSet()?.entries() ?? [];
-  const charm =
-    earlier && !field.at("charm").ifPresent() ? earlier.charm : charmIn(field.at("charm"), locate);
-  const count = field.at("num_units").ifSet() ?? field.at("scale").ifSet();
-  const units = count?.integer() ?? earlier?.units ?? 0;
-  if (units < 0 || units > MAX_UNITS_AT_ONCE) count?.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
-  const to = field.at("to").ifSet();
-  const options = entries("options").map(([key, { value = null }]) => {
+  const strings = (list: Field): readonly string[] => list.ifSet()?.items().map(scalarText) ?? [];
+  const count = field.at("num_units").ifPresent() ?? field.at("scale");
+  const units = replaced(earlier?.units, count, (each) => each.integer()) ?? 0;
+  if (units < 0 || units > MAX_UNITS_AT_ONCE) count.refuse(`expected 0 to ${MAX_UNITS_AT_ONCE}`);
+  const options = overlaid(earlier?.options, field.at("options"), ({ value = null }, key) => {
     const included = typeof value === "string" ? includedText(value, locate, draft.included) : undefined;
-    return { name: key, text: included ?? valueAt(spelled, [key]), typed: included ?? value };
+    return { text: included ?? valueAt(spelled, ["options", key]), typed: included ?? value };
   });
-  const isRevision = ([, { value }]: [string, Field]): boolean => isType(value, "int");
-  const isNamedAgain = (resource: { name: string }): boolean =>
-    entries("resources").some(([key]) => key === resource.name);
-  const resources = entries("resources")
-    .filter((entry) => !isRevision(entry))
-    .map(([key, path]) => ({ name: key, path: locate(path.string()) }));
-  const revisions = entries("resources")
-    .filter(isRevision)
-    .map(([key, revision]) => ({ name: key, revision: revision.integer() }));
+  // An option with no value also goes back to its default, if the application is already there.
+  const resets = (field.at("options").ifSet()?.entries() ?? []).flatMap(([key, each]) =>
+    each.ifSet() ? [] : { name: key, text: null, typed: null },
+  );
+  const exposures = field.at("exposed-endpoints");
   return {
     ...wishIn(field, earlier),
     name,
-    charm,
+    charm: earlier && !field.at("charm").ifPresent() ? earlier.charm : charmIn(field.at("charm"), locate),
     units,
-    to: to ? (isType(to.value, "list") ? to.items() : [to]).map(scalarText) : (earlier?.to ?? []),
-    options: lastOfEachName([...(earlier?.options ?? []), ...options]),
-    expose: field.at("expose").ifSet()?.boolean() ?? earlier?.expose ?? false,
-    trust: field.at("trust").ifSet()?.boolean() ?? earlier?.trust ?? false,
-    channel: textAt(field, "channel") ?? earlier?.channel,
-    revision: field.at("revision").ifSet()?.integer() ?? earlier?.revision,
-    resources: [...(earlier?.resources ?? []).filter((each) => !isNamedAgain(each)), ...resources],
-    resourceRevisions: [
-      ...(earlier?.resourceRevisions ?? []).filter((each) => !isNamedAgain(each)),
-      ...revisions,
-    ],
-    storage: field.at("storage").ifSet()
-      ? entries("storage").map(([key, value]) => `${key}=${scalarText(value)}`)
-      : (earlier?.storage ?? []),
+    to:
+      replaced(earlier?.to, field.at("to"), (to) =>
+        isType(to.value, "list") ? strings(to) : [scalarText(to)],
+      ) ?? [],
+    options: [...options, ...resets],
+    expose: replaced(earlier?.expose, field.at("expose"), (each) => each.boolean()) ?? false,
+    exposedEndpoints: overlaid(earlier?.exposedEndpoints, exposures, (each) => {
+      // To pass over spaces would open the endpoint to everyone.
+      if (strings(each.at("expose-to-spaces")).length > 0)
+        each.at("expose-to-spaces").refuse("charmer has no spaces; use expose-to-cidrs");
+      const stray = each.entries().find(([key]) => !key.match(/^expose-to-(?:cidrs|spaces)$/));
+      stray?.[1].refuse("there is no such key; expected expose-to-cidrs");
+      return { cidrs: strings(each.at("expose-to-cidrs")) };
+    }),
+    offers: overlaid(earlier?.offers, field.at("offers"), (each, key) => ({
+      endpoints:
+        replaced(
+          earlier?.offers.find((offer) => offer.name === key)?.endpoints,
+          each.at("endpoints"),
+          strings,
+        ) ?? each.at("endpoints").expected("a list"),
+    })),
+    trust: replaced(earlier?.trust, field.at("trust"), (each) => each.boolean()) ?? false,
+    channel: replaced(earlier?.channel, field.at("channel"), () => `${valueAt(spelled, ["channel"])}`),
+    revision: replaced(earlier?.revision, field.at("revision"), (each) => each.integer()),
+    resources: overlaid(earlier?.resources, field.at("resources"), (each) =>
+      isType(each.value, "int") ? undefined : { path: locate(each.string()) },
+    ),
+    resourceRevisions: overlaid(earlier?.resourceRevisions, field.at("resources"), (each) =>
+      isType(each.value, "int") ? { revision: each.integer() } : undefined,
+    ),
+    storage: overlaid(earlier?.storage, field.at("storage"), (each, key) => ({
+      directive: `${key}=${scalarText(each)}`,
+    })),
   };
 }
 
 function wishIn(field: Field, earlier?: MachineWish): MachineWish {
+  const text = (key: string, before: string | undefined): string | undefined =>
+    field.ifSet()?.at(key).ifPresent() ? textAt(field, key) : before;
   return {
-    base: textAt(field, "base") ?? textAt(field, "series") ?? earlier?.base,
-    constraints: textAt(field, "constraints") ?? earlier?.constraints,
+    base: text("base", text("series", earlier?.base)),
+    constraints: text("constraints", earlier?.constraints),
   };
 }
 
 function textAt({ value = null }: Field, key: string): string | undefined {
   const found = valueAt(value, [key]);
   return typeof found === "string" ? found : undefined;
-}
-
-function lastOfEachName<T extends { readonly name: string }>(items: readonly T[]): T[] {
-  return [...new Map(items.map((item) => [item.name, item])).values()];
 }
 
 function scalarText(field: Field): string {
@@ -209,10 +269,14 @@ function parseRelation(field: Field): [string, string] {
     : [one, other];
 }
 
-function checkBundle({ applications, machines, relations }: Bundle): void {
+function checkBundle({ applications, machines, relations, saas }: Bundle): void {
   if (applications.length === 0) throw new Refusal("it has no applications");
   const names = applications.map(({ name }) => name);
-  for (const { name, units, to } of applications) {
+  for (const { name, units, to, expose, exposedEndpoints } of applications) {
+    if (expose && exposedEndpoints.length > 0)
+      throw new Refusal(
+        `${name} has both "expose: true" and "exposed-endpoints"; the first would open what the second limits`,
+      );
     if (to.length > units) throw new Refusal(`${name} has ${to.length} places in "to" for ${units} units`);
     const unknown = to
       .map(withoutContainer)
@@ -224,7 +288,9 @@ function checkBundle({ applications, machines, relations }: Bundle): void {
   }
   const unused = machines.find((id) => !applications.some(({ to }) => to.map(withoutContainer).includes(id)));
   if (unused !== undefined) throw new Refusal(`no unit is placed on machine ${quote(unused)}`);
-  const unknownSide = relations.flat().find((side) => !names.includes(side.split(":")[0] ?? ""));
+  const unknownSide = relations
+    .flat()
+    .find((side) => ![...names, ...saas.map(({ name }) => name)].includes(side.split(":")[0] ?? ""));
   if (unknownSide !== undefined)
     throw new Refusal(`a relation names ${quote(unknownSide)}, which is no application of the bundle`);
   const pairs = relations.map((pair) => pair.toSorted().join(" "));

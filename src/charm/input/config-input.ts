@@ -9,7 +9,7 @@ import { bagFromDocument, parseAssignments, type ReadFile } from "../../values/a
 import { type Bag, bagOf, valueIn } from "../../values/bag.ts";
 import { DIALECTS, type Dialect, format2Text } from "../../values/dialect.ts";
 import { jsonKey } from "../../values/json.ts";
-import { isType, kindOf, lookup, mapping, type Value, withValueAt } from "../../values/value.ts";
+import { isType, kindOf, lookup, mapping, type Value, valueAt, withValueAt } from "../../values/value.ts";
 import { loadYaml, type YamlReading } from "../../values/yaml-load.ts";
 import type { OptionType } from "../spec/options.ts";
 import { OPTION_TYPES, type Option } from "../spec/options.ts";
@@ -27,6 +27,8 @@ export interface ConfigInput {
   readonly words: readonly string[];
   readonly read: ReadFile;
 }
+
+const TRUST: Option = { name: "trust", type: "boolean", description: "", default: false };
 
 /** Returns every option with its value, which is the user's, or else the default, or else null. */
 export function effectiveConfig(options: readonly Option[], chosen: Bag): Bag {
@@ -54,9 +56,8 @@ export function carryOverConfig(chosen: Bag, from: CharmSpec, to: CharmSpec): { 
 export function optionNamed({ application, options }: ConfigTarget, name: string): Option {
   const option = options.find((candidate) => candidate.name === name);
   if (option) return option;
-  const known = options.length
-    ? `its options are ${options.map((each) => each.name).join(", ")}`
-    : "it has none";
+  const names = options.flatMap((each) => (each === TRUST ? [] : each.name));
+  const known = names.length ? `its options are ${names.join(", ")}` : "it has none";
   throw new Refusal(`unknown option ${quote(name)} for ${application}; ${known}`);
 }
 
@@ -96,11 +97,13 @@ export async function changesByDialect(
   dialect: Dialect,
 ): Promise<Bag> {
   if (dialect.setBy === "declared type") return changesByType(target, input);
-  const fromFiles = await readFiles(target, input, (load) =>
-    bagFromDocument(load(dialect.fileReading), dialect),
-  );
-  const fromWords = await parseAssignments(input.words, dialect, input.read);
   const onlyText = dialect.fileReading === "text";
+  // A file keeps its types even where an argument is always text.
+  const typed = onlyText ? await changesByType(target, { ...input, words: [] }) : undefined;
+  const fromFiles =
+    typed?.map(([name, value]): Bag[number] => [name, dialect.deletes(value) ? null : value]) ??
+    (await readFiles(target, input, (load) => bagFromDocument(load(dialect.fileReading), dialect)));
+  const fromWords = await parseAssignments(input.words, dialect, input.read);
 
   return bagOf([...fromFiles, ...fromWords]).map(([name, value]) => {
     const { type } = optionNamed(target, name);
@@ -118,8 +121,23 @@ export async function changesByDialect(
 
 /** Reads changes as plain text, for a model's config, whose keys no charm declares. */
 export async function textChanges(input: ConfigInput): Promise<Bag> {
-  const fromFiles = await eachFile(input, (text) => bagFromDocument(loadYaml(text, "text"), VERBATIM));
+  const fromFiles = await eachFile(input, (text) =>
+    bagFromDocument(withoutSources(loadYaml(text, "text")), VERBATIM),
+  );
   return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
+}
+
+/** `model-config` prints each value with its source, and takes that back. A default is then a default again. */
+function withoutSources(document: Value): Value {
+  const plain = (entry: Value): Value => {
+    const [value, source] = ["value", "source"].map(
+      (key) => valueAt(entry, [key]) ?? valueAt(entry, [key[0]?.toUpperCase() + key.slice(1)]),
+    );
+    return source === null ? entry : source === "default" ? null : (value ?? null);
+  };
+  return isType(document, "map")
+    ? mapping(document.entries.map(([key, entry]) => [key, plain(entry)]))
+    : document;
 }
 
 /** Reads an action's parameters. A dotted key reaches into maps, and a value is YAML unless `asText` is set. */
@@ -160,6 +178,10 @@ function readFiles(
 ): Promise<Bag> {
   const configIn = (document: Value): Value => {
     if (!isType(document, "map")) return document;
+    const listed = lookup(document, "settings");
+    // This is what `charmer config` prints, for whichever application.
+    if (isType(listed, "map") && typeof lookup(document, "application") === "string")
+      return mapping(listed.entries.map(([name, option]) => [name, valueAt(option, ["value"])]));
     const section = lookup(document, application);
     const isOption = (key: Value): boolean => options.some((option) => option.name === key);
     if (section !== undefined && (isType(section, "map") || !isOption(application))) return section;
@@ -169,4 +191,18 @@ function readFiles(
     throw new Refusal(`it has settings for ${names}, and none for ${application}`);
   };
   return eachFile(input, (text) => interpret((reading) => configIn(loadYaml(text, reading))));
+}
+
+/** Juju lets `trust` be set as if it were an option. A charm's own option of that name comes first. */
+export function withTrustOption(options: readonly Option[]): readonly Option[] {
+  return options.some(({ name }) => name === "trust") ? options : [...options, TRUST];
+}
+
+/** Takes out of changes what `withTrustOption` has let in. */
+export function splitTrust(
+  options: readonly Option[],
+  changes: Bag,
+): { config: Bag; trust: boolean | undefined } {
+  const trust = withTrustOption(options) === options ? undefined : changes.find(([name]) => name === "trust");
+  return { config: changes.filter((change) => change !== trust), trust: trust && trust[1] === true };
 }

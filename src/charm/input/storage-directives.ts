@@ -15,8 +15,8 @@ export interface StorageDirective {
   readonly devices: string[];
 }
 
-/** This is Juju's pool of plain directories. Their size is not limited, so a size is accepted and ignored. */
-const POOL = "rootfs";
+/** Suites written for Juju name these pools. All give the same kind of storage here, and a size is accepted and ignored. */
+export const POOLS = ["loop", "lxd", "lxd-btrfs", "lxd-zfs", "rootfs", "tmpfs"];
 
 /** Parses one directive, and resolves its relative paths against `directory`. */
 export function parseStorageDirective(text: string, directory: string): StorageDirective {
@@ -28,10 +28,12 @@ export function parseStorageDirective(text: string, directory: string): StorageD
   const devices = parts.filter((part) => /^[./]/.test(part));
   const counts = parts.filter((part) => /^\d+$/.test(part));
   const stray = parts.find(
-    (part) => !devices.includes(part) && part !== POOL && parseSize(part) === undefined,
+    (part) => !devices.includes(part) && !POOLS.includes(part) && parseSize(part) === undefined,
   );
   if (stray !== undefined)
-    refuse(`${quote(stray)} is not a count, a size, a path starting with / or ., or the only pool, ${POOL}`);
+    refuse(
+      `${quote(stray)} is not a count, a size, a path starting with / or ., or a pool: ${POOLS.join(", ")}`,
+    );
   if (counts.length > (devices.length > 0 ? 0 : 1)) refuse("expected either one count or paths");
   return {
     name: name ?? refuse("expected NAME, NAME=COUNT or NAME=PATH"),

@@ -7,6 +7,7 @@ import { dumpJson, jsonKey } from "../../values/json.ts";
 import type { Mapping, Value } from "../../values/value.ts";
 import { isType, lookup, mapping, valueAt, withValueAt } from "../../values/value.ts";
 import type { Field } from "./field.ts";
+import { goRegExp } from "./go-regexp.ts";
 import { isReservedName } from "./metadata.ts";
 
 export interface Action {
@@ -32,10 +33,8 @@ function parseSchema(field: Field): Mapping {
   field.at("execution-group").ifPresent()?.string();
   refuseReferences(field);
   const params = field.at("params").ifPresent()?.map();
-  // Draft 4 forbids an empty `required`, which Juju lets pass.
-  const isKept = (key: Value): boolean =>
-    key === "required" ? field.at(key).items().length > 0 : !NOT_SCHEMA.includes(jsonKey(key));
-  const own = mapping(field.map().entries.filter(([key]) => isKept(key)));
+  const own = mapping(field.map().entries.filter(([key]) => !NOT_SCHEMA.includes(jsonKey(key))));
+  field.at("required").ifPresent()?.items();
   const schema = params ? (withValueAt(own, ["properties"], params) as Mapping) : own;
   try {
     validatorFor(schema);
@@ -87,10 +86,13 @@ function validatorFor(schema: Mapping): ValidateFunction {
   ajv ??= new Ajv.default({
     strict: false,
     validateFormats: false,
-    unicodeRegExp: false,
+    code: { regExp: Object.assign((pattern: string) => goRegExp(pattern), { code: "" }) },
     ownProperties: true,
   });
-  const document = toPlainJson(schema) as object;
+  // Draft 4 forbids an empty `required`, which Juju lets pass.
+  const document = JSON.parse(dumpJson(schema), (key, value) =>
+    key === "required" && value?.length === 0 ? undefined : value,
+  );
   if (!ajv.validateSchema(document))
     throw new Refusal(causeOfMismatch(ajv.errors).replace(/^properties/, "params"));
   try {

@@ -65,7 +65,7 @@ export function addModelCommands(program: Command): void {
     .option("--no-prompt", "do not ask first")
     .option("--force", "go past hooks that fail or hang")
     .addOption(
-      new Option("--timeout <duration>", "how long to wait for hooks, unless --force ends them")
+      new Option("-t, --timeout <duration>", "how long to wait for hooks, unless --force ends them")
         .argParser(duration)
         .default(HOOK_WAIT_MS, "30m"),
     )
@@ -74,6 +74,8 @@ export function addModelCommands(program: Command): void {
     .action(destroyModel);
 
   defineCommand(program, "models", "List the models", ["models"])
+    .alias("list-models")
+    .option("--uuid", "with their uuids")
     .addOption(formatOption("tabular"))
     .action(listModels);
 
@@ -134,24 +136,29 @@ function modelDocument({ name, uuid, controllerUuid, dying, created, machines }:
   };
 }
 
-async function listModels({ format }: { format: string }): Promise<void> {
+async function listModels({ format, uuid: withUuids }: { format: string; uuid?: boolean }): Promise<void> {
   const { models } = await withDaemon((client) => client.call("models", {}));
   const chosen = shortModelName(currentModel(homeFrom(process.env)));
   const current = models.find(({ name }) => name === chosen)?.name;
   if (isDataFormat(format))
     return printData({ models: models.map(modelDocument), "current-model": current }, format);
-  const rows = models.map(({ name, dying, machines, units }) => [
+  const rows = models.map(({ name, uuid, dying, machines, units }) => [
     `${name}${name === current ? "*" : ""}`,
+    ...(withUuids ? [uuid] : []),
     dying ? "destroying" : "available",
     ...[machines.length, units].map((count) => ({ text: `${count}`, right: true })),
   ]);
-  print(`Controller: ${CONTROLLER}\n\n${table(["Model", "Status", "Machines", "Units"], rows)}`);
+  print(
+    `Controller: ${CONTROLLER}\n\n${table(["Model", ...(withUuids ? ["UUID"] : []), "Status", "Machines", "Units"], rows)}`,
+  );
 }
 
 async function switchTo(name: string | undefined): Promise<void> {
   const home = homeFrom(process.env);
   const old = fullName(currentModel(home));
   if (name === undefined) return print(old);
+  // Juju's scripts switch to their controller before they name a model.
+  if (name === `${CONTROLLER}:`) return printInfo(`${old} (no change)`);
   if (process.env.JUJU_MODEL)
     throw new Refusal(`cannot switch while JUJU_MODEL is set, as it is to ${quote(process.env.JUJU_MODEL)}`);
   switchModel(home, (await findModel(name)).name);

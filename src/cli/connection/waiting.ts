@@ -3,6 +3,7 @@
 import { type Command, Option } from "commander";
 import type { Client } from "../../api/client.ts";
 import type { UndeletedStorage, WaitReport } from "../../api/reports.ts";
+import type { Params } from "../../api/requests/table.ts";
 import { Refusal, Unresponsive } from "../../base/errors.ts";
 import { bounded, unlessAborted } from "../../base/signals.ts";
 import { modelFlagText } from "../flags/current-model.ts";
@@ -48,8 +49,9 @@ export function changeModel(
   expectation?: Expectation,
 ): Promise<void> {
   return withDaemon(async (client) => {
+    const since = flags.wait ? (await client.call("moment", {})).moment : undefined;
     await work(client);
-    if (flags.wait) await wait(client, flags.timeout, expectation);
+    if (flags.wait) await wait(client, flags.timeout, { since }, expectation);
   });
 }
 
@@ -68,11 +70,25 @@ export function asTimeout(error: unknown): never {
   throw error instanceof Unresponsive ? new TimedOut(`timed out: ${error.message}`) : error;
 }
 
-export async function wait(client: Client, timeoutMs: number, expectation?: Expectation): Promise<void> {
+type Subject = Pick<Params<"wait">, "names" | "since">;
+
+export async function wait(
+  client: Client,
+  timeoutMs: number,
+  subject: Subject = {},
+  expectation?: Expectation,
+): Promise<void> {
   if (client.silence) client.silence.limitMs = silenceLimit(timeoutMs);
-  const { busy, failures, machines, undeleted } = await waitShowingProgress(client, timeoutMs).catch(
-    asTimeout,
-  );
+  const { busy, failures, earlierFailures, machines, undeleted } = await waitShowingProgress(
+    client,
+    timeoutMs,
+    subject,
+  ).catch(asTimeout);
+  const [earlier, ...alsoEarlier] = earlierFailures;
+  if (earlier) {
+    const more = alsoEarlier.length > 0 ? `, and ${counted(alsoEarlier.length, "more hook")}` : "";
+    warn(`this had failed before, and has nothing to do with this command: ${failureLine(earlier)}${more}`);
+  }
   if (failures.length > 0) print(failuresText(failures.slice(0, MAX_SHOWN)));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
@@ -120,9 +136,9 @@ export function whileHooksRun<T>(
   );
 }
 
-async function waitShowingProgress(client: Client, timeoutMs: number): Promise<WaitReport> {
+async function waitShowingProgress(client: Client, timeoutMs: number, subject: Subject): Promise<WaitReport> {
   const call = (): Promise<WaitReport> =>
-    client.call("wait", { timeoutMs, progress: showsProgress }, (busy) =>
+    client.call("wait", { timeoutMs, progress: showsProgress, ...subject }, (busy) =>
       showProgress(`${counted(busy.length, "unit")} busy: ${busyText(busy)}`),
     );
   return (showsProgress ? unexplained(call) : explained(byBusyUnits(client), call)).finally(() =>

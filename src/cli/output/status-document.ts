@@ -9,14 +9,18 @@ import type {
   ApplicationReport,
   Base,
   MachineReport,
+  OfferReport,
   RelationReport,
+  SaasReport,
   StatusInfo,
   StatusReport,
   StorageReport,
   UnitReport,
 } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
+import type { Endpoint } from "../../charm/spec/metadata.ts";
 import { hostBase } from "../../machine/local/host-base.ts";
+import type { Exposure } from "../../model/core/records.ts";
 import { objectFrom } from "./data.ts";
 import { jujuTime, zonedTime } from "./times.ts";
 
@@ -47,12 +51,54 @@ export function statusDocument(report: StatusReport, utc: boolean): object {
     machines:
       objectFrom(report.machines, (each) => [each.id, machineFields(each, report.model, base, utc)]) ?? {},
     applications: objectFrom(report.applications, applicationDocument) ?? {},
+    "application-endpoints": objectFrom(report.saas, (each) => [
+      each.name,
+      saasFields(each, report.relations, utc),
+    ]),
+    offers: objectFrom(report.offers, (each) => [each.name, offerFields(each)]),
     storage: storageDocument(report.storage, utc),
     controller: { timestamp: zonedTime(report.at, utc) },
   };
 }
 
-function machineFields(report: MachineReport, model: string, hostsBase: Base, utc: boolean): object {
+export function endpointsDocument(endpoints: readonly Endpoint[]): object {
+  return Object.fromEntries(
+    endpoints.map((each) => [each.name, { interface: each.interface, role: each.role }]),
+  );
+}
+
+function saasFields(
+  { name, url, endpoints, dying, status }: SaasReport,
+  relations: readonly RelationReport[],
+  utc: boolean,
+): object {
+  const relatedOn = (endpoint: string): string[] =>
+    relations
+      .filter(({ sides }) => sides.some((side) => side.application === name && side.name === endpoint))
+      .flatMap(({ sides }) => sides.flatMap(({ application }) => (application === name ? [] : application)));
+  const related = endpoints
+    .map((each) => [each.name, relatedOn(each.name)] as const)
+    .filter(([, names]) => names.length > 0);
+  return {
+    url,
+    endpoints: endpointsDocument(endpoints),
+    life: life(dying),
+    "application-status": statusInfo(status, utc),
+    relations: objectFrom(related, (entry) => entry),
+  };
+}
+
+function offerFields({ application, charm, endpoints, connections }: OfferReport): object {
+  return {
+    application,
+    charm: charm.url,
+    "total-connected-count": connections.length || undefined,
+    "active-connected-count": connections.filter(({ dying }) => !dying).length || undefined,
+    endpoints: endpointsDocument(endpoints),
+  };
+}
+
+export function machineFields(report: MachineReport, model: string, hostsBase: Base, utc: boolean): object {
   const { id, address, since, state, message, container } = report;
   const status = (current: string, text: string): object =>
     statusInfo({ status: current, message: text, since }, utc);
@@ -84,7 +130,10 @@ export function subordinatesIn({ applications }: StatusReport): Map<string, Unit
   return byPrincipal;
 }
 
-export function storageDocument(storage: readonly StorageReport[], utc: boolean): object {
+export function storageDocument(
+  storage: readonly StorageReport[],
+  utc: boolean,
+): { storage: object | undefined } {
   const storageEntry = ({
     id,
     kind,
@@ -136,16 +185,20 @@ function applicationFields(
     "charm-rev": charm.revision,
     "charm-format": charm.format,
     exposed: exposed.length > 0,
-    "exposed-endpoints": objectFrom(exposed, ({ endpoint, cidrs }) => [
-      endpoint === "*" ? "" : endpoint,
-      { "expose-to-cidrs": cidrs },
-    ]),
+    "exposed-endpoints": exposureDocument(exposed),
     version: report.version || undefined,
     "subordinate-to": subordinateTo?.length ? subordinateTo : undefined,
     life: life(report.dying),
     "application-status": statusInfo(report.status, utc),
     relations: relationsByEndpoint(report.name, relations),
   };
+}
+
+export function exposureDocument(exposed: readonly Exposure[]): object | undefined {
+  return objectFrom(exposed, ({ endpoint, cidrs }) => [
+    endpoint === "*" ? "" : endpoint,
+    { "expose-to-cidrs": cidrs },
+  ]);
 }
 
 function relationsByEndpoint(name: string, relations: readonly RelationReport[]): object | undefined {

@@ -4,6 +4,7 @@ import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
 import type {
   ApplicationReport,
   MachineReport,
+  OfferReport,
   RelationReport,
   StatusReport,
   StorageReport,
@@ -25,13 +26,17 @@ export function statusTable(
   const units = report.applications.flatMap((application) => application.units);
   const section = (headings: string[], rows: Cell[][]): string =>
     rows.length > 0 ? table(headings, rows) : "";
-  const hasContainers = report.machines.some(({ container }) => container);
+
   const hasChannels = report.applications.some(({ channel }) => channel);
   const failures = units.flatMap((unit) => unit.failures);
   return [
     section(
       ["Model", "Controller", "Cloud/Region", "Version", "Timestamp"],
       [[report.model, CONTROLLER, CLOUD, JUJU_VERSION, zonedTime(report.at, utc)]],
+    ),
+    section(
+      ["SAAS", "Status", "Store", "URL"],
+      report.saas.map(({ name, status, url }) => [name, statusWord(status.status), CONTROLLER, url]),
     ),
     section(
       [
@@ -52,9 +57,10 @@ export function statusTable(
       ["Unit", "Workload", "Agent", "State", "Machine", "Public address", "Ports", "Message"],
       unitsInDisplayOrder(report).map(unitRow),
     ),
+    report.machines.length > 0 ? machineTable(report.machines) : "",
     section(
-      ["Machine", "State", "Address", ...(hasContainers ? ["Inst id", "Base"] : []), "Message"],
-      report.machines.map(machineRow),
+      ["Offer", "Application", "Charm", "Rev", "Connected", "Endpoint", "Interface", "Role"],
+      report.offers.flatMap(offerRows),
     ),
     section(
       ["Integration provider", "Requirer", "Interface", "Type", "Id", "Message"],
@@ -99,6 +105,22 @@ function unitsInDisplayOrder(report: StatusReport): UnitReport[] {
   const subordinates = subordinatesIn(report);
   const topLevel = report.applications.flatMap(({ units }) => units.filter((unit) => !unit.principal));
   return topLevel.flatMap((unit) => [unit, ...(subordinates.get(unit.name) ?? [])]);
+}
+
+export function machineTable(machines: readonly MachineReport[]): string {
+  const ofContainers = machines.some(({ container }) => container) ? ["Inst id", "Base"] : [];
+  return table(["Machine", "State", "Address", ...ofContainers, "Message"], machines.map(machineRow));
+}
+
+function offerRows({ name, application, charm, endpoints, connections }: OfferReport): Cell[][] {
+  const connected = `${connections.filter(({ dying }) => !dying).length}/${connections.length}`;
+  const offer = [name, application, charm.name, numberCell(`${charm.revision}`), connected];
+  return endpoints.map((each, index) => [
+    ...offer.map((cell) => (index === 0 ? cell : "")),
+    each.name,
+    each.interface,
+    each.role,
+  ]);
 }
 
 export function storageTable(storage: readonly StorageReport[]): string {

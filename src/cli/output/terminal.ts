@@ -9,6 +9,10 @@ const isTerminal = process.stdout.isTTY === true && TERM !== "dumb";
 
 export const colours = picocolors.createColors(!NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isTerminal));
 
+export function useColours(isWanted: boolean): void {
+  Object.assign(colours, picocolors.createColors(isWanted));
+}
+
 /** Prints a line of a command's result on stdout. */
 export function print(line: string): void {
   process.stdout.write(`${line}\n`);

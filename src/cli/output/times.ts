@@ -27,8 +27,8 @@ export function zonedTime(time: Time, utc = false): string {
 }
 
 /** Formats a local time like `2026-03-03 09:15:00.123`. */
-export function preciseTime(time: Time): string {
-  return wallClock(time, false).iso.slice(0, 23).replace("T", " ");
+export function preciseTime(time: Time, utc = false): string {
+  return wallClock(time, utc).iso.slice(0, 23).replace("T", " ");
 }
 
 /** Formats a time as Juju does for `since`: `03 Mar 2026 09:15:00+01:00`, or in UTC `2026-03-03 08:15:00Z`. */

@@ -1,7 +1,7 @@
 /** These handlers are the controller's end of one connection from the agents of another host. */
 
 import type { HostEvent, HostHandler, HostLink, UnitFacts, ViewUpdate } from "../../api/controller-link.ts";
-import { HOST_ANSWERS } from "../../api/requests/agent-data.ts";
+import { HOST_ANSWERS } from "../../api/requests/agents/data.ts";
 import type { CheckedParams } from "../../api/requests/table.ts";
 import { Refusal } from "../../base/errors.ts";
 import type { Logs } from "../../base/log.ts";

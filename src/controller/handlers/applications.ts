@@ -2,27 +2,20 @@
 
 import type { CheckedParams } from "../../api/requests/table.ts";
 import type { Time } from "../../base/clock.ts";
-import { Refusal, UsageError, withErrorPrefix } from "../../base/errors.ts";
+import { Refusal } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
-import { quote } from "../../base/text.ts";
-import type { Bundle, BundleApplication } from "../../charm/bundle/read-bundle.ts";
-import { readBundle } from "../../charm/bundle/read-bundle.ts";
-import { changesByType, optionValue } from "../../charm/input/config-input.ts";
-import { isCharmName } from "../../charm/input/placements.ts";
-import type { StorageDirective } from "../../charm/input/storage-directives.ts";
-import { parseStorageDirective } from "../../charm/input/storage-directives.ts";
-import type { PythonChoice, RunnableSource } from "../../charm/python/dispatch.ts";
+import { changesByType, splitTrust, withTrustOption } from "../../charm/input/config-input.ts";
+import type { PythonChoice } from "../../charm/python/dispatch.ts";
 import { unitStatus } from "../../model/agent/status.ts";
-import { findApplication, findMachine } from "../../model/core/find.ts";
-import type { Model } from "../../model/core/model.ts";
+import { findApplication } from "../../model/core/find.ts";
 import { attachResources, deploy, setTrust } from "../../model/topology/applications.ts";
 import type { PreparedApplication } from "../../model/topology/bundles.ts";
-import { deployBundle } from "../../model/topology/bundles.ts";
 import { refresh } from "../../model/topology/refresh.ts";
 import { addUnits } from "../../model/topology/units.ts";
 import type { Handlers, RequestContext } from "../api-server.ts";
+import { deployBundleFrom } from "../bundle-uploads.ts";
 import type { Located } from "../charm-uploads.ts";
-import { addResources, CharmUpload } from "../charm-uploads.ts";
+import { addResources, CharmUpload, withoutDevices } from "../charm-uploads.ts";
 import { charmReport } from "../reports/status.ts";
 import { configInputOf, storageDevices, storageRequests } from "../request-inputs.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
@@ -63,15 +56,16 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
       const source = await upload.open(params, params.format);
       const { spec } = source;
       const application = name ?? spec.name;
-      const config = await changesByType(
-        { application, options: spec.options },
-        configInputOf(params.config),
+      const target = { application, options: withTrustOption(spec.options) };
+      const { config, trust } = splitTrust(
+        spec.options,
+        await changesByType(target, configInputOf(params.config)),
       );
       const storage = storageRequests(spec, params.storage);
       const applyUpload = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
         const result = rule({ application, spec, digest, origin: params.origin, config, storage }, now);
         attachResources(model, application, resources);
-        if (params.trust) setTrust(model, application, true);
+        if (params.trust || trust !== undefined) setTrust(model, application, params.trust || trust === true);
         return result;
       };
       const { base } = model.dryRun(() => {
@@ -86,33 +80,6 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
       const [resources, digest] = [await addResources(library, params.resources), await library.add(source)];
       return controller.commit((_, now) => applyUpload(digest, resources, now));
     });
-  }
-
-  async function prepare(
-    wanted: BundleApplication,
-    found: CheckedParams<"deployBundle">["located"][number] | undefined,
-    upload: CharmUpload,
-  ): Promise<PreparedApplication & { readonly source: RunnableSource }> {
-    if (!found && isCharmName(wanted.charm))
-      throw new Refusal(`the charm ${quote(wanted.charm)} of ${wanted.name} has not been fetched`);
-    const format = model.applications.get(wanted.name)?.format ?? undefined;
-    const source = await upload.open(found ?? { path: wanted.charm, libs: [], resources: [] }, format);
-    const { spec } = source;
-    const target = { application: wanted.name, options: spec.options };
-    const directives = wanted.storage.map((text) => parseStorageDirective(text, "/"));
-    return {
-      ...wanted,
-      source,
-      spec,
-      origin: found?.origin,
-      base: wanted.base ?? found?.base,
-      config: withErrorPrefix(wanted.name, () =>
-        wanted.options.map(({ name, text, typed }) => [name, optionValue(target, name, text, typed)]),
-      ),
-      storage: storageRequests(spec, withoutDevices(directives)),
-      resources: await addResources(library, [...wanted.resources, ...(found?.resources ?? [])]),
-      digest: await library.add(source),
-    };
   }
 
   return {
@@ -161,38 +128,8 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
       });
     },
 
-    deployBundle: ({ paths, top, python, located, mapMachines, trust, force, dryRun }, context) =>
-      withUpload(python, context, async (upload) => {
-        const bundle = readBundle(paths, top);
-        const needingTrust = bundle.applications.filter(
-          (each) => each.trust && !model.applications.get(each.name)?.trusted,
-        );
-        if (needingTrust.length > 0 && !trust)
-          throw new Refusal(
-            `the bundle asks for trust in ${needingTrust.map(({ name }) => name).join(", ")}; add: --trust`,
-          );
-        const applications: Awaited<ReturnType<typeof prepare>>[] = [];
-        for (const each of bundle.applications)
-          applications.push(
-            await prepare(
-              each,
-              located.find(({ application }) => application === each.name),
-              upload,
-            ),
-          );
-        const rule = (_: Model, now: Time = 0): string[] =>
-          deployBundle(
-            model,
-            { ...bundle, applications, force, mapped: machineMap(model, bundle, mapMachines) },
-            now,
-          );
-        if (dryRun) return { steps: model.dryRun(rule) };
-        const bases = model.dryRun(
-          () => rule(model) && applications.map(({ name }) => model.applications.need(name).base),
-        );
-        for (const [index, { source }] of applications.entries()) await upload.build(source, bases[index]);
-        return { steps: await controller.commit(rule) };
-      }),
+    deployBundle: (params, context) =>
+      withUpload(params.python, context, (upload) => deployBundleFrom(deps, params, upload)),
 
     attachResources: ({ application, resources }) =>
       library.upload(async () => {
@@ -221,26 +158,4 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
       return { units: units.map((unit) => unit.name) };
     },
   };
-}
-
-function withoutDevices(directives: StorageDirective[]): StorageDirective[] {
-  if (directives.every(({ devices }) => devices.length === 0)) return directives;
-  throw new Refusal("a device goes to one unit, by add-unit --storage or add-storage");
-}
-
-function machineMap(model: Model, { machines }: Bundle, words: readonly string[]): Map<string, string> {
-  const existing = words.includes("existing")
-    ? machines.filter((id) => model.machines.get(id) && !model.machines.need(id).dying)
-    : [];
-  const pairs = words
-    .filter((word) => word !== "existing")
-    .map((word): [string, string] => {
-      const [, bundleId = "", id] = /^([^=]+)=(.+)$/.exec(word) ?? [];
-      if (id === undefined || !machines.includes(bundleId))
-        throw new UsageError(
-          `${quote(word)} is neither "existing" nor a machine of the bundle, "=" and one of the model`,
-        );
-      return [bundleId, findMachine(model, id).id];
-    });
-  return new Map([...existing.map((id): [string, string] => [id, id]), ...pairs]);
 }

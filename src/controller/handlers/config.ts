@@ -3,9 +3,21 @@
 import type { FirewallReport } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
-import { changesByDialect, changesByType, optionNamed, textChanges } from "../../charm/input/config-input.ts";
+import {
+  changesByDialect,
+  changesByType,
+  optionNamed,
+  splitTrust,
+  textChanges,
+  withTrustOption,
+} from "../../charm/input/config-input.ts";
 import { charmOf, findApplication } from "../../model/core/find.ts";
-import { engineOf, modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
+import {
+  engineOf,
+  modelConfigEntries,
+  unknownModelKeys,
+  withoutReadOnly,
+} from "../../model/core/model-config.ts";
 import { expose, firewallWanted, isEnforced, unexpose } from "../../model/network/exposure.ts";
 import { configure, setTrust } from "../../model/topology/applications.ts";
 import { hostsOf } from "../../model/topology/hosts.ts";
@@ -37,7 +49,7 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
 
     async setConfig({ application, by, config, reset }) {
       const charm = charmOf(model, findApplication(model, application).name);
-      const target = { application, options: charm.options };
+      const target = { application, options: by === "type" ? withTrustOption(charm.options) : charm.options };
       const input = configInputOf(config);
       const set = await (by === "type"
         ? changesByType(target, input)
@@ -46,14 +58,18 @@ export function configHandlers({ controller }: HandlerDependencies): Pick<Handle
         set,
         reset.map((name) => optionNamed(target, name).name),
       );
-      await controller.commit(() => configure(model, application, charm.url, changes));
+      const { config: own, trust } = splitTrust(charm.options, changes);
+      await controller.commit(() => {
+        configure(model, application, charm.url, own);
+        if (trust !== undefined) setTrust(model, application, trust);
+      });
       return null;
     },
 
     getModelConfig: () => ({ settings: modelConfigEntries(model.info.need("model")) }),
 
-    async setModelConfig({ config, reset }) {
-      const set = await textChanges(configInputOf(config));
+    async setModelConfig({ config, reset, ignoreReadOnly }) {
+      const set = withoutReadOnly(await textChanges(configInputOf(config)), ignoreReadOnly);
       await controller.commit((_, now) =>
         changeModelConfig(model, withResets(set, reset), controller.hostAddress, now),
       );

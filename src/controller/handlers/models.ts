@@ -6,14 +6,21 @@ import { compareNames } from "../../base/names.ts";
 import { textChanges } from "../../charm/input/config-input.ts";
 import { allFailures } from "../../model/agent/failures.ts";
 import { removalLifeFor } from "../../model/core/life.ts";
-import { modelConfigEntries, unknownModelKeys } from "../../model/core/model-config.ts";
+import { modelConfigEntries, unknownModelKeys, withoutReadOnly } from "../../model/core/model-config.ts";
 import type { Handlers } from "../api-server.ts";
 import type { Models } from "../models.ts";
+import { offerReports } from "../reports/offers.ts";
 import { failureReport } from "../reports/status.ts";
 import { configInputOf, withResets } from "../request-inputs.ts";
 
 type ModelsMethod =
-  "addModel" | "destroyModel" | "models" | "watchModels" | "getModelDefaults" | "setModelDefaults";
+  | "addModel"
+  | "destroyModel"
+  | "models"
+  | "watchModels"
+  | "getModelDefaults"
+  | "setModelDefaults"
+  | "findOffers";
 
 export function modelsHandlers(models: Models, home: Home): Pick<Handlers, ModelsMethod> {
   return {
@@ -23,10 +30,12 @@ export function modelsHandlers(models: Models, home: Home): Pick<Handlers, Model
       return { unknown: unknownModelKeys(changes) };
     },
 
+    findOffers: () => ({ offers: models.all().flatMap(({ model }) => offerReports(model)) }),
+
     getModelDefaults: async () => ({ settings: modelConfigEntries({ config: await models.defaults() }) }),
 
-    async setModelDefaults({ config, reset }) {
-      const set = await textChanges(configInputOf(config));
+    async setModelDefaults({ config, reset, ignoreReadOnly }) {
+      const set = withoutReadOnly(await textChanges(configInputOf(config)), ignoreReadOnly);
       await models.changeDefaults(withResets(set, reset));
       return { unknown: unknownModelKeys(set) };
     },
@@ -51,6 +60,7 @@ export function modelsHandlers(models: Models, home: Home): Pick<Handlers, Model
     },
 
     models: () => ({
+      uuid: models.uuid,
       models: models.all().map(({ info: { name, uuid, life, created }, model }) => ({
         name,
         uuid,

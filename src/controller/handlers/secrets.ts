@@ -87,6 +87,7 @@ export function secretHandlers({ controller }: HandlerDependencies): Pick<Handle
     secrets: () => ({
       secrets: model.secrets
         .all()
+        .filter(({ copiedFrom }) => !copiedFrom)
         .sort((a, b) => a.created - b.created || compareText(a.id, b.id))
         .map((each) => secretDetails(model, each)),
     }),

@@ -3,10 +3,11 @@ import { applicationHandlers } from "./applications.ts";
 import { configHandlers } from "./config.ts";
 import { debugHandler } from "./debugging.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
-import { journalHandlers } from "./journals.ts";
+import { journalHandlers } from "./inspect/journals.ts";
+import { statusHandlers } from "./inspect/status.ts";
 import { machineHandlers } from "./machines.ts";
+import { offerHandlers } from "./offers.ts";
 import { secretHandlers } from "./secrets.ts";
-import { statusHandlers } from "./status.ts";
 import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
@@ -24,6 +25,7 @@ export function modelHandlers(deps: HandlerDependencies, host: string | undefine
     ...taskHandlers(deps),
     ...journalHandlers(deps),
     ...topologyHandlers(deps),
+    ...offerHandlers(deps),
     ...machineHandlers(deps),
     ...statusHandlers(deps),
     debugHook: debugHandler(deps, host),

@@ -1,6 +1,6 @@
 /** These handlers run, show and cancel tasks, which are actions, commands and fired hooks. */
 
-import type { TaskReport } from "../../api/reports.ts";
+import type { OperationReport, TaskReport } from "../../api/reports.ts";
 import { causeOf, NotFound, Refusal } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
@@ -30,7 +30,7 @@ const ENDING_MS = 5000;
 
 export function taskHandlers({
   controller,
-}: HandlerDependencies): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "cancelTasks"> {
+}: HandlerDependencies): Pick<Handlers, "run" | "exec" | "fire" | "showTask" | "operations" | "cancelTasks"> {
   const { model, clock } = controller;
 
   /**
@@ -93,16 +93,19 @@ export function taskHandlers({
   return {
     async run({ units, action, waitMs, ...params }, { signal, emit }) {
       const given = await actionParams(configInputOf(params.params), params.stringArgs);
-      const tasks = await controller.commit((_, now) =>
-        unitsNamed(model, units, []).map((unit) => {
+      const tasks = await controller.commit((_, now) => {
+        let operation: number | undefined;
+        return unitsNamed(model, units, []).map((unit) => {
           const work = {
             kind: "action",
             name: action,
             params: checkedParams(actionNamed(model, unit, action), given),
           } as const;
-          return enqueue(model, unit, work, now);
-        }),
-      );
+          const task = enqueue(model, unit, work, now, operation);
+          operation ??= task.id;
+          return task;
+        });
+      });
       const enqueued = tasks.map(taskReport);
       if (waitMs === null) return { tasks: enqueued };
       void emit({ enqueued });
@@ -164,6 +167,36 @@ export function taskHandlers({
         : (await controller.archivedRows("results", [`${id}`])).map(taskReport);
       if (report) return report;
       throw new NotFound(`task ${id} not found; only the latest actions are kept, and no commands`);
+    },
+
+    async operations({ id, waitMs }, { signal }) {
+      const isWanted = (task: Task): boolean =>
+        task.work.kind === "action" && (id === undefined || id === (task.operation ?? task.id));
+      await controller.withTimeout(waitMs, signal, (limit) =>
+        controller.until(() => !model.tasks.all().some(isWanted), limit),
+      );
+      // A task that finishes meanwhile is in both lists, and the later counts.
+      const unfinished = model.tasks.all().map((task) => withLog(model, task));
+      const tasks = new Map(
+        [...unfinished, ...(await controller.archived("results", ""))]
+          .filter(isWanted)
+          .map((task) => [task.id, task]),
+      );
+      const operations = new Map<number, OperationReport>();
+      for (const task of [...tasks.values()].sort((a, b) => a.id - b.id)) {
+        const { operation = task.id, work } = task;
+        const report = taskReport(task);
+        // All the results together could be far too much for one answer.
+        const shown = id === undefined ? { ...report, results: mapping([]), log: [] } : report;
+        if (work.kind === "action")
+          operations.set(operation, {
+            id: operation,
+            action: work.name,
+            params: work.params,
+            tasks: [...(operations.get(operation)?.tasks ?? []), shown],
+          });
+      }
+      return { operations: [...operations.values()] };
     },
 
     async cancelTasks({ ids }) {

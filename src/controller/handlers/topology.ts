@@ -6,6 +6,7 @@ import { compareNames } from "../../base/names.ts";
 import { findUnitOrLeader } from "../../model/core/find.ts";
 import type { RemovalLife } from "../../model/core/life.ts";
 import { removalLifeFor } from "../../model/core/life.ts";
+import { requireUnconnected } from "../../model/cross-model/offers.ts";
 import { findRelation, relate, relationName } from "../../model/relations/relations.ts";
 import { hasContainerScope } from "../../model/relations/subordinates.ts";
 import { detachStorage } from "../../model/storage/storage.ts";
@@ -21,10 +22,12 @@ import {
 import type { Handlers } from "../api-server.ts";
 import { storageLocation, undeletedStorage } from "../reports/status.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
+import { checkWithOffer, localEndpointName } from "./offers.ts";
 
 type Methods = "relate" | "removeRelation" | "removeUnits" | "removeApplications" | "removeMachines";
 
-export function topologyHandlers({ controller, home }: HandlerDependencies): Pick<Handlers, Methods> {
+export function topologyHandlers(deps: HandlerDependencies): Pick<Handlers, Methods> {
+  const { controller, home } = deps;
   const { model, containers, machineRemovals } = controller;
 
   /**
@@ -102,7 +105,15 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
 
   return {
     async relate({ endpoints }) {
-      const relation = await controller.commit(() => relate(model, ...endpoints));
+      const relation = await controller.commit((_, now) => {
+        const added = relate(
+          model,
+          localEndpointName(deps, endpoints[0], now),
+          localEndpointName(deps, endpoints[1], now),
+        );
+        checkWithOffer(deps, added);
+        return added;
+      });
       return {
         id: relation.id,
         name: relationName(relation),
@@ -126,7 +137,12 @@ export function topologyHandlers({ controller, home }: HandlerDependencies): Pic
 
     removeApplications: ({ names, ...options }, { signal }) =>
       remove(options, signal, (life) =>
-        [...new Set(names)].map((name) => [name, removeApplication(model, name, life)]),
+        [...new Set(names)].map((name) => {
+          if (model.remotes.get(name)?.offer)
+            throw new Refusal(`${name} is in another model; run: charmer remove-saas ${name}`);
+          if (!options.force) requireUnconnected(model, model.offers.by("application", name));
+          return [name, removeApplication(model, name, life)];
+        }),
       ),
 
     async removeMachines({ names, ...options }, { signal }) {

@@ -35,9 +35,10 @@ import type { UnitActivity } from "../activities.ts";
 import type { ModelController } from "../model-controller.ts";
 import { machineReport } from "./machines.ts";
 
-export function statusReport(controller: ModelController, home: Home): StatusReport {
+export function statusReport(controller: ModelController, home: Home): Omit<StatusReport, "offers" | "saas"> {
   const { model } = controller;
-  const relations = model.relations.all().filter((relation) => relation.life !== "forced");
+  // As in Juju, the relations of consumers are shown with the offers.
+  const relations = model.relations.all().filter(({ life, origin }) => life !== "forced" && !origin);
   return {
     model: model.info.need("model").name,
     dying: controller.info.life !== "alive",

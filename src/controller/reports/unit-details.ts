@@ -33,7 +33,7 @@ function relationDetails(model: Model, unit: string, id: number): RelationDetail
   const bagOfApplication = (name: string): Bag => model.settings.get(id, name)?.bag ?? [];
   const others = model.settings
     .by("scope", id, remote.application, own.scope)
-    .filter(({ owner }) => owner !== unit && model.units.get(owner));
+    .filter(({ owner, present }) => owner !== unit && (present || model.units.get(owner)));
   return {
     id,
     endpoint: local.name,

@@ -122,6 +122,8 @@ class UpdateRouter {
       case "settings":
         if (versionOf(change.before) !== versionOf(change.after)) this.tellOtherSide(rowOf(change));
         break;
+      case "offers":
+      case "remotes":
       case "sequences":
       case "charms":
       case "summaries":

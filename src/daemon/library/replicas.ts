@@ -26,6 +26,7 @@ export class LibraryReplicas {
     const { library } = this.deps;
     return {
       upload: (work) => library.upload(work),
+      resourcePath: (digest) => library.resourcePath(digest),
       add: async (...args) => this.copyToOthers(await library.add(...args)),
       addResource: async (path) => this.copyToOthers(await library.addResource(path)),
     };

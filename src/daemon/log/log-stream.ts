@@ -34,17 +34,20 @@ export function logStream(daemonLog: DaemonLog, models: Models): Handler<"logs">
 }
 
 function filterFor(
-  { level, include, exclude }: CheckedParams<"logs">,
+  { level, include, exclude, includeModules, excludeModules }: CheckedParams<"logs">,
   model: string,
 ): (record: LogRecord) => boolean {
   const lowestLevel = LOG_LEVELS.indexOf(level);
   return (record) => {
     const matches = (name: string): boolean => isEntity(name, record.entity);
+    const isUnder = (module: string): boolean => `${record.module}.`.startsWith(`${module}.`);
     return (
       (record.model ?? model) === model &&
       LOG_LEVELS.indexOf(record.level) >= lowestLevel &&
       (include.length === 0 || include.some(matches)) &&
-      !exclude.some(matches)
+      !exclude.some(matches) &&
+      (includeModules.length === 0 || includeModules.some(isUnder)) &&
+      !excludeModules.some(isUnder)
     );
   };
 }

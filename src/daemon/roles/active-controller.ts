@@ -100,7 +100,13 @@ export class ActiveController implements BackupAccess {
       scope === "controller"
         ? controllerHandlers()
         : modelHandlers(
-            { controller: this.models.find(model), library: this.options.library, environments, home },
+            {
+              controller: this.models.find(model),
+              models: this.models,
+              library: this.options.library,
+              environments,
+              home,
+            },
             host,
           );
     return (handlers as Handlers)[method];

@@ -47,3 +47,12 @@ function writeTwinScript(directory: string, assets: string): string {
   writeFileSync(path, `#!/bin/sh\nNODE_OPTIONS= exec ${command} "$0" "$@"\n`, { mode: 0o755 });
   return path;
 }
+
+/** On a local machine a workload can reach the daemon itself, so Juju's two names for `exec` lead to the command line. */
+export function installJujuExec(directory: string, assets: string): void {
+  const command = [process.execPath, join(assets, "cli.cjs")].map(shellWord).join(" ");
+  for (const name of ["juju-exec", "juju-run"])
+    writeFileSync(join(directory, name), `#!/bin/sh\nNODE_OPTIONS= exec ${command} juju-exec "$@"\n`, {
+      mode: 0o755,
+    });
+}

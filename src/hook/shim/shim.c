@@ -150,9 +150,20 @@ static void send_call(const char *context, int argc, char **argv) {
   free(frame);
 }
 
+/* Finds the socket as the tools of 2012 did. Today's variable comes first, since today's storage-get has a -s of its own. */
+static const char *socket_path(int argc, char **argv) {
+  const char *path = getenv("JUJU_AGENT_SOCKET_ADDRESS");
+  for (int i = 1; !path && i < argc; i++) {
+    if (!strcmp(argv[i], "-s") || !strcmp(argv[i], "--socket")) path = argv[i + 1];
+    if (!strncmp(argv[i], "--socket=", 9)) path = argv[i] + 9;
+  }
+  return path ? path : getenv("JUJU_AGENT_SOCKET");
+}
+
 int main(int argc, char **argv) {
   const char *context = getenv("JUJU_CONTEXT_ID");
-  const char *path = getenv("JUJU_AGENT_SOCKET_ADDRESS");
+  if (!context) context = getenv("JUJU_CLIENT_ID");
+  const char *path = socket_path(argc, argv);
   if (!path) die(context ? "JUJU_AGENT_SOCKET_ADDRESS not set" : "JUJU_CONTEXT_ID not set");
   connect_to(path);
   send_call(context ? context : "", argc, argv);

@@ -84,7 +84,7 @@ export class ToolSocket {
     const [contextId, , ...argv] = splitFields(payload.subarray(1));
     const invalid = argv.findIndex((word, index) => index > 0 && !isUtf8(word));
     const [program = "", ...args] = argv.map(String);
-    const id = String(contextId ?? "");
+    const id = clientIdIn(args) ?? String(contextId ?? "");
     const context = (): HookContext => {
       const running = this.contexts.get(id);
       if (!running) throw new Refusal(id ? HOOK_ENDED_MESSAGE : "JUJU_CONTEXT_ID not set");
@@ -98,6 +98,13 @@ export class ToolSocket {
       context,
     });
   }
+}
+
+/** In 2012 a tool could name its hook by a flag, in place of a variable. */
+function clientIdIn(args: readonly string[]): string | undefined {
+  const at = args.findIndex((word) => /^--(?:$|client-id(?:$|=))/.test(word));
+  if (at < 0 || args[at] === "--") return undefined;
+  return args[at]?.split("=")[1] ?? args[at + 1];
 }
 
 interface Transfer {

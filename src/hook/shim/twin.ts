@@ -95,8 +95,17 @@ function callPayload(context: string): Buffer {
   return Buffer.concat([Buffer.of(PROTOCOL_VERSION), ...fields.flatMap((field) => [field, Buffer.of(0)])]);
 }
 
+/** Finds the socket as shim.c does. */
+function socketPath(): string | undefined {
+  const words = process.argv
+    .slice(3)
+    .flatMap((word) => (word.startsWith("--socket=") ? ["-s", word.slice(9)] : word));
+  const named = words.find((_, index) => ["-s", "--socket"].includes(words[index - 1] ?? ""));
+  return process.env.JUJU_AGENT_SOCKET_ADDRESS ?? named ?? process.env.JUJU_AGENT_SOCKET;
+}
+
 async function main(): Promise<void> {
-  const { JUJU_CONTEXT_ID: context, JUJU_AGENT_SOCKET_ADDRESS: path } = process.env;
+  const [context, path] = [process.env.JUJU_CONTEXT_ID ?? process.env.JUJU_CLIENT_ID, socketPath()];
   if (path === undefined)
     die(`${context === undefined ? "JUJU_CONTEXT_ID" : "JUJU_AGENT_SOCKET_ADDRESS"} not set`);
   const agent = await connectTo(path).catch(() => undefined);

@@ -1,6 +1,7 @@
 /** Queries are what a unit's hooks may ask of the model beyond the unit's view. Arguments and answers are JSON data. */
 
 import type { Time } from "../../base/clock.ts";
+import { Refusal } from "../../base/errors.ts";
 import { applicationOf, sortedBy } from "../../base/names.ts";
 import type { Bag } from "../../values/bag.ts";
 import { findUnit } from "../core/find.ts";
@@ -22,6 +23,7 @@ const QUERIES = {
   leads: (model: Model, unit: string): boolean => leaderOf(model, unit) === unit,
   statuses,
   goalState,
+  relationModel,
   secret: lookUpSecret,
   managedSecrets,
 } as const;
@@ -61,6 +63,13 @@ function statuses(model: Model, asker: string): { application: ShownStatus; unit
   };
 }
 
+/** Gives the uuid of the model in which the other side of one of the unit's relations is. */
+function relationModel(model: Model, asker: string, id: number): string {
+  if (!model.links.get(asker, id)) throw new Refusal("relation not found");
+  const { application } = sidesFor(model.relations.need(id), asker).remote;
+  return model.remotes.get(application)?.model ?? model.info.need("model").uuid;
+}
+
 export interface Goal {
   readonly name: string;
   readonly status: string;
@@ -83,7 +92,8 @@ function goalState(model: Model, asker: string): { units: Goal[]; relations: [en
   for (const relation of relationsOf(model, applicationOf(asker))) {
     if (relation.sides.length === 1 || !involvesUnit(model, relation, self)) continue;
     const { local, remote } = sidesFor(relation, asker);
-    const { name, created } = model.applications.need(remote.application);
+    const { name, created } =
+      model.remotes.get(remote.application) ?? model.applications.need(remote.application);
     const goal = { name, status: relation.life === "alive" ? "joined" : "broken", since: created };
     relations.set(local.name, [...(relations.get(local.name) ?? []), goal, ...unitsOf(name)]);
   }

@@ -21,11 +21,20 @@ export function nextTaskId(model: Model): number {
   return model.nextNumber("task", 1);
 }
 
-export function enqueue(model: Model, unit: string, work: TaskRequest, now: Time): Task {
+export function enqueue(model: Model, unit: string, work: TaskRequest, now: Time, operation?: number): Task {
   if (model.tasks.count("unit", unit) >= MAX_PENDING)
     throw new Refusal(`${unit} has ${MAX_PENDING} tasks waiting already`);
   const id = nextTaskId(model);
-  const task: Task = { id, unit, work, enqueued: now, started: null, cancelled: false, log: [] };
+  const task: Task = {
+    id,
+    unit,
+    work,
+    ...(operation && { operation }),
+    enqueued: now,
+    started: null,
+    cancelled: false,
+    log: [],
+  };
   model.tasks.put(task);
   return task;
 }

@@ -78,6 +78,13 @@ export function unknownModelKeys(config: Bag): string[] {
   return config.map(([name]) => name).filter((name) => !isModelKey(name));
 }
 
+/** Juju lists these among a model's settings, although they only describe that one model. */
+const READ_ONLY = ["name", "uuid", "type", "agent-version"];
+
+export function withoutReadOnly(changes: Bag, isWanted: boolean): Bag {
+  return changes.filter(([name]) => !(isWanted && READ_ONLY.includes(name)));
+}
+
 function isModelKey(name: string): name is ModelKey {
   return Object.hasOwn(KEYS, name);
 }

@@ -11,8 +11,10 @@ import type {
   Leadership,
   Machine,
   ModelInfo,
+  Offer,
   Relation,
   RelationSettings,
+  RemoteApplication,
   Secret,
   SecretReader,
   SecretRevision,
@@ -42,6 +44,8 @@ export interface Rows {
   secrets: Secret;
   revisions: SecretRevision;
   readers: SecretReader;
+  offers: Offer;
+  remotes: RemoteApplication;
   relations: Relation;
   settings: RelationSettings;
   progress: Progress;
@@ -125,6 +129,7 @@ export class Model {
     indexes: {
       owner: ({ owner }) => [owner ?? ""],
       label: ({ owner, label }) => (label ? [`${owner ?? ""} ${label}`] : []),
+      source: ({ copiedFrom }) => (copiedFrom ? [copiedFrom] : []),
       grantee: ({ grants }) => grants.map(({ target }) => applicationOf(target)),
     },
   });
@@ -142,7 +147,19 @@ export class Model {
   });
   readonly relations = this.table("relations", {
     key: (relation) => `${relation.id}`,
-    indexes: { application: (relation) => relation.sides.map((side) => side.application) },
+    indexes: {
+      application: (relation) => relation.sides.map((side) => side.application),
+      origin: ({ origin }) => (origin ? [`${origin.model} ${origin.relation}`] : []),
+      offer: ({ origin }) => (origin ? [origin.offer] : []),
+    },
+  });
+  readonly offers = this.table("offers", {
+    key: (offer) => offer.name,
+    indexes: { application: ({ application }) => [application] },
+  });
+  readonly remotes = this.table("remotes", {
+    key: (remote) => remote.name,
+    indexes: { model: ({ model }) => [model] },
   });
   readonly settings = this.table("settings", {
     key: ({ relation, owner }) => `${relation} ${owner}`,

@@ -219,6 +219,30 @@ export interface Relation {
   readonly life: Life;
   /** The provider comes first and the requirer second. A peer relation has only one side. */
   readonly sides: readonly [RelationSide] | readonly [RelationSide, RelationSide];
+  /**
+   * A relation between two models is a record in each, and those are its halves. The half in the offering model names
+   * the consumer's half here, and the offer that it came through.
+   */
+  readonly origin?: { readonly model: string; readonly relation: number; readonly offer: string };
+}
+
+/** An offer lets the applications of other models relate to some of an application's endpoints. */
+export interface Offer {
+  readonly name: string;
+  readonly application: string;
+  readonly endpoints: readonly string[];
+}
+
+/** A remote application stands for one of another model. It has no units, charm or hooks in this one. */
+export interface RemoteApplication {
+  readonly name: string;
+  readonly life: Life;
+  /** This is the uuid of the other model. */
+  readonly model: string;
+  /** A user has consumed this offer. It is null where the other application is the consumer. */
+  readonly offer: { readonly name: string; readonly url: string } | null;
+  readonly endpoints: readonly Endpoint[];
+  readonly created: Time;
 }
 
 /**
@@ -278,6 +302,8 @@ export interface Task {
   readonly id: number;
   readonly unit: string;
   readonly work: TaskRequest;
+  /** The actions that one command asks for make one operation, which has the id of the first of them. */
+  readonly operation?: number | undefined;
   readonly enqueued: Time;
   readonly started: Time | null;
   /** When this is true, the unit's agent is to end the running task. A task that has not started is simply dropped. */
@@ -324,6 +350,10 @@ export interface Secret {
   readonly label: string;
   readonly description: string;
   readonly rotation: { readonly policy: RotatePolicy; readonly due: Time } | null;
+  /** This is true if the owner has said in so many words that the secret never rotates. */
+  readonly neverRotates?: boolean | undefined;
+  /** If the secret is a copy of one that another model has granted to this one, this is that model's uuid. */
+  readonly copiedFrom?: string;
   /** When this is true, old revisions that nobody tracks are deleted. */
   readonly autoPrune: boolean;
   /** Each grant lets an application or a unit read the secret. A grant that names a relation ends with it. */

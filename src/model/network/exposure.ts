@@ -12,7 +12,7 @@ import type { Exposure, PortRange } from "../core/records.ts";
 import { hostOf, unitsOnHost } from "../topology/hosts.ts";
 import { ALL_ENDPOINTS } from "./ports.ts";
 
-const EVERYWHERE = ["0.0.0.0/0", "::/0"];
+export const EVERYWHERE = ["0.0.0.0/0", "::/0"];
 
 /**
  * Exposes endpoints to the given CIDRs, and leaves other endpoints as they are. An empty `endpoints` means all of them,

@@ -3,6 +3,7 @@
 import { Refusal, UsageError } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
+import type { Endpoint } from "../../charm/spec/metadata.ts";
 import { declaresEndpoint, isSameEndpoint, JUJU_INFO } from "../../charm/spec/metadata.ts";
 import { charmOf, findApplication, findLiveApplication } from "../core/find.ts";
 import type { Model } from "../core/model.ts";
@@ -59,7 +60,9 @@ export function relate(model: Model, a: EndpointName, b: EndpointName): Relation
     const offers = [a, b].map((name) => describeEndpoints(model, name)).join("; ");
     return `no endpoints of ${a} and ${b} match: one must provide an interface that the other requires (${offers})`;
   });
-  for (const side of sides) findLiveApplication(model, side.application);
+  for (const side of sides)
+    if (!model.remotes.get(side.application)) findLiveApplication(model, side.application);
+  checkRemoteSides(model, sides);
 
   const name = relationName({ sides });
   if (
@@ -105,8 +108,13 @@ export function relationsBetween(model: Model, a: EndpointName, b: EndpointName)
   );
 }
 
-function addRelation(model: Model, sides: Relation["sides"]): Relation {
-  const relation: Relation = { id: model.nextNumber("relation"), life: "alive", sides };
+export function addRelation(model: Model, sides: Relation["sides"], origin?: Relation["origin"]): Relation {
+  const relation: Relation = {
+    id: model.nextNumber("relation"),
+    life: "alive",
+    sides,
+    ...(origin && { origin }),
+  };
   model.relations.put(relation);
   return relation;
 }
@@ -116,12 +124,28 @@ function splitEndpointName(name: EndpointName): { application: string; endpoint:
   return { application, endpoint };
 }
 
-function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
+function checkRemoteSides(model: Model, sides: readonly RelationSide[]): void {
+  const [remote, second] = sides.flatMap(({ application }) => model.remotes.get(application) ?? []);
+  if (!remote) return;
+  if (second) throw new Refusal(`${remote.name} and ${second.name} are both in other models`);
+  if (!remote.offer)
+    throw new Refusal(`${remote.name} stands for a consumer, which only its own model can relate`);
+  if (remote.life !== "alive") throw new Refusal(`${remote.name} is being removed`);
+  if (sides.some(({ scope }) => scope === "container"))
+    throw new Refusal("a relation with container scope cannot lead to another model");
+}
+
+/** Lists the endpoints of an application, whether it is in this model or another. */
+export function endpointsOf(model: Model, application: string): readonly Endpoint[] {
+  const remote = model.remotes.get(application);
+  if (remote) return remote.endpoints;
+  const charm = charmOf(model, findApplication(model, application).name);
+  return declaresEndpoint(charm, JUJU_INFO) ? charm.endpoints : [...charm.endpoints, JUJU_INFO];
+}
+
+export function endpointsNamed(model: Model, name: EndpointName): RelationSide[] {
   const { application, endpoint } = splitEndpointName(name);
-  findApplication(model, application);
-  const charm = charmOf(model, application);
-  const implicit = declaresEndpoint(charm, JUJU_INFO) ? [] : [JUJU_INFO];
-  const all = [...charm.endpoints, ...implicit].map((each) => ({ ...each, application }));
+  const all = endpointsOf(model, application).map((each) => ({ ...each, application }));
   const named = all.filter((side) => endpoint === undefined || side.name === endpoint);
   if (endpoint === undefined || named.length > 0) return named;
   throw new Refusal(`there is no endpoint ${quote(name)}; ${describeEndpoints(model, application)}`);
@@ -169,7 +193,7 @@ function describeEndpoints(model: Model, name: EndpointName): string {
   return `${splitEndpointName(name).application} ${offers.join(", ") || "has no endpoints"}`;
 }
 
-function checkLimit(model: Model, side: RelationSide): void {
+export function checkLimit(model: Model, side: RelationSide): void {
   const taken = liveRelationsOn(model, side.application, side.name);
   if (side.limit === null || taken.length < side.limit) return;
   const names = taken.map(relationName).join(", ");

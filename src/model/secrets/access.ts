@@ -20,6 +20,7 @@ import {
   grantSecret,
   pruneRevisions,
   removeSecret,
+  requireFreeLabel,
   secretNotFound,
   setGrants,
   updateSecret,
@@ -109,11 +110,7 @@ function track(
   };
   const isManager = managerOf(model, secret) === unit;
   if (label && isManager) updateSecret(model, secret, { label }, now);
-  const other =
-    label &&
-    !isManager &&
-    model.readers.by("unit", unit).find((each) => each.label === label && each.secret !== id);
-  if (other) throw new Refusal(`secret with label ${quote(label)} already exists`);
+  else if (label && label !== reader.label) requireFreeLabel(model, unit, label, id);
   model.readers.put({
     ...reader,
     tracked: refresh ? latest : reader.tracked,

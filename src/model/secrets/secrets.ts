@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Time } from "../../base/clock.ts";
 import { NotFound, Refusal, UsageError } from "../../base/errors.ts";
-import { applicationOf } from "../../base/names.ts";
+import { applicationOf, isUnitName } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
 import type { Model } from "../core/model.ts";
 import type { RotatePolicy, Secret, SecretContent, SecretRevision } from "../core/records.ts";
@@ -59,9 +59,8 @@ export function updateSecret(model: Model, secret: Secret, update: SecretUpdate,
     description = secret.description,
     autoPrune = secret.autoPrune,
   } = update;
-  if (model.secrets.by("label", secret.owner ?? "", label).some(({ id }) => id !== secret.id)) {
-    throw new Refusal(`secret with ${secret.owner ? "label" : "name"} ${quote(label)} already exists`);
-  }
+  if (label && label !== model.secrets.get(secret.id)?.label)
+    requireFreeLabel(model, secret.owner, label, secret.id);
   const current = model.revisions.get(secret.id, secret.latest);
   const isNew = content !== undefined && !isDeepStrictEqual(content, current?.content);
   const revision = isNew
@@ -72,22 +71,51 @@ export function updateSecret(model: Model, secret: Secret, update: SecretUpdate,
       expires === undefined ? revision : { ...revision, expiry: { at: expires, due: expires } },
     );
 
-  const keepsRotation = rotate === undefined || rotate === secret.rotation?.policy;
-  const rotation = keepsRotation
-    ? secret.rotation
-    : rotate === "never"
-      ? null
-      : { policy: rotate, due: now + ROTATE_MS[rotate] };
   const changed = {
     ...secret,
     label,
     description,
     autoPrune,
-    rotation,
+    ...(rotate && rotationAfter(secret, rotate, now)),
     ...(isNew && { latest: secret.made + 1, made: secret.made + 1 }),
   };
   if (!isDeepStrictEqual(changed, secret)) model.secrets.put({ ...changed, updated: now });
   pruneRevisions(model, secret.id);
+}
+
+/** A change of policy can bring the next rotation forward, but never puts off one that is already due sooner. */
+function rotationAfter({ rotation }: Secret, policy: RotatePolicy | "never", now: Time): Partial<Secret> {
+  if (policy === rotation?.policy) return {};
+  if (policy === "never") return { rotation: null, neverRotates: true };
+  const due = Math.min(rotation?.due ?? Number.POSITIVE_INFINITY, now + ROTATE_MS[policy]);
+  return { rotation: { policy, due }, neverRotates: undefined };
+}
+
+export function policyOf({ rotation, neverRotates }: Secret): string | undefined {
+  return neverRotates ? "never" : rotation?.policy;
+}
+
+/**
+ * Refuses a label by which some unit would find two secrets. A unit finds those that it or its application owns, and those
+ * that it has read under a label. `holder` is a unit or an application, or null for a user.
+ */
+export function requireFreeLabel(model: Model, holder: string | null, label: string, id: string): void {
+  const units =
+    holder === null
+      ? []
+      : isUnitName(holder)
+        ? [holder]
+        : model.units.by("application", holder).map(({ name }) => name);
+  const taken = [
+    ...[applicationOf(holder ?? ""), ...units].flatMap((owner) =>
+      model.secrets.by("label", owner, label).map((each) => each.id),
+    ),
+    ...units.flatMap((unit) =>
+      model.readers.by("unit", unit).flatMap((each) => (each.label === label ? each.secret : [])),
+    ),
+  ];
+  if (taken.some((each) => each !== id))
+    throw new Refusal(`secret with ${holder ? "label" : "name"} ${quote(label)} already exists`);
 }
 
 /** Removes one revision, or the whole secret if `revision` is undefined or is the only one left. */
@@ -122,6 +150,10 @@ export function canRead({ owner, grants }: Secret, unit: string): boolean {
 /** Replaces a secret's grants. Readers that lose the right to read it stop tracking it. */
 export function setGrants(model: Model, old: Secret, grants: Secret["grants"]): void {
   const secret = { ...old, grants };
+  if (secret.copiedFrom && grants.length === 0) {
+    removeSecret(model, old, undefined);
+    return;
+  }
   model.secrets.put(secret);
   for (const reader of model.readers.by("secret", secret.id))
     if (!canRead(secret, reader.unit)) model.readers.delete(reader);

@@ -108,6 +108,7 @@ export function addStorage(
 export function attachStorage(model: Model, unit: string, id: string): void {
   const storage = findStorage(model, id);
   if (storage.destroy) throw new Refusal(`the storage ${id} is being destroyed`);
+  if (storage.unit === unit && storage.life === "alive") return;
   if (storage.unit)
     throw new Refusal(`${id} is attached to ${storage.unit}; first run: charmer detach-storage ${id} --wait`);
   const spec = requireRoomFor(model, unit, storage.name);

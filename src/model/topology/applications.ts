@@ -38,6 +38,8 @@ export function deploy(model: Model, deployment: Deployment, now: Time): { charm
   const { application: name, spec, digest, format = null, config, storage = [] } = deployment;
   if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");
   if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
+  if (model.remotes.get(name))
+    throw new Refusal(`${quote(name)} already names an application of another model`);
   const existing = model.applications.get(name);
   if (existing) {
     const next =

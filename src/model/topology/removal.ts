@@ -48,8 +48,20 @@ export function removeApplication(model: Model, name: string, life: RemovalLife)
   model.applications.put(withRemovalLife(findApplication(model, name), life));
   const units = endUnits(model, unitNames(model.units.by("application", name)), life);
   for (const relation of relationsOf(model, name)) endRelation(model, relation, life);
+  for (const offer of model.offers.by("application", name)) model.offers.delete(offer);
   deleteApplicationIfDone(model, name);
   return units;
+}
+
+/** A consumer's stand-in goes with its last relation, and a consumed offer only if it has also been removed. */
+export function deleteRemoteIfDone(model: Model, name: string): void {
+  const remote = model.remotes.get(name);
+  if (
+    remote &&
+    (remote.life !== "alive" || !remote.offer) &&
+    model.relations.count("application", name) === 0
+  )
+    model.remotes.delete(remote);
 }
 
 /** Starts the removal of a machine, and returns the names of the units that will go. */
@@ -176,7 +188,10 @@ function deleteRelationIfDone(model: Model, relation: Relation): void {
     model.relations.delete(relation);
     dropGrantsOver(model, relation);
   }
-  for (const name of applications) deleteApplicationIfDone(model, name);
+  for (const name of applications) {
+    deleteRemoteIfDone(model, name);
+    deleteApplicationIfDone(model, name);
+  }
 }
 
 function deleteApplicationIfDone(model: Model, name: string): void {

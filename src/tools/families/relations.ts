@@ -27,16 +27,38 @@ export function chosenRelation(call: ToolCall): HookRelation {
 }
 
 /** Returns the unit or the application whose settings `relation-get` reads. */
-function chosenOwner(call: ToolCall, relation: HookRelation): string {
-  const { snapshot } = call.context;
-  const named = call.args[1] || undefined;
-  if (call.isSet("app")) return named ? applicationOf(named) : relation.remoteApplication;
+async function chosenOwner(call: ToolCall, relation: HookRelation): Promise<string> {
+  const { snapshot, dialect } = call.context;
+  if (call.isSet("app")) return call.args[1] ? applicationOf(call.args[1]) : relation.remoteApplication;
+  const named =
+    call.args[1] ||
+    (dialect.hasFormerTools && (await callersEnvironment(call)).get("JUJU_REMOTE_UNIT")) ||
+    undefined;
   if (named && !isUnitName(named))
     throw new UsageError(`expected unit name, got application name ${quote(named)}`);
   return required(
     named ?? snapshot.remoteUnit ?? snapshot.relation?.remoteApplication,
     "no unit or application specified",
   );
+}
+
+/** The shim opens files itself, so this path leads to its own environment. Without /proc, that counts as empty. */
+async function callersEnvironment({ caller }: ToolCall): Promise<Map<string, string>> {
+  const pairs = `${await caller.readFile("/proc/self/environ").catch(() => "")}`.split("\0");
+  return new Map(pairs.map((pair) => [pair.split("=", 1)[0] ?? "", pair.slice(pair.indexOf("=") + 1)]));
+}
+
+/** A script that evaluates one unit's data after another's must not keep the keys of the first. */
+async function blankOldVariables(call: ToolCall): Promise<void> {
+  const names = [...(await callersEnvironment(call)).keys()].filter((name) => /^VAR_\w*$/.test(name)).sort();
+  if (names.length === 0) return;
+  call.printed.stdout += names.map((name) => `${name}=\n`).join("");
+  call.printed.stderr += `WARNING these variables were already set, and are blanked first: ${names.join(" ")}\n`;
+}
+
+function membersAssignment(value: Value): string {
+  const members = isType(value, "list") ? value.items : [value];
+  return `export JUJU_MEMBERS="${members.join(" ")}"\n`;
 }
 
 /** Prints the value as `VAR_KEY=value` lines, which are safe to `eval`. */
@@ -69,7 +91,10 @@ export const relationTools: Tools = {
     usage: "",
     maxArgs: 0,
     flags: { relation: RELATION_FLAG, app: { help: "print the remote application's name instead" } },
-    formats: commonFormats,
+    formats: (dialect) => ({
+      ...commonFormats(dialect),
+      ...(dialect.hasFormerTools && { eval: membersAssignment }),
+    }),
     run(call) {
       const relation = chosenRelation(call);
       return call.isSet("app") ? relation.remoteApplication : list(relation.members());
@@ -77,15 +102,13 @@ export const relationTools: Tools = {
   },
 
   "relation-model-get": {
-    summary: "Print the model of a relation's remote application, which is always this one.",
+    summary: "Print the model of a relation's remote application.",
     usage: "",
     maxArgs: 0,
     flags: { relation: RELATION_FLAG },
     formats: commonFormats,
-    run(call) {
-      chosenRelation(call);
-      return fields({ uuid: call.context.snapshot.facts.model.uuid });
-    },
+    run: async (call) =>
+      fields({ uuid: await call.context.askOnce("relationModel", chosenRelation(call).number) }),
   },
 
   "relation-get": {
@@ -95,12 +118,13 @@ export const relationTools: Tools = {
     flags: { relation: RELATION_FLAG, app: { help: "read an application's data" } },
     formats: (dialect) => ({
       ...dialectFormats(dialect),
-      ...(dialect.hasShellFormat && { shell: shellAssignments }),
+      ...(dialect.hasFormerTools && { shell: shellAssignments }),
     }),
     async run(call) {
       const { context } = call;
       const relation = chosenRelation(call);
-      const bag = await context.settings(relation.number, chosenOwner(call, relation));
+      const bag = await context.settings(relation.number, await chosenOwner(call, relation));
+      if (call.format === "shell") await blankOldVariables(call);
       const { received } = context.dialect;
       const key = chosenKey(call);
       if (key === undefined) return mapping(bag.map(([name, value]) => [name, received(value)]));

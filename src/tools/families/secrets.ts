@@ -9,7 +9,7 @@ import type { SecretChange, SecretDetails, SecretLookup } from "../../model/secr
 import { newSecretId, secretContent, secretIdIn } from "../../model/secrets/content.ts";
 import { decodedContent } from "../../model/secrets/decoded.ts";
 import type { SecretUpdate } from "../../model/secrets/secrets.ts";
-import { ROTATE_MS, secretNotFound } from "../../model/secrets/secrets.ts";
+import { policyOf, ROTATE_MS, secretNotFound } from "../../model/secrets/secrets.ts";
 import { list, toValue } from "../../values/value.ts";
 import { commonFormats, documentFormats } from "../formats.ts";
 import { FILE_FLAG } from "../input.ts";
@@ -41,7 +41,9 @@ function parseExpiry(text: string, now: Time): Time {
   const [, local, zone = "Z"] =
     /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?)(Z|[-+]\d\d:\d\d)?$/.exec(text) ?? [];
   const time = local ? Date.parse(local + zone) : now + (parseDuration(text) ?? Number.NaN);
-  if (Number.isNaN(new Date(time).getTime()))
+  // JavaScript takes the 31st of February for a day in March.
+  const day = local?.slice(0, 10);
+  if (Number.isNaN(new Date(time).getTime()) || (day && !new Date(day).toISOString().startsWith(day)))
     throw new UsageError(`expire time or duration ${quote(text)} not valid`);
   return time;
 }
@@ -58,8 +60,8 @@ async function givenUpdate(call: ToolCall, words: readonly string[]): Promise<Se
   if (content) call.context.redaction.learn(content);
   return {
     ...(content && { content }),
-    ...(label !== undefined && { label }),
-    ...(description !== undefined && { description }),
+    ...(label && { label }),
+    ...(description && { description }),
     ...(expire && { expires: parseExpiry(expire, call.context.now()) }),
     ...(policy && {
       rotate: required(
@@ -183,6 +185,10 @@ export const secretTools: Tools = {
       const secret =
         (await managedSecrets(call)).find((each) => (id ? each.id === id : each.label === label)) ??
         secretNotFound(id || `${label}`);
+      // The next revision's number and the time of the next rotation are decided only when the hook commits.
+      const committed = (await call.context.ask("managedSecrets", [], call.context.now())).find(
+        (each) => each.id === secret.id,
+      );
       const time = (at: Time | null | undefined): string | undefined =>
         at === null || at === undefined ? undefined : rfc3339(at);
       const info = {
@@ -191,9 +197,9 @@ export const secretTools: Tools = {
         expiry: time(secret.expires),
         label: secret.label,
         owner: secret.owner === call.context.unit ? "unit" : "application",
-        revision: secret.latest,
-        rotates: time(secret.rotation?.due),
-        rotation: secret.rotation?.policy,
+        revision: committed?.latest ?? 1,
+        rotates: time(committed?.rotation?.due),
+        rotation: policyOf(secret),
       };
       return toValue({ [secret.id]: info });
     },
@@ -245,12 +251,12 @@ export const secretTools: Tools = {
     flags: { revision: { value: "number", help: "only this revision" } },
     run(call) {
       const revision = call.text("revision");
-      if (revision !== undefined && !/^[1-9]\d{0,14}$/.test(revision))
+      if (revision !== undefined && !/^\d{1,15}$/.test(revision))
         throw new UsageError(`revision ${quote(revision)} not valid`);
       return bufferChange(call, {
         op: "remove",
         id: parseId(call.args[0]),
-        revision: revision ? Number(revision) : undefined,
+        revision: Number(revision) || undefined,
       });
     },
   },

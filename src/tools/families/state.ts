@@ -9,7 +9,6 @@ import { mapping } from "../../values/value.ts";
 import { commonFormats } from "../formats.ts";
 import { chosenKey, FILE_FLAG, givenSettings } from "../input.ts";
 import type { Tools } from "../tool.ts";
-import { required } from "../tool.ts";
 
 const MAX_KEY_BYTES = 256;
 const MAX_VALUE_BYTES = 64 * 1024;
@@ -60,7 +59,7 @@ export const stateTools: Tools = {
     usage: "key",
     maxArgs: 1,
     run({ context, args }) {
-      context.writes.changeData([[required(args[0], "no key specified"), null]]);
+      context.writes.changeData(args.map((key) => [key, null]));
       return null;
     },
   },

@@ -126,7 +126,7 @@ test("a second deploy works offline", async () => {
     stderr: expect.stringContaining("using what it said last time"),
   });
   expect(await world.exec("three/0", 'cat "$(resource-get data)"')).toBe("kept");
-  expect(await world.refused(["deploy", "web"])).toContain("cannot reach 127.0.0.1");
+  expect(await world.refused(["deploy", "web"])).toContain("cannot reach Charmhub at 127.0.0.1");
 });
 
 const onFiles = (answer) => (hub) => (path, response) =>
@@ -227,7 +227,7 @@ test("charmhub-url sets the server, which is reached through the user's proxy or
   await world.ok("deploy", "web", "--force");
   expect(new Set(proxy.hosts)).toEqual(new Set(["127.0.0.2:9", new URL(hub.url).host]));
   world.env.no_proxy = "127.0.0.2";
-  expect(await world.refused(["info", "web"])).toContain("cannot reach 127.0.0.2:9");
+  expect(await world.refused(["info", "web"])).toContain("cannot reach Charmhub at 127.0.0.2:9");
 });
 
 test("info, find and download change no model", async () => {

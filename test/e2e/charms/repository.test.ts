@@ -37,7 +37,7 @@ test("a name is looked for in each repository in turn, as a folder or a packed c
   world.write(folder("one/web", "edited"));
   await world.ok("refresh", "web", "--wait");
   expect(await says(world, "web/0")).toBe("edited");
-  expect(await world.refused(["deploy", "absent"])).toContain("cannot reach 127.0.0.1:9");
+  expect(await world.refused(["deploy", "absent"])).toContain("cannot reach Charmhub at 127.0.0.1:9");
   world.env.CHARMER_REPOSITORY = "misspelt";
   expect(await world.refused(["deploy", "web", "two"])).toContain("misspelt is not a directory");
 });

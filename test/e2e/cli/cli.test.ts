@@ -22,7 +22,7 @@ test("a mistake gets one ERROR line, and exit status 2 if it is one of usage", a
   expect(await world.refused(["status", "--x"], 2)).toBe(
     "ERROR option provided but not defined: --x; see: charmer help status",
   );
-  expect(await world.refused(["deploy"], 2)).toContain("missing required argument 'path'");
+  expect(await world.refused(["deploy"], 2)).toContain("missing required argument 'charm'");
   expect(await world.refused(["wait", "--timeout", "soon"], 2)).toContain("expected a duration such as");
   expect(await world.refused(["add-unit", "a", "-n", "0"], 2)).toContain("expected at least 1");
   expect(await world.refused(["statsu"])).toContain("Did you mean status?");

@@ -76,7 +76,7 @@ test("a bundle with a fault anywhere changes nothing, and the fault is named", a
   const world = withCharms();
   for (const [from, to, complaint] of [
     ["app:db", "app:other", 'no endpoint "app:other"'],
-    ["./db,", "postgresql,", 'applications.db.charm: "postgresql" would be fetched from Charmhub'],
+    ["./db,", "postgresql,", "db: cannot reach Charmhub"],
     ["version:", "nothing:", 'unknown option "nothing"'],
     ["to: [0, new]", "to: [app/0, app/0]", "depend on each other"],
     ["db/1", "db/2", "which the bundle does not have"],

@@ -1,15 +1,17 @@
-/** This file defines `init` and `lint`, the commands for writing charms. They need no daemon. */
+/** This file defines `init`, `lint` and `help-tool`, the commands for writing charms. They need no daemon. */
 
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../../../base/errors.ts";
+import { sortedBy } from "../../../base/names.ts";
 import { shellWord } from "../../../base/text.ts";
+import { notFound } from "../../../model/core/find.ts";
 import type { DialectName } from "../../../values/dialect.ts";
 import { loadAuthoring } from "../../authoring/load.ts";
 import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
 import { ExitStatus } from "../../output/task-output.ts";
-import { print, printable, printInfo } from "../../output/terminal.ts";
+import { print, printable, printInfo, table } from "../../output/terminal.ts";
 
 interface LintFlags {
   readonly charmFormat?: DialectName;
@@ -31,6 +33,27 @@ export function addAuthoringCommands(program: Command): void {
     .addOption(new Option("--charm-format <format>", "as for deploy").choices(["1", "2", "modern"]))
     .addOption(formatOption("plain"))
     .action(lint);
+
+  defineCommand(program, "help-tool", "List the hook tools, or show the flags of one", [
+    "help-tool relation-set",
+  ])
+    .aliases(["hook-tool", "hook-tools"])
+    .argument("[tool]")
+    .action(helpTool);
+}
+
+function helpTool(name: string | undefined): void {
+  const { TOOLS, toolHelp } = loadAuthoring();
+  const tool =
+    name === undefined ? undefined : (TOOLS.get(name) ?? notFound("hook tool", name, [], "help-tool"));
+  if (name && tool) print(toolHelp(name, tool).trimEnd());
+  else
+    print(
+      table(
+        ["Tool", "Does"],
+        sortedBy(TOOLS, ([each]) => each).map(([each, { summary }]) => [each, summary]),
+      ),
+    );
 }
 
 function init(directory: string): void {

@@ -97,6 +97,7 @@ async function config(application: string, words: string[], flags: ConfigFlags):
   if (key === undefined) {
     const options = mapping(report.options.map((option) => [option.name, optionDocument(option, report)]));
     const trust = fields({
+      description: "Does this application have access to trusted credentials",
       type: "bool",
       default: false,
       source: report.trusted ? "user" : "default",
@@ -113,6 +114,7 @@ async function config(application: string, words: string[], flags: ConfigFlags):
     );
   }
   const option = report.options.find(({ name }) => name === key);
+  if (!option && key === "trust") return print(`${report.trusted}`);
   if (!option)
     throw new Refusal(`unknown option ${quote(key)} for ${application}; see: charmer config ${application}`);
   const value = currentValue(option, report);

@@ -20,6 +20,7 @@ import { print, table, warn } from "../../output/terminal.ts";
 interface ModelConfigFlags extends WaitFlags {
   readonly file?: string[];
   readonly reset?: string[];
+  readonly ignoreReadOnlyFields?: boolean;
   readonly format: string;
 }
 
@@ -62,6 +63,10 @@ function addSettingsAction(command: Command, scope: Scope): void {
     .argument("[key|key=value...]", "one setting to show, or settings to change")
     .option("--file <path>", "change the settings in a YAML file", repeated)
     .option("--reset <keys>", "put settings back to their defaults", commaList)
+    .option(
+      "--ignore-read-only-fields",
+      "pass over the name, uuid, type and version of a Juju model in a file",
+    )
     .addOption(formatOption("tabular"))
     .action((words: string[], flags: ModelConfigFlags) => showOrChange(scope, words, flags));
 }
@@ -69,11 +74,13 @@ function addSettingsAction(command: Command, scope: Scope): void {
 async function showOrChange(
   scope: Scope,
   words: string[],
-  { file = [], reset = [], format }: ModelConfigFlags,
+  { file = [], reset = [], format, ignoreReadOnlyFields }: ModelConfigFlags,
 ): Promise<void> {
   const request = getOrSet(words, file, reset);
   if ("config" in request) {
-    const { unknown } = await withDaemon((client) => scope.set(client, { ...request, reset }));
+    const { unknown } = await withDaemon((client) =>
+      scope.set(client, { ...request, reset, ignoreReadOnly: ignoreReadOnlyFields }),
+    );
     warnOfUnknownKeys(unknown);
     return;
   }
@@ -85,7 +92,10 @@ async function showOrChange(
     await printDefaults(entries, format);
   } else if (isDataFormat(format)) {
     await printData(
-      objectFrom(entries, ({ name, value, source }) => [name, { Value: value, Source: source }]),
+      objectFrom(entries, ({ name, value, source }) => [
+        name,
+        format === "json" ? { Value: value, Source: source } : { value, source },
+      ]),
       format,
     );
   } else if (request.key === undefined) {

@@ -101,6 +101,7 @@ export function addSecretCommands(program: Command): void {
     });
 
   defineCommand(program, "secrets", "List the secrets of users and charms", ["secrets"])
+    .alias("list-secrets")
     .option("--owner <owner>", "only those of this application or unit")
     .addOption(formatOption("tabular"))
     .action(listSecrets);
@@ -108,7 +109,7 @@ export function addSecretCommands(program: Command): void {
   defineCommand(program, "show-secret", "Show a secret", ["show-secret login --reveal"])
     .argument(...SECRET_ARGUMENT)
     .option("--reveal", "with its content")
-    .option("--revision <number>", "that of this revision", positiveNumber)
+    .option("-r, --revision <number>", "that of this revision", positiveNumber)
     .addOption(new Option("--revisions", "with a list of its revisions").conflicts(["reveal", "revision"]))
     .addOption(formatOption("yaml"))
     .action(showSecret);
@@ -120,6 +121,7 @@ function secretDocument({
   description,
   latest,
   rotation,
+  neverRotates,
   expires,
   created,
   updated,
@@ -129,7 +131,7 @@ function secretDocument({
     owner: owner ?? "<model>",
     [owner ? "label" : "name"]: label || undefined,
     description: description || undefined,
-    rotation: rotation?.policy,
+    rotation: neverRotates ? "never" : rotation?.policy,
     rotates: rotation ? rfc3339(rotation.due) : undefined,
     expires: expires === null ? undefined : rfc3339(expires),
     created: rfc3339(created),

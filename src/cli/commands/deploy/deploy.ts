@@ -43,7 +43,6 @@ const NOT_FOR_BUNDLES = [
   "base",
   "resource",
   "bind",
-  "storage",
   "attachStorage",
   "charmFormat",
 ];
@@ -102,8 +101,8 @@ export function deploy(
 }
 
 /** Gives the bundle file that a path means, if any: a YAML file, or the bundle.yaml of a directory that is not a charm. */
-function bundleAt(path: string): string | undefined {
-  if (/\.ya?ml$/.test(path)) return path;
+export function bundleAt(path: string): string | undefined {
+  if (/\.ya?ml$/i.test(path)) return path;
   const isBundle =
     !isCharmName(path) && existsSync(join(path, "bundle.yaml")) && !existsSync(join(path, "metadata.yaml"));
   return isBundle ? join(path, "bundle.yaml") : undefined;
@@ -116,19 +115,21 @@ async function deployBundle(
   flags: DeployFlags,
   { finder, onProgress }: Finding,
 ): Promise<() => void> {
-  const { overlay = [], mapMachines, trust, force, dryRun } = flags;
+  const { overlay = [], storage, mapMachines, trust, force, dryRun } = flags;
   const paths = [path, ...overlay.map((each) => resolve(each))];
   const params = {
     paths,
     located: await finder().findAll(paths),
     python: pythonChoice(),
     mapMachines,
+    storage,
     trust,
     force,
     dryRun,
   };
-  const { steps } = await client.call("deployBundle", params, onProgress);
+  const { steps, warnings } = await client.call("deployBundle", params, onProgress);
   return () => {
+    for (const warning of warnings) warn(warning);
     if (steps.length === 0) return printInfo("No changes to apply.");
     print(
       [

@@ -18,12 +18,13 @@ export function addRelationCommands(program: Command): void {
     defineCommand(program, "relate", "Relate two applications", [
       "relate web kv",
       "relate web:store kv:data --wait",
+      "relate web backend.kv",
     ]),
   )
     .aliases(["integrate", "add-relation"])
     .addOption(new Option("--via <cidrs>").hideHelp())
     .argument("<application[:endpoint]>")
-    .argument("<other[:endpoint]>")
+    .argument("<other[:endpoint]>", "either may be the offer of another model, as MODEL.OFFER")
     .action((one: string, other: string, flags: WaitFlags) =>
       changeModel(flags, async (client) => {
         const { id, name, unreachable } = await client.call("relate", { endpoints: [one, other] });

@@ -12,10 +12,17 @@ import {
   wholeNumber,
 } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { colours, exitWhenUnread, type Paint, print, printable } from "../../output/terminal.ts";
-import { clockTime, isoTime } from "../../output/times.ts";
+import { colours, exitWhenUnread, print, printable } from "../../output/terminal.ts";
+import { isoTime, preciseTime } from "../../output/times.ts";
 
-interface LogFlags {
+interface LineFlags {
+  readonly date?: boolean;
+  readonly ms?: boolean;
+  readonly utc?: boolean;
+  readonly location?: boolean;
+}
+
+interface LogFlags extends LineFlags {
   readonly lines: number;
   readonly replay?: boolean;
   readonly limit?: number;
@@ -23,6 +30,8 @@ interface LogFlags {
   readonly level: LogLevel;
   readonly include?: string[];
   readonly exclude?: string[];
+  readonly includeModule?: string[];
+  readonly excludeModule?: string[];
   readonly format: string;
 }
 
@@ -39,12 +48,18 @@ export function addDebugLogCommand(program: Command): void {
     .option("-l, --level <level>", "only this level and above", parseLevel, "TRACE")
     .option("-i, --include <name>", "only this unit or application; * matches anything", repeated)
     .option("-x, --exclude <name>", "not this unit or application", repeated)
+    .option("--include-module <module>", "only this module and those under it, such as unit.kv/0", repeated)
+    .option("--exclude-module <module>", "not this module or those under it", repeated)
+    .option("--date", "show each line's date")
+    .option("--ms", "show milliseconds")
+    .option("--utc", "show times in UTC")
+    .option("--location", "add Juju's column for a place in its source, which is always -")
     .addOption(formatOption("text"))
     .action(debugLog);
 }
 
 function parseLevel(text: string): LogLevel {
-  const found = LOG_LEVELS.find((each) => each === text.toUpperCase());
+  const found = LOG_LEVELS.find((each) => each === text.toUpperCase().replace(/^WARN$/, "WARNING"));
   if (!found) throw new InvalidArgumentError(`expected one of ${LOG_LEVELS.join(", ")}`);
   return found;
 }
@@ -58,9 +73,11 @@ async function debugLog(flags: LogFlags): Promise<void> {
     level,
     include,
     exclude,
+    includeModules: flags.includeModule,
+    excludeModules: flags.excludeModule,
   };
   const show = (records: LogRecord[]): void => {
-    if (!isDataFormat(format)) return void print(records.map(logLine).join("\n"));
+    if (!isDataFormat(format)) return void print(records.map((record) => logLine(record, flags)).join("\n"));
     // A log may have no end, so JSON is printed as one object on each line, and YAML as a list that grows.
     const documents = records.map((record) => ({ ...record, model: undefined, time: isoTime(record.time) }));
     for (const each of format === "json" ? documents : [documents]) void printData(each, format);
@@ -69,17 +86,18 @@ async function debugLog(flags: LogFlags): Promise<void> {
   await withDaemon((client) => unexplained(() => client.call("logs", params, show)));
 }
 
-const PAINTS: Readonly<Record<LogLevel, Paint>> = {
-  TRACE: colours.dim,
-  DEBUG: colours.dim,
-  INFO: colours.blue,
-  WARNING: colours.yellow,
-  ERROR: colours.red,
-  CRITICAL: colours.red,
-};
+const COLOURS = {
+  TRACE: "dim",
+  DEBUG: "dim",
+  INFO: "blue",
+  WARNING: "yellow",
+  ERROR: "red",
+  CRITICAL: "red",
+} as const;
 
 /** Formats a log record. The later lines of a message are indented, so that none can pass for a record of its own. */
-export function logLine({ time, level, entity, module, message }: LogRecord): string {
+export function logLine({ time, level, entity, module, message }: LogRecord, flags: LineFlags = {}): string {
+  const when = preciseTime(time, flags.utc).slice(flags.date ? 0 : 11, flags.ms ? 23 : 19);
   const text = message.split("\n").map(printable).join("\n    ");
-  return `${entity}: ${clockTime(time)} ${PAINTS[level](level)} ${printable(module)} ${text}`;
+  return `${entity}: ${when} ${colours[COLOURS[level]](level)} ${printable(module)} ${flags.location ? "- " : ""}${text}`;
 }

@@ -2,7 +2,6 @@
 
 import { type Command, Option } from "commander";
 import type { StatusReport } from "../../../api/reports.ts";
-import { matchesPattern } from "../../../base/names.ts";
 import { quote } from "../../../base/text.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { asTimeout, silenceLimit, timeoutOption, wait } from "../../connection/waiting.ts";
@@ -11,6 +10,7 @@ import { printData } from "../../output/data.ts";
 import { statusDocument } from "../../output/status-document.ts";
 import { statusLines, statusSummary, statusTable } from "../../output/status-table.ts";
 import { print, printInfo } from "../../output/terminal.ts";
+import { selected } from "./selectors.ts";
 import { showDocument, showScreen, watchStatus } from "./status-watch.ts";
 
 interface StatusFlags {
@@ -26,8 +26,10 @@ export function addStatusCommands(program: Command): void {
     "status --relations",
     "status 'web*' --format json",
   ])
-    .argument("[selector...]", "applications, units or machines to show; * matches anything")
-    .addOption(formatOption("tabular").choices(["tabular", "json", "yaml", "oneline", "summary"]))
+    .argument("[selector...]", "names, statuses, ports, addresses or `exposed`; * matches anything")
+    .addOption(
+      formatOption("tabular").choices(["tabular", "json", "yaml", "oneline", "line", "short", "summary"]),
+    )
     .option("--relations", "show relations in the table")
     .addOption(new Option("--integrations").implies({ relations: true }).hideHelp())
     .option("--storage", "show storage in the table")
@@ -39,17 +41,18 @@ export function addStatusCommands(program: Command): void {
     program,
     "wait",
     "Wait until no unit has work left: exit 0, or 1 if a hook has failed, or 3 on timeout",
-    ["wait --timeout 5m"],
+    ["wait --timeout 5m", "wait web kv/0"],
   )
+    .argument("[application|unit...]", "only these; the whole model by default")
     .addOption(timeoutOption())
-    .action(({ timeout }: { timeout: number }) =>
-      withDaemon((client) => wait(client, timeout), silenceLimit(timeout)).catch(asTimeout),
+    .action((names: string[], { timeout }: { timeout: number }) =>
+      withDaemon((client) => wait(client, timeout, { names }), silenceLimit(timeout)).catch(asTimeout),
     );
 }
 
 function statusText(report: StatusReport, flags: StatusFlags): string {
   const { format, relations = false, storage = false, utc = false } = flags;
-  if (format === "oneline") return statusLines(report);
+  if (["oneline", "line", "short"].includes(format)) return statusLines(report);
   return format === "summary" ? statusSummary(report) : statusTable(report, { utc, relations, storage });
 }
 
@@ -73,33 +76,8 @@ async function status(selectors: string[], flags: StatusFlags): Promise<void> {
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
   else print(statusText(report, flags));
 
-  if (whole.applications.length === 0) printInfo(`Model ${quote(report.model)} is empty.`);
-  else if (report.applications.length + report.machines.length === 0)
+  if (whole.applications.length + whole.saas.length === 0)
+    printInfo(`Model ${quote(report.model)} is empty.`);
+  else if (report.applications.length + report.machines.length + report.saas.length === 0)
     printInfo(`Nothing matches ${selectors.join(" ")}.`);
-}
-
-function selected(report: StatusReport, selectors: readonly string[]): StatusReport {
-  const matches = (...names: string[]): boolean =>
-    names.some((name) => selectors.some((each) => matchesPattern(each, name)));
-  // A principal and its subordinates are shown together or not at all.
-  const topLevelUnits = new Set(
-    report.applications
-      .flatMap(({ name, units }) => units.filter((unit) => matches(name, unit.name, unit.machine)))
-      .map((unit) => unit.principal ?? unit.name),
-  );
-  const applications = report.applications
-    .map((each) => ({
-      ...each,
-      units: each.units.filter((unit) => topLevelUnits.has(unit.principal ?? unit.name)),
-    }))
-    .filter((each) => each.units.length > 0 || matches(each.name));
-  const names = new Set(applications.map((each) => each.name));
-  const machineIds = new Set(applications.flatMap((each) => each.units.map((unit) => unit.machine)));
-  return {
-    ...report,
-    applications,
-    machines: report.machines.filter(({ id }) => machineIds.has(id) || matches(id)),
-    storage: report.storage.filter(({ unit }) => unit && topLevelUnits.has(unit)),
-    relations: report.relations.filter(({ sides }) => sides.some((side) => names.has(side.application))),
-  };
 }

@@ -1,22 +1,38 @@
-/** This file defines `add-machine` and `retry-provisioning`. */
+/** This file defines the commands that add machines, show them, and try again to make them. */
 
 import type { Command } from "commander";
 import type { Client } from "../../../api/client.ts";
 import { UsageError } from "../../../base/errors.ts";
 import { quote } from "../../../base/text.ts";
 import { isContainerPlacement } from "../../../charm/input/placements.ts";
+import { hostBase } from "../../../machine/local/host-base.ts";
+import { notFound } from "../../../model/core/find.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
 import { changeModel, withWaitFlags } from "../../connection/waiting.ts";
-import { defineCommand, ignoreFlags, positiveNumber } from "../../flags/define-command.ts";
+import {
+  defineCommand,
+  formatOption,
+  ignoreFlags,
+  isDataFormat,
+  positiveNumber,
+} from "../../flags/define-command.ts";
 import type { MachineFlags } from "../../flags/machine-flags.ts";
 import { machineWishIn, withMachineFlags } from "../../flags/machine-flags.ts";
+import { objectFrom, printData } from "../../output/data.ts";
+import { machineFields } from "../../output/status-document.ts";
+import { machineTable } from "../../output/status-table.ts";
 import { print, printInfo, warn } from "../../output/terminal.ts";
 import { clockTime } from "../../output/times.ts";
 
 interface AddMachineFlags extends MachineFlags, WaitFlags {
   readonly n: number;
   readonly remote?: boolean;
+}
+
+interface ShowFlags {
+  readonly utc?: boolean;
+  readonly format: string;
 }
 
 export function addMachineCommands(program: Command): void {
@@ -44,6 +60,18 @@ export function addMachineCommands(program: Command): void {
       });
     });
 
+  defineCommand(program, "machines", "List the machines", ["machines"])
+    .alias("list-machines")
+    .option("--utc", "show times in UTC")
+    .addOption(formatOption("tabular"))
+    .action((flags: ShowFlags) => showMachines([], flags));
+
+  defineCommand(program, "show-machine", "Show machines in full", ["show-machine 0"])
+    .argument("[machine...]", "all by default")
+    .option("--utc", "show times in UTC")
+    .addOption(formatOption("yaml").choices(["yaml", "json", "tabular"]))
+    .action(showMachines);
+
   withWaitFlags(
     defineCommand(
       program,
@@ -69,6 +97,29 @@ export function addMachineCommands(program: Command): void {
           );
       });
     });
+}
+
+async function showMachines(ids: readonly string[], { utc = false, format }: ShowFlags): Promise<void> {
+  const { model, machines: all } = await withDaemon((client) => client.call("status", {}));
+  const named = ids.map(
+    (id) =>
+      all.find((each) => each.id === id) ??
+      notFound(
+        "machine",
+        id,
+        all.map((each) => each.id),
+      ),
+  );
+  const machines = ids.length > 0 ? named : all;
+  if (!isDataFormat(format)) return print(machineTable(machines));
+  const base = hostBase();
+  return printData(
+    {
+      model,
+      machines: objectFrom(machines, (each) => [each.id, machineFields(each, model, base, utc)]) ?? {},
+    },
+    format,
+  );
 }
 
 async function inviteHosts(client: Client, count: number): Promise<void> {

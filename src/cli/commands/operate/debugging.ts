@@ -28,6 +28,7 @@ export function addDebuggingCommands(program: Command): void {
     "debug-hook picky/0",
     "debug-hook web/0 store",
   ])
+    .alias("debug-hooks")
     .argument("<unit>")
     .argument("[relation]", "the name or id of the failed relation, if there are several")
     .action((unit: string, relation: string | undefined) => {

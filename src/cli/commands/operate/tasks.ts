@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import { Option } from "commander";
 import type { EventOf } from "../../../api/requests/table.ts";
 import { NotFound, Refusal, UsageError } from "../../../base/errors.ts";
+import { LONGEST_TIMER_MS } from "../../../base/signals.ts";
 import { quote, shellWord } from "../../../base/text.ts";
 import { returnCodeOf } from "../../../model/agent/task-results.ts";
 import { thisCaller, withDaemon } from "../../connection/connect.ts";
@@ -88,11 +89,35 @@ export function addTaskCommands(program: Command): void {
     .addOption(formatOption("plain"))
     .action(exec);
 
+  program
+    .command("juju-exec", { hidden: true })
+    .argument("<word...>", "a unit, unless a flag names one, and then a shell script")
+    .option("-u, --unit <unit>", "as a hook of this unit")
+    .option("--no-context", "on the caller's machine, with no hook tools")
+    .option("-r, --relation <id>", "as a hook of this relation")
+    .option("--remote-unit <unit>", "as a hook about this remote unit")
+    .option("--force-remote-unit", "take --remote-unit as it is")
+    .action(
+      (
+        words: string[],
+        { unit, context, ...flags }: Partial<Omit<ExecFlags, "unit">> & { unit?: string; context: boolean },
+      ) => {
+        const name = context
+          ? (unit ?? words.shift() ?? "").replace(/^unit-(.+)-(\d+)$/, "$1/$2")
+          : undefined;
+        if (words.length === 0) throw new UsageError("give a command after the unit");
+        const target =
+          name === undefined ? { machine: [process.env.JUJU_MACHINE_ID ?? "0"] } : { unit: [name] };
+        return exec([words.join(" ")], { ...flags, ...target, wait: LONGEST_TIMER_MS, format: "plain" });
+      },
+    );
+
   defineCommand(program, "show-task", "Show how an action is going, or its results", [
     "show-task 4 --wait 1m",
   ])
     .argument("<id>", "as run printed it", wholeNumber)
     .addOption(waitOption("how long to wait for it to finish", "0s"))
+    .addOption(new Option("--watch", "wait for as long as it takes").implies({ wait: LONGEST_TIMER_MS }))
     .addOption(formatOption("yaml"))
     .action(async (id: number, { wait: waitMs, format }: { wait: number; format: DataFormat }) => {
       const task = await withDaemon((client) =>
@@ -138,6 +163,7 @@ async function run(words: string[], flags: RunFlags): Promise<void> {
     rewordNotFound((message) => `${message} (not found)`),
   );
   if (!flags.background) return reportTasks(tasks, flags.format, printAction);
+  printInfo(`Scheduled operation ${tasks[0]?.id}; see: charmer show-operation ${tasks[0]?.id}`);
   for (const { id, target } of tasks)
     printInfo(`Scheduled task ${id} on ${target.name}; see: charmer show-task ${id}`);
   if (isDataFormat(flags.format)) await printValue(tasksDocument(tasks), flags.format);

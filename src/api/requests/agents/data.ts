@@ -1,11 +1,11 @@
 /** These schemas check what a host sends: its agents' effects, queries and activity, and its answers to calls. */
 
 import * as z from "zod";
-import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../charm/spec/hook-names.ts";
-import type { Effect } from "../../model/agent/effects.ts";
-import type { Query, QueryArguments } from "../../model/agent/queries.ts";
-import type { Value } from "../../values/value.ts";
-import type { HostAnswers, HostCall } from "../controller-link.ts";
+import { RELATION_EVENTS, SECRET_HOOKS, UNIT_HOOKS } from "../../../charm/spec/hook-names.ts";
+import type { Effect } from "../../../model/agent/effects.ts";
+import type { Query, QueryArguments } from "../../../model/agent/queries.ts";
+import type { Value } from "../../../values/value.ts";
+import type { HostAnswers, HostCall } from "../../controller-link.ts";
 
 const text = z.string();
 const number = z.int().min(0);
@@ -191,6 +191,7 @@ const QUERY_ARGUMENTS: { readonly [Q in Query]: z.ZodTuple & z.ZodType<Readonly<
   leads: noArguments,
   statuses: noArguments,
   goalState: noArguments,
+  relationModel: z.tuple([number]),
 };
 
 /** A query travels as its name followed by its arguments. */

@@ -1,18 +1,22 @@
 /** These handlers show how units are getting on, wait for them to settle, and resolve their failures. */
 
-import type { FailureReport } from "../../api/reports.ts";
-import { Refusal } from "../../base/errors.ts";
+import type { FailureReport, StatusReport } from "../../../api/reports.ts";
+import { Refusal } from "../../../base/errors.ts";
 import {
   allFailures,
   failuresToResolve,
   requestResolution,
   type UnresolvedFailure,
-} from "../../model/agent/failures.ts";
-import { findUnitOrLeader } from "../../model/core/find.ts";
-import type { Handlers } from "../api-server.ts";
-import { busyUnits, failureReport, statusReport, undeletedStorage } from "../reports/status.ts";
-import { unitDetails } from "../reports/unit-details.ts";
-import type { HandlerDependencies } from "./dependencies.ts";
+} from "../../../model/agent/failures.ts";
+import { findUnitOrLeader } from "../../../model/core/find.ts";
+import { describeModel } from "../../../model/topology/description.ts";
+import type { Handlers } from "../../api-server.ts";
+import { offerReports, saasReports } from "../../reports/offers.ts";
+import { resourceReports } from "../../reports/resources.ts";
+import { failureReport, statusReport, undeletedStorage } from "../../reports/status.ts";
+import { unitDetails } from "../../reports/unit-details.ts";
+import { namedScope, wholeScope } from "../../reports/wait-scopes.ts";
+import type { HandlerDependencies } from "../dependencies.ts";
 
 /** A waiting client is told who is busy at most once in this time. */
 const PROGRESS_MS = 100;
@@ -22,13 +26,30 @@ const WATCH_MS = 250;
 export function statusHandlers({
   controller,
   home,
-}: HandlerDependencies): Pick<Handlers, "status" | "showUnits" | "watch" | "wait" | "resolve"> {
+  library,
+  models: { bridge },
+}: HandlerDependencies): Pick<
+  Handlers,
+  "status" | "showUnits" | "watch" | "moment" | "describe" | "resources" | "wait" | "resolve"
+> {
   const { model, clock } = controller;
   const reports = (failures: readonly UnresolvedFailure[]): FailureReport[] =>
     failures.map((failure) => failureReport(model, home, failure));
 
+  const status = (): StatusReport => ({
+    ...statusReport(controller, home),
+    offers: offerReports(model),
+    saas: saasReports(model, bridge),
+  });
+
   return {
-    status: () => statusReport(controller, home),
+    status,
+
+    describe: ({ names }) => describeModel(model, names),
+
+    resources: async ({ application }) => ({ resources: await resourceReports(model, library, application) }),
+
+    moment: () => ({ moment: controller.moment() }),
 
     showUnits: ({ units }) => ({
       units: units.map((name) => unitDetails(controller, home, findUnitOrLeader(model, name))),
@@ -39,18 +60,19 @@ export function statusHandlers({
       controller.observe(() => (isStale = true), signal);
       while (await controller.until(() => isStale && !signal.aborted, signal)) {
         isStale = false;
-        await emit(statusReport(controller, home));
+        await emit(status());
         await controller.withTimeout(WATCH_MS, signal, (pause) => controller.until(() => false, pause));
       }
       return null;
     },
 
-    async wait({ timeoutMs, progress }, { signal, emit }) {
+    async wait({ timeoutMs, progress, names, since }, { signal, emit }) {
+      const scope = names.length > 0 ? namedScope(controller, bridge, names) : wholeScope(controller, bridge);
       let cancelProgress: (() => void) | undefined;
       const showProgress = (): void => {
         cancelProgress ??= clock.after(PROGRESS_MS, () => {
           cancelProgress = undefined;
-          void emit(busyUnits(controller));
+          void emit(scope.busy());
         });
       };
       await controller.withTimeout(timeoutMs, signal, (limit) => {
@@ -58,13 +80,17 @@ export function statusHandlers({
           controller.observe(showProgress, limit);
           showProgress();
         }
-        return controller.until(() => controller.isSettled(), limit);
+        return controller.until(scope.isSettled, limit);
       });
       cancelProgress?.();
+      const failures = reports(allFailures(model).filter(({ unit }) => scope.hasUnit(unit)));
+      const isEarlier = ({ unit }: FailureReport): boolean =>
+        since !== undefined && controller.isUntouchedSince(since, unit);
       return {
-        busy: busyUnits(controller),
-        failures: reports(allFailures(model)),
-        machines: controller.containers.faults(),
+        busy: scope.busy(),
+        failures: failures.filter((each) => !isEarlier(each)),
+        earlierFailures: failures.filter(isEarlier),
+        machines: controller.containers.faults().filter(({ machine }) => scope.hasMachine(machine)),
         undeleted: undeletedStorage(model),
       };
     },

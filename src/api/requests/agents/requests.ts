@@ -1,11 +1,11 @@
 /** The agents of another host make these requests. Such a host is trusted with its own units only. */
 
 import * as z from "zod";
-import { LOG_LEVELS } from "../../base/log.ts";
-import type { HostEvent } from "../controller-link.ts";
-import { ACTIVITY, CONTAINER_ACTIVITY, EFFECT, QUERY } from "./agent-data.ts";
-import { request, typeOf } from "./descriptor.ts";
-import { absolutePath, count } from "./fields.ts";
+import { LOG_LEVELS } from "../../../base/log.ts";
+import type { HostEvent } from "../../controller-link.ts";
+import { request, typeOf } from "../descriptor.ts";
+import { absolutePath, count } from "../fields.ts";
+import { ACTIVITY, CONTAINER_ACTIVITY, EFFECT, QUERY } from "./data.ts";
 
 export const AGENT_REQUESTS = {
   /** The events are all that the controller sends the host, for as long as the connection lasts. */

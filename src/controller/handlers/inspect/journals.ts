@@ -3,16 +3,16 @@
  * that has been removed keeps its journals for a while.
  */
 
-import type { StatusLogEntry } from "../../api/reports.ts";
-import { NotFound } from "../../base/errors.ts";
-import { applicationOf, compareNames, isUnitName } from "../../base/names.ts";
-import { findApplication, findUnit } from "../../model/core/find.ts";
-import { jobText } from "../../model/core/jobs.ts";
-import type { HistoryEvent, JournalEntry, JournalName } from "../../model/core/journal-entries.ts";
-import { NO_DETAILS } from "../../model/core/journal-entries.ts";
-import { journalOwners, latestKeys } from "../../model/core/journals.ts";
-import type { Handlers } from "../api-server.ts";
-import type { HandlerDependencies } from "./dependencies.ts";
+import type { StatusLogEntry } from "../../../api/reports.ts";
+import { NotFound } from "../../../base/errors.ts";
+import { applicationOf, compareNames, isUnitName } from "../../../base/names.ts";
+import { findApplication, findUnit } from "../../../model/core/find.ts";
+import { jobText } from "../../../model/core/jobs.ts";
+import type { HistoryEvent, JournalEntry, JournalName } from "../../../model/core/journal-entries.ts";
+import { NO_DETAILS } from "../../../model/core/journal-entries.ts";
+import { journalOwners, latestKeys } from "../../../model/core/journals.ts";
+import type { Handlers } from "../../api-server.ts";
+import type { HandlerDependencies } from "../dependencies.ts";
 
 export function journalHandlers({
   controller,

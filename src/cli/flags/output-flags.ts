@@ -1,0 +1,43 @@
+/** This file gives `--output` and `--color` to every command that has `--format`, as Juju does. */
+
+import { openSync, writeFileSync } from "node:fs";
+import { type Command, Option } from "commander";
+import { causeOf } from "../../base/errors.ts";
+import { printable, printInfo, useColours } from "../output/terminal.ts";
+
+export function withOutputFlags(command: Command): void {
+  const has = (flag: string): boolean =>
+    command.options.some(({ long, short }) => flag === long || flag === short);
+  if (!has("--format") || has("-o") || has("--output")) return;
+  command
+    .option("-o, --output <path>", "write the result to a file")
+    .option("--color", "use colours even if the output is not a terminal")
+    .addOption(new Option("--no-color").hideHelp())
+    .hook("preAction", () => {
+      const { output, color = output ? false : undefined } = command.opts<{
+        output?: string;
+        color?: boolean;
+      }>();
+      if (color !== undefined) useColours(color);
+      if (output) redirectStdout(output);
+    })
+    .hook("postAction", () => {
+      // A result that is empty still replaces an earlier one.
+      if (command.opts().output) process.stdout.write("");
+    });
+}
+
+/** The file is opened only when there is something to write, so a command that is refused leaves it as it was. */
+function redirectStdout(path: string): void {
+  let fd: number | undefined;
+  process.stdout.write = (chunk: string | Uint8Array): boolean => {
+    try {
+      fd ??= openSync(path, "w");
+      writeFileSync(fd, chunk);
+    } catch (error) {
+      printInfo(`ERROR ${printable(`cannot write ${path}: ${causeOf(error)}`)}`);
+      process.exit(1);
+    }
+    return true;
+  };
+}
