@@ -40,8 +40,11 @@ export const C_SOURCES = [
   "src/machine/local/launcher.c",
   "src/machine/relay/relay.c",
   "src/machine/podman/hot-mount.c",
+  "src/machine/preload/preload.c",
   "src/archive/file-calls.c",
 ];
+/** These files are copied to dist/ as they are. */
+export const SCRIPTS = ["src/machine/preload/fork-server.py"];
 /** This module compiles them, for the build as it does for the daemon. */
 export const C_COMPILER = "src/base/process/native-programs.ts";
 

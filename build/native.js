@@ -1,16 +1,17 @@
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { importSource } from "./bundle.js";
-import { C_COMPILER, C_SOURCES, DIST, ROOT } from "./layout.js";
+import { C_COMPILER, C_SOURCES, DIST, ROOT, SCRIPTS } from "./layout.js";
 
 /**
- * Copies the C files to dist/ and compiles them there. A tarball must hold static programs, unless
+ * Copies the scripts and the C files to dist/, and compiles the latter there. A tarball must hold static programs, unless
  * CHARMER_SHIM=node asks for one that may not. Any other build only warns that they are missing.
  * @param {import("./output.js").Output} output
  * @param {boolean} forPack
  * @returns {Promise<boolean>} Whether anything was compiled.
  */
 export async function writeNativePrograms(output, forPack) {
+  for (const script of SCRIPTS) output.write(basename(script), readFileSync(join(ROOT, script)));
   const { compile } = await importSource(C_COMPILER);
   const results = C_SOURCES.map((source) => {
     output.write(basename(source), readFileSync(join(ROOT, source)));

@@ -6,6 +6,7 @@ import type { WireConfig } from "../api/requests/fields.ts";
 import { DEFAULT_GRACE_MS } from "../api/startup.ts";
 import type { Home } from "../base/home.ts";
 import { homeFrom } from "../base/home.ts";
+import { quote } from "../base/text.ts";
 import { connectOrStart, thisCaller } from "../cli/connection/connect.ts";
 import { shutDown } from "../cli/connection/shutdown.ts";
 import { currentModel } from "../cli/flags/current-model.ts";
@@ -16,7 +17,8 @@ import { toValue } from "../values/value.ts";
 import type * as Api from "./index.cjs";
 import { checkRemoved, checkSettled, configOf, statusOf, taskOf } from "./results.ts";
 
-export const connect: typeof Api.connect = async ({ home: root, model } = {}) => {
+export const connect: typeof Api.connect = async (options) => {
+  const { home: root, model } = known(options, "home", "model");
   const home = homeFrom(root === undefined ? process.env : { ...process.env, CHARMER_HOME: resolve(root) });
   const chosen = model ?? currentModel(home);
   const client = await connectOrStart(home);
@@ -39,7 +41,14 @@ function wrapClient(client: Client, home: Home): Api.Charmer {
   return {
     status,
     config,
-    async deploy(path, { application, numUnits, config = {}, resources = {}, trust } = {}) {
+    async deploy(path, options) {
+      const {
+        application,
+        numUnits,
+        config = {},
+        resources = {},
+        trust,
+      } = known(options, "application", "numUnits", "config", "resources", "trust");
       const deployed = await client.call("deploy", {
         path: resolve(path),
         application,
@@ -51,17 +60,20 @@ function wrapClient(client: Client, home: Home): Api.Charmer {
       });
       return deployed.application;
     },
-    async addUnit(application, { numUnits } = {}) {
+    async addUnit(application, options) {
+      const { numUnits } = known(options, "numUnits");
       return (await client.call("addUnits", { application, count: numUnits })).units;
     },
     async relate(one, other) {
       await client.call("relate", { endpoints: [one, other] });
     },
-    async wait({ timeoutMs = 30_000 } = {}) {
+    async wait(options) {
+      const { timeoutMs = 30_000 } = known(options, "timeoutMs");
       checkSettled(await client.call("wait", { timeoutMs }), timeoutMs);
       return status();
     },
-    async run(unit, action, params = {}, { timeoutMs: waitMs = 60_000 } = {}) {
+    async run(unit, action, params = {}, options = {}) {
+      const { timeoutMs: waitMs = 60_000 } = known(options, "timeoutMs");
       const request = {
         units: [unit],
         action,
@@ -71,17 +83,20 @@ function wrapClient(client: Client, home: Home): Api.Charmer {
       };
       return taskOf((await client.call("run", request)).tasks, `the action ${action}`);
     },
-    async exec(unit, command, { timeoutMs: waitMs = 300_000 } = {}) {
+    async exec(unit, command, options) {
+      const { timeoutMs: waitMs = 300_000 } = known(options, "timeoutMs");
       const request = { units: [unit], command, waitMs, caller: thisCaller() };
       return taskOf((await client.call("exec", request)).tasks, "the script");
     },
     async removeRelation(one, other) {
       await client.call("removeRelation", { names: [one, other] });
     },
-    async removeUnit(unit, { force, destroyStorage } = {}) {
+    async removeUnit(unit, options) {
+      const { force, destroyStorage } = known(options, "force", "destroyStorage");
       checkRemoved(await client.call("removeUnits", { names: [unit], force, destroyStorage }));
     },
-    async removeApplication(application, { force, destroyStorage } = {}) {
+    async removeApplication(application, options) {
+      const { force, destroyStorage } = known(options, "force", "destroyStorage");
       checkRemoved(await client.call("removeApplications", { names: [application], force, destroyStorage }));
     },
     async shutdown() {
@@ -93,6 +108,19 @@ function wrapClient(client: Client, home: Home): Api.Charmer {
       client.close();
     },
   };
+}
+
+/** Warns of options that a method does not have. It does not throw, since programs that pass them have always run. */
+function known<Options extends object>(
+  options: Options | undefined,
+  ...names: (keyof Options & string)[]
+): Partial<Options> {
+  for (const name of Object.keys(options ?? {}).filter((each) => !names.some((one) => one === each)))
+    process.emitWarning(
+      `the option ${quote(name)} is ignored; the options are ${names.join(", ")}`,
+      "CharmerWarning",
+    );
+  return options ?? {};
 }
 
 /** Packs values as a YAML file for the daemon, because there each keeps its type and none is taken for `@path`. */

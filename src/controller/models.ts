@@ -114,7 +114,9 @@ export class Models {
   }
 
   async add(name: string, config: Bag): Promise<void> {
-    if (!/^[a-z\d][a-z\d-]{0,127}$/.test(name))
+    if (name.length > 128)
+      throw new Refusal(`a model's name can have at most 128 characters, and this has ${name.length}`);
+    if (!/^[a-z\d][a-z\d-]*$/.test(name))
       throw new Refusal(
         `${quote(name)} is not a valid model name; use lower-case letters, digits and hyphens`,
       );

@@ -83,6 +83,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const hostDeps: HostDependencies = {
     home,
     lock: sharedLock,
+    longWaits: runtime.longWaits,
     containerLocks,
     containers,
     toolSockets,

@@ -6,12 +6,15 @@
 import { join } from "node:path";
 import type { Exit } from "../machine/exit.ts";
 import type { Instance, ProcessRequest, Supervision } from "../machine/instance.ts";
+import { isStandardDispatch, preloadedProgram } from "../machine/preload/dispatch.ts";
 import type { Job } from "../model/core/jobs.ts";
 import { isTask } from "../model/core/jobs.ts";
+import { modelConfigValue } from "../model/core/model-config.ts";
 import type { MapEntry } from "../values/value.ts";
 import type { HookContext } from "./context/context.ts";
 import { dispatchPath } from "./context/job-snapshot.ts";
 import { hookEnvironment } from "./environment.ts";
+import type { HookFile } from "./executable.ts";
 import { findHook, whyNotRunnable } from "./executable.ts";
 import { HookOutput } from "./output/hook-output.ts";
 import { TaskOutput } from "./output/task-output.ts";
@@ -73,13 +76,29 @@ export class ProcessRunner implements HookRunner {
         return { exit: await instance.openShell({ ...common, id: shell, place }), output: "" };
       }
       const program =
-        request?.kind === "exec" ? { script: request.command } : { path: join(charm, file?.path ?? "") };
+        request?.kind === "exec" ? { script: request.command } : programFor(file, context, instance, charm);
       const started = { ...common, program, cwd: charm, env, onExit: stopAdmitting };
       return await (isTask(job) ? runCaptured(instance, started) : runLogged(instance, started, context));
     } finally {
       stopAdmitting();
     }
   }
+}
+
+function programFor(
+  file: HookFile | undefined,
+  { snapshot }: HookContext,
+  instance: Instance,
+  charm: string,
+): ProcessRequest["program"] {
+  const path = join(charm, file?.path ?? "");
+  const start = file?.path === "dispatch" && file.facts?.kind === "program" && file.facts.start;
+  const paths =
+    start &&
+    modelConfigValue(snapshot.facts.model, "python-preload") &&
+    isStandardDispatch(start) &&
+    instance.preloadPaths();
+  return paths ? preloadedProgram(path, snapshot.facts.charm.digest, paths) : { path };
 }
 
 /** Runs a task's process, and keeps what it prints for the task's caller and out of the log. */

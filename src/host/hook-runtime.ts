@@ -1,13 +1,15 @@
-import { mkdirSync } from "node:fs";
+import { mkdirSync, rmSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { causeOf, Refusal } from "../base/errors.ts";
 import { removeTree } from "../base/files/remove-tree.ts";
 import { DAEMON_ENTITY, type Logs } from "../base/log.ts";
+import type { Compiled } from "../base/process/native-programs.ts";
 import { nativeProgram } from "../base/process/native-programs.ts";
 import { Pipes } from "../base/process/pipes.ts";
 import { ContainerLocks } from "../hook/lock/container-locks.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
+import { LongWaits } from "../hook/lock/long-waits.ts";
 import type { HookLock } from "../hook/lock/shared-lock.ts";
 import { SharedLock } from "../hook/lock/shared-lock.ts";
 import { type HookRunner, ProcessRunner } from "../hook/runner.ts";
@@ -19,12 +21,14 @@ import type { Provider } from "../machine/instance.ts";
 import { NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
 import type { LocalProviderOptions } from "../machine/local/provider.ts";
 import { LocalProvider } from "../machine/local/provider.ts";
+import { SERVER_FILE } from "../machine/preload/dispatch.ts";
 import { serveTool } from "../tools/serve.ts";
 import { TOOLS } from "../tools/table.ts";
 
 /** The runtime holds what this host needs in order to run hooks. */
 export interface HookRuntime {
   readonly lock: FairLock;
+  readonly longWaits: LongWaits;
   /** This wraps `lock` so that jobs on different machines can share one hold of it. */
   readonly sharedLock: HookLock;
   readonly containerLocks: ContainerLocks;
@@ -52,12 +56,12 @@ export async function openHookRuntime(
 ): Promise<HookRuntime> {
   const log = logs(DAEMON_ENTITY);
   // The lock is opened first, since that ends any hook that a dead daemon left running.
-  const lock = await FairLock.open(home.hookLock, (holder, waiter) => {
-    const held = `held by ${holder.unit} for ${holder.hook} (pid ${holder.pid})`;
-    log("INFO", "lock", `${waiter.unit} waits to run ${waiter.hook}: the hook lock is ${held}`);
-  }).catch((error) => {
-    throw new Refusal(`cannot use ${home.hookLock} for the hook lock: ${causeOf(error)}`);
-  });
+  const longWaits = new LongWaits();
+  const lock: FairLock = await FairLock.open(home.hookLock, (holder) => longWaits.began(holder, lock)).catch(
+    (error) => {
+      throw new Refusal(`cannot use ${home.hookLock} for the hook lock: ${causeOf(error)}`);
+    },
+  );
 
   const directories = { tools: join(home.hookRuntime, "tools"), pipes: join(home.hookRuntime, "pipes") };
   await removeTree(home.hookRuntime);
@@ -71,6 +75,8 @@ export async function openHookRuntime(
   const toolSockets = new Map([[socket.path, socket]]);
   const shells = new DebugShells();
   const containers = new Containers({ home, assets, shells, toolNames: [...TOOLS.keys()] });
+  const preloadSockets = join(home.hookRuntime, "preload");
+  let preload: Compiled | undefined;
   const local = new LocalProvider({
     home,
     boot,
@@ -80,9 +86,20 @@ export async function openHookRuntime(
     pipes: new Pipes(directories.pipes),
     tools: { directory: directories.tools, socket: socket.path, socketOnHost: socket.path },
     relay: () => nativeProgram(join(assets, "relay.c"), home.shimCache),
+    preloadPaths() {
+      if (!preload) {
+        preload = nativeProgram(join(assets, "preload.c"), home.shimCache);
+        if ("cause" in preload)
+          log("WARNING", "preload", `python-preload has no effect, because ${preload.cause}`);
+      }
+      return "path" in preload
+        ? { client: preload.path, server: join(assets, SERVER_FILE), sockets: preloadSockets }
+        : undefined;
+    },
   });
   return {
     lock,
+    longWaits,
     shells,
     sharedLock: new SharedLock(lock, availableParallelism()),
     containerLocks: new ContainerLocks(),
@@ -97,9 +114,11 @@ export async function openHookRuntime(
     toolsDirectory: directories.tools,
     socketPath: socket.path,
     close() {
+      longWaits.close();
       launcher.close();
       containers.close();
       socket.close();
+      rmSync(preloadSockets, { recursive: true, force: true, maxRetries: 3 });
       return lock.close();
     },
   };

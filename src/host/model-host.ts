@@ -10,6 +10,8 @@ import { causeOf } from "../base/errors.ts";
 import type { Home } from "../base/home.ts";
 import type { Logs } from "../base/log.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
+import { unitTag } from "../base/names.ts";
+import type { LongWaits } from "../hook/lock/long-waits.ts";
 import { constraintWarningsFor } from "../machine/container/provisioning.ts";
 import type { Instance } from "../machine/instance.ts";
 import type { ModelInfo } from "../model/core/records.ts";
@@ -25,6 +27,7 @@ import { UnitAgents } from "./unit-agents.ts";
 /** All the models on a host share these dependencies. */
 export interface HostDependencies extends Omit<AgentDependencies, "controller">, ContainerDependencies {
   readonly home: Home;
+  readonly longWaits: Pick<LongWaits, "listen">;
   readonly commands: Pick<MachineCommands, "run">;
   readonly firewall: HostFirewall;
   /** The firewall must leave these ports open. The controller's port is one of them. */
@@ -39,6 +42,7 @@ export class ModelHost implements HostHandler {
   private readonly agents: UnitAgents;
   private readonly containerAgents: ContainerAgents;
   private readonly sessions = new Sessions();
+  private readonly stopListening: () => void;
 
   private readonly reportFirewall = (cause: string | null): void => this.link.reportFirewall(cause);
 
@@ -51,6 +55,16 @@ export class ModelHost implements HostHandler {
     this.agents = new UnitAgents({ ...deps, controller: link }, logs);
 
     this.containerAgents = new ContainerAgents(link, deps, logs);
+    this.stopListening = deps.longWaits.listen((holder, waiter) => {
+      if (waiter.model !== model.name) return;
+      const where = holder.model === model.name && holder.pid === waiter.pid ? "" : " in another model";
+      const held = `the hook lock is held by ${holder.unit}${where} for ${holder.hook}`;
+      logs(unitTag(waiter.unit))(
+        "INFO",
+        "lock",
+        `still waiting to run ${waiter.hook}: ${held}; see: charmer lock`,
+      );
+    });
     link.serve(this);
   }
 
@@ -68,6 +82,7 @@ export class ModelHost implements HostHandler {
 
   /** Resolves when everything has stopped. Running hooks may finish, until `interrupt` is called. */
   async stop(): Promise<void> {
+    this.stopListening();
     await this.agents.stop();
     await this.containerAgents.stop();
     await this.deps.firewall.tried();

@@ -11,6 +11,7 @@ import type { Log } from "../base/log.ts";
 import type { ContainerSpec, ModelInfo } from "../model/core/records.ts";
 import type { Exit, StreamName } from "./exit.ts";
 import type { RunningHook } from "./orphans.ts";
+import type { PreloadPaths } from "./preload/dispatch.ts";
 import type { OutputListener, Relayed } from "./relay/relayed.ts";
 
 export interface Provider {
@@ -48,6 +49,8 @@ export interface Instance {
   environment(): Environment;
   /** Says where a unit's hooks find the hook tools. */
   toolsFor(unit: string): ToolPaths;
+  /** Says where the means of preloading Python are, or gives undefined if the instance has none. */
+  preloadPaths(): PreloadPaths | undefined;
   /** Says what is at each of these paths, as the instance sees them. Links are followed. */
   inspect(paths: readonly string[]): Promise<FileFacts[]>;
 }
@@ -94,7 +97,7 @@ export interface Supervision {
 }
 
 /** A program is a path as the instance sees it, or a script that the instance's own shell runs. */
-type Program = { readonly path: string } | { readonly script: string };
+type Program = { readonly path: string; readonly args?: readonly string[] } | { readonly script: string };
 
 export interface ProcessRequest extends Supervision {
   readonly program: Program;

@@ -77,7 +77,7 @@ function loadLeniently(original: string, reading: YamlReading): unknown[] {
   }
 }
 
-/** Recognises what pasting from a web page leaves near a line, since the parser's own message would not point to it. */
+/** Recognises the common slips near a line, since the parser's own message would not point to it. */
 function likelyCause(text: string, line: number): string | undefined {
   const near = text
     .split("\n", line + 1)
@@ -85,6 +85,9 @@ function likelyCause(text: string, line: number): string | undefined {
     .join("\n");
   if (/^[ -]*\u00a0|:\u00a0/m.test(near))
     return "there is a no-break space (U+00A0) where YAML needs a plain one";
+  const [, key] =
+    /^[ -]*([\w.-]+): +[^\s"'[{|>&*!#][^#]*:(?: |\r?$)/.exec(near.split("\n").at(-1) ?? "") ?? [];
+  if (key) return `the value of ${key} has a colon in it, so put it in quotes`;
   return /^```/m.test(near) ? "a Markdown code fence (```) is not YAML" : undefined;
 }
 

@@ -16,45 +16,51 @@ const results = async (world, unit, action) => {
   return JSON.parse(stdout)[unit].results;
 };
 
-test("an ops charm, deployed from source, uses every hook tool that ops wraps", async () => {
-  const world = new World({ env: { CHARMER_PYTHON } });
-  world.write({ "notes.txt": "from a resource" });
-  for (const name of ["server", "client"]) {
-    await world.ok(
-      "deploy",
-      join(ROOT, "test/interop/ops"),
-      name,
-      "--resource",
-      "notes=notes.txt",
-      "--trust",
-    );
-  }
-  await world.ok("relate", "server:out", "client:in", ...WAIT);
-  expect((await world.unit("client/0"))["workload-status"].message).toBe("read première");
+test.each([false, true])(
+  "an ops charm, deployed from source, uses every hook tool that ops wraps, with python-preload=%s",
+  async (isOn) => {
+    const world = new World({ env: { CHARMER_PYTHON } });
+    await world.ok("model-config", `python-preload=${isOn}`);
+    world.write({ "notes.txt": "from a resource" });
+    for (const name of ["server", "client"]) {
+      await world.ok(
+        "deploy",
+        join(ROOT, "test/interop/ops"),
+        name,
+        "--resource",
+        "notes=notes.txt",
+        "--trust",
+      );
+    }
+    await world.ok("relate", "server:out", "client:in", ...WAIT);
+    expect((await world.unit("client/0"))["workload-status"].message).toBe("read première");
 
-  expect(await results(world, "server/0", "check")).toMatchObject({ depth: { doubled: "4" } });
-  await world.ok("wait", ...WAIT);
-  const { applications } = await world.json("status");
-  expect(applications.client.units["client/0"]["workload-status"].message).toBe("read deuxième");
-  expect(applications.server).toMatchObject({
-    version: "1.2",
-    "application-status": { message: "checked" },
-    units: { "server/0": { "open-ports": ["80/tcp"], "reboot-requested": true } },
-  });
-  const [secret] = Object.keys(await world.json("secrets"));
-  expect((await world.json("show-secret", secret, "--revisions"))[secret].revisions).toMatchObject([
-    { revision: 2 },
-  ]);
-  expect(Object.keys((await world.json("storage")).storage)).toHaveLength(3);
-  expect(await world.json("run", "server/0", "check", "depth=0")).toMatchObject({
-    "server/0": { status: "failed", message: "too shallow" },
-  });
+    expect(await results(world, "server/0", "check")).toMatchObject({ depth: { doubled: "4" } });
+    await world.ok("wait", ...WAIT);
+    const { applications } = await world.json("status");
+    expect(applications.client.units["client/0"]["workload-status"].message).toBe("read deuxième");
+    expect(applications.server).toMatchObject({
+      version: "1.2",
+      "application-status": { message: "checked" },
+      units: { "server/0": { "open-ports": ["80/tcp"], "reboot-requested": true } },
+    });
+    const [secret] = Object.keys(await world.json("secrets"));
+    expect((await world.json("show-secret", secret, "--revisions"))[secret].revisions).toMatchObject([
+      { revision: 2 },
+    ]);
+    expect(Object.keys((await world.json("storage")).storage)).toHaveLength(3);
+    expect(await world.json("run", "server/0", "check", "depth=0")).toMatchObject({
+      "server/0": { status: "failed", message: "too shallow" },
+    });
 
-  await world.ok("model-config", "update-status-hook-interval=2s");
-  await expect.poll(() => world.json("metrics", "server")).toMatchObject([{ metric: "load", value: "1.5" }]);
-  await world.ok("model-config", "--reset", "update-status-hook-interval");
-  await world.ok("remove-application", "server", "client", ...WAIT);
-});
+    await world.ok("model-config", "update-status-hook-interval=2s");
+    await expect
+      .poll(() => world.json("metrics", "server"))
+      .toMatchObject([{ metric: "load", value: "1.5" }]);
+    await world.ok("model-config", "--reset", "update-status-hook-interval");
+    await world.ok("remove-application", "server", "client", ...WAIT);
+  },
+);
 
 test("a charm-helpers charm uses every hook tool that its library wraps", async () => {
   const world = new World({ env: { CHARMER_PYTHON } });

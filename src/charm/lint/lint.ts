@@ -7,15 +7,19 @@ import { join } from "node:path";
 import { Refusal } from "../../base/errors.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import { quote } from "../../base/text.ts";
+import { fields, isType, mapping, valueAt } from "../../values/value.ts";
 import { pythonNeeds } from "../python/needs.ts";
 import { Folder } from "../source/folder.ts";
 import type { CharmFile } from "../source/list-files.ts";
 import { type CharmSource, openCharm, type SourceOptions } from "../source/open-charm.ts";
+import { checkedParams } from "../spec/actions.ts";
+import { CHARMCRAFT } from "../spec/charmcraft.ts";
 import { hookNames } from "../spec/hook-names.ts";
+import { attempt, declarationErrors } from "./declarations.ts";
 import { closestName, misspeltKeys } from "./misspelt-keys.ts";
 
-interface Finding {
-  /** A charm has at most one error, because deploy stops at the first. */
+export interface Finding {
+  /** A deploy would refuse what is an error. */
   readonly level: "error" | "warning";
   readonly message: string;
 }
@@ -31,13 +35,21 @@ export async function lintCharm(path: string, options: SourceOptions): Promise<F
     // A deploy would refuse a list of packages that cannot be read.
     pythonNeeds(source);
     const keys = misspeltKeys(new Folder(source.directory));
-    return [...keys, ...strayHooks(source), ...actionsWithoutScripts(source), ...badScripts(source)].map(
-      warning,
-    );
+    return [
+      ...keys,
+      ...strayHooks(source),
+      ...actionsWithoutScripts(source),
+      ...badDefaults(source),
+      ...badScripts(source),
+    ].map(warning);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     // A misspelt key is often why a required one is missing.
-    return [...misspeltKeys(new Folder(path)).map(warning), { level: "error", message: error.message }];
+    const errors = new Set([error.message, ...declarationErrors(new Folder(path))]);
+    return [
+      ...misspeltKeys(new Folder(path)).map(warning),
+      ...Array.from(errors, (message): Finding => ({ level: "error", message })),
+    ];
   } finally {
     await removeTree(scratch);
   }
@@ -82,6 +94,22 @@ function actionsWithoutScripts({ spec, files, entry }: CharmSource): string[] {
   return spec.actions
     .filter(({ name }) => !scripts.includes(name))
     .map(({ name }) => `actions/${name}: the action is declared, but there is no such file and no dispatch`);
+}
+
+/** Juju deploys such a charm, and then refuses every run of the action that relies on the default. */
+function badDefaults({ spec, folder }: CharmSource): string[] {
+  const file = folder.has("actions.yaml") ? "actions.yaml" : CHARMCRAFT;
+  return spec.actions.flatMap(({ name, schema }) => {
+    const params = valueAt(schema, ["properties"]);
+    return (isType(params, "map") ? params.entries : []).flatMap(([key, param]) => {
+      if (valueAt(param, ["default"]) === null) return [];
+      const cause = attempt(
+        () =>
+          void checkedParams({ name, schema: fields({ properties: mapping([[key, param]]) }) }, mapping([])),
+      );
+      return cause ? `${file}: ${name}: the default of ${cause.replace(/^[^:]*: /, "")}` : [];
+    });
+  });
 }
 
 /** Warns of scripts that could not be started, and of Windows line ends in the shell libraries beside them. */

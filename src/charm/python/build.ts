@@ -84,8 +84,9 @@ export async function buildEnvironment(
     else
       await run(await pythonWithPip(alike, scratch, run), "-m", "pip", ...common, ...pipFlags(target, alike));
   } catch (error) {
+    const asked = needs.versions ? ` (it asks for Python ${needs.versions})` : "";
     throw new Refusal(
-      `${uv ? "uv" : "pip"} cannot install its packages for Python ${target.version}: ${wordsOf(error)}`,
+      `${uv ? "uv" : "pip"} cannot install its packages for Python ${target.version}${asked}: ${wordsOf(error)}`,
     );
   }
 
@@ -175,6 +176,8 @@ function wordsOf(error: unknown): string {
     .slice(start)
     .replace(/^\s*(?:[×│├╰─▶]+|error:)/gim, "")
     .replace(/\s+/g, " ")
+    // A locked package may have a hundred hashes.
+    .replace(/(sha256:\w{12})\w*(?: sha256:\w+)*/g, "$1...")
     .trim();
   return words.length > 2000 ? `${words.slice(0, 600)} ... ${words.slice(-1400)}` : words || error.message;
 }

@@ -14,7 +14,7 @@ import type { BuildRequest, Installer } from "./build.ts";
 import { buildEnvironment } from "./build.ts";
 import { indexSettingsIn } from "./index-settings.ts";
 import type { Interpreter } from "./interpreter.ts";
-import { describePython, usualInterpreter } from "./interpreter.ts";
+import { describePython } from "./interpreter.ts";
 import type { PythonNeeds } from "./needs.ts";
 import { NEEDS_FILE } from "./needs.ts";
 
@@ -57,9 +57,9 @@ export class PythonEnvironments {
     );
   }
 
-  /** Says which Python a new container will have: that of the last one of its image, or else its base's usual one. */
-  expectedInterpreter(engine: string, base: string): Interpreter | undefined {
-    return this.knownBases()[`${engine} ${base}`] ?? usualInterpreter(base);
+  /** Says which Python the last container of an image had. */
+  knownInterpreter(engine: string, base: string): Interpreter | undefined {
+    return this.knownBases()[`${engine} ${base}`];
   }
 
   /** Notes which Python the containers of an image have, or that this is no longer known. */

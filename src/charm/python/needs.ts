@@ -24,10 +24,13 @@ export interface PythonNeeds extends Requirements {
   readonly localPaths: readonly string[];
   /** With `packages`, the charm's `venv` is to be the directory of the packages itself, as an older `dispatch` expects. */
   readonly layout: "venv" | "packages";
+  /** The project asks for these versions of Python. Many run on others too, so this only helps to explain a failure. */
+  readonly versions?: string | undefined;
 }
 
-/** This is what the charm's part in charmcraft.yaml says, whichever plugin it has. */
+/** This is what a part in charmcraft.yaml says, whichever plugin it has. */
 interface Part {
+  readonly name: string;
   readonly plugin: string;
   list(...keys: string[]): string[];
 }
@@ -39,7 +42,11 @@ export function pythonNeeds(source: CharmSource): PythonNeeds | undefined {
   const { folder, entry } = source;
   const dispatch = entry ? "" : ownDispatch(source);
   if (dispatch === undefined) return undefined;
-  const part = folder.readYaml(CHARMCRAFT, pythonPart) ?? { plugin: "charm", list: () => [] };
+  const part = folder.readYaml(CHARMCRAFT, partsIn)?.find(({ plugin }) => PLUGINS.includes(plugin)) ?? {
+    name: "",
+    plugin: "charm",
+    list: () => [],
+  };
   const listed = listedRequirements(folder, part);
   const named = new Set([...listed.lines, ...listed.direct].map(nameIn));
   const unlisted = [
@@ -63,12 +70,26 @@ export function pythonNeeds(source: CharmSource): PythonNeeds | undefined {
     .digest("hex")
     .slice(0, 24);
   const layout = entry || dispatch.includes("venv/bin") ? "venv" : "packages";
-  return { ...inputs, direct: [...listed.direct, ...unlisted], digest, localPaths, layout };
+  const versions = readPyproject(folder).project?.["requires-python"];
+  return { ...inputs, direct: [...listed.direct, ...unlisted], digest, localPaths, layout, versions };
 }
 
 export function importsOps({ folder, entry }: CharmSource): boolean {
   const text = entry ? readFileSync(join(folder.directory, entry), "latin1") : "";
   return /^\s*(?:from |import (?:[\w.]+, *)*)ops\b/m.test(text);
+}
+
+/** Warns of the parts of a charm's source that only packing would build, since the charm may lack their files. */
+export function unbuiltPartsWarning({ folder, entry }: CharmSource): string[] {
+  const parts = (entry && folder.readYaml(CHARMCRAFT, partsIn)) || [];
+  const names = parts.flatMap(({ name, plugin }) =>
+    PLUGINS.includes(plugin) || plugin === "nil" ? [] : name,
+  );
+  return names.length > 0
+    ? [
+        `only charmcraft pack builds these parts of ${CHARMCRAFT}, so the charm may lack their files: ${names.join(", ")}`,
+      ]
+    : [];
 }
 
 /** Gives the text of the source's own `dispatch`, if that uses a `venv` which only packing would add. */
@@ -79,8 +100,9 @@ function ownDispatch({ folder }: CharmSource): string | undefined {
   return /\bvenv\b/.test(text) ? text : undefined;
 }
 
-function pythonPart(root: Field): Part | undefined {
-  const parts = (root.ifSet()?.at("parts").ifSet()?.entries() ?? []).map(([name, field]) => ({
+function partsIn(root: Field): Part[] {
+  return (root.ifSet()?.at("parts").ifSet()?.entries() ?? []).map(([name, field]) => ({
+    name,
     plugin: `${field.ifSet()?.at("plugin").value ?? name}`,
     list: (...keys: string[]) =>
       keys.flatMap((key) => {
@@ -90,7 +112,6 @@ function pythonPart(root: Field): Part | undefined {
           : [];
       }),
   }));
-  return parts.find(({ plugin }) => PLUGINS.includes(plugin));
 }
 
 /**

@@ -23,6 +23,7 @@ type PoetryTable = Record<string, PoetryDependency | readonly PoetryDependency[]
 export interface Pyproject {
   readonly project?: {
     readonly name?: string;
+    readonly "requires-python"?: string;
     readonly dependencies?: readonly string[];
     readonly "optional-dependencies"?: Record<string, readonly string[]>;
   };

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
-import { isValidName, NAME_RULE } from "../spec/metadata.ts";
+import { isValidName, nameRuleFor } from "../spec/metadata.ts";
 
 const templateFor = (name: string): Record<string, string> => ({
   "metadata.yaml": `name: ${quote(name)}
@@ -62,7 +62,7 @@ charmer run ${name}/0 greet name=operator | grep "Welcome, operator!"
 /** Writes a charm named after `directory`, which must be new or hold only hidden files, and returns the name. */
 export function writeTemplate(directory: string): string {
   const name = basename(resolve(directory));
-  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid name; ${NAME_RULE}`);
+  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid name; ${nameRuleFor(name)}`);
   try {
     if (existsSync(directory) && readdirSync(directory).some((entry) => !entry.startsWith(".")))
       throw new Refusal("it has files already");

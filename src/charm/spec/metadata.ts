@@ -55,14 +55,20 @@ export function bindingNames({ endpoints, extraBindings }: Metadata): string[] {
 
 const SECTIONS = { provides: "provider", requires: "requirer", peers: "peer" } as const;
 
-export const NAME_RULE =
-  "use lower-case letters, digits and hyphens, with a letter first and in every part between hyphens";
+const LONGEST_NAME = 128;
+
+/** Says what to mend in a name that is not valid. */
+export function nameRuleFor(name: string): string {
+  return name.length > LONGEST_NAME
+    ? `it has ${name.length} characters, and can have at most ${LONGEST_NAME}`
+    : "use lower-case letters, digits and hyphens, with a letter first and in every part between hyphens";
+}
 
 /** Says whether a charm or an application may have this name. Such a name is safe as part of a path. */
 export function isValidName(name: string): boolean {
   const parts = name.split("-");
   const isPart = (part: string): boolean => /^[a-z\d]+$/.test(part) && /[a-z]/.test(part);
-  return name.length <= 128 && /^[a-z]/.test(name) && parts.every(isPart);
+  return name.length <= LONGEST_NAME && /^[a-z]/.test(name) && parts.every(isPart);
 }
 
 export function isReservedName(name: string, charm: string): boolean {
@@ -71,7 +77,7 @@ export function isReservedName(name: string, charm: string): boolean {
 
 export function parseMetadata(root: Field): Metadata {
   const name = root.at("name").string();
-  if (!isValidName(name)) root.at("name").refuse(`${quote(name)} is not a valid name; ${NAME_RULE}`);
+  if (!isValidName(name)) root.at("name").refuse(`${quote(name)} is not a valid name; ${nameRuleFor(name)}`);
   const summary = root.at("summary").string();
   root.at("description").string();
   for (const key of ["tags", "categories", "series", "terms"]) {

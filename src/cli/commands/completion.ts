@@ -4,7 +4,11 @@
  */
 
 import { Argument, type Command, type Option } from "commander";
+import type { Client } from "../../api/client.ts";
 import { homeFrom } from "../../base/home.ts";
+import { applicationOf } from "../../base/names.ts";
+import { hookNames } from "../../charm/spec/hook-names.ts";
+import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import { connectIfRunning } from "../connection/running-daemon.ts";
 import { currentModel } from "../flags/current-model.ts";
 import { defineCommand } from "../flags/define-command.ts";
@@ -38,11 +42,16 @@ export function addCompletionCommands(program: Command): void {
     .command("complete-words", { hidden: true })
     .argument("[word...]")
     .action(async (words: string[]) => {
-      const partialWord = words.pop() ?? "";
-      // Bash splits --flag=value into three words.
-      const before = words.filter((word) => word !== "=");
+      // Bash splits --flag=value into three words, and app:endpoint too. It then completes only the last part.
+      const isAfterColon = words.slice(-2).includes(":");
+      const joined = words
+        .join("\n")
+        .replace(/\n:(?:\n|$)/g, ":")
+        .split("\n");
+      const partialWord = joined.pop() ?? "";
+      const before = joined.filter((word) => word !== "=");
       for (const each of await candidates(program, before, partialWord))
-        if (each.startsWith(partialWord)) print(each);
+        if (each.startsWith(partialWord)) print(isAfterColon ? each.slice(each.indexOf(":") + 1) : each);
     });
 }
 
@@ -74,27 +83,65 @@ async function candidates(
   const argument = command.registeredArguments[given.length] ?? (last?.variadic ? last : undefined);
   // The application that `deploy` is given is a new one, so no existing name suits it.
   if (!argument || command.name() === "deploy") return [];
-  const kind = command.name() === "run" ? "unit" : argument.name();
-  return argument.argChoices ?? namesFor(kind, model);
+  if (argument.argChoices) return argument.argChoices;
+  const [first] = given;
+  if (partialWord.includes(":") && argument.name().includes("endpoint")) {
+    const [application = ""] = partialWord.split(":");
+    return declaredBy(application, model, ({ endpoints }) =>
+      endpoints.map((each) => `${application}:${each.name}`),
+    );
+  }
+  const declared = first !== undefined && DECLARED[command.name()];
+  const names = declared ? await declaredBy(applicationOf(first), model, declared) : [];
+  return [...names, ...(await namesFor(command.name() === "run" ? "unit" : argument.name(), model))];
 }
 
-/** Gives the names that suit a placeholder of the help, such as `unit|application`. It never starts a daemon. */
-async function namesFor(placeholder: string, model: string | undefined): Promise<string[]> {
-  const wants = (kind: RegExp): boolean => kind.test(placeholder);
-  if (!wants(/unit|application|other|selector|machine|model/)) return [];
+const namesOf = (items: readonly { readonly name: string }[]): string[] => items.map(({ name }) => name);
+
+/** After its unit or application, each of these commands takes something that the charm declares. */
+const DECLARED: Readonly<Record<string, (charm: CharmSpec) => string[]>> = {
+  run: ({ actions }) => namesOf(actions),
+  "show-action": ({ actions }) => namesOf(actions),
+  config: ({ options }) => namesOf(options),
+  set: ({ options }) => namesOf(options),
+  fire: hookNames,
+};
+
+function declaredBy(
+  application: string,
+  model: string | undefined,
+  list: (charm: CharmSpec) => string[],
+): Promise<string[]> {
+  return askIfRunning(model, async (client) => {
+    const { applications } = await client.call("describe", { names: [application] });
+    return applications.flatMap(({ charm }) => list(charm));
+  });
+}
+
+/** Completion never starts a daemon. */
+async function askIfRunning(
+  model: string | undefined,
+  ask: (client: Client) => Promise<string[]>,
+): Promise<string[]> {
   const home = homeFrom(process.env);
   const client = await connectIfRunning(home, { silenceMs: 1500 });
   if (!client) return [];
-  try {
-    if (wants(/model/)) return (await client.call("models", {})).models.map(({ name }) => name);
-    client.model = model ?? currentModel(home);
-    const { applications, machines } = await client.call("status", {});
-    return [
+  client.model = model ?? currentModel(home);
+  return ask(client).finally(() => client.close());
+}
+
+/** Gives the names that suit a placeholder of the help, such as `unit|application`.  */
+async function namesFor(placeholder: string, model: string | undefined): Promise<string[]> {
+  const wants = (kind: RegExp): boolean => kind.test(placeholder);
+  if (!wants(/unit|application|other|selector|machine|model/)) return [];
+  return askIfRunning(model, async (client) => {
+    if (wants(/^model/)) return namesOf((await client.call("models", {})).models);
+    const { applications, machines, saas } = await client.call("status", {});
+    return namesOf([
       ...(wants(/application|other|selector/) ? applications : []),
+      ...(wants(/other/) ? saas : []),
       ...(wants(/unit|selector/) ? applications.flatMap(({ units }) => units) : []),
       ...(wants(/machine/) ? machines.map(({ id }) => ({ name: id })) : []),
-    ].map(({ name }) => name);
-  } finally {
-    client.close();
-  }
+    ]);
+  });
 }

@@ -23,7 +23,7 @@ export interface WaitFlags {
   readonly timeout: number;
 }
 
-/** At most this many failed hooks, or causes of undeleted storage, are shown. */
+/** At most this many causes of failed hooks, or of undeleted storage, are shown. */
 const MAX_SHOWN = 5;
 
 export function timeoutOption(): Option {
@@ -89,7 +89,7 @@ export async function wait(
     const more = alsoEarlier.length > 0 ? `, and ${counted(alsoEarlier.length, "more hook")}` : "";
     warn(`this had failed before, and has nothing to do with this command: ${failureLine(earlier)}${more}`);
   }
-  if (failures.length > 0) print(failuresText(failures.slice(0, MAX_SHOWN)));
+  if (failures.length > 0) print(failuresText(failures, MAX_SHOWN));
   if (busy.length > 0)
     throw new TimedOut(`timed out after ${durationText(timeoutMs)}; still busy: ${busyText(busy)}`);
   const expectedGone = undeleted.filter(({ id }) => expectation?.deleted.includes(id));

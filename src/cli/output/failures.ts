@@ -4,7 +4,7 @@ import type { FailureReport } from "../../api/reports.ts";
 import { applicationOf } from "../../base/names.ts";
 import { shellWord } from "../../base/text.ts";
 import { modelFlagText } from "../flags/current-model.ts";
-import { colours, printable } from "./terminal.ts";
+import { colours, printable, shortened } from "./terminal.ts";
 
 /** Gives the arguments of `charmer resolved` that name this failure. */
 export function resolvedTarget({ unit, halts, relation }: FailureReport): string {
@@ -16,20 +16,31 @@ export function failureLine(failure: FailureReport): string {
   return printable(`${failure.unit}: ${failure.message}${about} (${failure.cause})`);
 }
 
-/** Describes the first failure in full. Each of the others gets its output only if that has not been shown yet. */
-export function failuresText(failures: readonly FailureReport[]): string {
-  return failures
-    .map((failure, index) => {
-      const earlier = failures.slice(0, index).filter(({ kind }) => kind === failure.kind);
-      if (earlier.length === 0 || failure.kind === "upgrade") return failureDetails(failure);
-      const same = earlier.find((each) => each.output && withoutOwnPaths(each) === withoutOwnPaths(failure));
+/** Groups the failures that have one cause, as those of an application's units often do. */
+export function groupedByCause(failures: readonly FailureReport[]): [FailureReport, ...FailureReport[]][] {
+  const groups = new Map<string, [FailureReport, ...FailureReport[]]>();
+  for (const failure of failures) {
+    const key = [applicationOf(failure.unit), failure.hook, failure.cause, withoutOwnPaths(failure)].join(
+      "\n",
+    );
+    if (!groups.get(key)?.push(failure)) groups.set(key, [failure]);
+  }
+  return [...groups.values()];
+}
+
+/** Describes each cause once, for at most `most` of them, and then says what can be done about the first. */
+export function failuresText(failures: readonly FailureReport[], most: number): string {
+  const described = groupedByCause(failures)
+    .slice(0, most)
+    .flatMap(([first, ...alike]) => {
+      const others = shortened([...new Set(alike.map(({ unit }) => unit))].join(", "), 200);
       return [
-        colours.red(failureLine(failure)),
-        ...(same ? [`  Its output is the same as that of ${same.unit}.`] : outputLines(failure.output)),
-        retryHint(failure),
-      ].join("\n");
-    })
-    .join("\n");
+        colours.red(failureLine(first)),
+        ...outputLines(first.output),
+        ...(others ? [`  The same has happened on ${others}.`] : []),
+      ];
+    });
+  return [...described, ...failures.slice(0, 1).flatMap(hintsFor)].join("\n");
 }
 
 /** Indents a hook's output, and sets it apart from charmer's own words. */
@@ -47,28 +58,21 @@ function copyText({ unit, charmDirectory, isInContainer }: FailureReport): strin
   return printable(isInContainer ? `${unit}:${charmDirectory}` : charmDirectory);
 }
 
-function retryHint(failure: FailureReport): string {
-  return `  Mend the cause, then run the hook again:  charmer resolved --retry ${resolvedTarget(failure)}`;
-}
-
-function failureDetails(failure: FailureReport): string {
+function hintsFor(failure: FailureReport): string[] {
   const target = resolvedTarget(failure);
   const refresh = `charmer refresh ${applicationOf(failure.unit)} --path PATH --force-units${modelFlagText()}`;
   if (failure.kind === "upgrade") {
     return [
-      colours.red(failureLine(failure)),
-      `  The unit's own copy of the charm is in:   ${copyText(failure)}`,
-      `  Clear the way there, then try again:      charmer resolved --retry ${target}`,
-      `  Or have what is in the way moved aside:   ${refresh}`,
-    ].join("\n");
+      `The unit's own copy of the charm is in:   ${copyText(failure)}`,
+      `Clear the way there, then try again:      charmer resolved --retry ${target}`,
+      `Or have what is in the way moved aside:   ${refresh}`,
+    ];
   }
   return [
-    colours.red(failureLine(failure)),
-    ...outputLines(failure.output),
-    retryHint(failure),
-    `  Or go on without it:                      charmer resolved ${target}`,
-    `  Or take its place with a shell:           charmer debug-hook ${target}`,
-    `  The unit runs its own copy of the charm:  ${copyText(failure)}`,
-    `  A mended source first needs:              ${refresh}`,
-  ].join("\n");
+    `Mend the cause, then run the hook again:  charmer resolved --retry ${target}`,
+    `Or go on without it:                      charmer resolved ${target}`,
+    `Or take its place with a shell:           charmer debug-hook ${target}`,
+    `The unit runs its own copy of the charm:  ${copyText(failure)}`,
+    `A mended source first needs:              ${refresh}`,
+  ];
 }

@@ -11,7 +11,8 @@ import type {
   UnitReport,
 } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
-import { failureLine, outputLines, resolvedTarget } from "./failures.ts";
+import { modelFlagText } from "../flags/current-model.ts";
+import { failureLine, groupedByCause, outputLines, resolvedTarget } from "./failures.ts";
 import { subordinatesIn } from "./status-document.ts";
 import { type Cell, colours, counted, type Paint, shortened, table } from "./terminal.ts";
 import { zonedTime } from "./times.ts";
@@ -67,14 +68,12 @@ export function statusTable(
       relations ? report.relations.map(relationRow) : [],
     ),
     storage && report.storage.length > 0 ? storageTable(report.storage) : "",
-    failures
-      .map((each) =>
-        [
-          colours.red(failureLine(each)),
-          ...outputLines(each.output).slice(-1),
-          `  once mended: charmer resolved --retry ${resolvedTarget(each)}`,
-        ].join("\n"),
-      )
+    groupedByCause(failures)
+      .flatMap((group) => [
+        ...group.map((each) => colours.red(failureLine(each))),
+        ...outputLines(group[0].output).slice(-1),
+        `  once mended: charmer resolved --retry ${group.length > 1 ? `--all${modelFlagText()}` : resolvedTarget(group[0])}`,
+      ])
       .join("\n"),
   ]
     .filter((text) => text !== "")

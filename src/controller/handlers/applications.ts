@@ -6,6 +6,7 @@ import { Refusal } from "../../base/errors.ts";
 import { compareNames } from "../../base/names.ts";
 import { changesByType, splitTrust, withTrustOption } from "../../charm/input/config-input.ts";
 import type { PythonChoice } from "../../charm/python/dispatch.ts";
+import { unbuiltPartsWarning } from "../../charm/python/needs.ts";
 import { unitStatus } from "../../model/agent/status.ts";
 import { findApplication } from "../../model/core/find.ts";
 import { attachResources, deploy, setTrust } from "../../model/topology/applications.ts";
@@ -26,6 +27,7 @@ type Upload = Located & Pick<CheckedParams<"deploy">, "format" | "python" | "con
 type Context = Pick<RequestContext<"deploy">, "signal" | "emit">;
 type Prepared = Pick<PreparedApplication, "spec" | "digest" | "origin" | "config" | "storage"> & {
   readonly application: string;
+  readonly warnings: readonly string[];
 };
 
 export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, Methods> {
@@ -62,8 +64,12 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
         await changesByType(target, configInputOf(params.config)),
       );
       const storage = storageRequests(spec, params.storage);
+      const warnings = unbuiltPartsWarning(source);
       const applyUpload = (digest: string, resources: PreparedApplication["resources"], now: Time): T => {
-        const result = rule({ application, spec, digest, origin: params.origin, config, storage }, now);
+        const result = rule(
+          { application, spec, digest, origin: params.origin, config, storage, warnings },
+          now,
+        );
         attachResources(model, application, resources);
         if (params.trust || trust !== undefined) setTrust(model, application, params.trust || trust === true);
         return result;
@@ -96,10 +102,17 @@ export function applicationHandlers(deps: HandlerDependencies): Pick<Handlers, M
             application: prepared.application,
             charm: charmReport(charm),
             units: units.map((unit) => unit.name),
+            warnings: prepared.warnings,
           };
         },
       );
-      return { ...deployed, warnings: await constraintWarnings(controller, constraints, context.signal) };
+      return {
+        ...deployed,
+        warnings: [
+          ...deployed.warnings,
+          ...(await constraintWarnings(controller, constraints, context.signal)),
+        ],
+      };
     },
 
     refresh({ application, forceUnits, force, switches, ...params }, context) {

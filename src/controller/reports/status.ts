@@ -18,6 +18,7 @@ import { splitBase } from "../../charm/spec/bases.ts";
 import { charmInContainer, volumeNameOf } from "../../machine/container/names.ts";
 import { failuresOf, type UnresolvedFailure } from "../../model/agent/failures.ts";
 import { leaderOf } from "../../model/agent/leadership.ts";
+import type { ShownStatus } from "../../model/agent/status.ts";
 import { applicationStatus, unitStatus } from "../../model/agent/status.ts";
 import { charmOf } from "../../model/core/find.ts";
 import { jobText, remoteUnitOf } from "../../model/core/jobs.ts";
@@ -187,7 +188,7 @@ export function unitReport(controller: ModelController, home: Home, unit: Unit):
     leader: leaderOf(model, name) === name,
     ...(progress.charm && progress.charm !== charmOf(model, name).url && { upgradingFrom: progress.charm }),
     rebootRequested: progress.reboot !== null,
-    workload: unitStatus(model, unit),
+    workload: withTrueWait(unitStatus(model, unit), unit, activity),
     agent: {
       ...agentStatus(activity, progress),
       message: activityText(name, activity.doing) || rebootNote(name, progress),
@@ -196,6 +197,12 @@ export function unitReport(controller: ModelController, home: Home, unit: Unit):
     ...(activity.doing?.state === "running" && { running: activity.doing.job.name }),
     failures: failuresOf(model, name).map((failure) => failureReport(model, home, failure)),
   };
+}
+
+/** A new unit is stored as waiting for its machine, as in Juju, which is no longer so once it waits for the lock. */
+function withTrueWait(shown: ShownStatus, { workload }: Unit, { doing }: UnitActivity): ShownStatus {
+  const isNew = workload.setBy === "agent" && shown.status === "waiting";
+  return isNew && doing?.state === "waiting" ? { ...shown, message: "waiting for the hook lock" } : shown;
 }
 
 function storageReport(model: Model, home: Home, storage: Storage): StorageReport {

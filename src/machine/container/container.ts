@@ -18,6 +18,8 @@ import type {
   ToolPaths,
 } from "../instance.ts";
 import { COMMON_ENVIRONMENT, SYSTEM_PATH, TERMINATE_MS } from "../instance.ts";
+import type { PreloadPaths } from "../preload/dispatch.ts";
+import { SERVER_FILE } from "../preload/dispatch.ts";
 import { RelayListener, RelayLost } from "../relay/listener.ts";
 import { encodeCommand, TO_RELAY } from "../relay/protocol.ts";
 import type { OutputListener, Relayed } from "../relay/relayed.ts";
@@ -98,7 +100,7 @@ export class Container implements Instance {
 
   /** The relay ends a process whose daemon has died, so nothing needs to be tracked. */
   async run({ program, cwd, env, signal, onOutput, onExit }: ProcessRequest): Promise<Exit> {
-    const argv = "path" in program ? [program.path] : inShell(program.script);
+    const argv = "path" in program ? [program.path, ...(program.args ?? [])] : inShell(program.script);
     try {
       const request = encodeCommand({ argv, cwd, env, input: "none" });
       const process = await this.relay.open(request, (stream, chunk) => void onOutput(stream, chunk));
@@ -188,6 +190,14 @@ export class Container implements Instance {
       directory: join(dirname(INSIDE.tools), unitTag(unit)),
       socket: join(INSIDE.sockets, TOOL_SOCKET),
       socketOnHost: this.toolSocket,
+    };
+  }
+
+  preloadPaths(): PreloadPaths {
+    return {
+      client: join(INSIDE.tools, ".preload"),
+      server: join(INSIDE.tools, `.${SERVER_FILE}`),
+      sockets: "/run/charmer-preload",
     };
   }
 

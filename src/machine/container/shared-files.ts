@@ -10,6 +10,7 @@ import { CLOSED } from "../../base/files/home-access.ts";
 import type { Home } from "../../base/home.ts";
 import { nativeProgram } from "../../base/process/native-programs.ts";
 import { jujuVersionText } from "../local/host-base.ts";
+import { SERVER_FILE } from "../preload/dispatch.ts";
 import type { ContainerPlan } from "./engine.ts";
 import { INSIDE, RELAY_SOCKET, TOOL_SOCKET } from "./names.ts";
 
@@ -53,6 +54,8 @@ export function writeSharedFiles(
 
   putFile(join(tools, ".relay"), program("relay.c"), 0o755);
   putFile(join(tools, ".shim"), program("shim.c"), 0o755);
+  putFile(join(tools, ".preload"), program("preload.c"), 0o755);
+  putFile(join(tools, `.${SERVER_FILE}`), readFileSync(join(assets, SERVER_FILE)), 0o644);
   putFile(join(tools, "jujud"), `#!/bin/sh\necho ${jujuVersionText("ubuntu")}\n`, 0o755);
   putFile(join(tools, "juju-exec"), JUJU_EXEC, 0o755);
   putLink(join(tools, "juju-run"), "juju-exec");

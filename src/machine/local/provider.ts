@@ -34,6 +34,7 @@ export interface LocalProviderOptions {
   readonly tools: ToolPaths;
   /** Finds the relay, which only sessions need. */
   relay(): Compiled;
+  preloadPaths: Instance["preloadPaths"];
 }
 
 /** A process has this long between SIGTERM and SIGKILL, as it would when a real machine shuts down. */
@@ -53,7 +54,7 @@ export class LocalProvider implements Provider {
   }
 
   instanceOf(name: MachineName): Instance {
-    const { boot, launcher, pipes, shells, tools, relay } = this.options;
+    const { boot, launcher, pipes, shells, tools, relay, preloadPaths } = this.options;
     const instance: Instance = {
       name,
       state: () => ({ kind: "up", boot }),
@@ -65,6 +66,7 @@ export class LocalProvider implements Provider {
       destroy: (log) => this.destroy(name, log),
       environment: () => withExistingTmpdir(this.variables),
       toolsFor: () => tools,
+      preloadPaths,
       inspect: async (paths) => paths.map(inspectFile),
     };
     return instance;

@@ -17,7 +17,9 @@ export const SHELL = existsSync("/bin/bash") ? "/bin/bash" : "/bin/sh";
 export async function runProcess(launcher: Launcher, pipes: Pipes, request: ProcessRequest): Promise<Exit> {
   const { cwd, env, contextId } = request;
   const [program, ...args] =
-    "path" in request.program ? [request.program.path] : [SHELL, "-c", "--", request.program.script];
+    "path" in request.program
+      ? [request.program.path, ...(request.program.args ?? [])]
+      : [SHELL, "-c", "--", request.program.script];
   const stdout = await pipes.open((chunk) => request.onOutput("stdout", chunk));
   const stderr = await pipes.open((chunk) => request.onOutput("stderr", chunk));
   request.track({ contextId });

@@ -4,6 +4,7 @@ import { randomUUID } from "node:crypto";
 import { createReadStream, statSync } from "node:fs";
 import { machine } from "node:os";
 import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from "../../archive/tar-format.ts";
+import { Refusal } from "../../base/errors.ts";
 import { runProgram } from "../../base/process/run-program.ts";
 import { splitBase } from "../../charm/spec/bases.ts";
 import type { ImageOptions, ImageStore } from "../container/engine.ts";
@@ -98,6 +99,7 @@ async function importTarball(
   path: string,
   { signal, onProgress }: ImageOptions,
 ): Promise<string> {
+  await requireArchive(path);
   const boundary = randomUUID();
   const part = (name: string): string =>
     `--${boundary}\r\nContent-Disposition: form-data; name="${name}"; filename="${name}"\r\n\r\n`;
@@ -114,6 +116,15 @@ async function importTarball(
   const headers = { "content-type": `multipart/form-data; boundary=${boundary}` };
   return (await upload<{ fingerprint: string }>("/images", { headers, content: content(), signal }))
     .fingerprint;
+}
+
+/** LXD imports any file at all, and would complain only when a container is made of it. */
+async function requireArchive(path: string): Promise<void> {
+  const start = Buffer.concat(await createReadStream(path, { end: 261 }).toArray());
+  // These begin the files of gzip, bzip2, xz, lzma, zstd and squashfs.
+  const isPacked = /^(?:1f8b|425a68|fd377a58|5d0000|28b52ffd|68737173)/.test(start.toString("hex"));
+  if (!isPacked && start.toString("latin1", 257) !== "ustar")
+    throw new Refusal("it is no tar or squashfs archive");
 }
 
 /** The metadata differs every time, because LXD refuses an image that it already has. */

@@ -30,17 +30,20 @@ const oneOf = <const T extends string>(...choices: [T, ...T[]]): Key<T> => ({
   parse: (value) => choices.find((choice) => choice === value),
 });
 
+const OFF_BY_DEFAULT: Key<boolean> = {
+  default: "false",
+  expects: OPTION_TYPES.boolean.noun,
+  parse: OPTION_TYPES.boolean.fromText,
+};
+
 const KEYS = {
   "update-status-hook-interval": {
     default: "5m",
     expects: `${DURATION_RULE}, above zero`,
     parse: (value) => parseDuration(value) || undefined,
   },
-  "automatically-retry-hooks": {
-    default: "false",
-    expects: OPTION_TYPES.boolean.noun,
-    parse: OPTION_TYPES.boolean.fromText,
-  },
+  "automatically-retry-hooks": OFF_BY_DEFAULT,
+  "python-preload": OFF_BY_DEFAULT,
   /** A timeout of zero means that there is no limit. */
   "hook-timeout": {
     default: "0",

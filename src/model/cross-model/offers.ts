@@ -5,7 +5,7 @@ import { Refusal } from "../../base/errors.ts";
 import { sortedBy } from "../../base/names.ts";
 import { quote } from "../../base/text.ts";
 import type { Endpoint } from "../../charm/spec/metadata.ts";
-import { isValidName, NAME_RULE } from "../../charm/spec/metadata.ts";
+import { isValidName, nameRuleFor } from "../../charm/spec/metadata.ts";
 import { findLiveApplication, notFound } from "../core/find.ts";
 import type { RemovalLife } from "../core/life.ts";
 import { withRemovalLife } from "../core/life.ts";
@@ -21,7 +21,8 @@ export function offerUrl(model: Model, offer: string): string {
 /** Makes an offer, or changes the endpoints of the one that has this name. */
 export function putOffer(model: Model, offer: Offer): void {
   const { name, application } = offer;
-  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid name for an offer; ${NAME_RULE}`);
+  if (!isValidName(name))
+    throw new Refusal(`${quote(name)} is not a valid name for an offer; ${nameRuleFor(name)}`);
   findLiveApplication(model, application);
   const existing = model.offers.get(name);
   if (existing && existing.application !== application)
@@ -51,7 +52,7 @@ export function offeredEndpoints(model: Model, { application, endpoints }: Offer
 }
 
 /** Lists the live relations that other models have with an offer. */
-export function connectionsOf(model: Model, offer: string): Relation[] {
+function connectionsOf(model: Model, offer: string): Relation[] {
   return model.relations.by("offer", offer).filter(({ life }) => life === "alive");
 }
 
@@ -78,7 +79,8 @@ export function consume(model: Model, offering: Model, offerName: string, name: 
   if (offering === model)
     throw new Refusal(`that offer is in this model, so relate to ${offer.application} itself`);
   if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");
-  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
+  if (!isValidName(name))
+    throw new Refusal(`${quote(name)} is not a valid application name; ${nameRuleFor(name)}`);
   const existing = model.remotes.get(name);
   const url = offerUrl(offering, offerName);
   if (existing?.life === "dying" || existing?.life === "forced")

@@ -6,7 +6,7 @@ import { quote } from "../../base/text.ts";
 import { carryOverConfig, effectiveConfig } from "../../charm/input/config-input.ts";
 import { parseConstraints } from "../../charm/input/constraints.ts";
 import type { MachineWish } from "../../charm/input/placements.ts";
-import { isValidName, NAME_RULE } from "../../charm/spec/metadata.ts";
+import { isValidName, nameRuleFor } from "../../charm/spec/metadata.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import type { Bag } from "../../values/bag.ts";
 import { checkSize, MAX_BAG_BYTES, merged } from "../../values/bag.ts";
@@ -37,7 +37,8 @@ export interface Deployment extends Placement, MachineWish {
 export function deploy(model: Model, deployment: Deployment, now: Time): { charm: Charm; units: Unit[] } {
   const { application: name, spec, digest, format = null, config, storage = [] } = deployment;
   if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");
-  if (!isValidName(name)) throw new Refusal(`${quote(name)} is not a valid application name; ${NAME_RULE}`);
+  if (!isValidName(name))
+    throw new Refusal(`${quote(name)} is not a valid application name; ${nameRuleFor(name)}`);
   if (model.remotes.get(name))
     throw new Refusal(`${quote(name)} already names an application of another model`);
   const existing = model.applications.get(name);

@@ -2,9 +2,10 @@
 
 import type { Time } from "../../base/clock.ts";
 import { Refusal, withErrorPrefix } from "../../base/errors.ts";
+import { compareNames } from "../../base/names.ts";
 import { mergedConstraints, parseConstraints } from "../../charm/input/constraints.ts";
 import type { MachineWish } from "../../charm/input/placements.ts";
-import { parseBase } from "../../charm/spec/bases.ts";
+import { parseBase, splitBase } from "../../charm/spec/bases.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
 import { charmOf, findMachine } from "../core/find.ts";
 import { isTask } from "../core/jobs.ts";
@@ -28,7 +29,7 @@ function defaultBase(model: Model): string {
 
 /**
  * Chooses an application's base: the one that is asked for, or else one of the charm's, or else the model's default.
- * Of several that the charm lists, the default is preferred.
+ * Of several that the charm lists, the default is preferred, and then the newest of the system that it names first.
  */
 export function chooseBase(
   model: Model,
@@ -37,8 +38,13 @@ export function chooseBase(
   force: boolean,
 ): string {
   const { bases = [] } = charm;
-  if (!asked)
-    return bases.includes(defaultBase(model)) ? defaultBase(model) : (bases[0] ?? defaultBase(model));
+  if (!asked) {
+    const newest = bases
+      .filter((each) => splitBase(each).name === splitBase(bases[0] ?? "").name)
+      .sort(compareNames)
+      .at(-1);
+    return newest && !bases.includes(defaultBase(model)) ? newest : defaultBase(model);
+  }
   const base = parseBase(asked);
   if (!force) requireBase(charm, base, "--force");
   return base;

@@ -3,7 +3,7 @@
  * run inside change them, so no link or owner that a charm leaves there can ever mislead or hinder the daemon.
  */
 
-import { createReadStream } from "node:fs";
+import { chmodSync, createReadStream } from "node:fs";
 import { dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import type { UnitFacts } from "../../api/controller-link.ts";
@@ -116,6 +116,8 @@ export function withContainers(
       const volume = volumeOf(model, storage);
       const isNewDirectory = storage.fresh && storage.engine === "podman" && !container.hasMounted(volume);
       const aside = isNewDirectory ? await makeStorageDirectory(volume.directory) : undefined;
+      // As on any new file system, every user of the container may enter it. The home keeps the host's users out.
+      if (isNewDirectory) chmodSync(volume.directory, 0o755);
       await container.mount(volume, storage.mountPoint ?? "");
       return aside;
     }),

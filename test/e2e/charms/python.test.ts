@@ -28,6 +28,21 @@ withPip("a python3 that has all that the charm needs is used as it is", async ()
   expect(existsSync(join(world.home, "python"))).toBe(false);
 });
 
+withPip(
+  "a part that only packing builds gets a warning, and a failure names the Python that the project asks for",
+  async () => {
+    const world = new World({ env: { PATH } });
+    const charmcraft =
+      "{name: app, summary: s, description: d, parts: {charm: , tools: {plugin: nil}, module: {plugin: dump}}}";
+    const source = pythonSource(world, { "charmcraft.yaml": charmcraft });
+    expect((await world.try("deploy", source)).stderr).toMatch(/^WARNING .* may lack their files: module$/m);
+    world.write({
+      "source/pyproject.toml": '[project]\nrequires-python = ">=3.99"\ndependencies = ["absent"]',
+    });
+    expect(await world.refused(["deploy", source, "two"])).toContain("(it asks for Python >=3.99)");
+  },
+);
+
 test("lint needs no package installed", async () => {
   const world = new World();
   const source = pythonSource(world, { "src/charm.py": "import ops", "requirements.txt": "ops\nabsent" });

@@ -65,12 +65,53 @@ describe("lint", () => {
     expect((await world.try("lint", "a", "--strict")).code).toBe(1);
   });
 
-  test("sends a bundle to deploy --dry-run", async () => {
-    expect(await new World().refused(["lint", join(ROOT, "charms/bundle.yaml")], 2)).toContain("--dry-run");
+  test("reports every error of a charm, and a default that its own schema refuses", async () => {
+    const world = new World();
+    world.write({
+      "a/metadata.yaml": "name: a\nsummary: Foo: a thing\n",
+      "a/config.yaml": "options: {one: {type: int, default: x}, two: {type: colour}}",
+      "a/actions.yaml": "Go:\nstop: {params: {n: {type: int}}}",
+      "b/charmcraft.yaml": `${METADATA}config: {options: {one: {type: x}, two: {type: y}}}`,
+      "c/metadata.yaml": METADATA,
+      "c/dispatch": SCRIPT,
+      "c/actions.yaml":
+        "go: {required: [to], params: {n: {type: integer, default: many}, to: {type: string}}}",
+      "d/metadata.yaml": METADATA.replace(/name: \w+/, `name: ${"a".repeat(129)}`),
+    });
+    const found = async (path) =>
+      JSON.parse((await world.try("lint", path, "--format=json")).stdout).map(({ message }) =>
+        message.replace(`${world.path(path)}/`, ""),
+      );
+    const starting = (...texts) => texts.map((text) => expect.stringContaining(text));
+    expect(await found("a")).toEqual(
+      starting(
+        "line 2: the value of summary has a colon in it, so put it in quotes",
+        "options.one.default",
+        "options.two.type",
+        "actions.yaml: Go",
+        "actions.yaml: stop",
+      ),
+    );
+    expect(await found("b")).toEqual(
+      starting("charmcraft.yaml: config.options.one.type", "charmcraft.yaml: config.options.two.type"),
+    );
+    expect(await found("c")).toEqual(["actions.yaml: go: the default of n must be integer"]);
+    expect(await found("d")).toEqual(starting("it has 129 characters, and can have at most 128"));
   });
 
-  test.each(["kv", "web", "picky", "probe"])("finds nothing in the example %s", async (name) => {
-    expect(await new World().json("lint", join(ROOT, "charms", name))).toEqual([]);
+  test("checks a bundle, with its charms and their options", async () => {
+    const world = new World();
+    await world.ok("lint", "--strict", join(ROOT, "charms/bundle.yaml"));
+    world.charm("a", { options: { port: { type: "int" } } });
+    world.write({
+      "b.yaml":
+        "applications: {a: {charm: ./charms/a, num-units: 1, options: {port: many}}, b: {charm: ./absent}, c: {charm: ubuntu}}",
+    });
+    expect(await world.try("lint", "b.yaml")).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining('did you mean "num_units"'),
+      stderr: expect.stringMatching(/no charm was found.*\n.*option "port" takes/),
+    });
   });
 });
 
@@ -137,7 +178,21 @@ describe("completion", () => {
     expect(await complete("resolved ")).toBe("");
     expect(existsSync(world.home)).toBe(false);
 
-    await world.ok("deploy", world.charm("app"), "-n", "2");
+    await world.ok(
+      "deploy",
+      world.charm("app", {
+        requires: { db: "sql" },
+        options: { port: { type: "int" } },
+        actions: { dump: "" },
+      }),
+      "-n",
+      "2",
+    );
+    expect(await complete("run app/0 d")).toBe("dump");
+    expect(await complete("show-action app ")).toBe("dump");
+    expect(await complete("config app p")).toBe("port");
+    expect(await complete("fire app/0 db-relation-j")).toBe("db-relation-joined");
+    expect([await complete("relate app : "), await complete("relate other app:")]).toEqual(["db", "app:db"]);
     expect(await complete("resolved --retry ")).toBe("app/0 app/1");
     expect(await complete("config -m default a")).toBe("app");
     expect(await complete("status -m d")).toBe("default");

@@ -89,6 +89,15 @@ test("whatever goes wrong rejects with its cause", async () => {
   await expect(charmer.exec("b/0", "echo why >&2; exit 3")).rejects.toThrow("exit status 3\nwhy");
 });
 
+test("an option that a method does not have gets a warning", async () => {
+  const world = new World();
+  const script = `require("charmer").connect().then((charmer) => charmer.wait({ timeout: 5 }).finally(charmer.close))`;
+  expect(await run(process.execPath, ["-e", script], { env: world.env, cwd: ROOT })).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('the option "timeout" is ignored; the options are timeoutMs'),
+  });
+});
+
 test("the package exports connect alone, and loads neither zod nor lmdb", async () => {
   const script = `console.log(JSON.stringify([Object.keys(require("charmer")), Object.keys(require.cache)]))`;
   const [names, files] = JSON.parse((await run(process.execPath, ["-e", script], { cwd: ROOT })).stdout);

@@ -3,7 +3,9 @@
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
-import { afterSuite, hooksOf, lastEntry, SLOW, WAIT } from "./engines.ts";
+import { wheel } from "../../support/wheels.ts";
+import { pythonSource } from "../charms/python-environments.ts";
+import { afterSuite, BASE, hooksOf, lastEntry, SLOW, WAIT } from "./engines.ts";
 
 const SERVICE = `[Service]
 User=www-data
@@ -229,6 +231,46 @@ export function insideTests(host) {
     expect(await world.exec("site/3", "stat -c %U /srv/data/boots; wc -l </srv/data/boots")).toBe(
       "www-data\n4\n",
     );
+  });
+
+  test("source gets an environment for the container's own Python, which it cannot change, and can be preloaded", async () => {
+    const { file, bytes } = wheel("gamma", "1.0");
+    const source = pythonSource(world, { "requirements.txt": `./${file}`, [file]: bytes });
+    await world.ok("model-config", "python-preload=true");
+    await world.ok("deploy", source, "--to", "1", ...WAIT);
+    expect((await world.unit("app/0"))["workload-status"].message).toBe("gamma 1.0");
+    const script =
+      "readlink -f venv/bin/python; touch venv/x 2>&1 | grep -c Read-only; pgrep -fc '[f]ork-server.py'";
+    expect(await world.exec("app/0", script)).toBe("/usr/bin/python3.11\n1\n1\n");
+    expect(await world.ok("ssh", "3", "ls /var/lib/juju/python")).toBe("");
+    await world.ok("remove-application", "app", ...WAIT);
+  });
+
+  test("the containers of two models reach each other through an offer", async () => {
+    const far = world.charm("far", {
+      provides: { web: "http" },
+      hooks: { start: "systemd-run python3 -m http.server 80 -d /etc" },
+    });
+    await world.ok(
+      "add-model",
+      "other",
+      "--no-switch",
+      "--config",
+      `machine-kind=${host.kind}`,
+      "--config",
+      `default-base=${BASE}`,
+    );
+    await world.ok("deploy", "-m", "other", far, ...WAIT);
+    await world.ok("offer", "other.far:web");
+    await world.ok("deploy", world.charm("near", { requires: { web: "http" } }), "--to", "1");
+    await world.ok("integrate", "near", "other.far", ...WAIT);
+    const fetch =
+      'curl -s --retry 30 --retry-connrefused --retry-delay 1 "$(relation-get ingress-address)/hostname"';
+    expect(await world.exec("near/0", fetch, "-r", "web")).toBe(
+      await world.ok("ssh", "-m", "other", "0", "hostname"),
+    );
+    await world.ok("destroy-model", "other", "--no-prompt");
+    await world.ok("remove-application", "near", ...WAIT);
   });
 
   test("a backup names what it lacks, and a restore starts the machines that it knows", async () => {

@@ -242,12 +242,14 @@ test("an exception that a charm reports only through juju-log is shown with its 
   const install = `juju-log chatter
     juju-log --log-level ERROR -- "$(echo Traceback:; seq 40; pwd; echo "KeyError: 'port'")"; exit 1`;
   const { stdout } = await world.try("deploy", world.charm("a", { hooks: { install } }), "-n", "2", "--wait");
-  expect(stdout.match(/KeyError: 'port'|debug-hook|same as that of|chatter/g)).toEqual([
+  expect(stdout.match(/KeyError: 'port'|debug-hook|same has happened on a\/1|chatter/g)).toEqual([
     "KeyError: 'port'",
+    "same has happened on a/1",
     "debug-hook",
-    "same as that of",
   ]);
-  expect(await world.ok("status")).toMatch(/a\/1: hook failed.*\n +\| KeyError: 'port'\n/);
+  expect(await world.ok("status")).toMatch(
+    /a\/0: hook failed.*\na\/1: hook failed.*\n +\| KeyError: 'port'\n/,
+  );
   const [{ number }] = (await world.json("history", "a/0")).filter(({ hook }) => hook === "install");
   expect(await world.ok("history", "a/0", "--show", `${number}`)).toMatch(
     /Traceback:.* 1\n.* 40\n.*KeyError/s,

@@ -58,9 +58,13 @@ test("the lock goes first come first served across daemons, and shows its holder
   expect(await two.ok("lock")).toMatch(
     /holding +default +holder\/0 +install +\d+ +[\d:]{8} +[\d.]+m?s\nwaiting +default +b\/0 +install/,
   );
-  expect(
-    (await two.ok("debug-log", "--replay")).match(/the hook lock is held by holder\/0 for install/g),
-  ).toHaveLength(1);
+  const lockLines = async (...flags) =>
+    (await two.ok("debug-log", "--replay", ...flags)).match(/^.*hook lock.*$/gm) ?? [];
+  await two.ok("add-model", "bystander", "--no-switch");
+  await expect
+    .poll(lockLines)
+    .toEqual([expect.stringMatching(/^unit-b-0: .* held by holder\/0 in another model for install/)]);
+  expect(await lockLines("-m", "bystander")).toEqual([]);
 
   gate.open();
   await Promise.all([one.ok("wait"), two.ok("wait")]);

@@ -2,7 +2,6 @@
 
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
-import { UsageError } from "../../../base/errors.ts";
 import { sortedBy } from "../../../base/names.ts";
 import { shellWord } from "../../../base/text.ts";
 import { notFound } from "../../../model/core/find.ts";
@@ -12,6 +11,7 @@ import { defineCommand, formatOption, isDataFormat } from "../../flags/define-co
 import { printData } from "../../output/data.ts";
 import { ExitStatus } from "../../output/task-output.ts";
 import { print, printable, printInfo, table } from "../../output/terminal.ts";
+import { bundleAt } from "../deploy/deploy.ts";
 
 interface LintFlags {
   readonly charmFormat?: DialectName;
@@ -28,7 +28,7 @@ export function addAuthoringCommands(program: Command): void {
     "lint ./charms/kv",
     "lint --strict",
   ])
-    .argument("[path]", "a charm's directory or .charm file", ".")
+    .argument("[path]", "a charm's directory, a .charm file or a bundle", ".")
     .option("--strict", "exit 1 for a likely mistake too")
     .addOption(new Option("--charm-format <format>", "as for deploy").choices(["1", "2", "modern"]))
     .addOption(formatOption("plain"))
@@ -67,10 +67,9 @@ function init(directory: string): void {
 }
 
 async function lint(path: string, { charmFormat, strict, format }: LintFlags): Promise<void> {
-  if (/\.ya?ml$/.test(path))
-    throw new UsageError("give a charm's directory; a bundle is checked by: charmer deploy PATH --dry-run");
-  const options = { format: charmFormat };
-  const findings = await loadAuthoring().lintCharm(resolve(path), options);
+  const { lintBundle, lintCharm } = loadAuthoring();
+  const bundle = bundleAt(resolve(path));
+  const findings = await (bundle ? lintBundle(bundle) : lintCharm(resolve(path), { format: charmFormat }));
   if (isDataFormat(format)) await printData(findings, format);
   else if (findings.length === 0) printInfo("No problems found.");
   else {

@@ -134,7 +134,7 @@ async function doctor({ format, fix }: { format: string; fix?: boolean }): Promi
 async function shutdown({ timeout }: { timeout: number }): Promise<void> {
   printInfo(
     (await stopDaemon(timeout))
-      ? "the daemon has stopped; workloads are still running"
+      ? "the daemon has stopped; any workloads go on running"
       : "no daemon is running",
   );
 }
