@@ -4,6 +4,16 @@ export interface Overview {
   readonly model: string;
   readonly applications: readonly PageApplication[];
   readonly relations: readonly PageRelation[];
+  readonly machines: readonly PageMachine[];
+  readonly failures: readonly PageFailure[];
+}
+
+export interface PageMachine {
+  readonly id: string;
+  readonly state: string;
+  readonly address: string;
+  /** This says what the machine is, or else what is wrong with it. */
+  readonly message: string;
 }
 
 export interface PageApplication {
@@ -22,13 +32,13 @@ export interface PageUnit {
   readonly agent: string;
   readonly state: string;
   readonly address: string;
-  readonly failures: readonly PageFailure[];
+  readonly machine: string;
 }
 
+/** This is one cause of failure, with all the units that it has struck. */
 export interface PageFailure {
-  readonly unit: string;
-  /** This is the id of the relation, if the failure halts only that relation. */
-  readonly relation: string | undefined;
+  /** A target has the id of a relation if its failure halts only that relation. */
+  readonly targets: readonly { readonly unit: string; readonly relation: string | undefined }[];
   readonly message: string;
   readonly cause: string;
   readonly output: string;
@@ -87,6 +97,9 @@ export type ToPage =
   | { readonly kind: "logs"; readonly unit: string | null; readonly lines: readonly LogLine[] }
   | { readonly kind: "problem"; readonly message: string };
 
+export type LogLevelName = "TRACE" | "INFO" | "WARNING" | "ERROR";
+
 export type FromPage =
   | { readonly kind: "select"; readonly unit: string | null }
+  | { readonly kind: "level"; readonly level: LogLevelName }
   | { readonly kind: "retry" | "skip"; readonly unit: string; readonly relation?: string | undefined };

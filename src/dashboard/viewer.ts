@@ -7,7 +7,7 @@ import type { LogRecord, StatusReport } from "../api/reports.ts";
 import { causeOf } from "../base/errors.ts";
 import { unitTag } from "../base/names.ts";
 import { pause } from "../base/signals.ts";
-import type { FromPage, ToPage } from "./messages.ts";
+import type { FromPage, LogLevelName, ToPage } from "./messages.ts";
 import { detailOf, logLineOf, overviewOf } from "./views.ts";
 
 const LOG_LINES = 200;
@@ -16,6 +16,7 @@ const UPDATE_MS = 100;
 
 const FROM_PAGE: z.ZodType<FromPage> = z.union([
   z.strictObject({ kind: z.literal("select"), unit: z.string().nullable() }),
+  z.strictObject({ kind: z.literal("level"), level: z.enum(["TRACE", "INFO", "WARNING", "ERROR"]) }),
   z.strictObject({ kind: z.enum(["retry", "skip"]), unit: z.string(), relation: z.string().optional() }),
 ]);
 
@@ -26,6 +27,7 @@ type Part = Exclude<ToPage["kind"], "problem">;
  */
 export class Viewer {
   private unit: string | null = null;
+  private level: LogLevelName = "TRACE";
   private readonly stale = new Set<Part>();
   private readonly sent = new Map<ToPage["kind"], string>();
   private isUpdating = false;
@@ -59,6 +61,10 @@ export class Viewer {
       this.sent.delete("detail");
       this.sent.delete("logs");
       return this.markStale("detail", "logs");
+    }
+    if (request.kind === "level") {
+      this.level = request.level;
+      return this.markStale("logs");
     }
     const { kind, ...target } = request;
     await this.daemon.call("resolve", { targets: [target], retry: kind === "retry" });
@@ -102,8 +108,10 @@ export class Viewer {
       case "logs": {
         const records: LogRecord[] = [];
         const include = unit === null ? [] : [unit];
-        await daemon.call("logs", { backlog: LOG_LINES, follow: false, level: "TRACE", include }, (batch) =>
-          records.push(...batch),
+        await daemon.call(
+          "logs",
+          { backlog: LOG_LINES, follow: false, level: this.level, include },
+          (batch) => records.push(...batch),
         );
         return { kind: part, unit, lines: records.map(logLineOf) };
       }

@@ -1,8 +1,10 @@
 /** This file cuts the daemon's reports down to what the page shows. No report reaches the page by any other way. */
 
+import { groupedByCause } from "../api/failure-groups.ts";
 import type {
   FailureReport,
   LogRecord,
+  MachineReport,
   RelationDetails,
   RelationReport,
   StatusReport,
@@ -18,6 +20,7 @@ import type {
   Overview,
   PageBag,
   PageFailure,
+  PageMachine,
   PageRelation,
   PageRun,
   PageUnit,
@@ -33,26 +36,38 @@ const MAX_TEXT = 4000;
 const SECRET_KEY = /pass(?:word|wd|phrase|$)|secret|token|credential|(?:^|[-_.]|api|private)key(?:$|[-_.])/i;
 const SECRET_VALUE = /PRIVATE KEY-----|:\/\/[^\s/@:]*:[^\s/@]+@|(?:password|secret|token)["']? ?[:=]/i;
 
-export function overviewOf({ model, applications, relations: all, saas }: StatusReport): Overview {
-  // The graph has no place for an application of another model.
-  const relations = all.filter(
-    ({ sides }) => !sides.some((side) => saas.some(({ name }) => name === side.application)),
-  );
+export function overviewOf({ model, applications, relations, saas, machines }: StatusReport): Overview {
   const failures = applications.flatMap(({ units }) => units.flatMap((unit) => unit.failures));
   const failed = new Set(failures.map(({ relation }) => relation));
+  const own = applications.map(({ name, charm, status, units }) => ({
+    name,
+    charm: `${charm.name} r${charm.revision}`,
+    status: units.some((unit) => unit.failures.length > 0) ? "error" : status.status,
+    units: units.map(unitView),
+  }));
   return {
     model,
-    applications: applications.map(({ name, charm, status, units }) => ({
-      name,
-      charm: `${charm.name} r${charm.revision}`,
-      status: units.some((unit) => unit.failures.length > 0) ? "error" : status.status,
-      units: units.map(unitView),
-    })),
+    applications: [
+      ...own,
+      ...saas.map(({ name, url, status }) => ({ name, charm: url, status: status.status, units: [] })),
+    ],
     relations: relations.map((relation) => relationView(relation, failed)),
+    machines: machines.map(machineView),
+    failures: groupedByCause(failures).map(failureView),
   };
 }
 
-function unitView({ name, leader, workload, agent, state, address, ports, failures }: UnitReport): PageUnit {
+function unitView({
+  name,
+  leader,
+  workload,
+  agent,
+  state,
+  address,
+  ports,
+  machine,
+  failures,
+}: UnitReport): PageUnit {
   return {
     name,
     leader,
@@ -61,13 +76,26 @@ function unitView({ name, leader, workload, agent, state, address, ports, failur
     agent: agent.status,
     state,
     address: [address, ...ports].join(" "),
-    failures: failures.map(failureView),
+    machine,
   };
 }
 
-function failureView({ unit, kind, halts, relation, message, cause, output }: FailureReport): PageFailure {
-  const canSkip = kind === "hook";
-  return { unit, relation: halts === "relation" ? relation : undefined, message, cause, output, canSkip };
+function machineView({ id, state, address, message, remote, container }: MachineReport): PageMachine {
+  const kind = container
+    ? `${container.base.name}@${container.base.channel}`
+    : remote
+      ? "another host"
+      : "local";
+  return { id, state, address: container?.publicAddress ?? address, message: clipped(message || kind) };
+}
+
+function failureView(group: readonly [FailureReport, ...FailureReport[]]): PageFailure {
+  const [{ kind, message, cause, output }] = group;
+  const targets = group.map(({ unit, halts, relation }) => ({
+    unit,
+    relation: halts === "relation" ? relation : undefined,
+  }));
+  return { targets, message, cause, output, canSkip: kind === "hook" };
 }
 
 function relationView({ id, sides }: RelationReport, failed: ReadonlySet<unknown>): PageRelation {
@@ -130,5 +158,6 @@ export function logLineOf({ time, level, entity, message }: LogRecord): LogLine 
 }
 
 function clipped(text: string): string {
-  return text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
+  // The end of a long text is kept too, since that of a traceback names its exception.
+  return text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT / 2)}…${text.slice(-MAX_TEXT / 2)}` : text;
 }

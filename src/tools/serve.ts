@@ -2,6 +2,7 @@
 
 import { causeOf, Refusal, UsageError } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
+import type { HookContext } from "../hook/context/context.ts";
 import { LEFT_OUT } from "../hook/output/redaction.ts";
 import type { ToolReply, ToolRequest } from "../hook/shim/tool-socket.ts";
 import { DIALECTS } from "../values/dialect.ts";
@@ -51,7 +52,10 @@ async function runTool(request: ToolRequest): Promise<Omit<ToolReply, "status">>
   if (request.garbled && !tool.takesAnyText)
     throw new Refusal(`argument ${request.garbled} is not UTF-8 text`);
   const { args, flags } = parseCommandLine(request.args, flagsIn(request, tool));
-  if (flags.get("help")) return { stdout: toolHelp(request.tool, tool), stderr: "" };
+  if (flags.get("help")) {
+    const context = runningContext(request);
+    return { stdout: toolHelp(request.tool, tool) + ((context && tool.helpIn?.(context)) ?? ""), stderr: "" };
+  }
 
   const formats = new Map(Object.entries(tool.formats?.(request.context().dialect) ?? {}));
   const text = (flag: string): string | undefined => flags.get(flag)?.toString();
@@ -99,12 +103,16 @@ const FORMER_FLAGS: Record<string, Flag> = {
 
 function flagsIn(request: ToolRequest, tool: Tool): Record<string, Flag> {
   const own = flagsOf(tool);
+  // A tool's own flags come first, since the first with a letter gets it, and last, since they replace their namesakes.
+  return runningContext(request)?.dialect.hasFormerTools ? { ...own, ...FORMER_FLAGS, ...own } : own;
+}
+
+/** A tool gives its help even when no hook is running. */
+function runningContext(request: ToolRequest): HookContext | undefined {
   try {
-    // A tool's own flags come first, since the first with a letter gets it, and last, since they replace their namesakes.
-    return request.context().dialect.hasFormerTools ? { ...own, ...FORMER_FLAGS, ...own } : own;
+    return request.context();
   } catch {
-    // A tool gives its help even when no hook is running.
-    return own;
+    return undefined;
   }
 }
 

@@ -48,6 +48,8 @@ export interface Tool {
   readonly takesAnyText?: boolean;
   /** This is true if the tool once took `--format`, which it now ignores with a notice. */
   readonly formerlyPrinted?: boolean;
+  /** Gives what the help ends with, when it is asked for during a hook. */
+  helpIn?(context: HookContext): string;
   run(call: ToolCall): Value | Promise<Value>;
 }
 

@@ -127,9 +127,11 @@ export async function textChanges(input: ConfigInput): Promise<Bag> {
   return bagOf([...fromFiles, ...(await parseAssignments(input.words, VERBATIM, input.read))]);
 }
 
-/** `model-config` prints each value with its source, and takes that back. A default is then a default again. */
+/** `model-config` and `model-defaults` print each value with its source, and take that back. A default is then a default again. */
 function withoutSources(document: Value): Value {
   const plain = (entry: Value): Value => {
+    if (isType(entry, "map") && entry.entries.every(([key]) => key === "default" || key === "controller"))
+      return valueAt(entry, ["controller"]);
     const [value, source] = ["value", "source"].map(
       (key) => valueAt(entry, [key]) ?? valueAt(entry, [key[0]?.toUpperCase() + key.slice(1)]),
     );

@@ -1,5 +1,6 @@
 /** This file describes failed hooks, and tells the operator what to type next. */
 
+import { groupedByCause } from "../../api/failure-groups.ts";
 import type { FailureReport } from "../../api/reports.ts";
 import { applicationOf } from "../../base/names.ts";
 import { shellWord } from "../../base/text.ts";
@@ -14,18 +15,6 @@ export function resolvedTarget({ unit, halts, relation }: FailureReport): string
 export function failureLine(failure: FailureReport): string {
   const about = failure.remoteUnit ? `, about ${failure.remoteUnit}` : "";
   return printable(`${failure.unit}: ${failure.message}${about} (${failure.cause})`);
-}
-
-/** Groups the failures that have one cause, as those of an application's units often do. */
-export function groupedByCause(failures: readonly FailureReport[]): [FailureReport, ...FailureReport[]][] {
-  const groups = new Map<string, [FailureReport, ...FailureReport[]]>();
-  for (const failure of failures) {
-    const key = [applicationOf(failure.unit), failure.hook, failure.cause, withoutOwnPaths(failure)].join(
-      "\n",
-    );
-    if (!groups.get(key)?.push(failure)) groups.set(key, [failure]);
-  }
-  return [...groups.values()];
 }
 
 /** Describes each cause once, for at most `most` of them, and then says what can be done about the first. */
@@ -46,11 +35,6 @@ export function failuresText(failures: readonly FailureReport[], most: number): 
 /** Indents a hook's output, and sets it apart from charmer's own words. */
 export function outputLines(output: string): string[] {
   return output ? output.split("\n").map((line) => `  ${colours.dim("|")} ${printable(line)}`) : [];
-}
-
-/** A traceback names the unit's own copy of the charm, and is otherwise the same for every unit. */
-function withoutOwnPaths({ output, charmDirectory }: FailureReport): string {
-  return output.replaceAll(charmDirectory, "");
 }
 
 /** Says where the unit's copy of its charm is. One in a container is written as `scp` takes it. */

@@ -1,5 +1,6 @@
 /** This file lays out status for people to read: as tables, as one line for each unit, or as a summary. */
 
+import { groupedByCause } from "../../api/failure-groups.ts";
 import { CLOUD, CONTROLLER } from "../../api/model-names.ts";
 import type {
   ApplicationReport,
@@ -12,7 +13,7 @@ import type {
 } from "../../api/reports.ts";
 import { JUJU_VERSION } from "../../base/versions.ts";
 import { modelFlagText } from "../flags/current-model.ts";
-import { failureLine, groupedByCause, outputLines, resolvedTarget } from "./failures.ts";
+import { failureLine, outputLines, resolvedTarget } from "./failures.ts";
 import { subordinatesIn } from "./status-document.ts";
 import { type Cell, colours, counted, type Paint, shortened, table } from "./terminal.ts";
 import { zonedTime } from "./times.ts";

@@ -1,9 +1,10 @@
 /** This file holds the page's state, socket and keys. The selected unit is in the address, so a reload keeps it. */
 
-import type { FromPage, LogLine, Overview, PageUnit, ToPage, UnitDetail } from "../messages.ts";
-import { badge, button, byId, type Child, counted, draw, html, note, tally } from "./dom.ts";
-import { graph } from "./graph.ts";
-import { failureCards, logLines, relationTables, timeline } from "./panels.ts";
+import type { FromPage, LogLevelName, LogLine, Overview, PageUnit, ToPage, UnitDetail } from "../messages.ts";
+import { badge, button, byId, type Child, counted, draw, html, tally } from "./dom.ts";
+import { failureCards } from "./failures.ts";
+import { GraphPanel } from "./graph-panel.ts";
+import { logLines, machineRows, relationTables, timeline } from "./panels.ts";
 import { UnitTable } from "./units.ts";
 
 let overview: Overview | undefined;
@@ -11,6 +12,8 @@ let selected = location.hash.slice(1) || null;
 
 const filter = byId("filter") as HTMLInputElement;
 const table = new UnitTable(select);
+const graphPanel = new GraphPanel((name) => toggleFilter(`${name}/`));
+const level = byId("level") as HTMLSelectElement;
 const socket = new WebSocket(`ws://${location.host}/${location.search}`);
 
 function send(request: FromPage): void {
@@ -30,64 +33,89 @@ function select(unit: string | null): void {
 
 function toggleFilter(text: string): void {
   filter.value = filter.value === text ? "" : text;
+  showTab("units");
   showOverview();
 }
 
 /**
- * Says whether a unit matches every word of the filter. A word such as `web/` matches that application alone, and any
- * other word may be anywhere in the row.
+ * Says whether a unit matches every word of the filter. A word such as `web/` matches that application alone, one such as
+ * `is:error` that status alone, and any other may be anywhere in the row.
  */
 function passesFilter({ name, status, agent, message }: PageUnit): boolean {
   const row = `${name} ${status} ${agent} ${message}`.toLowerCase();
-  const words = filter.value.toLowerCase().split(/\s+/);
-  return words.every((word) => (word.endsWith("/") ? name.startsWith(word) : row.includes(word)));
+  return filterWords().every((word) =>
+    word.endsWith("/") ? name.startsWith(word) : word === `is:${status}` || row.includes(word),
+  );
+}
+
+function filterWords(): string[] {
+  return filter.value.toLowerCase().split(/\s+/).filter(Boolean);
+}
+
+function showTab(name: "units" | "machines"): void {
+  for (const each of ["units", "machines"]) {
+    byId(`${each}-tab`).setAttribute("aria-pressed", `${each === name}`);
+    byId(`${each}-table`).hidden = each !== name;
+  }
+}
+
+function statusButton(status: string, count: number): HTMLElement {
+  const element = button(`${count.toLocaleString("en")} ${status}`, status, () =>
+    toggleFilter(`is:${status}`),
+  );
+  element.className = "badge";
+  element.dataset.status = status;
+  element.setAttribute("aria-pressed", `${filter.value === `is:${status}`}`);
+  return element;
 }
 
 function showOverview(): void {
   const shown = overview;
   if (!shown) return;
-  const { model, applications, relations } = shown;
+  const { model, applications, machines, failures } = shown;
   const units = applications.flatMap((each) => each.units);
   const unit = units.find(({ name }) => name === selected);
   if (selected !== null && !unit) {
     select(null);
     return;
   }
-  const failures = units.flatMap((each) => each.failures);
-  document.title = `${failures.length > 0 ? `(${failures.length} failed) ` : ""}${model} · charmer`;
+  const failed = failures.flatMap(({ targets }) => targets).length;
+  document.title = `${failed > 0 ? `(${failed} failed) ` : ""}${model} · charmer`;
   byId("model").textContent = model;
   byId("side").classList.toggle("has-unit", unit !== undefined);
 
   const totals = tally(units);
-  draw(byId("totals"), totals, () =>
-    totals.map(([status, count]) => badge(status, `${count.toLocaleString("en")} ${status}`)),
+  draw(byId("totals"), [totals, filter.value], () =>
+    totals.map(([status, count]) => statusButton(status, count)),
   );
-  const nodes = applications.map((each) => ({ ...each, units: tally(each.units) }));
-  draw(byId("graph"), [nodes, relations], () => [
-    nodes.length > 0
-      ? graph(shown, (name) => toggleFilter(`${name}/`))
-      : note("The model is empty. Deploy a charm with: charmer deploy PATH"),
-  ]);
-  table.show(units.filter(passesFilter), selected);
+  graphPanel.show(shown);
+  const passing = units.filter(passesFilter);
+  table.show(passing, selected);
+  const theirs = new Set(passing.map(({ machine }) => machine));
+  const listed = machines.filter(({ id }) => filterWords().length === 0 || theirs.has(id));
+  draw(byId("machines"), [listed, units.map(({ name, machine }) => [name, machine])], () =>
+    machineRows(listed, units),
+  );
   draw(byId("subject"), unit ?? [applications.length, units.length], () =>
     unit ? unitHeading(unit) : modelHeading(applications.length, units.length),
   );
-  const relevant = unit?.failures ?? failures;
-  draw(byId("failures"), relevant, () => {
-    // The output is scrolled to its end, where the cause of a failure is.
-    queueMicrotask(() => document.querySelectorAll("pre").forEach(scrollToEnd));
-    return failureCards(relevant, send);
-  });
+  const relevant = failures
+    .map((each) => ({
+      ...each,
+      targets: each.targets.filter((target) => !unit || target.unit === unit.name),
+    }))
+    .filter(({ targets }) => targets.length > 0);
+  draw(byId("failures"), relevant, () => failureCards(relevant, send));
 }
 
-function unitHeading({ name, leader, status, state, address, message, failures }: PageUnit): Child[] {
-  const facts = [...(leader ? ["leader"] : []), state, address].join(" · ");
+function unitHeading({ name, leader, status, state, address, machine, message }: PageUnit): Child[] {
+  const facts = [...(leader ? ["leader"] : []), state, `machine ${machine}`, address].join(" · ");
   return [
     html("h2", {}, name),
     badge(status),
     html("span", { class: "faint" }, facts),
     button("Whole model", "model", () => select(null)),
-    failures.length === 0 && message ? html("p", {}, message) : "",
+    status !== "error" && message ? html("p", {}, message) : "",
   ];
 }
 
@@ -129,6 +157,7 @@ function showConnection(status: string, text: string): void {
 socket.addEventListener("open", () => {
   showConnection("active", "live");
   send({ kind: "select", unit: selected });
+  sendLevel();
 });
 
 socket.addEventListener("close", () => {
@@ -154,11 +183,23 @@ socket.addEventListener("message", ({ data }) => {
   }
 });
 
+function sendLevel(): void {
+  send({ kind: "level", level: level.value as LogLevelName });
+}
+
+level.addEventListener("change", sendLevel);
 filter.addEventListener("input", showOverview);
+for (const name of ["units", "machines"] as const)
+  byId(`${name}-tab`).addEventListener("click", () => showTab(name));
 window.addEventListener("hashchange", () => select(location.hash.slice(1) || null));
 document.addEventListener("keydown", (event) => {
+  if (document.querySelector("dialog[open]")) return;
+  if (event.key === "Escape") {
+    filter.value = "";
+    select(null);
+    showOverview();
+  }
   if (event.target === filter) return;
-  if (event.key === "Escape") select(null);
   if (event.key !== "/") return;
   event.preventDefault();
   filter.focus();

@@ -1,30 +1,23 @@
-/** This file draws the panels beside the table, which show failures, hook runs, relation data and the log. */
+/** This file draws the panels that show machines, hook runs, relation data and the log. */
 
-import type { FromPage, LogLine, PageBag, PageFailure, PageRun, RelationData } from "../messages.ts";
-import { button, type Child, counted, html, note } from "./dom.ts";
+import type { LogLine, PageBag, PageMachine, PageRun, PageUnit, RelationData } from "../messages.ts";
+import { badge, type Child, counted, html, note } from "./dom.ts";
 
-const MAX_FAILURES = 3;
-
-export function failureCards(failures: readonly PageFailure[], send: (request: FromPage) => void): Child[] {
-  const cards = failures.slice(0, MAX_FAILURES).map(({ unit, relation, message, cause, output, canSkip }) => {
-    const action = (label: string, kind: "retry" | "skip"): HTMLElement =>
-      button(label, `${kind} ${unit} ${relation}`, () => send({ kind, unit, relation }));
+export function machineRows(machines: readonly PageMachine[], units: readonly PageUnit[]): Child[] {
+  const byMachine = new Map<string, string[]>();
+  for (const { name, machine } of units)
+    if (!byMachine.get(machine)?.push(name)) byMachine.set(machine, [name]);
+  return machines.map(({ id, state, address, message }) => {
+    const text = [message, ...(byMachine.get(id) ?? [])].join(" · ");
     return html(
-      "section",
-      { class: "failure" },
-      html("h2", {}, `${unit}: ${message}`),
-      output ? html("pre", { tabindex: 0 }, output) : note("It printed nothing."),
-      html(
-        "footer",
-        {},
-        html("span", {}, cause),
-        action("Retry", "retry"),
-        canSkip ? action("Skip", "skip") : "",
-      ),
+      "tr",
+      {},
+      html("td", {}, id),
+      html("td", {}, badge(state)),
+      html("td", { class: "faint" }, address),
+      html("td", { title: text }, text),
     );
   });
-  const more = failures.length - cards.length;
-  return more > 0 ? [...cards, note(`And ${counted(more, "more failed hook")}.`)] : cards;
 }
 
 export function timeline(runs: readonly PageRun[]): Child[] {
@@ -89,9 +82,15 @@ export function logLines(lines: readonly LogLine[], withEntities: boolean): Chil
       { class: "line", "data-level": level },
       html("span", { class: "faint" }, timeOfDay(time)),
       html("b", {}, level),
-      html("span", {}, withEntities ? html("span", { class: "faint" }, `${entity} `) : "", message),
+      html("span", {}, withEntities ? html("span", { class: "faint" }, `${entity} `) : "", folded(message)),
     ),
   );
+}
+
+/** A traceback would push all else out of sight, so a long message shows only its last line until it is opened. */
+function folded(message: string): Child {
+  const lines = message.trimEnd().split("\n");
+  return lines.length > 3 ? html("details", {}, html("summary", {}, lines.at(-1) ?? ""), message) : message;
 }
 
 function timeOfDay(time: number): string {

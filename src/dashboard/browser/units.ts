@@ -54,7 +54,7 @@ export class UnitTable {
 }
 
 function cells(
-  { name, leader, status, agent, message }: PageUnit,
+  { name, leader, status, agent, machine, message }: PageUnit,
   isSelected: boolean,
   isTabStop: boolean,
 ): Child[] {
@@ -62,7 +62,8 @@ function cells(
   return [
     html("td", {}, html("button", attributes, name), leader ? html("span", { title: "leader" }, " ★") : ""),
     html("td", {}, badge(status)),
-    html("td", { class: "faint" }, agent),
+    html("td", { class: "faint optional" }, agent),
+    html("td", { class: "faint optional" }, machine),
     html("td", { title: message }, message),
   ];
 }

@@ -23,9 +23,10 @@ const STANDARD_STARTS = [
  * The script still does all that it did, and only its `exec` leads to the client. One that has been given an `exec` with
  * no command, to redirect its streams, runs as it is.
  */
-const WRAPPER = `while read -r line || [ -n "$line" ]; do
-  case $line in *exec\\ [0-9\\<\\>]*) exec "$0" ;; esac
+const WRAPPER = `while read -r preload_line || [ -n "$preload_line" ]; do
+  case $preload_line in *exec\\ [0-9\\<\\>]*) preload_unfit=yes ;; esac
 done <"$0"
+[ -z "$preload_unfit" ] || exec "$0"
 preload_client=$1 preload_server=$2 preload_sockets=$3 preload_charm=$4
 set --
 alias exec='exec "$preload_client" "$preload_server" "$preload_sockets" "$preload_charm"'

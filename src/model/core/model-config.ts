@@ -52,6 +52,7 @@ const KEYS = {
   },
   "machine-kind": oneOf("local", "podman", "lxd"),
   "default-base": text("ubuntu@24.04"),
+  "default-series": text(),
   "charmhub-url": text(CHARMHUB_URL),
   "hook-lock-scope": oneOf("host", "machine"),
   "firewall-mode": oneOf("none", "nftables"),

@@ -7,6 +7,7 @@ import { mergedConstraints, parseConstraints } from "../../charm/input/constrain
 import type { MachineWish } from "../../charm/input/placements.ts";
 import { parseBase, splitBase } from "../../charm/spec/bases.ts";
 import type { CharmSpec } from "../../charm/spec/read-charm.ts";
+import { valueIn } from "../../values/bag.ts";
 import { charmOf, findMachine } from "../core/find.ts";
 import { isTask } from "../core/jobs.ts";
 import type { Model } from "../core/model.ts";
@@ -23,8 +24,11 @@ export function containerFor(model: Model, engine: EngineName, wish: MachineWish
 }
 
 function defaultBase(model: Model): string {
-  const text = modelConfigValue(model.info.need("model"), "default-base");
-  return withErrorPrefix("default-base", () => parseBase(text));
+  const info = model.info.need("model");
+  const isBySeries =
+    valueIn(info.config, "default-base") === null && modelConfigValue(info, "default-series") !== "";
+  const key = isBySeries ? "default-series" : "default-base";
+  return withErrorPrefix(key, () => parseBase(modelConfigValue(info, key)));
 }
 
 /**

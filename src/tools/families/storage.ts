@@ -35,6 +35,9 @@ export const storageTools: Tools = {
     maxArgs: 1,
     flags: { storage: { short: "s", value: "id", help: "a storage instance, if not the hook's own" } },
     formats: commonFormats,
+    // ops 1 and 2 learn which instance a storage hook is about from this line, as Juju's help has it.
+    helpIn: ({ snapshot: { ownStorage } }) =>
+      ownStorage ? `\nIn this hook:\n-s  (= ${ownStorage.id})\n` : "",
     run(call) {
       const { kind, location } = chosenStorage(call);
       const attributes = fields({ kind, location });

@@ -242,6 +242,7 @@ test("info, find and download change no model", async () => {
   expect(await world.json("find", "we")).toMatchObject([{ name: "web", summary: "about web" }]);
   expect((await world.try("find", "nothing")).stderr).toContain("No matching charms");
   expect(await world.refused(["info", "nosuch"])).toContain('no charm or bundle "nosuch"');
+  expect(await world.ok("download", "web", "-")).toBe(hub.files.get("/files/web_4").toString());
   await world.ok("download", "web", "--channel", "edge");
   expect(readFileSync(world.path("web_r7.charm"))).toEqual(hub.files.get("/files/web_7"));
   expect((await world.json("status")).applications).toEqual({});

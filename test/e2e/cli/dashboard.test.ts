@@ -55,7 +55,13 @@ inBrowser("a failure appears without a reload, Retry mends it and Skip passes it
   world.breakHook("app/0", "db-relation-joined");
   await world.ok("relate", "app", "db");
   await page.locator(".edge.failed").waitFor({ state: "attached" });
-  await page.getByRole("button", { name: "Skip" }).click();
+  const answerToSkip = async (name) => {
+    await page.getByRole("button", { name: "Skip", exact: true }).click();
+    await page.getByRole("dialog").getByRole("button", { name }).click();
+  };
+  await answerToSkip("Cancel");
+  await world.refused(["wait"]);
+  await answerToSkip("Skip it");
   await text("#failures").toBe("");
   await world.ok("wait");
   expect(world.hooks("app/0").filter((hook) => hook.includes("joined"))).toHaveLength(1);
@@ -104,6 +110,125 @@ inBrowser("a thousand units can be walked and filtered by keyboard, in light and
   await page.emulateMedia({ colorScheme: "dark" });
   expect(await red()).toBeLessThan(50);
 });
+
+const CLOUD = {
+  keystone: ["mysql-innodb-cluster"],
+  glance: ["keystone", "mysql-innodb-cluster", "ceph-mon"],
+  cinder: ["keystone", "rabbitmq-server", "ceph-mon"],
+  "nova-cloud-controller": ["keystone", "glance", "rabbitmq-server", "mysql-innodb-cluster", "placement"],
+  "nova-compute": ["nova-cloud-controller", "glance", "rabbitmq-server"],
+  "neutron-api": ["keystone", "rabbitmq-server"],
+  placement: ["keystone"],
+  "openstack-dashboard": ["keystone"],
+  "ceph-osd": ["ceph-mon"],
+  "ceph-mon": [],
+  "rabbitmq-server": [],
+  "mysql-innodb-cluster": [],
+};
+
+/** Deploys 12 applications with 150 units. Three of them fail alike, and one in another way. */
+async function largeModel() {
+  const world = new World();
+  const applications = {};
+  for (const [name, needs] of Object.entries(CLOUD)) {
+    const requires = Object.fromEntries(needs.map((each) => [each, each]));
+    world.write({
+      [`${name}/metadata.yaml`]: JSON.stringify({
+        name,
+        summary: "s",
+        description: "d",
+        provides: { api: name },
+        requires,
+      }),
+    });
+    world.write({
+      [`${name}/hooks/start`]: "#!/bin/sh\nstatus-set active 'Unit is ready'; juju-log started",
+    });
+    applications[name] = { charm: `./${name}`, num_units: { "nova-compute": 70, "ceph-osd": 50 }[name] ?? 3 };
+  }
+  const raise = (line) =>
+    `juju-log -l ERROR "$(echo Traceback:; seq -f '  File "src/charm.py", line %g' 30; echo "${line}")"; exit 1`;
+  world.write({
+    "cloud.yaml": JSON.stringify({
+      applications,
+      relations: Object.entries(CLOUD).flatMap(([name, needs]) => needs.map((each) => [name, each])),
+    }),
+    "nova-cloud-controller/hooks/start": `#!/bin/sh\n[ ! -e "$TMPDIR/mended" ] || exit 0\n${raise("KeyError: 'region'")}`,
+    "mysql-innodb-cluster/hooks/start": `#!/bin/sh\nstatus-set active ready; [ $JUJU_UNIT_NAME = mysql-innodb-cluster/1 ] || exit 0\n${raise("TimeoutError: no quorum")}`,
+  });
+  await world.ok("deploy", "./cloud.yaml");
+  await world.settle();
+  return world;
+}
+
+/** Gives the texts of the elements that do not lie wholly within their container, and within the window's width. */
+const outside = (page, selector, container) =>
+  page.$$eval(
+    selector,
+    (elements, container) =>
+      elements.flatMap((element) => {
+        const [own, room] = [element, element.closest(container)].map((each) => each.getBoundingClientRect());
+        const isWithin =
+          own.left >= room.left - 1 &&
+          own.right <= Math.min(room.right, innerWidth) + 1 &&
+          own.top >= room.top - 1 &&
+          own.bottom <= room.bottom + 1;
+        return isWithin ? [] : element.textContent;
+      }),
+    container,
+  );
+
+inBrowser(
+  "a model of 12 applications and 150 units fits at 1440, 1366 and 390 pixels, and can be worked in",
+  async () => {
+    const world = await largeModel();
+    const { page, text } = await open((await dashboard(world)).url);
+    const count = (selector) => expect.poll(() => page.locator(selector).count());
+    await count("#units tr").toBe(150);
+    for (const [width, height] of [
+      [390, 844],
+      [1366, 768],
+      [1440, 900],
+    ]) {
+      await page.setViewportSize({ width, height });
+      await expect.poll(() => outside(page, ".node", "#graph")).toEqual([]);
+      expect([
+        await outside(page, "#units button", "td"),
+        await outside(page, ".failure samp, .failure button", "#failures"),
+      ]).toEqual([[], []]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(width);
+      if (width > 900) expect(await outside(page, "#logs", "#side")).toEqual([]);
+      if (process.env.SCREENSHOTS)
+        await page.screenshot({ path: `${process.env.SCREENSHOTS}/${width}.png`, fullPage: true });
+    }
+    expect(await page.locator(".failure samp").allInnerTexts()).toEqual([
+      "TimeoutError: no quorum",
+      "KeyError: 'region'",
+    ]);
+    const click = (name) => page.getByRole("button", { name, exact: true }).click();
+
+    await click("Zoom in");
+    expect(await outside(page, ".node", "#graph")).not.toEqual([]);
+    await click("Fit");
+    expect(await outside(page, ".node", "#graph")).toEqual([]);
+
+    await click("4 error");
+    await count("#units tr").toBe(4);
+    await click("Machines");
+    await text("#machines").toMatch(/^(?:\d+\s+started\s+127\S+\s+local · \S+\s*){4}$/);
+    await click("Units");
+    await page.getByRole("searchbox").press("Escape");
+    await count("#units tr").toBe(150);
+
+    await page.getByRole("combobox").selectOption("ERROR");
+    await count("#logs .line:not([data-level=ERROR])").toBe(0);
+    await text("#logs").toContain("no quorum");
+
+    world.write({ mended: "" });
+    await click("Retry all 3");
+    await text("#totals").toMatch(/^1 error/);
+  },
+);
 
 inBrowser("it shows the model that -m names, and ends with the daemon", async () => {
   const world = new World();

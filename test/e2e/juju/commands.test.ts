@@ -203,6 +203,12 @@ test("config and model-config read what they print, and trust is an option", asy
   await world.ok("config", "db", "trust=false");
   expect((await world.json("config", "db"))["application-config"].trust.value).toBe(false);
 
+  await world.ok("model-defaults", "no-proxy=near");
+  const defaults = await world.ok("model-defaults", "--format=yaml");
+  await world.ok("model-defaults", "--reset", "no-proxy");
+  expect((await world.feed(defaults, "model-defaults", "--file", "-")).code).toBe(0);
+  expect(await world.ok("model-defaults", "--format=yaml")).toBe(defaults);
+
   await world.ok("model-config", "hook-timeout=1h");
   const settings = await world.json("model-config");
   for (const format of ["yaml", "json"]) {

@@ -89,6 +89,17 @@ test.each(["c", "node"])(
   },
 );
 
+test("the help of storage-get names a storage hook's instance, where ops 1 and 2 look for it", async () => {
+  const world = new World();
+  const hooks = { "data-storage-attached": 'storage-get --help >"$TMPDIR/help"' };
+  await world.ok(
+    "deploy",
+    world.charm("a", { hooks, metadata: { storage: { data: { type: "filesystem" } } } }),
+    "--wait",
+  );
+  expect(world.read("help")).toMatch(/^-s\s+\(=\s+data\/0\)$/m);
+});
+
 test("a modern charm's tools take none of that", async () => {
   const world = await related({ format: "modern" });
   const script = "JUJU_REMOTE_UNIT=db/1 relation-get who; relation-list --log-level DEBUG 2>&1 || :";

@@ -1,7 +1,7 @@
 /** This file defines `info`, `find` and `download`, which ask Charmhub and change no model. */
 
-import { constants, copyFileSync } from "node:fs";
-import { type Command, Option } from "commander";
+import { constants, copyFileSync, readFileSync } from "node:fs";
+import { Argument, type Command, Option } from "commander";
 import { causeOf, NotFound, Refusal } from "../../../base/errors.ts";
 import { quote } from "../../../base/text.ts";
 import { parseBase } from "../../../charm/spec/bases.ts";
@@ -72,6 +72,7 @@ export function addCharmhubCommands(program: Command): void {
     "--no-progress",
   )
     .argument("<name>")
+    .addArgument(new Argument("[-]", "write it to stdout").choices(["-"]))
     .option("--revision <number>", "that very revision", wholeNumber)
     .option("--filepath <path>", "where to save it; NAME_rREVISION.charm by default")
     .action(download);
@@ -166,6 +167,7 @@ async function find(
 
 async function download(
   given: string,
+  toStdout: string | undefined,
   flags: ReleaseFlags & { revision?: number; filepath?: string },
 ): Promise<void> {
   const { channel, revision, base = flags.series, arch } = flags;
@@ -181,6 +183,7 @@ async function download(
     ({ finder }) => finder().download(query),
   );
   keep();
+  if (toStdout) return void process.stdout.write(readFileSync(path));
   const file = flags.filepath ?? `${origin.name}_r${origin.revision}.${release.charm.type}`;
   try {
     copyFileSync(path, file, constants.COPYFILE_FICLONE);

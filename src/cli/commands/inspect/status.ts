@@ -76,7 +76,9 @@ async function status(selectors: string[], flags: StatusFlags): Promise<void> {
   if (isDataFormat(format)) await printData(statusDocument(report, utc), format);
   else print(statusText(report, flags));
 
-  if (whole.applications.length + whole.saas.length === 0)
+  // The host is a machine of every model that has no containers.
+  const added = whole.machines.filter(({ id, container }) => container || id !== "0");
+  if (whole.applications.length + whole.saas.length + added.length === 0)
     printInfo(`Model ${quote(report.model)} is empty.`);
   else if (report.applications.length + report.machines.length + report.saas.length === 0)
     printInfo(`Nothing matches ${selectors.join(" ")}.`);
