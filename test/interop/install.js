@@ -10,11 +10,16 @@ const digest = createHash("sha256").update(readFileSync(REQUIREMENTS)).digest("h
 const VENV = join(ROOT, "node_modules/.cache", `charmer-interop-${digest}`);
 
 export const PYTHON = join(VENV, "bin/python");
+/** This folder has the same releases as wheels, for tests that install them with no network. */
+export const WHEELS = join(VENV, "wheels");
 
 export function setup() {
   const done = join(VENV, "installed");
-  if (existsSync(done) && existsSync(PYTHON)) return;
+  if ([done, PYTHON, WHEELS].every(existsSync)) return;
   execFileSync("python3", ["-m", "venv", "--clear", VENV], { stdio: "inherit" });
-  execFileSync(PYTHON, ["-m", "pip", "install", "--quiet", "-r", REQUIREMENTS], { stdio: "inherit" });
+  const pip = (...words) =>
+    execFileSync(PYTHON, ["-m", "pip", "--quiet", ...words, "-r", REQUIREMENTS], { stdio: "inherit" });
+  pip("wheel", "--wheel-dir", WHEELS);
+  pip("install", "--no-index", "--find-links", WHEELS);
   writeFileSync(done, "");
 }

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { hookNames } from "../../src/charm/spec/hook-names.ts";
@@ -8,16 +8,12 @@ import { modelConfigEntries } from "../../src/model/core/model-config.ts";
 import { TOOLS } from "../../src/tools/table.ts";
 import { RELATION_TRANSITIONS, UNIT_TRANSITIONS } from "../../src/unit/record/workflow.ts";
 import { ROOT, run, World } from "../e2e/world.ts";
+import { blocksIn, textOf, tutorialScripts } from "../support/manual.ts";
 
 /** Juju 3.6 has this many commands, its aliases included. */
 const JUJU_COMMANDS = 199;
 
-const page = (name) => readFileSync(join(ROOT, "docs", name), "utf8");
-const blocks = (name, language) =>
-  Array.from(
-    page(name).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\`$`, "gms")),
-    ([, text]) => text,
-  );
+const page = (name) => textOf(join("docs", name));
 
 function diagram(transitions) {
   const arrows = transitions.flatMap(({ id, from, to, hook, onError }) =>
@@ -30,7 +26,7 @@ function diagram(transitions) {
 }
 
 test("the workflow diagrams are the tables", () => {
-  expect(blocks("workflow.md", "mermaid")).toEqual([
+  expect(blocksIn(page("workflow.md"), "mermaid")).toEqual([
     diagram(UNIT_TRANSITIONS),
     diagram(RELATION_TRANSITIONS),
   ]);
@@ -68,17 +64,17 @@ test("the README lists every page, and every link leads somewhere", () => {
   const pages = readdirSync(join(ROOT, "docs"))
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`);
-  const text = (path) => readFileSync(join(ROOT, path), "utf8");
-  expect(pages.filter((path) => !text("README.md").includes(`(${path})`))).toEqual([]);
+
+  expect(pages.filter((path) => !textOf("README.md").includes(`(${path})`))).toEqual([]);
   const anchors = (path) =>
-    Array.from(text(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
+    Array.from(textOf(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
       title
         .toLowerCase()
         .replace(/[^\w -]/g, "")
         .replaceAll(" ", "-"),
     );
   const broken = ["README.md", "CONTRIBUTING.md", ...pages].flatMap((path) =>
-    Array.from(text(path).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)).filter(([, file, anchor]) => {
+    Array.from(textOf(path).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)).filter(([, file, anchor]) => {
       const target = file ? join(dirname(path), file) : path;
       return !existsSync(join(ROOT, target)) || (anchor && !anchors(target).includes(anchor));
     }),
@@ -99,17 +95,15 @@ test("every file of the source that the docs name is there", () => {
   expect([named.length > 10, named.filter((path) => !exists(path))]).toEqual([true, []]);
 });
 
-test("the tutorial works word for word", async () => {
+test("the tutorial's first charm works word for word", async () => {
   const world = new World();
-  symlinkSync(join(ROOT, "charms"), world.path("charms"));
-  const env = { ...world.env, PATH: `${join(ROOT, "bin")}:${world.env.PATH}` };
-  const { code, stdout, stderr } = await run("sh", ["-e"], {
-    env,
+  for (const name of ["bin", "charms"]) symlinkSync(join(ROOT, name), world.path(name));
+  const { code, stdout, stderr } = await run("sh", ["-ec", tutorialScripts()[0]], {
+    env: world.env,
     cwd: world.directory,
-    input: blocks("tutorial.md", "sh").join(""),
   });
   expect(code, stderr).toBe(0);
   expect(stdout).toMatch(
-    /blocked .*nowhere to say Hello.*greeting: Bonjour.*port: 7070.*status-sett.*It failed, as it should.*retry_upgrade_charm_hook/s,
+    /blocked .*nowhere to say Hello.*port: 7070.*greeting: Bonjour.*status-sett: not found.*It failed, as it should.*retry_upgrade_charm_hook/s,
   );
 });

@@ -6,7 +6,7 @@ import { counted, svg, tally } from "./dom.ts";
 
 const [HEIGHT, PADDING, MARGIN] = [54, 10, 10];
 /** These are about the widths of a character in a name, and in the small text. */
-const [NAME_CHARACTER, SMALL_CHARACTER] = [10.8, 6.6];
+const [NAME_CHARACTER, SMALL_CHARACTER] = [11.4, 6.6];
 
 interface Point {
   readonly x: number;
