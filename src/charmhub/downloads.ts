@@ -3,6 +3,7 @@ import {
   createWriteStream,
   existsSync,
   mkdirSync,
+  openSync,
   readdirSync,
   readFileSync,
   renameSync,
@@ -126,7 +127,9 @@ export class Downloads {
     }
     const cut = (): Error =>
       new Unreachable(`it was cut off after ${bytes}${size ? ` of ${size}` : ""} bytes`);
-    await pipeline(counted, createWriteStream(path, { flush: true })).catch((error) => {
+    // A stream that opened the file itself could do so after a failure had been cleaned up.
+    const file = createWriteStream(path, { fd: openSync(path, "w"), flush: true });
+    await pipeline(counted, file).catch((error) => {
       if (error instanceof Refusal) throw error;
       throw /^(?:UND_|ECONN|EPIPE|ETIMEDOUT|HPE_)/.test(errorCode(error) ?? "")
         ? cut()

@@ -113,9 +113,11 @@ interface PoetryPackage {
 
 export function fromPoetryLock(folder: Folder, pyproject: Pyproject, selection: Selection): Requirements {
   const packages = readToml<{ package?: PoetryPackage[] }>(folder, "poetry.lock")?.package ?? [];
+  const direct = directRequirements(pyproject, selection);
+  if (packages.length === 0 && direct.length > 0)
+    throw new Refusal(`${folder.shownAs}/poetry.lock has no packages; run: poetry lock`);
   if (packages.some(({ groups }) => !groups)) {
     // An older lock does not say which packages the charm itself needs, so it only holds the resolver to its versions.
-    const direct = directRequirements(pyproject, selection);
     const isPinnedOnce = ({ name }: PoetryPackage): boolean =>
       packages.filter((each) => each.name === name).length === 1;
     const constraints = packages

@@ -131,6 +131,16 @@ export function pythonEnvironmentTests(test, installer, PATH) {
       expect(await says(world, "app/0")).toBe(expected);
     });
 
+  for (const [plugin, project] of [
+    ["uv", PROJECT],
+    ["poetry", POETRY],
+  ])
+    test(`an empty ${plugin}.lock is refused before ${installer} is asked`, async () => {
+      const { world } = await withIndex();
+      const source = pythonSource(world, { "pyproject.toml": project, [`${plugin}.lock`]: "" }, { plugin });
+      expect(await world.refused(["deploy", source])).toContain(`; run: ${plugin} lock`);
+    });
+
   test(`an environment of ${installer}'s is built once, shared, compiled, replaced by a refresh and collected`, async () => {
     const { world, index } = await withIndex();
     const source = pythonSource(world, { "requirements.txt": "beta==1.0" });

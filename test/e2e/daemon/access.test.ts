@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { REQUESTS } from "../../../src/api/requests/table.ts";
-import { encodeFrame } from "../../../src/base/process/frames.ts";
+import { encodeFrame, FrameReader } from "../../../src/base/process/frames.ts";
 import { listenAt } from "../../../src/base/unix-socket.ts";
 import { TOOLS } from "../../../src/tools/table.ts";
 import { testNeeding } from "../../support/needs.ts";
@@ -31,7 +31,13 @@ async function inHook(more) {
 async function exchange(path, data, { patient = false } = {}) {
   const socket = connect(path).on("error", () => {});
   const chunks = [];
-  socket.on("data", (chunk) => chunks.push(chunk));
+  const reader = new FrameReader(2 ** 23);
+  socket.on("data", (chunk) => {
+    chunks.push(chunk);
+    // A patient caller answers as a shim does whose files are all empty.
+    for (const { type } of patient ? reader.push(chunk) : [])
+      if ("IRW".includes(type)) socket.write(encodeFrame("K", ""));
+  });
   socket[patient ? "write" : "end"](data);
   await new Promise((resolve) => socket.on("close", resolve));
   return Buffer.concat(chunks);

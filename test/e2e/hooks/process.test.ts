@@ -110,7 +110,8 @@ test("a hook that cannot start says why, and one that only lacks its execute bit
   for (const [name, [files]] of Object.entries(cases)) await world.ok("deploy", world.charm(name, { files }));
   const repaired = world.charm("repaired");
   chmodSync(join(repaired, "hooks/install"), 0o644);
-  const { stdout } = await world.try("deploy", repaired, "--wait");
+  await world.ok("deploy", repaired);
+  const { stdout } = await world.try("wait");
   for (const [name, [, cause]] of Object.entries(cases))
     expect(stdout).toContain(`${name}/0: hook failed: "install" (${cause}`);
   expect(world.hooks("repaired/0")).toContain("install");

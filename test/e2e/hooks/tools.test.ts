@@ -112,7 +112,7 @@ describe.each(["c", "node"])("with the %s shim", (shim) => {
         'cannot open 205/tcp (unit "app/0"): port range conflicts with 200-210/tcp (unit "app/0")',
       ],
       ["JUJU_CONTEXT_ID=guess config-get", 1, "this hook has ended"],
-      ["env -u JUJU_CONTEXT_ID config-get", 1, "JUJU_CONTEXT_ID not set"],
+      ["env -u JUJU_CONTEXT_ID -u JUJU_CLIENT_ID config-get", 1, "JUJU_CONTEXT_ID not set"],
     ])("%s fails", async (script, code, message) => {
       const result = await hook.sh(script);
       expect(result).toMatchObject({ code, stdout: "", stderr: expect.stringMatching(/^ERROR .*\n$/) });
