@@ -65,16 +65,11 @@ settings:
 `);
 });
 
-test("set --config follows the format", async () => {
-  for (const [format, expected] of [
-    [1, '"port":"10"'],
-    [2, '"port":10'],
-  ]) {
-    const world = await deployed(format);
-    world.write({ "a.yaml": "a:\n  port: 10\n" });
-    await world.ok("set", "a", "--config", "a.yaml", "--wait");
-    expect(world.read("json")).toContain(expected);
-  }
+test.each([1, 2])("set --config keeps the file's types in format %i", async (format) => {
+  const world = await deployed(format);
+  world.write({ "a.yaml": "a:\n  port: 10\n" });
+  await world.ok("set", "a", "--config", "a.yaml", "--wait");
+  expect(world.read("json")).toContain('"port":10');
 });
 
 test.each([1, 2, "modern"])(

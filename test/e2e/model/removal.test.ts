@@ -113,7 +113,8 @@ test("a relation removed by force goes at once, and a unit in error runs its tea
   await world.refused(["config", "app", "k=1", "--wait"]);
   world.forget();
   await world.ok("remove-relation", "app", "db", "--force");
-  await world.refused(["remove-application", "db", "--wait"]);
+  await world.ok("remove-application", "db");
+  await world.refused(["wait"]);
   const { applications } = await world.json("status");
   expect([applications.db, applications.app.relations]).toEqual([undefined, undefined]);
 
