@@ -63,6 +63,7 @@ test("the Jubilant guide runs a suite that deploys the directory which it is in"
 describeEngine("rootless podman", (host) => {
   test("the tutorial ends with an ops charm that Jubilant tests in a container", async () => {
     const world = await host.world();
+    await world.ok("model-config", "machine-kind=local");
     for (const name of ["bin", "charms"]) symlinkSync(join(host.checkout, name), world.path(name));
     const env = { ...world.env, PIP_FIND_LINKS: join(host.checkout, relative(ROOT, WHEELS)) };
     const motd = () => host.sh("cat /etc/motd || :");
