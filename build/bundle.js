@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { createRequire } from "node:module";
-import { basename, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
 import { compileFunction } from "node:vm";
+import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { toAscii } from "./ascii.js";
 import { DIST, ROOT, STARTER } from "./layout.js";
@@ -31,6 +32,10 @@ const FOR_NODE = {
   sourcemap: "external",
   // The package holds src/ itself.
   sourcesContent: false,
+  // Names are kept, since stack traces show them.
+  minifyWhitespace: true,
+  // An escape moves the rest of its line away from the source map, so lines are kept short.
+  lineLimit: 200,
 };
 
 /**
@@ -88,8 +93,6 @@ export class Bundler {
       plugins: [onFirstUse, onlyUsedPartsOfWs, ...plugins],
       banner: { js: "(function (module, exports, require, __filename, __dirname) {" },
       footer: { js: "})" },
-      // An escape moves the rest of its line away from the source map, so minified lines are kept short.
-      ...(options.minify && { lineLimit: 200 }),
     });
     bundle.code = toAscii(bundle.code);
     const file = `${name}-${createHash("sha256").update(bundle.code).digest("hex").slice(0, 12)}.js`;
@@ -101,13 +104,14 @@ export class Bundler {
       minify: true,
       define: { PROGRAM_FILE: JSON.stringify(file) },
     });
-    this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.(?:js|js\\.map|bytecode)$`));
+    this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.(?:js|js\\.map\\.gz|bytecode)$`));
     return file;
   }
 
   #writeMapped(file, { code, map }) {
-    this.output.write(`${file}.map`, map);
-    this.output.write(file, `${code}//# sourceMappingURL=${basename(file)}.map\n`);
+    // Maps are large and seldom read, so they are compressed.
+    this.output.write(`${file}.map.gz`, gzipSync(map));
+    this.output.write(file, code);
   }
 
   async #bundle(file, options) {

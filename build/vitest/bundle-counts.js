@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
+import { gunzipSync } from "node:zlib";
 import { generatedPositionFor, LEAST_UPPER_BOUND, TraceMap } from "@jridgewell/trace-mapping";
 
 /** Counts how often each character of a bundle has run, over many processes. */
@@ -7,7 +8,7 @@ export class BundleCounts {
   /** @param {string} path */
   constructor(path) {
     const code = readFileSync(path, "utf8");
-    this.map = new TraceMap(readFileSync(`${path}.map`, "utf8"), pathToFileURL(path).href);
+    this.map = new TraceMap(gunzipSync(readFileSync(`${path}.map.gz`)).toString(), pathToFileURL(path).href);
     this.lineStarts = [0, ...Array.from(code.matchAll(/\n/g), ({ index }) => index + 1)];
     this.counts = new Float64Array(code.length);
   }

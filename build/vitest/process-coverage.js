@@ -45,7 +45,7 @@ export class ProcessCoverage {
 
   #bundleAt(url) {
     const path = url.startsWith("file:") ? fileURLToPath(url) : url;
-    if (!this.#bundles.has(path) && path.startsWith(`${DIST}/`) && existsSync(`${path}.map`))
+    if (!this.#bundles.has(path) && path.startsWith(`${DIST}/`) && existsSync(`${path}.map.gz`))
       this.#bundles.set(path, new BundleCounts(path));
     return this.#bundles.get(path);
   }

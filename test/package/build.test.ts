@@ -1,6 +1,7 @@
 import { appendFileSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { runInThisContext } from "node:vm";
+import { gunzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { toAscii } from "../../build/ascii.js";
 import { PROGRAMS, ROOT } from "../../build/layout.js";
@@ -78,8 +79,8 @@ test("the notices hold the licence of each package that a source map names", () 
   const read = (file) => readFileSync(join(ROOT, "dist", file), "utf8");
   const notices = read("THIRD-PARTY-NOTICES.txt");
   const packages = Object.keys(JSON.parse(read("stamp.json")).files)
-    .filter((file) => file.endsWith(".map"))
-    .flatMap((file) => JSON.parse(read(file)).sources)
+    .filter((file) => file.endsWith(".map.gz"))
+    .flatMap((file) => JSON.parse(gunzipSync(readFileSync(join(ROOT, "dist", file)))).sources)
     .flatMap((source) => /.*node_modules\/((?:@[^/]+\/)?\w[^/]*)/.exec(source)?.[1] ?? []);
   expect(packages).toEqual(expect.arrayContaining(["commander", "etcd3", "zod"]));
   expect(packages.filter((name) => !notices.includes(`=\n${name} `))).toEqual([]);

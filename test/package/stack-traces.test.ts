@@ -13,7 +13,7 @@ fs.symlinkSync = (...args) => {
   return symlinkSync(...args);
 };
 fs.readFileSync = (path, ...rest) => {
-  if (String(path).endsWith(".map")) fs.appendFileSync(process.env.TMPDIR + "/maps", path + "\\n");
+  if (String(path).endsWith(".map.gz")) fs.appendFileSync(process.env.TMPDIR + "/maps", path + "\\n");
   return readFileSync(path, ...rest);
 };
 process.on("SIGALRM", () => {
@@ -22,8 +22,7 @@ process.on("SIGALRM", () => {
 `;
 
 test("a crash is logged with its places in src/, and no source map is read before it", async () => {
-  // Node itself reads source maps while coverage is counted.
-  const world = new World({ env: { NODE_V8_COVERAGE: "" } });
+  const world = new World();
   world.write({ "preload.cjs": PRELOAD, maps: "" });
   world.env.NODE_OPTIONS = `--require ${world.path("preload.cjs")}`;
   await world.ok("deploy", world.charm("a"), "--wait");

@@ -34,7 +34,8 @@ function mapOf(file: string): SourceMap | undefined {
   if (known) return known;
   try {
     const modules: typeof import("node:module") = require("node:module");
-    const map = new modules.SourceMap(JSON.parse(readFileSync(`${file}.map`, "utf8")));
+    const zlib: typeof import("node:zlib") = require("node:zlib");
+    const map = new modules.SourceMap(JSON.parse(zlib.gunzipSync(readFileSync(`${file}.map.gz`)).toString()));
     maps.set(file, new WeakRef(map));
     return map;
   } catch {
