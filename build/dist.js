@@ -20,7 +20,10 @@ export async function buildDist({ forPack }) {
   await Promise.all([
     writeLibraries(bundler),
     ...Object.entries(PAGES).map(([file, entry]) => bundler.page(file, entry)),
-    ...Object.entries(MODULES).map(([file, entry]) => bundler.module(file, { entryPoints: [entry] })),
+    // The client keeps its names, since other programs see its classes.
+    ...Object.entries(MODULES).map(([file, entry]) =>
+      bundler.module(file, { entryPoints: [entry], minify: file !== "client.cjs" }),
+    ),
   ]);
   const daemon = await bundler.program("daemon", {
     entryPoints: [PROGRAMS.daemon],
