@@ -8,6 +8,8 @@ import { ProgramFailure, runProgram } from "../base/process/run-program.ts";
 import type { Folder } from "../charm/source/folder.ts";
 
 const TIMEOUT_MS = 30 * 60_000;
+/** charm-tools exits with this status if it has built the charm and has warnings, as for a missing README. */
+const BUILT_WITH_WARNINGS = 100;
 
 /** Builds a charm under `scratch` and gives its path. It gives undefined if charm-tools is not installed. */
 export async function buildReactive(
@@ -31,7 +33,10 @@ export async function buildReactive(
     timeoutMs: TIMEOUT_MS,
     onProgress,
   }).catch((error) => {
-    const cause = error instanceof ProgramFailure ? error.stderr.trim().split("\n").slice(-5).join(" ") : "";
+    const failure = error instanceof ProgramFailure ? error : undefined;
+    if (failure?.status === BUILT_WITH_WARNINGS) return;
+    // It logs to stdout, even its errors, and only a crash reaches stderr.
+    const cause = (failure?.stderr.trim() || failure?.stdout.trim())?.split("\n").slice(-5).join(" ");
     throw new Refusal(`charm-tools cannot build ${folder.shownAs}: ${cause || causeOf(error)}`);
   });
   const [name] = existsSync(built) ? readdirSync(built) : [];

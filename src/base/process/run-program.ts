@@ -20,6 +20,7 @@ export class ProgramFailure extends Error {
     message: string,
     readonly status: number | null,
     readonly stderr: string,
+    readonly stdout: string,
   ) {
     super(message);
   }
@@ -61,6 +62,7 @@ export function runProgram(
       words || `${program} failed with ${status === null ? "a signal" : `exit status ${status}`}`,
       status,
       output.stderr,
+      output.stdout,
     );
   });
 }
