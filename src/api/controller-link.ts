@@ -24,6 +24,7 @@ import type {
   TaskOutcome,
   Unit,
 } from "../model/core/records.ts";
+import type { ModelParts, Snapshot } from "../model/core/snapshot-records.ts";
 import type { FirewallPort, FirewallWanted } from "../model/network/exposure.ts";
 import type { DueSecretHook } from "../model/secrets/hooks.ts";
 import type { Bag } from "../values/bag.ts";
@@ -71,7 +72,16 @@ export type HostCall =
   | { readonly kind: "destroy-machines"; readonly machines: readonly string[] }
   | { readonly kind: "firewall" }
   /** The model has been destroyed, so the host is to remove what it has of it. */
-  | { readonly kind: "clear-away"; readonly keepsStorage: boolean };
+  | { readonly kind: "clear-away"; readonly keepsStorage: boolean }
+  | SnapshotCall;
+
+export type SnapshotCall = { readonly snapshot: Snapshot } & (
+  | { readonly kind: "save-snapshot" | "delete-snapshot" }
+  /** The host refuses if it lacks any of the snapshot's copies. */
+  | { readonly kind: "check-snapshot" }
+  /** The host ends the model's agents, deletes what is discarded, and puts the snapshot's storage in place. */
+  | { readonly kind: "roll-back"; readonly discarded: ModelParts }
+);
 
 /** A call names a machine in full, so that what is meant for a container can never run on its host. */
 export interface MachineTarget {
@@ -90,6 +100,11 @@ export interface HostAnswers {
   firewall: readonly FirewallPort[];
   /** The host answers with where the storage is that it has kept, or with null if it kept none. */
   "clear-away": string | null;
+  /** The host answers with the ids of the storage that had data to copy. */
+  "save-snapshot": readonly string[];
+  "check-snapshot": null;
+  "roll-back": null;
+  "delete-snapshot": null;
 }
 
 /** The controller sends these events to another host. An update's facts have only the fields that have changed. */

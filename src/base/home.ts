@@ -35,6 +35,8 @@ export interface Home {
   readonly shimCache: string;
   /** This directory holds what charmer shares with its containers, and what it must remember of each. */
   readonly containers: string;
+  /** This directory holds the copies that snapshots have of Podman's storage. */
+  readonly storageCopies: string;
   readonly models: string;
   model(model: string): string;
   unit(model: string, unit: string): string;
@@ -60,6 +62,7 @@ export function homeFrom(environment: NodeJS.ProcessEnv): Home {
     id: join(root, "id"),
     released: join(root, "released"),
     containers: join(root, "containers"),
+    storageCopies: join(root, "containers", "snapshots"),
     models: join(root, "models"),
     model: (model) => join(root, "models", model),
     firewall: join(root, "firewall"),

@@ -29,6 +29,7 @@ import { addStatusCommands } from "./commands/inspect/status.ts";
 import { addConstraintCommands } from "./commands/machines/constraints.ts";
 import { addImageCommands } from "./commands/machines/images.ts";
 import { addMachineCommands } from "./commands/machines/machines.ts";
+import { addSnapshotCommands } from "./commands/machines/snapshots.ts";
 import { addSshCommands } from "./commands/machines/ssh.ts";
 import { addSshKeyCommands } from "./commands/machines/ssh-keys.ts";
 import { addModelCommands } from "./commands/models.ts";
@@ -48,6 +49,7 @@ const MODEL_COMMANDS = {
   "Configure:": [addConfigCommands, addModelConfigCommand],
   "Operate:": [addResolvedCommand, addDebuggingCommands, addTaskCommands, addActionCommands, addUnitCommands],
   "Machines:": [addMachineCommands, addConstraintCommands, addSshCommands, addSshKeyCommands],
+  "Snapshots:": [addSnapshotCommands],
   "Relations between models:": [addOfferCommands],
   "Storage:": [addStorageCommands],
   "Secrets:": [addSecretCommands],

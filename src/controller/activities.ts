@@ -47,6 +47,10 @@ export class Activities {
     return this.lastSent.get(unit) ?? 0;
   }
 
+  knownUnits(): string[] {
+    return [...this.units.keys()];
+  }
+
   busyUnits(): string[] {
     return [...this.busy];
   }

@@ -1,9 +1,18 @@
 /** This file loads a model from the store, and writes the changes to it back in batches. */
 
 import { causeOf, Refusal } from "../base/errors.ts";
+import { Semaphore } from "../base/semaphore.ts";
 import { quote } from "../base/text.ts";
 import type { ArchiveName, Rows } from "../model/core/model.ts";
-import { type Change, isArchive, Model, SEALED_TABLES, type TableName } from "../model/core/model.ts";
+import {
+  ARCHIVES,
+  type Change,
+  isArchive,
+  Model,
+  SEALED_TABLES,
+  type TableName,
+} from "../model/core/model.ts";
+import type { StoredRow } from "../model/core/snapshot-records.ts";
 import type { Store, StoreRecord } from "../store/store.ts";
 import { ARCHIVE_PREFIX } from "../store/store.ts";
 
@@ -20,6 +29,11 @@ interface PendingCommit {
 function prefixOf(model: string, table?: TableName): string {
   if (!table) return `model/${model}/`;
   return `${isArchive(table) ? ARCHIVE_PREFIX : "model/"}${model}/${table}/`;
+}
+
+function rowOf([key, row]: StoreRecord): StoredRow {
+  const [area = "", model = "", table = ""] = key.split("/", 3);
+  return { table, key: key.slice(area.length + model.length + table.length + 3), row };
 }
 
 export function isSealedKey(key: string): boolean {
@@ -42,6 +56,7 @@ export class Commits {
   private pending: PendingCommit[] = [];
   private writing: Promise<void> | undefined;
   private isClosed = false;
+  private readonly turn = new Semaphore();
 
   static async load(
     store: Store,
@@ -49,11 +64,8 @@ export class Commits {
     onChanges: (changes: readonly Change[]) => void,
   ): Promise<Commits> {
     const model = new Model();
-    const prefix = prefixOf(name);
-    for (const [key, row] of await store.load(prefix)) {
-      const slash = key.indexOf("/", prefix.length);
-      model.restore(key.slice(prefix.length, slash) as TableName, key.slice(slash + 1), row);
-    }
+    for (const { table, key, row } of (await store.load(prefixOf(name))).map(rowOf))
+      model.restore(table as TableName, key, row);
     return new Commits(store, name, model, onChanges);
   }
 
@@ -67,15 +79,22 @@ export class Commits {
 
   /** Resolves with the rule's result once its changes are durable. If the rule throws, nothing changes. */
   commit<T>(rule: (model: Model) => T): Promise<T> {
-    if (this.isClosed) return Promise.reject(new Refusal(`the model ${quote(this.name)} has been closed`));
-    return new Promise((resolve, reject) => {
-      const apply: PendingCommit["apply"] = () => {
-        const { result, changes } = this.model.transact(rule);
-        return { changes, answer: () => resolve(result) };
-      };
-      this.pending.push({ apply, reject });
+    return this.submit(rule, (pending) => {
+      this.pending.push(pending);
       this.writing ??= this.drain();
     });
+  }
+
+  /** Runs `work` while all other commits wait. It has to commit through the function that it is given. */
+  exclusively<T>(work: (commit: Commits["commit"]) => Promise<T>): Promise<T> {
+    return this.turn.run(() => work((rule) => this.submit(rule, (pending) => void this.write([pending]))));
+  }
+
+  /** Returns every stored row of the model, but for those that its snapshots hold. */
+  async storedRows(): Promise<StoredRow[]> {
+    const archives = ARCHIVES.filter((table) => table !== "snapshotRows");
+    const prefixes = [prefixOf(this.name), ...archives.map((table) => prefixOf(this.name, table))];
+    return (await Promise.all(prefixes.map((prefix) => this.store.load(prefix)))).flat().map(rowOf);
   }
 
   /** Returns the rows of an archive whose keys begin with `start`, in no particular order. */
@@ -96,11 +115,22 @@ export class Commits {
     await this.writing;
   }
 
+  private submit<T>(rule: (model: Model) => T, enqueue: (pending: PendingCommit) => void): Promise<T> {
+    if (this.isClosed) return Promise.reject(new Refusal(`the model ${quote(this.name)} has been closed`));
+    return new Promise((resolve, reject) => {
+      const apply: PendingCommit["apply"] = () => {
+        const { result, changes } = this.model.transact(rule);
+        return { changes, answer: () => resolve(result) };
+      };
+      enqueue({ apply, reject });
+    });
+  }
+
   private async drain(): Promise<void> {
     do {
       // Whatever else is ready gets its turn first, and may join this write.
       await new Promise(setImmediate);
-      await this.write(this.pending.splice(0));
+      await this.turn.run(() => this.write(this.pending.splice(0)));
     } while (this.pending.length > 0);
     this.writing = undefined;
   }

@@ -7,6 +7,7 @@ import type { Change, Model } from "../model/core/model.ts";
 import type { Machine } from "../model/core/records.ts";
 import { HOST_MACHINE } from "../model/topology/hosts.ts";
 import { setMachineAddress } from "../model/topology/machines.ts";
+import { rollbackOf } from "../model/topology/snapshots.ts";
 import type { AttachedHosts } from "./attached-hosts.ts";
 
 /** What the store has failed to take is offered to it again after this long. */
@@ -42,7 +43,7 @@ export class ContainerTracker {
 
   /** Sends an update for each container that `changes` concern. */
   publish(changes: readonly Change[]): void {
-    if (changes.some(({ table }) => table === "info")) this.sendAll();
+    if (changes.some(({ table }) => table === "info" || table === "rollbacks")) this.sendAll();
     for (const id of new Set(changes.flatMap(machineConcerned)))
       if (this.tracked.has(id) || this.model.machines.get(id)?.container) this.send(id);
   }
@@ -107,7 +108,7 @@ export class ContainerTracker {
   }
 
   private factsOf(machine: Machine | undefined): MachineFacts | null {
-    if (!machine?.container) return null;
+    if (!machine?.container || rollbackOf(this.model)) return null;
     const units = this.model.units.by("machine", machine.id);
     return {
       model: this.model.info.need("model"),
@@ -131,12 +132,12 @@ export class ContainerTracker {
     const { model } = this;
     this.commit(() => {
       const [machine, { activity }] = [model.machines.get(id), tracked];
-      if (!machine?.container || this.isStored(id, activity)) return;
+      if (!machine?.container || this.tracked.get(id) !== tracked || this.isStored(id, activity)) return;
       if (activity.state === "destroyed") model.machines.delete(machine);
       if (activity.state !== "started") return;
       model.machines.put({
         ...machine,
-        container: { ...machine.container, provisioned: activity.provisioned },
+        container: { ...machine.container, provisioned: activity.provisioned, snapshot: undefined },
       });
       setMachineAddress(model, id, activity.address);
     }).catch(() => {

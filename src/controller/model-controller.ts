@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { HostLink, ViewUpdate } from "../api/controller-link.ts";
 import type { Clock, Time } from "../base/clock.ts";
+import { Refusal } from "../base/errors.ts";
 import { applyEffects } from "../model/agent/effects.ts";
 import { answerQuery } from "../model/agent/queries.ts";
 import { cancelAbandonedCommands } from "../model/agent/tasks.ts";
@@ -11,6 +12,7 @@ import { HOST_MACHINE, hasHost, hostsOf, isLost, unitsOnHost } from "../model/to
 import { setHostAddress } from "../model/topology/machines.ts";
 import { setLost } from "../model/topology/remote-hosts.ts";
 import { deleteUnit } from "../model/topology/removal.ts";
+import { rollbackOf } from "../model/topology/snapshots.ts";
 import type { Store } from "../store/store.ts";
 import type { Bag } from "../values/bag.ts";
 import { Activities } from "./activities.ts";
@@ -18,6 +20,7 @@ import { AttachedHosts, affectsFirewalls } from "./attached-hosts.ts";
 import { Commits } from "./commits.ts";
 import { ContainerTracker } from "./container-tracker.ts";
 import { MachineRemovals } from "./machine-removals.ts";
+import { Snapshots } from "./snapshots.ts";
 import { type Update, updatesFor, wholeViews } from "./views/updates.ts";
 
 /**
@@ -32,6 +35,7 @@ export class ModelController {
   readonly hosts: AttachedHosts;
   readonly machineRemovals: MachineRemovals;
   readonly containers: ContainerTracker;
+  readonly snapshots: Snapshots;
   private revision = 0;
   /** This is the revision of the last commit that changed anything. */
   private lastChange = 0;
@@ -78,14 +82,17 @@ export class ModelController {
     });
     this.machineRemovals = new MachineRemovals(commits.model, this.hosts, clock, (rule) => this.commit(rule));
     this.containers = new ContainerTracker(commits.model, this.hosts, clock, (rule) => this.commit(rule));
+    const { hosts, containers } = this;
+    this.snapshots = new Snapshots({ commits, clock, hosts, containers, until: this.until.bind(this) });
   }
 
-  /** Says whether no unit has work left, and no machine is being made or removed. */
+  /** Says whether no unit has work left, and no machine is being made, removed or rolled back. */
   isSettled(): boolean {
     return (
       this.activities.isSettled() &&
       this.containers.isSettled() &&
-      this.machineRemovals.underWay().length === 0
+      this.machineRemovals.underWay().length === 0 &&
+      !rollbackOf(this.model)
     );
   }
 
@@ -100,6 +107,16 @@ export class ModelController {
 
   commit<T>(rule: (model: Model, now: Time) => T): Promise<T> {
     return this.commits.commit((model) => rule(model, this.clock.now()));
+  }
+
+  /** Commits for a unit's agent. The agents from before a rollback must not write to the model that it has put back. */
+  commitFor<T>(unit: string, rule: (model: Model, now: Time) => T): Promise<T> {
+    const commit = (): Promise<T> =>
+      this.commit((model, now) => {
+        if (rollbackOf(model)) throw new Refusal("the model is being rolled back");
+        return rule(model, now);
+      });
+    return this.snapshots.delayFor(unit)?.then(commit) ?? commit();
   }
 
   archived<Name extends ArchiveName>(table: Name, start: string): Promise<Rows[Name][]> {
@@ -181,7 +198,7 @@ export class ModelController {
     const attachment = this.hosts.attach(host);
     const listen = (listener: NonNullable<typeof onUpdates>): void => {
       attachment.listener = listener;
-      const views = wholeViews(this.model, unitsOnHost(this.model, host));
+      const views = rollbackOf(this.model) ? [] : wholeViews(this.model, unitsOnHost(this.model, host));
       if (views.length > 0) this.send(views);
       else listener([]);
       this.notify([]);
@@ -197,7 +214,10 @@ export class ModelController {
         attachment.handler = handler;
         this.hosts.refreshFirewalls();
         this.machineRemovals.advance();
-        if (host === HOST_MACHINE) this.containers.sendAll();
+        if (host === HOST_MACHINE) {
+          this.containers.sendAll();
+          this.snapshots.advance();
+        }
         this.notify([]);
       },
       reportContainer: (machine, activity) => {
@@ -208,7 +228,8 @@ export class ModelController {
         attachment.firewallCause = cause;
         this.notify([]);
       },
-      commit: (unit, effects) => this.commit((model, now) => applyEffects(model, unit, effects, now)),
+      commit: (unit, effects) =>
+        this.commitFor(unit, (model, now) => applyEffects(model, unit, effects, now)),
       report: (unit, activity) => {
         this.activities.reported(unit, activity, this.clock.now());
         this.notify([]);
@@ -222,6 +243,7 @@ export class ModelController {
     this.hosts.close();
     this.machineRemovals.close();
     this.containers.close();
+    this.snapshots.close();
     return this.commits.close();
   }
 
@@ -241,12 +263,25 @@ export class ModelController {
   private publish(changes: readonly Change[]): void {
     this.containers.publish(changes);
     if (changes.length > 0) this.lastChange = this.revision + 1;
-    this.send(updatesFor(this.model, changes));
+    this.tellUnits(changes);
     if (changes.some(affectsFirewalls)) this.hosts.refreshFirewalls();
     if (changes.some(isForcedRemoval))
       for (const host of hostsOf(this.model)) if (isLost(this.model, host)) this.giveUpOn(host);
     if (changes.some(({ table }) => table === "machines")) this.machineRemovals.advance();
     this.notify(changes);
+  }
+
+  /** To agents, a rollback looks as if every unit had gone when it begins, and had been added when it ends. */
+  private tellUnits(changes: readonly Change[]): void {
+    if (rollbackOf(this.model)) {
+      this.send(this.activities.knownUnits().map((unit) => ({ unit, facts: null, changes: [] })));
+      for (const { name } of this.model.units.all())
+        this.activities.sent(name, this.revision, this.clock.now());
+    } else if (changes.some(({ table }) => table === "rollbacks")) {
+      this.send(wholeViews(this.model, this.model.units.all()));
+    } else {
+      this.send(updatesFor(this.model, changes));
+    }
   }
 
   /**

@@ -183,7 +183,10 @@ export class Models {
   /** Resolves when every agent has stopped. Running hooks may finish, until `interrupt` is called. */
   async stopAgents(): Promise<void> {
     this.closing.abort();
-    for (const { observing } of this.byName.values()) observing.abort();
+    for (const { observing, controller } of this.byName.values()) {
+      observing.abort();
+      controller.snapshots.close();
+    }
     await Promise.all([...this.byName.values()].map(({ host }) => host?.stop()));
   }
 
@@ -218,7 +221,9 @@ export class Models {
     this.events.dispatchEvent(new Event("change"));
     controller.observe((changes) => {
       this.endIfEmpty(open);
-      if (changes.some(({ table, before }) => before && (table === "charms" || table === "applications")))
+      if (
+        changes.some(({ table, before }) => before && ["charms", "applications", "snapshots"].includes(table))
+      )
         this.options.onUnused();
     }, open.observing.signal);
     this.endIfEmpty(open);
@@ -248,6 +253,11 @@ export class Models {
     const call = { kind: "clear-away", keepsStorage: info.keepsStorage } as const;
     const attached = hostsOf(model).filter((id) => hosts.isAttached(id));
     const { signal } = new AbortController();
+    await controller.snapshots.deleteAllCopies().catch((error) => {
+      throw new Refusal(
+        `cannot delete the model's snapshots: ${causeOf(error)}; to leave them, add: --force`,
+      );
+    });
     const undeleted: UndeletedStorage[] = [];
     for (const storage of info.keepsStorage ? [] : model.storage.all().filter(({ device }) => !device)) {
       const { id, host: machine } = storage;

@@ -19,6 +19,7 @@ import type { FirewallWanted } from "../model/network/exposure.ts";
 import type { AgentDependencies } from "../unit/agent.ts";
 import type { ContainerDependencies } from "./containers/agents.ts";
 import { ContainerAgents } from "./containers/agents.ts";
+import { SnapshotCopies } from "./containers/snapshots.ts";
 import type { HostFirewall } from "./firewall/host-firewall.ts";
 import type { MachineCommands } from "./machine-commands.ts";
 import { Sessions } from "./sessions.ts";
@@ -41,6 +42,7 @@ const FROZEN_MS = 5000;
 export class ModelHost implements HostHandler {
   private readonly agents: UnitAgents;
   private readonly containerAgents: ContainerAgents;
+  private readonly snapshots: SnapshotCopies;
   private readonly sessions = new Sessions();
   private readonly stopListening: () => void;
 
@@ -53,8 +55,11 @@ export class ModelHost implements HostHandler {
     private readonly logs: Logs,
   ) {
     this.agents = new UnitAgents({ ...deps, controller: link }, logs);
-
     this.containerAgents = new ContainerAgents(link, deps, logs);
+    const dismissAgents = async (): Promise<void> => {
+      await Promise.all([this.agents.dismiss(), this.containerAgents.dismiss()]);
+    };
+    this.snapshots = new SnapshotCopies(model, { ...deps, dismissAgents });
     this.stopListening = deps.longWaits.listen((holder, waiter) => {
       if (waiter.model !== model.name) return;
       const where = holder.model === model.name && holder.pid === waiter.pid ? "" : " in another model";
@@ -84,6 +89,7 @@ export class ModelHost implements HostHandler {
   async stop(): Promise<void> {
     this.stopListening();
     await this.agents.stop();
+    await this.snapshots.idle();
     await this.containerAgents.stop();
     await this.deps.firewall.tried();
   }
@@ -128,6 +134,11 @@ export class ModelHost implements HostHandler {
       case "clear-away":
         await this.deps.firewall.tried();
         return this.deps.deployer.deleteModelFiles(this.model, call.keepsStorage);
+      case "save-snapshot":
+      case "check-snapshot":
+      case "roll-back":
+      case "delete-snapshot":
+        return this.snapshots.answer(call);
     }
   }
 }

@@ -27,6 +27,12 @@ export class UnitAgents {
     for (const agent of this.agents.values()) agent.interrupt();
   }
 
+  /** Ends the present agents and their hooks. Later updates start new ones. */
+  async dismiss(): Promise<void> {
+    this.interrupt();
+    await Promise.all([...this.agents.values()].map((agent) => agent.finished));
+  }
+
   private receive(update: ViewUpdate): void {
     const { unit, facts } = update;
     const agent = this.agents.get(unit);

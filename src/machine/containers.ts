@@ -2,7 +2,7 @@ import type { Home } from "../base/home.ts";
 import type { ContainerSpec, EngineName } from "../model/core/records.ts";
 import { Container } from "./container/container.ts";
 import type { ContainerPlan } from "./container/engine.ts";
-import { containerNameOf } from "./container/names.ts";
+import { containerNameOf, isCopy } from "./container/names.ts";
 import { writeSharedFiles } from "./container/shared-files.ts";
 import { Site } from "./container/site.ts";
 import type { DebugShells } from "./debug-shells.ts";
@@ -82,11 +82,14 @@ function usedSites(home: Home, assets: string): Site[] {
 /** Shuts down the containers of a home whose daemon is not running, and gives their names. */
 export async function stopContainersOf(home: Home, assets: string): Promise<string[]> {
   const stopped = usedSites(home, assets).flatMap((site) =>
-    site.containers().map(async (name) => {
-      await site.ready();
-      await site.engine.stop(name);
-      return name;
-    }),
+    site
+      .containers()
+      .filter((name) => !isCopy(name))
+      .map(async (name) => {
+        await site.ready();
+        await site.engine.stop(name);
+        return name;
+      }),
   );
   return Promise.all(stopped);
 }

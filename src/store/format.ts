@@ -23,6 +23,8 @@ const MIGRATIONS: readonly Migration[] = [
       return [key, { ...info, config }];
     });
   },
+  // Format 4 only adds snapshots.
+  async () => [],
 ];
 
 export const FORMAT = MIGRATIONS.length + 1;

@@ -12,6 +12,7 @@ import { MACHINE_REQUESTS } from "./machines.ts";
 import { MODEL_REQUESTS } from "./models.ts";
 import { OFFER_REQUESTS } from "./offers.ts";
 import { SECRET_REQUESTS } from "./secrets.ts";
+import { SNAPSHOT_REQUESTS } from "./snapshots.ts";
 import { STATUS_REQUESTS } from "./status.ts";
 import { TASK_REQUESTS } from "./tasks.ts";
 import { TOPOLOGY_REQUESTS } from "./topology.ts";
@@ -22,6 +23,7 @@ export const REQUESTS = {
   ...TOPOLOGY_REQUESTS,
   ...OFFER_REQUESTS,
   ...MACHINE_REQUESTS,
+  ...SNAPSHOT_REQUESTS,
   ...UNIT_REQUESTS,
   ...TASK_REQUESTS,
   ...SECRET_REQUESTS,

@@ -83,7 +83,7 @@ export function agentHandlers({ controller, host, logs }: AgentSession): Handler
     },
 
     commit: ({ unit, stamp, effects }, { signal }) =>
-      controller.commit((_, now) => {
+      controller.commitFor(unit, (_, now) => {
         // The host may have connected again since, and sent this commit and later ones over the new connection.
         if (signal.aborted || model.receipts.get(ownUnit(unit))?.stamp === stamp) return null;
         model.receipts.put({ unit, stamp });

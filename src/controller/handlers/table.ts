@@ -8,6 +8,7 @@ import { statusHandlers } from "./inspect/status.ts";
 import { machineHandlers } from "./machines.ts";
 import { offerHandlers } from "./offers.ts";
 import { secretHandlers } from "./secrets.ts";
+import { snapshotHandlers } from "./snapshots.ts";
 import { taskHandlers } from "./tasks.ts";
 import { topologyHandlers } from "./topology.ts";
 import { unitHandlers } from "./units.ts";
@@ -27,6 +28,7 @@ export function modelHandlers(deps: HandlerDependencies, host: string | undefine
     ...topologyHandlers(deps),
     ...offerHandlers(deps),
     ...machineHandlers(deps),
+    ...snapshotHandlers(deps),
     ...statusHandlers(deps),
     debugHook: debugHandler(deps, host),
   };

@@ -20,7 +20,9 @@ export function machineReport(controller: ModelController, machine: Machine): Ma
     return { ...common, state, message: cause ? `firewall: ${cause}` : "" };
   }
 
-  const activity = isAttached ? containers.activityOf(id) : undefined;
+  const rollback = controller.snapshots.rollbackText();
+  const reported = rollback ? ({ state: "working", message: rollback } as const) : containers.activityOf(id);
+  const activity = isAttached ? reported : undefined;
   return {
     ...common,
     state: activity ? CONTAINER_STATES[activity.state] : "lost",

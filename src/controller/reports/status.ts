@@ -15,7 +15,7 @@ import type { Home } from "../../base/home.ts";
 import { homeFrom } from "../../base/home.ts";
 import { compareNames, sortedBy } from "../../base/names.ts";
 import { splitBase } from "../../charm/spec/bases.ts";
-import { charmInContainer, volumeNameOf } from "../../machine/container/names.ts";
+import { charmInContainer, volumeOf } from "../../machine/container/names.ts";
 import { failuresOf, type UnresolvedFailure } from "../../model/agent/failures.ts";
 import { leaderOf } from "../../model/agent/leadership.ts";
 import type { ShownStatus } from "../../model/agent/status.ts";
@@ -114,7 +114,9 @@ export function busyUnits(controller: ModelController): BusyUnit[] {
         "working",
     }));
   const machines = controller.machineRemovals.underWay().sort(compareNames);
+  const rollback = controller.snapshots.rollbackText();
   return [
+    ...(rollback ? [{ unit: "model", doing: rollback }] : []),
     ...controller.containers.busyMachines(),
     ...units,
     ...machines.map((id) => ({ unit: `machine ${id}`, doing: "ending its processes" })),
@@ -232,7 +234,7 @@ function storageReport(model: Model, home: Home, storage: Storage): StorageRepor
 export function storageLocation(model: Model, home: Home, storage: Storage): string {
   const { host, hostHome, device, mountPoint } = storage;
   if (mountPoint && storage.unit) return mountPoint;
-  if (storage.engine === "lxd") return volumeNameOf(home.root, model.info.need("model").uuid, storage);
+  if (storage.engine === "lxd") return volumeOf(home, model.info.need("model"), storage).name;
   if (isStranded(model, storage) && !hostHome) return device ?? "";
   const there = hostHome ? homeFrom({ CHARMER_HOME: hostHome }) : homeOn(model, home, host);
   return there.storage(model.info.need("model").name, storage);

@@ -136,6 +136,9 @@ class UpdateRouter {
       case "statuses":
       case "metrics":
       case "results":
+      case "snapshots":
+      case "snapshotRows":
+      case "rollbacks":
         break;
       default:
         change satisfies never;

@@ -77,6 +77,7 @@ export class ContainerAgent {
       relayBoot: container.relay.boot,
       readyBoot: this.started?.boot,
       wantsReboot: container.wantsReboot,
+      isFrozen: container.isFrozen,
       isConfigured: isDeepStrictEqual(applied, {
         settings: settingsArguments(facts.model),
         ports: facts.ports,

@@ -40,8 +40,13 @@ export class ContainerAgents {
   }
 
   /** Resolves when every agent has stopped. The containers go on running, but nothing can be run in them any more. */
-  async stop(): Promise<void> {
+  stop(): Promise<void> {
     this.stopping = true;
+    return this.dismiss();
+  }
+
+  /** Stops the present agents. Later updates start new ones. */
+  async dismiss(): Promise<void> {
     const agents = [...this.agents.values()].map(({ agent }) => agent);
     for (const agent of agents) agent.stop();
     await Promise.all(agents.map((agent) => agent.finished));

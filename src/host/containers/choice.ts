@@ -9,6 +9,8 @@ export interface ContainerView {
   /** This is the boot that the agent has seen through to its end, if any. */
   readonly readyBoot: string | undefined;
   readonly wantsReboot: boolean;
+  /** A container that is frozen for a snapshot is silent for a known reason, and is left alone. */
+  readonly isFrozen: boolean;
   readonly isConfigured: boolean;
   readonly fault: Fault | undefined;
 }
@@ -28,6 +30,7 @@ export type ContainerOperation = "destroy" | "start" | "reboot" | "examine" | "c
 export function nextForContainer(view: ContainerView): ContainerOperation | undefined {
   const { facts, relayBoot, readyBoot, fault } = view;
   const { dying, container } = facts.machine;
+  if (view.isFrozen) return undefined;
   if (dying) return fault?.dying && !fault.isStale ? undefined : "destroy";
   if (fault) {
     // A relay that comes back unasked shows that somebody has started the container by hand.

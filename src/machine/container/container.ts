@@ -57,6 +57,7 @@ export class Container implements Instance {
   readonly python: string;
   /** This is true from a charm's request for a reboot until the machine's agent has shut the container down. */
   wantsReboot = false;
+  isFrozen = false;
   private condition: InstanceState = { kind: "starting" };
   private readonly listeners = new Set<() => void>();
   /** These volumes are known to be mounted in this boot. */
@@ -74,7 +75,9 @@ export class Container implements Instance {
     this.toolSocket = join(this.sockets, TOOL_SOCKET);
   }
 
-  listen(): Promise<void> {
+  /** A daemon that was killed may have left the engine freezing the container, whose relay must not be heard before that. */
+  async listen(): Promise<void> {
+    await this.site.ready();
     mkdirSync(dirname(this.sockets), { recursive: true, mode: CLOSED });
     for (const path of [this.sockets, this.python]) mkdirSync(path, { recursive: true, mode: 0o755 });
     return this.relay.listen(join(this.sockets, RELAY_SOCKET));
@@ -158,6 +161,22 @@ export class Container implements Instance {
   async reboot(): Promise<void> {
     this.wantsReboot = true;
     this.changed();
+  }
+
+  /** Halts every process in the container until `thaw` is called. If the daemon dies first, the next one thaws it. */
+  freeze(): Promise<void> {
+    this.isFrozen = true;
+    return this.site.engine.freeze(this.engineName);
+  }
+
+  async thaw(): Promise<void> {
+    try {
+      if ((await this.site.engine.stateOf(this.engineName)) === "frozen")
+        await this.site.engine.start(this.engineName);
+    } finally {
+      this.isFrozen = false;
+      this.changed();
+    }
   }
 
   destroy(): Promise<void> {

@@ -30,10 +30,17 @@ export interface Engine {
   /** Shuts a container down in good order, and by force if that takes too long. */
   stop(container: string): Promise<void>;
   remove(container: string): Promise<void>;
+  /** Halts a container's processes until it is next started. */
+  freeze(container: string): Promise<void>;
+  /** Makes a container that is never started, with the files of a frozen one and a note of which volumes that has. */
+  copy(container: string, name: string): Promise<void>;
 
   /** Mounts a volume in a running container, now and whenever it starts. A volume that does not exist is made. */
   mount(container: string, volume: Volume, mountPoint: string): Promise<void>;
   unmount(container: string, volume: Volume): Promise<void>;
+  hasVolume(volume: Volume): Promise<boolean>;
+  /** Makes `to` a copy of a volume, in place of whatever it held. No container may have `to` mounted. */
+  copyVolume(from: Volume, to: Volume): Promise<void>;
   deleteVolume(volume: Volume): Promise<void>;
   deleteAllVolumes(): Promise<void>;
 }
@@ -47,6 +54,8 @@ export interface ContainerPlan {
   readonly name: string;
   readonly hostname: string;
   readonly base: string;
+  /** If this names a copy, the container gets the files and the volumes of that, and not the image of its base. */
+  readonly copy: string | undefined;
   readonly address: string;
   readonly mac: string;
   readonly limits: Pick<Constraints, Limit>;

@@ -1,8 +1,11 @@
 /** These functions name what charmer makes in an engine, and the places that it uses inside a container. */
 
 import { createHash } from "node:crypto";
+import { join } from "node:path";
+import type { Home } from "../../base/home.ts";
 import { unitTag } from "../../base/names.ts";
-import type { ContainerSpec, Storage } from "../../model/core/records.ts";
+import type { ContainerSpec, ModelInfo, Storage } from "../../model/core/records.ts";
+import type { Volume } from "./engine.ts";
 
 /** Everything that charmer makes carries this label, whose value is the path of its home. */
 export const HOME_LABEL = "charmer.home";
@@ -45,8 +48,26 @@ export function containerNameOf(
   return `${hostnameOf(modelUuid, machine)}-${digestOf(home, modelUuid, spec.requested)}`;
 }
 
-export function volumeNameOf(home: string, modelUuid: string, { id, created }: Storage): string {
-  return `${namePrefix(modelUuid)}-storage-${id.replace(/^.*\//, "")}-${digestOf(home, modelUuid, created)}`;
+export function volumeOf(home: Home, model: Pick<ModelInfo, "name" | "uuid">, storage: Storage): Volume {
+  const number = storage.id.replace(/^.*\//, "");
+  return {
+    name: `${namePrefix(model.uuid)}-storage-${number}-${digestOf(home.root, model.uuid, storage.created)}`,
+    directory: home.storage(model.name, storage),
+  };
+}
+
+/** Names the copy that a snapshot has of a container or a volume. */
+export function copyNameOf(original: string, snapshot: string): string {
+  return `${original}-snapshot-${snapshot}`;
+}
+
+export function isCopy(name: string): boolean {
+  return name.includes("-snapshot-");
+}
+
+export function volumeCopyOf(home: Home, original: Volume, snapshot: string): Volume {
+  const name = copyNameOf(original.name, snapshot);
+  return { name, directory: join(home.storageCopies, name) };
 }
 
 /** All the containers of a home share one network. LXD names a bridge after it, so it has at most 15 characters. */

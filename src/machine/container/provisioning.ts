@@ -8,7 +8,7 @@ import type { Provisioned } from "../../model/core/records.ts";
 import { loopbackAddress } from "../../model/topology/machines.ts";
 import type { Container } from "./container.ts";
 import type { ContainerPlan, Engine } from "./engine.ts";
-import { hostnameOf, INSIDE } from "./names.ts";
+import { copyNameOf, hostnameOf, INSIDE } from "./names.ts";
 import { FINISH_BOOT } from "./scripts.ts";
 import { proxyVariables } from "./settings.ts";
 
@@ -40,7 +40,6 @@ export async function startContainer(container: Container, request: StartRequest
   const { site, engineName: name } = container;
   const { model, machine } = request.facts;
   const shared = request.sharedFiles();
-  await site.ready();
   const address = request.exists
     ? await resume(container, request)
     : await launch(container, request, shared);
@@ -64,13 +63,15 @@ async function launch(
 ): Promise<string> {
   const { site, engineName: name } = container;
   const { facts, signal, onProgress } = request;
-  const { base, constraints } = facts.machine.container;
+  const { base, constraints, snapshot } = facts.machine.container;
+  const copy = snapshot && copyNameOf(name, snapshot);
   // An earlier attempt may have stopped at any point, and nothing has been put in what it left.
   if (site.addressOf(name)) await site.engine.remove(name);
   container.relay.disconnect();
 
   const proxies = { ...proxyVariables(facts.model, ""), ...proxyVariables(facts.model, "juju-") };
-  await site.provideImage(base, { signal, proxies, onProgress });
+  if (copy) site.shareAddress(copy, name);
+  else await site.provideImage(base, { signal, proxies, onProgress });
   onProgress("making its container");
   const address = await site.reserveAddress(name);
   const { cores, mem } = parseConstraints(constraints);
@@ -79,6 +80,7 @@ async function launch(
     name,
     hostname: hostnameOf(facts.model.uuid, facts.machine.id),
     base,
+    copy,
     address,
     mac: macOf(address),
     limits: {

@@ -9,6 +9,7 @@ import type { Home } from "../../base/home.ts";
 import { Semaphore } from "../../base/semaphore.ts";
 import { SharedWork } from "../../base/shared-work.ts";
 import type { Engine, ImageOptions } from "./engine.ts";
+import { isCopy } from "./names.ts";
 
 const ADDRESS_FILE = "address";
 
@@ -50,7 +51,7 @@ export class Site {
     return join(this.directoryOf(container), "python");
   }
 
-  /** Lists the containers that may exist. */
+  /** Lists the containers that may exist, with the copies that snapshots have. */
   containers(): string[] {
     return (this.exists() ? readdirSync(this.directory) : []).filter((name) => this.addressOf(name));
   }
@@ -89,6 +90,19 @@ export class Site {
     });
   }
 
+  /** Copies a frozen container. The copy holds on to the container's address, which a rollback will need again. */
+  async copy(container: string, name: string): Promise<void> {
+    this.shareAddress(container, name);
+    await this.engine.copy(container, name);
+  }
+
+  shareAddress(from: string, to: string): void {
+    const address = this.addressOf(from);
+    if (!address) throw new Refusal(`the container ${from} has been deleted`);
+    mkdirSync(this.directoryOf(to), { recursive: true, mode: CLOSED });
+    if (this.addressOf(to) !== address) writeDurably(join(this.directoryOf(to), ADDRESS_FILE), address);
+  }
+
   /** Makes the next container look at the network again, since an engine's failure may mean that it has gone. */
   doubtNetwork(): void {
     this.subnet = undefined;
@@ -120,7 +134,7 @@ export class Site {
 
   /** A container that no machine has is the user's to delete, and must then no longer keep the network. */
   private async forgetDeletedStrays(): Promise<void> {
-    for (const name of this.containers().filter((each) => !this.isClaimed(each)))
+    for (const name of this.containers().filter((each) => !this.isClaimed(each) && !isCopy(each)))
       if ((await this.engine.stateOf(name)) === "missing" && !this.isClaimed(name))
         rmSync(this.directoryOf(name), { recursive: true, force: true });
   }

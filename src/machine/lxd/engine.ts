@@ -15,15 +15,21 @@ type Devices = Record<string, Record<string, string>>;
 interface LxdInstance {
   readonly status: string;
   readonly devices: Devices;
+  readonly config: Readonly<Record<string, string>>;
 }
 
 interface Operation {
   readonly id: string;
   readonly class: string;
+  readonly description: string;
   readonly resources: Record<string, readonly string[]> | null;
 }
 
 const LABEL = `user.${HOME_LABEL}`;
+/** A copy notes its original's volumes under this key, since LXD deletes no volume that a container has as a device. */
+const VOLUMES_KEY = "user.charmer.volumes";
+/** Such an operation does not say whose volume it is about, so a new daemon waits for them all. */
+const COPYING_VOLUME = "Copying storage volume";
 const STATES: Readonly<Record<string, EngineState>> = {
   Running: "running",
   Ready: "running",
@@ -72,10 +78,10 @@ export class LxdEngine implements Engine {
       "GET",
       "/operations?recursion=1",
     );
-    const isOwn = ({ resources }: Operation): boolean =>
+    const isOwn = ({ resources, description }: Operation): boolean =>
       (resources?.instances ?? []).some((url) =>
         existsSync(`${this.home.containers}/lxd/${url.replace(/^.*\//, "")}`),
-      );
+      ) || description === COPYING_VOLUME;
     const tasks = [...(operations.running ?? []), ...(operations.pending ?? [])].filter(
       (each) => each.class === "task",
     );
@@ -95,19 +101,22 @@ export class LxdEngine implements Engine {
     return instance ? (STATES[instance.status] ?? "stopped") : "missing";
   }
 
-  async launch({ name, base, address, mac, limits, shared }: ContainerPlan): Promise<void> {
+  async launch({ name, base, copy, address, mac, limits, shared }: ContainerPlan): Promise<void> {
     await defaultPool();
     const disks = shared.map(({ source, target }, index) => [
       `charmer-${index}`,
       { type: "disk", source, path: target, readonly: "true" },
     ]);
     const network = networkNameOf(this.home.root);
+    const volumes: Devices = JSON.parse((copy && (await instanceNamed(copy))?.config[VOLUMES_KEY]) || "{}");
+    for (const volume of Object.keys(volumes)) await this.provideVolume(volume);
     await lxd("POST", "/instances", {
       name,
-      source: { type: "image", alias: aliasOf(base) },
+      ...(copy ? copyOf(copy) : { source: { type: "image", alias: aliasOf(base) } }),
       devices: {
         eth0: { type: "nic", name: "eth0", network, hwaddr: mac, "ipv4.address": address },
         ...Object.fromEntries(disks),
+        ...volumes,
       },
       config: {
         [LABEL]: this.home.root,
@@ -138,26 +147,58 @@ export class LxdEngine implements Engine {
     await lxd("DELETE", `/instances/${container}`).catch(ifAbsent);
   }
 
+  freeze(container: string): Promise<void> {
+    return changeState(container, { action: "freeze" });
+  }
+
+  async copy(container: string, name: string): Promise<void> {
+    const { devices } = await lxd<LxdInstance>("GET", `/instances/${container}`);
+    const own = Object.entries(devices).filter(([, { path }]) => path !== "/");
+    await lxd("POST", "/instances", {
+      name,
+      ...copyOf(container),
+      devices: Object.fromEntries(own.map(([device]) => [device, { type: "none" }])),
+      config: { [VOLUMES_KEY]: JSON.stringify(Object.fromEntries(own.filter(([, { pool }]) => pool))) },
+    });
+  }
+
   async mount(container: string, { name }: Volume, mountPoint: string): Promise<void> {
-    const pool = await defaultPool();
-    const volumes = `/storage-pools/${pool}/volumes/custom`;
-    if (!(await lxd("GET", `${volumes}/${name}`).catch(ifAbsent)))
-      await lxd("POST", volumes, { name, config: { [LABEL]: this.home.root } });
-    await this.setDevice(container, name, { type: "disk", pool, source: name, path: mountPoint });
+    await this.provideVolume(name);
+    await this.setDevice(container, name, {
+      type: "disk",
+      pool: await defaultPool(),
+      source: name,
+      path: mountPoint,
+    });
   }
 
   unmount(container: string, { name }: Volume): Promise<void> {
     return this.setDevice(container, name, undefined);
   }
 
+  async hasVolume({ name }: Pick<Volume, "name">): Promise<boolean> {
+    return (await lxd("GET", `${await volumesPath()}/${name}`).catch(ifAbsent)) !== undefined;
+  }
+
+  async copyVolume(from: Volume, to: Volume): Promise<void> {
+    await this.deleteVolume(to);
+    const source = { type: "copy", pool: await defaultPool(), name: from.name, volume_only: true };
+    await lxd("POST", await volumesPath(), { name: to.name, source });
+  }
+
   async deleteVolume({ name }: Pick<Volume, "name">): Promise<void> {
-    await lxd("DELETE", `/storage-pools/${await defaultPool()}/volumes/custom/${name}`).catch(ifAbsent);
+    await lxd("DELETE", `${await volumesPath()}/${name}`).catch(ifAbsent);
   }
 
   async deleteAllVolumes(): Promise<void> {
-    const path = `/storage-pools/${await defaultPool()}/volumes/custom?recursion=1`;
+    const path = `${await volumesPath()}?recursion=1`;
     for (const volume of await lxd<{ name: string; config: Record<string, string> }[]>("GET", path))
       if (volume.config[LABEL] === this.home.root) await this.deleteVolume(volume);
+  }
+
+  private async provideVolume(name: string): Promise<void> {
+    if (!(await this.hasVolume({ name })))
+      await lxd("POST", await volumesPath(), { name, config: { [LABEL]: this.home.root } });
   }
 
   private async kill(container: string): Promise<void> {
@@ -182,6 +223,15 @@ export class LxdEngine implements Engine {
 
 function instanceNamed(name: string): Promise<LxdInstance | undefined> {
   return lxd<LxdInstance>("GET", `/instances/${name}`).catch(ifAbsent);
+}
+
+/** Asks for a container that is a copy of another, without the snapshots that a user has made of that. */
+function copyOf(container: string): object {
+  return { source: { type: "copy", source: container, instance_only: true }, profiles: ["default"] };
+}
+
+async function volumesPath(): Promise<string> {
+  return `/storage-pools/${await defaultPool()}/volumes/custom`;
 }
 
 async function changeState(container: string, change: object): Promise<void> {

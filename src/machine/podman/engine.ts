@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import type { DoctorCheck } from "../../api/reports.ts";
+import { Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
 import { findProgram } from "../../base/process/find-program.ts";
 import type { ContainerPlan, Engine, EngineState, Limit, Volume } from "../container/engine.ts";
@@ -7,7 +9,15 @@ import { HOME_LABEL, networkNameOf } from "../container/names.ts";
 import { checkPodman, podmanInfo } from "./check.ts";
 import { imageNameOf, podmanImages } from "./images.ts";
 import { provideNetwork, removeNetwork } from "./network.ts";
-import { COMMON_FLAGS, IS_ROOTLESS, ifAbsent, outlastCommandsFor, podman, podmanFor } from "./podman.ts";
+import {
+  COMMON_FLAGS,
+  copyFilesFor,
+  IS_ROOTLESS,
+  ifAbsent,
+  outlastCommandsFor,
+  podman,
+  podmanFor,
+} from "./podman.ts";
 import { FIRST_HOST_ID, PodmanVolumes } from "./volumes.ts";
 
 /**
@@ -78,15 +88,10 @@ export class PodmanEngine implements Engine {
     return exitCode === REBOOT_STATUS ? "rebooting" : "stopped";
   }
 
-  async launch({ name, hostname, base, address, mac, limits, shared }: ContainerPlan): Promise<void> {
+  async launch({ name, hostname, base, copy, address, mac, limits, shared }: ContainerPlan): Promise<void> {
     this.volumes.forget(name);
-    await podmanFor(this.home, [
-      "run",
-      "--detach",
-      ...MACHINE_FLAGS,
-      `--name=${name}`,
+    const flags = [
       `--hostname=${hostname}`,
-      `--label=${HOME_LABEL}=${this.home.root}`,
       `--network=${networkNameOf(this.home.root)}:ip=${address},mac=${mac},alias=${hostname}`,
       ...(limits.mem ? [`--memory=${limits.mem}m`] : []),
       ...(limits.cores ? [`--cpus=${limits.cores}`] : []),
@@ -94,8 +99,17 @@ export class PodmanEngine implements Engine {
       ...shared.map(
         ({ source, target }) => `--mount=type=bind,ro,"src=${source.replaceAll('"', '""')}",dst=${target}`,
       ),
-      imageNameOf(base),
-    ]);
+    ];
+    if (!copy)
+      return void (await podmanFor(this.home, [
+        "run",
+        "--detach",
+        ...this.flagsFor(name),
+        ...flags,
+        imageNameOf(base),
+      ]));
+    await this.createFrom(copy, name, flags);
+    await this.start(name);
   }
 
   async start(container: string): Promise<void> {
@@ -117,6 +131,14 @@ export class PodmanEngine implements Engine {
     await podmanFor(this.home, ["rm", "--force", "--ignore", "--volumes", "--time=0", container]);
   }
 
+  async freeze(container: string): Promise<void> {
+    await podmanFor(this.home, ["pause", container]);
+  }
+
+  copy(container: string, name: string): Promise<void> {
+    return this.createFrom(container, name, ["--network=none"]);
+  }
+
   async mount(container: string, volume: Volume, mountPoint: string): Promise<void> {
     await this.volumes.mount(container, (await this.inspect(container)).pid, volume, mountPoint);
   }
@@ -125,12 +147,35 @@ export class PodmanEngine implements Engine {
     await this.volumes.unmount(container, (await this.inspect(container)).pid, volume);
   }
 
+  async hasVolume({ directory }: Volume): Promise<boolean> {
+    return existsSync(directory);
+  }
+
+  copyVolume(from: Volume, to: Volume): Promise<void> {
+    return this.volumes.copy(from.directory, to.directory);
+  }
+
   deleteVolume({ directory }: Volume): Promise<void> {
     return this.volumes.delete(directory);
   }
 
   deleteAllVolumes(): Promise<void> {
-    return this.volumes.delete(this.home.models, this.home.released);
+    return this.volumes.delete(this.home.models, this.home.released, this.home.storageCopies);
+  }
+
+  private flagsFor(name: string): string[] {
+    return [...MACHINE_FLAGS, `--name=${name}`, `--label=${HOME_LABEL}=${this.home.root}`];
+  }
+
+  /**
+   * Makes a container from another's image, and copies the layer that holds all that the other has changed. `podman
+   * commit` would lose access control lists, the holes in files and, in a user namespace, even their owners.
+   */
+  private async createFrom(original: string, name: string, flags: readonly string[]): Promise<void> {
+    const { image, layer } = await layerOf(original);
+    await podmanFor(this.home, ["create", ...this.flagsFor(name), ...flags, image]);
+    await copyFilesFor(this.home, layer, (await layerOf(name)).layer);
+    this.volumes.inherit(original, name);
   }
 
   /** `pid` is that of the container's first process, or 0 if it has none. */
@@ -140,4 +185,17 @@ export class PodmanEngine implements Engine {
     const [status = "", exitCode, pid] = text.trim().split(" ");
     return { status, exitCode: Number(exitCode), pid: Number(pid) };
   }
+}
+
+/** Gives the id of a container's image, and the directory in which the container's own changes to that are kept. */
+async function layerOf(container: string): Promise<{ image: string; layer: string }> {
+  const [{ Image: image, GraphDriver: driver }]: [
+    { Image: string; GraphDriver: { Name: string; Data?: { UpperDir?: string } } },
+  ] = JSON.parse(await podman(["container", "inspect", container]));
+  const layer = driver.Data?.UpperDir;
+  if (!layer)
+    throw new Refusal(
+      `snapshots need Podman's storage driver overlay, and it has ${driver.Name}; see: charmer doctor`,
+    );
+  return { image, layer };
 }

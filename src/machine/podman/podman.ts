@@ -12,6 +12,7 @@ export const NOT_INSTALLED =
 
 /** The first container of an image may have to copy all its files. */
 const TIMEOUT_MS = 10 * 60_000;
+const COPY_MS = 60 * 60_000;
 
 export const IS_ROOTLESS = process.getuid?.() !== 0;
 
@@ -28,7 +29,7 @@ export function podman(args: readonly string[], options: Partial<ProgramOptions>
  * lock meanwhile, so that the next daemon can wait for it.
  */
 export function podmanFor(home: Home, args: readonly string[]): Promise<string> {
-  return runWith(["flock", "--shared", "--close", lockOf(home)], args, {});
+  return runWith(holdingLock(home), args, {});
 }
 
 export async function outlastCommandsFor(home: Home): Promise<void> {
@@ -43,6 +44,27 @@ export async function outlastCommandsFor(home: Home): Promise<void> {
 export function withPodmansRights(program: string, args: readonly string[]): Promise<string> {
   if (IS_ROOTLESS) return podman(["unshare", program, ...args]);
   return runProgram(program, args, { env: process.env, timeoutMs: TIMEOUT_MS });
+}
+
+/** Copies a directory with its owners, times, holes and attributes. This outlasts the daemon as `podmanFor` does. */
+export async function copyFilesFor(home: Home, from: string, to: string): Promise<void> {
+  const copy = [
+    "cp",
+    "--archive",
+    "--preserve=xattr",
+    "--reflink=auto",
+    "--no-target-directory",
+    "--",
+    `${from}/.`,
+    to,
+  ];
+  const options = { env: process.env, timeoutMs: COPY_MS };
+  if (IS_ROOTLESS) await runWith(holdingLock(home), ["unshare", ...copy], { timeoutMs: COPY_MS });
+  else await runProgram("flock", [...holdingLock(home).slice(1), ...copy], options);
+}
+
+function holdingLock(home: Home): string[] {
+  return ["flock", "--shared", "--close", lockOf(home)];
 }
 
 async function runWith(

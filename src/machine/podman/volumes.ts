@@ -6,7 +6,7 @@ import { CLOSED } from "../../base/files/home-access.ts";
 import type { Home } from "../../base/home.ts";
 import { nativeProgram } from "../../base/process/native-programs.ts";
 import type { Volume } from "../container/engine.ts";
-import { IS_ROOTLESS, withPodmansRights } from "./podman.ts";
+import { copyFilesFor, IS_ROOTLESS, withPodmansRights } from "./podman.ts";
 
 /**
  * When Podman runs as root, a container's users are those of the host from this id on. No tool gives that range out, and
@@ -50,6 +50,17 @@ export class PodmanVolumes {
     if (pid > 0) await this.hotMount(pid, mountPoint);
     const { [directory]: _, ...others } = this.mountsOf(container);
     this.save(container, others);
+  }
+
+  /** Notes that a container is to have the mounts that another has. */
+  inherit(from: string, to: string): void {
+    if (this.hasAny(from)) this.save(to, this.mountsOf(from));
+  }
+
+  async copy(from: string, to: string): Promise<void> {
+    if (existsSync(to)) await this.delete(to);
+    mkdirSync(dirname(to), { recursive: true, mode: CLOSED });
+    await copyFilesFor(this.home, from, to);
   }
 
   forget(container: string): void {

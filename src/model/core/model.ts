@@ -24,6 +24,7 @@ import type {
   TaskLogRow,
   Unit,
 } from "./records.ts";
+import type { Rollback, Snapshot, SnapshotRow } from "./snapshot-records.ts";
 import { type RowChange, Table, type TableShape } from "./table.ts";
 
 /** This gives the type of each table's rows, by the table's name in the store. */
@@ -58,10 +59,13 @@ export interface Rows {
   statuses: JournalEntry<"statuses">;
   metrics: JournalEntry<"metrics">;
   results: FinishedTask;
+  snapshots: Snapshot;
+  snapshotRows: SnapshotRow;
+  rollbacks: Rollback;
 }
 
 /** These tables are stored but never held in memory. */
-const ARCHIVES = ["history", "details", "statuses", "metrics", "results"] as const;
+export const ARCHIVES = ["history", "details", "statuses", "metrics", "results", "snapshotRows"] as const;
 export type ArchiveName = (typeof ARCHIVES)[number];
 
 export function isArchive(table: TableName): table is ArchiveName {
@@ -69,9 +73,16 @@ export function isArchive(table: TableName): table is ArchiveName {
 }
 
 /**
- * These tables are encrypted in the store. Tasks are among them because their input and output often hold passwords.
+ * These tables are encrypted in the store. Tasks are among them because their input and output often hold passwords,
+ * and snapshots because they hold copies of the others.
  */
-export const SEALED_TABLES: readonly TableName[] = ["revisions", "tasks", "taskLogs", "results"];
+export const SEALED_TABLES: readonly TableName[] = [
+  "revisions",
+  "tasks",
+  "taskLogs",
+  "results",
+  "snapshotRows",
+];
 
 const JOURNAL_SHAPE = { key: ({ owner, number }: JournalEntry<JournalName>) => `${owner} ${number}` };
 
@@ -197,6 +208,11 @@ export class Model {
   readonly statuses = this.table("statuses", JOURNAL_SHAPE);
   readonly metrics = this.table("metrics", JOURNAL_SHAPE);
   readonly results = this.table("results", { key: (task) => `${task.id}` });
+  readonly snapshots = this.table("snapshots", { key: (snapshot) => snapshot.id });
+  readonly snapshotRows = this.table("snapshotRows", {
+    key: ({ snapshot, number }) => `${snapshot} ${number}`,
+  });
+  readonly rollbacks = this.table("rollbacks", { key: () => "model" });
 
   /** Runs a rule and returns what it changed. If it throws, the model is as it was. */
   transact<T>(rule: (model: Model) => T): { result: T; changes: Change[] } {
@@ -229,6 +245,13 @@ export class Model {
 
   restore(table: TableName, key: string, row: unknown): void {
     (this[table] as Pick<Table<unknown>, "restore">).restore(key, row);
+  }
+
+  /** Puts or deletes a row of any table, as a rule does. The row must have come from that table. */
+  set(table: TableName, key: string, row: unknown): void {
+    const rows: Pick<Table<unknown>, "put" | "deleteKey"> = this[table];
+    if (row === undefined) rows.deleteKey(key);
+    else rows.put(row);
   }
 
   /** Takes the next number of a sequence, skipping ahead to `least` if the sequence is below it. */

@@ -1,6 +1,7 @@
 /**
- * These records describe what users and charms have made, as plain JSON data. With those of jobs.ts, progress.ts and
- * journal-entries.ts they are all that is stored, so changing a shape in any of these files changes the store's format.
+ * These records describe what users and charms have made, as plain JSON data. With those of jobs.ts, progress.ts,
+ * journal-entries.ts and snapshot-records.ts they are all that is stored, so changing a shape in any of these files changes
+ * the store's format.
  */
 
 import type { Time } from "../../base/clock.ts";
@@ -146,6 +147,8 @@ export interface ContainerSpec {
   readonly retries: number;
   /** This is null until the container has first started. From then on it has units' files, and is never made anew. */
   readonly provisioned: Provisioned | null;
+  /** From a rollback until the container has started, this is the id of the snapshot from which it is to be made. */
+  readonly snapshot?: string | undefined;
 }
 
 export interface Provisioned {

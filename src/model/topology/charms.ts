@@ -62,6 +62,11 @@ export function checkCharmsOf(model: Model, before: Progress, after: Progress): 
 
 /** Lists the digests of the charms and resources that the library must keep for this model. */
 export function digestsInUse(model: Model): string[] {
+  return [...digestsOfApplications(model), ...model.snapshots.all().flatMap(({ digests }) => digests)];
+}
+
+/** Lists the digests that the model needs as it is now, leaving its snapshots aside. */
+export function digestsOfApplications(model: Model): string[] {
   return [
     ...model.charms.all().map(({ digest }) => digest),
     ...model.applications.all().flatMap(({ resources }) => resources.map(({ digest }) => digest)),

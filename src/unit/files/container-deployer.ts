@@ -13,11 +13,11 @@ import type { Tree } from "../../charm/library/replace-files.ts";
 import { findObstacles, stalePaths } from "../../charm/library/replace-files.ts";
 import type { CharmFile } from "../../charm/source/list-files.ts";
 import type { Container } from "../../machine/container/container.ts";
-import type { Volume } from "../../machine/container/engine.ts";
-import { charmInContainer, unitInContainer, volumeNameOf } from "../../machine/container/names.ts";
+
+import { charmInContainer, unitInContainer, volumeOf } from "../../machine/container/names.ts";
 import type { Containers } from "../../machine/containers.ts";
 import { machineNameOf } from "../../machine/instance.ts";
-import type { ModelInfo, Storage } from "../../model/core/records.ts";
+
 import { charmArchive } from "./charm-archive.ts";
 import type { Deployer } from "./deployer.ts";
 import { makeStorageDirectory } from "./storage-files.ts";
@@ -53,10 +53,6 @@ export function withContainers(
       const container = containerOf(facts);
       return container ? inside(container, facts, ...args) : onHost(facts, ...args);
     };
-  const volumeOf = (model: Pick<ModelInfo, "name" | "uuid">, storage: Storage): Volume => ({
-    name: volumeNameOf(home.root, model.uuid, storage),
-    directory: home.storage(model.name, storage),
-  });
 
   return {
     ...disk,
@@ -113,7 +109,7 @@ export function withContainers(
     storageLocation: (facts, storage) => storage.mountPoint ?? disk.storageLocation(facts, storage),
 
     provideStorage: either(disk.provideStorage, async (container, { model }, storage) => {
-      const volume = volumeOf(model, storage);
+      const volume = volumeOf(home, model, storage);
       const isNewDirectory = storage.fresh && storage.engine === "podman" && !container.hasMounted(volume);
       const aside = isNewDirectory ? await makeStorageDirectory(volume.directory) : undefined;
       // As on any new file system, every user of the container may enter it. The home keeps the host's users out.
@@ -123,13 +119,13 @@ export function withContainers(
     }),
 
     detachStorage: either(disk.detachStorage, (container, { model }, storage) =>
-      container.unmount(volumeOf(model, storage)),
+      container.unmount(volumeOf(home, model, storage)),
     ),
 
     async destroyStorage(user, storage) {
       if (!storage.engine) return disk.destroyStorage(user, storage);
       const site = containers.sites[storage.engine];
-      const volume = volumeOf(user.model, storage);
+      const volume = volumeOf(home, user.model, storage);
       // Whatever is in the place of a directory that was never made belongs to something else.
       if (site.exists() && !(storage.fresh && storage.engine === "podman"))
         await site.engine.deleteVolume(volume);

@@ -30,7 +30,7 @@ export function withPythonLinks(
   containers: Containers,
   library: CharmLibrary,
 ): Deployer {
-  /** This maps the units whose links this daemon has made to the digests of their charms. */
+  /** This maps the units whose links this daemon has made to the charm and the boot that they were made for. */
   const linked = new Map<string, string>();
   const failures = new Map<string, { readonly error: unknown; readonly at: number }>();
   const copying = new Semaphore();
@@ -103,12 +103,14 @@ export function withPythonLinks(
 
     async providePython(facts, progress) {
       const { charm, machine } = facts;
-      if (linked.get(keyOf(facts)) === charm.digest) return;
-      const needs = environments.needsOf(charm.digest);
       const container = machine.container && containers.instanceOf(machineNameOf(facts), machine.container);
+      // A container that has booted again may have been rolled back.
+      const purpose = `${charm.digest} ${container?.relay.boot}`;
+      if (linked.get(keyOf(facts)) === purpose) return;
+      const needs = environments.needsOf(charm.digest);
       if (needs)
         await (container ? linkIn(container, facts, needs, progress) : linkHere(facts, needs, progress));
-      linked.set(keyOf(facts), charm.digest);
+      linked.set(keyOf(facts), purpose);
     },
   };
 }

@@ -238,4 +238,8 @@ export const HOST_ANSWERS: { readonly [Kind in HostCall["kind"]]: z.ZodType<Host
   "destroy-machines": z.null(),
   firewall: z.array(portRange.extend({ unit: text, cidrs: z.array(text), held: z.boolean().optional() })),
   "clear-away": text.nullable(),
+  "save-snapshot": z.array(text),
+  "check-snapshot": z.null(),
+  "roll-back": z.null(),
+  "delete-snapshot": z.null(),
 };
