@@ -65,6 +65,25 @@ function deploys() {
   });
 }
 
+function rollbacks() {
+  return withHome({}, async ({ charmer, charm, write }) => {
+    charmer("model-config", ...IN_PODMAN);
+    const path = charm("web", ["start"]);
+    write("web/hooks/install", "#!/bin/sh\napt-get update -qq && apt-get install -qqy nginx\n");
+    charmer("deploy", path, "-n", "3", ...WAIT);
+    const taking = await repeat(3, (round) => timed(() => charmer("snapshot", `s${round}`)));
+    const pairs = await repeat(7, async () => [
+      await timed(() => charmer("rollback", "s0")),
+      await engineAlone(3),
+    ]);
+    charmer("destroy-model", "default", "--force", "--no-prompt");
+    return [
+      paired("`rollback` of three machines that have installed nginx", "Podman booting three", pairs),
+      { name: "`snapshot` of them", samples: taking },
+    ];
+  });
+}
+
 function hooks() {
   return withHome({}, async ({ charmer, charm, settle }) => {
     const path = charm("a", ["config-changed"]);
@@ -97,5 +116,5 @@ function hooks() {
 if (process.argv[1] === import.meta.filename) {
   const [tarball, rows] = process.argv.slice(2);
   await withHome({}, ({ charmer }) => charmer("add-image", "debian@12", tarball, "--kind", "podman"));
-  writeFileSync(rows, JSON.stringify([...(await deploys()), ...(await hooks())]));
+  writeFileSync(rows, JSON.stringify([...(await deploys()), ...(await rollbacks()), ...(await hooks())]));
 }

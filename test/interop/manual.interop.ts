@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
-import { describeEngine, SLOW } from "../e2e/containers/engines.ts";
+import { BASE, describeEngine, SLOW } from "../e2e/containers/engines.ts";
 import { ROOT, run, World } from "../e2e/world.ts";
 import { blocksIn, textOf, tutorialScripts } from "../support/manual.ts";
 import { PYTHON, WHEELS } from "./install.js";
@@ -73,5 +73,36 @@ describeEngine("rootless podman", (host) => {
     const { code, stdout, stderr } = await run(program, words, { env, cwd: world.directory });
     expect([code, stdout], stderr).toEqual([0, expect.stringContaining("1 passed")]);
     expect(await motd()).toBe(before);
+  });
+});
+
+describeEngine("podman", (host) => {
+  test("the fixture of the page on snapshots installs once, and gives each test the same model", async () => {
+    const world = await host.world();
+    await world.ok("model-defaults", `default-base=${BASE}`);
+    world.charm("app", { hooks: { install: "date +%N >/installed" } });
+    world.write({
+      "charms/app/tests/conftest.py": blocksIn(textOf("docs/snapshots.md"), "python")[0],
+      "charms/app/tests/test_app.py": `import pytest
+installs = set()
+
+@pytest.mark.parametrize("round", range(2))
+def test_app(juju, round):
+    assert list(juju.status().apps["app"].units) == ["app/0"]
+    installs.add(juju.exec("cat /installed && rm /installed", unit="app/0").stdout)
+    assert len(installs) == 1
+    juju.add_unit("app")
+`,
+    });
+    const env = { ...world.env, PATH: [join(ROOT, "bin"), dirname(PYTHON), world.env.PATH].join(":") };
+    const [program, ...words] = host.words(
+      "sh",
+      "-ec",
+      scriptOf("docs/jubilant.md")
+        .replace("tests/integration", "tests")
+        .replace(/ CHARMER_HOME=\S+/, ""),
+    );
+    const { code, stdout, stderr } = await run(program, words, { env, cwd: world.path("charms/app") });
+    expect([code, stdout], stderr).toEqual([0, expect.stringContaining("2 passed")]);
   });
 });

@@ -8,14 +8,7 @@ import { ROOT, World } from "../world.ts";
 
 const FIXTURES = join(ROOT, "test/e2e/fixtures");
 
-test.each([
-  ["format-1.tar.gz", "side/1"],
-  ["format-1.backup", "side/1"],
-  ["format-2.tar.gz", "side/0"],
-  ["format-2.backup", "side/0"],
-  ["format-3.tar.gz", "side/1"],
-  ["format-3.backup", "side/1"],
-])("%s opens whole, and its units carry on", async (name, subordinate) => {
+async function worldFrom(name) {
   const world = new World();
   if (name.endsWith(".backup")) {
     await world.ok("restore", join(FIXTURES, name));
@@ -23,6 +16,20 @@ test.each([
     mkdirSync(world.home, { mode: 0o700 });
     execFileSync("tar", ["-xzf", join(FIXTURES, name), "-C", world.home]);
   }
+  return world;
+}
+
+test.each([
+  ["format-1.tar.gz", "side/1"],
+  ["format-1.backup", "side/1"],
+  ["format-2.tar.gz", "side/0"],
+  ["format-2.backup", "side/0"],
+  ["format-3.tar.gz", "side/1"],
+  ["format-3.backup", "side/1"],
+  ["format-4.tar.gz", "side/0"],
+  ["format-4.backup", "side/0"],
+])("%s opens whole, and its units carry on", async (name, subordinate) => {
+  const world = await worldFrom(name);
   expect(await world.refused(["wait"])).toMatch(/app\/0: hook failed: "db-relation-changed"/);
   expect((await world.json("status")).applications.db).toMatchObject({
     exposed: true,
@@ -59,6 +66,17 @@ test.each([
     ),
   ).toBe("True\n5432\n");
 });
+
+test.each(["format-4.tar.gz", "format-4.backup"])(
+  "the snapshot in %s can be rolled back to",
+  async (name) => {
+    const world = await worldFrom(name);
+    await world.ok("switch", "boxed");
+    await world.ok("rollback", "early");
+    expect(Object.keys((await world.json("status")).applications)).toEqual(["side"]);
+    expect(await world.ok("show-secret", "login", "--reveal")).toContain("saved");
+  },
+);
 
 test("there is a fixture of the present format", () => {
   expect(readdirSync(FIXTURES)).toContain(`format-${FORMAT}.tar.gz`);
