@@ -92,3 +92,33 @@ export function preload() {
     },
   );
 }
+
+/** Packs the small ops charm as charmcraft does, and times a unit's first hook, which is `install`. */
+export function packedCharm() {
+  return withHome({}, async ({ charmer, write, settle, directory }) => {
+    write("a/metadata.yaml", "{name: a, summary: s, description: d}");
+    write("a/src/charm.py", `#!/usr/bin/env python3\n${OPS_CHARM}`);
+    write("a/dispatch", "#!/bin/sh\nPYTHONPATH=lib:venv exec ./src/charm.py\n");
+    const pip = [
+      "-m",
+      "pip",
+      "install",
+      "--quiet",
+      "--no-compile",
+      "--target",
+      join(directory, "a/venv"),
+      "ops==3.9.0",
+    ];
+    execFileSync("python3", pip, { stdio: "pipe" });
+    charmer("deploy", "./a", "--timeout", "10m");
+    const hookMs = (unit, wanted) =>
+      JSON.parse(charmer("history", unit, "--format=json")).find(({ hook }) => hook === wanted)[
+        "duration-ms"
+      ];
+    const pairs = await repeat(7, async (round) => {
+      await settle("addUnits", { application: "a", count: 1 });
+      return [hookMs(`a/${round + 1}`, "install"), hookMs(`a/${round + 1}`, "start")];
+    });
+    return [paired("The first hook of a unit of a packed ops charm", "A later hook", pairs)];
+  });
+}

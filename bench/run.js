@@ -7,7 +7,7 @@ import { commands } from "./commands.js";
 import { containers } from "./containers.js";
 import { parallelHooks, relations, trivialHooks } from "./hooks.js";
 import { matrix } from "./matrix.js";
-import { preload, pythonEnvironments } from "./python.js";
+import { packedCharm, preload, pythonEnvironments } from "./python.js";
 import { actionLog, largeCharm, removal, thousandUnits } from "./scale.js";
 import { toolCalls } from "./tool-calls.js";
 
@@ -23,6 +23,7 @@ const GROUPS = {
   parallelHooks,
   containers,
   pythonEnvironments,
+  packedCharm,
   preload,
   hundredHosts,
   failover,

@@ -44,7 +44,7 @@ export const C_SOURCES = [
   "src/archive/file-calls.c",
 ];
 /** These files are copied to dist/ as they are. */
-export const SCRIPTS = ["src/machine/preload/fork-server.py"];
+export const SCRIPTS = ["src/machine/preload/fork-server.py", "src/charm/python/compile-imports.py"];
 /** This module compiles them, for the build as it does for the daemon. */
 export const C_COMPILER = "src/base/process/native-programs.ts";
 

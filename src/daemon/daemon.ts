@@ -20,6 +20,7 @@ import { hostAddress } from "../machine/local/host-address.ts";
 import { withContainers } from "../unit/files/container-deployer.ts";
 import { diskDeployer } from "../unit/files/deployer.ts";
 import { behindBarrier, FileBarrier } from "../unit/files/file-barrier.ts";
+import { withPythonBytecode } from "../unit/files/python-bytecode.ts";
 import { withPythonLinks } from "../unit/files/python-links.ts";
 import { Backups } from "./backup/backups.ts";
 import { claimHome } from "./claim-home.ts";
@@ -59,7 +60,12 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   const environments = new PythonEnvironments(home.python, library);
   const onDisk = behindBarrier(diskDeployer(home, library), barrier);
   const deployer = withPythonLinks(
-    withContainers(onDisk, containers, home, library),
+    withPythonBytecode(withContainers(onDisk, containers, home, library), {
+      environments,
+      containers,
+      library,
+      assets,
+    }),
     environments,
     containers,
     library,

@@ -16,6 +16,7 @@ import type { Readable } from "node:stream";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import { inParallel } from "../../base/files/in-parallel.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
+import { runProgram } from "../../base/process/run-program.ts";
 import { compareText } from "../../base/text.ts";
 import { type CharmFile, listFiles } from "../source/list-files.ts";
 import type { CharmSource } from "../source/open-charm.ts";
@@ -153,6 +154,9 @@ export class CharmLibrary {
   }
 }
 
+/** Without the first flag Node truncates the new file, which makes ext4 write it out at once and doubles the time. */
+const COPY_FLAGS = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
+
 async function copyFiles(
   locate: (path: string) => string,
   files: readonly CharmFile[],
@@ -164,7 +168,7 @@ async function copyFiles(
     const to = join(target, file.path);
     if (file.kind === "link") await symlink(file.target, to);
     if (file.kind !== "file") return;
-    if (file.generated === undefined) await copyFile(locate(file.path), to, constants.COPYFILE_FICLONE);
+    if (file.generated === undefined) await copyFile(locate(file.path), to, COPY_FLAGS);
     else await writeFile(to, file.generated);
   });
 }
@@ -207,7 +211,12 @@ async function setModesAndDigest(directory: string, files: readonly CharmFile[])
     .digest("hex");
 }
 
-function syncToDisk(directory: string, files: readonly CharmFile[]): Promise<void> {
+/** Beyond this many files, it is quicker to flush their whole file system than each of them. */
+const MANY_FILES = 500;
+
+async function syncToDisk(directory: string, files: readonly CharmFile[]): Promise<void> {
+  if (files.length > MANY_FILES)
+    return void (await runProgram("sync", ["-f", directory], { env: process.env, timeoutMs: 30 * 60_000 }));
   const paths = files.filter((file) => file.kind !== "link").map((file) => join(directory, file.path));
   return inParallel([...paths, directory], async (path) => {
     const handle = await open(path);

@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, utimesSync } from "node:fs";
 import { mkdir, rename } from "node:fs/promises";
 import { basename, join } from "node:path";
@@ -26,7 +27,7 @@ export type EnvironmentRequest = Omit<BuildRequest, "installer"> & {
   readonly installer?: Installer | undefined;
 };
 
-/** Keeps the Python environments of this host's charms, each in a directory that is named after all that it was made from. */
+/** Keeps the Python environments of this host's charms, and the bytecode of packed ones. Each is named after all that it was made from. */
 export class PythonEnvironments {
   private readonly builds = new SharedWork<string>();
   private readonly drafts = new Set<string>();
@@ -38,7 +39,10 @@ export class PythonEnvironments {
   constructor(
     private readonly root: string,
     private readonly library: CharmLibrary,
-  ) {}
+  ) {
+    // Every unit that waits for bytecode listens.
+    setMaxListeners(0, this.closing.signal);
+  }
 
   /** Gives the needs of a charm in the library, if charmer makes its environment. */
   needsOf(digest: string): PythonNeeds | undefined {
@@ -89,9 +93,31 @@ export class PythonEnvironments {
     return path;
   }
 
+  hasBytecode(charm: string, maker: string): boolean {
+    return existsSync(this.bytecodePath(charm, maker));
+  }
+
+  /** Gives the path of the archive of a charm's bytecode, and has it compiled if `maker`, which names a Python, has made none. */
+  async provideBytecode(
+    charm: string,
+    maker: string,
+    compile: (closing: AbortSignal) => Promise<Buffer>,
+  ): Promise<string> {
+    const [path, { signal }] = [this.bytecodePath(charm, maker), this.closing];
+    if (!existsSync(path))
+      await this.builds.join(path, { signal, onProgress() {} }, async () => {
+        const archive = await compile(signal);
+        mkdirSync(this.root, { recursive: true, mode: CLOSED });
+        writeDurably(path, archive);
+        return path;
+      });
+    touch(path);
+    return path;
+  }
+
   /** Deletes what a crash left, and the environments that have long been unused, with their copies in `otherDirectories`. */
   async collect(charms: Iterable<string>, otherDirectories: readonly string[]): Promise<void> {
-    const used = new Set([...charms].map((digest) => this.needsOf(digest)?.digest));
+    const used = new Set([...charms].flatMap((digest) => [digest, this.needsOf(digest)?.digest]));
     const unused: string[] = [];
     for (const name of existsSync(this.root) ? readdirSync(this.root) : []) {
       const path = join(this.root, name);
@@ -129,11 +155,11 @@ export class PythonEnvironments {
   }
 
   private pathOf({ digest }: PythonNeeds, { executable, version, machine, glibc }: Interpreter): string {
-    const platform = createHash("sha256")
-      .update([executable, machine, glibc].join(" "))
-      .digest("hex")
-      .slice(0, 8);
-    return join(this.root, `${digest}-${version}-${platform}`);
+    return join(this.root, `${digest}-${version}-${shortDigest([executable, machine, glibc].join(" "))}`);
+  }
+
+  private bytecodePath(charm: string, maker: string): string {
+    return join(this.root, `${charm}-bytecode-${shortDigest(maker)}.tar`);
   }
 
   private knownBases(): Record<string, Interpreter | undefined> {
@@ -144,6 +170,10 @@ export class PythonEnvironments {
   private newDraft(): string {
     return join(this.root, `draft-${randomUUID()}`);
   }
+}
+
+function shortDigest(text: string): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, 8);
 }
 
 function touch(path: string): void {

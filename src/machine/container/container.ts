@@ -58,6 +58,8 @@ export class Container implements Instance {
   /** This is true from a charm's request for a reboot until the machine's agent has shut the container down. */
   wantsReboot = false;
   isFrozen = false;
+  /** This is true from when this daemon makes the container from its image until a charm or an operator runs anything in it. */
+  isUntouched = false;
   private condition: InstanceState = { kind: "starting" };
   private readonly listeners = new Set<() => void>();
   /** These volumes are known to be mounted in this boot. */
@@ -103,6 +105,7 @@ export class Container implements Instance {
 
   /** The relay ends a process whose daemon has died, so nothing needs to be tracked. */
   async run({ program, cwd, env, signal, onOutput, onExit }: ProcessRequest): Promise<Exit> {
+    this.isUntouched = false;
     const argv = "path" in program ? [program.path, ...(program.args ?? [])] : inShell(program.script);
     try {
       const request = encodeCommand({ argv, cwd, env, input: "none" });
@@ -146,6 +149,7 @@ export class Container implements Instance {
   async openSession(login: Login, onOutput: OutputListener): Promise<Relayed> {
     if (this.relay.boot === undefined)
       throw new Refusal(`machine ${this.name.id} is not running; see: charmer status`);
+    this.isUntouched = false;
     return this.relay.open(encodeCommand(sessionCommand(login, ENVIRONMENT)), onOutput);
   }
 

@@ -68,6 +68,7 @@ async function launch(
   // An earlier attempt may have stopped at any point, and nothing has been put in what it left.
   if (site.addressOf(name)) await site.engine.remove(name);
   container.relay.disconnect();
+  container.isUntouched = !copy;
 
   const proxies = { ...proxyVariables(facts.model, ""), ...proxyVariables(facts.model, "juju-") };
   if (copy) site.shareAddress(copy, name);
