@@ -19,8 +19,10 @@ const COMMON = {
   write: false,
   metafile: true,
   loader: { ".css": "text", ".hbs": "text", ".html": "text" },
-  // LMDB is a native add-on, and so the package's one dependency. The others are ws's optional add-ons.
-  external: ["lmdb", "bufferutil", "utf-8-validate"],
+  // These are ws's optional add-ons, and an encoding that LMDB is never asked for.
+  external: ["bufferutil", "utf-8-validate", "cbor-x"],
+  // proper-lockfile uses nothing of graceful-fs that Node lacks, and that package patches Node as it loads.
+  alias: { "graceful-fs": "node:fs" },
   // Otherwise ws looks for its optional add-ons at every start.
   define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
 };
@@ -32,24 +34,25 @@ const FOR_NODE = {
   sourcemap: "external",
   // The package holds src/ itself.
   sourcesContent: false,
-  // Names are kept, since stack traces show them.
   minifyWhitespace: true,
+  minifySyntax: true,
+  minifyIdentifiers: true,
   // An escape moves the rest of its line away from the source map, so lines are kept short.
   lineLimit: 200,
 };
 
 /**
- * ws does not declare that its files have no side effects, so a command would otherwise load its server too.
+ * zod offers its messages in some fifty languages, which would be a fifth of the daemon. English is imported separately.
  * @type {import("esbuild").Plugin}
  */
-const onlyUsedPartsOfWs = {
-  name: "only-used-parts-of-ws",
+const withoutLanguagesOfZod = {
+  name: "without-languages-of-zod",
   setup(plugin) {
-    plugin.onResolve({ filter: /^\.\/lib\// }, ({ path, importer, resolveDir }) =>
-      importer.endsWith("/ws/wrapper.mjs") ? { path: join(resolveDir, path), sideEffects: false } : undefined,
-    );
+    plugin.onLoad({ filter: /\/zod\/v4\/locales\/index\.js$/ }, () => ({ contents: "export {};" }));
   },
 };
+
+const PLUGINS = [onFirstUse, withoutLanguagesOfZod];
 
 /** Writes bundles to dist/, and notes what went into them. */
 export class Bundler {
@@ -77,7 +80,7 @@ export class Bundler {
    * @param {BuildOptions} options
    */
   async module(file, options) {
-    this.#writeMapped(file, await this.#bundle(file, { ...FOR_NODE, plugins: [onFirstUse], ...options }));
+    this.#writeMapped(file, await this.#bundle(file, { ...FOR_NODE, plugins: PLUGINS, ...options }));
   }
 
   /**
@@ -90,7 +93,7 @@ export class Bundler {
     const bundle = await this.#bundle(name, {
       ...FOR_NODE,
       ...options,
-      plugins: [onFirstUse, onlyUsedPartsOfWs, ...plugins],
+      plugins: [...PLUGINS, ...plugins],
       banner: { js: "(function (module, exports, require, __filename, __dirname) {" },
       footer: { js: "})" },
     });
@@ -101,11 +104,9 @@ export class Bundler {
     await this.module(`${name}.cjs`, {
       entryPoints: [STARTER],
       plugins: [],
-      minify: true,
       define: { PROGRAM_FILE: JSON.stringify(file) },
     });
-    this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.(?:js|js\\.map\\.gz|bytecode)$`));
-    return file;
+    this.output.removeOthers(new RegExp(`^${name}-[0-9a-f]{12}\\.js(?:\\.map\\.gz)?$`));
   }
 
   #writeMapped(file, { code, map }) {

@@ -53,8 +53,7 @@ export function buildWithFetchedTools() {
     );
     npm(copy, "install", "--package-lock", "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error");
     run(copy, process.execPath, ["build.js"]);
-    // Bytecode is tied to the path that it was made at.
-    rmSync(join(copy, "dist/bytecode"), { recursive: true, force: true });
+
     adopt(join(copy, "dist"));
   } finally {
     rmSync(copy, { recursive: true, force: true });

@@ -1,7 +1,7 @@
-import { join } from "node:path";
-import { Bundler, importSource } from "./bundle.js";
-import { BYTECODE, DIST, MODULES, PAGES, PROGRAMS } from "./layout.js";
+import { Bundler } from "./bundle.js";
+import { MODULES, PAGES, PROGRAMS } from "./layout.js";
 import { ETCD_CLIENT, takenFrom, writeLibraries, YAML } from "./libraries.js";
+import { lmdbWithInstalledAddOn } from "./lmdb.js";
 import { writeNativePrograms } from "./native.js";
 import { NOTICES, noticesFor } from "./notices.js";
 import { Output } from "./output.js";
@@ -22,26 +22,22 @@ export async function buildDist({ forPack }) {
     ...Object.entries(PAGES).map(([file, entry]) => bundler.page(file, entry)),
     // The client keeps its names, since other programs see its classes.
     ...Object.entries(MODULES).map(([file, entry]) =>
-      bundler.module(file, { entryPoints: [entry], minify: file !== "client.cjs" }),
+      bundler.module(file, { entryPoints: [entry], minifyIdentifiers: file !== "client.cjs" }),
     ),
   ]);
-  const daemon = await bundler.program("daemon", {
+  await bundler.program("daemon", {
     entryPoints: [PROGRAMS.daemon],
-    plugins: [takenFrom(ETCD_CLIENT)],
+    plugins: [takenFrom(ETCD_CLIENT), lmdbWithInstalledAddOn],
   });
   // This is the last bundle, because bin/charmer takes it as the sign of a finished build.
-  // Reading it is a good part of a command's time, so it is kept small.
-  const cli = await bundler.program("cli", {
+
+  await bundler.program("cli", {
     entryPoints: [PROGRAMS.cli],
     plugins: [takenFrom(YAML)],
-    minify: true,
   });
   output.write(NOTICES, noticesFor(bundler.inputs, hasNativePrograms));
 
   // Other builds leave old shims alone, since the hook tools of a running daemon are links to them.
   if (forPack) output.removeOthers(/^(?!bytecode\/)/);
-  // The first command would otherwise have to make the bytecode.
-  const { loadScript } = await importSource(BYTECODE);
-  for (const file of [daemon, cli]) loadScript(join(DIST, file));
   output.write(STAMP, stampOf(inputs, output.files));
 }

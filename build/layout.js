@@ -32,8 +32,6 @@ export const PAGES = {
 
 /** This module starts each of the programs. */
 export const STARTER = "src/cli/start/main.ts";
-/** This module makes and finds their bytecode. */
-export const BYTECODE = "src/cli/start/bytecode.ts";
 
 export const C_SOURCES = [
   "src/hook/shim/shim.c",

@@ -15,7 +15,7 @@ export const YAML = { file: "yaml.cjs", packages: ["js-yaml"] };
 export async function writeLibraries(bundler) {
   for (const { file, packages } of [ETCD_CLIENT, YAML]) {
     const contents = packages.map((name) => `exports["${name}"] = require("${name}");`).join("\n");
-    await bundler.module(file, { stdin: { contents, resolveDir: ROOT }, plugins: [], minify: true });
+    await bundler.module(file, { stdin: { contents, resolveDir: ROOT }, plugins: [] });
   }
   const protocol = join(ROOT, "node_modules/etcd3/proto");
   for (const file of readdirSync(protocol))

@@ -1,11 +1,10 @@
 import type { IncomingHttpHeaders } from "node:http";
-import type { Socket } from "node:net";
-import { WebSocket } from "ws";
 import { Refusal } from "../base/errors.ts";
 import { connectTo } from "../base/unix-socket.ts";
+import { LocalWebSocket } from "./local-websocket.ts";
 import type { Reply } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
-import { keepAlive } from "./remote/heartbeat.ts";
+
 import type { EventOf, Method, Params, ResultOf } from "./requests/table.ts";
 import type { SilencePolicy } from "./silence.ts";
 import { watchForSilence } from "./silence.ts";
@@ -19,14 +18,12 @@ interface PendingCall {
 const ERRORS = new Map<string, new (message: string) => Error>(ERROR_KINDS);
 const LOST_MESSAGE = "the daemon stopped before it answered; see what was done with: charmer status";
 
-/** A daemon that cannot serve now, such as a standby controller, has turned a connection away with these headers. */
-export class Unavailable extends Error {
-  constructor(
-    message: string,
-    readonly headers: IncomingHttpHeaders,
-  ) {
-    super(message);
-  }
+/** This is what a client needs of an open WebSocket. */
+interface MessageSocket {
+  send(text: string): void;
+  terminate(): void;
+  on(event: "message", listener: (data: { toString(): string }) => void): unknown;
+  on(event: "close", listener: () => void): unknown;
 }
 
 /** A client is one connection to the daemon. Its calls may overlap. */
@@ -39,6 +36,7 @@ export class Client {
   silence: SilencePolicy | undefined;
   private readonly calls = new Map<number | null, PendingCall>();
   private nextId = 1;
+  private isOpen = true;
 
   /**
    * Connects to the local daemon, or resolves to undefined if none listens at `socketPath`. With a `policy`, a daemon
@@ -47,57 +45,41 @@ export class Client {
   static async connect(socketPath: string, policy?: SilencePolicy): Promise<Client | undefined> {
     const connection = await connectTo(socketPath);
     if (!connection) return undefined;
+    const socket = new LocalWebSocket(connection);
     let client: Client | undefined;
-    let failure: Error | undefined;
-    if (policy)
-      watchForSilence(connection, policy, {
-        isWaiting: () => client?.calls.size !== 0,
-        ping: () => client?.socket.ping(),
-        fail(error) {
-          failure = error;
-          client?.rejectCalls(error);
-          connection.destroy();
-        },
-      });
-    // A failure other than silence means that the daemon is on its way out, which counts as there being none.
-    client = await Client.over(connection).catch(() => (failure ? Promise.reject(failure) : undefined));
-    if (client) client.silence = policy;
-    return client;
-  }
-
-  /**
-   * Opens a client over an existing connection. It rejects with a refusal if the daemon has turned down the credentials
-   * in `headers`.
-   */
-  static over(connection: Socket, headers: Record<string, string> = {}): Promise<Client> {
-    const socket = new WebSocket("ws://localhost/", {
-      createConnection: () => connection,
-      headers,
-      perMessageDeflate: false,
-      maxPayload: 0,
-    });
     return new Promise((resolve, reject) => {
-      socket
-        .once("error", reject)
-        .once("upgrade", ({ headers: greeting }) =>
-          socket.once("open", () => resolve(new Client(socket, greeting))),
-        );
-      socket.once("unexpected-response", (_, { statusCode, statusMessage = "", headers: answer }) => {
-        reject(statusCode === 401 ? new Refusal(statusMessage) : new Unavailable(statusMessage, answer));
-        connection.destroy();
+      if (policy)
+        watchForSilence(connection, policy, {
+          isWaiting: () => client?.calls.size !== 0,
+          ping: () => client && socket.ping(),
+          fail(error) {
+            reject(error);
+            client?.rejectCalls(error);
+            socket.terminate();
+          },
+        });
+      socket.once("open", (greeting) => {
+        client = new Client(socket, greeting);
+        client.silence = policy;
+        resolve(client);
       });
+      // A daemon that hangs up instead is on its way out, which counts as there being none.
+      socket.once("close", () => resolve(undefined));
     });
   }
 
-  private constructor(
-    private readonly socket: WebSocket,
+  constructor(
+    private readonly socket: MessageSocket,
     /** The daemon accepted the connection with these headers. */
     readonly greeting: IncomingHttpHeaders,
   ) {
     socket.on("message", (data) => this.receive(JSON.parse(data.toString())));
-    // An error is always followed by "close".
-    socket.on("error", () => {});
-    this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
+    this.closed = new Promise((resolve) =>
+      socket.on("close", () => {
+        this.isOpen = false;
+        resolve();
+      }),
+    );
     void this.closed.then(() => this.rejectCalls(new Error(LOST_MESSAGE)));
   }
 
@@ -106,7 +88,7 @@ export class Client {
     params: Params<M>,
     onEvent: (event: EventOf<M>) => void = () => {},
   ): Promise<ResultOf<M>> {
-    if (this.socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error(LOST_MESSAGE));
+    if (!this.isOpen) return Promise.reject(new Error(LOST_MESSAGE));
     const id = this.nextId++;
     const request = JSON.stringify({ id, model: this.model, method, params });
     if (Buffer.byteLength(request) > MAX_MESSAGE_BYTES) {
@@ -123,12 +105,8 @@ export class Client {
     return `${this.greeting[VERSION_HEADER]}`;
   }
 
-  /** Ends the connection if it falls silent, which a connection over a network can do without closing. */
-  expectHeartbeat(): void {
-    keepAlive(this.socket);
-  }
-
   close(): void {
+    this.isOpen = false;
     this.socket.terminate();
   }
 

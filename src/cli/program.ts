@@ -76,8 +76,24 @@ const OTHER_COMMANDS = {
   "The shell:": [addCompletionCommands],
 };
 
-/** Scripts call these commands in loops, so no time is spent on declaring the others when one of them is run. */
-const POLLED_COMMANDS = ["status", "wait"];
+type AddCommands = (program: Command) => void;
+
+/** Tests call these commands again and again, so no time is spent on declaring the others when one of them is run. */
+export const FREQUENT_COMMANDS: readonly (readonly [AddCommands, names: string])[] = [
+  [addStatusCommands, "status wait"],
+  [addApplicationCommands, "deploy refresh add-unit"],
+  [addRelationCommands, "relate integrate"],
+  [addRemovalCommands, "remove-unit remove-application remove-relation"],
+  [addConfigCommands, "config trust"],
+  [addModelConfigCommand, "model-config"],
+  [addTaskCommands, "run exec juju-exec"],
+  [addSshCommands, "ssh scp"],
+  [addSnapshotCommands, "rollback"],
+  [addSecretCommands, "add-secret update-secret grant-secret remove-secret secrets show-secret"],
+  [addShowCommands, "show-unit"],
+  [addDebugLogCommand, "debug-log"],
+  [addModelCommands, "add-model destroy-model show-model version"],
+];
 
 /** Builds a program that has every command, or at least the one named `wanted`. It throws errors and prints none. */
 export function buildProgram(wanted = ""): Command {
@@ -90,18 +106,16 @@ export function buildProgram(wanted = ""): Command {
     .configureOutput({ outputError: () => {} })
     .enablePositionalOptions()
     .exitOverride();
-  const isPolled = POLLED_COMMANDS.includes(wanted);
-  if (isPolled) addStatusCommands(program);
-  else addGroups(program, MODEL_COMMANDS);
+  const [only] = FREQUENT_COMMANDS.find(([, names]) => names.split(" ").includes(wanted)) ?? [];
+  const addGroups = (groups: Record<string, AddCommands[]>): void => {
+    for (const [heading, addFunctions] of Object.entries(groups)) {
+      program.commandsGroup(heading);
+      for (const addCommands of addFunctions) if (!only || addCommands === only) addCommands(program);
+    }
+  };
+  addGroups(MODEL_COMMANDS);
   for (const command of program.commands) withModelFlag(command);
-  if (!isPolled) addGroups(program, OTHER_COMMANDS);
+  addGroups(OTHER_COMMANDS);
   for (const command of program.commands) withOutputFlags(command);
   return program;
-}
-
-function addGroups(program: Command, groups: Record<string, ((program: Command) => void)[]>): void {
-  for (const [heading, addFunctions] of Object.entries(groups)) {
-    program.commandsGroup(heading);
-    for (const addCommands of addFunctions) addCommands(program);
-  }
 }

@@ -11,7 +11,7 @@ import {
 } from "../api/protocol.ts";
 import type { Scope } from "../api/requests/descriptor.ts";
 import type { CheckedParams, EventOf, Method, MethodIn, ResultOf } from "../api/requests/table.ts";
-import { descriptorOf, REQUESTS } from "../api/requests/table.ts";
+import { REQUESTS, schemaOf } from "../api/requests/table.ts";
 import { causeOf, Refusal, UsageError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
@@ -112,7 +112,7 @@ export function serveConnection(
 function dispatch(route: Router, name: string, params: unknown, context: RequestContext<Method>): unknown {
   if (!Object.hasOwn(REQUESTS, name)) throw new UsageError(`there is no API method ${quote(name)}`);
   const method = name as Method;
-  return route(method, context.model)(check(descriptorOf(method).params, params, method), context);
+  return route(method, context.model)(check(schemaOf(method), params, method), context);
 }
 
 function parseJson(data: RawData): unknown {

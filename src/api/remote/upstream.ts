@@ -10,7 +10,8 @@ import { type BackOff, backOffMs } from "../../base/back-off.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
-import { Client, Unavailable } from "../client.ts";
+import type { Client } from "../client.ts";
+import { clientOver, Unavailable } from "./remote-client.ts";
 import { addressesIn, digestOf, HEADERS, parseAddress } from "./tickets.ts";
 
 const HANDSHAKE_MS = 3000;
@@ -141,12 +142,12 @@ export class Upstream {
   private async open(address: string): Promise<ControllerConnection> {
     try {
       const socket = await this.connectPinned(address);
-      const client = await Client.over(socket, {
+      const client = await clientOver(socket, {
         ...this.options.headers,
         [HEADERS.process]: this.processToken,
       });
       socket.setTimeout(0);
-      client.expectHeartbeat();
+
       if (client.version === CHARMER_VERSION) return { client, address };
       client.close();
       throw new Error(

@@ -86,7 +86,8 @@ const CHARM_FILES = {
 export const APPLICATION_REQUESTS = {
   deploy: request({
     scope: "model",
-    params: z.strictObject({ application: z.string().optional(), ...upload, ...placement, ...machineWish }),
+    params: () =>
+      z.strictObject({ application: z.string().optional(), ...upload, ...placement, ...machineWish }),
     result: typeOf<{
       application: string;
       charm: CharmReport;
@@ -102,14 +103,15 @@ export const APPLICATION_REQUESTS = {
   /** The `waiting` units will not upgrade until their error is resolved. */
   refresh: request({
     scope: "model",
-    params: z.strictObject({
-      application: z.string(),
-      ...upload,
-      storage: storageDirectives,
-      forceUnits: flag,
-      /** This allows a charm of another name. */
-      switches: flag,
-    }),
+    params: () =>
+      z.strictObject({
+        application: z.string(),
+        ...upload,
+        storage: storageDirectives,
+        forceUnits: flag,
+        /** This allows a charm of another name. */
+        switches: flag,
+      }),
     result: typeOf<{ charm: CharmReport; isSame: boolean; dropped: string[]; waiting: string[] }>(),
     events: typeOf<string>(),
     readsOnly: false,
@@ -119,24 +121,25 @@ export const APPLICATION_REQUESTS = {
 
   deployBundle: request({
     scope: "model",
-    params: z.strictObject({
-      /** The bundle comes first, and then its overlays. */
-      paths: z.array(absolutePath).min(1),
-      /** This directory stands for `/` in the bundle and its overlays, if they have been copied from another host. */
-      top: absolutePath.optional(),
-      python,
-      /** These are the charms that the command has found or built, in place of what the bundle says of them. */
-      located: z
-        .array(z.strictObject({ application: z.string(), base: z.string().optional(), ...located }))
-        .default([]),
-      /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
-      mapMachines: names,
-      /** Each of these is named `APPLICATION:STORAGE`. */
-      storage: storageDirectives,
-      trust: flag,
-      force: flag,
-      dryRun: flag,
-    }),
+    params: () =>
+      z.strictObject({
+        /** The bundle comes first, and then its overlays. */
+        paths: z.array(absolutePath).min(1),
+        /** This directory stands for `/` in the bundle and its overlays, if they have been copied from another host. */
+        top: absolutePath.optional(),
+        python,
+        /** These are the charms that the command has found or built, in place of what the bundle says of them. */
+        located: z
+          .array(z.strictObject({ application: z.string(), base: z.string().optional(), ...located }))
+          .default([]),
+        /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
+        mapMachines: names,
+        /** Each of these is named `APPLICATION:STORAGE`. */
+        storage: storageDirectives,
+        trust: flag,
+        force: flag,
+        dryRun: flag,
+      }),
     result: typeOf<{ steps: string[]; warnings: readonly string[] }>(),
     events: typeOf<string>(),
     readsOnly: false,
@@ -158,7 +161,7 @@ export const APPLICATION_REQUESTS = {
 
   attachResources: request({
     scope: "model",
-    params: z.strictObject({ application: z.string(), resources }),
+    params: () => z.strictObject({ application: z.string(), resources }),
     result: typeOf<null>(),
     readsOnly: false,
     files: RESOURCE_FILES,
@@ -167,7 +170,7 @@ export const APPLICATION_REQUESTS = {
 
   addUnits: request({
     scope: "model",
-    params: z.strictObject({ application: z.string(), ...placement }),
+    params: () => z.strictObject({ application: z.string(), ...placement }),
     result: typeOf<{ units: string[] }>(),
     readsOnly: false,
     files: null,
@@ -176,7 +179,7 @@ export const APPLICATION_REQUESTS = {
 
   getConfig: request({
     scope: "model",
-    params: z.strictObject({ application: z.string() }),
+    params: () => z.strictObject({ application: z.string() }),
     result: typeOf<ConfigReport>(),
     readsOnly: true,
     files: null,
@@ -185,12 +188,13 @@ export const APPLICATION_REQUESTS = {
 
   setConfig: request({
     scope: "model",
-    params: z.strictObject({
-      application: z.string(),
-      by: z.enum(["format", "type"]),
-      config: configInput,
-      reset: names,
-    }),
+    params: () =>
+      z.strictObject({
+        application: z.string(),
+        by: z.enum(["format", "type"]),
+        config: configInput,
+        reset: names,
+      }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -200,7 +204,7 @@ export const APPLICATION_REQUESTS = {
   /** With no application, these are about the model's own constraints. */
   getConstraints: request({
     scope: "model",
-    params: z.strictObject({ application: z.string().optional() }),
+    params: () => z.strictObject({ application: z.string().optional() }),
     result: typeOf<{ constraints: string }>(),
     readsOnly: true,
     files: null,
@@ -209,7 +213,7 @@ export const APPLICATION_REQUESTS = {
 
   setConstraints: request({
     scope: "model",
-    params: z.strictObject({ application: z.string().optional(), constraints: z.string() }),
+    params: () => z.strictObject({ application: z.string().optional(), constraints: z.string() }),
     result: typeOf<{ warnings: readonly string[] }>(),
     readsOnly: false,
     files: null,
@@ -218,7 +222,7 @@ export const APPLICATION_REQUESTS = {
 
   trust: request({
     scope: "model",
-    params: z.strictObject({ application: z.string(), trusted: z.boolean() }),
+    params: () => z.strictObject({ application: z.string(), trusted: z.boolean() }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -227,7 +231,7 @@ export const APPLICATION_REQUESTS = {
 
   expose: request({
     scope: "model",
-    params: z.strictObject({ application: z.string(), endpoints: names, cidrs: names }),
+    params: () => z.strictObject({ application: z.string(), endpoints: names, cidrs: names }),
     result: typeOf<{ enforced: boolean; hasContainers: boolean }>(),
     readsOnly: false,
     files: null,
@@ -236,7 +240,7 @@ export const APPLICATION_REQUESTS = {
 
   unexpose: request({
     scope: "model",
-    params: z.strictObject({ application: z.string(), endpoints: names }),
+    params: () => z.strictObject({ application: z.string(), endpoints: names }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

@@ -20,7 +20,7 @@ export const DAEMON_REQUESTS = {
    */
   backup: request({
     scope: "daemon",
-    params: z.strictObject({ path: absolutePath, caller }),
+    params: () => z.strictObject({ path: absolutePath, caller }),
     result: typeOf<BackupGaps>(),
     events: typeOf<ArchiveProgress>(),
     readsOnly: false,
@@ -30,7 +30,7 @@ export const DAEMON_REQUESTS = {
 
   lock: request({
     scope: "daemon",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<LockReport & { containers: ContainerLockReport[] }>(),
     readsOnly: true,
     files: null,
@@ -39,7 +39,7 @@ export const DAEMON_REQUESTS = {
 
   doctor: request({
     scope: "daemon",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ checks: DoctorCheck[] }>(),
     readsOnly: true,
     files: null,
@@ -49,7 +49,7 @@ export const DAEMON_REQUESTS = {
   /** After the result, the daemon closes the connection by exiting. */
   shutdown: request({
     scope: "daemon",
-    params: z.strictObject({ graceMs: milliseconds }),
+    params: () => z.strictObject({ graceMs: milliseconds }),
     result: typeOf<{ running: BusyUnit[] }>(),
     readsOnly: false,
     files: null,
@@ -59,7 +59,7 @@ export const DAEMON_REQUESTS = {
   /** The event says where the shell is to run. The result comes when its hook context has ended. */
   openShell: request({
     scope: "daemon",
-    params: z.strictObject({ shell: z.uuid(), pid: z.int().min(1) }),
+    params: () => z.strictObject({ shell: z.uuid(), pid: z.int().min(1) }),
     result: typeOf<null>(),
     events: typeOf<ShellPlace>(),
     readsOnly: false,
@@ -69,7 +69,7 @@ export const DAEMON_REQUESTS = {
 
   closeShell: request({
     scope: "daemon",
-    params: z.strictObject({ shell: z.uuid(), succeeded: flag }),
+    params: () => z.strictObject({ shell: z.uuid(), succeeded: flag }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

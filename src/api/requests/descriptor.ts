@@ -79,7 +79,8 @@ export interface RequestTraits<Params> {
 export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends Scope>
   extends RequestTraits<z.output<Schema>> {
   readonly scope: In;
-  readonly params: Schema;
+  /** Making every schema would take a tenth of the daemon's start, so each is made when it is first needed. */
+  readonly params: () => Schema;
   readonly result: TypeOf<Result>;
   /** This is the type of the events that may be sent before the result. */
   readonly events?: TypeOf<Event>;

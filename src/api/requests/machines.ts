@@ -27,7 +27,7 @@ export const MACHINE_REQUESTS = {
   /** The containers of the `remade` machines had been deleted, so their units are installed again. */
   retryProvisioning: request({
     scope: "model",
-    params: z.strictObject({ machines: z.union([z.literal("all"), someNames]) }),
+    params: () => z.strictObject({ machines: z.union([z.literal("all"), someNames]) }),
     result: typeOf<{ retried: string[]; remade: string[] }>(),
     readsOnly: false,
     files: null,
@@ -37,7 +37,7 @@ export const MACHINE_REQUESTS = {
   /** `target` is a machine or a unit. The event says that the session is open, and the result that it is over. */
   openSession: request({
     scope: "model",
-    params: z.strictObject({ session: z.uuid(), target: z.string(), login }),
+    params: () => z.strictObject({ session: z.uuid(), target: z.string(), login }),
     result: typeOf<null>(),
     events: typeOf<null>(),
     readsOnly: false,
@@ -48,7 +48,7 @@ export const MACHINE_REQUESTS = {
   /** The result comes as soon as there is any output. The machine's process is held up while nobody asks for it. */
   readFromSession: request({
     scope: "model",
-    params: z.strictObject({ session: z.uuid() }),
+    params: () => z.strictObject({ session: z.uuid() }),
     result: typeOf<SessionOutput>(),
     readsOnly: false,
     files: null,
@@ -58,7 +58,7 @@ export const MACHINE_REQUESTS = {
   /** The result comes when the machine has taken the input, so that a client can keep to its pace. */
   writeToSession: request({
     scope: "model",
-    params: z.strictObject({ session: z.uuid(), input }),
+    params: () => z.strictObject({ session: z.uuid(), input }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -68,7 +68,7 @@ export const MACHINE_REQUESTS = {
   /** `problems` says why an engine that is installed could not be asked. */
   images: request({
     scope: "daemon",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ images: ImageReport[]; problems: string[] }>(),
     readsOnly: true,
     files: null,
@@ -78,7 +78,7 @@ export const MACHINE_REQUESTS = {
   /** `source` is the absolute path of a tarball, or else a reference. The events say how far the engine has come. */
   addImage: request({
     scope: "daemon",
-    params: z.strictObject({ base: z.string(), source: words, engine: engine.optional() }),
+    params: () => z.strictObject({ base: z.string(), source: words, engine: engine.optional() }),
     result: typeOf<{ image: ImageReport }>(),
     events: typeOf<string>(),
     readsOnly: false,
@@ -88,7 +88,7 @@ export const MACHINE_REQUESTS = {
 
   removeImage: request({
     scope: "daemon",
-    params: z.strictObject({ base: z.string(), engine: engine.optional() }),
+    params: () => z.strictObject({ base: z.string(), engine: engine.optional() }),
     result: typeOf<{ removed: ImageReport[] }>(),
     readsOnly: false,
     files: null,

@@ -11,7 +11,7 @@ import { configInput, flag, names } from "./fields.ts";
 export const MODEL_REQUESTS = {
   addModel: request({
     scope: "controller",
-    params: z.strictObject({ name: z.string(), config: configInput }),
+    params: () => z.strictObject({ name: z.string(), config: configInput }),
     result: typeOf<{ unknown: string[] }>(),
     readsOnly: false,
     files: null,
@@ -21,11 +21,12 @@ export const MODEL_REQUESTS = {
   /** The model stays, dying, if hooks have failed. `released` says where the storage that was kept is now. */
   destroyModel: request({
     scope: "controller",
-    params: z.strictObject({
-      name: z.string(),
-      force: flag,
-      storage: z.enum(["destroy", "release"]).optional(),
-    }),
+    params: () =>
+      z.strictObject({
+        name: z.string(),
+        force: flag,
+        storage: z.enum(["destroy", "release"]).optional(),
+      }),
     result: typeOf<{ failures: FailureReport[]; released?: string; undeleted?: UndeletedStorage[] }>(),
     readsOnly: false,
     files: null,
@@ -34,7 +35,7 @@ export const MODEL_REQUESTS = {
 
   models: request({
     scope: "controller",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ uuid: string; models: ModelReport[] }>(),
     readsOnly: true,
     files: null,
@@ -44,7 +45,7 @@ export const MODEL_REQUESTS = {
   /** The events have all the models, now and whenever one comes or goes. */
   watchModels: request({
     scope: "controller",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<null>(),
     events: typeOf<Pick<ModelInfo, "name" | "uuid">[]>(),
     readsOnly: true,
@@ -54,7 +55,7 @@ export const MODEL_REQUESTS = {
 
   getModelConfig: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ settings: ModelConfigEntry[] }>(),
     readsOnly: true,
     files: null,
@@ -63,7 +64,7 @@ export const MODEL_REQUESTS = {
 
   setModelConfig: request({
     scope: "model",
-    params: z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
+    params: () => z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
     result: typeOf<{ unknown: string[] }>(),
     readsOnly: false,
     files: null,
@@ -73,7 +74,7 @@ export const MODEL_REQUESTS = {
   /** The settings whose source is `model` are those that new models get. */
   getModelDefaults: request({
     scope: "controller",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ settings: ModelConfigEntry[] }>(),
     readsOnly: true,
     files: null,
@@ -82,7 +83,7 @@ export const MODEL_REQUESTS = {
 
   setModelDefaults: request({
     scope: "controller",
-    params: z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
+    params: () => z.strictObject({ config: configInput, reset: names, ignoreReadOnly: flag }),
     result: typeOf<{ unknown: string[] }>(),
     readsOnly: false,
     files: null,
@@ -91,7 +92,7 @@ export const MODEL_REQUESTS = {
 
   inviteHost: request({
     scope: "controller",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ machine: string; ticket: string; expires: Time }>(),
     readsOnly: false,
     files: null,
@@ -100,7 +101,8 @@ export const MODEL_REQUESTS = {
 
   addOperator: request({
     scope: "controller",
-    params: z.strictObject({ name: z.string().regex(/^[\w.@-]{1,64}$/, "use letters, digits and . @ _ -") }),
+    params: () =>
+      z.strictObject({ name: z.string().regex(/^[\w.@-]{1,64}$/, "use letters, digits and . @ _ -") }),
     result: typeOf<{ ticket: string }>(),
     readsOnly: false,
     files: null,
@@ -109,7 +111,7 @@ export const MODEL_REQUESTS = {
 
   removeOperator: request({
     scope: "controller",
-    params: z.strictObject({ name: z.string() }),
+    params: () => z.strictObject({ name: z.string() }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

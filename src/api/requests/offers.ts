@@ -8,7 +8,7 @@ import { flag, someNames } from "./fields.ts";
 export const OFFER_REQUESTS = {
   offer: request({
     scope: "model",
-    params: z.strictObject({ name: z.string(), application: z.string(), endpoints: someNames }),
+    params: () => z.strictObject({ name: z.string(), application: z.string(), endpoints: someNames }),
     result: typeOf<{ url: string }>(),
     readsOnly: false,
     files: null,
@@ -17,7 +17,7 @@ export const OFFER_REQUESTS = {
 
   removeOffers: request({
     scope: "model",
-    params: z.strictObject({ names: someNames, force: flag }),
+    params: () => z.strictObject({ names: someNames, force: flag }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -27,7 +27,7 @@ export const OFFER_REQUESTS = {
   /** The result has the offers of every model. */
   findOffers: request({
     scope: "controller",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ offers: OfferReport[] }>(),
     readsOnly: true,
     files: null,
@@ -37,7 +37,7 @@ export const OFFER_REQUESTS = {
   /** The remote application gets the offer's own name, unless it is given another. */
   consume: request({
     scope: "model",
-    params: z.strictObject({ url: z.string(), name: z.string().optional() }),
+    params: () => z.strictObject({ url: z.string(), name: z.string().optional() }),
     result: typeOf<{ name: string; url: string }>(),
     readsOnly: false,
     files: null,
@@ -46,7 +46,7 @@ export const OFFER_REQUESTS = {
 
   removeSaas: request({
     scope: "model",
-    params: z.strictObject({ names: someNames, force: flag }),
+    params: () => z.strictObject({ names: someNames, force: flag }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

@@ -9,7 +9,8 @@ import { configInput, count, flag, someNames } from "./fields.ts";
 export const SECRET_REQUESTS = {
   addSecret: request({
     scope: "model",
-    params: z.strictObject({ name: z.string(), description: z.string().optional(), content: configInput }),
+    params: () =>
+      z.strictObject({ name: z.string(), description: z.string().optional(), content: configInput }),
     result: typeOf<{ id: string }>(),
     readsOnly: false,
     files: null,
@@ -18,13 +19,14 @@ export const SECRET_REQUESTS = {
 
   updateSecret: request({
     scope: "model",
-    params: z.strictObject({
-      secret: z.string(),
-      name: z.string().optional(),
-      description: z.string().optional(),
-      autoPrune: z.boolean().optional(),
-      content: configInput,
-    }),
+    params: () =>
+      z.strictObject({
+        secret: z.string(),
+        name: z.string().optional(),
+        description: z.string().optional(),
+        autoPrune: z.boolean().optional(),
+        content: configInput,
+      }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -33,7 +35,7 @@ export const SECRET_REQUESTS = {
 
   grantSecret: request({
     scope: "model",
-    params: z.strictObject({ secret: z.string(), applications: someNames }),
+    params: () => z.strictObject({ secret: z.string(), applications: someNames }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -42,7 +44,7 @@ export const SECRET_REQUESTS = {
 
   revokeSecret: request({
     scope: "model",
-    params: z.strictObject({ secret: z.string(), applications: someNames }),
+    params: () => z.strictObject({ secret: z.string(), applications: someNames }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -51,7 +53,7 @@ export const SECRET_REQUESTS = {
 
   removeSecret: request({
     scope: "model",
-    params: z.strictObject({ secret: z.string(), revision: count.optional() }),
+    params: () => z.strictObject({ secret: z.string(), revision: count.optional() }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -60,7 +62,7 @@ export const SECRET_REQUESTS = {
 
   secrets: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ secrets: SecretDetails[] }>(),
     readsOnly: true,
     files: null,
@@ -69,7 +71,7 @@ export const SECRET_REQUESTS = {
 
   showSecret: request({
     scope: "model",
-    params: z.strictObject({ secret: z.string(), reveal: flag, revision: count.optional() }),
+    params: () => z.strictObject({ secret: z.string(), reveal: flag, revision: count.optional() }),
     result: typeOf<SecretReport>(),
     readsOnly: true,
     files: null,

@@ -12,7 +12,7 @@ export interface SnapshotReport {
   readonly storage: readonly string[];
 }
 
-const params = z.strictObject({ name: z.string() });
+const params = (): z.ZodObject<{ name: z.ZodString }> => z.strictObject({ name: z.string() });
 
 export const SNAPSHOT_REQUESTS = {
   /** This waits for the hooks that are running. If the client leaves first, no snapshot is taken. */
@@ -27,7 +27,7 @@ export const SNAPSHOT_REQUESTS = {
 
   snapshots: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ snapshots: SnapshotReport[] }>(),
     readsOnly: true,
     files: null,

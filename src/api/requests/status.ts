@@ -23,7 +23,7 @@ const latest = z.int().min(1).optional();
 export const STATUS_REQUESTS = {
   status: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<StatusReport>(),
     readsOnly: true,
     files: null,
@@ -33,7 +33,7 @@ export const STATUS_REQUESTS = {
   /** The events have the status now and whenever it may have changed, until the client goes. */
   watch: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<null>(),
     events: typeOf<StatusReport>(),
     readsOnly: true,
@@ -44,7 +44,7 @@ export const STATUS_REQUESTS = {
   /** A command that is about to change the model asks for the moment, and later gives it to `wait`. */
   moment: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ moment: string }>(),
     readsOnly: true,
     files: null,
@@ -54,7 +54,8 @@ export const STATUS_REQUESTS = {
   /** With no `names` of applications or units, this waits for the whole model and those that are related to it. */
   wait: request({
     scope: "model",
-    params: z.strictObject({ timeoutMs: milliseconds, progress: flag, names, since: z.string().optional() }),
+    params: () =>
+      z.strictObject({ timeoutMs: milliseconds, progress: flag, names, since: z.string().optional() }),
     result: typeOf<WaitReport>(),
     events: typeOf<BusyUnit[]>(),
     readsOnly: true,
@@ -66,7 +67,7 @@ export const STATUS_REQUESTS = {
   /** The result has what users have asked for, where `status` has what has come of it. `names` chooses applications. */
   describe: request({
     scope: "model",
-    params: z.strictObject({ names }),
+    params: () => z.strictObject({ names }),
     result: typeOf<ModelDescription>(),
     readsOnly: true,
     files: null,
@@ -75,7 +76,7 @@ export const STATUS_REQUESTS = {
 
   resources: request({
     scope: "model",
-    params: z.strictObject({ application: z.string() }),
+    params: () => z.strictObject({ application: z.string() }),
     result: typeOf<{ resources: ResourceReport[] }>(),
     readsOnly: true,
     files: null,
@@ -84,7 +85,7 @@ export const STATUS_REQUESTS = {
 
   showUnits: request({
     scope: "model",
-    params: z.strictObject({ units: names }),
+    params: () => z.strictObject({ units: names }),
     result: typeOf<{ units: UnitDetails[] }>(),
     readsOnly: true,
     files: null,
@@ -93,7 +94,7 @@ export const STATUS_REQUESTS = {
 
   firewall: request({
     scope: "model",
-    params: z.strictObject({}),
+    params: () => z.strictObject({}),
     result: typeOf<{ hosts: FirewallReport[] }>(),
     readsOnly: true,
     files: null,
@@ -102,7 +103,7 @@ export const STATUS_REQUESTS = {
 
   history: request({
     scope: "model",
-    params: z.strictObject({ name: z.string().optional(), latest }),
+    params: () => z.strictObject({ name: z.string().optional(), latest }),
     result: typeOf<{ entries: JournalEntry<"history">[] }>(),
     readsOnly: true,
     files: null,
@@ -112,7 +113,7 @@ export const STATUS_REQUESTS = {
   /** The `details` are null if they are no longer kept. */
   showRun: request({
     scope: "model",
-    params: z.strictObject({ unit: z.string(), number: count }),
+    params: () => z.strictObject({ unit: z.string(), number: count }),
     result: typeOf<{ entry: JournalEntry<"history">; details: RunDetails | null }>(),
     readsOnly: true,
     files: null,
@@ -121,7 +122,7 @@ export const STATUS_REQUESTS = {
 
   statusLog: request({
     scope: "model",
-    params: z.strictObject({ name: z.string(), latest }),
+    params: () => z.strictObject({ name: z.string(), latest }),
     result: typeOf<{ entries: StatusLogEntry[] }>(),
     readsOnly: true,
     files: null,
@@ -130,7 +131,7 @@ export const STATUS_REQUESTS = {
 
   metrics: request({
     scope: "model",
-    params: z.strictObject({ names }),
+    params: () => z.strictObject({ names }),
     result: typeOf<{ entries: JournalEntry<"metrics">[] }>(),
     readsOnly: true,
     files: null,
@@ -143,16 +144,17 @@ export const STATUS_REQUESTS = {
    */
   logs: request({
     scope: "controller",
-    params: z.strictObject({
-      /** The events begin with this many of the latest records, or with all of them if this is null. */
-      backlog: count.nullable(),
-      follow: flag,
-      level: z.enum(LOG_LEVELS),
-      include: names,
-      exclude: names,
-      includeModules: names,
-      excludeModules: names,
-    }),
+    params: () =>
+      z.strictObject({
+        /** The events begin with this many of the latest records, or with all of them if this is null. */
+        backlog: count.nullable(),
+        follow: flag,
+        level: z.enum(LOG_LEVELS),
+        include: names,
+        exclude: names,
+        includeModules: names,
+        excludeModules: names,
+      }),
     result: typeOf<null>(),
     events: typeOf<LogRecord[]>(),
     readsOnly: true,

@@ -41,8 +41,8 @@ export type MethodIn<In extends Scope> = {
 }[Method];
 
 /** A client sends `Params`, and a handler gets `CheckedParams`, in which the defaults are filled in. */
-export type Params<M extends Method> = z.input<Requests[M]["params"]>;
-export type CheckedParams<M extends Method> = z.output<Requests[M]["params"]>;
+export type Params<M extends Method> = z.input<ReturnType<Requests[M]["params"]>>;
+export type CheckedParams<M extends Method> = z.output<ReturnType<Requests[M]["params"]>>;
 export type ResultOf<M extends Method> = Requests[M]["result"] extends TypeOf<infer Result> ? Result : never;
 export type EventOf<M extends Method> =
   Required<Requests[M]>["events"] extends TypeOf<infer Event> ? Event : never;
@@ -51,8 +51,13 @@ export type EventOf<M extends Method> =
  * Returns a method's descriptor for code that serves any method. The cast is needed because the compiler cannot see
  * that the descriptor's parts belong together.
  */
-export function descriptorOf<M extends Method>(
-  method: M,
-): RequestTraits<CheckedParams<M>> & { readonly params: z.ZodType<CheckedParams<M>> } {
+export function descriptorOf<M extends Method>(method: M): RequestTraits<CheckedParams<M>> {
   return REQUESTS[method] as never;
+}
+
+const schemas = new Map<Method, z.ZodType>();
+
+export function schemaOf<M extends Method>(method: M): z.ZodType<CheckedParams<M>> {
+  if (!schemas.has(method)) schemas.set(method, REQUESTS[method].params());
+  return schemas.get(method) as never;
 }

@@ -20,15 +20,16 @@ export const TASK_REQUESTS = {
   /** The first event has the tasks once they are stored, and the others have what they log. */
   run: request({
     scope: "model",
-    params: z.strictObject({
-      units: someNames,
-      action: z.string(),
-      params: configInput,
-      stringArgs: flag,
-      /** If this is null, the result comes as soon as the tasks are stored. */
-      waitMs: milliseconds.nullable(),
-      caller,
-    }),
+    params: () =>
+      z.strictObject({
+        units: someNames,
+        action: z.string(),
+        params: configInput,
+        stringArgs: flag,
+        /** If this is null, the result comes as soon as the tasks are stored. */
+        waitMs: milliseconds.nullable(),
+        caller,
+      }),
     result: typeOf<{ tasks: TaskReport[] }>(),
     events: typeOf<{ enqueued: TaskReport[] } | { task: number; log: readonly TaskLogLine[] }>(),
     readsOnly: false,
@@ -38,17 +39,18 @@ export const TASK_REQUESTS = {
 
   exec: request({
     scope: "model",
-    params: z.strictObject({
-      command: z.string().regex(/^[^\0]*$/),
-      units: names,
-      applications: names,
-      machines: z.union([z.literal("all"), names]).default([]),
-      relation: z
-        .strictObject({ relation: z.string(), remoteUnit: z.string().optional(), forceRemoteUnit: flag })
-        .optional(),
-      waitMs: milliseconds,
-      caller,
-    }),
+    params: () =>
+      z.strictObject({
+        command: z.string().regex(/^[^\0]*$/),
+        units: names,
+        applications: names,
+        machines: z.union([z.literal("all"), names]).default([]),
+        relation: z
+          .strictObject({ relation: z.string(), remoteUnit: z.string().optional(), forceRemoteUnit: flag })
+          .optional(),
+        waitMs: milliseconds,
+        caller,
+      }),
     result: typeOf<{ tasks: TaskReport[] }>(),
     readsOnly: false,
     files: null,
@@ -57,16 +59,17 @@ export const TASK_REQUESTS = {
 
   fire: request({
     scope: "model",
-    params: z.strictObject({
-      unit: z.string(),
-      hook: z.string(),
-      relation: z.string().optional(),
-      remoteUnit: z.string().optional(),
-      storage: z.string().optional(),
-      secret: z.string().optional(),
-      waitMs: milliseconds,
-      caller,
-    }),
+    params: () =>
+      z.strictObject({
+        unit: z.string(),
+        hook: z.string(),
+        relation: z.string().optional(),
+        remoteUnit: z.string().optional(),
+        storage: z.string().optional(),
+        secret: z.string().optional(),
+        waitMs: milliseconds,
+        caller,
+      }),
     result: typeOf<TaskReport>(),
     readsOnly: false,
     files: null,
@@ -75,7 +78,7 @@ export const TASK_REQUESTS = {
 
   showTask: request({
     scope: "model",
-    params: z.strictObject({ id: count, waitMs: milliseconds }),
+    params: () => z.strictObject({ id: count, waitMs: milliseconds }),
     result: typeOf<TaskReport>(),
     readsOnly: true,
     remainder: (params, progress) => ({ ...params, waitMs: timeLeft(params.waitMs, progress) }),
@@ -86,7 +89,7 @@ export const TASK_REQUESTS = {
   /** Without an `id`, the result has every operation that is kept, but not its tasks' results and logs. */
   operations: request({
     scope: "model",
-    params: z.strictObject({ id: count.optional(), waitMs: milliseconds.default(0) }),
+    params: () => z.strictObject({ id: count.optional(), waitMs: milliseconds.default(0) }),
     result: typeOf<{ operations: OperationReport[] }>(),
     readsOnly: true,
     remainder: (params, progress) => ({ ...params, waitMs: timeLeft(params.waitMs, progress) }),
@@ -96,7 +99,7 @@ export const TASK_REQUESTS = {
 
   cancelTasks: request({
     scope: "model",
-    params: z.strictObject({ ids: z.array(count) }),
+    params: () => z.strictObject({ ids: z.array(count) }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,

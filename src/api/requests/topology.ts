@@ -10,7 +10,7 @@ const removal = { names, force: flag, dryRun: flag };
 export const TOPOLOGY_REQUESTS = {
   addMachines: request({
     scope: "model",
-    params: z.strictObject({ count: unitCount, ...machineWish }),
+    params: () => z.strictObject({ count: unitCount, ...machineWish }),
     result: typeOf<{ machines: string[]; warnings: readonly string[] }>(),
     readsOnly: false,
     files: null,
@@ -20,7 +20,7 @@ export const TOPOLOGY_REQUESTS = {
   /** `unreachable` names a unit that has only a loopback address, and a unit on another host that cannot reach it. */
   relate: request({
     scope: "model",
-    params: z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),
+    params: () => z.strictObject({ endpoints: z.tuple([z.string(), z.string()]) }),
     result: typeOf<{ id: number; name: string; unreachable?: [string, string] }>(),
     readsOnly: false,
     files: null,
@@ -29,7 +29,7 @@ export const TOPOLOGY_REQUESTS = {
 
   removeRelation: request({
     scope: "model",
-    params: z.strictObject({ names: someNames.max(2), force: flag }),
+    params: () => z.strictObject({ names: someNames.max(2), force: flag }),
     result: typeOf<{ id: number; name: string }>(),
     readsOnly: false,
     files: null,
@@ -38,7 +38,7 @@ export const TOPOLOGY_REQUESTS = {
 
   removeUnits: request({
     scope: "model",
-    params: z.strictObject({ ...removal, destroyStorage: flag }),
+    params: () => z.strictObject({ ...removal, destroyStorage: flag }),
     result: typeOf<Removal>(),
     readsOnly: false,
     files: null,
@@ -47,7 +47,7 @@ export const TOPOLOGY_REQUESTS = {
 
   removeApplications: request({
     scope: "model",
-    params: z.strictObject({ ...removal, destroyStorage: flag }),
+    params: () => z.strictObject({ ...removal, destroyStorage: flag }),
     result: typeOf<Removal>(),
     readsOnly: false,
     files: null,
@@ -56,7 +56,7 @@ export const TOPOLOGY_REQUESTS = {
 
   removeMachines: request({
     scope: "model",
-    params: z.strictObject({ ...removal }),
+    params: () => z.strictObject({ ...removal }),
     result: typeOf<Removal>(),
     readsOnly: false,
     files: null,

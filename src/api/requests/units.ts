@@ -8,7 +8,7 @@ import { ALWAYS_WAITS, caller, flag, names, storageDirectives } from "./fields.t
 export const UNIT_REQUESTS = {
   stopUnits: request({
     scope: "model",
-    params: z.strictObject({ units: names }),
+    params: () => z.strictObject({ units: names }),
     result: typeOf<{ unchanged: string[] }>(),
     readsOnly: false,
     files: null,
@@ -17,7 +17,7 @@ export const UNIT_REQUESTS = {
 
   startUnits: request({
     scope: "model",
-    params: z.strictObject({ units: names }),
+    params: () => z.strictObject({ units: names }),
     result: typeOf<{ unchanged: string[] }>(),
     readsOnly: false,
     files: null,
@@ -27,7 +27,7 @@ export const UNIT_REQUESTS = {
   /** The event names the hook that the present leader has to finish before the unit can take over. */
   elect: request({
     scope: "model",
-    params: z.strictObject({ unit: z.string(), caller }),
+    params: () => z.strictObject({ unit: z.string(), caller }),
     result: typeOf<{ former: string | null }>(),
     events: typeOf<BusyUnit>(),
     readsOnly: false,
@@ -37,13 +37,14 @@ export const UNIT_REQUESTS = {
 
   resolve: request({
     scope: "model",
-    params: z.strictObject({
-      targets: z.union([
-        z.literal("all"),
-        z.array(z.strictObject({ unit: z.string(), relation: z.string().optional() })),
-      ]),
-      retry: flag,
-    }),
+    params: () =>
+      z.strictObject({
+        targets: z.union([
+          z.literal("all"),
+          z.array(z.strictObject({ unit: z.string(), relation: z.string().optional() })),
+        ]),
+        retry: flag,
+      }),
     result: typeOf<{ failures: FailureReport[] }>(),
     readsOnly: false,
     files: null,
@@ -56,7 +57,8 @@ export const UNIT_REQUESTS = {
    */
   debugHook: request({
     scope: "model",
-    params: z.strictObject({ unit: z.string(), relation: z.string().optional(), shell: z.uuid(), caller }),
+    params: () =>
+      z.strictObject({ unit: z.string(), relation: z.string().optional(), shell: z.uuid(), caller }),
     result: typeOf<{ failure: FailureReport | null }>(),
     events: typeOf<FailureReport>(),
     readsOnly: false,
@@ -66,7 +68,7 @@ export const UNIT_REQUESTS = {
 
   addStorage: request({
     scope: "model",
-    params: z.strictObject({ unit: z.string(), storage: storageDirectives }),
+    params: () => z.strictObject({ unit: z.string(), storage: storageDirectives }),
     result: typeOf<{ ids: string[] }>(),
     readsOnly: false,
     files: null,
@@ -75,7 +77,7 @@ export const UNIT_REQUESTS = {
 
   attachStorage: request({
     scope: "model",
-    params: z.strictObject({ unit: z.string(), ids: names }),
+    params: () => z.strictObject({ unit: z.string(), ids: names }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -85,7 +87,7 @@ export const UNIT_REQUESTS = {
   /** The `waiting` units keep their storage until their error is resolved. `abandoned` storage keeps its data. */
   detachStorage: request({
     scope: "model",
-    params: z.strictObject({ ids: names, force: flag, destroy: flag }),
+    params: () => z.strictObject({ ids: names, force: flag, destroy: flag }),
     result: typeOf<{ waiting: string[]; abandoned: string[] }>(),
     readsOnly: false,
     files: null,

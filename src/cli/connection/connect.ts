@@ -83,7 +83,7 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
 
 async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
   const { spawn } = await import("node:child_process");
-  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs")], {
+  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs"), process.argv[2] ?? ""], {
     cwd: "/",
     env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
     detached: true,

@@ -19,8 +19,8 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 
-/** A directory keeps this many files, which is enough for the command line and the daemon under several Nodes. */
-const MAX_FILES = 12;
+/** A directory keeps this many bytes, which is enough for some dozens of commands and the daemons that they start. */
+const MAX_BYTES = 32 * 2 ** 20;
 const CHUNK_BYTES = 65_536;
 
 /** Gives the bytecode in `file`, or undefined if it is missing, damaged or has another label. */
@@ -97,7 +97,11 @@ function headerOf(label: string): Buffer {
 function removeOldest(directory: string): void {
   const newestFirst = readdirSync(directory)
     .map((name) => join(directory, name))
-    .map((path) => ({ path, written: statSync(path).mtimeMs }))
-    .sort((one, other) => other.written - one.written);
-  for (const { path } of newestFirst.slice(MAX_FILES)) rmSync(path, { force: true });
+    .map((path) => ({ path, stats: statSync(path) }))
+    .sort((one, other) => other.stats.mtimeMs - one.stats.mtimeMs);
+  let bytes = 0;
+  for (const { path, stats } of newestFirst) {
+    bytes += stats.size;
+    if (bytes > MAX_BYTES) rmSync(path, { force: true });
+  }
 }

@@ -9,41 +9,56 @@ import { basename, dirname, isAbsolute } from "node:path";
 import { Script } from "node:vm";
 import { prepareToWrite, readBytecode } from "./bytecode-file.ts";
 
+export interface LoadedScript {
+  readonly script: Script;
+  /** Saves the bytecode of the functions that have run so far, for the next start. This is absent if there is some. */
+  readonly save?: () => void;
+}
+
 /**
- * Compiles the script at `path`, whose name must change with its contents. If the script has no bytecode yet, this
- * saves some for the next start.
+ * Compiles the script at `path`, whose name must change with its contents. Loading bytecode takes time in proportion to
+ * its size, so each command has its own, with only the functions that it ran the first time.
  */
-export function loadScript(path: string): Script {
+export function loadScript(path: string, command: string): LoadedScript {
   const source = readFileSync(path, "utf8");
-  const label = labelFor(path);
-  if (label === undefined) return new Script(source, { filename: path });
+  const label = labelFor(path, command);
+  if (label === undefined) return { script: new Script(source, { filename: path }) };
 
   const name = `bytecode/${basename(path, ".js")}-${shortHash(label)}`;
   const inPackage = `${dirname(path)}/${name}`;
   // Bytecode in the package may have any owner, because whoever can write there could as well change the source.
   // Bytecode in a user's cache must belong to that user.
   const cachedData = readBytecode(inPackage, label, { mustBeOwn: false }) ?? readFromUserCache(name, label);
-  if (cachedData) return new Script(source, { filename: path, cachedData });
+  if (cachedData) return { script: new Script(source, { filename: path, cachedData }) };
 
-  for (const file of [inPackage, inUserCache(name)]) {
-    const write = file && prepareToWrite(file);
-    if (!write) continue;
-    const script = compileWhole(source, path);
-    write(label, script.createCachedData());
-    return script;
-  }
-  return new Script(source, { filename: path });
+  const script = new Script(source, { filename: path });
+  const save = (): void => {
+    const inCache = inUserCache(name);
+    const write = prepareToWrite(inPackage) ?? (inCache ? prepareToWrite(inCache) : undefined);
+    write?.(label, script.createCachedData());
+  };
+  return { script, save };
 }
 
 /** Gives a label that names all that bytecode depends on, or undefined if this process should not use bytecode. */
-function labelFor(path: string): string | undefined {
+function labelFor(path: string, command: string): string | undefined {
   // V8 counts the blocks that ran only in code that it has compiled with the counters in.
   if (process.env.NODE_V8_COVERAGE) return undefined;
   const node = statSync(process.execPath, { throwIfNoEntry: false });
   if (!node) return undefined;
   const { version, versions, arch, execPath, execArgv, env } = process;
   const flags = [env.NODE_OPTIONS ?? "", ...execArgv];
-  return JSON.stringify([path, version, versions.v8, arch, execPath, node.size, node.mtimeMs, flags]);
+  return JSON.stringify([
+    path,
+    command,
+    version,
+    versions.v8,
+    arch,
+    execPath,
+    node.size,
+    node.mtimeMs,
+    flags,
+  ]);
 }
 
 /** Gives the path of `name` in the user's cache, where bytecode is kept if the package is read-only. */
@@ -56,17 +71,6 @@ function inUserCache(name: string): string | undefined {
 function readFromUserCache(name: string, label: string): Buffer | undefined {
   const file = inUserCache(name);
   return file ? readBytecode(file, label, { mustBeOwn: true }) : undefined;
-}
-
-/** Compiles every function now. V8 would otherwise compile each at its first call, and leave it out of the bytecode. */
-function compileWhole(source: string, filename: string): Script {
-  const { setFlagsFromString }: typeof import("node:v8") = require("node:v8");
-  setFlagsFromString("--no-lazy");
-  try {
-    return new Script(source, { filename });
-  } finally {
-    setFlagsFromString("--lazy");
-  }
 }
 
 /** The hash only keeps file names apart, so it does without node:crypto, which takes milliseconds to load. */

@@ -9,10 +9,22 @@ declare const PROGRAM_FILE: string;
 mapStackTraces(__dirname);
 // A process that is killed writes no coverage, so `npm run coverage` asks for it first.
 if (process.env.NODE_V8_COVERAGE) process.on("SIGUSR2", () => require("node:v8").takeCoverage());
-loadScript(`${__dirname}/${PROGRAM_FILE}`).runInThisContext()(
-  module,
-  module.exports,
-  require,
-  __filename,
-  __dirname,
+
+/** By this time a command or a daemon has done what the user was waiting for, unless it has exited sooner. */
+const SAVE_AFTER_MS = 2000;
+
+// A daemon's argument is the command that has started it.
+const { script, save } = loadScript(
+  `${__dirname}/${PROGRAM_FILE}`,
+  /^[a-z-]{1,30}$/.exec(process.argv[2] ?? "")?.[0] ?? "",
 );
+if (save) {
+  // A run that fails has not come to the code that the next will need.
+  const saveAtExit = (status: number): void => void (status === 0 && save());
+  process.once("exit", saveAtExit);
+  setTimeout(() => {
+    process.off("exit", saveAtExit);
+    save();
+  }, SAVE_AFTER_MS).unref();
+}
+script.runInThisContext()(module, module.exports, require, __filename, __dirname);

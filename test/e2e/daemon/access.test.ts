@@ -185,7 +185,7 @@ test("the API outlives any bytes, and refuses any parameters that it does not ta
   );
   const request = fc.constantFrom(...methods).chain((method) => {
     const params = fc.record(
-      Object.fromEntries(Object.keys(REQUESTS[method].params.shape).map((key) => [key, value])),
+      Object.fromEntries(Object.keys(REQUESTS[method].params().shape).map((key) => [key, value])),
       { requiredKeys: [] },
     );
     return fc.oneof(

@@ -11,7 +11,7 @@ export const AGENT_REQUESTS = {
   /** The events are all that the controller sends the host, for as long as the connection lasts. */
   attach: request({
     scope: "agent",
-    params: z.strictObject({ address: z.union([z.ipv4(), z.ipv6()]), home: absolutePath }),
+    params: () => z.strictObject({ address: z.union([z.ipv4(), z.ipv6()]), home: absolutePath }),
     result: typeOf<null>(),
     events: typeOf<HostEvent>(),
     readsOnly: false,
@@ -21,7 +21,7 @@ export const AGENT_REQUESTS = {
 
   commit: request({
     scope: "agent",
-    params: z.strictObject({ unit: z.string(), stamp: z.string().max(100), effects: z.array(EFFECT) }),
+    params: () => z.strictObject({ unit: z.string(), stamp: z.string().max(100), effects: z.array(EFFECT) }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -30,7 +30,7 @@ export const AGENT_REQUESTS = {
 
   ask: request({
     scope: "agent",
-    params: z.strictObject({ unit: z.string(), question: QUERY }),
+    params: () => z.strictObject({ unit: z.string(), question: QUERY }),
     result: typeOf<unknown>(),
     readsOnly: true,
     files: null,
@@ -39,7 +39,7 @@ export const AGENT_REQUESTS = {
 
   report: request({
     scope: "agent",
-    params: z.strictObject({ unit: z.string(), activity: ACTIVITY }),
+    params: () => z.strictObject({ unit: z.string(), activity: ACTIVITY }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -48,7 +48,7 @@ export const AGENT_REQUESTS = {
 
   reportFirewall: request({
     scope: "agent",
-    params: z.strictObject({ problem: z.string().nullable() }),
+    params: () => z.strictObject({ problem: z.string().nullable() }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -57,7 +57,7 @@ export const AGENT_REQUESTS = {
 
   reportContainer: request({
     scope: "agent",
-    params: z.strictObject({ machine: z.string(), activity: CONTAINER_ACTIVITY }),
+    params: () => z.strictObject({ machine: z.string(), activity: CONTAINER_ACTIVITY }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -66,7 +66,7 @@ export const AGENT_REQUESTS = {
 
   answer: request({
     scope: "agent",
-    params: z.strictObject({ id: count, result: z.unknown().optional(), error: z.string().optional() }),
+    params: () => z.strictObject({ id: count, result: z.unknown().optional(), error: z.string().optional() }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -75,11 +75,17 @@ export const AGENT_REQUESTS = {
 
   log: request({
     scope: "agent",
-    params: z.strictObject({
-      records: z.array(
-        z.object({ level: z.enum(LOG_LEVELS), entity: z.string(), module: z.string(), message: z.string() }),
-      ),
-    }),
+    params: () =>
+      z.strictObject({
+        records: z.array(
+          z.object({
+            level: z.enum(LOG_LEVELS),
+            entity: z.string(),
+            module: z.string(),
+            message: z.string(),
+          }),
+        ),
+      }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
