@@ -7,6 +7,7 @@ import { build } from "esbuild";
 import { toAscii } from "./ascii.js";
 import { DIST, ROOT, STARTER } from "./layout.js";
 import { onFirstUse } from "./on-first-use.js";
+import { standIns } from "./stand-ins.js";
 
 /** @typedef {import("esbuild").BuildOptions} BuildOptions */
 
@@ -21,8 +22,6 @@ const COMMON = {
   loader: { ".css": "text", ".hbs": "text", ".html": "text" },
   // These are ws's optional add-ons, and an encoding that LMDB is never asked for.
   external: ["bufferutil", "utf-8-validate", "cbor-x"],
-  // proper-lockfile uses nothing of graceful-fs that Node lacks, and that package patches Node as it loads.
-  alias: { "graceful-fs": "node:fs" },
   // Otherwise ws looks for its optional add-ons at every start.
   define: { "process.env.WS_NO_BUFFER_UTIL": "true", "process.env.WS_NO_UTF_8_VALIDATE": "true" },
 };
@@ -41,18 +40,7 @@ const FOR_NODE = {
   lineLimit: 200,
 };
 
-/**
- * zod offers its messages in some fifty languages, which would be a fifth of the daemon. English is imported separately.
- * @type {import("esbuild").Plugin}
- */
-const withoutLanguagesOfZod = {
-  name: "without-languages-of-zod",
-  setup(plugin) {
-    plugin.onLoad({ filter: /\/zod\/v4\/locales\/index\.js$/ }, () => ({ contents: "export {};" }));
-  },
-};
-
-const PLUGINS = [onFirstUse, withoutLanguagesOfZod];
+const PLUGINS = [onFirstUse, standIns];
 
 /** Writes bundles to dist/, and notes what went into them. */
 export class Bundler {

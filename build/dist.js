@@ -1,7 +1,7 @@
 import { Bundler } from "./bundle.js";
 import { MODULES, PAGES, PROGRAMS } from "./layout.js";
 import { ETCD_CLIENT, takenFrom, writeLibraries, YAML } from "./libraries.js";
-import { lmdbWithInstalledAddOn } from "./lmdb.js";
+
 import { writeNativePrograms } from "./native.js";
 import { NOTICES, noticesFor } from "./notices.js";
 import { Output } from "./output.js";
@@ -27,7 +27,7 @@ export async function buildDist({ forPack }) {
   ]);
   await bundler.program("daemon", {
     entryPoints: [PROGRAMS.daemon],
-    plugins: [takenFrom(ETCD_CLIENT), lmdbWithInstalledAddOn],
+    plugins: [takenFrom(ETCD_CLIENT)],
   });
   // This is the last bundle, because bin/charmer takes it as the sign of a finished build.
 

@@ -15,7 +15,8 @@ export interface Clock {
 
 export const systemClock: Clock = {
   now: Date.now,
-  uptime: () => Math.round(performance.now()),
+  // `performance.now` gives the same, but its first use loads a module of Node's.
+  uptime: () => Math.round(process.uptime() * 1000),
   after(ms, action) {
     let timer: NodeJS.Timeout;
     const wait = (left: number): void => {

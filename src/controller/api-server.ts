@@ -124,7 +124,8 @@ function parseJson(data: RawData): unknown {
 }
 
 function check<T>(schema: z.ZodType<T>, data: unknown, name: string): T {
-  const result = schema.safeParse(data);
+  // Compiling a schema would cost more than it saves, since most are used only a few times.
+  const result = schema.safeParse(data, { jitless: true });
   if (result.success) return result.data;
   const causes = result.error.issues.map(({ path, message }) => `${[name, ...path].join(".")}: ${message}`);
   throw new UsageError(causes.slice(0, 3).join("; "));

@@ -3,9 +3,10 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { causeOf, Refusal } from "../base/errors.ts";
 import { removeTree } from "../base/files/remove-tree.ts";
+import type { Home } from "../base/home.ts";
 import { DAEMON_ENTITY, type Logs } from "../base/log.ts";
 import type { Compiled } from "../base/process/native-programs.ts";
-import { nativeProgram } from "../base/process/native-programs.ts";
+import { nativeProgram, untriedProgram } from "../base/process/native-programs.ts";
 import { Pipes } from "../base/process/pipes.ts";
 import { ContainerLocks } from "../hook/lock/container-locks.ts";
 import { FairLock } from "../hook/lock/fair-lock.ts";
@@ -18,7 +19,7 @@ import { ToolSocket } from "../hook/shim/tool-socket.ts";
 import { Containers } from "../machine/containers.ts";
 import { DebugShells } from "../machine/debug-shells.ts";
 import type { Provider } from "../machine/instance.ts";
-import { NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
+import { type Launcher, NativeLauncher, nodeLauncher } from "../machine/local/launchers.ts";
 import type { LocalProviderOptions } from "../machine/local/provider.ts";
 import { LocalProvider } from "../machine/local/provider.ts";
 import { SERVER_FILE } from "../machine/preload/dispatch.ts";
@@ -63,14 +64,15 @@ export async function openHookRuntime(
     },
   );
 
-  const directories = { tools: join(home.hookRuntime, "tools"), pipes: join(home.hookRuntime, "pipes") };
   await removeTree(home.hookRuntime);
-  mkdirSync(directories.pipes, { recursive: true, mode: 0o700 });
-  const sources = { assets, cache: home.shimCache, wanted: environment.CHARMER_SHIM };
-  const shim = installShim(directories.tools, [...TOOLS.keys()], sources);
-  installJujuExec(directories.tools, assets);
-  const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
-  const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
+  const toolsDirectory = join(home.hookRuntime, "tools");
+  const { shim, launcher, pipes } = await preparePrograms(
+    home,
+    assets,
+    toolsDirectory,
+    environment.CHARMER_SHIM,
+  );
+  installJujuExec(toolsDirectory, assets);
   const socket = await ToolSocket.listen(join(home.hookRuntime, "tools.sock"), serveTool);
   const toolSockets = new Map([[socket.path, socket]]);
   const shells = new DebugShells();
@@ -83,8 +85,8 @@ export async function openHookRuntime(
     environment,
     launcher,
     shells,
-    pipes: new Pipes(directories.pipes),
-    tools: { directory: directories.tools, socket: socket.path, socketOnHost: socket.path },
+    pipes,
+    tools: { directory: toolsDirectory, socket: socket.path, socketOnHost: socket.path },
     relay: () => nativeProgram(join(assets, "relay.c"), home.shimCache),
     preloadPaths() {
       if (!preload) {
@@ -111,7 +113,7 @@ export async function openHookRuntime(
         name.container ? containers.instanceOf(name, name.container) : local.instanceOf(name),
     },
     shim,
-    toolsDirectory: directories.tools,
+    toolsDirectory,
     socketPath: socket.path,
     close() {
       longWaits.close();
@@ -122,4 +124,32 @@ export async function openHookRuntime(
       return lock.close();
     },
   };
+}
+
+/** Installs the hook tools, and chooses the launcher. Each is the package's own if that runs, or else the next best. */
+async function preparePrograms(
+  home: Home,
+  assets: string,
+  tools: string,
+  wanted: string | undefined,
+): Promise<{ shim: Shim; launcher: Launcher; pipes: Pipes }> {
+  const directory = join(home.hookRuntime, "pipes");
+  mkdirSync(directory, { recursive: true, mode: 0o700 });
+  const install = (proven?: string): Shim =>
+    installShim(tools, [...TOOLS.keys()], { assets, cache: home.shimCache, wanted, proven });
+
+  const [ownShim, ownLauncher] = ["shim.c", "launcher.c"].map((name) => untriedProgram(join(assets, name)));
+  if (ownShim && ownLauncher && (wanted || "c") === "c") {
+    const [launcher, firstPipes] = [
+      new NativeLauncher(ownLauncher),
+      [join(directory, "out"), join(directory, "err")],
+    ];
+    if (await launcher.tryOut(ownShim, firstPipes))
+      return { shim: install(ownShim), launcher, pipes: new Pipes(directory, firstPipes) };
+    launcher.close();
+  }
+  const shim = install();
+  const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;
+  const launcher = native && "path" in native ? new NativeLauncher(native.path) : nodeLauncher;
+  return { shim, launcher, pipes: new Pipes(directory) };
 }

@@ -15,6 +15,12 @@ function compiledPath(source: string, directory: string): string {
   return join(directory, `${basename(source, ".c")}-${process.arch}-${digest}`);
 }
 
+/** Gives the package's own program for a C file, if it looks fit for this host. The caller has to try whether it runs. */
+export function untriedProgram(source: string): string | undefined {
+  const packaged = compiledPath(source, dirname(source));
+  return whyUnusable(packaged, { mayRun: false }) ? undefined : packaged;
+}
+
 /**
  * Finds the program for one of the package's C files, and checks that it runs. It is the one that the package holds, or
  * else a copy of that in `cache`, or else one compiled into `cache`.

@@ -22,10 +22,13 @@ export interface Pipe {
  * be truncated by it. Named pipes cost a process to make, so they are used again.
  */
 export class Pipes {
-  private readonly free: string[] = [];
   private made = 0;
 
-  constructor(private readonly directory: string) {}
+  constructor(
+    private readonly directory: string,
+    /** These pipes exist, and nothing is using them. */
+    private readonly free: string[] = [],
+  ) {}
 
   async open(onData: (chunk: Buffer) => void): Promise<Pipe> {
     const path = this.free.pop() ?? (await this.make());

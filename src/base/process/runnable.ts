@@ -7,9 +7,9 @@ import { causeOf } from "../errors.ts";
 const HEADER_BYTES = 64;
 
 /** Says why the shim or launcher at `path` cannot be used on this host, or gives undefined if it can. */
-export function whyUnusable(path: string): string | undefined {
+export function whyUnusable(path: string, { mayRun = true } = {}): string | undefined {
   try {
-    return checkHeader(path) ?? tryOut(path);
+    return checkHeader(path) ?? (mayRun ? tryOut(path) : undefined);
   } catch (error) {
     return `cannot be read: ${causeOf(error)}`;
   }

@@ -23,7 +23,7 @@ export function spawnDetached({ program, args = [], cwd, env, stdio }: SpawnRequ
 /**
  * Returns the `stdio` entries that hide inheritable descriptors from a child. LMDB leaves its data file open across
  * exec, where a hook could write to it. Node cannot close a descriptor in a child, but it can put /dev/null in its
- * place. The store is open before any hook is spawned, so the entries are worked out only once.
+ * place. The store is open before this is first called, so the entries are worked out only once.
  */
 function maskInheritable(): Stream[] {
   const inheritable = readdirSync("/proc/self/fdinfo").map(Number).filter(isInheritable);

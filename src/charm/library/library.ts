@@ -13,6 +13,7 @@ import {
 import { copyFile, mkdir, open, rename, symlink, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
+import { systemClock } from "../../base/clock.ts";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import { inParallel } from "../../base/files/in-parallel.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
@@ -183,7 +184,7 @@ const TURN_MS = 5;
 async function setModesAndDigest(directory: string, files: readonly CharmFile[]): Promise<string> {
   const contents = new Map<CharmFile, string>();
   const chunk = Buffer.allocUnsafe(256 * 1024);
-  let turnEnds = performance.now() + TURN_MS;
+  let turnEnds = systemClock.uptime() + TURN_MS;
   for (const file of files) {
     if (file.kind !== "file") continue;
     const [hash, fd] = [createHash("sha256"), openSync(join(directory, file.path), "r")];
@@ -191,9 +192,9 @@ async function setModesAndDigest(directory: string, files: readonly CharmFile[])
       fchmodSync(fd, file.executable ? 0o755 : 0o644);
       for (let count = readSync(fd, chunk); count > 0; count = readSync(fd, chunk)) {
         hash.update(chunk.subarray(0, count));
-        if (performance.now() < turnEnds) continue;
+        if (systemClock.uptime() < turnEnds) continue;
         await new Promise(setImmediate);
-        turnEnds = performance.now() + TURN_MS;
+        turnEnds = systemClock.uptime() + TURN_MS;
       }
     } finally {
       closeSync(fd);

@@ -5,6 +5,7 @@ import type { Readable } from "node:stream";
 import type { Client } from "../../api/client.ts";
 import type { CallerIdentity } from "../../api/requests/descriptor.ts";
 import { STARTUP_FD, type Startup } from "../../api/startup.ts";
+import { systemClock } from "../../base/clock.ts";
 import { Refusal, Unresponsive } from "../../base/errors.ts";
 import { type Home, homeFrom } from "../../base/home.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
@@ -54,7 +55,7 @@ export async function connectOrStart(home: Home, options: ConnectOptions = {}): 
 }
 
 async function startAndConnect(home: Home, options: ConnectOptions): Promise<Client> {
-  const deadline = performance.now() + RETRY_FOR_MS;
+  const deadline = systemClock.uptime() + RETRY_FOR_MS;
   const notice = setTimeout(() => options.onDelay?.(`still waiting for ${daemonName(home)} to start`), 5000);
   const reason = (): Error =>
     new Unresponsive(
@@ -73,7 +74,7 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
         if (client) return client;
         await pause(POLL_MS);
       }
-      if (performance.now() > deadline)
+      if (systemClock.uptime() > deadline)
         throw new Unresponsive(`${daemonName(home)} is running but does not answer; ${remedyFor(home)}`);
     }
   } finally {

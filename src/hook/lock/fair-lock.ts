@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, rmdirSync, rmSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { lockSync } from "proper-lockfile";
 import type { LockParty, LockReport } from "../../api/reports.ts";
@@ -238,6 +238,8 @@ function partyOf({ pid, model, unit, hook, since }: Holder): LockParty {
 /** Takes the mutex, and breaks it if it is taken. Only a process whose claim is the only one may call this. */
 function takeMutex(path: string): () => void {
   const options = {
+    // The library copies this object for each lock, so it has only the calls that are needed.
+    fs: { mkdirSync, rmdirSync, statSync, utimesSync },
     realpath: false,
     stale: Number.MAX_SAFE_INTEGER,
     update: 2 ** 31 - 1,

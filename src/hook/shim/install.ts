@@ -18,6 +18,8 @@ export interface ShimSources {
   readonly cache: string;
   /** This is `c` or `node` if the user insists on one kind of shim. */
   readonly wanted: string | undefined;
+  /** This compiled shim is known to run. */
+  readonly proven?: string | undefined;
 }
 
 /** Fills `directory` with a link to the best shim at hand for each of `tools`, and says which shim that is. */
@@ -29,10 +31,10 @@ export function installShim(directory: string, tools: readonly string[], sources
   return "path" in native ? { kind: "c" } : { kind: "node", cause: native.cause };
 }
 
-function nativeShim({ assets, cache, wanted }: ShimSources): Compiled {
+function nativeShim({ assets, cache, wanted, proven }: ShimSources): Compiled {
   if (wanted === "node") return { cause: "CHARMER_SHIM is node" };
   if (wanted && wanted !== "c") throw new Refusal(`CHARMER_SHIM must be c or node, not ${quote(wanted)}`);
-  const compiled = nativeProgram(join(assets, "shim.c"), cache);
+  const compiled = proven ? { path: proven } : nativeProgram(join(assets, "shim.c"), cache);
   if (wanted && "cause" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.cause}`);
   return compiled;
 }

@@ -2,7 +2,7 @@
 
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { writeDurably } from "../../base/files/durable-writes.ts";
 import { CLOSED } from "../../base/files/home-access.ts";
 import type { ModelInfo } from "../../model/core/records.ts";

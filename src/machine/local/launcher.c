@@ -8,9 +8,12 @@
  *
  * Standard output has a line for each request, "started PID" or "failed ERRNO", and later
  * "exited PID CODE" or "killed PID SIGNAL". The program ends when the daemon does, and leaves its children running.
+ *
+ * Its arguments are the paths of named pipes, which it makes first. Node could do that only by starting another program.
  */
 #define _GNU_SOURCE
 #define _FILE_OFFSET_BITS 64
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -20,6 +23,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -106,7 +110,21 @@ static void reap(int signals) {
   }
 }
 
-int main(void) {
+/* Hooks must inherit nothing of the daemon's, such as the store's file. */
+static void close_inherited(void) {
+  DIR *directory = opendir("/proc/self/fd");
+  if (!directory) exit(1);
+  for (struct dirent *entry; (entry = readdir(directory));) {
+    int fd = atoi(entry->d_name);
+    if (fd > STDERR_FILENO && fd != dirfd(directory)) close(fd);
+  }
+  closedir(directory);
+}
+
+int main(int argc, char **argv) {
+  close_inherited();
+  for (int index = 1; index < argc; index++)
+    if (mkfifo(argv[index], 0600) != 0) return 1;
   set_mark("");
   sigset_t blocked;
   sigemptyset(&blocked);

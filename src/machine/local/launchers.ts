@@ -3,9 +3,10 @@
  * compiled.
  */
 
-import type { ChildProcess } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { createInterface } from "node:readline";
+import { isDeepStrictEqual } from "node:util";
+
 import { systemError } from "../../base/errors.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import type { Pipe } from "../../base/process/pipes.ts";
@@ -17,8 +18,8 @@ import { killedBy } from "../exit.ts";
 import { markFor } from "./process-marks.ts";
 
 export interface Launch extends Omit<SpawnRequest, "stdio"> {
-  readonly stdout: Pipe;
-  readonly stderr: Pipe;
+  readonly stdout: Pick<Pipe, "fd" | "path">;
+  readonly stderr: Pick<Pipe, "fd" | "path">;
 }
 
 export interface Launched {
@@ -47,6 +48,8 @@ export const nodeLauncher: Launcher = {
   close() {},
 };
 
+const TRIAL_MS = 10_000;
+
 export class NativeLauncher implements Launcher {
   private helper: ChildProcess | undefined;
   /** These requests await the helper's answers, which come in the same order. */
@@ -72,15 +75,45 @@ export class NativeLauncher implements Launcher {
     this.helper?.stdin?.end();
   }
 
-  private start(): ChildProcess {
-    const helper = spawnDetached({
-      program: this.program,
+  /**
+   * Starts the helper, has it make some named pipes, and has it run the shim with no environment. It says whether all
+   * that has worked. This proves both programs with the one process that is needed in any case.
+   */
+  async tryOut(shim: string, pipes: readonly string[]): Promise<boolean> {
+    const nowhere = { fd: -1, path: "/dev/null" };
+    const timer = setTimeout(() => this.helper?.kill("SIGKILL"), TRIAL_MS);
+    try {
+      this.helper = this.start(pipes);
+      const { exit } = await this.launch({
+        program: shim,
+        cwd: "/",
+        env: {},
+        stdout: nowhere,
+        stderr: nowhere,
+      });
+      return isDeepStrictEqual(await exit, { kind: "exited", code: 1 });
+    } catch {
+      return false;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private start(pipes: readonly string[] = []): ChildProcess {
+    const env = withoutHookVariables(process.env);
+    const helper = spawn(this.program, pipes, {
       cwd: "/",
-      env: withoutHookVariables(process.env),
+      env,
+      detached: true,
       stdio: ["pipe", "pipe", "ignore"],
     });
+    let unfinished = "";
     helper.stdin?.on("error", () => {});
-    if (helper.stdout) createInterface({ input: helper.stdout }).on("line", (line) => this.receive(line));
+    helper.stdout?.on("data", (chunk: Buffer) => {
+      const lines = (unfinished + chunk).split("\n");
+      unfinished = lines.pop() ?? "";
+      for (const line of lines) this.receive(line);
+    });
     return helper.on("error", () => {}).once("close", () => this.onHelperGone());
   }
 

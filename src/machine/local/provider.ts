@@ -4,6 +4,7 @@
  * files and its user.
  */
 
+import { systemClock } from "../../base/clock.ts";
 import type { Home } from "../../base/home.ts";
 import type { Log } from "../../base/log.ts";
 import type { Compiled } from "../../base/process/native-programs.ts";
@@ -80,10 +81,10 @@ export class LocalProvider implements Provider {
   }
 
   private async endProcessesOf(machines: readonly MachineName[], log: Log): Promise<void> {
-    await pause(Math.max(0, this.lastScan + SCAN_INTERVAL_MS - performance.now()));
+    await pause(Math.max(0, this.lastScan + SCAN_INTERVAL_MS - systemClock.uptime()));
     this.batch = undefined;
     const left = await endProcesses(processesOfMachines(this.options.home.root, machines), GRACE_MS);
-    this.lastScan = performance.now();
+    this.lastScan = systemClock.uptime();
     if (left.length > 0)
       log("WARNING", "machines", `these outlive their machine and cannot be ended: ${processesText(left)}`);
   }
