@@ -1,15 +1,6 @@
-import {
-  BYTECODE,
-  C_COMPILER,
-  INTEROP_TESTS,
-  MODULES,
-  PAGES,
-  PROGRAMS,
-  RUN_BY_PATH,
-  STARTER,
-} from "./build/layout.js";
+import { C_COMPILER, INTEROP_TESTS, MODULES, PAGES, PROGRAMS, RUN_BY_PATH, STARTER } from "./build/layout.js";
 
-const bundled = [...Object.values({ ...PROGRAMS, ...MODULES, ...PAGES }), STARTER, BYTECODE, C_COMPILER];
+const bundled = [...Object.values({ ...PROGRAMS, ...MODULES, ...PAGES }), STARTER, C_COMPILER];
 
 export default {
   entry: [...bundled, ...RUN_BY_PATH, INTEROP_TESTS, "bin/charmer", "build/vitest/*.js"],

@@ -29,12 +29,9 @@ export async function buildDist({ forPack }) {
     entryPoints: [PROGRAMS.daemon],
     plugins: [takenFrom(ETCD_CLIENT)],
   });
-  // This is the last bundle, because bin/charmer takes it as the sign of a finished build.
-
-  await bundler.program("cli", {
-    entryPoints: [PROGRAMS.cli],
-    plugins: [takenFrom(YAML)],
-  });
+  // cli.cjs is the last bundle, because bin/charmer takes it as the sign of a finished build.
+  for (const name of ["status", "cli"])
+    await bundler.program(name, { entryPoints: [PROGRAMS[name]], plugins: [takenFrom(YAML)] });
   output.write(NOTICES, noticesFor(bundler.inputs, hasNativePrograms));
 
   // Other builds leave old shims alone, since the hook tools of a running daemon are links to them.

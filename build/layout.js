@@ -11,6 +11,7 @@ export const INPUTS = ["src", "build", "build.js", "package.json", "package-lock
 export const PROGRAMS = {
   daemon: "src/daemon/main.ts",
   cli: "src/cli/main.ts",
+  status: "src/cli/status-main.ts",
 };
 
 /** These bundles are ordinary CommonJS files. */

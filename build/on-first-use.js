@@ -3,7 +3,7 @@ import { ROOT } from "./layout.js";
 
 /** Each of these modules is loaded when one of its exports is first read. */
 const MODULES =
-  /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline|module|os|crypto|fs\/promises)|ajv-draft-04|yauzl)$/;
+  /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline|module|os|crypto|fs\/promises)|ajv-draft-04|picocolors|yauzl)$/;
 
 /** So are these of charmer's own. Only a controller that has other hosts needs the schemas of what they send. */
 const OWN_MODULES = /\/agents\/data\.ts$/;
@@ -30,7 +30,7 @@ export const onFirstUse = {
     for (const filter of [MODULES, OWN_MODULES]) {
       plugin.onLoad({ filter, namespace: "lazy" }, ({ path }) => ({
         resolveDir: ROOT,
-        contents: `module.exports = Object.create(new Proxy({}, { get: (_, key) => key === "__esModule" ? undefined : require("${path}")[key] }));`,
+        contents: `let loaded; module.exports = Object.create(new Proxy({}, { get: (_, key) => key === "__esModule" ? undefined : (loaded ??= require("${path}"))[key] }));`,
       }));
     }
     plugin.onLoad({ filter: FUNCTIONS, namespace: "lazy" }, ({ path }) => ({

@@ -1,7 +1,7 @@
 /** This file assembles the commands into one program, in the groups that the help shows. */
 
-import { Command } from "commander";
-import { CHARMER_VERSION } from "../base/versions.ts";
+import type { Command } from "commander";
+
 import { addAuthoringCommands } from "./commands/charms/authoring.ts";
 import { addCharmhubCommands } from "./commands/charms/charmhub.ts";
 import { addReportCommands } from "./commands/charms/test-reports.ts";
@@ -40,8 +40,7 @@ import { addResolvedCommand } from "./commands/operate/resolved.ts";
 import { addTaskCommands } from "./commands/operate/tasks.ts";
 import { addUnitCommands } from "./commands/operate/units.ts";
 import { addWaitForCommand } from "./commands/wait-for/wait-for.ts";
-import { withModelFlag } from "./flags/current-model.ts";
-import { withOutputFlags } from "./flags/output-flags.ts";
+import { type AddCommands, type CommandGroups, programWith } from "./root-command.ts";
 
 /** These commands act on one model, so each of them is given `--model`. */
 const MODEL_COMMANDS = {
@@ -76,11 +75,8 @@ const OTHER_COMMANDS = {
   "The shell:": [addCompletionCommands],
 };
 
-type AddCommands = (program: Command) => void;
-
 /** Tests call these commands again and again, so no time is spent on declaring the others when one of them is run. */
 export const FREQUENT_COMMANDS: readonly (readonly [AddCommands, names: string])[] = [
-  [addStatusCommands, "status wait"],
   [addApplicationCommands, "deploy refresh add-unit"],
   [addRelationCommands, "relate integrate"],
   [addRemovalCommands, "remove-unit remove-application remove-relation"],
@@ -95,27 +91,16 @@ export const FREQUENT_COMMANDS: readonly (readonly [AddCommands, names: string])
   [addModelCommands, "add-model destroy-model show-model version"],
 ];
 
-/** Builds a program that has every command, or at least the one named `wanted`. It throws errors and prints none. */
+/** Builds a program that has every command, or at least the one named `wanted`. */
 export function buildProgram(wanted = ""): Command {
-  const program = new Command("charmer")
-    .description("Deploy charms on this machine, run their hooks, relate them and resolve their failures.")
-    .version(CHARMER_VERSION, "--version", "show charmer's version")
-    .helpOption("-h, --help", "show this help")
-    .helpCommand("help [command]", "Show a command's flags and examples")
-    .configureHelp({ subcommandTerm: (command) => command.name() })
-    .configureOutput({ outputError: () => {} })
-    .enablePositionalOptions()
-    .exitOverride();
   const [only] = FREQUENT_COMMANDS.find(([, names]) => names.split(" ").includes(wanted)) ?? [];
-  const addGroups = (groups: Record<string, AddCommands[]>): void => {
-    for (const [heading, addFunctions] of Object.entries(groups)) {
-      program.commandsGroup(heading);
-      for (const addCommands of addFunctions) if (!only || addCommands === only) addCommands(program);
-    }
-  };
-  addGroups(MODEL_COMMANDS);
-  for (const command of program.commands) withModelFlag(command);
-  addGroups(OTHER_COMMANDS);
-  for (const command of program.commands) withOutputFlags(command);
-  return program;
+  const narrowed = (groups: CommandGroups): CommandGroups =>
+    only
+      ? {
+          "": Object.values(groups)
+            .flat()
+            .filter((each) => each === only),
+        }
+      : groups;
+  return programWith(narrowed(MODEL_COMMANDS), narrowed(OTHER_COMMANDS));
 }

@@ -16,7 +16,7 @@ import { constraintWarningsFor } from "../machine/container/provisioning.ts";
 import type { Instance } from "../machine/instance.ts";
 import type { ModelInfo } from "../model/core/records.ts";
 import type { FirewallWanted } from "../model/network/exposure.ts";
-import type { AgentDependencies } from "../unit/agent.ts";
+import type { AgentDependencies } from "../unit/dependencies.ts";
 import type { ContainerDependencies } from "./containers/agents.ts";
 import { ContainerAgents } from "./containers/agents.ts";
 import { SnapshotCopies } from "./containers/snapshots.ts";

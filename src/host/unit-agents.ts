@@ -1,7 +1,8 @@
 import type { ViewUpdate } from "../api/controller-link.ts";
 import type { Logs } from "../base/log.ts";
 import { unitTag } from "../base/names.ts";
-import { type AgentDependencies, UnitAgent } from "../unit/agent.ts";
+import { UnitAgent } from "../unit/agent.ts";
+import type { AgentDependencies } from "../unit/dependencies.ts";
 
 /** Keeps one agent running for each of this host's units. */
 export class UnitAgents {

@@ -1,26 +1,19 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Activity, ControllerLink, UnitFacts, ViewUpdate } from "../api/controller-link.ts";
+import type { Activity, UnitFacts, ViewUpdate } from "../api/controller-link.ts";
 import type { BackOff } from "../base/back-off.ts";
 import { backOffMs } from "../base/back-off.ts";
-import type { Clock } from "../base/clock.ts";
 import { Refusal } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
-import { HookContext } from "../hook/context/context.ts";
-import type { ContainerLocks } from "../hook/lock/container-locks.ts";
-import type { HeldLock, LockPurpose } from "../hook/lock/fair-lock.ts";
-import type { HookLock } from "../hook/lock/shared-lock.ts";
-import type { HookRunner } from "../hook/runner.ts";
-import type { Instance, InstanceState, Provider, Supervision } from "../machine/instance.ts";
+import type { HeldLock } from "../hook/lock/fair-lock.ts";
+import type { Instance, InstanceState } from "../machine/instance.ts";
 import { machineNameOf } from "../machine/instance.ts";
 import { RelayLost } from "../machine/relay/listener.ts";
-import type { Effect } from "../model/agent/effects.ts";
 import type { Job } from "../model/core/jobs.ts";
 import { isTask, jobText } from "../model/core/jobs.ts";
 import type { EndCondition } from "./abortable-waits.ts";
 import { AbortableWaits } from "./abortable-waits.ts";
-import type { Deployer } from "./files/deployer.ts";
-import type { FileDependencies } from "./files/file-operations.ts";
+import type { AgentDependencies, JobDependencies } from "./dependencies.ts";
 import {
   deleteUnitFiles,
   deployCharm,
@@ -28,28 +21,18 @@ import {
   releaseUnitStorage,
   replaceCharm,
 } from "./files/file-operations.ts";
-import { conditionsToEndJob, FORCED_LOCK_MS, hookTimeout } from "./job/end-conditions.ts";
-import { snapshotFor } from "./job/take-snapshot.ts";
-import type { Interruption, JobRun } from "./record/job-run.ts";
+import { FORCED_LOCK_MS } from "./job/end-conditions.ts";
+import { reboot, requestLock } from "./job/locking.ts";
+import { provideStorage, runJob } from "./job/run-job.ts";
+import type { JobRun } from "./record/job-run.ts";
 import { asksForReboot, failureCause, recordOutcome } from "./record/job-run.ts";
-import { recordBookkeeping, recordStart, recordSuccess } from "./record/outcomes.ts";
+import { recordBookkeeping, recordSuccess } from "./record/outcomes.ts";
 import { Step } from "./record/step.ts";
 import type { Operation } from "./resolve/operation.ts";
 import { lastOperation, nextOperation, withoutMachine } from "./resolve/resolver.ts";
 import type { Moment } from "./resolve/timers.ts";
 import { isPeriodic, Timers, untilNextAlarm } from "./resolve/timers.ts";
 import { UnitView } from "./view/unit-view.ts";
-
-/** These collaborators are everything that an agent touches outside itself. */
-export interface AgentDependencies {
-  readonly controller: ControllerLink;
-  readonly lock: HookLock;
-  readonly containerLocks: Pick<ContainerLocks, "acquire">;
-  readonly runner: HookRunner;
-  readonly provider: Provider;
-  readonly deployer: Deployer;
-  readonly clock: Clock;
-}
 
 const RETRY: BackOff = { firstMs: 100, longestMs: 5000 };
 
@@ -58,6 +41,7 @@ export class UnitAgent {
   /** This promise resolves when the unit is gone, or the agent has stopped. */
   readonly finished: Promise<void>;
   private readonly name: string;
+  private readonly deps: JobDependencies;
   private readonly view: UnitView;
   private readonly instance: Instance;
   private readonly waits: AbortableWaits;
@@ -69,7 +53,7 @@ export class UnitAgent {
 
   constructor(
     first: ViewUpdate & { readonly facts: UnitFacts },
-    private readonly deps: AgentDependencies,
+    deps: AgentDependencies,
     private readonly log: Log,
   ) {
     this.name = first.unit;
@@ -79,6 +63,9 @@ export class UnitAgent {
     this.outOfPatience = first.facts.progress.outOfPatience === true;
     this.waits = new AbortableWaits(deps.clock);
     this.timers = new Timers(deps.clock, this.view);
+    const { view, instance, waits } = this;
+    const isInterrupted = (): boolean => this.state === "interrupting";
+    this.deps = { ...deps, view, instance, waits, log, isInterrupted, commit: (fill) => this.commit(fill) };
     this.finished = this.loop().finally(this.instance.watch(() => this.waits.recheck()));
   }
 
@@ -155,21 +142,15 @@ export class UnitAgent {
   }
 
   private async perform(operation: Operation): Promise<void> {
-    const fileDeps: FileDependencies = {
-      view: this.view,
-      deployer: this.deps.deployer,
-      log: this.log,
-      commit: (fill) => this.commit(fill),
-    };
     switch (operation.kind) {
       case "deploy":
-        return deployCharm(fileDeps);
+        return deployCharm(this.deps);
       case "replace":
-        return replaceCharm(fileDeps, operation.charm, operation.forced);
+        return replaceCharm(this.deps, operation.charm, operation.forced);
       case "release":
-        return releaseUnitStorage(fileDeps, operation.storage);
+        return releaseUnitStorage(this.deps, operation.storage);
       case "retire":
-        return deleteUnitFiles(fileDeps);
+        return deleteUnitFiles(this.deps);
       case "run":
         return (await this.isImplemented(operation.job))
           ? this.runUnderLock(operation.job)
@@ -189,7 +170,7 @@ export class UnitAgent {
 
   /** Records a job that the charm lacks. A hook counts as a success, and an action or a fired hook as a failure. */
   private async skipMissingHook(job: Job): Promise<void> {
-    const storageEffects = await this.provideStorage(this.view.facts);
+    const storageEffects = await provideStorage(this.deps, this.view.facts);
     const message = `${job.kind === "fire" ? "hook" : "action"} not implemented on unit ${quote(this.name)}`;
     await this.commit((step) => {
       step.add(...storageEffects);
@@ -207,9 +188,13 @@ export class UnitAgent {
     try {
       const job = await this.chooseJobAgain(wanted);
       if (!job) return;
-      const run = await this.commitOutcome(await this.run(job, lock, lockAskedAt));
+      this.report({ state: "running", job });
+      const ended = await runJob(this.deps, job, lock, lockAskedAt);
+      if (ended.interruption?.kind === "overdue" && this.view.facts.unit.life === "forced")
+        this.giveUpOnHooks();
+      const run = await this.commitOutcome(ended);
       this.timers.noteRun(job);
-      if (asksForReboot(run)) await this.reboot(lock);
+      if (asksForReboot(run)) await reboot(this.deps, lock);
     } finally {
       lock.release();
     }
@@ -264,65 +249,11 @@ export class UnitAgent {
       },
     ];
     return this.waits.during(conditions, (signal) =>
-      this.requestLock(job.name, signal).catch((error) => {
+      requestLock(this.deps, job.name, signal).catch((error) => {
         if (!signal.aborted) throw error;
         if (signal.reason === "overdue") this.giveUpOnHooks();
         return undefined;
       }),
-    );
-  }
-
-  private requestLock(hook: string, signal: AbortSignal): Promise<HeldLock> {
-    const { name } = this.instance;
-    return name.container
-      ? this.deps.containerLocks.acquire(name, this.lockPurpose(hook), signal)
-      : this.deps.lock.acquire(this.lockPurpose(hook), signal, this.view.lockScope);
-  }
-
-  private async run(job: Job, lock: HeldLock, lockAskedAt: number): Promise<JobRun> {
-    const { view, log, waits, instance } = this;
-    const { controller, runner, deployer, clock } = this.deps;
-    this.report({ state: "running", job });
-    const snapshot = snapshotFor(view, job, (storage) => deployer.storageLocation(view.facts, storage));
-    const storageEffects = await this.provideStorage(snapshot.facts);
-    await this.commit((step) => {
-      step.add(...storageEffects);
-      recordStart(step, job);
-    });
-
-    const context = new HookContext(snapshot, {
-      controller,
-      clock,
-      log,
-      facts: () => view.facts,
-      provideResource: (resource, filename) => deployer.provideResource(view.facts, resource, filename),
-      wakeAgent: () => waits.recheck(),
-    });
-    const [started, began] = [clock.now(), clock.uptime()];
-    return waits.during(
-      conditionsToEndJob(view, context, () => this.state === "interrupting"),
-      async (signal) => {
-        const charm = deployer.charmDirectory(view.facts);
-        const result = await runner.run({
-          context,
-          instance,
-          charm,
-          signal,
-          track: this.tracker(lock, job.name),
-        });
-        const interruption: Interruption | undefined = signal.reason;
-        if (interruption?.kind === "overdue" && view.facts.unit.life === "forced") this.giveUpOnHooks();
-        const logged = await context.actionLog.close();
-        return {
-          context,
-          logged,
-          waitedMs: began - lockAskedAt,
-          started,
-          durationMs: clock.uptime() - began,
-          ...result,
-          interruption,
-        };
-      },
     );
   }
 
@@ -365,41 +296,10 @@ export class UnitAgent {
       reason: () => new Refusal("needless"),
     };
     return this.waits.during([isNeedless], async (signal) => {
-      const lock = await this.requestLock("reboot", signal).catch(() => undefined);
-      if (lock && !signal.aborted) await this.reboot(lock);
+      const lock = await requestLock(this.deps, "reboot", signal).catch(() => undefined);
+      if (lock && !signal.aborted) await reboot(this.deps, lock);
       lock?.release();
     });
-  }
-
-  /**
-   * Tries to reboot the machine. A host is asked only once, so that a crash can never make a loop of reboots, and the
-   * request stays in status until a reboot happens.
-   */
-  private reboot(lock: HeldLock): Promise<void> {
-    const { log, view } = this;
-    const track = this.tracker(lock, "reboot-command");
-    return this.waits.during<void, unknown>(
-      [{ when: () => this.state === "interrupting", reason: () => "shutdown" }, hookTimeout(view)],
-      (signal) => this.instance.reboot({ model: view.facts.model, log, signal, track }),
-    );
-  }
-
-  private tracker(lock: HeldLock, hook: string): Supervision["track"] {
-    return (...running) => lock.record(this.lockPurpose(hook), ...running);
-  }
-
-  private lockPurpose(hook: string): LockPurpose {
-    return { model: this.view.facts.model.name, unit: this.name, hook };
-  }
-
-  /** Makes all the unit's storage before a job, since any job may list storage whose own hook is still to come. */
-  private async provideStorage(facts: UnitFacts): Promise<Effect[]> {
-    for (const storage of facts.storage) {
-      const aside = await this.deps.deployer.provideStorage(facts, storage);
-      if (aside)
-        this.log("WARNING", "agent", `other data was in the place of ${storage.id}, and is now in ${aside}`);
-    }
-    return facts.storage.flatMap(({ id, fresh }) => (fresh ? { kind: "storage-made", storage: id } : []));
   }
 
   private commit(fill: (step: Step) => void): Promise<void> {

@@ -66,6 +66,17 @@ test.each([
   expect(existsSync(join(opening.root, "deep/escaped"))).toBe(false);
 });
 
+test("an archive's small and large files come out whole, and neither may be larger than it says", async () => {
+  const contents = [0, 1, 256 * 1024, 256 * 1024 + 1].map((size) => "abcdefg".repeat(size).slice(0, size));
+  const entries = [["metadata.yaml", METADATA], ...contents.map((content, index) => [`${index}`, content])];
+  const { directory } = await open({ "a.charm": zip(entries) }, "a.charm");
+  expect(contents.map((_, index) => readFileSync(join(directory, `${index}`), "utf8"))).toEqual(contents);
+  for (const content of contents.slice(2))
+    await expect(
+      open({ "a.charm": zip([entries[0], ["bomb", content, undefined, 10]]) }, "a.charm"),
+    ).rejects.toThrow("bomb: too many bytes");
+});
+
 test("an archive that is cut short or damaged is refused", async () => {
   const whole = zip([["metadata.yaml", METADATA]]);
   await expect(open({ "a.charm": whole.subarray(0, 60) }, "a.charm")).rejects.toThrow(

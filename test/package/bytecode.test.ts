@@ -1,4 +1,12 @@
-import { copyFileSync, existsSync, readdirSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { run } from "../e2e/world.ts";
@@ -8,8 +16,8 @@ import { installedCopy } from "./copies.ts";
 const SPY = join(import.meta.dirname, "bytecode-spy.cjs");
 
 /** Runs a command, which must work, and tells what became of its bytecode. */
-async function start(copy, { node = process.execPath, env = {} } = {}) {
-  const { code, stdout, stderr } = await run(node, ["-r", SPY, join(copy, "bin/charmer"), "--help"], {
+async function start(copy, { node = process.execPath, env = {}, command = "--help" } = {}) {
+  const { code, stdout, stderr } = await run(node, ["-r", SPY, join(copy, "bin/charmer"), command], {
     // No bytecode is used while coverage is counted.
     env: { NODE_V8_COVERAGE: "", ...env },
   });
@@ -29,6 +37,16 @@ function readOnlyCopy() {
 
 test("the first command makes bytecode, and the next starts from it", async () => {
   expect(await startTwice(installedCopy())).toEqual(["none", "accepted"]);
+});
+
+test("each command has bytecode of its own, and one that fails leaves none", async () => {
+  const copy = installedCopy();
+  await start(copy);
+  expect(await startTwice(copy, { command: "help" })).toEqual(["none", "accepted"]);
+  const { code } = await run(process.execPath, [join(copy, "bin/charmer"), "nonsense"], {
+    env: { NODE_V8_COVERAGE: "" },
+  });
+  expect([code, filesIn(join(copy, "dist/bytecode")).length]).toEqual([1, 2]);
 });
 
 test("another build of the same version of Node makes bytecode of its own, even at the same path", async () => {
@@ -94,6 +112,7 @@ test("old bytecode makes way for new", async () => {
   const directory = join(copy, "dist/bytecode");
   for (let age = 1; age <= 20; age++) {
     writeFileSync(join(directory, `old-${age}`), "");
+    truncateSync(join(directory, `old-${age}`), 3 * 2 ** 20);
     utimesSync(join(directory, `old-${age}`), age, age);
   }
   await start(copy, { env: { NODE_OPTIONS: "--no-warnings" } });

@@ -1,10 +1,10 @@
 /** This file unpacks `.charm` files, which are zip archives. */
 
 import { isUtf8 } from "node:buffer";
-import { constants, mkdirSync } from "node:fs";
+import { closeSync, constants, mkdirSync, openSync, readSync, writeFileSync } from "node:fs";
 import { mkdir, symlink, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { crc32 } from "node:zlib";
+import { crc32, inflateRawSync } from "node:zlib";
 import { getFileNameLowLevel, openPromise, type Entry as ZipEntry, type ZipFile } from "yauzl";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
 import { inParallel } from "../../base/files/in-parallel.ts";
@@ -12,6 +12,8 @@ import type { CharmFile } from "./list-files.ts";
 import { MAX_CHARM_BYTES, MAX_FILES, SPECIAL_FILE, TOO_LARGE } from "./list-files.ts";
 
 const MAX_LINK_BYTES = 4096;
+/** A file of up to this size is unpacked in one go, in a fraction of the time that setting up its streams would take. */
+const SMALL_BYTES = 256 * 1024;
 
 /** Unpacks into `directory`, which must be empty. Nothing is ever written outside it. */
 export async function unpackCharmFile(archive: string, directory: string): Promise<void> {
@@ -24,7 +26,10 @@ export async function unpackCharmFile(archive: string, directory: string): Promi
       );
     },
   );
+  let fd: number | undefined;
   try {
+    const file = openSync(archive, "r");
+    fd = file;
     const entries = await entriesByPath(zip);
     const parents = new Set([...entries.keys()].flatMap(ancestors));
     // Only a directory may hold entries, so that no path leads through a link, in whatever order they are written.
@@ -34,7 +39,7 @@ export async function unpackCharmFile(archive: string, directory: string): Promi
     if (blocked) throw new Refusal(`${blocked[0]} is not a directory, and other entries lie in it`);
     for (const parent of parents) mkdirSync(join(directory, parent), { recursive: true });
     await inParallel([...entries], ([path, entry]) =>
-      extract(zip, entry, join(directory, path)).catch((error) => {
+      extract(zip, file, entry, join(directory, path)).catch((error) => {
         throw new Refusal(`${path}: ${causeOf(error)}`);
       }),
     );
@@ -42,6 +47,7 @@ export async function unpackCharmFile(archive: string, directory: string): Promi
     throw new Refusal(`${archive}: ${causeOf(error)}`);
   } finally {
     zip.close();
+    if (fd !== undefined) closeSync(fd);
   }
 }
 
@@ -85,7 +91,7 @@ function kindOfEntry(entry: ZipEntry): CharmFile["kind"] | "special" {
   return type === 0 || type === constants.S_IFREG ? "file" : "special";
 }
 
-async function extract(zip: ZipFile, entry: ZipEntry, target: string): Promise<void> {
+async function extract(zip: ZipFile, fd: number, entry: ZipEntry, target: string): Promise<void> {
   const kind = kindOfEntry(entry);
   if (kind === "special") throw new Refusal(SPECIAL_FILE);
   if (kind === "directory") {
@@ -96,10 +102,31 @@ async function extract(zip: ZipFile, entry: ZipEntry, target: string): Promise<v
     for await (const chunk of contentsOf(zip, entry)) chunks.push(chunk);
     await symlink(Buffer.concat(chunks), target);
   } else {
-    await writeFile(target, contentsOf(zip, entry), {
-      flag: "wx",
-      mode: modeOf(entry) & 0o100 ? 0o755 : 0o644,
-    });
+    const options = { flag: "wx", mode: modeOf(entry) & 0o100 ? 0o755 : 0o644 };
+    const contents = smallContentsOf(fd, entry);
+    if (!contents) return writeFile(target, contentsOf(zip, entry), options);
+    writeFileSync(target, contents, options);
+    // The daemon has other work too.
+    await new Promise(setImmediate);
+  }
+}
+
+/** Gives undefined for an entry that is large or in any way amiss. The zip reader then takes it, and says what is wrong. */
+function smallContentsOf(fd: number, entry: ZipEntry): Buffer | undefined {
+  const { compressedSize, uncompressedSize, compressionMethod, relativeOffsetOfLocalHeader: offset } = entry;
+  if (Math.max(compressedSize, uncompressedSize) > SMALL_BYTES || entry.isEncrypted()) return undefined;
+  const read = (position: number, length: number): Buffer => {
+    const bytes = Buffer.allocUnsafe(length);
+    return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
+  };
+  try {
+    // The header has 30 bytes, of which the last four give the lengths of the two fields that follow it.
+    const header = read(offset, 30);
+    const data = read(offset + 30 + header.readUInt16LE(26) + header.readUInt16LE(28), compressedSize);
+    const contents = compressionMethod === 0 ? data : inflateRawSync(data, { maxOutputLength: SMALL_BYTES });
+    return contents.length === uncompressedSize && crc32(contents) === entry.crc32 ? contents : undefined;
+  } catch {
+    return undefined;
   }
 }
 

@@ -37,11 +37,42 @@ function parseSchema(field: Field): Mapping {
   field.at("required").ifPresent()?.items();
   const schema = params ? (withValueAt(own, ["properties"], params) as Mapping) : own;
   try {
-    validatorFor(schema);
+    if (!isPlain(schema)) validatorFor(schema);
   } catch (error) {
     field.refuse(causeOf(error));
   }
   return schema;
+}
+
+const TYPES = ["array", "boolean", "integer", "number", "object", "string"];
+
+/**
+ * Says whether a schema has only the commonest keywords, each used rightly. Most do, and then a deploy is spared the tenth
+ * of a second that Ajv needs to get ready.
+ */
+function isPlain(schema: Value): boolean {
+  if (!isType(schema, "map")) return false;
+  return schema.entries.every(([key, value]) => {
+    switch (key) {
+      case "default":
+        return true;
+      case "description":
+        return typeof value === "string";
+      case "type":
+        return typeof value === "string" && TYPES.includes(value);
+      case "additionalProperties":
+        return typeof value === "boolean";
+      case "properties":
+        return isType(value, "map") && value.entries.every(([, property]) => isPlain(property));
+      case "required":
+        return (
+          isType(value, "list") &&
+          new Set(value.items.filter((each) => typeof each === "string")).size === value.items.length
+        );
+      default:
+        return false;
+    }
+  });
 }
 
 /** Refuses `$ref` and `$schema` at any depth, because a reference could make the daemon fetch a URL. */
@@ -85,6 +116,7 @@ function validatorFor(schema: Mapping): ValidateFunction {
   // Ajv is made on first use. That takes tens of milliseconds, which a charm with no actions should not pay.
   ajv ??= new Ajv.default({
     strict: false,
+    validateSchema: false,
     validateFormats: false,
     code: { regExp: Object.assign((pattern: string) => goRegExp(pattern), { code: "" }) },
     ownProperties: true,
@@ -93,7 +125,7 @@ function validatorFor(schema: Mapping): ValidateFunction {
   const document = JSON.parse(dumpJson(schema), (key, value) =>
     key === "required" && value?.length === 0 ? undefined : value,
   );
-  if (!ajv.validateSchema(document))
+  if (!isPlain(schema) && !ajv.validateSchema(document))
     throw new Refusal(causeOfMismatch(ajv.errors).replace(/^properties/, "params"));
   try {
     return ajv.compile(document);

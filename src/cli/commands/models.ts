@@ -27,6 +27,7 @@ import {
 } from "../flags/define-command.ts";
 import { objectFrom, printData } from "../output/data.ts";
 import { failureLine } from "../output/failures.ts";
+import { write } from "../output/streams.ts";
 import { counted, print, printInfo, table } from "../output/terminal.ts";
 import { warnOfUnknownKeys } from "./configure/model-config.ts";
 
@@ -210,7 +211,7 @@ async function destroyModel(given: string, flags: DestroyFlags): Promise<void> {
 /** Asks a question and gives the answer, which is empty if standard input has ended. */
 async function ask(question: string): Promise<string> {
   const { createInterface } = await import("node:readline");
-  process.stderr.write(question);
+  write("stderr", question);
   const lines = createInterface({ input: process.stdin });
   const { value = "" } = await lines[Symbol.asyncIterator]().next();
   lines.close();

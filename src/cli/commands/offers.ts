@@ -19,8 +19,9 @@ import {
   isDataFormat,
 } from "../flags/define-command.ts";
 import { objectFrom, printData } from "../output/data.ts";
+import { printable } from "../output/printable.ts";
 import { endpointsDocument } from "../output/status-document.ts";
-import { print, printable, printInfo, table } from "../output/terminal.ts";
+import { print, printInfo, table } from "../output/terminal.ts";
 
 interface Filters {
   readonly interface?: string;

@@ -2,7 +2,8 @@
 
 import type { Client } from "../../api/client.ts";
 import type { BusyUnit } from "../../api/reports.ts";
-import { printable, printInfo } from "../output/terminal.ts";
+import { printable } from "../output/printable.ts";
+import { printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 
 const FIRST_NOTICE_MS = 5000;

@@ -3,6 +3,7 @@
 import type { Readable } from "node:stream";
 import type { Client } from "../../api/client.ts";
 import type { Login, SessionInput, TerminalSize } from "../../api/sessions.ts";
+import { standardStream } from "../output/streams.ts";
 import { byBusyUnits, explained, unexplained } from "./notices.ts";
 
 interface SessionStreams {
@@ -69,7 +70,7 @@ export async function runInteractively(
   login: Omit<Login, "terminal">,
   { hasTerminal, hasInput }: { hasTerminal: boolean; hasInput: boolean },
 ): Promise<number> {
-  const { stdin, stdout, stderr } = process;
+  const [stdin, stdout, stderr] = [process.stdin, standardStream("stdout"), standardStream("stderr")];
   const screen = stdout.isTTY ? stdout : stderr;
   const size = (): TerminalSize => ({ rows: screen.rows || 24, columns: screen.columns || 80 });
   const isRaw = hasTerminal && hasInput && stdin.isTTY;

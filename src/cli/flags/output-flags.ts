@@ -1,9 +1,8 @@
 /** This file gives `--output` and `--color` to every command that has `--format`, as Juju does. */
 
-import { openSync, writeFileSync } from "node:fs";
 import { type Command, Option } from "commander";
-import { causeOf } from "../../base/errors.ts";
-import { printable, printInfo, useColours } from "../output/terminal.ts";
+import { redirectStdout, write } from "../output/streams.ts";
+import { useColours } from "../output/terminal.ts";
 
 export function withOutputFlags(command: Command): void {
   const has = (flag: string): boolean =>
@@ -23,21 +22,6 @@ export function withOutputFlags(command: Command): void {
     })
     .hook("postAction", () => {
       // A result that is empty still replaces an earlier one.
-      if (command.opts().output) process.stdout.write("");
+      if (command.opts().output) write("stdout", "");
     });
-}
-
-/** The file is opened only when there is something to write, so a command that is refused leaves it as it was. */
-function redirectStdout(path: string): void {
-  let fd: number | undefined;
-  process.stdout.write = (chunk: string | Uint8Array): boolean => {
-    try {
-      fd ??= openSync(path, "w");
-      writeFileSync(fd, chunk);
-    } catch (error) {
-      printInfo(`ERROR ${printable(`cannot write ${path}: ${causeOf(error)}`)}`);
-      process.exit(1);
-    }
-    return true;
-  };
 }

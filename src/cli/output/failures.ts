@@ -5,7 +5,8 @@ import type { FailureReport } from "../../api/reports.ts";
 import { applicationOf } from "../../base/names.ts";
 import { shellWord } from "../../base/text.ts";
 import { modelFlagText } from "../flags/current-model.ts";
-import { colours, printable, shortened } from "./terminal.ts";
+import { printable } from "./printable.ts";
+import { colours, shortened } from "./terminal.ts";
 
 /** Gives the arguments of `charmer resolved` that name this failure. */
 export function resolvedTarget({ unit, halts, relation }: FailureReport): string {

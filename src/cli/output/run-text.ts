@@ -1,6 +1,7 @@
 import { shellWord } from "../../base/text.ts";
 import type { HistoryEvent, RunDetails } from "../../model/core/journal-entries.ts";
-import { colours, counted, printable } from "./terminal.ts";
+import { printable } from "./printable.ts";
+import { colours, counted } from "./terminal.ts";
 import { durationText, preciseTime } from "./times.ts";
 
 /** Describes one run of a job in full, for people to read. `details` is null if they are no longer kept. */

@@ -9,7 +9,9 @@ import type { Value } from "../../values/value.ts";
 import { isType, mapping, toValue, withValueAt } from "../../values/value.ts";
 import { isDataFormat } from "../flags/define-command.ts";
 import { printValue } from "./data.ts";
-import { print, printable } from "./terminal.ts";
+import { printable } from "./printable.ts";
+import { write } from "./streams.ts";
+import { print } from "./terminal.ts";
 import { goTime } from "./times.ts";
 
 /** Throwing this ends the command with the given exit status and no message. */
@@ -44,7 +46,7 @@ export function tasksDocument(tasks: readonly TaskReport[]): Value {
 
 /** Prints a task's stdout and stderr byte for byte, as its process wrote them. */
 export function printStreams(task: TaskReport): void {
-  for (const name of ["stdout", "stderr"] as const) process[name].write(streamOf(task, name));
+  for (const name of ["stdout", "stderr"] as const) write(name, streamOf(task, name));
 }
 
 export async function printAction(task: TaskReport): Promise<void> {

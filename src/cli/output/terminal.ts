@@ -2,37 +2,52 @@
 
 import picocolors from "picocolors";
 import stringWidth from "string-width";
-import { errorCode } from "../../base/errors.ts";
+import { printable } from "./printable.ts";
+import { isTerminal, standardStream, write } from "./streams.ts";
 
 const { FORCE_COLOR, NO_COLOR, TERM } = process.env;
-const isTerminal = process.stdout.isTTY === true && TERM !== "dumb";
+let showsColours = !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isTerminal("stdout") && TERM !== "dumb");
 
-export const colours = picocolors.createColors(!NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== "0" : isTerminal));
+export type Paint = (text: string) => string;
+
+type Palette = ReturnType<typeof picocolors.createColors>;
+let palette: Palette | undefined;
+
+/** picocolors opens Node's stdout as it loads, so it is left alone until something is to be painted. */
+function painter(colour: Exclude<keyof Palette, "isColorSupported">): Paint {
+  return (text) => {
+    if (!showsColours) return text;
+    palette ??= picocolors.createColors(true);
+    return palette[colour](text);
+  };
+}
+
+export const colours = {
+  bold: painter("bold"),
+  dim: painter("dim"),
+  red: painter("red"),
+  green: painter("green"),
+  yellow: painter("yellow"),
+  blue: painter("blue"),
+  cyan: painter("cyan"),
+};
 
 export function useColours(isWanted: boolean): void {
-  Object.assign(colours, picocolors.createColors(isWanted));
+  showsColours = isWanted;
 }
 
 /** Prints a line of a command's result on stdout. */
 export function print(line: string): void {
-  process.stdout.write(`${line}\n`);
+  write("stdout", `${line}\n`);
 }
 
 /** Prints a remark on stderr about what a command has done or is doing. */
 export function printInfo(line: string): void {
-  process.stderr.write(`${line}\n`);
+  write("stderr", `${line}\n`);
 }
 
 export function warn(line: string): void {
   printInfo(`WARNING ${printable(line)}`);
-}
-
-/** Turns text into one line that has no character that could drive a terminal. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu, (character) => {
-    if (character === "\n" || character === "\t") return " ";
-    return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  });
 }
 
 /** Gives the columns that text takes on a terminal, where a CJK character or an emoji takes two. */
@@ -57,7 +72,6 @@ export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-export type Paint = (text: string) => string;
 export type Cell =
   string | { readonly text: string; readonly paint?: Paint | undefined; readonly right?: boolean };
 
@@ -80,15 +94,11 @@ export function table(headings: readonly string[], rows: readonly (readonly Cell
 }
 
 /** This is true if stderr is a terminal, on which a line of progress can be written again and again. */
-export const showsProgress = process.stderr.isTTY === true && TERM !== "dumb";
+export const showsProgress = isTerminal("stderr") && TERM !== "dumb";
 
 /** Replaces the line of progress with `line`, if there is a terminal. An empty line clears it away. */
 export function showProgress(line: string): void {
-  const { stderr } = process;
-  if (showsProgress) stderr.write(`\r${shortened(printable(line), (stderr.columns || 80) - 1)}\x1b[K`);
-}
-
-/** Makes a command whose output has no end exit 0 once its reader, such as `head`, has closed the pipe. */
-export function exitWhenUnread(): void {
-  process.stdout.on("error", (error) => errorCode(error) === "EPIPE" && process.exit(0));
+  if (!showsProgress) return;
+  const { columns } = standardStream("stderr");
+  write("stderr", `\r${shortened(printable(line), (columns || 80) - 1)}\x1b[K`);
 }

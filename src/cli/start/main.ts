@@ -1,4 +1,4 @@
-/** This is the entry point of dist/cli.cjs and dist/daemon.cjs. Each runs a program's code as if it were its own. */
+/** This is the entry point of cli.cjs, status.cjs and daemon.cjs in dist/. Each runs a program's code as if it were its own. */
 
 import { loadScript } from "./bytecode.ts";
 import { mapStackTraces } from "./stack-traces.ts";

@@ -17,6 +17,7 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  unlinkSync,
   writeFileSync,
 } from "node:fs";
 import { createServer, type Socket } from "node:net";
@@ -121,7 +122,7 @@ export class OwnParticipant extends Participant {
   }
 
   private drop(file: string): void {
-    rmSync(join(this.path, file), { force: true });
+    unlessGone(() => unlinkSync(join(this.path, file)), undefined);
     for (const socket of this.watchers) if (socket.writableLength === 0) socket.write(".");
   }
 }

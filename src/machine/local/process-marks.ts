@@ -26,7 +26,7 @@ export function processesOfMachines(home: string, machines: readonly MachineName
 
 /** Chooses all the processes that any hook of this home has started. */
 export function processesOfHome(home: string): ProcessChoice {
-  const prefix = homeMark(home);
+  const prefix = homeMark(realPathOf(home));
   return withDescendants((all) => all.filter(({ pid }) => markOf(pid)?.startsWith(prefix)));
 }
 
@@ -36,11 +36,12 @@ function markOf(pid: number): string | undefined {
 
 /** A mark has 19 digits, which is as many as a limit can hold. The first nine stand for the home. */
 function machineMark(home: string, { modelUuid, id }: MachineName): string {
-  return homeMark(home) + digits(`${realPathOf(home)} ${modelUuid} ${id}`, 10);
+  const path = realPathOf(home);
+  return homeMark(path) + digits(`${path} ${modelUuid} ${id}`, 10);
 }
 
-function homeMark(home: string): string {
-  return `1${digits(realPathOf(home), 8)}`;
+function homeMark(realPath: string): string {
+  return `1${digits(realPath, 8)}`;
 }
 
 /** A home has the same mark by whichever link it is reached. A home that has gone is known by its name. */

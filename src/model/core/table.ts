@@ -22,11 +22,14 @@ export interface TableShape<Row, Index extends string> {
 export class Table<Row, Index extends string = never> {
   private readonly rows = new Map<string, Row>();
   private readonly groups = new Map<string, Set<string>>();
+  private readonly indexes: [name: string, groups: (row: Row) => readonly (string | number)[]][];
 
   constructor(
     private readonly shape: TableShape<Row, Index>,
     private readonly report: (change: RowChange<Row>) => void,
-  ) {}
+  ) {
+    this.indexes = Object.entries(shape.indexes ?? {});
+  }
 
   get(...key: (string | number)[]): Row | undefined {
     return this.rows.get(key.join(" "));
@@ -85,9 +88,10 @@ export class Table<Row, Index extends string = never> {
   }
 
   private groupsOf(row: Row | undefined): string[] {
-    if (row === undefined) return [];
-    return Object.entries<(row: Row) => readonly (string | number)[]>(this.shape.indexes ?? {}).flatMap(
-      ([index, groups]) => groups(row).map((group) => `${index} ${group}`),
-    );
+    const names: string[] = [];
+    if (row !== undefined)
+      for (const [index, groups] of this.indexes)
+        for (const group of groups(row)) names.push(`${index} ${group}`);
+    return names;
   }
 }

@@ -4,6 +4,13 @@ import { expect, test } from "vitest";
 import { loadYaml } from "../../../src/values/yaml-load.ts";
 import { CHARMER, pair, ROOT, run, World } from "../world.ts";
 
+test("asking for help is a success", async () => {
+  const world = new World();
+  expect(await world.ok("help")).toBe(await world.ok("--help"));
+  for (const command of ["status", "deploy"])
+    expect(await world.ok("help", command)).toBe(await world.ok(command, "--help"));
+});
+
 test("every command has help with an example, and none of it starts a daemon", async () => {
   const world = new World();
   const commands = Array.from(

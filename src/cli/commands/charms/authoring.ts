@@ -9,8 +9,9 @@ import type { DialectName } from "../../../values/dialect.ts";
 import { loadAuthoring } from "../../authoring/load.ts";
 import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
+import { printable } from "../../output/printable.ts";
 import { ExitStatus } from "../../output/task-output.ts";
-import { print, printable, printInfo, table } from "../../output/terminal.ts";
+import { print, printInfo, table } from "../../output/terminal.ts";
 import { bundleAt } from "../deploy/deploy.ts";
 
 interface LintFlags {

@@ -19,7 +19,9 @@ import {
   wholeNumber,
 } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { print, printable, printInfo, shortened, table } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { write } from "../../output/streams.ts";
+import { print, printInfo, shortened, table } from "../../output/terminal.ts";
 
 interface ServerFlags {
   readonly charmhubUrl?: string;
@@ -183,7 +185,7 @@ async function download(
     ({ finder }) => finder().download(query),
   );
   keep();
-  if (toStdout) return void process.stdout.write(readFileSync(path));
+  if (toStdout) return write("stdout", readFileSync(path));
   const file = flags.filepath ?? `${origin.name}_r${origin.revision}.${release.charm.type}`;
   try {
     copyFileSync(path, file, constants.COPYFILE_FICLONE);

@@ -1,5 +1,6 @@
 /** The commands that run and draw charms' tests print these remarks while they work. */
-import { printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { printInfo, warn } from "../../output/terminal.ts";
 
 const warnings = new Set<string>();
 

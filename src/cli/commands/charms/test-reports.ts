@@ -1,4 +1,5 @@
 /** This file defines `waterfall` and `matrix`, the commands that draw charms' test results. */
+
 import { readlinkSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
@@ -13,7 +14,9 @@ import {
 import type { SourcedRecord } from "../../../charm-tests/records/record.ts";
 import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { counted, print, printable, table, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { write } from "../../output/streams.ts";
+import { counted, print, table, warn } from "../../output/terminal.ts";
 import { loadCharmTests } from "./load-charm-tests.ts";
 import { warnOnce } from "./test-messages.ts";
 
@@ -33,7 +36,7 @@ export function addReportCommands(program: Command): void {
     .argument("<directory>", "holds one folder for each run")
     .action((directory: string) => {
       const { readWaterfall, waterfallPage } = loadCharmTests();
-      process.stdout.write(waterfallPage(readWaterfall(directory, warnOnce), directory, stdoutDirectory()));
+      write("stdout", waterfallPage(readWaterfall(directory, warnOnce), directory, stdoutDirectory()));
     });
 
   defineCommand(

@@ -21,6 +21,7 @@ import {
   repeated,
 } from "../../flags/define-command.ts";
 import { printValue } from "../../output/data.ts";
+import { write } from "../../output/streams.ts";
 import { print } from "../../output/terminal.ts";
 
 interface ConfigFlags extends WaitFlags {
@@ -146,7 +147,7 @@ async function get(application: string, { format }: { format: DataFormat }): Pro
   const document = fields({ service: application, charm: report.charm.url, settings: mapping(options) });
   if (format === "json") return printValue(document, format);
   const { dumpPyYaml } = await import("../../../values/yaml-dump.ts");
-  process.stdout.write(dumpPyYaml(document));
+  write("stdout", dumpPyYaml(document));
 }
 
 function fetchConfig(application: string): Promise<ConfigReport> {

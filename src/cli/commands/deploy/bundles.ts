@@ -17,8 +17,10 @@ import type { DataFormat } from "../../flags/define-command.ts";
 import { commaList, defineCommand, formatOption, ignoreFlags, repeated } from "../../flags/define-command.ts";
 import { charmArgument } from "../../flags/file-flags.ts";
 import { objectFrom, printValue } from "../../output/data.ts";
+import { printable } from "../../output/printable.ts";
 import { exposureDocument } from "../../output/status-document.ts";
-import { printable, printInfo } from "../../output/terminal.ts";
+import { write } from "../../output/streams.ts";
+import { printInfo } from "../../output/terminal.ts";
 import { bundleAt } from "./deploy.ts";
 
 interface DiffFlags {
@@ -49,7 +51,7 @@ export function addBundleCommands(program: Command): void {
         const text = bundleDocuments(model, includeCharmDefaults)
           .map((each) => dumpJujuYaml(each, floatYaml))
           .join("--- # overlay.yaml\n");
-        if (!filename) return void process.stdout.write(text);
+        if (!filename) return write("stdout", text);
         try {
           writeFileSync(filename, text);
         } catch (error) {

@@ -12,7 +12,7 @@ import type { DialectName } from "../../../values/dialect.ts";
 import type { Finding } from "../../connection/finding.ts";
 import { mixedInput } from "../../flags/config-input.ts";
 import { pythonChoice } from "../../flags/file-flags.ts";
-import { printable } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
 
 export interface CharmFlags {
   readonly config?: string[];

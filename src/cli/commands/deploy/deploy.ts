@@ -17,7 +17,8 @@ import { changeModel } from "../../connection/waiting.ts";
 import { charmArgument, pythonChoice } from "../../flags/file-flags.ts";
 import type { MachineFlags } from "../../flags/machine-flags.ts";
 import { machineWishIn } from "../../flags/machine-flags.ts";
-import { print, printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { print, printInfo, warn } from "../../output/terminal.ts";
 import type { CharmFlags } from "./charm-flags.ts";
 import { charmParams, charmText, refuseAmbiguity, wantedBy } from "./charm-flags.ts";
 

@@ -9,7 +9,8 @@ import { loadAuthoring } from "../../authoring/load.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { busyText, byBusyUnits, explained } from "../../connection/notices.ts";
 import { failureLine, outputLines } from "../../output/failures.ts";
-import { colours, print, printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { colours, print, printInfo, warn } from "../../output/terminal.ts";
 
 interface RefreshWatchOptions {
   readonly application: string;

@@ -5,7 +5,8 @@ import { Option } from "commander";
 import { withDaemon } from "../../connection/connect.ts";
 import { changeModel, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
 import { commaList, defineCommand } from "../../flags/define-command.ts";
-import { printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { printInfo, warn } from "../../output/terminal.ts";
 import { NOT_ENFORCED } from "../cluster.ts";
 
 interface ExposeFlags {

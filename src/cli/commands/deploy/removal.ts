@@ -13,7 +13,8 @@ import {
   withWaitFlags,
 } from "../../connection/waiting.ts";
 import { defineCommand, ignoreFlags } from "../../flags/define-command.ts";
-import { print, printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { print, printInfo, warn } from "../../output/terminal.ts";
 
 interface RemovalFlags extends WaitFlags {
   readonly force?: boolean;

@@ -12,7 +12,9 @@ import {
   wholeNumber,
 } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { colours, exitWhenUnread, print, printable } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { exitWhenUnread } from "../../output/streams.ts";
+import { colours, print } from "../../output/terminal.ts";
 import { isoTime, preciseTime } from "../../output/times.ts";
 
 interface LineFlags {

@@ -5,7 +5,8 @@ import { withDaemon } from "../../connection/connect.ts";
 import { unexplained } from "../../connection/notices.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { counted, exitWhenUnread, print, printInfo } from "../../output/terminal.ts";
+import { exitWhenUnread, standardStream } from "../../output/streams.ts";
+import { counted, print, printInfo } from "../../output/terminal.ts";
 
 interface WatchOptions {
   /** Gives the part of a report that the user has asked for. */
@@ -39,7 +40,7 @@ export async function showDocument(document: unknown, format: DataFormat): Promi
  * Shows `text`. On a terminal it replaces the previous text and is cut to fit, and elsewhere it is printed after it.
  */
 export function showScreen(text: string): void {
-  const { stdout } = process;
+  const stdout = standardStream("stdout");
   if (!stdout.isTTY || process.env.TERM === "dumb") {
     print(`${text}\n`);
     return;

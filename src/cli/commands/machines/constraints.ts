@@ -5,7 +5,8 @@ import { constraintsDocument } from "../../../charm/input/constraints.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { defineCommand, formatOption, isDataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { print, printable, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { print, warn } from "../../output/terminal.ts";
 
 export function addConstraintCommands(program: Command): void {
   defineCommand(program, "constraints", "Show the constraints of an application's new machines", [

@@ -12,7 +12,8 @@ import { runProgram } from "../../../base/process/run-program.ts";
 import { quote } from "../../../base/text.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { defineCommand } from "../../flags/define-command.ts";
-import { print, printable, printInfo, shortened } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { print, printInfo, shortened } from "../../output/terminal.ts";
 
 interface Key {
   readonly line: string;

@@ -6,8 +6,9 @@ import { withDaemon } from "../../connection/connect.ts";
 import { runInteractively } from "../../connection/session.ts";
 import { useModel } from "../../flags/current-model.ts";
 import { defineCommand } from "../../flags/define-command.ts";
+import { exitWhenUnread } from "../../output/streams.ts";
 import { ExitStatus } from "../../output/task-output.ts";
-import { exitWhenUnread, warn } from "../../output/terminal.ts";
+import { warn } from "../../output/terminal.ts";
 import { copyFiles, parsePlace } from "./copy-files.ts";
 import { parseSshArguments, parseTarget, SCP, SSH } from "./ssh-arguments.ts";
 

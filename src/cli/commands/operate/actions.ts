@@ -22,8 +22,9 @@ import {
   wholeNumber,
 } from "../../flags/define-command.ts";
 import { printValue } from "../../output/data.ts";
+import { printable } from "../../output/printable.ts";
 import { taskDocument } from "../../output/task-output.ts";
-import { print, printable, printInfo, table } from "../../output/terminal.ts";
+import { print, printInfo, table } from "../../output/terminal.ts";
 import { durationText, goTime, jujuTime } from "../../output/times.ts";
 import { waitOption } from "./tasks.ts";
 

@@ -10,7 +10,9 @@ import { shellWord } from "../../../base/text.ts";
 import type { Environment } from "../../../machine/instance.ts";
 import { withDaemon } from "../../connection/connect.ts";
 import { runInteractively } from "../../connection/session.ts";
-import { printable, printInfo, warn } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { standardStream } from "../../output/streams.ts";
+import { printInfo, warn } from "../../output/terminal.ts";
 
 /**
  * Gives the terminal to a shell, and then asks whether the hook has succeeded. `signal` ends the shell or the prompt.
@@ -65,7 +67,7 @@ function shellIn(machine: string, cwd: string, env: Environment, signal: AbortSi
 }
 
 function confirm(question: string, signal: AbortSignal): Promise<boolean> {
-  const terminal = createInterface({ input: process.stdin, output: process.stderr, signal });
+  const terminal = createInterface({ input: process.stdin, output: standardStream("stderr"), signal });
   return new Promise<boolean>((resolve) => {
     // Ctrl-Z is ignored, because a suspended command would keep every hook of the host waiting.
     terminal.on("SIGTSTP", () => {}).once("close", () => resolve(false));

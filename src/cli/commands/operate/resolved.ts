@@ -4,7 +4,8 @@ import type { Params } from "../../../api/requests/table.ts";
 import { UsageError } from "../../../base/errors.ts";
 import { changeModel, type WaitFlags, withWaitFlags } from "../../connection/waiting.ts";
 import { defineCommand } from "../../flags/define-command.ts";
-import { print, printable } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { print } from "../../output/terminal.ts";
 
 interface ResolvedFlags extends WaitFlags {
   readonly retry?: boolean;

@@ -20,6 +20,7 @@ import {
   wholeNumber,
 } from "../../flags/define-command.ts";
 import { printValue } from "../../output/data.ts";
+import { printable } from "../../output/printable.ts";
 import {
   ExitStatus,
   printAction,
@@ -28,7 +29,7 @@ import {
   taskDocument,
   tasksDocument,
 } from "../../output/task-output.ts";
-import { printable, printInfo } from "../../output/terminal.ts";
+import { printInfo } from "../../output/terminal.ts";
 import { clockTime, durationText } from "../../output/times.ts";
 
 interface RunFlags {

@@ -6,7 +6,8 @@ import { busyText } from "../../connection/notices.ts";
 import type { WaitFlags } from "../../connection/waiting.ts";
 import { changeModel, HOOK_WAIT_MS, whileHooksRun, withWaitFlags } from "../../connection/waiting.ts";
 import { defineCommand } from "../../flags/define-command.ts";
-import { printable, printInfo } from "../../output/terminal.ts";
+import { printable } from "../../output/printable.ts";
+import { printInfo } from "../../output/terminal.ts";
 
 export function addUnitCommands(program: Command): void {
   withWaitFlags(
