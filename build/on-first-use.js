@@ -3,7 +3,7 @@ import { ROOT } from "./layout.js";
 
 /** Each of these modules is loaded when one of its exports is first read. */
 const MODULES =
-  /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline|module|os|crypto|fs\/promises)|ajv-draft-04|picocolors|yauzl)$/;
+  /^(?:(?:node:)?(?:https|tls|zlib|child_process|readline|module|os|crypto|fs\/promises)|ajv-draft-04|picocolors|pino|yauzl)$/;
 
 /** So are these of charmer's own. Only a controller that has other hosts needs the schemas of what they send. */
 const OWN_MODULES = /\/agents\/data\.ts$/;

@@ -134,7 +134,10 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   };
   const api = await serveApi(home.apiSocket, route, log);
   stopIfUnreachable(home, log, () => stop(0), stopping.signal);
-  log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`);
+  // The first record takes milliseconds, in which the command that has started the daemon can be connecting.
+  setImmediate(() =>
+    log("INFO", "daemon", `charmer ${CHARMER_VERSION} started in ${home.root}, pid ${process.pid}`),
+  );
 
   const stopped = whenAborted(stopping.signal).then(async () => {
     environments.close();

@@ -1,5 +1,6 @@
 /** This file connects a command to the daemon, and starts the daemon if none is running. */
 
+import { once } from "node:events";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import type { Client } from "../../api/client.ts";
@@ -94,7 +95,14 @@ async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
     daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
   );
   const channel = daemon.stdio[STARTUP_FD] as Readable;
-  const chunks = await unlessAborted(channel.toArray(), signal).catch((error) => {
+  const chunks: Buffer[] = [];
+  await unlessAborted(
+    once(
+      channel.on("data", (chunk) => chunks.push(chunk)),
+      "end",
+    ),
+    signal,
+  ).catch((error) => {
     daemon.unref();
     channel.destroy();
     throw error;

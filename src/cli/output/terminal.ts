@@ -29,7 +29,6 @@ export const colours = {
   green: painter("green"),
   yellow: painter("yellow"),
   blue: painter("blue"),
-  cyan: painter("cyan"),
 };
 
 export function useColours(isWanted: boolean): void {

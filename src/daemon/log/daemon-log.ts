@@ -19,17 +19,17 @@ const PINO_LEVELS = {
 /** The daemon and all its units write to this log, which keeps pino's JSON lines in rotated files. */
 export class DaemonLog {
   private readonly files: LogFiles;
-  private readonly logger: ReturnType<typeof pino<never>>;
+  private logger: ReturnType<typeof pino<never>> | undefined;
   private readonly followers = new Set<(record: LogRecord) => void>();
 
   constructor(directory: string, rotation: Rotation = ROTATION) {
     this.files = new LogFiles(directory, rotation);
-    this.logger = pino({ level: "trace", base: null }, this.files);
   }
 
   /** Returns the log that one entity writes to. `model` is the uuid of the entity's model. */
   for(entity: string, model?: string): Log {
     return (level, module, message) => {
+      this.logger ??= pino({ level: "trace", base: null }, this.files);
       // The message is given as a field, so that a `%s` in a hook's text is never taken for a format.
       this.logger[PINO_LEVELS[level]]({ model, entity, module, msg: message });
       for (const follower of this.followers)
