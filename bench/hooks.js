@@ -65,6 +65,19 @@ export function trivialHooks() {
   });
 }
 
+export function unitCreation() {
+  return withHome({}, async ({ charmer, charm, settle, options }) => {
+    const path = charm("a", ["install", "config-changed", "start"]);
+    const bare = () => once(spawn(join(path, "hooks/start"), { env: options.env, stdio: "ignore" }), "exit");
+    charmer("status");
+    const pairs = await repeat(5, async (round) => [
+      (await timed(() => settle("deploy", { path, application: `a${round}`, count: 100 }))) / 100,
+      (await timed(() => repeat(300, bare))) / 100,
+    ]);
+    return [paired("A new unit, with its three trivial hooks", "Node spawning three", pairs)];
+  });
+}
+
 /** The time for each hook, the writer's command included, when one unit changes data that others read. */
 function readers(count, writer, deploy) {
   return withHome({}, async (home) => {

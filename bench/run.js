@@ -5,7 +5,7 @@ import { cpus } from "node:os";
 import { failover, hundredHosts } from "./cluster.js";
 import { commands } from "./commands.js";
 import { containers } from "./containers.js";
-import { parallelHooks, relations, trivialHooks } from "./hooks.js";
+import { parallelHooks, relations, trivialHooks, unitCreation } from "./hooks.js";
 import { matrix } from "./matrix.js";
 import { packedCharm, preload, pythonEnvironments } from "./python.js";
 import { actionLog, largeCharm, removal, thousandUnits } from "./scale.js";
@@ -14,6 +14,7 @@ import { toolCalls } from "./tool-calls.js";
 const GROUPS = {
   toolCalls,
   trivialHooks,
+  unitCreation,
   commands,
   relations,
   thousandUnits,

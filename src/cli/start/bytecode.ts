@@ -20,7 +20,8 @@ export interface LoadedScript {
  * its size, so each command has its own, with only the functions that it ran the first time.
  */
 export function loadScript(path: string, command: string): LoadedScript {
-  const source = readFileSync(path, "utf8");
+  // The build has escaped all that is not ASCII, and this encoding needs no decoding.
+  const source = readFileSync(path, "latin1");
   const label = labelFor(path, command);
   if (label === undefined) return { script: new Script(source, { filename: path }) };
 
