@@ -44,6 +44,10 @@ export const standIns = {
     const names = Object.keys(code).map((key) => key.split(" ")[1]);
     // Node takes several times as long to load LMDB's JavaScript from its own files, so that is bundled.
     plugin.onResolve({ filter: /^lmdb$/ }, () => ({ path: installed("lmdb/dist/index.cjs") }));
+    // It makes a URL of its own path without escaping that, and needs the path for nothing but finding its add-on.
+    plugin.onLoad({ filter: /\/lmdb\/dist\/index\.cjs$/ }, ({ path }) => ({
+      contents: readFileSync(path, "utf8").replaceAll("__filename", '"/lmdb.js"'),
+    }));
     plugin.onResolve({ filter: new RegExp(`^(?:${names.join("|")})$`) }, ({ path, importer }) => {
       const key = `${/.*\/node_modules\/([^/]+)/.exec(importer)?.[1]} ${path}`;
       return key in code ? { path: key, namespace: "stand-in" } : undefined;

@@ -68,6 +68,7 @@ export class ContainerTracker {
   }
 
   isBusy(id: string): boolean {
+    if (rollbackOf(this.model)) return this.hosts.canCall(HOST_MACHINE);
     return this.busy.has(id) && !this.isSettled();
   }
 

@@ -7,6 +7,7 @@ import { causeOf, Refusal } from "../base/errors.ts";
 import { Semaphore } from "../base/semaphore.ts";
 import { bounded } from "../base/signals.ts";
 import type { Model } from "../model/core/model.ts";
+import type { Progress } from "../model/core/progress.ts";
 import type { Rollback, Snapshot } from "../model/core/snapshot-records.ts";
 import { HOST_MACHINE } from "../model/topology/hosts.ts";
 import {
@@ -71,7 +72,9 @@ export class Snapshots {
     return this.inTurn(signal, async (limit) => {
       requireSelfContained(this.model);
       const snapshot = findSnapshot(this.model, name);
-      await this.call({ kind: "check-snapshot", snapshot });
+      await this.call({ kind: "check-snapshot", snapshot }).catch((error) => {
+        throw new Refusal(`${causeOf(error)}, so the model is left as it is`);
+      });
       const saved = await commits.archived("snapshotRows", `${snapshot.id} `);
       await commits.exclusively(async (commit) => {
         const present = await commits.storedRows();
@@ -103,15 +106,23 @@ export class Snapshots {
     });
   }
 
+  /** Runs `work` when no snapshot is being taken or rolled back to. It must look at the model afresh. */
+  inBetween<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
+    return this.inTurn(signal, async () => {
+      if (rollbackOf(this.model)) throw new Refusal(`the model is ${this.rollbackText()}`);
+      return work();
+    });
+  }
+
   /**
-   * Gives what a unit's next commit has to wait for, if anything. A machine on which a hook has begun goes on until that
-   * has ended, since after a crash the hook may need the lock that another of its units holds.
+   * Gives what a unit's next commit has to wait for, if anything. No unit is held back on a machine where a hook is
+   * unfinished, since it may hold the lock that the hook needs after a crash.
    */
   delayFor(unit: string): Promise<unknown> | undefined {
     if (!this.pause) return undefined;
     const { units, progress } = this.model;
     const neighbours = units.by("machine", units.get(unit)?.machine ?? "");
-    return neighbours.some(({ name }) => progress.get(name)?.intent) ? undefined : this.pause;
+    return neighbours.some(({ name }) => isInHook(progress.need(name))) ? undefined : this.pause;
   }
 
   /** Describes the rollback that is under way, if one is. */
@@ -131,7 +142,7 @@ export class Snapshots {
       });
   }
 
-  /** Begins nothing more, and gives up a snapshot that is being taken. */
+  /** Begins nothing more, and gives up a snapshot that is being taken when its present copies have ended. */
   close(): void {
     this.closing.abort(new Refusal("the daemon is stopping"));
     this.cancelRetry?.();
@@ -145,8 +156,7 @@ export class Snapshots {
 
   private async saveBetweenHooks(name: string, signal: AbortSignal): Promise<Snapshot> {
     const { commits, containers, until } = this.deps;
-    const isQuiet = (): boolean =>
-      containers.isSettled() && !this.model.progress.all().some(({ intent }) => intent);
+    const isQuiet = (): boolean => containers.isSettled() && !this.model.progress.all().some(isInHook);
     for (;;) {
       await until(() => isQuiet() || containers.faults().length > 0, signal);
       signal.throwIfAborted();
@@ -163,7 +173,7 @@ export class Snapshots {
   private async save(name: string, commit: Commits["commit"], signal: AbortSignal): Promise<Snapshot> {
     const { commits, clock } = this.deps;
     const begun = await commit((model) => beginSnapshot(model, randomUUID().slice(0, 8), name, clock.now()));
-    const copied = await this.call({ kind: "save-snapshot", snapshot: begun }).catch((error) => {
+    const copied = await this.call({ kind: "save-snapshot", snapshot: begun }, signal).catch((error) => {
       throw new Refusal(`cannot take the snapshot: ${causeOf(error)}`);
     });
     const [rows, storage] = [
@@ -211,7 +221,15 @@ export class Snapshots {
     });
   }
 
-  private call<Call extends SnapshotCall>(call: Call): Promise<HostAnswers[Call["kind"]]> {
-    return this.deps.hosts.call(HOST_MACHINE, call, this.closing.signal);
+  private call<Call extends SnapshotCall>(
+    call: Call,
+    signal: AbortSignal = this.closing.signal,
+  ): Promise<HostAnswers[Call["kind"]]> {
+    return this.deps.hosts.call(HOST_MACHINE, call, signal);
   }
+}
+
+/** A hook that has asked for a reboot counts as unfinished until the machine is back. */
+function isInHook({ intent, reboot }: Progress): boolean {
+  return intent !== null || reboot !== null;
 }

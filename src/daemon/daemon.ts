@@ -88,6 +88,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
   };
   const hostDeps: HostDependencies = {
     home,
+    barrier,
     lock: sharedLock,
     longWaits: runtime.longWaits,
     containerLocks,
@@ -117,7 +118,14 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
       if (!activeController)
         throw new Refusal("a backup is made on the active controller, and this is not it");
       await activeController.completeLibrary();
-      await backups.make({ path, store: activeController.options.rawStore, signal, onProgress: emit });
+      const store = activeController.options.rawStore;
+      await backups.make({
+        path,
+        store,
+        signal,
+        onProgress: emit,
+        check: () => activeController.refuseDuringRollback(),
+      });
       return activeController.backupGaps();
     },
     shutdown({ graceMs }) {

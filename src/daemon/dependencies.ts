@@ -40,6 +40,8 @@ export interface BackupAccess {
   readonly options: { readonly rawStore: Store };
   /** Fetches the charms and resources that the models use and the library lacks, and refuses if one cannot be had. */
   completeLibrary(): Promise<void>;
+  /** A model that is being rolled back depends on copies that no backup has. */
+  refuseDuringRollback(): void;
   backupGaps(): BackupGaps;
 }
 

@@ -131,15 +131,15 @@ async function preparePrograms(
   home: Home,
   assets: string,
   tools: string,
-  wanted: string | undefined,
+  wantedShim: string | undefined,
 ): Promise<{ shim: Shim; launcher: Launcher; pipes: Pipes }> {
   const directory = join(home.hookRuntime, "pipes");
   mkdirSync(directory, { recursive: true, mode: 0o700 });
   const install = (proven?: string): Shim =>
-    installShim(tools, [...TOOLS.keys()], { assets, cache: home.shimCache, wanted, proven });
+    installShim(tools, [...TOOLS.keys()], { assets, cache: home.shimCache, wanted: wantedShim, proven });
 
   const [ownShim, ownLauncher] = ["shim.c", "launcher.c"].map((name) => untriedProgram(join(assets, name)));
-  if (ownShim && ownLauncher && (wanted || "c") === "c") {
+  if (ownShim && ownLauncher && (wantedShim || "c") === "c") {
     const [launcher, firstPipes] = [
       new NativeLauncher(ownLauncher),
       [join(directory, "out"), join(directory, "err")],

@@ -17,6 +17,7 @@ import type { Instance } from "../machine/instance.ts";
 import type { ModelInfo } from "../model/core/records.ts";
 import type { FirewallWanted } from "../model/network/exposure.ts";
 import type { AgentDependencies } from "../unit/dependencies.ts";
+import type { FileBarrier } from "../unit/files/file-barrier.ts";
 import type { ContainerDependencies } from "./containers/agents.ts";
 import { ContainerAgents } from "./containers/agents.ts";
 import { SnapshotCopies } from "./containers/snapshots.ts";
@@ -28,6 +29,7 @@ import { UnitAgents } from "./unit-agents.ts";
 /** All the models on a host share these dependencies. */
 export interface HostDependencies extends Omit<AgentDependencies, "controller">, ContainerDependencies {
   readonly home: Home;
+  readonly barrier: Pick<FileBarrier, "pass">;
   readonly longWaits: Pick<LongWaits, "listen">;
   readonly commands: Pick<MachineCommands, "run">;
   readonly firewall: HostFirewall;
@@ -138,7 +140,7 @@ export class ModelHost implements HostHandler {
       case "check-snapshot":
       case "roll-back":
       case "delete-snapshot":
-        return this.snapshots.answer(call);
+        return this.snapshots.answer(call, signal);
     }
   }
 }

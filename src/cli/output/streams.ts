@@ -1,5 +1,5 @@
 /**
- * All that a command prints passes through this file. It writes straight to the descriptors where it can, since making
+ * This file looks after a command's stdout and stderr. It writes straight to the descriptors where it can, since making
  * Node's own streams takes a tenth of a short command's own time.
  */
 
@@ -39,6 +39,7 @@ export function standardStream(name: StreamName): NodeJS.WriteStream {
 }
 
 export function isTerminal(name: StreamName): boolean {
+  if (name === "stdout" && outputFile) return false;
   return fstatSync(DESCRIPTORS[name]).isCharacterDevice() && standardStream(name).isTTY === true;
 }
 

@@ -1,6 +1,7 @@
 import { Refusal } from "../../base/errors.ts";
 import { failuresOf, failuresToResolve, requestResolution } from "../../model/agent/failures.ts";
 import { hostOfUnit } from "../../model/topology/hosts.ts";
+import { rollbackOf } from "../../model/topology/snapshots.ts";
 import type { Handler } from "../api-server.ts";
 import { failureReport } from "../reports/status.ts";
 import type { HandlerDependencies } from "./dependencies.ts";
@@ -40,6 +41,7 @@ export function debugHandler(
     if (!(await controller.until(() => !isPending(), signal))) {
       await controller.commit(() => isPending() && model.resolutions.deleteKey(unit, id));
     }
+    if (rollbackOf(model)) throw new Refusal("the model was rolled back");
     if ((model.units.get(unit)?.life ?? "forced") === "forced")
       throw new Refusal(`${unit} is being removed by force`);
     const again = failuresOf(model, unit)

@@ -1,5 +1,6 @@
 /** These handlers stop, start and elect units, and add, attach and detach their storage. */
 
+import { isDeepStrictEqual } from "node:util";
 import { causeOf, Refusal, UsageError } from "../../base/errors.ts";
 import { applicationOf } from "../../base/names.ts";
 import { failuresOf } from "../../model/agent/failures.ts";
@@ -96,9 +97,18 @@ export function unitHandlers({ controller }: HandlerDependencies): Pick<Handlers
       // that was interrupted can be made again.
       const abandoned: string[] = [];
       for (const storage of marked.filter(({ unit }) => unit === null)) {
-        if (force && isStranded(model, storage)) abandoned.push(storage.id);
-        else await destroyDetached(storage, signal);
-        await controller.commit(() => releaseStorage(model, storage.id, true));
+        const remove = async (): Promise<void> => {
+          if (force && isStranded(model, storage)) abandoned.push(storage.id);
+          else await destroyDetached(storage, signal);
+          await controller.commit(() => releaseStorage(model, storage.id, true));
+        };
+        const removeUnlessRolledBack = async (): Promise<void> => {
+          const present = model.storage.get(storage.id);
+          if (present && !isDeepStrictEqual(present, storage))
+            throw new Refusal(`the storage ${storage.id} has changed meanwhile, and was not deleted`);
+          if (present) await remove();
+        };
+        await (storage.engine ? controller.snapshots.inBetween(removeUnlessRolledBack, signal) : remove());
       }
       const isHeldUp = ({ id, unit }: Storage): boolean => {
         const hook = unit && failuresOf(model, unit).find(({ halts }) => halts === "unit")?.failure.hook;

@@ -45,6 +45,8 @@ export interface BackupRequest {
   /** This is the store as it is on disk or in etcd, with its secrets sealed. */
   readonly store: Store;
   readonly signal: AbortSignal;
+  /** Refuses if the records are not fit to be saved. */
+  check(): void;
   onProgress(progress: ArchiveProgress): void;
 }
 
@@ -103,13 +105,18 @@ export class Backups {
       throw new Refusal(`a backup cannot be kept in ${root}, which it is a copy of`);
   }
 
-  private async archive(scratch: string, { store, signal, onProgress }: BackupRequest): Promise<Omission[]> {
+  private async archive(
+    scratch: string,
+    { store, signal, check, onProgress }: BackupRequest,
+  ): Promise<Omission[]> {
     const { home, assets } = this.deps;
     const request = { homeRoot: home.root, scratch, fileCalls: fileCallsProgram(home, assets) };
     let archiver: ArchiverProcess | undefined;
     try {
       await this.whileUnitsPaused(signal, async () => {
+        check();
         await writeFile(join(scratch, RECORDS_FILE), linesOf(store), { mode: 0o600, signal });
+        check();
         archiver = new ArchiverProcess(assets, request, signal, onProgress);
         await archiver.next("units-copied");
       });

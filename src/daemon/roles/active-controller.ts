@@ -21,6 +21,7 @@ import { ModelHost } from "../../host/model-host.ts";
 import type { Model } from "../../model/core/model.ts";
 import { digestsInUse } from "../../model/topology/charms.ts";
 import { HOST_MACHINE, hostOfUnit, unitsOnHost } from "../../model/topology/hosts.ts";
+import { needsCopies } from "../../model/topology/snapshots.ts";
 import { upgradeStore } from "../../store/format.ts";
 import { keyFile, sealing } from "../../store/sealed.ts";
 import type { Store } from "../../store/store.ts";
@@ -145,6 +146,12 @@ export class ActiveController implements BackupAccess {
     const [digest] = missingDigests();
     if (digest)
       throw new Refusal(`the library lacks ${digest}, which is in use; start the controller that has it`);
+  }
+
+  refuseDuringRollback(): void {
+    const { info } = this.models.all().find(({ model }) => needsCopies(model)) ?? {};
+    if (info)
+      throw new Refusal(`the model ${info.name} is being rolled back; see: charmer status -m ${info.name}`);
   }
 
   backupGaps(): BackupGaps {

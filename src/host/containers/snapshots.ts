@@ -1,7 +1,6 @@
 import type { SnapshotCall } from "../../api/controller-link.ts";
 import { Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
-import { runProgram } from "../../base/process/run-program.ts";
 import { Semaphore } from "../../base/semaphore.ts";
 import type { Container } from "../../machine/container/container.ts";
 import type { Volume } from "../../machine/container/engine.ts";
@@ -11,10 +10,12 @@ import type { Containers } from "../../machine/containers.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
 import type { ModelParts, Snapshot } from "../../model/core/snapshot-records.ts";
 import type { Deployer } from "../../unit/files/deployer.ts";
+import type { FileBarrier } from "../../unit/files/file-barrier.ts";
 
 export interface SnapshotCopyDependencies {
   readonly home: Home;
   readonly containers: Containers;
+  readonly barrier: Pick<FileBarrier, "pass">;
   readonly deployer: Pick<Deployer, "destroyStorage">;
   /** Ends the agents of the model's units and containers, and resolves when they have finished. */
   dismissAgents(): Promise<void>;
@@ -38,13 +39,14 @@ export class SnapshotCopies {
     private readonly deps: SnapshotCopyDependencies,
   ) {}
 
-  answer(call: SnapshotCall): Promise<string[] | null> {
+  /** The signal only ends the saving of a snapshot, and does so between one copy and the next. */
+  answer(call: SnapshotCall, signal: AbortSignal): Promise<string[] | null> {
     return this.turn.run(async () => {
       const { snapshot } = call;
       const all = [snapshot, ...(call.kind === "roll-back" ? [{ ...snapshot, ...call.discarded }] : [])];
       const parts = all.flatMap((each) => [...this.containersOf(each), ...this.volumesOf(each)]);
       for (const site of new Set(parts.map((part) => part.site))) await site.ready();
-      if (call.kind === "save-snapshot") return this.save(snapshot);
+      if (call.kind === "save-snapshot") return this.save(snapshot, signal);
       if (call.kind === "check-snapshot") await this.check(snapshot);
       if (call.kind === "roll-back") await this.rollBack(snapshot, call.discarded);
       if (call.kind === "delete-snapshot") await this.delete(snapshot);
@@ -58,30 +60,35 @@ export class SnapshotCopies {
   }
 
   /** All the containers are frozen before any is copied, so that the copies are of one moment. */
-  private async save(snapshot: Snapshot): Promise<string[]> {
+  private async save(snapshot: Snapshot, signal: AbortSignal): Promise<string[]> {
     const instances = this.instancesOf(snapshot);
     const copied: string[] = [];
     try {
       await allEnded(instances.map((each) => each.freeze()));
-      await inTurns(this.containersOf(snapshot), ({ site, original, copy }) => site.copy(original, copy));
-      await inTurns(this.volumesOf(snapshot), async ({ id, site, original, copy }) => {
-        if (!(await site.engine.hasVolume(original))) return;
-        await site.engine.copyVolume(original, copy);
-        copied.push(id);
-      });
+      await inTurns(
+        this.containersOf(snapshot),
+        ({ site, original, copy }) => site.copy(original, copy),
+        signal,
+      );
+      await inTurns(
+        this.volumesOf(snapshot),
+        async ({ id, site, original, copy }) => {
+          if (!(await site.engine.hasVolume(original))) return;
+          await site.engine.copyVolume(original, copy);
+          copied.push(id);
+        },
+        signal,
+      );
     } finally {
       await allEnded(instances.map((each) => each.thaw()));
     }
-    // Only the engine knows which file systems its copies are on.
-    await runProgram("sync", [], { env: process.env, timeoutMs: 30 * 60_000 });
+
     return copied;
   }
 
   private async check(snapshot: Snapshot): Promise<void> {
     const refuse = (what: string, { engine }: Site): never => {
-      throw new Refusal(
-        `${engine.name} no longer has the snapshot's copy of ${what}, so the model is left as it is`,
-      );
+      throw new Refusal(`${engine.name} no longer has the snapshot's copy of ${what}`);
     };
     await inTurns(this.containersOf(snapshot), async ({ id, site, copy }) => {
       if (!site.addressOf(copy) || (await site.engine.stateOf(copy)) === "missing")
@@ -94,19 +101,23 @@ export class SnapshotCopies {
 
   /** The containers are only removed here. Their new agents make them again, from the copies. */
   private async rollBack(snapshot: Snapshot, discarded: ModelParts): Promise<void> {
-    const { containers, deployer, dismissAgents } = this.deps;
+    const { containers, deployer, barrier, dismissAgents } = this.deps;
     await dismissAgents();
+    // Much may have happened since the rollback began, and nothing must be deleted that cannot be replaced.
+    await this.check(snapshot);
     const returning = new Set(this.instancesOf(snapshot));
     await inTurns([...new Set(this.instancesOf(discarded))], async (container) => {
       // One that returns keeps its directory, with the Python environments that its services may need as they boot.
-      if (returning.has(container)) return container.site.engine.remove(container.engineName);
+      if (returning.has(container)) return container.site.empty(container.engineName);
       await container.destroy();
       containers.forget(container);
     });
-    for (const storage of discarded.storage) await deployer.destroyStorage({ model: this.model }, storage);
-    await inTurns(this.volumesOf(snapshot), ({ site, original, copy }) =>
-      site.engine.copyVolume(copy, original),
-    );
+    await barrier.pass(async () => {
+      for (const storage of discarded.storage) await deployer.destroyStorage({ model: this.model }, storage);
+      await inTurns(this.volumesOf(snapshot), ({ site, original, copy }) =>
+        site.engine.copyVolume(copy, original),
+      );
+    });
   }
 
   private async delete(snapshot: Snapshot): Promise<void> {
@@ -148,8 +159,9 @@ export class SnapshotCopies {
 function inTurns<T extends { site: Site }>(
   parts: readonly T[],
   work: (part: T) => Promise<void>,
+  signal?: AbortSignal,
 ): Promise<void> {
-  return allEnded(parts.map((part) => part.site.starts.run(() => work(part))));
+  return allEnded(parts.map((part) => part.site.starts.run(() => work(part), signal)));
 }
 
 /** Rejects only when all the work has ended, so that none of it is still going on during the next step. */

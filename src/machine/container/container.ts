@@ -77,7 +77,7 @@ export class Container implements Instance {
     this.toolSocket = join(this.sockets, TOOL_SOCKET);
   }
 
-  /** A daemon that was killed may have left the engine freezing the container, whose relay must not be heard before that. */
+  /** The engine may still be freezing the container for a dead daemon. A relay that connected first would seem to be running. */
   async listen(): Promise<void> {
     await this.site.ready();
     mkdirSync(dirname(this.sockets), { recursive: true, mode: CLOSED });
@@ -177,6 +177,10 @@ export class Container implements Instance {
     try {
       if ((await this.site.engine.stateOf(this.engineName)) === "frozen")
         await this.site.engine.start(this.engineName);
+    } catch (error) {
+      // Its agent then finds out what state it is in, and shows that.
+      this.relay.disconnect();
+      throw error;
     } finally {
       this.isFrozen = false;
       this.changed();

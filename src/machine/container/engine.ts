@@ -1,4 +1,7 @@
-/** An engine makes and runs containers. This is all that charmer asks of one, and each call may safely be repeated. */
+/**
+ * An engine makes and runs containers. This is all that charmer asks of one, and each call may safely be repeated.
+ * Whatever a call has copied would survive a power cut when it returns.
+ */
 
 import type { DoctorCheck, ImageReport } from "../../api/reports.ts";
 import type { Constraints } from "../../charm/input/constraints.ts";
@@ -23,7 +26,7 @@ export interface Engine {
   removeNetwork(): Promise<void>;
 
   stateOf(container: string): Promise<EngineState>;
-  /** Makes a container and starts it. */
+  /** Makes a container, and starts it unless it is made from a copy. */
   launch(plan: ContainerPlan): Promise<void>;
   /** Starts a container, with its storage in place before anything in it runs. */
   start(container: string): Promise<void>;

@@ -40,9 +40,13 @@ export async function startContainer(container: Container, request: StartRequest
   const { site, engineName: name } = container;
   const { model, machine } = request.facts;
   const shared = request.sharedFiles();
-  const address = request.exists
-    ? await resume(container, request)
-    : await launch(container, request, shared);
+  // A container that may have written to its storage since a rollback must not get the snapshot's files a second time.
+  const isRemade =
+    machine.container.snapshot !== undefined &&
+    site.isRemade(name) &&
+    (await site.engine.stateOf(name)) !== "missing";
+  const address =
+    request.exists || isRemade ? await resume(container, request) : await launch(container, request, shared);
 
   request.onProgress("booting");
   const boot = await relayInTouch(container, request.signal);
@@ -95,7 +99,12 @@ async function launch(
     ],
   };
   await site.starts
-    .run(() => site.engine.launch(plan), signal)
+    .run(async () => {
+      await site.engine.launch(plan);
+      if (!copy) return;
+      site.noteRemade(name);
+      await site.engine.start(name);
+    }, signal)
     .catch((error) => {
       site.doubtNetwork();
       throw error;

@@ -12,6 +12,8 @@ import type { Engine, ImageOptions } from "./engine.ts";
 import { isCopy } from "./names.ts";
 
 const ADDRESS_FILE = "address";
+/** This file says that a container has been made whole from a copy, and so may have run. */
+const REMADE_FILE = "remade";
 
 /**
  * A site is all that one home has in one engine: its network, its containers' addresses, and a directory for each
@@ -96,6 +98,20 @@ export class Site {
     await this.engine.copy(container, name);
   }
 
+  /** Removes a container that is to be made again from a copy, and keeps its directory. */
+  async empty(container: string): Promise<void> {
+    rmSync(join(this.directoryOf(container), REMADE_FILE), { force: true });
+    await this.engine.remove(container);
+  }
+
+  isRemade(container: string): boolean {
+    return existsSync(join(this.directoryOf(container), REMADE_FILE));
+  }
+
+  noteRemade(container: string): void {
+    writeDurably(join(this.directoryOf(container), REMADE_FILE), "");
+  }
+
   shareAddress(from: string, to: string): void {
     const address = this.addressOf(from);
     if (!address) throw new Refusal(`the container ${from} has been deleted`);
@@ -114,12 +130,12 @@ export class Site {
       await this.ready();
       await this.engine.remove(container);
       await this.networkTurn.run(async () => {
-        await this.forgetDeletedStrays();
+        await this.forgetDeletedStrays(container);
         if (this.containers().every((name) => name === container)) {
           this.subnet = undefined;
           await this.engine.removeNetwork();
         }
-        rmSync(join(this.directoryOf(container), ADDRESS_FILE));
+        rmSync(join(this.directoryOf(container), ADDRESS_FILE), { force: true });
       });
     }
     await removeTree(this.directoryOf(container));
@@ -133,8 +149,11 @@ export class Site {
   }
 
   /** A container that no machine has is the user's to delete, and must then no longer keep the network. */
-  private async forgetDeletedStrays(): Promise<void> {
-    for (const name of this.containers().filter((each) => !this.isClaimed(each) && !isCopy(each)))
+  private async forgetDeletedStrays(leaving: string): Promise<void> {
+    // No machine has a snapshot's copies either. They can be many, and matter only once the last machine is going.
+    const others = this.containers().filter((name) => name !== leaving);
+    const isLast = others.every(isCopy);
+    for (const name of others.filter((each) => !this.isClaimed(each) && (isLast || !isCopy(each))))
       if ((await this.engine.stateOf(name)) === "missing" && !this.isClaimed(name))
         rmSync(this.directoryOf(name), { recursive: true, force: true });
   }

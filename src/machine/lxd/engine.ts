@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import type { DoctorCheck } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
 import type { Home } from "../../base/home.ts";
+import { runProgram } from "../../base/process/run-program.ts";
 import { Semaphore } from "../../base/semaphore.ts";
 import type { ContainerPlan, Engine, EngineState, Limit, Volume } from "../container/engine.ts";
 import { STOP_SECONDS } from "../container/engine.ts";
@@ -128,7 +129,7 @@ export class LxdEngine implements Engine {
         ...(limits.cores && { "limits.cpu": `${limits.cores}` }),
       },
     });
-    await changeState(name, { action: "start" });
+    await (copy ? flush() : changeState(name, { action: "start" }));
   }
 
   async start(container: string): Promise<void> {
@@ -160,6 +161,7 @@ export class LxdEngine implements Engine {
       devices: Object.fromEntries(own.map(([device]) => [device, { type: "none" }])),
       config: { [VOLUMES_KEY]: JSON.stringify(Object.fromEntries(own.filter(([, { pool }]) => pool))) },
     });
+    await flush();
   }
 
   async mount(container: string, { name }: Volume, mountPoint: string): Promise<void> {
@@ -184,6 +186,7 @@ export class LxdEngine implements Engine {
     await this.deleteVolume(to);
     const source = { type: "copy", pool: await defaultPool(), name: from.name, volume_only: true };
     await lxd("POST", await volumesPath(), { name: to.name, source });
+    await flush();
   }
 
   async deleteVolume({ name }: Pick<Volume, "name">): Promise<void> {
@@ -228,6 +231,11 @@ function instanceNamed(name: string): Promise<LxdInstance | undefined> {
 /** Asks for a container that is a copy of another, without the snapshots that a user has made of that. */
 function copyOf(container: string): object {
   return { source: { type: "copy", source: container, instance_only: true }, profiles: ["default"] };
+}
+
+/** LXD does not flush what it copies, and a user cannot reach its pools, so every file system is flushed. */
+async function flush(): Promise<void> {
+  await runProgram("sync", [], { env: process.env, timeoutMs: 15 * 60_000 });
 }
 
 async function volumesPath(): Promise<string> {

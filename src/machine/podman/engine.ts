@@ -100,16 +100,8 @@ export class PodmanEngine implements Engine {
         ({ source, target }) => `--mount=type=bind,ro,"src=${source.replaceAll('"', '""')}",dst=${target}`,
       ),
     ];
-    if (!copy)
-      return void (await podmanFor(this.home, [
-        "run",
-        "--detach",
-        ...this.flagsFor(name),
-        ...flags,
-        imageNameOf(base),
-      ]));
-    await this.createFrom(copy, name, flags);
-    await this.start(name);
+    if (copy) await this.createFrom(copy, name, flags);
+    else await podmanFor(this.home, ["run", "--detach", ...this.flagsFor(name), ...flags, imageNameOf(base)]);
   }
 
   async start(container: string): Promise<void> {

@@ -48,16 +48,9 @@ export function withPodmansRights(program: string, args: readonly string[]): Pro
 
 /** Copies a directory with its owners, times, holes and attributes. This outlasts the daemon as `podmanFor` does. */
 export async function copyFilesFor(home: Home, from: string, to: string): Promise<void> {
-  const copy = [
-    "cp",
-    "--archive",
-    "--preserve=xattr",
-    "--reflink=auto",
-    "--no-target-directory",
-    "--",
-    `${from}/.`,
-    to,
-  ];
+  const script =
+    'cp --archive --preserve=xattr --reflink=auto -T -- "$0/." "$1" && sync --file-system -- "$1"';
+  const copy = ["sh", "-c", script, from, to];
   const options = { env: process.env, timeoutMs: COPY_MS };
   if (IS_ROOTLESS) await runWith(holdingLock(home), ["unshare", ...copy], { timeoutMs: COPY_MS });
   else await runProgram("flock", [...holdingLock(home).slice(1), ...copy], options);

@@ -45,6 +45,11 @@ export function rollbackOf(model: Model): Rollback | undefined {
   return model.rollbacks.get("model");
 }
 
+/** Says whether a rollback has begun, and some storage or machine is yet to be made from its copy. */
+export function needsCopies(model: Model): boolean {
+  return rollbackOf(model) !== undefined || model.machines.all().some(({ container }) => container?.snapshot);
+}
+
 /** Refuses a model that can be neither saved nor rolled back as a whole. */
 export function requireSelfContained(model: Model): void {
   if (model.info.need("model").life !== "alive") throw new Refusal("the model is being destroyed");

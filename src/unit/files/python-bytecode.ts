@@ -3,6 +3,7 @@
 import { createReadStream, existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { UnitFacts } from "../../api/controller-link.ts";
+import { findProgram } from "../../base/process/find-program.ts";
 import { runProgram } from "../../base/process/run-program.ts";
 import { bounded } from "../../base/signals.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
@@ -30,51 +31,52 @@ export function withPythonBytecode(deployer: Deployer, deps: BytecodeDependencie
   const { environments, containers, library, assets } = deps;
   const compiler = (): string => readFileSync(join(assets, "compile-imports.py"), "utf8");
 
-  async function addHere(directory: string, digest: string): Promise<void> {
-    const run = (script: string, args: readonly string[], signal?: AbortSignal): Promise<string> =>
-      runProgram("/bin/sh", ["-c", script, "sh", directory, ...args], {
-        env: process.env,
-        timeoutMs: TIMEOUT_MS,
-        signal,
-      });
-    const archive = await environments.provideBytecode(digest, "host", async (signal) => {
+  const run = (script: string, args: readonly string[], signal?: AbortSignal): Promise<string> =>
+    runProgram("/bin/sh", ["-c", script, "sh", ...args], { env: process.env, timeoutMs: TIMEOUT_MS, signal });
+
+  function compiledHere(directory: string, digest: string): Promise<string> {
+    return environments.provideBytecode(digest, "host", async (signal) => {
       const draft = `${directory}.bytecode`;
       try {
         // A compiler that has outlived its daemon must not go on writing to the same file.
         rmSync(draft, { force: true });
-        await run(`${COMPILE} >"$3"`, [compiler(), draft], signal);
+        await run(`${COMPILE} >"$3"`, [directory, compiler(), draft], signal);
         return readFileSync(draft);
       } finally {
         rmSync(draft, { force: true });
       }
     });
-    await run(`${UNPACK} <"$2"`, [archive]);
   }
 
-  async function addIn(container: Container, directory: string, digest: string): Promise<void> {
+  function compiledIn(container: Container, directory: string, digest: string): Promise<string> {
     const { modelUuid, container: spec } = container.name;
     const image = `${spec?.engine} ${spec?.base}`;
     // What has run in a container may have changed its Python, so other models take nothing from it.
     const maker =
       container.isUntouched || environments.hasBytecode(digest, image) ? image : `${image} ${modelUuid}`;
     const timeout = { ms: TIMEOUT_MS, reason: () => new Error() };
-    const archive = await environments.provideBytecode(digest, maker, (closing) =>
+    return environments.provideBytecode(digest, maker, (closing) =>
       bounded({ signals: [closing], timeout }, (signal) =>
         container.runScript(COMPILE, [directory, compiler()], { signal }),
       ),
     );
-    await container.runScript(UNPACK, [directory], { input: createReadStream(archive) });
   }
 
   async function add(facts: UnitFacts, { digest }: Charm): Promise<void> {
     if (!["dispatch", "src", "venv"].every((path) => existsSync(library.pathOf(digest, path)))) return;
-    const [directory, { container }] = [deployer.charmDirectory(facts), facts.machine];
-    const adding = container
-      ? addIn(containers.instanceOf(machineNameOf(facts), container), directory, digest)
-      : addHere(directory, digest);
-    await adding.catch(() => {
-      // The machine may have no Python yet, or one before 3.7. Hooks then compile what they need, as they do under Juju.
-    });
+    const directory = deployer.charmDirectory(facts);
+    const container =
+      facts.machine.container && containers.instanceOf(machineNameOf(facts), facts.machine.container);
+    if (!container && !findProgram("tar")) return;
+    // If compiling fails, as it does with no Python or one before 3.7, hooks compile what they need as they do under Juju.
+    const archive = await (container
+      ? compiledIn(container, directory, digest)
+      : compiledHere(directory, digest)
+    ).catch(() => undefined);
+    if (!archive) return;
+    // Python would never replace bytecode that is cut short, so a failure here is one of the whole operation.
+    if (container) await container.runScript(UNPACK, [directory], { input: createReadStream(archive) });
+    else await run(`${UNPACK} <"$2"`, [directory, archive]);
   }
 
   return {

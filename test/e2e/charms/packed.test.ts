@@ -30,6 +30,20 @@ test("a packed charm is deployed all the same where Python cannot compile it", a
   expect(readdirSync(world.charmFile("app/0", ".."))).toEqual(["charm"]);
 });
 
+test("a unit whose bytecode was cut short is deployed again, and runs no hook before that", async () => {
+  const world = new World();
+  const cutShort = `#!/bin/sh\nPATH=\${PATH#*:}\nmkdir "$TMPDIR/once" || exec tar "$@"\nhead -c 540 | tar "$@"\n`;
+  world.write({ "bin/tar": cutShort });
+  world.env.PATH = `${world.path("bin")}:${world.env.PATH}`;
+  const files = {
+    dispatch: "#!/bin/sh\nPYTHONPATH=src exec python3 -c 'import charm'\n",
+    "src/charm.py": `WORDS = "${"word ".repeat(200)}"`,
+    "venv/ops.py": "",
+  };
+  await world.ok("deploy", world.charm("app", { files }), "--wait");
+  expect(await world.ok("debug-log", "--no-tail")).toContain("trying again");
+});
+
 test("a charm of many files reaches each unit whole", async () => {
   const world = new World();
   const files = Object.fromEntries(Array.from({ length: 600 }, (_, n) => [`data/${n % 7}/${n}`, `${n}\n`]));

@@ -8,7 +8,7 @@ import { randomness } from "../../simulation/doubles.ts";
 import { hooksOf, lastEntry, WAIT } from "./engines.ts";
 
 const { KILLS = 4, SEED = 0 } = process.env;
-const POLL = { interval: 100, timeout: 300_000 };
+const POLL = { interval: 100, timeout: 120_000 };
 const WITH_DATA = { storage: { data: { type: "filesystem", location: "/srv/data" } } };
 
 /** This leaves in a directory what workloads do, and what a careless copy would lose. */
@@ -161,6 +161,46 @@ export function snapshotTests(host) {
     await host.meddle("stop", await world.containerOf(0));
     await expect.poll(async () => (await world.try("wait")).stderr, POLL).toContain("machine 0 is down");
     expect(await world.refused(["snapshot", "two"])).toContain("machine 0 is down");
+  });
+
+  test("a snapshot waits for a charm's reboot, and a machine that has booted from one is not made again", async () => {
+    const world = await host.world();
+    // This service counts the boots in the file system and in the storage, and holds the boot at a gate.
+    const service = `[Service]\\nType=oneshot\\nExecStart=/bin/sh /count\\n[Install]\\nWantedBy=multi-user.target\\n`;
+    const install = `printf '${service}' >/etc/systemd/system/count.service; systemctl enable -q count
+      echo 'echo boot | tee -a /boots >>/srv/data/boots; while [ -e /srv/data/gate ]; do sleep 0.05; done' >/count`;
+    const hooks = {
+      install,
+      "config-changed":
+        "[ $(config-get n) = 0 ] || { touch /begun; while [ -e /gate ]; do sleep 0.02; done; juju-reboot; }",
+    };
+    const options = { n: { type: "int", default: 0 } };
+    await world.ok("deploy", world.charm("app", { hooks, options, metadata: WITH_DATA }), ...WAIT);
+    await world.exec("app/0", "touch /gate");
+    await world.ok("config", "app", "n=1");
+    await expect.poll(async () => (await world.try("ssh", "0", "ls /begun")).code, POLL).toBe(0);
+    const taking = world.try("snapshot", "rebooted");
+    await expect.poll(() => taking.soFar.stderr, POLL).toContain("config-changed");
+    await world.try("ssh", "root@0", "rm /gate");
+    expect(await taking).toMatchObject({ code: 0 });
+
+    await world.exec("app/0", "touch /srv/data/gate");
+    await world.ok("snapshot", "gated");
+    const container = await world.containerOf(0);
+    const inside = (script) =>
+      host.sh(
+        `${host.kind === "lxd" ? `lxc exec ${container} --` : `podman exec ${container}`} ${script} 2>/dev/null || :`,
+      );
+    const rollingBack = world.try("rollback", "gated");
+    await expect.poll(() => inside("cat /srv/data/boots"), POLL).toBe("boot\nboot\n");
+    expect(await world.refused(["backup", world.path("backup")])).toContain(
+      "the model default is being rolled back",
+    );
+    await world.killDaemon();
+    await rollingBack;
+    await inside("rm /srv/data/gate");
+    await world.ok("wait", ...WAIT);
+    expect(await world.exec("app/0", "wc -l </boots; wc -l </srv/data/boots")).toBe("2\n2\n");
   });
 
   test(`kill -9 in a snapshot or a rollback leaves the model wholly before or after, ${KILLS} times`, {

@@ -11,7 +11,10 @@ test("racing commands start one daemon, whose home and socket are its owner's al
   mkdirSync(world.home, { mode: 0o755 });
   const reports = await Promise.all(Array.from({ length: 6 }, () => world.json("doctor")));
   for (const report of reports) expect(report.daemon.detail).toContain(`pid ${world.daemonPid()}`);
-  await expect.poll(() => world.processes()).toEqual([world.daemonPid()]);
+  const launcher = Number(
+    readFileSync(`/proc/${world.daemonPid()}/task/${world.daemonPid()}/children`, "utf8"),
+  );
+  await expect.poll(() => new Set(world.processes())).toEqual(new Set([world.daemonPid(), launcher]));
   expect([world.home, join(world.home, "api.sock")].map((path) => statSync(path).mode & 0o777)).toEqual([
     0o700, 0o600,
   ]);

@@ -5,7 +5,7 @@ import { withDaemon } from "../../connection/connect.ts";
 import { unexplained } from "../../connection/notices.ts";
 import type { DataFormat } from "../../flags/define-command.ts";
 import { printData } from "../../output/data.ts";
-import { exitWhenUnread, standardStream } from "../../output/streams.ts";
+import { exitWhenUnread, isTerminal, standardStream, write } from "../../output/streams.ts";
 import { counted, print, printInfo } from "../../output/terminal.ts";
 
 interface WatchOptions {
@@ -40,15 +40,14 @@ export async function showDocument(document: unknown, format: DataFormat): Promi
  * Shows `text`. On a terminal it replaces the previous text and is cut to fit, and elsewhere it is printed after it.
  */
 export function showScreen(text: string): void {
-  const stdout = standardStream("stdout");
-  if (!stdout.isTTY || process.env.TERM === "dumb") {
+  if (!isTerminal("stdout") || process.env.TERM === "dumb") {
     print(`${text}\n`);
     return;
   }
   const lines = text.split("\n");
-  const room = Math.max(2, (stdout.rows || 24) - 1);
+  const room = Math.max(2, (standardStream("stdout").rows || 24) - 1);
   if (lines.length > room)
     lines.splice(room - 1, lines.length, `(${counted(lines.length - room + 1, "more line")})`);
   // The escapes move to the top left, turn wrapping off, clear each line, turn wrapping on and clear the rest.
-  stdout.write(`\x1b[H\x1b[?7l${lines.map((line) => `\x1b[2K${line}\n`).join("")}\x1b[?7h\x1b[J`);
+  write("stdout", `\x1b[H\x1b[?7l${lines.map((line) => `\x1b[2K${line}\n`).join("")}\x1b[?7h\x1b[J`);
 }
