@@ -83,12 +83,19 @@ def learn(tried):
                 # The hook will import it itself, and meet the same failure if there is one.
                 pass
     if fresh and hasattr(gc, "freeze"):
-        # A collection in a hook would otherwise copy every page that holds an object.
-        gc.freeze()
+        keep_for_ever()
     if threading.active_count() == 1:
         return True
     open(UNLEARNABLE, "w").close()
     return False
+
+
+def keep_for_ever():
+    """Spares a hook from collecting what is loaded and from freeing it on exit, each of which would copy every page."""
+    kept = [dict(module.__dict__) for module in list(sys.modules.values()) if type(module) is types.ModuleType]
+    # A cycle that is frozen is never freed. What a hook itself puts in a module is still finalized.
+    kept.append(kept)
+    gc.freeze()
 
 
 def serve():

@@ -70,6 +70,8 @@ for (const [name, dispatch] of Object.entries(DISPATCHES)) {
       "1 / 0",
       "os.kill(os.getpid(), 11)",
       "import atexit; atexit.register(print, 'last')",
+      // Only the interpreter's own end flushes these files.
+      "heavy.late = open(os.dup(1), 'w'); heavy.late.write('in a module'); mine = open(os.dup(2), 'w'); mine.write('in main')",
     ];
     const outcomes = async () => {
       const all = [];
@@ -81,7 +83,8 @@ for (const [name, dispatch] of Object.entries(DISPATCHES)) {
     await world.ok("model-config", "python-preload=false");
     expect(await loader()).toBe(0);
     expect(forked).toEqual(await outcomes());
-    expect(forked.map(({ results }) => results["return-code"])).toEqual([0, 7, 1, 1, 139, 0]);
+    expect(forked.map(({ results }) => results["return-code"])).toEqual([0, 7, 1, 1, 139, 0, 0]);
+    expect(forked.at(-1).results).toMatchObject({ stdout: "in a module", stderr: "in main" });
   });
 }
 
