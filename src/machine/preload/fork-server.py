@@ -37,6 +37,8 @@ UNLEARNABLE = PATH + ".threads"
 del sys.path[0]
 OWN_PYTHONPATH = [each for each in os.environ.get("PYTHONPATH", "").split(":") if each]
 STANDARD_PATH = [each for each in sys.path if each not in OWN_PYTHONPATH]
+# These are the modules that ops needs, most of which are Python's own.
+FOUNDATION = {}
 
 
 def stamp_of(path):
@@ -82,6 +84,8 @@ def learn(tried):
             except BaseException:
                 # The hook will import it itself, and meet the same failure if there is one.
                 pass
+        if name == "ops":
+            FOUNDATION.update(sys.modules)
     if fresh and hasattr(gc, "freeze"):
         keep_for_ever()
     if threading.active_count() == 1:
@@ -94,7 +98,7 @@ def keep_for_ever():
     """Spares a hook from collecting what is loaded and from freeing it on exit, each of which would copy every page."""
     kept = [dict(module.__dict__) for module in list(sys.modules.values()) if type(module) is types.ModuleType]
     # A cycle that is frozen is never freed. What a hook itself puts in a module is still finalized.
-    kept.append(kept)
+    kept += [FOUNDATION, kept]
     gc.freeze()
 
 
@@ -183,8 +187,15 @@ def become_hook(connection):
     sys.argv[:] = [script]
     sys.path[:] = [own[-1], *dict.fromkeys(given), *STANDARD_PATH]
     importlib.invalidate_caches()
+    atexit.register(hide_foundation)
     atexit.register(note_modules, set(sys.modules), os.getpid(), tuple(os.path.join(each, "") for each in own))
     return script
+
+
+def hide_foundation():
+    """The interpreter empties each module that it finds as it exits, which for these is slow and flushes nothing."""
+    for name in FOUNDATION.keys() - {"__main__", "builtins", "sys"}:
+        sys.modules.pop(name, None)
 
 
 def note_modules(known, pid, own):
