@@ -41,11 +41,7 @@ export function buildWithFetchedTools() {
     );
     for (const input of INPUTS.filter((each) => existsSync(join(ROOT, each))))
       cpSync(join(ROOT, input), join(copy, input), { recursive: true });
-    const {
-      dependencies: _,
-      devDependencies,
-      ...manifest
-    } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+    const { devDependencies, ...manifest } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
     const needed = Object.entries(devDependencies).filter(([name]) => !CHECKING_TOOLS.test(name));
     writeFileSync(
       join(copy, "package.json"),
@@ -53,7 +49,6 @@ export function buildWithFetchedTools() {
     );
     npm(copy, "install", "--package-lock", "--prefer-offline", "--no-audit", "--no-fund", "--loglevel=error");
     run(copy, process.execPath, ["build.js"]);
-
     adopt(join(copy, "dist"));
   } finally {
     rmSync(copy, { recursive: true, force: true });

@@ -1,7 +1,6 @@
 import { Bundler } from "./bundle.js";
 import { MODULES, PAGES, PROGRAMS } from "./layout.js";
 import { ETCD_CLIENT, takenFrom, writeLibraries, YAML } from "./libraries.js";
-
 import { writeNativePrograms } from "./native.js";
 import { NOTICES, noticesFor } from "./notices.js";
 import { Output } from "./output.js";

@@ -4,6 +4,7 @@ Compiling all of a charm's packages would take many times longer than its first 
 from src/. They are found in the text, and none of the charm's code is run. Whatever is missed is compiled on use.
 """
 
+import codecs
 import glob
 import importlib.util
 import io
@@ -29,7 +30,7 @@ def files_of(base, parts):
 
 
 def imported_by(path, source):
-    for dots, module, names in IMPORT.findall(source):
+    for dots, module, names in IMPORT.findall(source.lstrip(codecs.BOM_UTF8)):
         bases = [os.path.normpath(os.path.join(path, *[".."] * len(dots)))] if dots else ROOTS
         for name in re.findall(rb"(?:^|[,(])\s*([\w.]+|\*)", re.sub(rb"#.*", b"", names)):
             parts = [part for part in (module + b"." + name).decode().split(".") if part]

@@ -1,7 +1,7 @@
 /** This file connects a command to the daemon, and starts the daemon if none is running. */
 
 import { once } from "node:events";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import type { Readable } from "node:stream";
 import type { Client } from "../../api/client.ts";
 import type { CallerIdentity } from "../../api/requests/descriptor.ts";
@@ -85,7 +85,9 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
 
 async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
   const { spawn } = await import("node:child_process");
-  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs"), process.argv[2] ?? ""], {
+  // The daemon keeps bytecode for each command that starts it. A program that uses the client has other arguments.
+  const command = basename(__filename) === "client.cjs" ? "" : (process.argv[2] ?? "");
+  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs"), command], {
     cwd: "/",
     env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
     detached: true,
