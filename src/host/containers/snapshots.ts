@@ -82,7 +82,6 @@ export class SnapshotCopies {
     } finally {
       await allEnded(instances.map((each) => each.thaw()));
     }
-
     return copied;
   }
 

@@ -1,6 +1,6 @@
 /**
- * An engine makes and runs containers. This is all that charmer asks of one, and each call may safely be repeated.
- * Whatever a call has copied would survive a power cut when it returns.
+ * An engine makes and runs containers. This is all that charmer asks of one, and each call but `freeze` and
+ * `copy` may safely be repeated. Whatever a call has copied would survive a power cut when it returns.
  */
 
 import type { DoctorCheck, ImageReport } from "../../api/reports.ts";

@@ -6,7 +6,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { isDeepStrictEqual } from "node:util";
-
 import { systemError } from "../../base/errors.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import type { Pipe } from "../../base/process/pipes.ts";
