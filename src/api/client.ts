@@ -4,7 +4,6 @@ import { connectTo } from "../base/unix-socket.ts";
 import { LocalWebSocket } from "./local-websocket.ts";
 import type { Reply } from "./protocol.ts";
 import { ERROR_KINDS, MAX_MESSAGE_BYTES, VERSION_HEADER } from "./protocol.ts";
-
 import type { EventOf, Method, Params, ResultOf } from "./requests/table.ts";
 import type { SilencePolicy } from "./silence.ts";
 import { watchForSilence } from "./silence.ts";

@@ -1,7 +1,6 @@
 /** This file assembles the commands into one program, in the groups that the help shows. */
 
 import type { Command } from "commander";
-
 import { addAuthoringCommands } from "./commands/charms/authoring.ts";
 import { addCharmhubCommands } from "./commands/charms/charmhub.ts";
 import { addReportCommands } from "./commands/charms/test-reports.ts";

@@ -56,7 +56,7 @@ export class Snapshots {
   take(name: string, signal: AbortSignal): Promise<Snapshot> {
     return this.inTurn(signal, async (limit) => {
       requireNewSnapshot(this.model, name);
-      if (rollbackOf(this.model)) throw new Refusal(`the model is ${this.rollbackText()}`);
+      this.requireNoRollback();
       const taking = this.saveBetweenHooks(name, limit);
       this.pause = Promise.allSettled([taking]).then(() => (this.pause = undefined));
       return taking.catch((error) => {
@@ -109,7 +109,7 @@ export class Snapshots {
   /** Runs `work` when no snapshot is being taken or rolled back to. It must look at the model afresh. */
   inBetween<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
     return this.inTurn(signal, async () => {
-      if (rollbackOf(this.model)) throw new Refusal(`the model is ${this.rollbackText()}`);
+      this.requireNoRollback();
       return work();
     });
   }
@@ -146,6 +146,11 @@ export class Snapshots {
   close(): void {
     this.closing.abort(new Refusal("the daemon is stopping"));
     this.cancelRetry?.();
+  }
+
+  private requireNoRollback(): void {
+    const text = this.rollbackText();
+    if (text) throw new Refusal(`the model is ${text}`);
   }
 
   private inTurn<T>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {

@@ -1,3 +1,4 @@
+import type { UnitFacts } from "../api/controller-link.ts";
 import type { Home } from "../base/home.ts";
 import type { ContainerSpec, EngineName } from "../model/core/records.ts";
 import { Container } from "./container/container.ts";
@@ -6,7 +7,7 @@ import { containerNameOf, isCopy } from "./container/names.ts";
 import { writeSharedFiles } from "./container/shared-files.ts";
 import { Site } from "./container/site.ts";
 import type { DebugShells } from "./debug-shells.ts";
-import type { MachineName } from "./instance.ts";
+import { type MachineName, machineNameOf } from "./instance.ts";
 import { LxdEngine } from "./lxd/engine.ts";
 import { PodmanEngine } from "./podman/engine.ts";
 
@@ -37,6 +38,11 @@ export class Containers {
       new Container(name, engineName, this.sites[spec.engine], this.options.shells);
     this.byName.set(engineName, container);
     return container;
+  }
+
+  /** Gives the container that a unit is in, or undefined if its machine is of another kind. */
+  ofUnit(facts: Pick<UnitFacts, "model" | "machine">): Container | undefined {
+    return facts.machine.container && this.instanceOf(machineNameOf(facts), facts.machine.container);
   }
 
   forget({ engineName }: Container): void {

@@ -10,6 +10,10 @@ export async function inParallel<T>(items: readonly T[], work: (item: T) => Prom
   const worker = async (): Promise<void> => {
     for (const item of queue) await work(item);
   };
-  const results = await Promise.allSettled(Array.from({ length: PARALLEL_FILES }, worker));
-  for (const result of results) if (result.status === "rejected") throw result.reason;
+  await allEnded(Array.from({ length: PARALLEL_FILES }, worker));
+}
+
+/** Rejects only when all the work has ended, so that none of it is still going on during the next step. */
+export async function allEnded(work: readonly Promise<void>[]): Promise<void> {
+  for (const result of await Promise.allSettled(work)) if (result.status === "rejected") throw result.reason;
 }

@@ -5,9 +5,8 @@
 
 import { fstatSync, openSync, writeFileSync, writeSync } from "node:fs";
 import { causeOf, errorCode } from "../../base/errors.ts";
+import type { StreamName } from "../../machine/exit.ts";
 import { printable } from "./printable.ts";
-
-type StreamName = "stdout" | "stderr";
 
 const DESCRIPTORS = { stdout: 1, stderr: 2 };
 /** These of Node's streams are in use, so all later output has to queue behind what they hold. */

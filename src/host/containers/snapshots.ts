@@ -1,5 +1,6 @@
 import type { SnapshotCall } from "../../api/controller-link.ts";
 import { Refusal } from "../../base/errors.ts";
+import { allEnded } from "../../base/files/in-parallel.ts";
 import type { Home } from "../../base/home.ts";
 import { Semaphore } from "../../base/semaphore.ts";
 import type { Container } from "../../machine/container/container.ts";
@@ -161,10 +162,4 @@ function inTurns<T extends { site: Site }>(
   signal?: AbortSignal,
 ): Promise<void> {
   return allEnded(parts.map((part) => part.site.starts.run(() => work(part), signal)));
-}
-
-/** Rejects only when all the work has ended, so that none of it is still going on during the next step. */
-async function allEnded(work: readonly Promise<void>[]): Promise<void> {
-  await Promise.allSettled(work);
-  await Promise.all(work);
 }

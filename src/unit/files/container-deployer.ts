@@ -13,11 +13,8 @@ import type { Tree } from "../../charm/library/replace-files.ts";
 import { findObstacles, stalePaths } from "../../charm/library/replace-files.ts";
 import type { CharmFile } from "../../charm/source/list-files.ts";
 import type { Container } from "../../machine/container/container.ts";
-
 import { charmInContainer, unitInContainer, volumeOf } from "../../machine/container/names.ts";
 import type { Containers } from "../../machine/containers.ts";
-import { machineNameOf } from "../../machine/instance.ts";
-
 import { charmArchive } from "./charm-archive.ts";
 import type { Deployer } from "./deployer.ts";
 import { makeStorageDirectory } from "./storage-files.ts";
@@ -41,8 +38,6 @@ export function withContainers(
   home: Home,
   library: CharmLibrary,
 ): Deployer {
-  const containerOf = (facts: UnitFacts): Container | undefined =>
-    facts.machine.container && containers.instanceOf(machineNameOf(facts), facts.machine.container);
   /** Makes a method that calls `inside` for a unit in a container, and `onHost` for any other. */
   const either =
     <Args extends unknown[], Result>(
@@ -50,7 +45,7 @@ export function withContainers(
       inside: (container: Container, facts: UnitFacts, ...args: Args) => Result,
     ) =>
     (facts: UnitFacts, ...args: Args): Result => {
-      const container = containerOf(facts);
+      const container = containers.ofUnit(facts);
       return container ? inside(container, facts, ...args) : onHost(facts, ...args);
     };
 

@@ -10,7 +10,6 @@ import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { PythonEnvironments } from "../../charm/python/environments.ts";
 import type { Container } from "../../machine/container/container.ts";
 import type { Containers } from "../../machine/containers.ts";
-import { machineNameOf } from "../../machine/instance.ts";
 import type { Charm } from "../../model/core/records.ts";
 import type { Deployer } from "./deployer.ts";
 
@@ -65,8 +64,7 @@ export function withPythonBytecode(deployer: Deployer, deps: BytecodeDependencie
   async function add(facts: UnitFacts, { digest }: Charm): Promise<void> {
     if (!["dispatch", "src", "venv"].every((path) => existsSync(library.pathOf(digest, path)))) return;
     const directory = deployer.charmDirectory(facts);
-    const container =
-      facts.machine.container && containers.instanceOf(machineNameOf(facts), facts.machine.container);
+    const container = containers.ofUnit(facts);
     if (!container && !findProgram("tar")) return;
     // If compiling fails, as it does with no Python or one before 3.7, hooks compile what they need as they do under Juju.
     const archive = await (container

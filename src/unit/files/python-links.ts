@@ -17,7 +17,6 @@ import type { PythonNeeds } from "../../charm/python/needs.ts";
 import type { Container } from "../../machine/container/container.ts";
 import { INSIDE } from "../../machine/container/names.ts";
 import type { Containers } from "../../machine/containers.ts";
-import { machineNameOf } from "../../machine/instance.ts";
 import { RelayLost } from "../../machine/relay/listener.ts";
 import type { Deployer, Watching } from "./deployer.ts";
 
@@ -102,8 +101,8 @@ export function withPythonLinks(
     remove: forgetting(deployer.remove),
 
     async providePython(facts, progress) {
-      const { charm, machine } = facts;
-      const container = machine.container && containers.instanceOf(machineNameOf(facts), machine.container);
+      const { charm } = facts;
+      const container = containers.ofUnit(facts);
       // A container that has booted again may have been rolled back.
       const purpose = `${charm.digest} ${container?.relay.boot}`;
       if (linked.get(keyOf(facts)) === purpose) return;
