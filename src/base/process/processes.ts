@@ -5,6 +5,7 @@
 
 import { readdirSync, readFileSync, readlinkSync, realpathSync } from "node:fs";
 import { backOffMs } from "../back-off.ts";
+import { errorCode } from "../errors.ts";
 import { pause } from "../signals.ts";
 
 /** These fields identify a process. Pids are reused, but never with the same start time in the same boot. */
@@ -74,12 +75,13 @@ export function currentBoot(): string {
   return describeProcess(1)?.started ?? BOOT_ID;
 }
 
-/** Signals a process, or a group if `target` is negative, and says whether there was any that could be signalled. */
-export function signalProcess(target: number, signal: NodeJS.Signals): boolean {
+/** Signals a process, or a group if `target` is negative. A target that is "forbidden" belongs to another user. */
+export function signalProcess(target: number, signal: NodeJS.Signals): "sent" | "gone" | "forbidden" {
   try {
-    return process.kill(target, signal);
-  } catch {
-    return false;
+    process.kill(target, signal);
+    return "sent";
+  } catch (error) {
+    return errorCode(error) === "ESRCH" ? "gone" : "forbidden";
   }
 }
 
@@ -112,13 +114,14 @@ export async function endProcesses(choose: ProcessChoice, graceMs = 0): Promise<
     const all = allProcesses();
     const left = [...new Set([...choose(all), ...all.filter((each) => signalled.has(identity(each)))])];
     const elapsed = performance.now() - began;
-    const reached = left.filter((each) => {
-      if (elapsed >= graceMs) return signalProcess(each.pid, "SIGKILL");
+    // One that has gone since the scan is no survivor. It calls for another scan, as it may have left a child.
+    const ending = left.filter((each) => {
+      if (elapsed >= graceMs) return signalProcess(each.pid, "SIGKILL") !== "forbidden";
       // What a process starts in order to shut down in good order is given the same time, and no signal.
-      return round > 0 || signalProcess(each.pid, "SIGTERM");
+      return round > 0 || signalProcess(each.pid, "SIGTERM") !== "forbidden";
     });
-    if (reached.length === 0 || elapsed > graceMs + KILL_WAIT_MS) return left;
-    for (const each of reached) signalled.add(identity(each));
+    if (ending.length === 0 || elapsed > graceMs + KILL_WAIT_MS) return left;
+    for (const each of ending) signalled.add(identity(each));
     // The processes are polled, because they are not children of this one and nothing tells it when they end.
     await pause(backOffMs({ firstMs: 2, longestMs: 100 }, round));
   }

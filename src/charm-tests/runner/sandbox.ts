@@ -80,8 +80,7 @@ export class Sandbox {
     if (directory.includes(":"))
       throw new Refusal(`cannot run tests in ${directory}: in PATH, its colon would be a separator`);
     const sandbox = new Sandbox(directory);
-    await sandbox.endProcesses();
-    await sandbox.removeContainers();
+    await sandbox.stop();
     for (const left of existsSync(directory) ? readdirSync(directory) : []) await remove(sandbox.path(left));
     orRefuse(`prepare ${directory}`, () => {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
@@ -134,9 +133,13 @@ export class Sandbox {
 
   /** Returns when every process that was started here has gone, and the directory with them. */
   async close(): Promise<void> {
-    await this.endProcesses();
-    await this.removeContainers();
+    await this.stop();
     await remove(this.directory);
+  }
+
+  /** A process that cannot be ended is reported, but is no reason to leave the containers running as well. */
+  private stop(): Promise<void> {
+    return this.endProcesses().finally(() => this.removeContainers());
   }
 
   /** Containers belong to their engine, and would outlive both the daemon and the home. */

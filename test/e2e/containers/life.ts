@@ -149,7 +149,10 @@ export function lifeTests(host) {
       charmer ssh root@app/0 'cat /proc/1/comm; cd /var/lib/juju/storage/data/0; mkdir own; touch own/file; chown -R daemon own'; exit 1`;
     world.write({ "tests/fails": script });
     const { code, stderr } = await world.try("test", "--machine-kind", kind, "--out", "out");
-    expect([code, stderr]).toEqual([1, expect.not.stringContaining("WARNING")]);
+    expect([code, stderr.match(/^(?:WARNING|ERROR).*/gm)]).toEqual([
+      1,
+      ["ERROR 1 test failed; see out/fails.out.FAILED"],
+    ]);
     expect((await run("sh", ["-c", "cat out/fails*"], { cwd: world.directory })).stdout).toMatch(
       /^systemd$/m,
     );
