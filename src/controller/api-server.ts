@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { createServer } from "node:http";
 import { type RawData, type WebSocket, WebSocketServer } from "ws";
-import * as z from "zod";
+import * as z from "zod/mini";
 import {
   type ApiError,
   ERROR_KINDS,
@@ -20,7 +20,7 @@ import { CHARMER_VERSION } from "../base/versions.ts";
 
 const ENVELOPE = z.strictObject({
   id: z.int(),
-  model: z.string().optional(),
+  model: z.optional(z.string()),
   method: z.string(),
   params: z.unknown(),
 });
@@ -123,7 +123,7 @@ function parseJson(data: RawData): unknown {
   }
 }
 
-function check<T>(schema: z.ZodType<T>, data: unknown, name: string): T {
+function check<T>(schema: z.ZodMiniType<T>, data: unknown, name: string): T {
   // Compiling a schema would cost more than it saves, since most are used only a few times.
   const result = schema.safeParse(data, { jitless: true });
   if (result.success) return result.data;

@@ -1,6 +1,6 @@
 /** These requests deploy, upgrade and configure applications. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import { DIALECT_NAMES } from "../../values/dialect.ts";
 import type { CharmReport, ConfigReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
@@ -17,42 +17,50 @@ import {
 
 const placement = { storage: storageDirectives, attachStorage: names, count: unitCount, to: names };
 
-const python = z
-  .strictObject({
-    chosen: absolutePath.optional(),
-    onPath: absolutePath.optional(),
-    libraries: z.array(absolutePath).optional(),
-    installer: z
-      .strictObject({ uv: absolutePath.optional(), settings: z.record(z.string(), z.string()) })
-      .optional(),
-  })
-  .default({});
+const python = z._default(
+  z.strictObject({
+    chosen: z.optional(absolutePath),
+    onPath: z.optional(absolutePath),
+    libraries: z.optional(z.array(absolutePath)),
+    installer: z.optional(
+      z.strictObject({ uv: z.optional(absolutePath), settings: z.record(z.string(), z.string()) }),
+    ),
+  }),
+  {},
+);
 
-const resources = z
-  .array(z.strictObject({ name: z.string(), path: absolutePath, isDownloaded: z.boolean().optional() }))
-  .default([]);
+const resources = z._default(
+  z.array(z.strictObject({ name: z.string(), path: absolutePath, isDownloaded: z.optional(z.boolean()) })),
+  [],
+);
 type Resources = z.output<typeof resources>;
 
 /** This describes a charm that the command has found, with all that it has fetched for it. */
 const located = {
   path: absolutePath,
-  origin: z
-    .strictObject({
-      name: z.string().regex(/^[a-z][a-z\d-]*$/),
+  origin: z.optional(
+    z.strictObject({
+      name: z.string().check(z.regex(/^[a-z][a-z\d-]*$/)),
       revision: count,
       channel: z.string(),
-      architecture: z.string().regex(/^\w+$/),
-    })
-    .optional(),
-  libs: z
-    .array(z.strictObject({ path: z.string().regex(/^lib\/charms\/\w+\/v\d+\/\w+\.py$/), text: z.string() }))
-    .default([]),
+      architecture: z.string().check(z.regex(/^\w+$/)),
+    }),
+  ),
+  libs: z._default(
+    z.array(
+      z.strictObject({
+        path: z.string().check(z.regex(/^lib\/charms\/\w+\/v\d+\/\w+\.py$/)),
+        text: z.string(),
+      }),
+    ),
+    [],
+  ),
   resources,
 };
 
 const upload = {
   ...located,
-  format: z.enum(DIALECT_NAMES).optional(),
+  format: z.optional(z.enum(DIALECT_NAMES)),
   python,
   config: configInput,
   trust: flag,
@@ -87,7 +95,7 @@ export const APPLICATION_REQUESTS = {
   deploy: request({
     scope: "model",
     params: () =>
-      z.strictObject({ application: z.string().optional(), ...upload, ...placement, ...machineWish }),
+      z.strictObject({ application: z.optional(z.string()), ...upload, ...placement, ...machineWish }),
     result: typeOf<{
       application: string;
       charm: CharmReport;
@@ -124,14 +132,15 @@ export const APPLICATION_REQUESTS = {
     params: () =>
       z.strictObject({
         /** The bundle comes first, and then its overlays. */
-        paths: z.array(absolutePath).min(1),
+        paths: z.array(absolutePath).check(z.minLength(1)),
         /** This directory stands for `/` in the bundle and its overlays, if they have been copied from another host. */
-        top: absolutePath.optional(),
+        top: z.optional(absolutePath),
         python,
         /** These are the charms that the command has found or built, in place of what the bundle says of them. */
-        located: z
-          .array(z.strictObject({ application: z.string(), base: z.string().optional(), ...located }))
-          .default([]),
+        located: z._default(
+          z.array(z.strictObject({ application: z.string(), base: z.optional(z.string()), ...located })),
+          [],
+        ),
         /** Each mapping is `existing` or `BUNDLE_ID=MODEL_ID`. */
         mapMachines: names,
         /** Each of these is named `APPLICATION:STORAGE`. */
@@ -204,7 +213,7 @@ export const APPLICATION_REQUESTS = {
   /** With no application, these are about the model's own constraints. */
   getConstraints: request({
     scope: "model",
-    params: () => z.strictObject({ application: z.string().optional() }),
+    params: () => z.strictObject({ application: z.optional(z.string()) }),
     result: typeOf<{ constraints: string }>(),
     readsOnly: true,
     files: null,
@@ -213,7 +222,7 @@ export const APPLICATION_REQUESTS = {
 
   setConstraints: request({
     scope: "model",
-    params: () => z.strictObject({ application: z.string().optional(), constraints: z.string() }),
+    params: () => z.strictObject({ application: z.optional(z.string()), constraints: z.string() }),
     result: typeOf<{ warnings: readonly string[] }>(),
     readsOnly: false,
     files: null,

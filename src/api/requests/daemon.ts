@@ -1,6 +1,6 @@
 /** These requests are about the daemon that is asked, which answers them itself. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type {
   ArchiveProgress,
   BackupGaps,
@@ -59,7 +59,7 @@ export const DAEMON_REQUESTS = {
   /** The event says where the shell is to run. The result comes when its hook context has ended. */
   openShell: request({
     scope: "daemon",
-    params: () => z.strictObject({ shell: z.uuid(), pid: z.int().min(1) }),
+    params: () => z.strictObject({ shell: z.uuid(), pid: z.int().check(z.minimum(1)) }),
     result: typeOf<null>(),
     events: typeOf<ShellPlace>(),
     readsOnly: false,

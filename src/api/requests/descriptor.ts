@@ -1,6 +1,6 @@
 /** A descriptor holds what the daemon has to know of a request to check it, route it, pass it on and repeat it. */
 
-import type * as z from "zod";
+import type * as z from "zod/mini";
 
 /** The scope says which part of charmer answers a request. */
 export type Scope =
@@ -76,7 +76,7 @@ export interface RequestTraits<Params> {
   readonly waitsForLock: LockWait<Params> | null;
 }
 
-export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends Scope>
+export interface Descriptor<Schema extends z.ZodMiniType, Result, Event, In extends Scope>
   extends RequestTraits<z.output<Schema>> {
   readonly scope: In;
   /** Making every schema would take a tenth of the daemon's start, so each is made when it is first needed. */
@@ -89,7 +89,7 @@ export interface Descriptor<Schema extends z.ZodType, Result, Event, In extends 
 }
 
 /** Declares a request. It does nothing but have the compiler check the descriptor and infer its types. */
-export function request<Schema extends z.ZodType, Result, In extends Scope, Event = never>(
+export function request<Schema extends z.ZodMiniType, Result, In extends Scope, Event = never>(
   descriptor: Descriptor<Schema, Result, Event, In>,
 ): Descriptor<Schema, Result, Event, In> {
   return descriptor;

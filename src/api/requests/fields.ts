@@ -1,44 +1,46 @@
 /** This file holds the parameters that requests of several families share. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import { MAX_UNITS_AT_ONCE } from "../../charm/input/placements.ts";
 import type { CallerIdentity, RequestProgress } from "./descriptor.ts";
 
-export const flag = z.boolean().default(false);
-export const names = z.array(z.string()).default([]);
-export const someNames = z.array(z.string()).min(1);
-export const count = z.int().min(0);
-export const milliseconds = z.number().min(0);
-export const absolutePath = z.string().startsWith("/");
+export const flag = z._default(z.boolean(), false);
+export const names = z._default(z.array(z.string()), []);
+export const someNames = z.array(z.string()).check(z.minLength(1));
+export const count = z.int().check(z.minimum(0));
+export const milliseconds = z.number().check(z.minimum(0));
+export const absolutePath = z.string().check(z.startsWith("/"));
 
-export const storageDirectives = z
-  .array(z.strictObject({ name: z.string(), count: count.nullable(), devices: z.array(absolutePath) }))
-  .default([]);
+export const storageDirectives = z._default(
+  z.array(z.strictObject({ name: z.string(), count: z.nullable(count), devices: z.array(absolutePath) })),
+  [],
+);
 
 /** Only a model of containers heeds these. */
-export const machineWish = { base: z.string().optional(), constraints: z.string().optional() };
+export const machineWish = { base: z.optional(z.string()), constraints: z.optional(z.string()) };
 
-export const unitCount = z
-  .int()
-  .min(1)
-  .max(MAX_UNITS_AT_ONCE, `at most ${MAX_UNITS_AT_ONCE} units can be added at once`)
-  .default(1);
+const tooManyUnits = `at most ${MAX_UNITS_AT_ONCE} units can be added at once`;
+export const unitCount = z._default(
+  z.int().check(z.minimum(1), z.maximum(MAX_UNITS_AT_ONCE, tooManyUnits)),
+  1,
+);
 
 /**
  * Config comes as words and files. The client reads the files itself, with its own permissions and its own standard
  * input, and sends their bytes.
  */
-export const configInput = z
-  .strictObject({
+export const configInput = z.prefault(
+  z.strictObject({
     files: names,
     words: names,
-    uploads: z.array(z.strictObject({ path: z.string(), base64: z.base64() })).default([]),
-  })
-  .prefault({});
+    uploads: z._default(z.array(z.strictObject({ path: z.string(), base64: z.base64() })), []),
+  }),
+  {},
+);
 
 export type WireConfig = z.infer<typeof configInput>;
 
-export const caller = z.strictObject({ pid: z.int(), contextId: z.string().optional() }).optional();
+export const caller = z.optional(z.strictObject({ pid: z.int(), contextId: z.optional(z.string()) }));
 
 /** This is the `waitsForLock` of a request that always waits for the hook lock. */
 export const ALWAYS_WAITS = { callerOf: (params: { caller?: CallerIdentity | undefined }) => params.caller };

@@ -1,20 +1,23 @@
 /** These requests reach into machines, try again to make them, and manage the images that containers are made from. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { ImageReport } from "../reports.ts";
 import type { SessionOutput } from "../sessions.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { someNames } from "./fields.ts";
 
 const engine = z.enum(["podman", "lxd"]);
-const words = z.string().regex(/^[^\0]*$/);
-const size = { rows: z.int().min(0).max(65_535), columns: z.int().min(0).max(65_535) };
+const words = z.string().check(z.regex(/^[^\0]*$/));
+const size = {
+  rows: z.int().check(z.minimum(0), z.maximum(65_535)),
+  columns: z.int().check(z.minimum(0), z.maximum(65_535)),
+};
 
 const login = z.strictObject({
-  command: words.nullable(),
-  user: words.nullable(),
-  terminal: z.strictObject({ ...size, type: words }).nullable(),
-  place: z.strictObject({ cwd: words, env: z.record(words, words) }).optional(),
+  command: z.nullable(words),
+  user: z.nullable(words),
+  terminal: z.nullable(z.strictObject({ ...size, type: words })),
+  place: z.optional(z.strictObject({ cwd: words, env: z.record(words, words) })),
 });
 
 const input = z.union([
@@ -78,7 +81,7 @@ export const MACHINE_REQUESTS = {
   /** `source` is the absolute path of a tarball, or else a reference. The events say how far the engine has come. */
   addImage: request({
     scope: "daemon",
-    params: () => z.strictObject({ base: z.string(), source: words, engine: engine.optional() }),
+    params: () => z.strictObject({ base: z.string(), source: words, engine: z.optional(engine) }),
     result: typeOf<{ image: ImageReport }>(),
     events: typeOf<string>(),
     readsOnly: false,
@@ -88,7 +91,7 @@ export const MACHINE_REQUESTS = {
 
   removeImage: request({
     scope: "daemon",
-    params: () => z.strictObject({ base: z.string(), engine: engine.optional() }),
+    params: () => z.strictObject({ base: z.string(), engine: z.optional(engine) }),
     result: typeOf<{ removed: ImageReport[] }>(),
     readsOnly: false,
     files: null,

@@ -1,6 +1,6 @@
 /** These requests are about whole models, and about who may reach them. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { Time } from "../../base/clock.ts";
 import type { ModelConfigEntry } from "../../model/core/model-config.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
@@ -25,7 +25,7 @@ export const MODEL_REQUESTS = {
       z.strictObject({
         name: z.string(),
         force: flag,
-        storage: z.enum(["destroy", "release"]).optional(),
+        storage: z.optional(z.enum(["destroy", "release"])),
       }),
     result: typeOf<{ failures: FailureReport[]; released?: string; undeleted?: UndeletedStorage[] }>(),
     readsOnly: false,
@@ -102,7 +102,9 @@ export const MODEL_REQUESTS = {
   addOperator: request({
     scope: "controller",
     params: () =>
-      z.strictObject({ name: z.string().regex(/^[\w.@-]{1,64}$/, "use letters, digits and . @ _ -") }),
+      z.strictObject({
+        name: z.string().check(z.regex(/^[\w.@-]{1,64}$/, "use letters, digits and . @ _ -")),
+      }),
     result: typeOf<{ ticket: string }>(),
     readsOnly: false,
     files: null,

@@ -1,6 +1,6 @@
 /** These requests offer applications to other models, and consume their offers. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { OfferReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { flag, someNames } from "./fields.ts";
@@ -37,7 +37,7 @@ export const OFFER_REQUESTS = {
   /** The remote application gets the offer's own name, unless it is given another. */
   consume: request({
     scope: "model",
-    params: () => z.strictObject({ url: z.string(), name: z.string().optional() }),
+    params: () => z.strictObject({ url: z.string(), name: z.optional(z.string()) }),
     result: typeOf<{ name: string; url: string }>(),
     readsOnly: false,
     files: null,

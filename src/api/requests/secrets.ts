@@ -1,6 +1,6 @@
 /** These requests change users' own secrets, and list and show every secret. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { SecretDetails } from "../../model/secrets/access.ts";
 import type { SecretReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
@@ -10,7 +10,7 @@ export const SECRET_REQUESTS = {
   addSecret: request({
     scope: "model",
     params: () =>
-      z.strictObject({ name: z.string(), description: z.string().optional(), content: configInput }),
+      z.strictObject({ name: z.string(), description: z.optional(z.string()), content: configInput }),
     result: typeOf<{ id: string }>(),
     readsOnly: false,
     files: null,
@@ -22,9 +22,9 @@ export const SECRET_REQUESTS = {
     params: () =>
       z.strictObject({
         secret: z.string(),
-        name: z.string().optional(),
-        description: z.string().optional(),
-        autoPrune: z.boolean().optional(),
+        name: z.optional(z.string()),
+        description: z.optional(z.string()),
+        autoPrune: z.optional(z.boolean()),
         content: configInput,
       }),
     result: typeOf<null>(),
@@ -53,7 +53,7 @@ export const SECRET_REQUESTS = {
 
   removeSecret: request({
     scope: "model",
-    params: () => z.strictObject({ secret: z.string(), revision: count.optional() }),
+    params: () => z.strictObject({ secret: z.string(), revision: z.optional(count) }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -71,7 +71,7 @@ export const SECRET_REQUESTS = {
 
   showSecret: request({
     scope: "model",
-    params: () => z.strictObject({ secret: z.string(), reveal: flag, revision: count.optional() }),
+    params: () => z.strictObject({ secret: z.string(), reveal: flag, revision: z.optional(count) }),
     result: typeOf<SecretReport>(),
     readsOnly: true,
     files: null,

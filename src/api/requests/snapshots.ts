@@ -1,6 +1,6 @@
 /** These requests are about the snapshots of a model of containers. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { Time } from "../../base/clock.ts";
 import { request, typeOf } from "./descriptor.ts";
 
@@ -12,7 +12,7 @@ export interface SnapshotReport {
   readonly storage: readonly string[];
 }
 
-const params = (): z.ZodObject<{ name: z.ZodString }> => z.strictObject({ name: z.string() });
+const params = (): z.ZodMiniObject<{ name: z.ZodMiniString }> => z.strictObject({ name: z.string() });
 
 export const SNAPSHOT_REQUESTS = {
   /** This waits for the hooks that are running. If the client leaves first, no snapshot is taken. */

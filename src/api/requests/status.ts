@@ -1,6 +1,6 @@
 /** These requests show what is happening in a model, and what has happened. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import { LOG_LEVELS } from "../../base/log.ts";
 import type { JournalEntry, RunDetails } from "../../model/core/journal-entries.ts";
 import type { ModelDescription } from "../../model/topology/description.ts";
@@ -18,7 +18,7 @@ import { request, typeOf } from "./descriptor.ts";
 import { count, flag, milliseconds, names, timeLeft } from "./fields.ts";
 
 /** This parameter limits the answer to so many of the latest entries. */
-const latest = z.int().min(1).optional();
+const latest = z.optional(z.int().check(z.minimum(1)));
 
 export const STATUS_REQUESTS = {
   status: request({
@@ -55,7 +55,7 @@ export const STATUS_REQUESTS = {
   wait: request({
     scope: "model",
     params: () =>
-      z.strictObject({ timeoutMs: milliseconds, progress: flag, names, since: z.string().optional() }),
+      z.strictObject({ timeoutMs: milliseconds, progress: flag, names, since: z.optional(z.string()) }),
     result: typeOf<WaitReport>(),
     events: typeOf<BusyUnit[]>(),
     readsOnly: true,
@@ -103,7 +103,7 @@ export const STATUS_REQUESTS = {
 
   history: request({
     scope: "model",
-    params: () => z.strictObject({ name: z.string().optional(), latest }),
+    params: () => z.strictObject({ name: z.optional(z.string()), latest }),
     result: typeOf<{ entries: JournalEntry<"history">[] }>(),
     readsOnly: true,
     files: null,
@@ -147,7 +147,7 @@ export const STATUS_REQUESTS = {
     params: () =>
       z.strictObject({
         /** The events begin with this many of the latest records, or with all of them if this is null. */
-        backlog: count.nullable(),
+        backlog: z.nullable(count),
         follow: flag,
         level: z.enum(LOG_LEVELS),
         include: names,

@@ -3,7 +3,8 @@
  * command line.
  */
 
-import type * as z from "zod";
+import { en } from "zod/locales";
+import * as z from "zod/mini";
 import { AGENT_REQUESTS } from "./agents/requests.ts";
 import { APPLICATION_REQUESTS } from "./applications.ts";
 import { DAEMON_REQUESTS } from "./daemon.ts";
@@ -55,9 +56,12 @@ export function descriptorOf<M extends Method>(method: M): RequestTraits<Checked
   return REQUESTS[method] as never;
 }
 
-const schemas = new Map<Method, z.ZodType>();
+// The daemon uses zod's mini form, since the usual one would add 12 ms to its start. That has no messages of its own.
+z.config(en());
 
-export function schemaOf<M extends Method>(method: M): z.ZodType<CheckedParams<M>> {
+const schemas = new Map<Method, z.ZodMiniType>();
+
+export function schemaOf<M extends Method>(method: M): z.ZodMiniType<CheckedParams<M>> {
   if (!schemas.has(method)) schemas.set(method, REQUESTS[method].params());
   return schemas.get(method) as never;
 }

@@ -1,6 +1,6 @@
 /** These requests run actions, commands and hooks on demand. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { TaskLogLine } from "../../model/core/records.ts";
 import type { OperationReport, TaskReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
@@ -27,7 +27,7 @@ export const TASK_REQUESTS = {
         params: configInput,
         stringArgs: flag,
         /** If this is null, the result comes as soon as the tasks are stored. */
-        waitMs: milliseconds.nullable(),
+        waitMs: z.nullable(milliseconds),
         caller,
       }),
     result: typeOf<{ tasks: TaskReport[] }>(),
@@ -41,13 +41,13 @@ export const TASK_REQUESTS = {
     scope: "model",
     params: () =>
       z.strictObject({
-        command: z.string().regex(/^[^\0]*$/),
+        command: z.string().check(z.regex(/^[^\0]*$/)),
         units: names,
         applications: names,
-        machines: z.union([z.literal("all"), names]).default([]),
-        relation: z
-          .strictObject({ relation: z.string(), remoteUnit: z.string().optional(), forceRemoteUnit: flag })
-          .optional(),
+        machines: z._default(z.union([z.literal("all"), names]), []),
+        relation: z.optional(
+          z.strictObject({ relation: z.string(), remoteUnit: z.optional(z.string()), forceRemoteUnit: flag }),
+        ),
         waitMs: milliseconds,
         caller,
       }),
@@ -63,10 +63,10 @@ export const TASK_REQUESTS = {
       z.strictObject({
         unit: z.string(),
         hook: z.string(),
-        relation: z.string().optional(),
-        remoteUnit: z.string().optional(),
-        storage: z.string().optional(),
-        secret: z.string().optional(),
+        relation: z.optional(z.string()),
+        remoteUnit: z.optional(z.string()),
+        storage: z.optional(z.string()),
+        secret: z.optional(z.string()),
         waitMs: milliseconds,
         caller,
       }),
@@ -89,7 +89,7 @@ export const TASK_REQUESTS = {
   /** Without an `id`, the result has every operation that is kept, but not its tasks' results and logs. */
   operations: request({
     scope: "model",
-    params: () => z.strictObject({ id: count.optional(), waitMs: milliseconds.default(0) }),
+    params: () => z.strictObject({ id: z.optional(count), waitMs: z._default(milliseconds, 0) }),
     result: typeOf<{ operations: OperationReport[] }>(),
     readsOnly: true,
     remainder: (params, progress) => ({ ...params, waitMs: timeLeft(params.waitMs, progress) }),

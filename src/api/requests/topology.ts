@@ -1,6 +1,6 @@
 /** These requests add machines and relations, and remove relations, units, applications and machines. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { Removal } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { flag, machineWish, names, someNames, unitCount } from "./fields.ts";
@@ -29,7 +29,7 @@ export const TOPOLOGY_REQUESTS = {
 
   removeRelation: request({
     scope: "model",
-    params: () => z.strictObject({ names: someNames.max(2), force: flag }),
+    params: () => z.strictObject({ names: someNames.check(z.maxLength(2)), force: flag }),
     result: typeOf<{ id: number; name: string }>(),
     readsOnly: false,
     files: null,

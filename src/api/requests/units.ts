@@ -1,6 +1,6 @@
 /** These requests stop, start, elect and resolve units, and manage their storage. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import type { BusyUnit, FailureReport } from "../reports.ts";
 import { request, typeOf } from "./descriptor.ts";
 import { ALWAYS_WAITS, caller, flag, names, storageDirectives } from "./fields.ts";
@@ -41,7 +41,7 @@ export const UNIT_REQUESTS = {
       z.strictObject({
         targets: z.union([
           z.literal("all"),
-          z.array(z.strictObject({ unit: z.string(), relation: z.string().optional() })),
+          z.array(z.strictObject({ unit: z.string(), relation: z.optional(z.string()) })),
         ]),
         retry: flag,
       }),
@@ -58,7 +58,7 @@ export const UNIT_REQUESTS = {
   debugHook: request({
     scope: "model",
     params: () =>
-      z.strictObject({ unit: z.string(), relation: z.string().optional(), shell: z.uuid(), caller }),
+      z.strictObject({ unit: z.string(), relation: z.optional(z.string()), shell: z.uuid(), caller }),
     result: typeOf<{ failure: FailureReport | null }>(),
     events: typeOf<FailureReport>(),
     readsOnly: false,

@@ -2,7 +2,7 @@
 
 import { mkdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
-import * as z from "zod";
+import * as z from "zod/mini";
 import { writeDurably } from "../../base/files/durable-writes.ts";
 import { CLOSED } from "../../base/files/home-access.ts";
 import type { ModelInfo } from "../../model/core/records.ts";
@@ -21,18 +21,18 @@ export interface SavedRules {
 }
 
 /** Returns a schema that checks only the shape. `ruleset` checks the text and the numbers. */
-function schema(): z.ZodType<SavedRules> {
+function schema(): z.ZodMiniType<SavedRules> {
   const [text, number] = [z.string(), z.number()];
   const port = z.object({ unit: text, protocol: z.enum(["icmp", "tcp", "udp"]), from: number, to: number });
   return z.object({
     model: z.object({ name: text, uuid: z.guid() }),
     wanted: z.object({
       enforced: z.boolean(),
-      ending: z.boolean().default(false),
+      ending: z._default(z.boolean(), false),
       insiders: z.array(text),
-      ports: z.array(port.extend({ cidrs: z.array(text) })),
+      ports: z.array(z.extend(port, { cidrs: z.array(text) })),
     }),
-    held: z.array(port.extend({ silentChecks: number.exactOptional() })),
+    held: z.array(z.extend(port, { silentChecks: z.exactOptional(number) })),
     alwaysOpenPorts: z.array(number),
     boot: text,
   });

@@ -1,6 +1,6 @@
 /** The agents of another host make these requests. Such a host is trusted with its own units only. */
 
-import * as z from "zod";
+import * as z from "zod/mini";
 import { LOG_LEVELS } from "../../../base/log.ts";
 import type { HostEvent } from "../../controller-link.ts";
 import { request, typeOf } from "../descriptor.ts";
@@ -21,7 +21,12 @@ export const AGENT_REQUESTS = {
 
   commit: request({
     scope: "agent",
-    params: () => z.strictObject({ unit: z.string(), stamp: z.string().max(100), effects: z.array(EFFECT) }),
+    params: () =>
+      z.strictObject({
+        unit: z.string(),
+        stamp: z.string().check(z.maxLength(100)),
+        effects: z.array(EFFECT),
+      }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -48,7 +53,7 @@ export const AGENT_REQUESTS = {
 
   reportFirewall: request({
     scope: "agent",
-    params: () => z.strictObject({ problem: z.string().nullable() }),
+    params: () => z.strictObject({ problem: z.nullable(z.string()) }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
@@ -66,7 +71,8 @@ export const AGENT_REQUESTS = {
 
   answer: request({
     scope: "agent",
-    params: () => z.strictObject({ id: count, result: z.unknown().optional(), error: z.string().optional() }),
+    params: () =>
+      z.strictObject({ id: count, result: z.optional(z.unknown()), error: z.optional(z.string()) }),
     result: typeOf<null>(),
     readsOnly: false,
     files: null,
