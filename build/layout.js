@@ -17,6 +17,7 @@ export const PROGRAMS = {
 /** These bundles are ordinary CommonJS files. */
 export const MODULES = {
   "twin.cjs": "src/hook/shim/twin.ts",
+  "daemon-process.cjs": "src/cli/start/daemon-process.ts",
   "archiver.cjs": "src/daemon/backup/archiver-main.ts",
   "charm-tests.cjs": "src/charm-tests/main.ts",
   "dashboard.cjs": "src/dashboard/main.ts",

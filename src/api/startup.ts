@@ -3,6 +3,9 @@
 /** The daemon writes one `Startup` to this descriptor, and closes it. */
 export const STARTUP_FD = 3;
 
+/** A daemon with this argument loads its code, and goes on only when it can read a byte from that descriptor. */
+export const ON_HOLD = "--on-hold";
+
 export type Startup =
   | { readonly state: "ready" }
   /** Another daemon is already running in the same home. */

@@ -3,14 +3,15 @@
  * daemon whether it came up.
  */
 
-import { closeSync, writeSync } from "node:fs";
+import { closeSync, readSync, writeSync } from "node:fs";
 import type { LogRecord } from "../api/reports.ts";
-import { DEFAULT_GRACE_MS, STARTUP_FD, type Startup } from "../api/startup.ts";
+import { DEFAULT_GRACE_MS, ON_HOLD, STARTUP_FD, type Startup } from "../api/startup.ts";
 import { systemClock } from "../base/clock.ts";
 import { causeOf } from "../base/errors.ts";
 import { homeFrom } from "../base/home.ts";
 import { DAEMON_ENTITY } from "../base/log.ts";
 import { currentBoot } from "../base/process/processes.ts";
+import { keepThreadPoolAwake } from "../base/process/thread-pool.ts";
 import { UnreadableStore } from "../store/store.ts";
 import { AlreadyRunning } from "./claim-home.ts";
 import { type Daemon, startDaemon } from "./daemon.ts";
@@ -33,6 +34,7 @@ export async function runInForeground(
 
 /** Runs a daemon that a command has spawned, and tells that command how the start went. */
 async function runInBackground(): Promise<never> {
+  if (process.argv.includes(ON_HOLD) && readSync(STARTUP_FD, Buffer.alloc(1)) === 0) process.exit(1);
   const reportStartup = (startup: Startup): void => {
     try {
       writeSync(STARTUP_FD, JSON.stringify(startup));
@@ -41,6 +43,7 @@ async function runInBackground(): Promise<never> {
       // The command has been interrupted, and the daemon does not need it.
     }
   };
+  keepThreadPoolAwake();
   const daemon = await start().catch((error: Error) => {
     reportStartup(
       error instanceof AlreadyRunning

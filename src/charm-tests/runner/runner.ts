@@ -8,6 +8,7 @@ import { dirname, join, resolve } from "node:path";
 import { causeOf } from "../../base/errors.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import { homeFrom } from "../../base/home.ts";
+import { keepThreadPoolAwake } from "../../base/process/thread-pool.ts";
 import { orRefuse } from "../files.ts";
 import { readRecords, readRunnerRecords } from "../records/read-records.ts";
 import { outcomeOfStatus, type SourcedRecord, type StandardCode } from "../records/record.ts";
@@ -147,6 +148,7 @@ export async function cleanUpAfterKilledRunner({
   started,
   ...running
 }: RunningTest): Promise<void> {
+  keepThreadPoolAwake();
   const sandbox = Sandbox.adopt(running.sandbox);
   try {
     await sandbox.endProcesses();

@@ -1,15 +1,12 @@
 /** This file connects a command to the daemon, and starts the daemon if none is running. */
 
-import { once } from "node:events";
-import { basename, join } from "node:path";
-import type { Readable } from "node:stream";
+import { basename } from "node:path";
 import type { Client } from "../../api/client.ts";
 import type { CallerIdentity } from "../../api/requests/descriptor.ts";
-import { STARTUP_FD, type Startup } from "../../api/startup.ts";
+import type { Startup } from "../../api/startup.ts";
 import { systemClock } from "../../base/clock.ts";
 import { Refusal, Unresponsive } from "../../base/errors.ts";
 import { type Home, homeFrom } from "../../base/home.ts";
-import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
 import { DamagedStore, UnreadableStore } from "../../store/store.ts";
@@ -17,6 +14,7 @@ import { currentModel } from "../flags/current-model.ts";
 import { printInfo } from "../output/terminal.ts";
 import { durationText } from "../output/times.ts";
 import { startThroughService } from "../service/start.ts";
+import { daemonProcessBundle } from "./load-daemon.ts";
 import { explained } from "./notices.ts";
 import type { ConnectOptions } from "./running-daemon.ts";
 import { connectIfRunning, daemonName, remedyFor } from "./running-daemon.ts";
@@ -84,41 +82,22 @@ async function startAndConnect(home: Home, options: ConnectOptions): Promise<Cli
 }
 
 async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
-  const { spawn } = await import("node:child_process");
-  // The daemon keeps bytecode for each command that starts it. A program that uses the client has other arguments.
+  // The arguments of a program that uses the client name no command.
   const command = basename(__filename) === "client.cjs" ? "" : (process.argv[2] ?? "");
-  const daemon = spawn(process.execPath, [join(__dirname, "daemon.cjs"), command], {
-    cwd: "/",
-    env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
-    detached: true,
-    stdio: ["ignore", "ignore", "ignore", "pipe"],
-  });
-  const exitSignal = new Promise((resolve) =>
-    daemon.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
-  );
-  const channel = daemon.stdio[STARTUP_FD] as Readable;
-  const chunks: Buffer[] = [];
-  await unlessAborted(
-    once(
-      channel.on("data", (chunk) => chunks.push(chunk)),
-      "end",
-    ),
-    signal,
-  ).catch((error) => {
-    daemon.unref();
-    channel.destroy();
+  const daemon = daemonProcessBundle().startDaemon(home, command);
+  const startupJson = await unlessAborted(daemon.report, signal).catch((error) => {
+    daemon.detach();
     throw error;
   });
-  const startupJson = Buffer.concat(chunks).toString();
   const startup: Startup | undefined = startupJson ? JSON.parse(startupJson) : undefined;
   // A daemon that has failed to start holds the home until it has exited.
-  if (startup?.state === "failed") await exitSignal;
+  if (startup?.state === "failed") await daemon.exitSignal;
   if (startup) {
-    daemon.unref();
+    daemon.detach();
     return startup;
   }
   // LMDB maps its file into memory, so reading a file that is cut short or garbled can end the process.
-  const isStoreUnreadable = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await exitSignal}`);
+  const isStoreUnreadable = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await daemon.exitSignal}`);
   const cause = isStoreUnreadable
     ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
     : "the daemon died while starting; to see why, run: charmer daemon";

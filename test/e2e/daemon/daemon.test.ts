@@ -1,10 +1,12 @@
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { openLmdb } from "../../../src/store/lmdb/lmdb.ts";
-import { isRunning, World } from "../world.ts";
+import { testNeeding } from "../../support/needs.ts";
+import { isRunning, ROOT, World } from "../world.ts";
 
 test("racing commands start one daemon, whose home and socket are its owner's alone", async () => {
   const world = new World();
@@ -19,6 +21,51 @@ test("racing commands start one daemon, whose home and socket are its owner's al
     0o700, 0o600,
   ]);
 });
+
+test("racing deploys, which each spawn a daemon before they know that they need one, share one", async () => {
+  const world = new World();
+  const charm = world.charm("app");
+  await Promise.all(["a", "b", "c", "d"].map((name) => world.ok("deploy", charm, name, "--wait")));
+  expect(Object.keys((await world.json("status")).applications)).toEqual(["a", "b", "c", "d"]);
+  await world.ok("shutdown");
+  await expect.poll(() => world.processes()).toEqual([]);
+});
+
+test.each([
+  [["deploy", "--help"], 0],
+  [["deploy"], 2],
+  [["add-model", "--nonsense"], 2],
+])("%j leaves neither a daemon nor a home", async (args, code) => {
+  const world = new World();
+  expect((await world.try(...args)).code).toBe(code);
+  await expect.poll(() => world.processes()).toEqual([]);
+  expect(existsSync(world.home)).toBe(false);
+});
+
+test("a daemon on hold touches nothing, and exits when its command has gone", async () => {
+  const world = new World();
+  const daemon = spawn(process.execPath, [join(ROOT, "dist/daemon.cjs"), "deploy", "--on-hold"], {
+    env: world.env,
+    stdio: ["ignore", "ignore", "inherit", "pipe"],
+  });
+  const exit = once(daemon, "exit");
+  // It is on hold once it sleeps in a system call on descriptor 3.
+  await expect.poll(() => readFileSync(`/proc/${daemon.pid}/syscall`, "utf8")).toMatch(/^\d+ 0x3 /);
+  daemon.stdio[3].destroy();
+  expect([await exit, existsSync(world.home)]).toEqual([[1, null], false]);
+});
+
+testNeeding("a C compiler and glibc", "command -v cc && getconf GNU_LIBC_VERSION")(
+  "a deploy goes on when a job for Node's thread pool has woken no thread",
+  async () => {
+    const world = new World();
+    const [library, source] = [world.path("lose-wake-up.so"), join(import.meta.dirname, "lose-wake-up.c")];
+    execFileSync("cc", ["-shared", "-fPIC", "-o", library, source, "-ldl"]);
+    Object.assign(world.env, { LD_PRELOAD: library, LOST_WAKE_UPS: world.path("lost") });
+    await world.ok("deploy", world.charm("a"), "--wait");
+    expect(world.read("lost")).toBe(`${world.daemonPid()}\n`);
+  },
+);
 
 test("shutdown leaves workloads running, and the next command carries on with no hook run again", async () => {
   const world = new World();
