@@ -135,8 +135,8 @@ async function preparePrograms(
 ): Promise<{ shim: Shim; launcher: Launcher; pipes: Pipes }> {
   const directory = join(home.hookRuntime, "pipes");
   mkdirSync(directory, { recursive: true, mode: 0o700 });
-  const install = (proven?: string): Shim =>
-    installShim(tools, [...TOOLS.keys()], { assets, cache: home.shimCache, wanted: wantedShim, proven });
+  const install = (chosen?: string): Shim =>
+    installShim(tools, [...TOOLS.keys()], { assets, cache: home.shimCache, wanted: wantedShim, chosen });
 
   const [ownShim, ownLauncher] = ["shim.c", "launcher.c"].map((name) => untriedProgram(join(assets, name)));
   if (ownShim && ownLauncher && (wantedShim || "c") === "c") {
@@ -144,9 +144,11 @@ async function preparePrograms(
       new NativeLauncher(ownLauncher),
       [join(directory, "out"), join(directory, "err")],
     ];
-    if (await launcher.tryOut(ownShim, firstPipes))
-      return { shim: install(ownShim), launcher, pipes: new Pipes(directory, firstPipes) };
+    // The trial seldom fails, so the tools are installed while it runs.
+    const [hasPassed, shim] = await Promise.all([launcher.tryOut(ownShim, firstPipes), install(ownShim)]);
+    if (hasPassed) return { shim, launcher, pipes: new Pipes(directory, firstPipes) };
     launcher.close();
+    await removeTree(tools);
   }
   const shim = install();
   const native = shim.kind === "c" ? nativeProgram(join(assets, "launcher.c"), home.shimCache) : undefined;

@@ -11,7 +11,8 @@ import { mountsUnder } from "./mounts.ts";
  */
 export async function removeTree(path: string): Promise<void> {
   const stats = lstatSync(path, { throwIfNoEntry: false });
-  if (!stats?.isDirectory()) return rm(path, { force: true });
+  if (!stats) return;
+  if (!stats.isDirectory()) return rm(path, { force: true });
   refuseMountsUnder(path);
   try {
     await rm(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 10 });

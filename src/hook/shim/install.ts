@@ -18,8 +18,8 @@ export interface ShimSources {
   readonly cache: string;
   /** This is `c` or `node` if the user insists on one kind of shim. */
   readonly wanted: string | undefined;
-  /** This compiled shim is known to run. */
-  readonly proven?: string | undefined;
+  /** The caller has chosen this compiled shim, and tries for itself whether it runs. */
+  readonly chosen?: string | undefined;
 }
 
 /** Fills `directory` with a link to the best shim at hand for each of `tools`, and says which shim that is. */
@@ -27,14 +27,14 @@ export function installShim(directory: string, tools: readonly string[], sources
   mkdirSync(directory, { recursive: true });
   const native = nativeShim(sources);
   const program = "path" in native ? native.path : writeTwinScript(directory, sources.assets);
-  for (const tool of tools) symlinkSync(program, join(directory, tool));
+  for (const tool of tools) symlinkSync(program, `${directory}/${tool}`);
   return "path" in native ? { kind: "c" } : { kind: "node", cause: native.cause };
 }
 
-function nativeShim({ assets, cache, wanted, proven }: ShimSources): Compiled {
+function nativeShim({ assets, cache, wanted, chosen }: ShimSources): Compiled {
   if (wanted === "node") return { cause: "CHARMER_SHIM is node" };
   if (wanted && wanted !== "c") throw new Refusal(`CHARMER_SHIM must be c or node, not ${quote(wanted)}`);
-  const compiled = proven ? { path: proven } : nativeProgram(join(assets, "shim.c"), cache);
+  const compiled = chosen ? { path: chosen } : nativeProgram(join(assets, "shim.c"), cache);
   if (wanted && "cause" in compiled) throw new Refusal(`CHARMER_SHIM is c, but ${compiled.cause}`);
   return compiled;
 }

@@ -10,7 +10,10 @@ export function inspectFile(path: string): FileFacts {
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats?.isFile()) return { kind: stats ? "other" : "missing" };
-    return isExecutable(path) ? { kind: "program", start: startOf(path) } : { kind: "file" };
+    // The mode settles it for most files, and spares each hook the cost of a failed call's exception.
+    return stats.mode & 0o111 && isExecutable(path)
+      ? { kind: "program", start: startOf(path) }
+      : { kind: "file" };
   } catch {
     return { kind: "missing" };
   }
