@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { describeProcess } from "../../src/base/process/processes.ts";
@@ -74,6 +74,53 @@ test("a cancelled waiter gives up its place, and contention is reported once for
   held.release();
   (await last).release();
   expect(await mine.inspect()).toMatchObject({ holder: null, waiters: [] });
+});
+
+test("one process's waiters pass the lock on in order, and its claim neither grows nor outlasts them", async () => {
+  const directory = scratch();
+  const lock = await open(directory);
+  const claim = join(directory, "seats", readdirSync(join(directory, "seats"))[0], "claim");
+  const units = Array.from({ length: 100 }, (_, index) => `a/${index}`);
+  const [holders, records] = [[], []];
+  await Promise.all(
+    units.map(async (unit) => {
+      const held = await lock.acquire(purpose(unit), never);
+      holders.push((await lock.inspect()).holder.unit);
+      records.push(readFileSync(claim, "utf8").split("\n").length - 1);
+      held.release();
+    }),
+  );
+  expect(holders).toEqual(units);
+  expect(Math.max(...records)).toBe(32);
+  expect([claim, join(directory, "mutex.lock")].filter(existsSync)).toEqual([]);
+});
+
+test("a process that joins while the lock is being passed on gets its turn before later waiters", async () => {
+  const directory = scratch();
+  const order = [];
+  const take = async (lock, unit) => {
+    const held = await lock.acquire(purpose(unit), never);
+    order.push(unit);
+    return held;
+  };
+  const mine = await open(directory);
+  const [first, second] = [take(mine, "first/0"), take(mine, "second/0")];
+  (await first).release();
+  const theirs = await open(directory);
+  const rest = [take(theirs, "third/0"), take(mine, "fourth/0")];
+  await Promise.all([second, ...rest].map(async (held) => (await held).release()));
+  expect(order).toEqual(["first/0", "second/0", "third/0", "fourth/0"]);
+});
+
+test("a claim that has been deleted with the lock's directory is not passed on", async () => {
+  const directory = join(scratch(), "lock");
+  const lock = await open(directory);
+  const first = await lock.acquire(purpose("first/0"), never);
+  const second = lock.acquire(purpose("second/0"), never);
+  rmSync(directory, { recursive: true });
+  first.release();
+  await expect(second).rejects.toThrow(`cannot use the lock in ${directory}`);
+  (await lock.acquire(purpose("third/0"), never)).release();
 });
 
 test("a process that has only inherited an orphan's pid is left alone", async () => {

@@ -24,6 +24,16 @@ interface Waiter {
   fail(error: unknown): void;
 }
 
+/** This is a claim that has won the lock, with the mutex that it has taken. */
+interface WonClaim {
+  readonly participant: OwnParticipant;
+  unlock(): void;
+  uses: number;
+}
+
+/** A claim's file grows with each holder, so a claim serves only this many in a row. */
+const MAX_USES = 32;
+
 /**
  * This lock lives in a directory, and is granted first come first served across all the processes that share it.
  *
@@ -81,7 +91,7 @@ export class FairLock {
   async acquire(purpose: LockPurpose, signal: AbortSignal): Promise<HeldLock> {
     if (!existsSync(this.participant.path)) await this.serially(() => this.rejoin());
     signal.throwIfAborted();
-    const turn = this.participant.addTurn({ ...purpose, pid: process.pid, since: Date.now() });
+    const turn = this.participant.addTurn(partyFor(purpose));
     return new Promise((resolve, reject) => {
       const cancel = (): void => waiter.fail(signal.reason);
       const leave = (): void => {
@@ -199,29 +209,57 @@ export class FairLock {
   }
 
   private hold(purpose: LockPurpose): HeldLock {
-    const unlock = takeMutex(join(this.directory, "mutex"));
-    const holder = { ...purpose, pid: process.pid, since: Date.now() };
-    const { participant } = this;
-    participant.recordHolder(holder);
+    const claim = {
+      participant: this.participant,
+      unlock: takeMutex(join(this.directory, "mutex")),
+      uses: 0,
+    };
+    const holder = partyFor(purpose);
+    claim.participant.recordHolder(holder);
+    return this.use(claim, holder);
+  }
+
+  private use(claim: WonClaim, holder: Holder): HeldLock {
     this.holder = holder;
+    claim.uses++;
     return {
       record(current, ...running) {
         try {
-          participant.recordHolder({ ...holder, ...current, running });
+          claim.participant.recordHolder({ ...holder, ...current, running });
         } catch {
           // The claim itself still stands, and a full disk is no reason to lose sight of a running hook.
         }
       },
       release: () => {
+        if (this.passOn(claim)) return;
         this.holder = undefined;
         this.advanceSoon();
         try {
-          unlock();
+          claim.unlock();
         } finally {
-          participant.dropClaim();
+          claim.participant.dropClaim();
         }
       },
     };
+  }
+
+  /**
+   * Gives a claim straight to the next waiter if no other process uses the lock, and says whether it has. Removing the
+   * claim and the mutex and making them again would take a fifth of a trivial hook's time.
+   */
+  private passOn(claim: WonClaim): boolean {
+    const [next] = this.waiters;
+    if (!next || claim.uses >= MAX_USES) return false;
+    const holder = partyFor(next.purpose);
+    try {
+      if (this.others.all(claim.participant).length > 0 || !claim.participant.hasClaim()) return false;
+      claim.participant.recordHolder(holder);
+    } catch {
+      // The waiter meets the same fault when it claims the lock for itself, and is told of it then.
+      return false;
+    }
+    next.grant(this.use(claim, holder));
+    return true;
   }
 
   private reportContention(holder: Holder, waiter: Waiter): void {
@@ -229,6 +267,10 @@ export class FairLock {
     if (identity !== this.lastReportedHolder) this.onContention(partyOf(holder), waiter.purpose);
     this.lastReportedHolder = identity;
   }
+}
+
+function partyFor(purpose: LockPurpose): LockParty {
+  return { ...purpose, pid: process.pid, since: Date.now() };
 }
 
 function partyOf({ pid, model, unit, hook, since }: Holder): LockParty {
