@@ -4,7 +4,7 @@ import { repeat, timed, withHome } from "./home.js";
 const NODE = "Node start";
 
 export async function commands() {
-  const cold = await repeat(15, () =>
+  const cold = await repeat(41, () =>
     withHome({}, async ({ charmer, charm, nodeStart }) => {
       const path = charm("small", ["install", "config-changed", "start"]);
       return [await timed(() => charmer("deploy", path, "--wait")), await nodeStart()];
