@@ -15,9 +15,9 @@ import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
 import { systemClock } from "../../base/clock.ts";
 import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
+import { flushFileSystem } from "../../base/files/flush-file-system.ts";
 import { inParallel } from "../../base/files/in-parallel.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
-import { runProgram } from "../../base/process/run-program.ts";
 import { compareText } from "../../base/text.ts";
 import { type CharmFile, listFiles } from "../source/list-files.ts";
 import type { CharmSource } from "../source/open-charm.ts";
@@ -216,8 +216,7 @@ async function setModesAndDigest(directory: string, files: readonly CharmFile[])
 const MANY_FILES = 500;
 
 async function syncToDisk(directory: string, files: readonly CharmFile[]): Promise<void> {
-  if (files.length > MANY_FILES)
-    return void (await runProgram("sync", ["-f", directory], { env: process.env, timeoutMs: 30 * 60_000 }));
+  if (files.length > MANY_FILES) return flushFileSystem(directory);
   const paths = files.filter((file) => file.kind !== "link").map((file) => join(directory, file.path));
   return inParallel([...paths, directory], async (path) => {
     const handle = await open(path);

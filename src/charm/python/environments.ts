@@ -5,10 +5,10 @@ import { mkdir, rename } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { Refusal } from "../../base/errors.ts";
 import { writeDurably } from "../../base/files/durable-writes.ts";
+import { flushFileSystem } from "../../base/files/flush-file-system.ts";
 import { CLOSED } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import { findProgram } from "../../base/process/find-program.ts";
-import { runProgram } from "../../base/process/run-program.ts";
 import { SharedWork } from "../../base/shared-work.ts";
 import type { CharmLibrary } from "../library/library.ts";
 import type { BuildRequest, Installer } from "./build.ts";
@@ -146,7 +146,7 @@ export class PythonEnvironments {
       await mkdir(scratch, { recursive: true, mode: CLOSED });
       await buildEnvironment(environment, scratch, request);
       // An environment is never looked over again, so a power cut must not leave one with empty files.
-      await runProgram("sync", ["--file-system", environment], { env: process.env, timeoutMs: 600_000 });
+      await flushFileSystem(environment);
       await rename(environment, path);
       return path;
     } finally {

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import type { DoctorCheck } from "../../api/reports.ts";
 import { causeOf, Refusal } from "../../base/errors.ts";
+import { flushFileSystem } from "../../base/files/flush-file-system.ts";
 import type { Home } from "../../base/home.ts";
-import { runProgram } from "../../base/process/run-program.ts";
 import { Semaphore } from "../../base/semaphore.ts";
 import type { ContainerPlan, Engine, EngineState, Limit, Volume } from "../container/engine.ts";
 import { STOP_SECONDS } from "../container/engine.ts";
@@ -234,8 +234,8 @@ function copyOf(container: string): object {
 }
 
 /** LXD does not flush what it copies, and a user cannot reach its pools, so every file system is flushed. */
-async function flush(): Promise<void> {
-  await runProgram("sync", [], { env: process.env, timeoutMs: 15 * 60_000 });
+function flush(): Promise<void> {
+  return flushFileSystem();
 }
 
 async function volumesPath(): Promise<string> {
