@@ -161,6 +161,21 @@ describe("status --watch", () => {
     await expect.poll(() => soFar.stdout).toMatch(/\(\d+ more lines\)/);
     expect(soFar.stdout.split("\x1b[H").at(-1).split("\n").length).toBeLessThanOrEqual(8);
   });
+
+  testNeeding("script", "command -v script")(
+    "writes plain text to a file, even from a terminal",
+    async () => {
+      const world = new World({ env: { TERM: "xterm", CHARMER } });
+      await world.ok("deploy", world.charm("a"), "--wait");
+      const { soFar } = run(
+        "script",
+        ["-qc", '"$CHARMER" status --watch -o "$TMPDIR/out"', "/dev/null"],
+        world,
+      );
+      await expect.poll(() => world.read("out")).toContain("a/0");
+      expect([world.read("out").includes("\x1b"), soFar.stdout]).toEqual([false, ""]);
+    },
+  );
 });
 
 describe("completion", () => {

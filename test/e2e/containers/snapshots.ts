@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { randomness } from "../../simulation/doubles.ts";
+import { onTerminal } from "../../support/terminal.ts";
 import { hooksOf, lastEntry, WAIT } from "./engines.ts";
 
 const { KILLS = 4, SEED = 0 } = process.env;
@@ -161,6 +162,23 @@ export function snapshotTests(host) {
     await host.meddle("stop", await world.containerOf(0));
     await expect.poll(async () => (await world.try("wait")).stderr, POLL).toContain("machine 0 is down");
     expect(await world.refused(["snapshot", "two"])).toContain("machine 0 is down");
+  });
+
+  test("a rollback ends the shell of debug-hook, which does not pass for a success", async () => {
+    const world = await host.world();
+    const hooks = { "config-changed": "[ $(config-get n) = 0 ]" };
+    const options = { n: { type: "int", default: 0 } };
+    await world.ok("deploy", world.charm("app", { hooks, options }), ...WAIT);
+    await world.ok("snapshot", "sound");
+    await world.refused(["config", "app", "n=1", ...WAIT]);
+    const shell = onTerminal(world.words("debug-hook", "app/0"), world.env);
+    await shell.answer("app/0 config-changed", "state-set by=hand; echo $((6 * 7))");
+    await shell.shows("42");
+
+    await world.ok("rollback", "sound");
+    await shell.shows("ERROR the model was rolled back");
+    expect(await shell.code).toBe(1);
+    expect(await world.exec("app/0", 'echo "$(config-get n) [$(state-get by)]"')).toBe("0 []\n");
   });
 
   test("a snapshot waits for a charm's reboot, and a machine that has booted from one is not made again", async () => {
