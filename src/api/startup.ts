@@ -4,7 +4,7 @@
 export const STARTUP_FD = 3;
 
 /** A daemon with this argument loads its code, and goes on only when it can read a byte from that descriptor. */
-export const ON_HOLD = "--on-hold";
+export const ON_HOLD = "--early";
 
 export type Startup =
   | { readonly state: "ready" }

@@ -6,6 +6,7 @@ import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { systemError } from "../base/errors.ts";
+import { signalChild } from "../base/process/spawn.ts";
 import { type Attribute, bytesOf, type Extent, pathThrough, rawName } from "./entry.ts";
 
 export interface FileCalls {
@@ -53,7 +54,7 @@ class NativeFileCalls implements FileCalls {
   }
 
   close(): void {
-    this.child.kill("SIGKILL");
+    signalChild(this.child, "SIGKILL");
   }
 
   private async ask(operation: string, fd: number, ...rest: string[]): Promise<string[]> {

@@ -120,7 +120,8 @@ export async function endProcesses(choose: ProcessChoice, graceMs = 0): Promise<
       // What a process starts in order to shut down in good order is given the same time, and no signal.
       return round > 0 || signalProcess(each.pid, "SIGTERM") !== "forbidden";
     });
-    if (ending.length === 0 || elapsed > graceMs + KILL_WAIT_MS) return left;
+    if (ending.length === 0 || elapsed > graceMs + KILL_WAIT_MS)
+      return left.filter(({ pid }) => describeProcess(pid));
     for (const each of ending) signalled.add(identity(each));
     // The processes are polled, because they are not children of this one and nothing tells it when they end.
     await pause(backOffMs({ firstMs: 2, longestMs: 100 }, round));

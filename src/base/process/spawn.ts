@@ -21,6 +21,14 @@ export function spawnDetached({ program, args = [], cwd, env, stdio }: SpawnRequ
 }
 
 /**
+ * Signals a child if it has been started. Just after a spawn has failed, Node's own `kill` would send the signal to
+ * pid 0, which is this process's whole group.
+ */
+export function signalChild(child: ChildProcess | undefined, signal: NodeJS.Signals): void {
+  if (child?.pid) child.kill(signal);
+}
+
+/**
  * Returns the `stdio` entries that hide inheritable descriptors from a child. LMDB leaves its data file open across
  * exec, where a hook could write to it. Node cannot close a descriptor in a child, but it can put /dev/null in its
  * place. The store is open before this is first called, so the entries are worked out only once.

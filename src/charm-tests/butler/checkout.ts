@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, Refusal } from "../../base/errors.ts";
+import { signalChild } from "../../base/process/spawn.ts";
 import type { Revision } from "../runner/run-folder.ts";
 import { announceWait, type OnWait } from "../waits.ts";
 
@@ -186,7 +187,7 @@ export class Checkout {
       clearTimeout(silence);
       signal.removeEventListener("abort", abandon);
       // Closing the sandbox ends a git that ignores this signal, and whatever git started.
-      child.kill();
+      signalChild(child, "SIGTERM");
       child.stdout.destroy();
       child.stderr.destroy();
     }

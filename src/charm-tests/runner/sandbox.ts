@@ -137,7 +137,7 @@ export class Sandbox {
     await remove(this.directory);
   }
 
-  /** A process that cannot be ended is reported, but is no reason to leave the containers running as well. */
+  /** A process that cannot be ended is no reason to leave the containers running as well. */
   private stop(): Promise<void> {
     return this.endProcesses().finally(() => this.removeContainers());
   }

@@ -1,7 +1,7 @@
 /** A watchdog is a process that cleans up after the test runner if the runner is killed without warning. */
 import { once } from "node:events";
 import { causeOf, Refusal } from "../../base/errors.ts";
-import { spawnDetached } from "../../base/process/spawn.ts";
+import { signalChild, spawnDetached } from "../../base/process/spawn.ts";
 
 /** The watchdog needs this much to finish a test in the runner's place. */
 export interface RunningTest {
@@ -40,7 +40,7 @@ export async function startWatchdog(test: RunningTest): Promise<() => Promise<vo
     throw new Refusal(`cannot start /bin/sh: ${causeOf(error)}`);
   });
   return async () => {
-    child.kill("SIGKILL");
+    signalChild(child, "SIGKILL");
     await exited;
   };
 }

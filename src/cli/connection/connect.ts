@@ -5,7 +5,7 @@ import type { Client } from "../../api/client.ts";
 import type { CallerIdentity } from "../../api/requests/descriptor.ts";
 import type { Startup } from "../../api/startup.ts";
 import { systemClock } from "../../base/clock.ts";
-import { Refusal, Unresponsive } from "../../base/errors.ts";
+import { causeOf, Refusal, Unresponsive } from "../../base/errors.ts";
 import { type Home, homeFrom } from "../../base/home.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import { CHARMER_VERSION } from "../../base/versions.ts";
@@ -91,13 +91,15 @@ async function spawnDaemon(home: Home, signal: AbortSignal): Promise<Startup> {
   });
   const startup: Startup | undefined = startupJson ? JSON.parse(startupJson) : undefined;
   // A daemon that has failed to start holds the home until it has exited.
-  if (startup?.state === "failed") await daemon.exitSignal;
+  if (startup?.state === "failed") await daemon.ending;
   if (startup) {
     daemon.detach();
     return startup;
   }
+  const ending = await daemon.ending;
+  if (ending instanceof Error) throw new Refusal(`cannot start the daemon: ${causeOf(ending)}`);
   // LMDB maps its file into memory, so reading a file that is cut short or garbled can end the process.
-  const isStoreUnreadable = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${await daemon.exitSignal}`);
+  const isStoreUnreadable = ["SIGBUS", "SIGSEGV", "SIGABRT"].includes(`${ending}`);
   const cause = isStoreUnreadable
     ? `cannot open the store in ${home.store}: ${new DamagedStore("reading it crashed").message}`
     : "the daemon died while starting; to see why, run: charmer daemon";

@@ -10,6 +10,7 @@ import { join } from "node:path";
 import { ON_HOLD, STARTUP_FD } from "../../api/startup.ts";
 import { type Home, homeFrom } from "../../base/home.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
+import { signalChild } from "../../base/process/spawn.ts";
 
 /** A command that has not asked for the daemon on hold by this time has found another. */
 const HOLD_MS = 5000;
@@ -44,8 +45,8 @@ export function startDaemon(home: Home, command: string): DaemonProcess {
 export class DaemonProcess {
   /** This resolves with all that the daemon has written about its start, which is nothing if it has died. */
   readonly report: Promise<string>;
-  /** This resolves when the daemon has exited, with the signal that ended it if one did. */
-  readonly exitSignal: Promise<unknown>;
+  /** This resolves when the daemon has exited, with the signal that ended it, or the error that kept it from running. */
+  readonly ending: Promise<NodeJS.Signals | Error | null>;
   private readonly child: ReturnType<typeof spawn>;
   private readonly channel: Socket | undefined;
 
@@ -58,7 +59,7 @@ export class DaemonProcess {
     });
     // Node makes no streams when it is out of descriptors.
     this.channel = this.child.stdio?.[STARTUP_FD] as Socket | undefined;
-    this.exitSignal = new Promise((resolve) =>
+    this.ending = new Promise((resolve) =>
       this.child.once("exit", (_, signal) => resolve(signal)).on("error", resolve),
     );
     this.report = new Promise((resolve) => {
@@ -84,6 +85,6 @@ export class DaemonProcess {
   }
 
   kill(): void {
-    this.child.kill("SIGKILL");
+    signalChild(this.child, "SIGKILL");
   }
 }

@@ -22,9 +22,11 @@ if (save) {
   // A run that fails has not come to the code that the next will need.
   const saveAtExit = (status: number): void => void (status === 0 && save());
   process.once("exit", saveAtExit);
-  setTimeout(() => {
+  const saveNow = (): void => {
     process.off("exit", saveAtExit);
     save();
-  }, SAVE_AFTER_MS).unref();
+  };
+  // The time is counted from the first turn of the event loop, since a daemon on hold is blocked until then.
+  setImmediate(() => setTimeout(saveNow, SAVE_AFTER_MS).unref());
 }
 script.runInThisContext()(module, module.exports, require, __filename, __dirname);

@@ -18,7 +18,7 @@ import { CLOSED } from "../../base/files/home-access.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import type { Home } from "../../base/home.ts";
 import { withoutHookVariables } from "../../base/process/hook-variables.ts";
-import { spawnDetached } from "../../base/process/spawn.ts";
+import { signalChild, spawnDetached } from "../../base/process/spawn.ts";
 import { bounded, pause, unlessAborted } from "../../base/signals.ts";
 import type { CharmLibrary } from "../../charm/library/library.ts";
 import type { ContainerLocks } from "../../hook/lock/container-locks.ts";
@@ -193,7 +193,7 @@ class ArchiverProcess {
    * until that read ends.
    */
   async end(): Promise<void> {
-    this.child.kill("SIGKILL");
+    signalChild(this.child, "SIGKILL");
     await Promise.race([this.exited, pause(1000)]);
   }
 }

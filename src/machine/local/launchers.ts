@@ -11,7 +11,7 @@ import { withoutHookVariables } from "../../base/process/hook-variables.ts";
 import type { Pipe } from "../../base/process/pipes.ts";
 import { signalProcess } from "../../base/process/processes.ts";
 import type { SpawnRequest } from "../../base/process/spawn.ts";
-import { spawnDetached } from "../../base/process/spawn.ts";
+import { signalChild, spawnDetached } from "../../base/process/spawn.ts";
 import type { Exit } from "../exit.ts";
 import { killedBy } from "../exit.ts";
 import { markFor } from "./process-marks.ts";
@@ -80,7 +80,7 @@ export class NativeLauncher implements Launcher {
    */
   async tryOut(shim: string, pipes: readonly string[]): Promise<boolean> {
     const nowhere = { fd: -1, path: "/dev/null" };
-    const timer = setTimeout(() => this.helper?.kill("SIGKILL"), TRIAL_MS);
+    const timer = setTimeout(() => signalChild(this.helper, "SIGKILL"), TRIAL_MS);
     try {
       this.helper = this.start(pipes);
       const { exit } = await this.launch({

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { openLmdb } from "../../../src/store/lmdb/lmdb.ts";
 import { testNeeding } from "../../support/needs.ts";
-import { isRunning, ROOT, World } from "../world.ts";
+import { CHARMER, isRunning, ROOT, run, World } from "../world.ts";
 
 test("racing commands start one daemon, whose home and socket are its owner's alone", async () => {
   const world = new World();
@@ -42,9 +42,30 @@ test.each([
   expect(existsSync(world.home)).toBe(false);
 });
 
+test("a deploy that is short of descriptors fails, and never signals its caller's process group", async () => {
+  const world = new World();
+  // Which limit makes just the daemon's spawn fail depends on Node, so each is tried until one lets a daemon start.
+  const script = `for limit in $(seq 17 40); do
+    (ulimit -c 0; ulimit -n $limit; exec "$0" add-model m); [ -e "$CHARMER_HOME" ] && break; done; echo survived`;
+  const { stdout, stderr } = await run("sh", ["-c", script, CHARMER], { env: world.env, detached: true });
+  expect(stdout).toContain("survived");
+  expect(stderr).toContain("ERROR cannot start the daemon: too many open files");
+});
+
+test("a home that cannot be found gets an error from deploy, and does not keep it from giving help", async () => {
+  const world = new World({ env: { CHARMER_HOME: "relative" } });
+  const inDeletedDirectory = (...args) =>
+    run("sh", ["-c", 'cd "$(mktemp -d)" && rmdir "$PWD" && exec "$@"', "sh", CHARMER, ...args], world);
+  expect(await inDeletedDirectory("deploy", "--help")).toMatchObject({ code: 0, stderr: "" });
+  expect(await inDeletedDirectory("add-model", "m")).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^ERROR .*\n$/),
+  });
+});
+
 test("a daemon on hold touches nothing, and exits when its command has gone", async () => {
   const world = new World();
-  const daemon = spawn(process.execPath, [join(ROOT, "dist/daemon.cjs"), "deploy", "--on-hold"], {
+  const daemon = spawn(process.execPath, [join(ROOT, "dist/daemon.cjs"), "deploy", "--early"], {
     env: world.env,
     stdio: ["ignore", "ignore", "inherit", "pipe"],
   });

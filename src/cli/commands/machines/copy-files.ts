@@ -10,6 +10,7 @@ import { PassThrough, type Readable, type Writable } from "node:stream";
 import type { Client } from "../../../api/client.ts";
 import { Refusal } from "../../../base/errors.ts";
 import { matchesPattern } from "../../../base/names.ts";
+import { signalChild } from "../../../base/process/spawn.ts";
 import { shellWord } from "../../../base/text.ts";
 import { runSession } from "../../connection/session.ts";
 import { parseTarget } from "./ssh-arguments.ts";
@@ -169,7 +170,7 @@ async function runHere(
   for (const stream of [input, output])
     stream?.once("close", () => {
       if (!stream.errored) return;
-      child.kill();
+      signalChild(child, "SIGTERM");
       child.stdout.destroy();
       child.stdin.destroy();
     });

@@ -6,6 +6,7 @@ import { existsSync } from "node:fs";
 import { createInterface } from "node:readline";
 import type { ShellPlace } from "../../../api/reports.ts";
 import { causeOf } from "../../../base/errors.ts";
+import { signalChild } from "../../../base/process/spawn.ts";
 import { shellWord } from "../../../base/text.ts";
 import type { Environment } from "../../../machine/instance.ts";
 import { withDaemon } from "../../connection/connect.ts";
@@ -44,7 +45,7 @@ export async function debugShell(place: ShellPlace, signal: AbortSignal): Promis
 async function shellHere(cwd: string, env: Environment, signal: AbortSignal): Promise<void> {
   const [program, ...args] = existsSync("/bin/bash") ? ["/bin/bash", "--norc"] : ["/bin/sh"];
   const shell = spawn(program, args, { cwd, env, stdio: "inherit" });
-  const hangUp = (): void => void shell.kill("SIGHUP");
+  const hangUp = (): void => signalChild(shell, "SIGHUP");
   signal.addEventListener("abort", hangUp);
   process.once("SIGTERM", () => {
     hangUp();
