@@ -6,6 +6,7 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Socket } from "node:net";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { ON_HOLD, STARTUP_FD } from "../../api/startup.ts";
 import { type Home, homeFrom } from "../../base/home.ts";
@@ -51,7 +52,7 @@ export class DaemonProcess {
   private readonly channel: Socket | undefined;
 
   constructor(home: Home, args: readonly string[]) {
-    this.child = spawn(process.execPath, [join(__dirname, "daemon.cjs"), ...args], {
+    this.child = spawn(process.execPath, [v8PoolFlag(), join(__dirname, "daemon.cjs"), ...args], {
       cwd: "/",
       env: { ...withoutHookVariables(process.env), CHARMER_HOME: home.root, CHARMER_LOCK_DIR: home.hookLock },
       detached: true,
@@ -87,4 +88,9 @@ export class DaemonProcess {
   kill(): void {
     signalChild(this.child, "SIGKILL");
   }
+}
+
+/** V8 has four helper threads by default, which on a small host take the core from the thread that they are to help. */
+function v8PoolFlag(): string {
+  return `--v8-pool-size=${Math.min(4, Math.max(1, availableParallelism() - 1))}`;
 }
