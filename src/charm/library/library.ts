@@ -1,26 +1,12 @@
-import { createHash, randomUUID } from "node:crypto";
-import {
-  closeSync,
-  constants,
-  existsSync,
-  fchmodSync,
-  openSync,
-  readdirSync,
-  readSync,
-  renameSync,
-  statSync,
-} from "node:fs";
-import { copyFile, mkdir, open, rename, symlink, writeFile } from "node:fs/promises";
+import { randomUUID } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, renameSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
-import { systemClock } from "../../base/clock.ts";
-import { causeOf, errorCode, Refusal } from "../../base/errors.ts";
-import { flushFileSystem } from "../../base/files/flush-file-system.ts";
-import { inParallel } from "../../base/files/in-parallel.ts";
+import { causeOf, Refusal } from "../../base/errors.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
-import { compareText } from "../../base/text.ts";
 import { type CharmFile, listFiles } from "../source/list-files.ts";
 import type { CharmSource } from "../source/open-charm.ts";
+import { copyFiles, setModesAndDigest, syncToDisk } from "./copies.ts";
 import { packTree, unpackTree } from "./transfer.ts";
 
 /** A resource is kept as a directory with this one file. */
@@ -44,7 +30,7 @@ export class CharmLibrary {
       return await work(async () => {
         const path = this.newDraft();
         scratches.push(path);
-        await mkdir(path, { recursive: true });
+        mkdirSync(path, { recursive: true });
         return path;
       });
     } finally {
@@ -90,10 +76,8 @@ export class CharmLibrary {
       const kept = join(this.root, digest);
       if (!existsSync(kept)) {
         await syncToDisk(draft, files);
-        await rename(draft, kept).catch((error) => {
-          // Another deploy of the same content got there first.
-          if (errorCode(error) !== "ENOTEMPTY") throw error;
-        });
+        // Another deploy of the same content may have got there meanwhile.
+        if (!existsSync(kept)) renameSync(draft, kept);
       }
       await syncToDisk(this.root, []);
       return digest;
@@ -153,73 +137,4 @@ export class CharmLibrary {
   private newDraft(): string {
     return join(this.root, `draft-${randomUUID()}`);
   }
-}
-
-/** Without the first flag Node truncates the new file, which makes ext4 write it out at once and doubles the time. */
-const COPY_FLAGS = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
-
-async function copyFiles(
-  locate: (path: string) => string,
-  files: readonly CharmFile[],
-  target: string,
-): Promise<void> {
-  await mkdir(target, { recursive: true });
-  for (const { kind, path } of files) if (kind === "directory") await mkdir(join(target, path));
-  await inParallel(files, async (file) => {
-    const to = join(target, file.path);
-    if (file.kind === "link") await symlink(file.target, to);
-    if (file.kind !== "file") return;
-    if (file.generated === undefined) await copyFile(locate(file.path), to, COPY_FLAGS);
-    else await writeFile(to, file.generated);
-  });
-}
-
-/** Hashing a copy may block the daemon's event loop for this long at a time. */
-const TURN_MS = 5;
-
-/**
- * Gives each file the mode that its copies will inherit, and returns the digest of them all. The files were
- * just written, so reading them blocks for less time than handing each read to a thread would take.
- */
-async function setModesAndDigest(directory: string, files: readonly CharmFile[]): Promise<string> {
-  const contents = new Map<CharmFile, string>();
-  const chunk = Buffer.allocUnsafe(256 * 1024);
-  let turnEnds = systemClock.uptime() + TURN_MS;
-  for (const file of files) {
-    if (file.kind !== "file") continue;
-    const [hash, fd] = [createHash("sha256"), openSync(join(directory, file.path), "r")];
-    try {
-      fchmodSync(fd, file.executable ? 0o755 : 0o644);
-      for (let count = readSync(fd, chunk); count > 0; count = readSync(fd, chunk)) {
-        hash.update(chunk.subarray(0, count));
-        if (systemClock.uptime() < turnEnds) continue;
-        await new Promise(setImmediate);
-        turnEnds = systemClock.uptime() + TURN_MS;
-      }
-    } finally {
-      closeSync(fd);
-    }
-    contents.set(file, hash.digest("hex"));
-  }
-  return createHash("sha256")
-    .update(
-      JSON.stringify(
-        files
-          .map((file) => [{ ...file, generated: undefined }, contents.get(file)] as const)
-          .sort(([a], [b]) => compareText(a.path, b.path)),
-      ),
-    )
-    .digest("hex");
-}
-
-/** Beyond this many files, it is quicker to flush their whole file system than each of them. */
-const MANY_FILES = 500;
-
-async function syncToDisk(directory: string, files: readonly CharmFile[]): Promise<void> {
-  if (files.length > MANY_FILES) return flushFileSystem(directory);
-  const paths = files.filter((file) => file.kind !== "link").map((file) => join(directory, file.path));
-  return inParallel([...paths, directory], async (path) => {
-    const handle = await open(path);
-    await handle.sync().finally(() => handle.close());
-  });
 }

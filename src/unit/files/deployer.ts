@@ -1,7 +1,7 @@
 /** The deployer keeps units' files on disk: their copies of charms and resources, and their storage. */
 
-import { existsSync } from "node:fs";
-import { mkdir, rename, writeFile } from "node:fs/promises";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { mkdir, rename } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { UnitFacts } from "../../api/controller-link.ts";
 import { CLOSED, openWayToStorage, PASSABLE } from "../../base/files/home-access.ts";
@@ -68,9 +68,9 @@ export function diskDeployer(home: Home, library: CharmLibrary): Deployer {
   const destroyedPaths = new Map<string, string[]>();
   const copyOut = async ({ digest, revision }: Charm, directory: string): Promise<void> => {
     await removeTree(directory);
-    await mkdir(dirname(directory), { recursive: true, mode: CLOSED });
+    mkdirSync(dirname(directory), { recursive: true, mode: CLOSED });
     await library.copyOut(digest, directory);
-    await writeFile(join(directory, "revision"), `${revision}\n`);
+    writeFileSync(join(directory, "revision"), `${revision}\n`);
   };
 
   return {
