@@ -6,6 +6,7 @@ import { existsSync, mkdirSync, mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { causeOf } from "../../base/errors.ts";
+import { allEnded } from "../../base/files/in-parallel.ts";
 import { removeTree } from "../../base/files/remove-tree.ts";
 import { homeFrom } from "../../base/home.ts";
 import { keepThreadPoolAwake } from "../../base/process/thread-pool.ts";
@@ -74,10 +75,7 @@ export async function runTests(options: RunnerOptions): Promise<TestResult[]> {
     }
   };
   setMaxListeners(0, options.signal);
-  const workers = await Promise.allSettled(
-    Array.from({ length: Math.min(options.jobs, queue.length) }, work),
-  );
-  for (const worker of workers) if (worker.status === "rejected") throw worker.reason;
+  await allEnded(Array.from({ length: Math.min(options.jobs, queue.length) }, work));
   return results;
 }
 

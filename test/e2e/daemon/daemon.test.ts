@@ -42,7 +42,7 @@ test.each([
   expect(existsSync(world.home)).toBe(false);
 });
 
-test("a deploy that is short of descriptors fails, and never signals its caller's process group", async () => {
+test("a command that is short of descriptors fails, and never signals its caller's process group", async () => {
   const world = new World();
   // Which limit makes just the daemon's spawn fail depends on Node, so each is tried until one lets a daemon start.
   const script = `for limit in $(seq 17 40); do
@@ -52,7 +52,7 @@ test("a deploy that is short of descriptors fails, and never signals its caller'
   expect(stderr).toContain("ERROR cannot start the daemon: too many open files");
 });
 
-test("a home that cannot be found gets an error from deploy, and does not keep it from giving help", async () => {
+test("a home that cannot be found gets an error from add-model, and does not keep deploy from giving help", async () => {
   const world = new World({ env: { CHARMER_HOME: "relative" } });
   const inDeletedDirectory = (...args) =>
     run("sh", ["-c", 'cd "$(mktemp -d)" && rmdir "$PWD" && exec "$@"', "sh", CHARMER, ...args], world);
